@@ -1,0 +1,16 @@
+#![doc = include_str!("../README.md")]
+
+mod error;
+mod estimate;
+mod particles;
+mod resample;
+mod sets;
+mod traits;
+
+pub use error::Error;
+pub use estimate::Estimate;
+pub use particles::{Particles, States, StatesMut};
+pub use resample::Resampler;
+pub use sets::{Bernoulli, Cardinality, MultiBernoulli, Poisson, PoissonMultiBernoulli};
+pub use tbd_simd::Stream;
+pub use traits::{BirthModel, MotionModel, Tracker};

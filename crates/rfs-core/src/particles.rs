@@ -1,0 +1,241 @@
+//! Weighted particles, stored as one array per coordinate.
+
+use std::ops::Range;
+
+use tbd_simd::{dot, exp, kernel, max, scale, sum};
+
+/// Coordinates that every state has: x, y, vx, vy and intensity.
+const SHARED: usize = 5;
+
+/// A batch of states to read. All arrays have the same length.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct States<'a> {
+    /// Positions along the first axis.
+    pub x: &'a [f32],
+    /// Positions along the second axis.
+    pub y: &'a [f32],
+    /// Velocities along the first axis.
+    pub vx: &'a [f32],
+    /// Velocities along the second axis.
+    pub vy: &'a [f32],
+    /// Intensities.
+    pub intensity: &'a [f32],
+}
+
+impl<'a> States<'a> {
+    /// The five arrays, in the order of the fields.
+    pub fn columns(&self) -> [&'a [f32]; SHARED] {
+        [self.x, self.y, self.vx, self.vy, self.intensity]
+    }
+}
+
+/// A batch of states to change. All arrays have the same length.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct StatesMut<'a> {
+    /// Positions along the first axis.
+    pub x: &'a mut [f32],
+    /// Positions along the second axis.
+    pub y: &'a mut [f32],
+    /// Velocities along the first axis.
+    pub vx: &'a mut [f32],
+    /// Velocities along the second axis.
+    pub vy: &'a mut [f32],
+    /// Intensities.
+    pub intensity: &'a mut [f32],
+    /// The motion model's own coordinates, such as a turn rate.
+    pub extra: Vec<&'a mut [f32]>,
+}
+
+/// Weighted particles. The weights sum to 1 for a density, and to the expected count for an intensity.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Particles {
+    shared: [Vec<f32>; SHARED],
+    extra: Vec<Vec<f32>>,
+    weights: Vec<f32>,
+}
+
+impl Particles {
+    /// An empty set whose states have `extra` coordinates beyond the shared five.
+    pub fn new(extra: usize) -> Self {
+        Self { extra: vec![Vec::new(); extra], ..Self::default() }
+    }
+
+    /// The number of particles.
+    pub fn len(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// Whether there are no particles.
+    pub fn is_empty(&self) -> bool {
+        self.weights.is_empty()
+    }
+
+    /// Removes all particles and keeps the memory.
+    pub fn clear(&mut self) {
+        self.weights.clear();
+        self.columns_mut().for_each(Vec::clear);
+    }
+
+    /// Appends `count` particles of equal `weight` at the origin, and returns them to be filled in.
+    pub fn grow(&mut self, count: usize, weight: f32) -> StatesMut<'_> {
+        let (start, end) = (self.len(), self.len() + count);
+        self.weights.resize(end, weight);
+        self.columns_mut().for_each(|column| column.resize(end, 0.0));
+        self.slice_mut(start..end)
+    }
+
+    /// Appends the particles of `source` at `indices`, with their weights. An index past the end
+    /// stands for the last particle.
+    pub fn extend_from(&mut self, source: &Self, indices: &[u32]) {
+        if source.is_empty() {
+            return;
+        }
+        let start = self.len();
+        self.extra.resize(self.extra.len().max(source.extra.len()), vec![0.0; start]);
+        self.grow(indices.len(), 0.0);
+        gather(&source.weights, indices, &mut self.weights[start..]);
+        for (column, from) in self.columns_mut().zip(source.columns()) {
+            gather(from, indices, &mut column[start..]);
+        }
+    }
+
+    /// Keeps the particles at `indices`, leaving the weights for the caller to set.
+    pub(crate) fn select(&mut self, indices: &[u32], spare: &mut Vec<f32>) {
+        for column in self.columns_mut() {
+            spare.resize(indices.len(), 0.0);
+            gather(column, indices, spare);
+            column.clear();
+            column.extend_from_slice(spare);
+        }
+        self.weights.resize(indices.len(), 0.0);
+    }
+
+    /// The states.
+    pub fn states(&self) -> States<'_> {
+        let [x, y, vx, vy, intensity] = &self.shared;
+        States { x, y, vx, vy, intensity }
+    }
+
+    /// The states, to be changed.
+    pub fn states_mut(&mut self) -> StatesMut<'_> {
+        self.slice_mut(0..self.len())
+    }
+
+    /// The weights.
+    pub fn weights(&self) -> &[f32] {
+        &self.weights
+    }
+
+    /// The weights, to be changed.
+    pub fn weights_mut(&mut self) -> &mut [f32] {
+        &mut self.weights
+    }
+
+    /// The states to read, beside the weights to change.
+    pub fn split_mut(&mut self) -> (States<'_>, &mut [f32]) {
+        let [x, y, vx, vy, intensity] = &self.shared;
+        (States { x, y, vx, vy, intensity }, &mut self.weights)
+    }
+
+    /// The sum of the weights.
+    pub fn mass(&self) -> f64 {
+        self.weights.chunks(4096).map(|chunk| f64::from(sum(chunk))).sum()
+    }
+
+    /// Scales the weights to sum to `mass`, unless all are zero. Returns their earlier sum.
+    pub fn normalise(&mut self, mass: f64) -> f64 {
+        let before = self.mass();
+        if before > 0.0 {
+            // In two steps, because the whole factor may not fit an f32.
+            let root = (mass / before).sqrt() as f32;
+            scale(&mut self.weights, root);
+            scale(&mut self.weights, root);
+        }
+        before
+    }
+
+    /// Multiplies each weight by the exponential of its entry in `log_ratios`, and normalises to 1.
+    ///
+    /// Returns the logarithm of the sum before normalising, which is −∞ if no weight is left.
+    /// Log-ratios of any size are safe.
+    pub fn reweigh(&mut self, log_ratios: &[f32]) -> f64 {
+        let mut top = f32::NEG_INFINITY;
+        let mut live = [0.0; 256];
+        for (weights, log_ratios) in self.weights.chunks(256).zip(log_ratios.chunks(256)) {
+            let live = &mut live[..weights.len().min(log_ratios.len())];
+            hide_weightless(weights, log_ratios, live);
+            top = top.max(max(live));
+        }
+        multiply_exp(&mut self.weights, log_ratios, top);
+        self.normalise(1.0).ln() + f64::from(top)
+    }
+
+    /// The effective sample size, (Σw)² / Σw², or 0 without weight.
+    pub fn effective_count(&self) -> f64 {
+        let squares = f64::from(dot(&self.weights, &self.weights));
+        if squares > 0.0 { self.mass().powi(2) / squares } else { 0.0 }
+    }
+
+    /// The weighted mean and standard deviation of x, y, vx, vy and intensity; zeros without weight.
+    pub fn mean_and_spread(&self) -> ([f64; SHARED], [f64; SHARED]) {
+        let (mut means, mut spreads, mass) = ([0.0; SHARED], [0.0; SHARED], self.mass());
+        if mass > 0.0 {
+            let mut squares = [0.0; 256];
+            for (axis, column) in self.shared.iter().enumerate() {
+                means[axis] = f64::from(dot(column, &self.weights)) / mass;
+                for (values, weights) in column.chunks(256).zip(self.weights.chunks(256)) {
+                    square_offsets(values, means[axis] as f32, &mut squares);
+                    spreads[axis] += f64::from(dot(&squares, weights)) / mass;
+                }
+            }
+        }
+        (means, spreads.map(f64::sqrt))
+    }
+
+    fn columns(&self) -> impl Iterator<Item = &Vec<f32>> {
+        self.shared.iter().chain(&self.extra)
+    }
+
+    fn columns_mut(&mut self) -> impl Iterator<Item = &mut Vec<f32>> {
+        self.shared.iter_mut().chain(&mut self.extra)
+    }
+
+    fn slice_mut(&mut self, range: Range<usize>) -> StatesMut<'_> {
+        let [x, y, vx, vy, intensity] = self.shared.each_mut().map(|column| &mut column[range.clone()]);
+        let extra = self.extra.iter_mut().map(|column| &mut column[range.clone()]).collect();
+        StatesMut { x, y, vx, vy, intensity, extra }
+    }
+}
+
+/// A scalar loop: gather instructions are no faster on the processors measured.
+pub(crate) fn gather(source: &[f32], indices: &[u32], out: &mut [f32]) {
+    if let Some(last) = source.last() {
+        for (out, &index) in out.iter_mut().zip(indices) {
+            *out = *source.get(index as usize).unwrap_or(last);
+        }
+    }
+}
+
+kernel! {
+    fn hide_weightless(weights: &[f32], log_ratios: &[f32], out: &mut [f32]) {
+        for ((out, &weight), &log_ratio) in out.iter_mut().zip(weights).zip(log_ratios) {
+            *out = if weight > 0.0 { log_ratio } else { f32::NEG_INFINITY };
+        }
+    }
+
+    fn multiply_exp(weights: &mut [f32], log_ratios: &[f32], top: f32) {
+        for (weight, &log_ratio) in weights.iter_mut().zip(log_ratios) {
+            // Products below e⁻⁶⁰ count for nothing, and would be slow subnormal numbers.
+            let offset = log_ratio - top;
+            *weight *= exp(if offset > -60.0 { offset } else { -100.0 });
+        }
+    }
+
+    fn square_offsets(values: &[f32], centre: f32, out: &mut [f32]) {
+        for (out, value) in out.iter_mut().zip(values) {
+            *out = (value - centre) * (value - centre);
+        }
+    }
+}

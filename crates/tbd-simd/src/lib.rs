@@ -1,0 +1,18 @@
+#![doc = include_str!("../README.md")]
+
+mod dispatch;
+mod math;
+mod reduce;
+mod stream;
+
+pub use dispatch::at_each_level;
+pub use math::{exp, larger, ln, nearest, smaller};
+pub use reduce::{LANES, dot, max, range, scale, sum};
+pub use stream::Stream;
+
+/// What [`kernel!`] expands to. Not for direct use.
+#[doc(hidden)]
+pub mod private {
+    pub use crate::dispatch::level;
+    pub use fearless_simd::dispatch;
+}

@@ -1,0 +1,68 @@
+//! Sums and extremes, in an order that does not depend on the instruction set.
+
+use crate::{kernel, larger, smaller};
+
+/// The number of `f32` values that a kernel handles at once.
+pub const LANES: usize = 16;
+
+#[inline(always)]
+fn fold(values: &[f32], start: f32, join: impl Fn(f32, f32) -> f32) -> f32 {
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let mut lanes = [start; LANES];
+    for chunk in chunks {
+        for (lane, &value) in lanes.iter_mut().zip(chunk) {
+            *lane = join(value, *lane);
+        }
+    }
+    rest.iter().fold(halve(lanes, &join), |total, &value| join(value, total))
+}
+
+/// Joins the lanes pairwise. Hiding them first keeps the optimiser from splitting the caller's
+/// accumulator into the narrow vectors of this tree.
+#[inline(always)]
+fn halve(lanes: [f32; LANES], join: impl Fn(f32, f32) -> f32) -> f32 {
+    let mut lanes = std::hint::black_box(lanes);
+    for width in [8, 4, 2, 1] {
+        for lane in 0..width {
+            lanes[lane] = join(lanes[lane + width], lanes[lane]);
+        }
+    }
+    lanes[0]
+}
+
+kernel! {
+    /// The sum of the values.
+    pub fn sum(values: &[f32]) -> f32 {
+        fold(values, 0.0, |a, b| a + b)
+    }
+
+    /// The largest value, ignoring NaN; −∞ if there is none.
+    pub fn max(values: &[f32]) -> f32 {
+        fold(values, f32::NEG_INFINITY, larger)
+    }
+
+    /// The smallest and largest value, ignoring NaN.
+    pub fn range(values: &[f32]) -> (f32, f32) {
+        (fold(values, f32::INFINITY, smaller), fold(values, f32::NEG_INFINITY, larger))
+    }
+
+    /// The inner product over the length of the shorter argument.
+    pub fn dot(a: &[f32], b: &[f32]) -> f32 {
+        let count = a.len().min(b.len());
+        let ((a, a_rest), (b, b_rest)) = (a[..count].as_chunks::<LANES>(), b[..count].as_chunks::<LANES>());
+        let mut lanes = [0.0; LANES];
+        for (a, b) in a.iter().zip(b) {
+            for lane in 0..LANES {
+                lanes[lane] += a[lane] * b[lane];
+            }
+        }
+        a_rest.iter().zip(b_rest).fold(halve(lanes, |a, b| a + b), |total, (a, b)| total + a * b)
+    }
+
+    /// Multiplies every value by `factor`.
+    pub fn scale(values: &mut [f32], factor: f32) {
+        for value in values {
+            *value *= factor;
+        }
+    }
+}
