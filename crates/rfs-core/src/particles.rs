@@ -48,6 +48,14 @@ pub struct StatesMut<'a> {
     pub extra: Vec<&'a mut [f32]>,
 }
 
+impl StatesMut<'_> {
+    /// The same batch for a shorter time, to pass to one function and then to another.
+    pub fn reborrow(&mut self) -> StatesMut<'_> {
+        let extra = self.extra.iter_mut().map(|column| &mut **column).collect();
+        StatesMut { x: self.x, y: self.y, vx: self.vx, vy: self.vy, intensity: self.intensity, extra }
+    }
+}
+
 /// Weighted particles. The weights sum to 1 for a density, and to the expected count for an intensity.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Particles {
@@ -83,7 +91,7 @@ impl Particles {
         let (start, end) = (self.len(), self.len() + count);
         self.weights.resize(end, weight);
         self.columns_mut().for_each(|column| column.resize(end, 0.0));
-        self.slice_mut(start..end)
+        self.slice_mut(start..end).0
     }
 
     /// Appends the particles of `source` at `indices`, with their weights. An index past the end
@@ -120,7 +128,7 @@ impl Particles {
 
     /// The states, to be changed.
     pub fn states_mut(&mut self) -> StatesMut<'_> {
-        self.slice_mut(0..self.len())
+        self.parts_mut().0
     }
 
     /// The weights.
@@ -133,10 +141,9 @@ impl Particles {
         &mut self.weights
     }
 
-    /// The states to read, beside the weights to change.
-    pub fn split_mut(&mut self) -> (States<'_>, &mut [f32]) {
-        let [x, y, vx, vy, intensity] = &self.shared;
-        (States { x, y, vx, vy, intensity }, &mut self.weights)
+    /// The states and the weights, both to be changed.
+    pub fn parts_mut(&mut self) -> (StatesMut<'_>, &mut [f32]) {
+        self.slice_mut(0..self.len())
     }
 
     /// The sum of the weights.
@@ -202,10 +209,10 @@ impl Particles {
         self.shared.iter_mut().chain(&mut self.extra)
     }
 
-    fn slice_mut(&mut self, range: Range<usize>) -> StatesMut<'_> {
+    fn slice_mut(&mut self, range: Range<usize>) -> (StatesMut<'_>, &mut [f32]) {
         let [x, y, vx, vy, intensity] = self.shared.each_mut().map(|column| &mut column[range.clone()]);
         let extra = self.extra.iter_mut().map(|column| &mut column[range.clone()]).collect();
-        StatesMut { x, y, vx, vy, intensity, extra }
+        (StatesMut { x, y, vx, vy, intensity, extra }, &mut self.weights[range])
     }
 }
 

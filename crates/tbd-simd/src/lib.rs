@@ -1,10 +1,12 @@
 #![doc = include_str!("../README.md")]
 
+mod convolve;
 mod dispatch;
 mod math;
 mod reduce;
 mod stream;
 
+pub use convolve::convolve;
 pub use dispatch::at_each_level;
 pub use math::{exp, larger, ln, nearest, smaller};
 pub use reduce::{LANES, dot, max, range, scale, sum};

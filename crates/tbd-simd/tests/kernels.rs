@@ -70,3 +70,19 @@ fn normal_draws_follow_their_law_with_the_same_bits_at_every_level() {
     let gaps = draws.iter().enumerate().map(|(rank, &x)| (law.cdf(x.into()) - rank as f64 / count).abs());
     assert!(gaps.fold(0.0, f64::max) * count.sqrt() < 1.63, "Kolmogorov-Smirnov at 1%");
 }
+
+#[test]
+fn convolution_matches_its_definition() {
+    let (mut source, taps) = (vec![0.0; 300], [0.5, -2.0, 1e20]);
+    Stream::new(2, 0).fill_normal(&mut source, 1e10);
+    at_each_level(|level| {
+        for stride in [1, 7, 200] {
+            let mut out = vec![-1.0; 300];
+            tbd_simd::convolve(&source, &taps, stride, &mut out);
+            for (index, &found) in out.iter().enumerate() {
+                let terms = (0..3).map(|k| source.get(index + k * stride).map(|value| taps[k] * value));
+                assert_eq!(found, terms.sum::<Option<f32>>().unwrap_or(-1.0), "{level}");
+            }
+        }
+    });
+}

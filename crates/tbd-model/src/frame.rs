@@ -1,0 +1,77 @@
+//! One measurement.
+
+use ndarray::{Array2, ArrayView2};
+use rfs_core::Error;
+
+use crate::Grid;
+
+/// One frame in units of the noise: free of background, and divided by the noise's σ.
+///
+/// A NaN or infinite cell gives no evidence.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Frame {
+    values: Array2<f32>,
+    variances: Option<Array2<f32>>,
+    step: f32,
+    drift: [f32; 2],
+}
+
+impl Frame {
+    /// A frame of (row, column) values with unit noise, one frame interval after the last.
+    pub fn new(values: Array2<f32>) -> Self {
+        Self { values: row_major(values), variances: None, step: 1.0, drift: [0.0; 2] }
+    }
+
+    /// Gives each cell its own σ² in place of 1. A cell whose variance is not positive gives no evidence.
+    pub fn with_variances(self, variances: Array2<f32>) -> Result<Self, Error> {
+        Error::check_shape("the array of variances", variances.shape(), self.values.shape())?;
+        Ok(Self { variances: Some(row_major(variances)), ..self })
+    }
+
+    /// Sets the time since the frame before, in frame intervals.
+    pub fn with_step(self, step: f64) -> Result<Self, Error> {
+        Ok(Self { step: Error::check("the time step", step, 0.0..=1e6)? as f32, ..self })
+    }
+
+    /// Sets how far the whole scene has moved since the frame before, in cells.
+    pub fn with_drift(self, x: f64, y: f64) -> Result<Self, Error> {
+        let check = |shift| Error::check("the drift", shift, -1e5..=1e5).map(|shift| shift as f32);
+        Ok(Self { drift: [check(x)?, check(y)?], ..self })
+    }
+
+    /// The values, by (row, column).
+    pub fn values(&self) -> ArrayView2<'_, f32> {
+        self.values.view()
+    }
+
+    /// The variances, if they are not all 1.
+    pub fn variances(&self) -> Option<ArrayView2<'_, f32>> {
+        self.variances.as_ref().map(|variances| variances.view())
+    }
+
+    /// The time since the frame before, in frame intervals.
+    pub fn step(&self) -> f32 {
+        self.step
+    }
+
+    /// How far the scene has moved in x and y since the frame before.
+    pub fn drift(&self) -> [f32; 2] {
+        self.drift
+    }
+
+    /// The frame's grid, unless the frame is empty or too large.
+    pub fn grid(&self) -> Result<Grid, Error> {
+        Grid::new(self.values.ncols(), self.values.nrows())
+    }
+
+    pub(crate) fn planes(&self) -> (&[f32], Option<&[f32]>) {
+        (
+            self.values.as_slice().unwrap_or_default(),
+            self.variances.as_ref().and_then(|plane| plane.as_slice()),
+        )
+    }
+}
+
+fn row_major(array: Array2<f32>) -> Array2<f32> {
+    if array.is_standard_layout() { array } else { array.as_standard_layout().into_owned() }
+}

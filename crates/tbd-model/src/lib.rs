@@ -1,0 +1,26 @@
+#![doc = include_str!("../README.md")]
+
+mod birth;
+mod footprint;
+mod frame;
+mod grid;
+mod likelihood;
+mod matched;
+mod model;
+mod motion;
+mod patch;
+mod psf;
+mod sensor;
+mod weigh;
+
+pub use birth::UniformBirth;
+pub use footprint::Footprint;
+pub use frame::Frame;
+pub use grid::{Grid, Region};
+pub use likelihood::{AdditiveGaussian, Likelihood, Swerling1};
+pub use matched::MatchedFilter;
+pub use model::Model;
+pub use motion::{Brownian, ConstantVelocity, IntensityWalk};
+pub use patch::Patch;
+pub use psf::{GaussianSpot, OneCell, PointSpread, SampledSpot};
+pub use sensor::Sensor;

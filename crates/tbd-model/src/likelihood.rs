@@ -1,0 +1,97 @@
+//! The law of one cell's value, given the signal in it.
+
+use tbd_simd::{kernel, larger, ln};
+
+/// The law of a cell's value given its noise variance and the summed signal of the objects in it.
+///
+/// Each method works on arrays of one length, entry by entry. A cell without evidence has the value 0
+/// and a variance of 10¹⁵.
+pub trait Likelihood: Send + Sync {
+    /// Adds ln f(value | signal) − ln f(value | 0) to `out`.
+    fn add_log_ratios(&self, values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]);
+
+    /// Makes another object part of the background. Its signal has the given means and variances.
+    fn absorb(&self, values: &mut [f32], variances: &mut [f32], means: &[f32], spreads: &[f32]);
+
+    /// Writes the log-ratio's slope at zero signal, and the variance of that slope on pure noise.
+    fn linearise(&self, values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]);
+
+    /// Whether the value is exactly the signal plus Gaussian noise. This unlocks matched filtering.
+    fn is_additive_gaussian(&self) -> bool {
+        false
+    }
+}
+
+/// Cameras: the value is normal, with the signal as its mean.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct AdditiveGaussian;
+
+impl Likelihood for AdditiveGaussian {
+    fn add_log_ratios(&self, values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]) {
+        gaussian_log_ratios(values, variances, signals, out);
+    }
+
+    fn absorb(&self, values: &mut [f32], variances: &mut [f32], means: &[f32], spreads: &[f32]) {
+        values.iter_mut().zip(means).for_each(|(value, mean)| *value -= mean);
+        variances.iter_mut().zip(spreads).for_each(|(variance, spread)| *variance += spread);
+    }
+
+    fn linearise(&self, values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]) {
+        gaussian_slopes(values, variances, slopes, information);
+    }
+
+    fn is_additive_gaussian(&self) -> bool {
+        true
+    }
+}
+
+/// Radar and sonar: the value is a Rayleigh amplitude whose scale² is the variance plus the signal.
+///
+/// Its mean power is twice that sum.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Swerling1;
+
+impl Likelihood for Swerling1 {
+    fn add_log_ratios(&self, values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]) {
+        rayleigh_log_ratios(values, variances, signals, out);
+    }
+
+    fn absorb(&self, _values: &mut [f32], variances: &mut [f32], means: &[f32], _spreads: &[f32]) {
+        variances.iter_mut().zip(means).for_each(|(variance, mean)| *variance += mean.max(0.0));
+    }
+
+    fn linearise(&self, values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]) {
+        rayleigh_slopes(values, variances, slopes, information);
+    }
+}
+
+kernel! {
+    fn gaussian_log_ratios(values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]) {
+        for (((out, value), variance), signal) in out.iter_mut().zip(values).zip(variances).zip(signals) {
+            *out += signal * (value - 0.5 * signal) / variance;
+        }
+    }
+
+    fn gaussian_slopes(values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]) {
+        for (((slope, weight), value), variance) in slopes.iter_mut().zip(information).zip(values).zip(variances) {
+            *weight = 1.0 / variance;
+            *slope = value * *weight;
+        }
+    }
+
+    fn rayleigh_log_ratios(values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]) {
+        for (((out, value), variance), &signal) in out.iter_mut().zip(values).zip(variances).zip(signals) {
+            let signal = larger(signal, 0.0);
+            let total = variance + signal;
+            let inverse = 1.0 / (variance * total);
+            *out += 0.5 * value * value * (signal * inverse) - ln(1.0 + signal * inverse * total);
+        }
+    }
+
+    fn rayleigh_slopes(values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]) {
+        for (((slope, weight), value), variance) in slopes.iter_mut().zip(information).zip(values).zip(variances) {
+            *weight = 1.0 / (variance * variance);
+            *slope = (0.5 * value * value - variance) * *weight;
+        }
+    }
+}

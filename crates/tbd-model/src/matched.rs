@@ -1,0 +1,164 @@
+//! Matched-filter images: the evidence for an object at every cell at once.
+
+use rayon::prelude::*;
+use rfs_core::States;
+use tbd_simd::{convolve, kernel, larger, nearest, smaller};
+
+use crate::{Patch, Region, Sensor};
+
+/// Rows per unit of parallel work.
+const BAND: usize = 48;
+const BATCH: usize = 256;
+
+/// For an object at each cell's centre, the slope of its log-likelihood ratio at zero intensity, and the
+/// information that goes with it. With Gaussian noise the two give the ratio at any intensity.
+#[derive(Clone, Debug, Default)]
+pub struct MatchedFilter {
+    region: Region,
+    cells: Vec<[f32; 2]>,
+}
+
+impl MatchedFilter {
+    /// Filters `patch` with the sensor's spot.
+    pub fn update(&mut self, sensor: &Sensor, patch: &Patch) {
+        self.region = patch.region;
+        self.cells.resize(patch.values.len(), [0.0; 2]);
+        let width = patch.region.columns().len().max(1);
+        let bands = self.cells.par_chunks_mut(BAND * width).enumerate().with_min_len((1 << 10) / width);
+        bands.for_each_init(<[Vec<f32>; 4]>::default, |buffers, (band, out)| {
+            filter_band(sensor, patch, band * BAND, buffers, out);
+        });
+    }
+
+    /// Writes the score of each cell of `region`, row by row: the slope in units of its σ on pure noise.
+    pub fn scores(&self, region: Region, out: &mut Vec<f32>) {
+        let region = region.intersect(&self.region);
+        out.resize(region.cells(), 0.0);
+        for (span, out) in self.region.spans(region).zip(out.chunks_mut(region.columns().len().max(1))) {
+            standardise(&self.cells[span], out);
+        }
+    }
+
+    /// The intensity that best explains an object at the centre of a cell; 0 outside the image.
+    pub fn intensity(&self, column: usize, row: usize) -> f32 {
+        let cell =
+            Region::new(column..column.saturating_add(1), row..row.saturating_add(1)).intersect(&self.region);
+        self.region
+            .spans(cell)
+            .next()
+            .map_or(0.0, |span| self.cells[span.start][0] / self.cells[span.start][1])
+    }
+
+    /// Like [`Sensor::log_ratios`] on the patch that was filtered, but by one interpolation per particle
+    /// where the noise and the spot are Gaussian.
+    ///
+    /// The result is then the exact ratio for a blend of the spots at the four nearest cell centres. That is
+    /// as good as the true spot for faint objects, and too coarse for locating bright ones.
+    pub fn log_ratios(&self, sensor: &Sensor, patch: &Patch, states: States<'_>, out: &mut Vec<f32>) {
+        let size = [self.region.columns().len(), self.region.rows().len()];
+        let usable = sensor.likelihood.is_additive_gaussian() && size.iter().all(|&side| side > 1);
+        let Some(widths) =
+            sensor.psf.gaussian_widths().filter(|widths| usable && widths.iter().all(|&w| w >= 0.6))
+        else {
+            return sensor.log_ratios(patch, states, out);
+        };
+        // A blend of neighbouring spots has less energy than one spot, by their lack of overlap.
+        let losses = widths.map(|sigma| 2.0 * (1.0 - (-0.25 / (sigma * sigma)).exp()));
+        let origin = [self.region.columns().start as f32, self.region.rows().start as f32];
+        out.resize(states.x.len(), 0.0);
+        let (mut corners, mut fractions, mut found) = ([[0; BATCH]; 2], [[0.0; BATCH]; 2], [[0.0; 2]; BATCH]);
+        let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
+        for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
+            for (axis, positions) in [x, y].into_iter().enumerate() {
+                split(positions, origin[axis], size[axis] as i32, &mut corners[axis], &mut fractions[axis]);
+            }
+            interpolate(&self.cells, size[0], &corners, &fractions, &mut found[..out.len()]);
+            quadratic(&found, &fractions, losses, intensity, out);
+        }
+    }
+}
+
+/// Filters the rows from `first` on, as many as `out` holds, through flat arrays with a zero margin.
+fn filter_band(
+    sensor: &Sensor,
+    patch: &Patch,
+    first: usize,
+    buffers: &mut [Vec<f32>; 4],
+    out: &mut [[f32; 2]],
+) {
+    let ([reach_x, reach_y], width) = (sensor.reach, patch.region.columns().len());
+    let (rows, stride) = (out.len() / width, width + 2 * reach_x);
+    let [slopes, information, middle, result] = buffers;
+    for plane in [&mut *slopes, &mut *information] {
+        plane.clear();
+        plane.resize((rows + 2 * reach_y + 1) * stride, 0.0);
+    }
+    for row in first.saturating_sub(reach_y)..(first + rows + reach_y).min(patch.region.rows().len()) {
+        let (from, start) = (row * width..(row + 1) * width, (row + reach_y - first) * stride + reach_x);
+        let (slopes, information) =
+            (&mut slopes[start..start + width], &mut information[start..start + width]);
+        sensor.likelihood.linearise(&patch.values[from.clone()], &patch.variances[from], slopes, information);
+    }
+    let side = 2 * reach_x + 1;
+    middle.resize((rows + 1) * stride, 0.0);
+    result.resize(rows * stride, 0.0);
+    for (plane, power) in [(slopes, 1), (information, 2)] {
+        let taps: Vec<f32> = sensor.kernel.iter().map(|tap| tap.powi(power)).collect();
+        if sensor.psf.gaussian_widths().is_some() {
+            let column: Vec<f32> = taps.iter().copied().skip(reach_x).step_by(side).collect();
+            convolve(plane, &column, stride, middle);
+            convolve(middle, &taps[reach_y * side..][..side], 1, result);
+        } else {
+            result.fill(0.0);
+            for (row, taps) in taps.chunks(side).enumerate() {
+                convolve(&plane[row * stride..], taps, 1, &mut middle[..result.len()]);
+                result.iter_mut().zip(&*middle).for_each(|(sum, term)| *sum += term);
+            }
+        }
+        std::mem::swap(plane, result);
+        result.resize(rows * stride, 0.0);
+    }
+    let planes = buffers[0].chunks(stride).zip(buffers[1].chunks(stride));
+    for (out, (slopes, information)) in out.chunks_mut(width).zip(planes) {
+        interleave(slopes, information, out);
+    }
+}
+
+kernel! {
+    fn interleave(slopes: &[f32], information: &[f32], out: &mut [[f32; 2]]) {
+        for ((out, &slope), &information) in out.iter_mut().zip(slopes).zip(information) {
+            *out = [slope, larger(information, 1e-30)];
+        }
+    }
+
+    fn standardise(cells: &[[f32; 2]], out: &mut [f32]) {
+        for (out, [slope, information]) in out.iter_mut().zip(cells) {
+            *out = slope / information.sqrt();
+        }
+    }
+
+    fn split(positions: &[f32], origin: f32, size: i32, corners: &mut [u32], fractions: &mut [f32]) {
+        for ((corner, fraction), position) in corners.iter_mut().zip(fractions).zip(positions) {
+            let low = nearest(position - origin - 0.5).min(size - 2).max(0);
+            (*corner, *fraction) = (low as u32, smaller(larger(position - origin - low as f32, 0.0), 1.0));
+        }
+    }
+
+    fn interpolate(cells: &[[f32; 2]], width: usize, corners: &[[u32; BATCH]; 2], fractions: &[[f32; BATCH]; 2], out: &mut [[f32; 2]]) {
+        let cells = cells.as_flattened();
+        for (index, out) in out.iter_mut().enumerate().take(BATCH) {
+            let start = 2 * (corners[1][index] as usize * width + corners[0][index] as usize);
+            let (upper, lower) = (&cells[start..start + 4], &cells[start + 2 * width..][..4]);
+            let blend: [f32; 4] = std::array::from_fn(|k| upper[k] + fractions[1][index] * (lower[k] - upper[k]));
+            *out = std::array::from_fn(|k| blend[k] + fractions[0][index] * (blend[k + 2] - blend[k]));
+        }
+    }
+
+    fn quadratic(found: &[[f32; 2]], fractions: &[[f32; BATCH]; 2], losses: [f32; 2], intensities: &[f32], out: &mut [f32]) {
+        let places = fractions[0].iter().zip(&fractions[1]);
+        for (((out, intensity), [slope, information]), (x, y)) in out.iter_mut().zip(intensities).zip(found).zip(places) {
+            let energy = information * (1.0 - losses[0] * x * (1.0 - x)) * (1.0 - losses[1] * y * (1.0 - y));
+            *out = intensity * (slope - 0.5 * intensity * energy);
+        }
+    }
+}

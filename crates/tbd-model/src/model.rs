@@ -1,0 +1,120 @@
+//! Everything that a tracker assumes, in one value.
+
+use std::fmt;
+use std::sync::Arc;
+
+use rfs_core::{BirthModel, Error, MotionModel, Particles, StatesMut, Stream};
+use tbd_simd::{kernel, larger, smaller};
+
+use crate::{ConstantVelocity, Frame, Grid, IntensityWalk, OneCell, Sensor, Swerling1, UniformBirth};
+
+/// The grid, the sensor, the motion, the births and the survival. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Model {
+    grid: Grid,
+    sensor: Sensor,
+    motion: Arc<dyn MotionModel>,
+    birth: Arc<dyn BirthModel>,
+    survival: f64,
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut shown = f.debug_struct("Model");
+        shown.field("grid", &self.grid).field("sensor", &self.sensor).field("survival", &self.survival);
+        shown.finish_non_exhaustive()
+    }
+}
+
+impl Model {
+    /// `survival` is the probability that an object lives through one frame interval.
+    pub fn new(
+        grid: Grid,
+        sensor: Sensor,
+        motion: impl MotionModel + 'static,
+        birth: impl BirthModel + 'static,
+        survival: f64,
+    ) -> Result<Self, Error> {
+        Error::check("the survival probability", survival, 0.0..=1.0)?;
+        Error::check("the birth rate", birth.rate(), 0.0..=1e7)?;
+        Error::check("the initial count", birth.initial_count(), 0.0..=1e7)?;
+        Error::check_count("the number of extra coordinates", motion.extra_coordinates(), 0..=64)?;
+        Ok(Self { grid, sensor, motion: Arc::new(motion), birth: Arc::new(birth), survival })
+    }
+
+    /// The model of the study in arXiv 2109.01490, with its density of births on any grid.
+    pub fn paper(grid: Grid) -> Result<Self, Error> {
+        let noise = 1e-3f64.sqrt();
+        let motion = ConstantVelocity::new(noise, noise, IntensityWalk::new(0.01, 0.0, 0.0)?)?;
+        let birth = UniformBirth::new(4.0 / 4096.0 * grid.cells() as f64 / 4096.0, 0.1, 0.0, 30.0)?;
+        Self::new(grid, Sensor::new(OneCell, Swerling1), motion, birth, 0.999)
+    }
+
+    /// The grid.
+    pub fn grid(&self) -> Grid {
+        self.grid
+    }
+
+    /// The measurement model.
+    pub fn sensor(&self) -> &Sensor {
+        &self.sensor
+    }
+
+    /// The birth model.
+    pub fn birth(&self) -> &dyn BirthModel {
+        &*self.birth
+    }
+
+    /// The probability of living through `step` frame intervals.
+    pub fn survival(&self, step: f32) -> f64 {
+        self.survival.powf(step.abs().into())
+    }
+
+    /// The expected number of objects that are new in frame number `index`, after `step` frame intervals.
+    pub fn newcomers(&self, index: usize, step: f32) -> f64 {
+        // Over a long gap, only those born within about one lifetime are still there.
+        let span = f64::from(step).min(1.0 / (1.0 - self.survival));
+        self.birth.rate() * span + if index == 0 { self.birth.initial_count() } else { 0.0 }
+    }
+
+    /// An empty particle set with the coordinates of this model.
+    pub fn no_particles(&self) -> Particles {
+        Particles::new(self.motion.extra_coordinates())
+    }
+
+    /// Succeeds if `frame` has this model's grid.
+    pub fn check(&self, frame: &Frame) -> Result<(), Error> {
+        Error::check_shape("the frame", frame.values().shape(), &[self.grid.height(), self.grid.width()])
+    }
+
+    /// Draws all but the position of newborn states.
+    pub fn draw_newborn(&self, mut states: StatesMut<'_>, noise: &mut Stream) {
+        self.birth.draw(states.reborrow(), noise);
+        self.motion.initialise(states, noise);
+    }
+
+    /// Draws the coordinates that the motion model keeps for itself.
+    pub fn initialise(&self, states: StatesMut<'_>, noise: &mut Stream) {
+        self.motion.initialise(states, noise);
+    }
+
+    /// Moves particles on by `step` frame intervals and by the scene's `drift`.
+    ///
+    /// Leaving the grid is death: such particles get the weight zero. Survival is left to the caller.
+    pub fn predict(&self, particles: &mut Particles, step: f32, drift: [f32; 2], noise: &mut Stream) {
+        self.motion.predict(particles.states_mut(), step, noise);
+        let (states, weights) = particles.parts_mut();
+        confine(states.x, weights, drift[0], self.grid.width() as f32 - 0.5);
+        confine(states.y, weights, drift[1], self.grid.height() as f32 - 0.5);
+    }
+}
+
+kernel! {
+    fn confine(positions: &mut [f32], weights: &mut [f32], drift: f32, end: f32) {
+        for (position, weight) in positions.iter_mut().zip(weights) {
+            let moved = *position + drift;
+            *weight = if (moved >= -0.5) & (moved < end) { *weight } else { 0.0 };
+            *position = smaller(larger(moved, -0.5), end);
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! A part of a frame, ready for the likelihood.
+
+use crate::Region;
+
+/// The values and noise variances of a rectangle of cells, all finite. [`crate::Sensor::load`] fills it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Patch {
+    pub(crate) region: Region,
+    pub(crate) values: Vec<f32>,
+    pub(crate) variances: Vec<f32>,
+}
+
+/// The variance of a cell that gives no evidence.
+pub(crate) const MASKED: f32 = 1e15;
+
+impl Patch {
+    /// The cells that it covers.
+    pub fn region(&self) -> Region {
+        self.region
+    }
+
+    /// The values, row by row.
+    pub fn values(&self) -> &[f32] {
+        &self.values
+    }
+
+    /// The variances, row by row.
+    pub fn variances(&self) -> &[f32] {
+        &self.variances
+    }
+
+    /// Becomes a copy of the cells of `source` that lie in `region`.
+    pub fn copy_from(&mut self, source: &Self, region: Region) {
+        self.region = region.intersect(&source.region);
+        self.values.clear();
+        self.variances.clear();
+        for span in source.region.spans(self.region) {
+            self.values.extend_from_slice(&source.values[span.clone()]);
+            self.variances.extend_from_slice(&source.variances[span]);
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Point spread functions.
+
+use ndarray::Array2;
+use rfs_core::Error;
+use tbd_simd::{exp, kernel};
+
+/// How an object of unit intensity shows in the cells around it.
+pub trait PointSpread: Send + Sync {
+    /// How many columns and rows the object lights on each side of its own cell. At most 64 are used.
+    ///
+    /// `[0, 0]` means that the object puts its whole intensity into its own cell.
+    fn reach(&self) -> [usize; 2];
+
+    /// Writes the response of cells whose centres lie at (`dx`, `dy`) from the object.
+    ///
+    /// The three arrays have one length. Offsets may lie beyond the reach.
+    fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]);
+
+    /// The widths along x and y, if the response is exactly a Gaussian of unit height. This unlocks
+    /// faster kernels.
+    fn gaussian_widths(&self) -> Option<[f32; 2]> {
+        None
+    }
+}
+
+/// The object lights only the cell that it is in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct OneCell;
+
+impl PointSpread for OneCell {
+    fn reach(&self) -> [usize; 2] {
+        [0, 0]
+    }
+
+    fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
+        one_cell(dx, dy, out);
+    }
+}
+
+/// exp(−dx² / 2σₓ² − dy² / 2σᵧ²), so that the intensity is the peak height.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct GaussianSpot {
+    widths: [f32; 2],
+}
+
+impl GaussianSpot {
+    /// A spot with these standard deviations, each from 0.1 to 20 cells.
+    pub fn new(sigma_x: f64, sigma_y: f64) -> Result<Self, Error> {
+        let check = |sigma| Error::check("the spot width", sigma, 0.1..=20.0).map(|sigma| sigma as f32);
+        Ok(Self { widths: [check(sigma_x)?, check(sigma_y)?] })
+    }
+}
+
+impl PointSpread for GaussianSpot {
+    fn reach(&self) -> [usize; 2] {
+        self.widths.map(|sigma| (3.0 * sigma - 0.2).ceil() as usize)
+    }
+
+    fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
+        gaussian(dx, dy, self.widths.map(|sigma| -0.5 / (sigma * sigma)), out);
+    }
+
+    fn gaussian_widths(&self) -> Option<[f32; 2]> {
+        Some(self.widths)
+    }
+}
+
+kernel! {
+    fn one_cell(dx: &[f32], dy: &[f32], out: &mut [f32]) {
+        for ((out, &dx), &dy) in out.iter_mut().zip(dx).zip(dy) {
+            *out = if (dx > -0.5) & (dx <= 0.5) & (dy > -0.5) & (dy <= 0.5) { 1.0 } else { 0.0 };
+        }
+    }
+
+    fn gaussian(dx: &[f32], dy: &[f32], factors: [f32; 2], out: &mut [f32]) {
+        for ((out, dx), dy) in out.iter_mut().zip(dx).zip(dy) {
+            *out = bell(factors[0] * dx * dx + factors[1] * dy * dy);
+        }
+    }
+}
+
+/// The exponential, cut to zero where products of it would be slow subnormal numbers.
+#[inline(always)]
+pub(crate) fn bell(exponent: f32) -> f32 {
+    exp(if exponent > -16.0 { exponent } else { -100.0 })
+}
+
+/// A measured response, interpolated bilinearly between its samples and zero beyond them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SampledSpot {
+    samples: Array2<f32>,
+    per_cell: f32,
+}
+
+impl SampledSpot {
+    /// `samples` by (row, column) with the object at their centre, and `per_cell` samples to a cell's side.
+    pub fn new(samples: Array2<f32>, per_cell: usize) -> Result<Self, Error> {
+        Error::check_count("the samples per cell", per_cell, 1..=1024)?;
+        for &side in samples.shape() {
+            Error::check_count("the side of the sampled spot", side, 1..=127 * per_cell)?;
+        }
+        for &sample in &samples {
+            Error::check("a sample of the spot", sample.into(), -1e6..=1e6)?;
+        }
+        let peak = samples.iter().copied().fold(0.0, f32::max);
+        Error::check("the peak of the sampled spot", peak.into(), 1e-6..=1e6)?;
+        Ok(Self { samples, per_cell: per_cell as f32 })
+    }
+
+    fn halves(&self) -> [f32; 2] {
+        [self.samples.ncols(), self.samples.nrows()].map(|side| (side - 1) as f32 / 2.0)
+    }
+}
+
+impl PointSpread for SampledSpot {
+    fn reach(&self) -> [usize; 2] {
+        self.halves().map(|half| (((half + 1.0) / self.per_cell - 0.5).ceil() as usize).max(1))
+    }
+
+    fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
+        let [half_x, half_y] = self.halves();
+        let sample = |row: f32, column: f32| {
+            let inside = row >= 0.0 && column >= 0.0;
+            self.samples.get((row as usize, column as usize)).filter(|_| inside).copied().unwrap_or(0.0)
+        };
+        for ((out, dx), dy) in out.iter_mut().zip(dx).zip(dy) {
+            let (x, y) = (dx * self.per_cell + half_x, dy * self.per_cell + half_y);
+            let (left, top) = (x.floor(), y.floor());
+            let along = |row| sample(row, left) * (1.0 - (x - left)) + sample(row, left + 1.0) * (x - left);
+            *out = along(top) * (1.0 - (y - top)) + along(top + 1.0) * (y - top);
+        }
+    }
+}

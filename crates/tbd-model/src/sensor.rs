@@ -1,0 +1,159 @@
+//! The measurement model: a point spread function and a likelihood, with allowances for real sensors.
+
+use std::fmt;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use rfs_core::{Error, States};
+use tbd_simd::{kernel, larger, range, smaller};
+
+use crate::patch::MASKED;
+use crate::{Frame, Likelihood, Patch, PointSpread, Region};
+
+/// Values are held within this many σ, so that their squares and products stay finite.
+const LARGEST: f32 = 1e6;
+
+/// The superposed measurement model. Cloning it is cheap.
+///
+/// A cell's signal is the sum over objects of intensity × response, and the likelihood links it to the value.
+#[derive(Clone)]
+pub struct Sensor {
+    pub(crate) psf: Arc<dyn PointSpread>,
+    pub(crate) likelihood: Arc<dyn Likelihood>,
+    pub(crate) reach: [usize; 2],
+    pub(crate) model_error: f32,
+    pub(crate) heavy_tails: bool,
+    /// The response on the cells around an object at a cell's centre, row by row.
+    pub(crate) kernel: Arc<[f32]>,
+}
+
+impl fmt::Debug for Sensor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut shown = f.debug_struct("Sensor");
+        shown.field("reach", &self.reach).field("model_error", &self.model_error).finish_non_exhaustive()
+    }
+}
+
+impl Sensor {
+    /// A sensor that follows the two models exactly.
+    pub fn new(psf: impl PointSpread + 'static, likelihood: impl Likelihood + 'static) -> Self {
+        let reach = psf.reach().map(|cells| cells.min(64));
+        let [columns, rows] = reach.map(|cells| -(cells as i32)..=cells as i32);
+        let offsets = rows.flat_map(|dy| columns.clone().map(move |dx| (dx as f32, dy as f32)));
+        let (dx, dy): (Vec<f32>, Vec<f32>) = offsets.unzip();
+        let mut kernel = vec![1.0; dx.len()];
+        if reach != [0, 0] {
+            psf.respond(&dx, &dy, &mut kernel);
+        }
+        let (psf, likelihood) = (Arc::new(psf), Arc::new(likelihood));
+        Self { psf, likelihood, reach, model_error: 0.0, heavy_tails: false, kernel: kernel.into() }
+    }
+
+    /// Allows for spots that differ from the model by about `fraction` of their height.
+    ///
+    /// With Gaussian noise, an object adds `fraction² · intensity · signal` to each cell's variance.
+    pub fn with_model_error(self, fraction: f64) -> Result<Self, Error> {
+        Ok(Self { model_error: Error::check("the model error", fraction, 0.0..=1.0)? as f32, ..self })
+    }
+
+    /// Allows for outliers in Gaussian noise: cells that are far sharper than a spot, or far from what a
+    /// track predicts, get a variance that matches their size.
+    pub fn with_heavy_tails(self) -> Self {
+        Self { heavy_tails: true, ..self }
+    }
+
+    /// The likelihood.
+    pub fn likelihood(&self) -> &dyn Likelihood {
+        &*self.likelihood
+    }
+
+    /// How many columns and rows an object lights on each side of its own cell.
+    pub fn reach(&self) -> [usize; 2] {
+        self.reach
+    }
+
+    /// The model error, as a fraction of a spot's height.
+    pub fn model_error(&self) -> f64 {
+        self.model_error.into()
+    }
+
+    /// The σ, in cells, of the round Gaussian with the spot's ratio of energy to peak height.
+    pub fn spot_width(&self) -> f32 {
+        let peak = tbd_simd::max(&self.kernel).max(1e-12);
+        ((tbd_simd::dot(&self.kernel, &self.kernel) / std::f32::consts::PI).sqrt() / peak).max(0.5).min(64.0)
+    }
+
+    /// The cells that any of `states` can light, whether on the grid or not.
+    pub fn region_lit(&self, states: States<'_>) -> Region {
+        Region::around(range(states.x).into(), range(states.y).into(), self.reach)
+    }
+
+    /// Fills `out` with the whole of `frame`.
+    pub fn load(&self, frame: &Frame, out: &mut Patch) {
+        let ((height, width), (values, variances)) = (frame.values().dim(), frame.planes());
+        out.region = Region::new(0..width, 0..height);
+        out.values.resize(values.len(), 0.0);
+        out.variances.resize(values.len(), 0.0);
+        let (ones, sharpness) = (vec![1.0; width], self.sharpness());
+        let rows = out.values.par_chunks_mut(width.max(1)).zip(out.variances.par_chunks_mut(width.max(1)));
+        rows.enumerate().with_min_len((1 << 16) / width.max(1)).for_each(
+            |(row, (out_values, out_variances))| {
+                let span = |row: usize| row * width..(row + 1) * width;
+                let variances = variances.map_or(&ones[..], |variances| &variances[span(row)]);
+                sanitise(&values[span(row)], variances, out_values, out_variances);
+                if let Some(sharpness) = sharpness.filter(|_| width > 2 && height > 1) {
+                    let above = if row > 0 { row - 1 } else { 1 };
+                    let below = if row + 1 < height { row + 1 } else { above };
+                    mute_spikes(
+                        &values[span(above)],
+                        out_values,
+                        &values[span(below)],
+                        sharpness,
+                        out_variances,
+                    );
+                }
+            },
+        );
+    }
+
+    /// How far a spot's peak can stand above the mean of its four neighbours, if spikes are to be muted.
+    fn sharpness(&self) -> Option<f32> {
+        let (centre, stride) = (self.kernel.len() / 2, 2 * self.reach[0] + 1);
+        (self.heavy_tails && self.likelihood.is_additive_gaussian() && !self.reach.contains(&0)).then(|| {
+            let around =
+                [centre - 1, centre + 1, centre - stride, centre + stride].map(|cell| self.kernel[cell]);
+            1.2 * self.kernel[centre] / (around.iter().sum::<f32>() / 4.0).max(1e-6)
+        })
+    }
+}
+
+kernel! {
+    fn sanitise(values: &[f32], variances: &[f32], out_values: &mut [f32], out_variances: &mut [f32]) {
+        let cells = values.iter().zip(variances);
+        for ((out_value, out_variance), (&value, &variance)) in out_values.iter_mut().zip(out_variances).zip(cells) {
+            let valid = (value.abs() < f32::INFINITY) & (variance > 0.0) & (variance < MASKED);
+            *out_value = if valid { smaller(larger(value, -LARGEST), LARGEST) } else { 0.0 };
+            *out_variance = if valid { larger(variance, 1e-6) } else { MASKED };
+        }
+    }
+
+    fn mute_spikes(above: &[f32], row: &[f32], below: &[f32], sharpness: f32, variances: &mut [f32]) {
+        let limit = 16.0 * (1.0 + sharpness * sharpness / 4.0);
+        let known = |value: f32| if value.abs() < f32::INFINITY { value } else { 0.0 };
+        let muted = |value: f32, around: f32, variance: f32| {
+            let support = larger(0.25 * if value < 0.0 { -around } else { around }, 0.0);
+            let excess = larger(value.abs() - sharpness * support, 0.0);
+            let spike = (excess * excess > limit * variance) & (support < 0.2 * value.abs());
+            if spike { smaller(variance + 16.0 * value * value, MASKED) } else { variance }
+        };
+        let last = row.len() - 1;
+        let inner = variances[1..last].iter_mut().zip(&row[1..]).zip(row.iter().zip(&row[2..]));
+        for (((variance, &value), (left, right)), (&up, &down)) in inner.zip(above[1..].iter().zip(&below[1..])) {
+            *variance = muted(value, left + right + known(up) + known(down), *variance);
+        }
+        for (edge, beside) in [(0, 1), (last, last - 1)] {
+            let around = 2.0 * row[beside] + known(above[edge]) + known(below[edge]);
+            variances[edge] = muted(row[edge], around, variances[edge]);
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! The log-likelihood ratio of each particle, cell by cell.
+
+use rfs_core::States;
+use tbd_simd::{kernel, nearest};
+
+use crate::patch::MASKED;
+use crate::psf::bell;
+use crate::{Patch, Region, Sensor};
+
+/// Particles per pass of the general paths, and of the Gaussian path.
+const BATCH: usize = 512;
+const GROUP: usize = 64;
+/// The widest window of the Gaussian path.
+const WIDEST: usize = 48;
+
+/// Positions and intensities of a batch.
+#[derive(Clone, Copy)]
+struct Spots<'a> {
+    x: &'a [f32],
+    y: &'a [f32],
+    intensity: &'a [f32],
+}
+
+impl Sensor {
+    /// Writes, for each state, the log-likelihood ratio of `patch` with that object against without it.
+    ///
+    /// Cells outside the patch give no evidence.
+    pub fn log_ratios(&self, patch: &Patch, states: States<'_>, out: &mut Vec<f32>) {
+        out.clear();
+        out.resize(states.x.len(), 0.0);
+        if patch.values.is_empty() {
+            return;
+        }
+        let window = if self.reach == [0, 0] {
+            patch.region
+        } else {
+            self.region_lit(states).intersect(&patch.region)
+        };
+        let narrow = window.columns().len().max(window.rows().len()) <= WIDEST;
+        let widths = self.psf.gaussian_widths().filter(|_| narrow && self.likelihood.is_additive_gaussian());
+        let mut linear = Patch::default();
+        if widths.is_some() {
+            let mut cells = Patch::default();
+            cells.copy_from(patch, window);
+            linear.clone_from(&cells);
+            self.likelihood.linearise(
+                &cells.values,
+                &cells.variances,
+                &mut linear.values,
+                &mut linear.variances,
+            );
+        }
+        let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
+        for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
+            let spots = Spots { x, y, intensity };
+            match widths {
+                Some(widths) => separable(&linear, spots, widths.map(|sigma| -0.5 / (sigma * sigma)), out),
+                None if self.reach != [0, 0] && window.cells() <= 3 * self.kernel.len() => {
+                    self.by_shared_cell(patch, window, spots, out);
+                }
+                None => self.by_offset(patch, spots, out),
+            }
+        }
+    }
+
+    /// For a tight cloud: every particle meets every cell of the window, which needs no look-ups.
+    fn by_shared_cell(&self, patch: &Patch, window: Region, spots: Spots<'_>, out: &mut [f32]) {
+        let mut buffers = [[0.0; BATCH]; 5];
+        let [dx, dy, signals, values, variances] = buffers.each_mut().map(|buffer| &mut buffer[..out.len()]);
+        for (row, span) in window.rows().zip(patch.region.spans(window)) {
+            offsets_from(row as f32, spots.y, dy);
+            for (column, cell) in window.columns().zip(span) {
+                offsets_from(column as f32, spots.x, dx);
+                self.psf.respond(dx, dy, signals);
+                scale_and_spread(
+                    signals,
+                    spots.intensity,
+                    [patch.values[cell], patch.variances[cell]],
+                    values,
+                    variances,
+                );
+                self.likelihood.add_log_ratios(values, variances, signals, out);
+            }
+        }
+    }
+
+    /// For scattered particles: each meets the cell at the same offset from its own.
+    fn by_offset(&self, patch: &Patch, spots: Spots<'_>, out: &mut [f32]) {
+        let (mut buffers, mut cells) = ([[0.0; BATCH]; 5], [0; BATCH]);
+        let [dx, dy, signals, values, variances] = buffers.each_mut().map(|buffer| &mut buffer[..out.len()]);
+        let [columns, rows] = self.reach.map(|cells| -(cells as i32)..=cells as i32);
+        for offset in rows.flat_map(|row| columns.clone().map(move |column| [column, row])) {
+            locate(spots, offset, patch.region, &mut cells, dx, dy);
+            let variances_of = &patch.variances[..patch.values.len()];
+            for ((value, variance), &cell) in values.iter_mut().zip(variances.iter_mut()).zip(&cells) {
+                let cell = cell as usize;
+                (*value, *variance) =
+                    patch.values.get(cell).map_or((0.0, MASKED), |&value| (value, variances_of[cell]));
+            }
+            if self.reach == [0, 0] {
+                self.likelihood.add_log_ratios(values, variances, spots.intensity, out);
+            } else {
+                self.psf.respond(dx, dy, signals);
+                multiply(signals, spots.intensity);
+                self.likelihood.add_log_ratios(values, variances, signals, out);
+            }
+        }
+    }
+}
+
+kernel! {
+    fn offsets_from(centre: f32, positions: &[f32], out: &mut [f32]) {
+        for (out, position) in out.iter_mut().zip(positions) {
+            *out = centre - position;
+        }
+    }
+
+    fn multiply(signals: &mut [f32], intensities: &[f32]) {
+        for (signal, intensity) in signals.iter_mut().zip(intensities) {
+            *signal *= intensity;
+        }
+    }
+
+    fn scale_and_spread(signals: &mut [f32], intensities: &[f32], cell: [f32; 2], values: &mut [f32], variances: &mut [f32]) {
+        for (((signal, intensity), value), variance) in signals.iter_mut().zip(intensities).zip(values).zip(variances) {
+            (*signal, *value, *variance) = (*signal * intensity, cell[0], cell[1]);
+        }
+    }
+
+    /// The index in `region` of the cell at `offset` from each particle's own, or `u32::MAX` outside it.
+    fn locate(spots: Spots<'_>, offset: [i32; 2], region: Region, cells: &mut [u32], dx: &mut [f32], dy: &mut [f32]) {
+        let (left, top) = (region.columns().start as i32, region.rows().start as i32);
+        let (width, height) = (region.columns().len() as u32, region.rows().len() as u32);
+        for (((cell, dx), dy), (&x, &y)) in cells.iter_mut().zip(dx).zip(dy).zip(spots.x.iter().zip(spots.y)) {
+            let (column, row) = (nearest(x).wrapping_add(offset[0]), nearest(y).wrapping_add(offset[1]));
+            (*dx, *dy) = (column as f32 - x, row as f32 - y);
+            let (column, row) = (column.wrapping_sub(left) as u32, row.wrapping_sub(top) as u32);
+            *cell = if (column < width) & (row < height) { row.wrapping_mul(width).wrapping_add(column) } else { u32::MAX };
+        }
+    }
+
+    /// A Gaussian spot in Gaussian noise: a · Σ h · slope − a² / 2 · Σ h² · weight, with h = h(x) · h(y).
+    /// `linear` holds the slopes as its values and the weights as its variances.
+    fn separable(linear: &Patch, spots: Spots<'_>, factors: [f32; 2], out: &mut [f32]) {
+        let (columns, rows) = (linear.region.columns(), linear.region.rows());
+        let width = columns.len().max(1);
+        let mut profiles = [[0.0; GROUP]; WIDEST];
+        let groups = spots.x.chunks(GROUP).zip(spots.y.chunks(GROUP)).zip(spots.intensity.chunks(GROUP));
+        for (((x, y), intensity), out) in groups.zip(out.chunks_mut(GROUP)) {
+            for (profile, column) in profiles.iter_mut().zip(columns.clone()) {
+                for (height, x) in profile.iter_mut().zip(x) {
+                    *height = bell(factors[0] * (column as f32 - x) * (column as f32 - x));
+                }
+            }
+            let cells = linear.values.chunks_exact(width).zip(linear.variances.chunks_exact(width));
+            for (row, (slopes, weights)) in rows.clone().zip(cells) {
+                let (mut matched, mut energy) = ([0.0; GROUP], [0.0; GROUP]);
+                for ((profile, slope), weight) in profiles.iter().zip(slopes).zip(weights) {
+                    for lane in 0..GROUP {
+                        matched[lane] += slope * profile[lane];
+                        energy[lane] += weight * (profile[lane] * profile[lane]);
+                    }
+                }
+                for (((out, y), intensity), (matched, energy)) in
+                    out.iter_mut().zip(y).zip(intensity).zip(matched.iter().zip(&energy))
+                {
+                    let height = intensity * bell(factors[1] * (row as f32 - y) * (row as f32 - y));
+                    *out += height * (matched - 0.5 * height * energy);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! The particle filter of one object, which tracks, the smoother and [`crate::Follower`] share.
+
+use rfs_core::{Particles, Resampler, Stream};
+use tbd_model::{Footprint, Model, Patch, Region};
+
+use crate::gaussian::{AXES, Gaussian, Link, Offsets};
+
+/// A likelihood that would leave fewer effective particles than this is flattened until it does not.
+const FEWEST_EFFECTIVE: f64 = 24.0;
+
+/// Buffers that one thread reuses from cloud to cloud.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    /// The cells that the next cloud is weighed against.
+    pub(crate) patch: Patch,
+    pub(crate) ratios: Vec<f32>,
+    resampler: Resampler,
+    earlier: [Vec<f32>; AXES],
+    offsets: [Offsets; 2],
+}
+
+/// How well a frame supports an object, as log-likelihood ratios.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Support {
+    /// Of the whole prediction.
+    pub(crate) mean: f64,
+    /// Of the best particle.
+    pub(crate) best: f64,
+}
+
+impl Support {
+    /// The evidence if no single frame can give more than `ceiling`, because something that bright may also
+    /// be a glint. Above the ceiling it measures only how well the place was predicted.
+    pub(crate) fn bounded(&self, ceiling: f64) -> f64 {
+        self.mean - (self.best - ceiling).max(0.0)
+    }
+}
+
+/// A log-likelihood ratio for an object that is dark in a frame with probability `dark`.
+pub(crate) fn allow_dark(evidence: f64, dark: f64) -> f64 {
+    let (lit, dark) = (evidence + (1.0 - dark).ln(), dark.max(1e-30).ln());
+    lit.max(dark) + (-(lit - dark).abs()).exp().ln_1p()
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Cloud {
+    pub(crate) particles: Particles,
+    pub(crate) noise: Stream,
+    /// The weights before the update, so that it can be repeated.
+    prior: Vec<f32>,
+    /// Whether the latest likelihood had to be flattened.
+    pub(crate) flattened: bool,
+}
+
+impl Cloud {
+    pub(crate) fn new(mut particles: Particles, noise: Stream) -> Self {
+        particles.normalise(1.0);
+        Self { prior: particles.weights().to_vec(), particles, noise, flattened: false }
+    }
+
+    /// `count` particles drawn from a Gaussian, widened by the factor `widen`.
+    pub(crate) fn around(
+        state: &Gaussian,
+        widen: f64,
+        model: &Model,
+        count: usize,
+        mut noise: Stream,
+    ) -> Self {
+        let mut particles = model.no_particles();
+        state.sample(particles.grow(count, 1.0), widen, &mut noise);
+        model.initialise(particles.states_mut(), &mut noise);
+        Self::new(particles, noise)
+    }
+
+    /// Moves the cloud on, and returns the share of it that stays on the grid.
+    pub(crate) fn predict(&mut self, model: &Model, step: f32, drift: [f32; 2]) -> f64 {
+        model.predict(&mut self.particles, step, drift, &mut self.noise);
+        let staying = self.particles.normalise(1.0).min(1.0);
+        self.prior.clear();
+        self.prior.extend_from_slice(self.particles.weights());
+        staying
+    }
+
+    /// Like [`Self::predict`], and also links the state before to the state after.
+    pub(crate) fn predict_linked(
+        &mut self,
+        model: &Model,
+        step: f32,
+        drift: [f32; 2],
+        scratch: &mut Scratch,
+    ) -> (f64, Link) {
+        for (copy, column) in scratch.earlier.iter_mut().zip(self.particles.states().columns()) {
+            copy.clear();
+            copy.extend_from_slice(column);
+        }
+        let staying = self.predict(model, step, drift);
+        let [earlier, later] = &mut scratch.offsets;
+        earlier.load(scratch.earlier.each_ref().map(Vec::as_slice), &self.prior);
+        (staying, Link::new(earlier, later.load(self.particles.states().columns(), &self.prior)))
+    }
+
+    /// The cells of the grid that the cloud can light.
+    pub(crate) fn window(&self, model: &Model) -> Region {
+        model.sensor().region_lit(self.particles.states()).intersect(&model.grid().region())
+    }
+
+    /// The footprint of the cloud as it is now weighted, given that the object is there.
+    pub(crate) fn footprint(&self, model: &Model, scratch: &mut Scratch) -> Footprint {
+        let count = if model.sensor().reach() == [0, 0] { 64 } else { 20 };
+        let picks = scratch.resampler.draw(self.particles.weights(), count, 0.5);
+        model.sensor().footprint(&self.particles, picks, model.grid().region())
+    }
+
+    /// Weighs the predicted cloud against `scratch.patch`, for an object that is dark with probability `dark`.
+    /// A repeated call replaces the one before.
+    pub(crate) fn weigh(&mut self, model: &Model, dark: f64, scratch: &mut Scratch) -> Support {
+        let ratios = &mut scratch.ratios;
+        model.sensor().log_ratios(&scratch.patch, self.particles.states(), ratios);
+        let best = f64::from(tbd_simd::max(ratios));
+        let mean = self.reweigh(ratios);
+        if !mean.is_finite() {
+            self.particles.weights_mut().copy_from_slice(&self.prior);
+            return Support { mean: -1e3, best: -1e3 };
+        }
+        let fewest = FEWEST_EFFECTIVE.min(self.prior.len() as f64 / 16.0);
+        self.flattened = false;
+        for _ in 0..24 {
+            if self.particles.effective_count() >= fewest {
+                break;
+            }
+            tbd_simd::scale(ratios, 0.5);
+            self.reweigh(ratios);
+            self.flattened = true;
+        }
+        let unseen = (dark.ln() - allow_dark(mean, dark)).exp() as f32;
+        if unseen > 1e-6 {
+            let weights = self.particles.weights_mut().iter_mut().zip(&self.prior);
+            weights.for_each(|(weight, prior)| *weight += unseen.min(1.0) * (prior - *weight));
+        }
+        Support { mean, best }
+    }
+
+    /// Like [`Self::weigh`], after making the sensor's allowances for this cloud's own prediction.
+    pub(crate) fn weigh_alone(&mut self, model: &Model, dark: f64, scratch: &mut Scratch) -> Support {
+        if model.sensor().makes_allowances() {
+            let own = self.footprint(model, scratch);
+            model.sensor().allow_for(&mut scratch.patch, &own);
+        }
+        self.weigh(model, dark, scratch)
+    }
+
+    fn reweigh(&mut self, ratios: &[f32]) -> f64 {
+        self.particles.weights_mut().copy_from_slice(&self.prior);
+        self.particles.reweigh(ratios)
+    }
+
+    pub(crate) fn summary(&self, scratch: &mut Scratch) -> Gaussian {
+        scratch.offsets[0].load(self.particles.states().columns(), self.particles.weights()).gaussian()
+    }
+
+    /// Resamples to `count` particles. If they descend from few, they are blended with draws from `summary`,
+    /// which keeps the mean and covariance and restores their variety.
+    pub(crate) fn resample(&mut self, count: usize, summary: &Gaussian, scratch: &mut Scratch) {
+        let effective = self.particles.effective_count();
+        scratch.resampler.resample(&mut self.particles, count, self.noise.uniform());
+        if effective < 100.0 {
+            self.blend(summary, effective.max(1.0).powf(-0.25));
+        }
+    }
+
+    /// Replaces the share `width²` of each particle's offset from the mean by a draw from `law`.
+    pub(crate) fn blend(&mut self, law: &Gaussian, width: f64) {
+        let mut draws = Particles::new(0);
+        law.sample(draws.grow(self.particles.len(), 1.0), 1.0, &mut self.noise);
+        let (keep, width) = ((1.0 - width * width).max(0.0).sqrt() as f32, width as f32);
+        let states = self.particles.states_mut();
+        let columns = [states.x, states.y, states.vx, states.vy, &mut *states.intensity];
+        for ((column, draws), mean) in
+            columns.into_iter().zip(draws.states().columns()).zip(law.mean.map(|m| m as f32))
+        {
+            for (value, draw) in column.iter_mut().zip(draws) {
+                *value = mean + keep * (*value - mean) + width * (draw - mean);
+            }
+        }
+        states.intensity.iter_mut().for_each(|intensity| *intensity = intensity.abs());
+    }
+
+    /// `count` particles that carry the total weight `mass`, for the Poisson part.
+    pub(crate) fn thin(mut self, count: usize, mass: f64, scratch: &mut Scratch) -> Particles {
+        scratch.resampler.resample(&mut self.particles, count, self.noise.uniform());
+        self.particles.normalise(mass);
+        self.particles
+    }
+
+    /// Resamples without blending.
+    pub(crate) fn equalise(&mut self, count: usize, scratch: &mut Scratch) {
+        scratch.resampler.resample(&mut self.particles, count, self.noise.uniform());
+    }
+}

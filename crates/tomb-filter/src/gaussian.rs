@@ -1,0 +1,200 @@
+//! Gaussian summaries of particle clouds, and the Rauch-Tung-Striebel step between two of them.
+
+use std::array::from_fn;
+
+use rfs_core::{Estimate, States, StatesMut, Stream};
+use tbd_simd::{dot, kernel, sum};
+
+/// x, y, vx, vy and intensity.
+pub(crate) const AXES: usize = 5;
+pub(crate) type Vector = [f64; AXES];
+pub(crate) type Matrix = [Vector; AXES];
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Gaussian {
+    pub(crate) mean: Vector,
+    pub(crate) covariance: Matrix,
+}
+
+/// A cloud's offsets from its mean, each times the root of its weight, so that inner products are covariances.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Offsets {
+    mean: Vector,
+    columns: [Vec<f32>; AXES],
+}
+
+impl Offsets {
+    pub(crate) fn load(&mut self, columns: [&[f32]; AXES], weights: &[f32]) -> &Self {
+        let mass = sum(weights).max(1e-30);
+        for ((mean, offsets), column) in self.mean.iter_mut().zip(&mut self.columns).zip(columns) {
+            let centre = dot(column, weights) / mass;
+            offsets.resize(weights.len(), 0.0);
+            centre_and_scale(column, centre, weights, 1.0 / mass, offsets);
+            *mean = centre.into();
+        }
+        self
+    }
+
+    pub(crate) fn gaussian(&self) -> Gaussian {
+        let mut covariance = Matrix::default();
+        for (row, column) in (0..AXES).flat_map(|row| (0..=row).map(move |column| (row, column))) {
+            let product = dot(&self.columns[row], &self.columns[column]).into();
+            (covariance[row][column], covariance[column][row]) = (product, product);
+        }
+        Gaussian { mean: self.mean, covariance }
+    }
+}
+
+kernel! {
+    fn centre_and_scale(values: &[f32], centre: f32, weights: &[f32], scale: f32, out: &mut [f32]) {
+        for ((out, value), weight) in out.iter_mut().zip(values).zip(weights) {
+            *out = if *weight > 1e-20 { (value - centre) * (weight * scale).sqrt() } else { 0.0 };
+        }
+    }
+}
+
+impl Gaussian {
+    pub(crate) fn of(states: States<'_>, weights: &[f32]) -> Self {
+        Offsets::default().load(states.columns(), weights).gaussian()
+    }
+
+    /// The Gaussian with the moments of a mixture that gives `other` the weight `share`.
+    pub(crate) fn mix(&self, other: &Self, share: f64) -> Self {
+        let gap: Vector = from_fn(|axis| other.mean[axis] - self.mean[axis]);
+        let entry = |i: usize, j: usize| {
+            (1.0 - share) * (self.covariance[i][j] + share * gap[i] * gap[j]) + share * other.covariance[i][j]
+        };
+        Self {
+            mean: from_fn(|axis| self.mean[axis] + share * gap[axis]),
+            covariance: from_fn(|i| from_fn(|j| entry(i, j))),
+        }
+    }
+
+    /// Overwrites the shared coordinates with draws from this Gaussian, widened by the factor `widen`.
+    pub(crate) fn sample(&self, states: StatesMut<'_>, widen: f64, noise: &mut Stream) {
+        let root = cholesky(&self.covariance);
+        let mut columns = [states.x, states.y, states.vx, states.vy, states.intensity];
+        columns.iter_mut().zip(self.mean).for_each(|(column, mean)| column.fill(mean as f32));
+        let mut draws = vec![0.0; columns[0].len()];
+        for source in 0..AXES {
+            noise.fill_normal(&mut draws, widen as f32);
+            for (column, root) in columns.iter_mut().zip(&root).skip(source) {
+                column.iter_mut().zip(&draws).for_each(|(value, draw)| *value += root[source] as f32 * draw);
+            }
+        }
+        columns[AXES - 1].iter_mut().for_each(|intensity| *intensity = intensity.abs());
+    }
+
+    /// The squared Mahalanobis distance of `point`, over the first `axes` coordinates.
+    pub(crate) fn distance(&self, point: &Vector, axes: usize) -> f64 {
+        let whitened = forward(&cholesky(&self.covariance), from_fn(|axis| point[axis] - self.mean[axis]));
+        whitened[..axes].iter().map(|offset| offset * offset).sum()
+    }
+
+    pub(crate) fn estimate(&self, frame: usize, track: u64, existence: f64) -> Estimate {
+        let mut row = Estimate::new(frame, track, self.mean[0], self.mean[1]);
+        [_, _, row.vx, row.vy, row.intensity] = self.mean;
+        [row.x_std, row.y_std] = [0, 1].map(|axis| self.covariance[axis][axis].max(0.0).sqrt());
+        row.existence = existence;
+        row
+    }
+}
+
+/// The linear regression of a cloud's earlier state on its predicted one. It holds for any motion model.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Link {
+    earlier: Gaussian,
+    predicted: Gaussian,
+    gain: Matrix,
+}
+
+impl Link {
+    pub(crate) fn new(earlier: &Offsets, later: &Offsets) -> Self {
+        let predicted = later.gaussian();
+        let root = cholesky(&predicted.covariance);
+        let gain = from_fn(|row| {
+            let cross = from_fn(|column| dot(&earlier.columns[row], &later.columns[column]).into());
+            backward(&root, forward(&root, cross))
+        });
+        Self { earlier: earlier.gaussian(), predicted, gain }
+    }
+
+    /// The earlier state, given that the later one has turned out to be `later`.
+    pub(crate) fn look_back(&self, later: &Gaussian) -> Gaussian {
+        let inner = |a: &Vector, b: &Vector| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        let shift: Vector = from_fn(|axis| later.mean[axis] - self.predicted.mean[axis]);
+        let change: Matrix =
+            from_fn(|i| from_fn(|j| later.covariance[i][j] - self.predicted.covariance[i][j]));
+        let half: Matrix = from_fn(|i| from_fn(|j| inner(&self.gain[i], &change[j])));
+        Gaussian {
+            mean: from_fn(|axis| self.earlier.mean[axis] + inner(&self.gain[axis], &shift)),
+            covariance: from_fn(|i| {
+                from_fn(|j| self.earlier.covariance[i][j] + inner(&half[i], &self.gain[j]))
+            }),
+        }
+    }
+}
+
+/// The lower root of a covariance. A direction without variance gets a zero column.
+fn cholesky(covariance: &Matrix) -> Matrix {
+    let mut root = Matrix::default();
+    for column in 0..AXES {
+        let rest = |root: &Matrix, row: usize| {
+            covariance[row][column] - (0..column).map(|k| root[row][k] * root[column][k]).sum::<f64>()
+        };
+        let pivot = rest(&root, column);
+        if pivot > 1e-4 * covariance[column][column] + 1e-12 {
+            for row in column..AXES {
+                root[row][column] = rest(&root, row) / pivot.sqrt();
+            }
+        }
+    }
+    root
+}
+
+/// Solves root · x = b, with x = 0 in directions without variance.
+fn forward(root: &Matrix, mut b: Vector) -> Vector {
+    for row in 0..AXES {
+        let rest = b[row] - (0..row).map(|k| root[row][k] * b[k]).sum::<f64>();
+        b[row] = if root[row][row] > 0.0 { rest / root[row][row] } else { 0.0 };
+    }
+    b
+}
+
+/// Solves rootᵀ · x = b in the same way.
+fn backward(root: &Matrix, mut b: Vector) -> Vector {
+    for row in (0..AXES).rev() {
+        let rest = b[row] - (row + 1..AXES).map(|k| root[k][row] * b[k]).sum::<f64>();
+        b[row] = if root[row][row] > 0.0 { rest / root[row][row] } else { 0.0 };
+    }
+    b
+}
+
+#[cfg(test)]
+mod tests {
+    use rfs_core::Particles;
+
+    use super::*;
+
+    #[test]
+    fn looking_back_along_a_random_walk_matches_the_closed_form() {
+        // x₁ = x₀ + w with unit variances: the gain is 1/2, and the variance left is 1/2.
+        tbd_simd::at_each_level(|level| {
+            let (mut noise, mut before) = (Stream::new(1, 1), Particles::new(0));
+            noise.fill_normal(before.grow(100_000, 1.0).x, 1.0);
+            let mut after = before.clone();
+            noise.add_normal(after.states_mut().x, 1.0);
+            let (mut earlier, mut later) = (Offsets::default(), Offsets::default());
+            let link = Link::new(
+                earlier.load(before.states().columns(), before.weights()),
+                later.load(after.states().columns(), after.weights()),
+            );
+            let mut known = Gaussian::default();
+            (known.mean[0], known.covariance[0][0]) = (3.0, 0.4);
+            let smoothed = link.look_back(&known);
+            assert!((smoothed.mean[0] - 1.5).abs() < 0.02, "{level}");
+            assert!((smoothed.covariance[0][0] - 0.6).abs() < 0.02, "{level}");
+            assert_eq!(smoothed.mean[1..], [0.0; 4], "{level}");
+        });
+    }
+}

@@ -1,0 +1,218 @@
+//! The Poisson/multi-Bernoulli filter for the superposed model: objects spread over cells and share them.
+
+mod settings;
+mod start;
+mod tile;
+mod track;
+
+use rayon::prelude::*;
+use rfs_core::{Bernoulli, Error, Estimate, PoissonMultiBernoulli, Tracker};
+use tbd_model::{Footprint, Frame, MatchedFilter, Model, Patch};
+
+use crate::Statistics;
+use crate::cloud::Scratch;
+use crate::gaussian::Gaussian;
+use crate::index::RegionIndex;
+pub use settings::OverlapSettings;
+use tile::{SIDE, Scene, Tile, TileScratch};
+pub(crate) use track::{CONFIRMED, Track};
+
+/// Tracks per unit of parallel work.
+const CHUNK: usize = 8;
+/// Particles that a recycled track leaves in the Poisson part.
+const REMAINS: usize = 64;
+
+/// The default engine: a Poisson/multi-Bernoulli filter for objects that spread over cells, share them and cross.
+///
+/// Each track is updated, surest first, with the expected signal of the others taken as known. The Poisson
+/// part is then weighed against what no track explains, and its peaks become new tracks.
+#[derive(Clone, Debug)]
+pub struct OverlapFilter {
+    pub(crate) model: Model,
+    pub(crate) settings: OverlapSettings,
+    /// In order of label, with the footprint of each.
+    pub(crate) tracks: Vec<Track>,
+    pub(crate) footprints: Vec<Footprint>,
+    /// The latest frame as it came, and with all tracks absorbed.
+    pub(crate) patch: Patch,
+    residual: Patch,
+    matched: MatchedFilter,
+    tiles: Vec<Tile>,
+    newborn: Gaussian,
+    /// Whether tracks record what a smoother needs.
+    pub(crate) linked: bool,
+    pub(crate) frames: usize,
+    next_label: u64,
+    statistics: Statistics,
+}
+
+impl OverlapFilter {
+    /// A filter that knows of no objects yet.
+    pub fn new(model: Model, settings: OverlapSettings) -> Result<Self, Error> {
+        settings.check(model.grid().cells())?;
+        Ok(Self {
+            tiles: Tile::cover(&model, settings.seed),
+            newborn: start::newborn_moments(&model, settings.seed),
+            model,
+            settings,
+            tracks: Vec::new(),
+            footprints: Vec::new(),
+            patch: Patch::default(),
+            residual: Patch::default(),
+            matched: MatchedFilter::default(),
+            linked: false,
+            frames: 0,
+            next_label: 0,
+            statistics: Statistics::default(),
+        })
+    }
+
+    /// The online rows of the latest frame, for the tracks that are more likely than `threshold`.
+    pub fn estimates(&self, threshold: f64) -> Vec<Estimate> {
+        let likely = self.tracks.iter().filter(|track| track.existence > threshold);
+        likely.map(|track| track.estimate(self.frames.saturating_sub(1))).collect()
+    }
+
+    /// A copy of the posterior after the latest frame.
+    pub fn posterior(&self) -> PoissonMultiBernoulli {
+        let mut posterior = PoissonMultiBernoulli::default();
+        posterior.undetected.blocks.extend(self.tiles.iter().map(|tile| tile.particles.clone()));
+        let tracks = self
+            .tracks
+            .iter()
+            .map(|track| Bernoulli::new(track.label, track.existence, track.cloud.particles.clone()));
+        posterior.tracks.components.extend(tracks.flatten());
+        posterior
+    }
+
+    /// What happened in the latest frame.
+    pub fn statistics(&self) -> Statistics {
+        self.statistics
+    }
+
+    /// Predicts the tracks, and returns for each the others that may share a cell with it.
+    fn predict(&mut self, frame: &Frame) -> Vec<Vec<usize>> {
+        let Self { model, tracks, linked, .. } = self;
+        let each = tracks.par_iter_mut().with_min_len(CHUNK);
+        each.for_each_init(Scratch::default, |scratch, track| track.predict(model, frame, *linked, scratch));
+        let index = RegionIndex::new(model.grid(), tracks.iter().map(|track| track.window));
+        let each = tracks.par_iter_mut().enumerate().with_min_len(CHUNK);
+        let found = each.map_init(Scratch::default, |scratch, (own, track)| {
+            let mut neighbours = index.overlapping(track.window);
+            neighbours.retain(|&other| other != own);
+            if !neighbours.is_empty() || model.sensor().makes_allowances() {
+                track.predicted.1 = track.cloud.footprint(model, scratch);
+            }
+            let mut footprint =
+                if neighbours.is_empty() { Footprint::default() } else { track.predicted.1.clone() };
+            footprint.weaken(track.existence);
+            (neighbours, footprint)
+        });
+        let neighbours;
+        (neighbours, self.footprints) = found.unzip();
+        neighbours
+    }
+
+    /// Updates the tracks, surest first. Tracks with neighbours are updated twice, so that the first also
+    /// sees where the others turned out to be.
+    fn update_tracks(&mut self, neighbours: &[Vec<usize>]) {
+        let Self { model, settings, tracks, footprints, patch, .. } = self;
+        // Among tracks that are all but certain, the brighter is the surer.
+        let sureness = |track: &Track| track.existence.min(CONFIRMED);
+        let mut order: Vec<usize> = (0..tracks.len()).collect();
+        order.sort_by(|&a, &b| {
+            let (a, b) = (&tracks[a], &tracks[b]);
+            sureness(b).total_cmp(&sureness(a)).then(b.state.mean[4].total_cmp(&a.state.mean[4]))
+        });
+        // A track's level is above those of its surer neighbours, so one level's tracks can run at once.
+        let mut levels: Vec<Option<usize>> = vec![None; tracks.len()];
+        let (mut known, mut glared) = (vec![Vec::new(); tracks.len()], vec![false; tracks.len()]);
+        for &own in &order {
+            let surer = || neighbours[own].iter().copied().filter(|&other| levels[other].is_some());
+            let glares = |other: usize| {
+                tracks[other].existence > 0.5
+                    && track::in_glare(model.sensor(), &tracks[own].state, &tracks[other].state)
+            };
+            glared[own] = surer().any(glares);
+            // A tentative track takes no signal from a surer one.
+            known[own].extend(
+                neighbours[own]
+                    .iter()
+                    .copied()
+                    .filter(|&other| levels[other].is_some() || tracks[other].existence > 0.5),
+            );
+            levels[own] = Some(surer().filter_map(|other| levels[other]).max().map_or(0, |level| level + 1));
+        }
+        let mut by_level: Vec<Vec<(usize, &mut Track)>> = Vec::new();
+        for ((own, track), level) in tracks.iter_mut().enumerate().zip(levels.into_iter().flatten()) {
+            track.in_glare = if glared[own] { track.in_glare + 1 } else { track.in_glare.saturating_sub(1) };
+            by_level.resize_with(by_level.len().max(level + 1), Vec::new);
+            by_level[level].push((own, track));
+        }
+        for _sweep in 0..2 {
+            for level in &mut by_level {
+                let each = level.par_iter_mut().with_min_len(CHUNK).map_init(
+                    Scratch::default,
+                    |scratch, (own, track)| {
+                        let others = known[*own].iter().map(|&other| &footprints[other]);
+                        (*own, track.update((model, settings), patch, others, glared[*own], scratch))
+                    },
+                );
+                for (own, footprint) in each.collect::<Vec<_>>() {
+                    footprints[own] = footprint;
+                }
+                level.retain(|(own, _)| !known[*own].is_empty());
+            }
+        }
+        let each = tracks.par_iter_mut().with_min_len(CHUNK);
+        each.for_each_init(Scratch::default, |scratch, track| track.settle(settings, scratch));
+    }
+
+    /// Weighs the Poisson part against what the tracks leave unexplained, and starts tracks on its peaks.
+    fn update_poisson(&mut self, frame: &Frame) {
+        let Self { model, settings, residual, matched, .. } = self;
+        residual.copy_from(&self.patch, self.patch.region());
+        self.footprints.iter().for_each(|footprint| model.sensor().absorb(residual, footprint));
+        matched.update(model.sensor(), residual);
+        let birth_density = model.newcomers(self.frames, frame.step()) / model.grid().cells() as f64;
+        let scene = Scene { model, settings, frame, residual, matched, birth_density };
+        let peaks = self
+            .tiles
+            .par_iter_mut()
+            .map_init(TileScratch::default, |scratch, tile| tile.update(&scene, scratch));
+        let peaks = peaks.collect::<Vec<_>>().concat();
+        self.start_tracks(peaks, birth_density, &mut Scratch::default());
+    }
+
+    /// Moves spent tracks to the Poisson part.
+    fn recycle(&mut self) {
+        let Self { model, settings, tiles, .. } = self;
+        let mut scratch = Scratch::default();
+        for track in self.tracks.extract_if(.., |track| track.is_spent(settings, model.sensor())) {
+            self.statistics.retired += 1;
+            if let Some(cell) = model.grid().cell(track.state.mean[0], track.state.mean[1]) {
+                let width = model.grid().width();
+                let tile = &mut tiles[cell / width / SIDE * width.div_ceil(SIDE) + cell % width / SIDE];
+                let remains =
+                    track.cloud.thin(REMAINS, track.existence.min(settings.recycle_threshold), &mut scratch);
+                tile.particles.extend_from(&remains, &(0..remains.len() as u32).collect::<Vec<_>>());
+            }
+        }
+    }
+}
+
+impl Tracker<Frame> for OverlapFilter {
+    fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
+        self.model.check(frame)?;
+        self.model.sensor().load(frame, &mut self.patch);
+        self.statistics = Statistics::default();
+        // Spent tracks stay for the frame in which they were refuted, so that a smoother sees the refutation.
+        self.recycle();
+        let neighbours = self.predict(frame);
+        self.update_tracks(&neighbours);
+        self.update_poisson(frame);
+        self.frames += 1;
+        self.statistics.components = self.tracks.len();
+        Ok(self.estimates(self.settings.report_threshold))
+    }
+}

@@ -1,0 +1,205 @@
+//! Turning peaks of the Poisson part into tracks.
+
+use rfs_core::{Particles, Stream};
+use tbd_model::Region;
+
+use super::OverlapFilter;
+use super::tile::{Peak, SIDE};
+use super::track::{Track, in_glare};
+use crate::cloud::{Cloud, Scratch, Support};
+use crate::gaussian::Gaussian;
+use crate::index::RegionIndex;
+use crate::logistic;
+
+/// How far outside its tile a particle is still looked for.
+const STRAY: usize = 16;
+
+/// A cloud, the log-odds that it holds a spot, and the log-likelihood ratio of its best particle.
+type Candidate = (Cloud, Support);
+
+impl OverlapFilter {
+    /// Starts one track per peak, the plainest first. Each new track explains its neighbourhood before the
+    /// next peak is looked at, so an object that lights several cells gets one track.
+    pub(super) fn start_tracks(&mut self, mut peaks: Vec<Peak>, birth_density: f64, scratch: &mut Scratch) {
+        peaks.sort_by(|a, b| b.plain.cmp(&a.plain).then(b.height.total_cmp(&a.height)));
+        let mut index =
+            RegionIndex::new(self.model.grid(), self.footprints.iter().map(|print| print.region()));
+        let limit = self.settings.max_tracks;
+        self.statistics.at_capacity = peaks.len() > 2 * limit;
+        for peak in peaks.iter().take(2 * limit) {
+            if self.tracks.len() >= limit {
+                self.statistics.at_capacity = true;
+                break;
+            }
+            let radius = 1.0 + 1.2 * self.model.sensor().spot_width();
+            let members = self.members(peak, radius);
+            let noise = Stream::new(self.settings.seed, self.next_label);
+            let candidate = if peak.plain {
+                self.fresh_candidate(peak, birth_density, noise, scratch)
+            } else {
+                self.inherited_candidate(&members, noise, scratch)
+            };
+            let Some((mut cloud, support)) = candidate else { continue };
+            let state = cloud.summary(scratch);
+            let presence = logistic(support.mean);
+            let rivals = index.overlapping(cloud.window(&self.model));
+            let mut rivals = rivals.iter().map(|&number| &self.tracks[number]);
+            // The mass waits while a tentative track here is as likely: two tracks would split the evidence.
+            let close = |track: &Track| {
+                (0..2).all(|axis| (track.state.mean[axis] - state.mean[axis]).abs() < radius.into())
+            };
+            if rivals
+                .clone()
+                .any(|track| track.presence < 0.5 && track.presence > 0.5 * presence && close(track))
+            {
+                continue;
+            }
+            for (tile, members) in &members {
+                members
+                    .iter()
+                    .for_each(|&member| self.tiles[*tile].particles.weights_mut()[member as usize] = 0.0);
+            }
+            if rivals.any(|track| track.presence > 0.5 && in_glare(self.model.sensor(), &state, &track.state))
+            {
+                continue;
+            }
+
+            let mut footprint = cloud.footprint(&self.model, scratch);
+            footprint.weaken(presence);
+            self.model.sensor().absorb(&mut self.residual, &footprint);
+            if presence > 0.2 {
+                self.weigh_again(peak, scratch);
+            }
+            let count = self.settings.track_particles * if peak.plain { 2 } else { 1 };
+            cloud.equalise(count, scratch);
+            if peak.plain {
+                self.redraw_velocities(&mut cloud);
+            }
+            let ceiling = self.settings.evidence_ceiling;
+            let existence = logistic(support.bounded(ceiling)).max(presence.min(0.1));
+            let evidence = (support.best - 2.0).min(ceiling);
+            index.push(footprint.region());
+            self.footprints.push(footprint);
+            let state = cloud.summary(scratch);
+            self.tracks.push(Track::new(self.next_label, cloud, state, existence, presence, evidence));
+            self.next_label += 1;
+            self.statistics.started += 1;
+        }
+    }
+
+    /// The Poisson particles near a peak, by tile.
+    fn members(&self, peak: &Peak, radius: f32) -> Vec<(usize, Vec<u32>)> {
+        let grid = self.model.grid();
+        let near = Region::around([peak.x; 2], [peak.y; 2], [STRAY; 2]).intersect(&grid.region());
+        let [columns, rows] =
+            [near.columns(), near.rows()].map(|cells| cells.start / SIDE..cells.end.div_ceil(SIDE));
+        let across = grid.width().div_ceil(SIDE);
+        let tiles = rows.flat_map(|row| columns.clone().map(move |column| row * across + column));
+        let tiles = tiles.filter(|&tile| tile != peak.tile).chain([peak.tile]);
+        tiles.map(|tile| (tile, self.tiles[tile].near(peak.x, peak.y, radius))).collect()
+    }
+
+    /// The Poisson particles of a peak, if they weigh enough.
+    fn inherited_candidate(
+        &self,
+        members: &[(usize, Vec<u32>)],
+        noise: Stream,
+        scratch: &mut Scratch,
+    ) -> Option<Candidate> {
+        let (mut particles, mut best) = (self.model.no_particles(), f32::NEG_INFINITY);
+        for (tile, members) in members {
+            particles.extend_from(&self.tiles[*tile].particles, members);
+            best = members
+                .iter()
+                .fold(best, |best, &member| best.max(self.tiles[*tile].ratios[member as usize]));
+        }
+        let mass = particles.mass();
+        if !(mass > self.settings.start_threshold && mass.is_finite()) {
+            return None;
+        }
+        // The particles descend from a handful, so their spread says too little. Blending with a law that
+        // counts the prior as one more ancestor gives the track room to find its true velocity.
+        let mut cloud = Cloud::new(particles, noise);
+        let ancestors = cloud.particles.effective_count().sqrt();
+        let (mut law, prior) = (cloud.summary(scratch), self.newborn);
+        let floors = [
+            0.15,
+            0.15,
+            prior.covariance[2][2],
+            prior.covariance[3][3],
+            prior.covariance[4][4].min(law.mean[4].powi(2)),
+        ];
+        for (axis, floor) in floors.into_iter().enumerate() {
+            law.covariance[axis][axis] += floor * 2.0 / (1.0 + ancestors);
+        }
+        cloud.equalise(self.settings.track_particles, scratch);
+        cloud.blend(&law, 0.6);
+        Some((cloud, Support { mean: mass.ln(), best: best.into() }))
+    }
+
+    /// New particles around a peak that is too bright for the Poisson particles to pin down.
+    fn fresh_candidate(
+        &self,
+        peak: &Peak,
+        birth_density: f64,
+        mut noise: Stream,
+        scratch: &mut Scratch,
+    ) -> Option<Candidate> {
+        let (model, mut particles) = (&self.model, self.model.no_particles());
+        let half = if model.sensor().reach() == [0, 0] { 0.5 } else { 0.8 };
+        let count = 2 * self.settings.track_particles;
+        let mut states = particles.grow(count, 1.0);
+        noise.fill_uniform(
+            states.x,
+            (peak.x - half).max(-0.5),
+            (peak.x + half).min(model.grid().width() as f32 - 0.5),
+        );
+        noise.fill_uniform(
+            states.y,
+            (peak.y - half).max(-0.5),
+            (peak.y + half).min(model.grid().height() as f32 - 0.5),
+        );
+        model.draw_newborn(states.reborrow(), &mut noise);
+        // An object may be brighter than the birth model expects. It is then born with its own brightness.
+        let intensity = self.matched.intensity(peak.x as usize, peak.y as usize);
+        if intensity > 0.8 * tbd_simd::max(states.intensity) {
+            let (low, high) =
+                if model.sensor().likelihood().is_additive_gaussian() { (0.7, 1.5) } else { (0.2, 4.0) };
+            noise.fill_uniform(states.intensity, low * intensity, high * intensity);
+        }
+        let (states, weights) = particles.parts_mut();
+        model.birth().weigh_positions(states.x, states.y, weights);
+        let births = birth_density * f64::from(4.0 * half * half) * particles.mass() / count as f64;
+        let mut cloud = Cloud::new(particles, noise);
+        scratch.patch.copy_from(&self.residual, cloud.window(model));
+        let support = cloud.weigh_alone(model, 0.0, scratch);
+        let support = Support { mean: support.mean + births.ln(), ..support };
+        (support.mean > self.settings.start_threshold.ln()).then_some((cloud, support))
+    }
+
+    /// One frame says nothing of velocity, so every particle may have its own from the prior.
+    fn redraw_velocities(&self, cloud: &mut Cloud) {
+        let intensities = cloud.particles.states().intensity.to_vec();
+        self.model.draw_newborn(cloud.particles.states_mut(), &mut cloud.noise);
+        cloud.particles.states_mut().intensity.copy_from_slice(&intensities);
+    }
+
+    /// Weighs the Poisson particles around a new track against the residual that now includes it.
+    fn weigh_again(&mut self, peak: &Peak, scratch: &mut Scratch) {
+        let reach = self.model.sensor().reach();
+        let radius = 1.5 + 1.5 * reach[0].max(reach[1]) as f32;
+        for (tile, members) in self.members(peak, radius) {
+            let mut particles = Particles::new(0);
+            particles.extend_from(&self.tiles[tile].particles, &members);
+            self.model.sensor().log_ratios(&self.residual, particles.states(), &mut scratch.ratios);
+            self.tiles[tile].reweigh(&members, &scratch.ratios);
+        }
+    }
+}
+
+/// The moments of the birth model's velocity and intensity.
+pub(super) fn newborn_moments(model: &tbd_model::Model, seed: u64) -> Gaussian {
+    let mut particles = model.no_particles();
+    model.draw_newborn(particles.grow(1024, 1.0), &mut Stream::new(seed, 1 << 63));
+    Gaussian::of(particles.states(), particles.weights())
+}

@@ -1,0 +1,310 @@
+//! The filter of arXiv 2109.01490, in which each object lights one cell.
+
+mod settings;
+mod worker;
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+use rfs_core::{Bernoulli, Error, Estimate, Particles, PoissonMultiBernoulli, Stream, Tracker};
+use spa_assoc::{Solver, Weights};
+use tbd_model::{Frame, Model, Patch};
+
+use crate::Statistics;
+pub use settings::{Association, TombSettings};
+use worker::Worker;
+
+/// Poisson particles per unit of parallel work.
+const BLOCK: usize = 2000;
+/// Log-likelihood ratios up to this need no scaling.
+const SAFE_RATIO: f32 = 50.0;
+
+/// The T-TOMB/P filter of Kropfreiter, Williams and Meyer, for objects that light one cell each.
+#[derive(Clone, Debug)]
+pub struct TombFilter {
+    model: Model,
+    settings: TombSettings,
+    belief: PoissonMultiBernoulli,
+    block_workers: Vec<Worker>,
+    track_workers: Vec<Worker>,
+    noise: Stream,
+    patch: Patch,
+    cells: Cells,
+    frame: usize,
+    next_label: u64,
+    statistics: Statistics,
+}
+
+/// One value per cell. All weights of a cell are divided by the exponential of its shift.
+#[derive(Clone, Debug, Default)]
+struct Cells {
+    /// Empty in a frame that needs no shifts.
+    shifts: Vec<f32>,
+    /// The paper's c, the weight of a new object in the cell, over f₀.
+    new_weights: Vec<f32>,
+    factors: Vec<f32>,
+}
+
+impl Cells {
+    /// The weight of the cell when no track takes it: (f₀ + c) / f₀.
+    fn unclaimed_weight(&self, cell: usize) -> f64 {
+        let noise = self.shifts.get(cell).map_or(1.0, |&shift| f64::from(-shift.min(600.0)).exp());
+        noise + f64::from(self.new_weights[cell])
+    }
+}
+
+/// For one track, a number for each cell that its particles lie in.
+type Row = Vec<(usize, f64)>;
+
+impl TombFilter {
+    /// A filter that knows of no objects yet. The model's point spread function must light one cell.
+    pub fn new(model: Model, settings: TombSettings) -> Result<Self, Error> {
+        Self::with_prior(model, settings, PoissonMultiBernoulli::default())
+    }
+
+    /// A filter that starts from `prior`, taken as the posterior of the frame before the first.
+    pub fn with_prior(
+        model: Model,
+        settings: TombSettings,
+        mut prior: PoissonMultiBernoulli,
+    ) -> Result<Self, Error> {
+        settings.check()?;
+        Error::check_shape(
+            "the reach of the paper's point spread function",
+            &model.sensor().reach(),
+            &[0, 0],
+        )?;
+        let blocks = &mut prior.undetected.blocks;
+        blocks.resize(blocks.len().max(settings.poisson_particles.div_ceil(BLOCK)), model.no_particles());
+        let labels = prior.tracks.components.iter().map(|track| track.label().saturating_add(1));
+        Ok(Self {
+            block_workers: (0..blocks.len() as u64).map(|block| Worker::new(settings.seed, !block)).collect(),
+            track_workers: Vec::new(),
+            noise: Stream::new(settings.seed, 1 << 63),
+            next_label: labels.max().unwrap_or(0),
+            belief: prior,
+            model,
+            settings,
+            patch: Patch::default(),
+            cells: Cells::default(),
+            frame: 0,
+            statistics: Statistics::default(),
+        })
+    }
+
+    /// The posterior after the latest frame.
+    pub fn posterior(&self) -> &PoissonMultiBernoulli {
+        &self.belief
+    }
+
+    /// What happened in the latest frame.
+    pub fn statistics(&self) -> Statistics {
+        self.statistics
+    }
+
+    /// Predicts every particle and finds its likelihood ratio, while it is in the cache.
+    /// Returns the largest log-ratio.
+    fn predict(&mut self, frame: &Frame) -> f32 {
+        self.hire_workers();
+        let Self { model, settings, patch, belief, .. } = self;
+        let (births, blocks) = (settings.birth_particles, self.block_workers.len());
+        let weight = (model.newcomers(self.frame, frame.step()) / births as f64) as f32;
+        let poisson = belief.undetected.blocks.par_iter_mut().zip(&mut self.block_workers).enumerate();
+        let poisson = poisson.map(|(index, (block, worker))| {
+            worker.predict(model, frame, block);
+            worker.add_births(model, block, (births + index) / blocks, weight);
+            worker.weigh(model, patch, block, settings.printed_factor)
+        });
+        let tracks =
+            belief.tracks.components.par_iter_mut().zip(&mut self.track_workers).map(|(track, worker)| {
+                worker.predict(model, frame, track.particles_mut());
+                let staying = track.particles_mut().normalise(1.0);
+                track.set_existence(track.existence() * staying.min(model.survival(frame.step())));
+                worker.weigh(model, patch, track.particles(), settings.printed_factor)
+            });
+        poisson.chain(tracks).reduce(|| 0.0, f32::max)
+    }
+
+    /// Sums the weighted particles by cell: the paper's c for new objects, and for each track.
+    fn weigh(&mut self, largest_ratio: f32) -> Vec<Row> {
+        let Self { belief, cells, block_workers, track_workers, .. } = self;
+        let count = self.model.grid().cells();
+        let tracks = belief.tracks.components.iter_mut().map(Bernoulli::particles_mut).zip(track_workers);
+        let mut sets: Vec<_> =
+            belief.undetected.blocks.iter_mut().zip(&mut *block_workers).chain(tracks).collect();
+        cells.shifts.clear();
+        if largest_ratio > SAFE_RATIO {
+            cells.shifts.resize(count, 0.0);
+            for (particles, worker) in &sets {
+                for ((&cell, &ratio), &weight) in
+                    worker.cells.iter().zip(&worker.ratios).zip(particles.weights())
+                {
+                    if ratio > SAFE_RATIO && weight > 0.0 {
+                        cells.shifts[cell as usize] = cells.shifts[cell as usize].max(ratio);
+                    }
+                }
+            }
+        }
+        let shifts = (!cells.shifts.is_empty()).then_some(&cells.shifts[..]);
+        sets.par_iter_mut().for_each(|(particles, worker)| worker.apply_ratios(particles, shifts));
+
+        let (poisson, tracks) = sets.split_at(sets.len() - self.statistics.components);
+        cells.new_weights.clear();
+        cells.new_weights.resize(count, 0.0);
+        for (particles, worker) in poisson {
+            for (&cell, weight) in worker.cells.iter().zip(particles.weights()) {
+                cells.new_weights[cell as usize] += weight;
+            }
+        }
+        tracks.par_iter().map(|(particles, worker)| sum_by_cell(&worker.cells, particles.weights())).collect()
+    }
+
+    /// Each track's probability of lighting each of its cells, and each such cell's of having no track.
+    fn associate(&mut self, sums: &[Row]) -> Result<(Vec<Row>, HashMap<usize, f64>), Error> {
+        let refuse = |error: spa_assoc::Error| Error::Other(error.to_string());
+        let (mut weights, mut rows, mut unclaimed) = (Weights::new(), Vec::new(), HashMap::new());
+        for (track, sums) in self.belief.tracks.components.iter().zip(sums) {
+            let missed = (1.0 - track.existence()).max(1e-15);
+            let weight = |cell, sum| track.existence() * sum / self.cells.unclaimed_weight(cell);
+            let mut row: Row = sums.iter().map(|&(cell, sum)| (cell, weight(cell, sum))).collect();
+            weights.push_track(missed, row.iter().copied()).map_err(refuse)?;
+            let total = missed + row.iter().map(|entry| entry.1).sum::<f64>();
+            for (cell, probability) in &mut row {
+                *probability /= total;
+                *unclaimed.entry(*cell).or_insert(1.0) *= 1.0 - *probability;
+            }
+            rows.push(row);
+        }
+        if let Association::Joint(method) = self.settings.association {
+            let marginals = Solver::new(method).solve(&weights).map_err(refuse)?;
+            (self.statistics.sweeps, self.statistics.unconverged) =
+                (marginals.sweeps(), !marginals.converged());
+            rows.iter_mut()
+                .enumerate()
+                .for_each(|(track, row)| row.copy_from_slice(marginals.candidates(track)));
+            unclaimed.iter_mut().for_each(|(&cell, probability)| *probability = marginals.unclaimed(cell));
+        }
+        Ok((rows, unclaimed))
+    }
+
+    /// The multi-Bernoulli approximation: each track becomes the mixture of its hypotheses.
+    fn merge(&mut self, sums: &[Row], marginals: &[Row]) {
+        let factors = &mut self.cells.factors;
+        factors.clear();
+        factors.resize(self.model.grid().cells(), 0.0);
+        let tracks = self.belief.tracks.components.iter_mut().zip(&self.track_workers);
+        for ((track, worker), (sums, marginals)) in tracks.zip(sums.iter().zip(marginals)) {
+            for (&(cell, sum), &(_, probability)) in sums.iter().zip(marginals) {
+                factors[cell] = (probability / sum).min(1e37) as f32;
+            }
+            worker.apply_factors(track.particles_mut(), factors);
+            let alive = track.particles_mut().normalise(1.0) > 0.0;
+            track.set_existence(if alive { marginals.iter().map(|entry| entry.1).sum() } else { 0.0 });
+        }
+    }
+
+    /// Starts a track in each cell whose new component is likely enough. All the other new components are
+    /// recycled at once, which only rescales the Poisson particles of their cell.
+    fn start_tracks(&mut self, unclaimed: &HashMap<usize, f64>) -> Result<(), Error> {
+        let Self { cells, settings, belief, .. } = self;
+        for cell in 0..cells.factors.len() {
+            cells.factors[cell] = (1.0 / cells.unclaimed_weight(cell)).min(1e37) as f32;
+        }
+        unclaimed.iter().for_each(|(&cell, &probability)| cells.factors[cell] *= probability as f32);
+        let existences =
+            cells.factors.iter().zip(&cells.new_weights).map(|(factor, weight)| f64::from(factor * weight));
+        let mut likely: Row =
+            existences.enumerate().filter(|entry| entry.1 >= settings.recycle_threshold).collect();
+        likely.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let room = settings.max_tracks.saturating_sub(belief.tracks.components.len());
+        self.statistics.at_capacity = likely.len() > room;
+        likely.truncate(room);
+        self.statistics.started = likely.len();
+
+        // A negative factor marks a cell whose particles move to a new track, and numbers that track.
+        likely.iter().enumerate().for_each(|(slot, entry)| cells.factors[entry.0] = -1.0 - slot as f32);
+        let mut clouds: Vec<Particles> = likely.iter().map(|_| self.model.no_particles()).collect();
+        if !likely.is_empty() {
+            let mut members = vec![Vec::new(); likely.len()];
+            for (block, worker) in belief.undetected.blocks.iter().zip(&self.block_workers) {
+                for (index, &cell) in worker.cells.iter().enumerate() {
+                    if cells.factors[cell as usize] < 0.0 {
+                        members[(-1.0 - cells.factors[cell as usize]) as usize].push(index as u32);
+                    }
+                }
+                for (cloud, members) in clouds.iter_mut().zip(&mut members) {
+                    cloud.extend_from(block, members);
+                    members.clear();
+                }
+            }
+        }
+        for ((cell, existence), cloud) in likely.into_iter().zip(clouds) {
+            cells.factors[cell] = 0.0;
+            belief.tracks.components.push(Bernoulli::new(self.next_label, existence.min(1.0), cloud)?);
+            self.next_label = self.next_label.wrapping_add(1);
+        }
+        let blocks = belief.undetected.blocks.par_iter_mut().zip(&self.block_workers);
+        blocks.for_each(|(block, worker)| worker.apply_factors(block, &cells.factors));
+        Ok(())
+    }
+
+    /// Moves unlikely tracks to the Poisson part, and resamples everything.
+    fn recycle(&mut self) {
+        self.statistics.retired = self.belief.recycle(self.settings.recycle_threshold);
+        self.hire_workers();
+        let Self { belief, settings, .. } = self;
+        if !settings.recycle {
+            belief.undetected.blocks.iter_mut().for_each(Particles::clear);
+        }
+        // Systematic resampling in two stages: first how many particles each block gets, then which.
+        let masses: Vec<f64> = belief.undetected.blocks.iter().map(Particles::mass).collect();
+        let spacing = masses.iter().sum::<f64>() / settings.poisson_particles as f64;
+        let mut reached = f64::from(self.noise.uniform());
+        let counts = masses.iter().map(|mass| {
+            let before = reached as usize;
+            reached += if spacing > 0.0 { mass / spacing } else { 0.0 };
+            reached as usize - before
+        });
+        let counts: Vec<usize> = counts.collect();
+        let blocks = belief.undetected.blocks.par_iter_mut().zip(&mut self.block_workers).zip(counts);
+        let blocks = blocks.map(|((block, worker), count)| {
+            worker.resample(block, count);
+            block.weights_mut().fill(spacing as f32);
+        });
+        let tracks = belief.tracks.components.par_iter_mut().zip(&mut self.track_workers);
+        let tracks =
+            tracks.map(|(track, worker)| worker.resample(track.particles_mut(), settings.track_particles));
+        blocks.chain(tracks).for_each(drop);
+    }
+
+    /// Makes sure that each track has a worker. Workers go by position, and outlive tracks.
+    fn hire_workers(&mut self) {
+        self.statistics.components = self.belief.tracks.components.len();
+        let missing = self.track_workers.len()..self.statistics.components;
+        self.track_workers.extend(missing.map(|index| Worker::new(self.settings.seed, index as u64)));
+    }
+}
+
+impl Tracker<Frame> for TombFilter {
+    fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
+        self.model.check(frame)?;
+        self.model.sensor().load(frame, &mut self.patch);
+        let largest_ratio = self.predict(frame);
+        let sums = self.weigh(largest_ratio);
+        let (marginals, unclaimed) = self.associate(&sums)?;
+        self.merge(&sums, &marginals);
+        self.start_tracks(&unclaimed)?;
+        self.recycle();
+        self.frame += 1;
+        Ok(self.belief.tracks.estimates(self.frame - 1, self.settings.report_threshold))
+    }
+}
+
+/// The positive sums of `weights` by cell, in rising order of cell.
+fn sum_by_cell(cells: &[u32], weights: &[f32]) -> Row {
+    let (first, last) =
+        cells.iter().fold((u32::MAX, 0), |(low, high), &cell| (low.min(cell), high.max(cell)));
+    let mut sums = vec![0.0f32; (last + 1).saturating_sub(first) as usize];
+    cells.iter().zip(weights).for_each(|(cell, weight)| sums[(cell - first) as usize] += weight);
+    (first as usize..).zip(sums).filter(|entry| entry.1 > 0.0).map(|(cell, sum)| (cell, sum.into())).collect()
+}

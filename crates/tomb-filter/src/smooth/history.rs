@@ -1,0 +1,103 @@
+//! The frames within the lag, and tracing an object's birth back through them.
+
+use std::collections::VecDeque;
+
+use rfs_core::Stream;
+use tbd_model::{Footprint, Patch};
+
+use super::trajectory::{Node, Trajectory};
+use crate::OverlapFilter;
+use crate::cloud::{Cloud, Scratch, allow_dark};
+use crate::index::RegionIndex;
+
+/// The search for a birth stops once the evidence has fallen this far below its peak.
+const HOPELESS: f64 = 9.0;
+
+/// A frame, and what the filter's tracks explained of it.
+#[derive(Debug)]
+pub(super) struct Record {
+    pub(super) patch: Patch,
+    pub(super) step: f32,
+    pub(super) drift: [f32; 2],
+    pub(super) footprints: Vec<(u64, Footprint)>,
+    pub(super) index: RegionIndex,
+}
+
+/// The frames whose rows have not been reported yet.
+#[derive(Debug, Default)]
+pub(super) struct History {
+    /// The frame of the first record.
+    pub(super) first: usize,
+    pub(super) records: VecDeque<Record>,
+}
+
+impl History {
+    pub(super) fn record(&self, frame: usize) -> Option<&Record> {
+        self.records.get(frame.checked_sub(self.first)?)
+    }
+
+    /// Replaces the nodes before `anchor` by following the object backwards in time, with the signal of the
+    /// other confirmed tracks removed. A birth in each frame is as likely as the evidence gathered from there on.
+    pub(super) fn trace(
+        &self,
+        filter: &OverlapFilter,
+        (label, trajectory): (u64, &mut Trajectory),
+        anchor: usize,
+        is_rival: &(impl Fn(u64) -> bool + Sync),
+        scratch: &mut Scratch,
+    ) {
+        let Some(start) = trajectory.node(anchor).map(|node| node.smoothed) else { return };
+        let (model, settings) = (&filter.model, &filter.settings);
+        let (dark, count) = (settings.dark_probability, settings.track_particles);
+        let mut cloud = Cloud::around(&start, 1.2, model, count, Stream::new(settings.seed ^ 1 << 62, label));
+        // Latest first: each earlier frame with its link from the later one, and the log-weight of a birth in each.
+        let (mut found, mut births, mut total, mut peak) = (Vec::new(), Vec::new(), 0.0, 0.0f64);
+        for frame in (self.first..=anchor).rev() {
+            let Some(record) = self.record(frame) else { break };
+            let (staying, link) =
+                cloud.predict_linked(model, -record.step, record.drift.map(|shift| -shift), scratch);
+            // Coming in over the edge is a far likelier start than appearing from nothing.
+            let density = model.newcomers(frame, record.step).max(1e-12);
+            let entering = (1.0 - staying) * 10.0 * model.birth().rate();
+            births.push(total + (density + entering).ln());
+            let Some(earlier) = frame.checked_sub(1).and_then(|frame| self.record(frame)) else { break };
+            if staying <= 0.0 || total < peak - HOPELESS {
+                break;
+            }
+            scratch.patch.copy_from(&earlier.patch, cloud.window(model));
+            for (other, footprint) in earlier
+                .index
+                .overlapping(scratch.patch.region())
+                .into_iter()
+                .map(|at| &earlier.footprints[at])
+            {
+                if *other != label && is_rival(*other) {
+                    model.sensor().absorb(&mut scratch.patch, footprint);
+                }
+            }
+            let support = cloud.weigh_alone(model, dark, scratch);
+            let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark);
+            total += evidence + (staying * model.survival(record.step)).ln();
+            peak = peak.max(total);
+            let state = cloud.summary(scratch);
+            cloud.resample(count, &state, scratch);
+            found.push((state, evidence, link));
+        }
+
+        let top = births.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let sum: f64 = births.iter().map(|birth| (birth - top).exp()).sum();
+        let (mut nodes, mut born, mut before) = (Vec::new(), 0.0, None);
+        for (&(state, evidence, link), birth) in found.iter().zip(births.iter().skip(1)).rev() {
+            let born_before = born;
+            born += (birth - top).exp() / sum;
+            let state =
+                before.filter(|_| born > 1e-9).map_or(state, |looked| state.mix(&looked, born_before / born));
+            before = Some(link.look_back(&state));
+            nodes.push(Node::fixed(state, evidence, born.min(1.0)));
+        }
+        trajectory.nodes.drain(..anchor - trajectory.first);
+        trajectory.first = anchor - nodes.len();
+        nodes.into_iter().rev().for_each(|node| trajectory.nodes.push_front(node));
+        trajectory.traced = true;
+    }
+}

@@ -1,0 +1,126 @@
+//! Joining the pieces of one object.
+
+use std::collections::{BTreeMap, HashSet};
+
+use rfs_core::Stream;
+use tbd_model::{Model, Region};
+
+use super::history::History;
+use super::trajectory::{Node, Trajectory};
+use crate::cloud::Cloud;
+use crate::gaussian::{AXES, Gaussian};
+use crate::index::RegionIndex;
+use crate::logistic;
+
+/// The most frames that two pieces may share, and that may lie between them.
+const OVERLAP: usize = 5;
+const GAP: usize = 20;
+
+/// Joins each trajectory that is about to end to the later one that continues it best, if any does.
+pub(super) fn join_pieces(
+    trajectories: &mut BTreeMap<u64, Trajectory>,
+    history: &History,
+    model: &Model,
+    now: usize,
+) {
+    let lives = || {
+        trajectories
+            .iter()
+            .filter(|entry| entry.1.traced)
+            .filter_map(|(&label, piece)| Some((label, piece, piece.life()?)))
+    };
+    let ending: Vec<_> =
+        lives().filter(|(.., life)| life.end <= now.min(history.first + OVERLAP + 1)).collect();
+    if ending.is_empty() {
+        return;
+    }
+    let starting: Vec<_> = lives().filter(|(_, piece, _)| piece.number.is_none()).collect();
+    let place = |piece: &Trajectory, frame| {
+        let [x, y, ..] = piece.node(frame).map_or([0.0; AXES], |node| node.smoothed.mean).map(|at| at as f32);
+        Region::around([x, x], [y, y], [2, 2])
+    };
+    let index =
+        RegionIndex::new(model.grid(), starting.iter().map(|(_, piece, life)| place(piece, life.start)));
+
+    let mut pairs = Vec::new();
+    for (label, piece, life) in &ending {
+        let Some(last) = piece.node(life.end - 1) else { continue };
+        let mut cloud = Cloud::around(&last.smoothed, 1.0, model, 128, Stream::new(*label, life.end as u64));
+        let mut near = index.overlapping(place(piece, life.end - 1));
+        for (frame, record) in
+            (life.end..=life.end + GAP).map_while(|frame| Some((frame, history.record(frame)?)))
+        {
+            if cloud.predict(model, record.step, record.drift) <= 0.0 {
+                break;
+            }
+            near.extend(index.overlapping(cloud.window(model)));
+            near.sort_unstable();
+            near.dedup();
+            for (next_label, next, next_life) in near.iter().map(|&at| &starting[at]) {
+                let follows = next_life.start + OVERLAP >= life.end
+                    && next_life.start > life.start
+                    && next_life.end > life.end;
+                if let Some(node) =
+                    next.node(frame).filter(|_| follows && frame == next_life.start.max(life.end))
+                {
+                    let predicted = Gaussian::of(cloud.particles.states(), cloud.particles.weights());
+                    let odds = log_odds(model, predicted, &node.smoothed, frame - life.end);
+                    if odds > 0.0 {
+                        pairs.push((odds, *label, life.end, *next_label, frame));
+                    }
+                }
+            }
+        }
+    }
+    pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut continued = HashSet::new();
+    for (odds, label, end, next_label, start) in pairs {
+        let free = !continued.contains(&next_label)
+            && !continued.contains(&label)
+            && trajectories.contains_key(&next_label);
+        if let Some(piece) = free.then(|| trajectories.remove(&label)).flatten() {
+            trajectories.entry(next_label).and_modify(|next| splice(piece, end, next, start, logistic(odds)));
+            continued.insert(next_label);
+        }
+    }
+}
+
+/// The log-odds that `found`, after `gap` unseen frames, is the predicted object and not a new one.
+fn log_odds(model: &Model, mut predicted: Gaussian, found: &Gaussian, gap: usize) -> f64 {
+    // A track is usually lost because its object did something unlikely, so the prediction gets some slack.
+    for (axis, slack) in [0.5f64, 0.5, 0.1, 0.1].into_iter().enumerate() {
+        predicted.covariance[axis][axis] += found.covariance[axis][axis] + slack * slack;
+    }
+    let area = std::f64::consts::TAU * (predicted.covariance[0][0] * predicted.covariance[1][1]).sqrt();
+    let birth_density = model.birth().rate().max(1e-9) / model.grid().cells() as f64;
+    let brightness = (found.mean[4] / predicted.mean[4]).ln() / 0.5;
+    -0.5 * (predicted.distance(&found.mean, 4) + brightness * brightness)
+        - (area * birth_density).ln()
+        - 1.0
+        - 0.2 * gap as f64
+}
+
+/// Puts the frames of `piece` before `end`, and a straight line over the gap, in front of `next` at `start`.
+fn splice(piece: Trajectory, end: usize, next: &mut Trajectory, start: usize, confidence: f64) {
+    let (Some(from), Some(to)) =
+        (piece.node(end - 1).map(|node| node.smoothed), next.node(start).map(|node| node.smoothed))
+    else {
+        return;
+    };
+    next.nodes.drain(..start - next.first);
+    next.nodes.iter_mut().for_each(|node| (node.alive, node.born) = (node.alive / node.born.max(1e-12), 1.0));
+    for frame in (end..start).rev() {
+        let share = (frame + 1 - end) as f64 / (start + 1 - end) as f64;
+        let mut state = from.mix(&to, share);
+        // The mixture's spread is that of the two ends; the path between them is known far better.
+        for axis in 0..2 {
+            let bow = 0.05 * share * (1.0 - share) * (start + 1 - end) as f64;
+            state.covariance[axis][axis] = from.covariance[axis][axis].max(to.covariance[axis][axis]) + bow;
+        }
+        next.nodes.push_front(Node::fixed(state, 0.0, confidence));
+    }
+    for node in piece.nodes.iter().take(end - piece.first).rev() {
+        next.nodes.push_front(Node::fixed(node.smoothed, node.evidence, node.alive));
+    }
+    (next.first, next.number, next.past_evidence) = (piece.first, piece.number, piece.past_evidence);
+}

@@ -1,0 +1,173 @@
+//! The fixed-lag smoother.
+
+mod history;
+mod join;
+mod trajectory;
+
+use std::collections::{BTreeMap, HashSet};
+
+use rayon::prelude::*;
+use rfs_core::{Error, Estimate, Tracker};
+use tbd_model::Frame;
+
+use crate::OverlapFilter;
+use crate::cloud::Scratch;
+use crate::index::RegionIndex;
+use crate::overlap::CONFIRMED;
+use history::{History, Record};
+use trajectory::Trajectory;
+
+/// Frames between a track's confirmation and the search for its birth, so that its velocity is known.
+const SETTLING: usize = 6;
+
+/// Settings of [`Smoother`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SmootherSettings {
+    /// How many frames a row may wait. The smoother keeps that many frames, at 8 bytes a cell.
+    pub lag: usize,
+    /// The rate of false tracks per frame to allow on pure noise. It sets the evidence that a track needs.
+    pub false_tracks: f64,
+}
+
+impl Default for SmootherSettings {
+    fn default() -> Self {
+        Self { lag: 32, false_tracks: 1e-4 }
+    }
+}
+
+/// A fixed-lag smoother around an [`OverlapFilter`].
+///
+/// It moves births back to the first frame with evidence, trims deaths, fills dark frames, joins the pieces
+/// of one object, drops tracks with too little evidence, and refines positions. Each step returns the rows
+/// of the frame `lag` frames ago. Tracks are numbered from 0 in the order in which they are first reported.
+#[derive(Debug)]
+pub struct Smoother {
+    filter: OverlapFilter,
+    lag: usize,
+    needed_evidence: f64,
+    history: History,
+    /// By the label of the filter's track that now extends each.
+    trajectories: BTreeMap<u64, Trajectory>,
+    next_number: u64,
+}
+
+impl Smoother {
+    /// Smooths the output of `filter` from its next frame on.
+    pub fn new(mut filter: OverlapFilter, settings: SmootherSettings) -> Result<Self, Error> {
+        let lag = Error::check_count("lag", settings.lag, 1..=10_000)?;
+        let false_tracks = Error::check("false_tracks", settings.false_tracks, 1e-12..=1e6)?;
+        // By Ville's inequality, noise reaches a log-likelihood ratio of t from one start with a chance below e⁻ᵗ.
+        let starts = filter.model.grid().cells() as f64;
+        filter.linked = true;
+        Ok(Self {
+            lag,
+            needed_evidence: (starts / false_tracks).ln().max(1.0) + 2.0,
+            history: History { first: filter.frames, ..History::default() },
+            trajectories: BTreeMap::new(),
+            next_number: 0,
+            filter,
+        })
+    }
+
+    /// The filter, which has the online estimates of the latest frame.
+    pub fn filter(&self) -> &OverlapFilter {
+        &self.filter
+    }
+
+    /// Smooths every trajectory, and traces the birth of those that have been confirmed for `settling` frames.
+    fn revise(&mut self, settling: usize) {
+        let Self { filter, history, trajectories, .. } = self;
+        let now = filter.frames - 1;
+        let confirmation =
+            |piece: &Trajectory| piece.nodes.iter().position(|node| node.existence > CONFIRMED);
+        let tentative =
+            trajectories.iter().filter(|(_, piece)| !piece.traced && confirmation(piece).is_none());
+        let tentative: HashSet<u64> = tentative.map(|entry| *entry.0).collect();
+        let mut pieces: Vec<_> =
+            trajectories.iter_mut().filter(|entry| !tentative.contains(entry.0)).collect();
+        pieces.par_iter_mut().with_min_len(8).for_each_init(Scratch::default, |scratch, (label, piece)| {
+            piece.smooth(now);
+            let anchor = confirmation(piece).map(|offset| piece.first + offset);
+            if let Some(anchor) = anchor.filter(|anchor| !piece.traced && anchor + settling <= now) {
+                history.trace(
+                    filter,
+                    (**label, piece),
+                    anchor,
+                    &|other| !tentative.contains(&other),
+                    scratch,
+                );
+                piece.smooth(now);
+            }
+        });
+    }
+
+    /// Reports the oldest frame and forgets it.
+    fn release(&mut self) -> Vec<Estimate> {
+        let (frame, now) = (self.history.first, self.filter.frames - 1);
+        join::join_pieces(&mut self.trajectories, &self.history, &self.filter.model, now);
+        // No two frames alone make a track, however bright.
+        let ceiling = self.needed_evidence / 2.5;
+        let mut rows = Vec::new();
+        for piece in self.trajectories.values_mut().filter(|piece| piece.first == frame) {
+            let accepted =
+                piece.traced && (piece.number.is_some() || piece.evidence(ceiling) >= self.needed_evidence);
+            piece.first += 1;
+            let Some(node) = piece.nodes.pop_front().filter(|_| piece.traced) else { continue };
+            if node.alive > 0.5 {
+                piece.past_evidence += node.evidence.min(ceiling);
+            }
+            if accepted && node.alive > self.filter.settings.report_threshold {
+                let number = *piece.number.get_or_insert(self.next_number);
+                self.next_number = self.next_number.max(number + 1);
+                rows.push(node.smoothed.estimate(frame, number, node.alive));
+            }
+        }
+        self.trajectories.retain(|_, piece| !piece.nodes.is_empty());
+        self.history.first += 1;
+        if let Some(record) = self.history.records.pop_front() {
+            self.filter.patch = record.patch;
+        }
+        rows.sort_by_key(|row| row.track);
+        rows
+    }
+}
+
+impl Tracker<Frame> for Smoother {
+    fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
+        let filter = &mut self.filter;
+        filter.step(frame)?;
+        for track in &filter.tracks {
+            let fresh = || Trajectory { first: filter.frames - 1, ..Trajectory::default() };
+            self.trajectories.entry(track.label).or_insert_with(fresh).push(track);
+        }
+        self.history.records.push_back(Record {
+            patch: std::mem::take(&mut filter.patch),
+            step: frame.step(),
+            drift: frame.drift(),
+            index: RegionIndex::new(
+                filter.model.grid(),
+                filter.footprints.iter().map(|footprint| footprint.region()),
+            ),
+            footprints: filter
+                .tracks
+                .iter()
+                .map(|track| track.label)
+                .zip(std::mem::take(&mut filter.footprints))
+                .collect(),
+        });
+        self.revise(SETTLING.min(self.lag / 4));
+        Ok(if self.history.records.len() > self.lag { self.release() } else { Vec::new() })
+    }
+
+    fn finish(&mut self) -> Vec<Estimate> {
+        let mut rows = Vec::new();
+        if !self.history.records.is_empty() {
+            self.revise(0);
+        }
+        while !self.history.records.is_empty() {
+            rows.extend(self.release());
+        }
+        rows
+    }
+}

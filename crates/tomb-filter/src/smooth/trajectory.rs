@@ -1,0 +1,109 @@
+//! The recent history of one object, and the backward recursion over it.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use crate::gaussian::{Gaussian, Link};
+use crate::overlap::Track;
+
+/// An object in one frame.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Node {
+    /// The filter's state and existence, from the frames up to this one.
+    pub(super) state: Gaussian,
+    pub(super) existence: f64,
+    pub(super) evidence: f64,
+    /// The probability of living to the next frame, and the link to it. Without a link the state is final.
+    pub(super) survival: f64,
+    pub(super) link: Option<Link>,
+    /// The probability that the object had been born by this frame, given that it ever existed.
+    pub(super) born: f64,
+    /// The state and existence from all frames so far.
+    pub(super) smoothed: Gaussian,
+    pub(super) alive: f64,
+}
+
+impl Node {
+    /// A frame whose state later frames do not change, and through which the object lives on.
+    pub(super) fn fixed(state: Gaussian, evidence: f64, born: f64) -> Self {
+        Self {
+            state,
+            existence: 1.0,
+            evidence,
+            survival: 1.0,
+            link: None,
+            born,
+            smoothed: state,
+            alive: born,
+        }
+    }
+}
+
+/// The frames of one object that have not been reported yet.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Trajectory {
+    /// The frame of the first node.
+    pub(super) first: usize,
+    pub(super) nodes: VecDeque<Node>,
+    /// The number under which it is reported, once it has been.
+    pub(super) number: Option<u64>,
+    /// Whether its birth has been looked for in earlier frames.
+    pub(super) traced: bool,
+    /// The evidence of the frames that have left `nodes`.
+    pub(super) past_evidence: f64,
+}
+
+impl Trajectory {
+    pub(super) fn push(&mut self, track: &Track) {
+        if let Some(last) = self.nodes.back_mut() {
+            (last.survival, last.link) = (track.survival, track.link);
+        }
+        self.nodes
+            .push_back(Node { existence: track.existence, ..Node::fixed(track.state, track.evidence, 1.0) });
+    }
+
+    /// The frame after the last node.
+    pub(super) fn end(&self) -> usize {
+        self.first + self.nodes.len()
+    }
+
+    pub(super) fn node(&self, frame: usize) -> Option<&Node> {
+        self.nodes.get(frame.checked_sub(self.first)?)
+    }
+
+    /// Brings what later frames showed back to the earlier ones. That trims the end of a track that died,
+    /// and fills the dark frames of one that did not.
+    pub(super) fn smooth(&mut self, now: usize) {
+        // A track that the filter gave up is dead after its last frame.
+        let given_up = self.end() <= now;
+        let mut later: Option<(f64, Gaussian)> = None;
+        for node in self.nodes.iter_mut().rev() {
+            let (mut existence, mut state) = (node.existence, node.state);
+            if let Some((alive_later, later_state)) = later {
+                let gone = 1.0 - node.existence * node.survival;
+                let died_here = if gone > 0.0 { node.existence * (1.0 - node.survival) / gone } else { 0.0 };
+                existence = alive_later + (1.0 - alive_later) * died_here;
+                if let Some(link) = node.link.filter(|_| alive_later > 1e-6) {
+                    state = node.state.mix(&link.look_back(&later_state), alive_later / existence);
+                }
+            } else if given_up {
+                existence = existence.min(0.01);
+            }
+            (node.smoothed, node.alive) = (state, existence * node.born);
+            later = Some((existence, state));
+        }
+    }
+
+    /// The frames from the first to the last in which the object more likely than not exists.
+    pub(super) fn life(&self) -> Option<Range<usize>> {
+        let first = self.nodes.iter().position(|node| node.alive > 0.5)?;
+        let last = self.nodes.iter().rposition(|node| node.alive > 0.5)?;
+        Some(self.first + first..self.first + last + 1)
+    }
+
+    /// The evidence of its whole life, with at most `ceiling` from any one frame.
+    pub(super) fn evidence(&self, ceiling: f64) -> f64 {
+        let living = self.nodes.iter().filter(|node| node.alive > 0.5);
+        self.past_evidence + living.map(|node| node.evidence.min(ceiling)).sum::<f64>()
+    }
+}
