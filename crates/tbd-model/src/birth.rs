@@ -9,6 +9,7 @@ pub struct UniformBirth {
     rate: f64,
     initial_count: f64,
     speed: f32,
+    fast_speed: Option<f32>,
     bounds: [f32; 2],
     logarithmic: bool,
 }
@@ -21,6 +22,7 @@ impl UniformBirth {
         Ok(Self {
             rate: Error::check("the birth rate", rate, 0.0..=1e7)?,
             initial_count: 0.0,
+            fast_speed: None,
             speed: Error::check("the speed", speed, 0.0..=1e6)? as f32,
             bounds: [low as f32, Error::check("the highest intensity", high, low..=1e12)? as f32],
             logarithmic: false,
@@ -31,6 +33,14 @@ impl UniformBirth {
     pub fn logarithmic(self) -> Result<Self, Error> {
         Error::check("the lowest intensity", self.bounds[0].into(), 1e-6..=1e12)?;
         Ok(Self { logarithmic: true, ..self })
+    }
+
+    /// Gives one birth in eight the standard deviation `speed`, so that unusually fast objects are found too.
+    pub fn with_fast_births(self, speed: f64) -> Result<Self, Error> {
+        Ok(Self {
+            fast_speed: Some(Error::check("the speed of fast births", speed, 0.0..=1e6)? as f32),
+            ..self
+        })
     }
 
     /// Expects `count` objects to be there before the first frame.
@@ -49,8 +59,18 @@ impl BirthModel for UniformBirth {
     }
 
     fn draw(&self, states: StatesMut<'_>, noise: &mut Stream) {
-        noise.fill_normal(states.vx, self.speed);
-        noise.fill_normal(states.vy, self.speed);
+        let first_fast = (noise.uniform() * 8.0) as usize;
+        for velocities in [states.vx, states.vy] {
+            let usual = self.speed.max(1e-9);
+            noise.fill_normal(velocities, if self.fast_speed.is_some() { usual } else { self.speed });
+            if let Some(fast) = self.fast_speed {
+                velocities
+                    .iter_mut()
+                    .skip(first_fast)
+                    .step_by(8)
+                    .for_each(|velocity| *velocity *= fast / usual);
+            }
+        }
         let [low, high] = self.bounds;
         if self.logarithmic {
             noise.fill_uniform(states.intensity, low.ln(), high.ln());

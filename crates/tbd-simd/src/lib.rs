@@ -9,7 +9,7 @@ mod stream;
 pub use convolve::convolve;
 pub use dispatch::at_each_level;
 pub use math::{exp, larger, ln, nearest, smaller};
-pub use reduce::{LANES, dot, max, range, scale, sum};
+pub use reduce::{LANES, dot, max, range, scale, sum, sum_lanes};
 pub use stream::Stream;
 
 /// What [`kernel!`] expands to. Not for direct use.

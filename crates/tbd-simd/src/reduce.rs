@@ -30,6 +30,12 @@ fn halve(lanes: [f32; LANES], join: impl Fn(f32, f32) -> f32) -> f32 {
     lanes[0]
 }
 
+/// The sum of one vector of accumulators, for use inside kernels.
+#[inline(always)]
+pub fn sum_lanes(lanes: [f32; LANES]) -> f32 {
+    halve(lanes, |a, b| a + b)
+}
+
 kernel! {
     /// The sum of the values.
     pub fn sum(values: &[f32]) -> f32 {

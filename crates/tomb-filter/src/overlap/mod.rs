@@ -11,7 +11,7 @@ use tbd_model::{Footprint, Frame, MatchedFilter, Model, Patch};
 
 use crate::Statistics;
 use crate::cloud::Scratch;
-use crate::gaussian::Gaussian;
+use crate::gaussian::Vector;
 use crate::index::RegionIndex;
 pub use settings::OverlapSettings;
 use tile::{SIDE, Scene, Tile, TileScratch};
@@ -38,7 +38,8 @@ pub struct OverlapFilter {
     residual: Patch,
     matched: MatchedFilter,
     tiles: Vec<Tile>,
-    newborn: Gaussian,
+    /// The variances of a newborn state.
+    newborn: Vector,
     /// Whether tracks record what a smoother needs.
     pub(crate) linked: bool,
     pub(crate) frames: usize,
@@ -52,7 +53,7 @@ impl OverlapFilter {
         settings.check(model.grid().cells())?;
         Ok(Self {
             tiles: Tile::cover(&model, settings.seed),
-            newborn: start::newborn_moments(&model, settings.seed),
+            newborn: start::newborn_variances(&model, settings.seed),
             model,
             settings,
             tracks: Vec::new(),

@@ -1,13 +1,13 @@
 //! Turning peaks of the Poisson part into tracks.
 
 use rfs_core::{Particles, Stream};
-use tbd_model::Region;
+use tbd_model::{Model, Region};
 
 use super::OverlapFilter;
 use super::tile::{Peak, SIDE};
 use super::track::{Track, in_glare};
 use crate::cloud::{Cloud, Scratch, Support};
-use crate::gaussian::Gaussian;
+use crate::gaussian::Vector;
 use crate::index::RegionIndex;
 use crate::logistic;
 
@@ -122,13 +122,7 @@ impl OverlapFilter {
         let mut cloud = Cloud::new(particles, noise);
         let ancestors = cloud.particles.effective_count().sqrt();
         let (mut law, prior) = (cloud.summary(scratch), self.newborn);
-        let floors = [
-            0.15,
-            0.15,
-            prior.covariance[2][2],
-            prior.covariance[3][3],
-            prior.covariance[4][4].min(law.mean[4].powi(2)),
-        ];
+        let floors = [0.15, 0.15, prior[2], prior[3], prior[4].min(law.mean[4].powi(2))];
         for (axis, floor) in floors.into_iter().enumerate() {
             law.covariance[axis][axis] += floor * 2.0 / (1.0 + ancestors);
         }
@@ -197,9 +191,13 @@ impl OverlapFilter {
     }
 }
 
-/// The moments of the birth model's velocity and intensity.
-pub(super) fn newborn_moments(model: &tbd_model::Model, seed: u64) -> Gaussian {
+/// The variances of the birth model's coordinates, from their quartiles so that rare extremes do not count.
+pub(super) fn newborn_variances(model: &Model, seed: u64) -> Vector {
     let mut particles = model.no_particles();
     model.draw_newborn(particles.grow(1024, 1.0), &mut Stream::new(seed, 1 << 63));
-    Gaussian::of(particles.states(), particles.weights())
+    particles.states().columns().map(|column| {
+        let mut sorted = column.to_vec();
+        sorted.sort_unstable_by(f32::total_cmp);
+        (f64::from(sorted[768] - sorted[256]) / 1.349).powi(2)
+    })
 }

@@ -1,0 +1,49 @@
+//! The `dimtrack` command.
+
+mod demo;
+mod failure;
+mod input;
+mod inspect;
+mod render;
+mod score;
+mod simulate;
+mod track;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Finds and follows objects that are too faint to detect in any one frame.
+#[derive(Parser)]
+#[command(
+    name = "dimtrack",
+    version,
+    max_term_width = 110,
+    after_help = "Start with `dimtrack demo`, or `dimtrack track RECORDING -o tracks.csv`."
+)]
+enum Command {
+    /// Simulate a scene, track it, print the score, and write the tracks and a picture
+    Demo(demo::Demo),
+    /// Track a recording
+    Track(track::Track),
+    /// Say how a recording is read, and what is estimated from it
+    Inspect(inspect::Inspect),
+    /// Compare tracks with the truth
+    Score(score::Score),
+    /// Write a simulated recording and its truth
+    Simulate(simulate::Simulate),
+    /// Draw tracks over their recording, as a picture or an animation
+    Render(render::Render),
+}
+
+fn main() -> ExitCode {
+    let result = match Command::parse() {
+        Command::Demo(command) => command.run(),
+        Command::Track(command) => command.run(),
+        Command::Inspect(command) => command.run(),
+        Command::Score(command) => command.run(),
+        Command::Simulate(command) => command.run(),
+        Command::Render(command) => command.run(),
+    };
+    result.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}

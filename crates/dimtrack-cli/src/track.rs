@@ -1,0 +1,111 @@
+//! `dimtrack track`.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use dimtrack::{Job, Settings, Warning};
+use indicatif::{ProgressBar, ProgressStyle};
+use tbd_io::{OutputFile, TrackWriter};
+
+use crate::failure::{Failure, note};
+use crate::input::Input;
+
+#[derive(Args)]
+pub(crate) struct Track {
+    /// Where to write the tracks, as CSV. Default: standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) input: Input,
+}
+
+/// What has been written. Its lock is held during each write, so Ctrl-C never cuts a row.
+struct Written {
+    frames: usize,
+    rows: usize,
+    tracks: u64,
+}
+
+static WRITTEN: Mutex<Written> = Mutex::new(Written { frames: 0, rows: 0, tracks: 0 });
+
+fn written() -> MutexGuard<'static, Written> {
+    WRITTEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Track {
+    pub(crate) fn run(self) -> Result<(), Failure> {
+        let (started, settings) = (Instant::now(), self.input.flags.settings()?);
+        let job = self.input.open(&settings)?;
+        let (settings, warnings) = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
+            None => write(job, io::stdout(), "standard output")?,
+            Some(path) => {
+                let inputs = [self.input.flags.files(&settings), job.description().files.clone()].concat();
+                write_file(job, OutputFile::create(path, &inputs)?, path)?
+            }
+        };
+        warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        let Written { frames, rows, tracks } = *written();
+        let model = ["noise", "psf_sigma", "motion"]
+            .map(|key| format!("{key} {}", settings.get(key).unwrap_or_default()))
+            .join(", ");
+        let plural = if tracks == 1 { "" } else { "s" };
+        note(format_args!(
+            "{tracks} track{plural} ({rows} rows) in {} frames, {:.1} s; {model}",
+            frames - 1,
+            started.elapsed().as_secs_f64()
+        ));
+        Ok(())
+    }
+}
+
+fn write_file(job: Job, mut file: OutputFile, path: &Path) -> Result<(Settings, Vec<Warning>), Failure> {
+    let partial = file.partial_path().map(Path::to_owned);
+    let keep_or_remove = move |written: &Written| match &partial {
+        Some(partial) if written.rows > 0 => {
+            note(format_args!("the rows that were final are in {}", partial.display()))
+        }
+        Some(partial) => drop(std::fs::remove_file(partial)),
+        None => {}
+    };
+    let on_interrupt = keep_or_remove.clone();
+    // Without a handler the signal still ends the program safely, only without this message.
+    let _ = ctrlc::set_handler(move || {
+        let written = written();
+        note("\ninterrupted");
+        on_interrupt(&written);
+        std::process::exit(130);
+    });
+    let result =
+        write(job, &mut file, &path.display().to_string()).inspect_err(|_| keep_or_remove(&written()))?;
+    let _finishing = written();
+    file.commit()?;
+    Ok(result)
+}
+
+fn write(job: Job, output: impl Write + Send, name: &str) -> Result<(Settings, Vec<Warning>), Failure> {
+    let (bar, template) = match job.description().frames {
+        Some(frames) => (ProgressBar::new(frames as u64), "{msg} {wide_bar} {pos}/{len} frames, {eta} left"),
+        None => (ProgressBar::no_length(), "{spinner} {msg} {pos} frames"),
+    };
+    bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+    bar.set_message("estimating");
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
+    let mut writer = TrackWriter::new(output);
+    let result = job.run(|rows| {
+        let mut written = written();
+        writer.write(rows).map_err(|error| Failure::writing(name, &error))?;
+        written.frames += 1;
+        written.rows += rows.len();
+        written.tracks = rows.iter().fold(written.tracks, |tracks, row| tracks.max(row.track + 1));
+        bar.set_message(format!("{} tracks", written.tracks));
+        bar.inc(1);
+        Ok(())
+    });
+    bar.finish_and_clear();
+    result
+}

@@ -1,0 +1,50 @@
+//! The spot width, from the frames stacked along the tracks of a trial.
+
+use rfs_core::Estimate;
+use tbd_model::{Patch, Region, Sensor};
+
+use super::climb;
+
+/// The widths tried are `NARROWEST · RATIO^k`. Below `ONE_CELL`, a spot is one cell.
+const NARROWEST: f64 = 0.3;
+const RATIO: f64 = 1.07;
+const STEPS: i32 = 56;
+const ONE_CELL: f64 = 0.48;
+
+/// The width of the Gaussian that matches the tracks best, searched from `start`; 0 for one cell.
+pub(super) fn fit(sensor: &Sensor, patches: &[Patch], tracks: &[&[Estimate]], start: f64) -> f64 {
+    let width = |step: i32| NARROWEST * RATIO.powi(step);
+    let first = ((start.max(ONE_CELL) / NARROWEST).ln() / RATIO.ln()).round() as i32;
+    let ([best], _) = climb([first.min(STEPS)], [STEPS], |[step]| {
+        tracks.iter().map(|rows| support(sensor, patches, rows, width(step))).sum()
+    });
+    if width(best) < ONE_CELL { 0.0 } else { width(best) }
+}
+
+/// The squared signal-to-noise ratio of one track under a matched filter of this width, compressed so that
+/// bright tracks do not outvote the faint ones, for which the width matters.
+fn support(sensor: &Sensor, patches: &[Patch], rows: &[Estimate], width: f64) -> f64 {
+    let (mut matched, mut energy, mut cells) = (0.0, 0.0, Patch::default());
+    let (mut slopes, mut information) = (Vec::new(), Vec::new());
+    for row in rows {
+        let reach = (3.0 * width).ceil() as usize;
+        cells
+            .copy_from(&patches[row.frame], Region::around([row.x as f32; 2], [row.y as f32; 2], [reach; 2]));
+        slopes.resize(cells.values().len(), 0.0);
+        information.resize(cells.values().len(), 0.0);
+        sensor.likelihood().linearise(cells.values(), cells.variances(), &mut slopes, &mut information);
+        let profile = |cell: usize, centre: f64| (-0.5 * ((cell as f64 - centre) / width).powi(2)).exp();
+        let across: Vec<f64> = cells.region().columns().map(|x| profile(x, row.x)).collect();
+        let heights = cells
+            .region()
+            .rows()
+            .map(|y| profile(y, row.y))
+            .flat_map(|down| across.iter().map(move |across| across * down));
+        for (height, (&slope, &information)) in heights.zip(slopes.iter().zip(&information)) {
+            matched += height * f64::from(slope);
+            energy += height * height * f64::from(information);
+        }
+    }
+    let count = rows.len() as f64;
+    count * (matched.max(0.0).powi(2) / (energy.max(1e-12) * count) / 10.0).ln_1p()
+}

@@ -1,0 +1,106 @@
+//! Tracking a whole recording.
+
+use std::path::Path;
+
+use ndarray::ArrayView3;
+use rfs_core::Estimate;
+use tbd_io::{Description, Recording};
+
+use crate::{Error, Noise, Pipeline, Scale, Settings, Warning};
+
+/// Tracks a (time, row, column) stack that is in memory.
+pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Estimate>, Error> {
+    let mut rows = Vec::new();
+    Pipeline::new(settings)?.run(
+        frames.outer_iter().map(|frame| Ok::<_, Error>(frame.to_owned())),
+        |found| {
+            rows.extend_from_slice(found);
+            Ok(())
+        },
+    )?;
+    Ok(rows)
+}
+
+/// A recording on disk or in a pipe, with the pipeline that will track it.
+#[derive(Debug)]
+pub struct Job {
+    recording: Recording,
+    pipeline: Pipeline,
+}
+
+impl Job {
+    /// Opens a stack, a folder of frames or a list of files, as the settings say.
+    pub fn open<P: AsRef<Path>>(inputs: &[P], settings: &Settings) -> Result<Self, Error> {
+        settings.check()?;
+        Self::new(settings.open(inputs)?, settings)
+    }
+
+    /// A job for a recording that is open. Times in its headers are used unless the settings name others.
+    pub fn new(recording: Recording, settings: &Settings) -> Result<Self, Error> {
+        let (description, mut own) = (recording.description(), settings.clone());
+        if description.complex {
+            own.noise.get_or_insert(Noise::Rayleigh);
+            own.scale.get_or_insert(Scale::Linear);
+        }
+        let mut pipeline = Pipeline::new(&own)?;
+        if let (Some(path), Some(times), Some(frames)) =
+            (&settings.times, &pipeline.times, description.frames)
+            && times.len() != frames
+        {
+            return Err(Error::Input(format!(
+                "{}: there are {} times for {frames} frames",
+                path.display(),
+                times.len()
+            )));
+        }
+        if let Some(path) = &settings.mask
+            && let Some((rows, columns)) =
+                pipeline.mask_shape().filter(|&shape| shape != (description.height, description.width))
+        {
+            let sizes = format!(
+                "{rows} × {columns} pixels, but the frames have {} × {}",
+                description.height, description.width
+            );
+            return Err(Error::Input(format!("{}: the mask has {sizes}", path.display())));
+        }
+        pipeline.times = pipeline.times.or_else(|| description.times.clone());
+        Ok(Self { recording, pipeline })
+    }
+
+    /// How the recording is read.
+    pub fn description(&self) -> &Description {
+        self.recording.description()
+    }
+
+    /// The pipeline, to give it a mask or times.
+    pub fn pipeline_mut(&mut self) -> &mut Pipeline {
+        &mut self.pipeline
+    }
+
+    /// Reads the first frames, and returns the settings with all estimates filled in.
+    pub fn estimate(mut self) -> Result<Settings, Error> {
+        self.pipeline.estimate(self.recording.map(|frame| Ok(frame?)))?;
+        self.pipeline.settings().cloned().ok_or_else(no_frames)
+    }
+
+    /// Tracks the recording. `sink` is called after each frame with the rows that are now final.
+    ///
+    /// Returns the settings with all estimates filled in, and the warnings.
+    pub fn run<E: From<Error> + Send>(
+        mut self,
+        sink: impl FnMut(&[Estimate]) -> Result<(), E> + Send,
+    ) -> Result<(Settings, Vec<Warning>), E> {
+        if let Description { frames: Some(1), files, stored_shape, .. } = self.description() {
+            let cause = format!(
+                "this is a single image of shape {stored_shape:?}, but tracking needs a series: a stack of 3 dimensions (time, row, column), or several files"
+            );
+            return Err(Error::Input(format!("{}: {cause}", files[0].display())).into());
+        }
+        self.pipeline.run(self.recording.map(|frame| Ok(frame.map_err(Error::from)?)), sink)?;
+        Ok((self.pipeline.settings().cloned().ok_or_else(no_frames)?, self.pipeline.warnings()))
+    }
+}
+
+fn no_frames() -> Error {
+    Error::Input("the input is empty: it has no frames".into())
+}

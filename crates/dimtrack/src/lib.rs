@@ -1,0 +1,25 @@
+#![doc = include_str!("../README.md")]
+
+mod engine;
+mod error;
+mod estimate;
+mod job;
+mod pipeline;
+#[cfg(feature = "render")]
+mod render;
+mod settings;
+mod simulation;
+mod warning;
+
+pub use error::Error;
+pub use job::{Job, track};
+pub use ndarray;
+pub use pipeline::Pipeline;
+#[cfg(feature = "render")]
+pub use render::{View, render};
+pub use rfs_core::Estimate;
+pub use settings::{Background, Filter, Key, Motion, Noise, Polarity, Preset, Scale, Settings};
+pub use simulation::Simulation;
+pub use tbd_eval::{Metric, Score};
+pub use tbd_io::{Description, Recording, TRACK_COLUMNS, read_tracks};
+pub use warning::Warning;

@@ -1,0 +1,265 @@
+//! Every setting, defined once for the library, the command line, TOML and Python.
+
+mod file;
+mod value;
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+use tbd_io::Recording;
+
+use crate::Error;
+use value::Value;
+pub use value::{Background, Filter, Motion, Noise, Polarity, Preset, Scale};
+
+/// The name, the help and the limits of one setting.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Key {
+    /// Its name in TOML and Python. The flag has hyphens for underscores.
+    pub name: &'static str,
+    /// The group that it is listed under.
+    pub group: &'static str,
+    /// A word for its value, such as `PX`.
+    pub placeholder: &'static str,
+    /// The words that it may be, if it is a choice.
+    pub choices: &'static [&'static str],
+    help: &'static str,
+    kind: &'static str,
+    quoted: bool,
+    range: Option<RangeInclusive<f64>>,
+}
+
+impl Key {
+    /// What it does.
+    pub fn help(&self) -> &'static str {
+        self.help.trim()
+    }
+
+    fn refuse(&self, value: &str) -> Error {
+        let expected = match &self.range {
+            Some(range) => format!("{} from {} to {}", self.kind, range.start(), range.end()),
+            None => format!("one of {}", self.choices.join(", ")),
+        };
+        Error::Setting { key: self.name.into(), value: format!("`{value}`"), expected }
+    }
+
+    fn check<T: Value>(&self, value: &T) -> Result<(), Error> {
+        match (&self.range, value.number()) {
+            (Some(range), Some(number)) if !range.contains(&number) => Err(self.refuse(&value.text())),
+            _ => Ok(()),
+        }
+    }
+
+    fn parse<T: Value>(&self, text: &str) -> Result<Option<T>, Error> {
+        if text.eq_ignore_ascii_case("auto") && (self.range.is_some() || !self.choices.is_empty()) {
+            return Ok(None);
+        }
+        let value = T::parse(text).ok_or_else(|| self.refuse(text))?;
+        self.check(&value).map(|()| Some(value))
+    }
+}
+
+macro_rules! settings {
+    ($($group:literal { $($(#[doc = $help:literal])+ $name:ident: $type:ty, $placeholder:literal $(, $range:expr)?;)* })*) => {
+        /// What the user has chosen. A setting that is `None` comes from the preset, or is estimated from the
+        /// first frames, or has the default that its help names.
+        #[derive(Clone, Debug, Default, PartialEq)]
+        #[non_exhaustive]
+        pub struct Settings {
+            $($($(#[doc = $help])+ pub $name: Option<$type>,)*)*
+        }
+
+        impl Settings {
+            /// All the settings.
+            pub const KEYS: &[Key] = &[$($(Key {
+                name: stringify!($name),
+                group: $group,
+                placeholder: $placeholder,
+                choices: <$type as Value>::CHOICES,
+                help: concat!($($help),+),
+                kind: <$type as Value>::KIND,
+                quoted: <$type as Value>::QUOTED,
+                range: settings!(@range $($range)?),
+            },)*)*];
+
+            /// Sets one setting from its text, as a flag would. `auto` unsets it.
+            pub fn set(&mut self, name: &str, value: &str) -> Result<(), Error> {
+                let key = Self::key(name)?;
+                $($(if key.name == stringify!($name) {
+                    self.$name = key.parse(value)?;
+                })*)*
+                Ok(())
+            }
+
+            /// The text of one setting, if it is set.
+            pub fn get(&self, name: &str) -> Option<String> {
+                match name {
+                    $($(stringify!($name) => self.$name.as_ref().map(Value::text),)*)*
+                    _ => None,
+                }
+            }
+
+            /// These settings, with those of `other` for the ones that are not set.
+            pub(crate) fn or(self, other: Self) -> Self {
+                Self { $($($name: self.$name.or(other.$name),)*)* }
+            }
+
+            fn check_ranges(&self) -> Result<(), Error> {
+                $($(if let Some(value) = &self.$name {
+                    Self::key(stringify!($name))?.check(value)?;
+                })*)*
+                Ok(())
+            }
+        }
+    };
+    (@range) => { None };
+    (@range $range:expr) => { Some($range) };
+}
+
+settings! {
+    "Sensor" {
+        /// The noise: gaussian for cameras, rayleigh for radar and sonar amplitudes. Estimated.
+        noise: Noise, "LAW";
+        /// How amplitudes are stored. Estimated for radar; complex input is taken by magnitude.
+        scale: Scale, "SCALE";
+        /// Whether objects are brighter or darker than the background. Default: bright.
+        polarity: Polarity, "SIGN";
+        /// The spot's standard deviation in pixels; 0 means one cell. Estimated.
+        psf_sigma: f64, "PX", 0.0..=20.0;
+        /// How far real spots may differ from the model, as a fraction of their height. Default: 0.12.
+        model_error: f64, "FRACTION", 0.0..=1.0;
+    }
+    "Motion" {
+        /// How objects move. Estimated.
+        motion: Motion, "MODEL";
+        /// The largest speed, in pixels per frame. Default: no limit.
+        max_speed: f64, "PX", 0.001..=1000.0;
+        /// The standard deviation of a new object's velocity along each axis, in pixels per frame. Estimated.
+        speed: f64, "PX", 0.0..=1000.0;
+        /// The random step along each axis per frame, in pixels; for Brownian motion, √(2D). Estimated.
+        position_noise: f64, "PX", 0.0..=100.0;
+        /// The random change of velocity along each axis per frame, in pixels per frame. Estimated.
+        velocity_noise: f64, "PX", 0.0..=100.0;
+    }
+    "Sensitivity" {
+        /// The false tracks per frame to allow on pure noise, when smoothing. Default: 0.0001.
+        false_tracks: f64, "RATE", 1e-12..=1000.0;
+        /// The faintest object to look for: peak height over the noise σ, or power over the noise power.
+        /// Estimated.
+        min_intensity: f64, "LEVEL", 0.01..=1e9;
+        /// How many objects to expect in a frame. Estimated.
+        objects: f64, "COUNT", 0.001..=1e6;
+        /// A row is written if the object exists with more than this probability. Default: 0.5.
+        min_existence: f64, "P", 0.0..=1.0;
+        /// How many frames smoothing may wait; 0 is the online filter. Default: 32.
+        lag: usize, "FRAMES", 0.0..=10_000.0;
+    }
+    "Background" {
+        /// Whether to estimate the background and noise level, or take the frames as in noise units already.
+        /// Default: estimate.
+        background: Background, "MODE";
+        /// The frames that the background is taken from. What stays still for this long is background.
+        /// Default: 64.
+        window: usize, "FRAMES", 8.0..=4096.0;
+        /// Take the background from earlier frames alone, for live data. Default: false.
+        causal: bool, "BOOL";
+        /// Follow a drift of the whole scene. Default: true.
+        register: bool, "BOOL";
+    }
+    "Input" {
+        /// An image of the frames' size, whose pixels that are not zero are ignored.
+        mask: PathBuf, "FILE";
+        /// A CSV file with the time of each frame. Default: the FITS headers, or even steps.
+        times: PathBuf, "FILE";
+        /// The array to read, in a file that holds several.
+        var: String, "NAME";
+        /// The array's axes, from t, y, x and c, such as yxt.
+        axes: String, "ORDER";
+        /// The channel to read, counted from 0. Default: the mean of the colours.
+        channel: usize, "N", 0.0..=65_535.0;
+    }
+    "Engine" {
+        /// `paper` is the filter and model of arXiv 2109.01490, on raw amplitudes with noise σ = 1.
+        preset: Preset, "NAME";
+        /// The Poisson/multi-Bernoulli filter, or the multi-Bernoulli comparator. Default: tomb.
+        filter: Filter, "NAME";
+        /// The usual number of particles of a track. Default: 800.
+        particles: usize, "N", 16.0..=1_000_000.0;
+        /// The most tracks to hold at once, which bounds the work per frame. Default: one per 40 pixels.
+        max_tracks: usize, "N", 1.0..=1_000_000.0;
+        /// For tmb: the value, or the matched-filter score, above which a cell starts a track. Estimated.
+        birth_threshold: f64, "LEVEL", 0.0..=1e6;
+        /// The seed of all random draws. Default: 0.
+        seed: u64, "N", 0.0..=9e18;
+        /// The threads to use. The tracks do not depend on it. Default: all cores.
+        threads: usize, "N", 1.0..=1024.0;
+    }
+}
+
+impl Settings {
+    /// Checks every value, and that the settings agree with each other.
+    pub fn check(&self) -> Result<(), Error> {
+        self.check_ranges()?;
+        let refuse = |key: &str, expected: &str| {
+            Err(Error::Setting {
+                key: key.into(),
+                value: format!("`{}`", self.get(key).unwrap_or_default()),
+                expected: expected.into(),
+            })
+        };
+        if self.psf_sigma.is_some_and(|sigma| sigma > 0.0 && sigma < 0.1) {
+            return refuse("psf_sigma", "0 for one cell, or at least 0.1");
+        }
+        if self.polarity == Some(Polarity::Dark) && self.noise == Some(Noise::Rayleigh) {
+            return refuse("polarity", "bright with Rayleigh noise, where objects add power");
+        }
+        if self.filter == Some(Filter::Tmb) && self.lag.is_some_and(|lag| lag > 0) {
+            return refuse("lag", "0 with the filter tmb, which has no smoother");
+        }
+        Ok(())
+    }
+
+    /// The setting of this name, in any case and with hyphens or underscores.
+    fn key(name: &str) -> Result<&'static Key, Error> {
+        let wanted = name.trim().to_ascii_lowercase().replace('-', "_");
+        let likeness = |key: &&Key| {
+            (1000.0 * strsim::jaro_winkler(key.name, &wanted)) as u32
+                + if key.name.contains(&wanted) { 400 } else { 0 }
+        };
+        Self::KEYS.iter().find(|key| key.name == wanted).ok_or_else(|| Error::UnknownKey {
+            key: name.into(),
+            nearest: Self::KEYS.iter().max_by_key(likeness).map_or("", |key| key.name),
+        })
+    }
+
+    /// These settings, with the preset's for the ones that are not set.
+    pub(crate) fn with_preset(self) -> Self {
+        if self.preset != Some(Preset::Paper) {
+            return self;
+        }
+        let noise = Some(1e-3f64.sqrt());
+        self.or(Self {
+            noise: Some(Noise::Rayleigh),
+            scale: Some(Scale::Linear),
+            psf_sigma: Some(0.0),
+            model_error: Some(0.0),
+            motion: Some(Motion::ConstantVelocity),
+            speed: Some(0.1),
+            position_noise: noise,
+            velocity_noise: noise,
+            lag: Some(0),
+            background: Some(Background::None),
+            particles: Some(3000),
+            ..Self::default()
+        })
+    }
+
+    /// Opens a stack, a folder of frames or a list of files, with these settings' `var`, `axes` and `channel`.
+    pub fn open<P: AsRef<Path>>(&self, inputs: &[P]) -> Result<Recording, Error> {
+        let mut options = tbd_io::ReadOptions::default();
+        (options.variable, options.axes, options.channel) =
+            (self.var.clone(), self.axes.clone(), self.channel);
+        Ok(Recording::open(inputs, &options)?)
+    }
+}

@@ -1,0 +1,157 @@
+//! The kinds of value that settings take, and their text.
+
+use std::path::PathBuf;
+
+pub(crate) trait Value: Sized {
+    /// The words that it may be, if it is a choice.
+    const CHOICES: &'static [&'static str] = &[];
+    /// What it must be otherwise.
+    const KIND: &'static str = "";
+    /// Whether TOML writes it in quotes.
+    const QUOTED: bool = true;
+
+    fn parse(text: &str) -> Option<Self>;
+
+    fn text(&self) -> String;
+
+    /// The value for a check of its range.
+    fn number(&self) -> Option<f64> {
+        None
+    }
+}
+
+macro_rules! numbers {
+    ($($type:ty: $kind:literal),*) => {$(
+        impl Value for $type {
+            const KIND: &'static str = $kind;
+            const QUOTED: bool = false;
+
+            fn parse(text: &str) -> Option<Self> {
+                // Programs that write settings often give whole numbers a decimal point.
+                text.parse().ok().or_else(|| text.strip_suffix(".0")?.parse().ok())
+            }
+
+            fn text(&self) -> String {
+                format!("{self:?}")
+            }
+
+            fn number(&self) -> Option<f64> {
+                Some(*self as f64)
+            }
+        }
+    )*};
+}
+numbers!(f64: "a number", usize: "a whole number", u64: "a whole number");
+
+impl Value for bool {
+    const CHOICES: &'static [&'static str] = &["true", "false"];
+    const QUOTED: bool = false;
+
+    fn parse(text: &str) -> Option<Self> {
+        text.to_ascii_lowercase().parse().ok()
+    }
+
+    fn text(&self) -> String {
+        self.to_string()
+    }
+}
+
+impl Value for String {
+    fn parse(text: &str) -> Option<Self> {
+        Some(text.into())
+    }
+
+    fn text(&self) -> String {
+        self.clone()
+    }
+}
+
+impl Value for PathBuf {
+    fn parse(text: &str) -> Option<Self> {
+        Some(text.into())
+    }
+
+    fn text(&self) -> String {
+        self.to_string_lossy().into()
+    }
+}
+
+macro_rules! choices {
+    ($($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $word:literal,)* })*) => {$(
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$variant_meta])* $variant,)*
+        }
+
+        impl Value for $name {
+            const CHOICES: &'static [&'static str] = &[$($word),*];
+
+            fn parse(text: &str) -> Option<Self> {
+                match text.to_ascii_lowercase().replace('_', "-").as_str() {
+                    $($word => Some(Self::$variant),)*
+                    _ => None,
+                }
+            }
+
+            fn text(&self) -> String {
+                match self {
+                    $(Self::$variant => $word.into(),)*
+                }
+            }
+        }
+    )*};
+}
+
+choices! {
+    /// A named set of settings.
+    Preset {
+        /// T-TOMB/P as in arXiv 2109.01490: raw amplitudes with noise σ = 1, one cell per object, no smoothing.
+        Paper = "paper",
+    }
+    /// The filter.
+    Filter {
+        /// The Poisson/multi-Bernoulli filter.
+        Tomb = "tomb",
+        /// The multi-Bernoulli comparator, which is never smoothed.
+        Tmb = "tmb",
+    }
+    /// The law of the noise.
+    Noise {
+        /// Cameras.
+        Gaussian = "gaussian",
+        /// Radar and sonar amplitudes (Swerling 1).
+        Rayleigh = "rayleigh",
+    }
+    /// How amplitudes are stored.
+    Scale {
+        /// As they are.
+        Linear = "linear",
+        /// Squared.
+        Power = "power",
+        /// In decibels.
+        Decibels = "db",
+    }
+    /// Whether objects are brighter or darker than the background.
+    Polarity {
+        /// Brighter.
+        Bright = "bright",
+        /// Darker.
+        Dark = "dark",
+    }
+    /// How objects move.
+    Motion {
+        /// With a velocity that changes slowly.
+        ConstantVelocity = "constant-velocity",
+        /// By diffusion.
+        Brownian = "brownian",
+    }
+    /// What is done about the background and the noise level.
+    Background {
+        /// Both are estimated from a window of frames.
+        Estimate = "estimate",
+        /// The frames already have no background, and a noise σ of 1.
+        None = "none",
+    }
+}

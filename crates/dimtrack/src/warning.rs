@@ -1,0 +1,62 @@
+//! Things that a user should know about a run that did not fail.
+
+use std::fmt;
+
+/// A sign that the data or the settings need a look. Its text says what to try.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// This many frames repeat the one before, and were not counted twice. The second field is the first of them.
+    RepeatedFrames(usize, usize),
+    /// This many frames are constant or unknown throughout.
+    BlankFrames(usize),
+    /// The recording has only this many frames.
+    FewFrames(usize),
+    /// The limit on tracks was reached in this many frames.
+    TooManyTracks(usize),
+    /// Most tracks are very short.
+    ShortTracks,
+    /// There are no tracks.
+    NothingFound,
+    /// Frames that were taken as amplitudes have negative values.
+    NegativeAmplitudes,
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::RepeatedFrames(1, first) => {
+                write!(f, "frame {first} repeats the one before, and gives no new evidence")
+            }
+            Self::RepeatedFrames(count, first) => {
+                write!(
+                    f,
+                    "{count} frames repeat the one before (the first is frame {first}), and give no new evidence"
+                )
+            }
+            Self::BlankFrames(count) => {
+                write!(f, "{count} of the frames are constant or NaN throughout, and give no evidence")
+            }
+            Self::FewFrames(count) => write!(
+                f,
+                "with only {count} frames, slow objects cannot be told from the background. Check the axis order with `dimtrack inspect`"
+            ),
+            Self::TooManyTracks(frames) => write!(
+                f,
+                "tracks kept multiplying, and reached their limit in {frames} frames. The data may not fit the model: check --noise, --scale and --psf-sigma, raise --min-intensity, or --mask the clutter. If the objects are real, raise --max-tracks"
+            ),
+            Self::ShortTracks => write!(
+                f,
+                "most tracks last only a few frames. Try a larger --position-noise or --speed if the objects are real, and a larger --min-intensity if they are not"
+            ),
+            Self::NothingFound => write!(
+                f,
+                "no tracks were found. Try --polarity dark, a --psf-sigma or --max-speed that suits the objects, or a larger --false-tracks. Objects that never move count as background"
+            ),
+            Self::NegativeAmplitudes => write!(
+                f,
+                "the frames have negative values, which amplitudes cannot be. Try --scale db, or --noise gaussian"
+            ),
+        }
+    }
+}

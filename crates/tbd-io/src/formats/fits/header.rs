@@ -1,0 +1,144 @@
+//! The headers of a FITS file.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+
+use crate::error::invalid;
+use crate::sample::{Kind, Sample};
+use crate::text::parse_timestamp;
+use crate::{Fault, limits};
+
+const BLOCK: u64 = 2880;
+
+/// One header, and where its data lie.
+#[derive(Clone, Debug)]
+pub(super) struct Header {
+    cards: HashMap<String, String>,
+    pub(super) start: u64,
+    pub(super) size: u64,
+}
+
+impl Header {
+    /// All the headers of a file of `length` bytes.
+    pub(super) fn read_all(file: &mut File, length: u64) -> Result<Vec<Self>, Fault> {
+        let (mut headers, mut offset, mut block) = (Vec::new(), 0, [0; BLOCK as usize]);
+        while offset < length {
+            file.seek(SeekFrom::Start(offset))?;
+            let (mut cards, mut ended) = (HashMap::new(), false);
+            if offset > 0 && !(file.read(&mut block[..8])? > 0 && block[0] == b'X') {
+                break;
+            }
+            file.seek(SeekFrom::Start(offset))?;
+            while !ended {
+                file.read_exact(&mut block)?;
+                offset += BLOCK;
+                for card in block.chunks(80) {
+                    ended |= card.starts_with(b"END     ");
+                    if card[8] == b'=' && !ended {
+                        cards
+                            .entry(String::from_utf8_lossy(&card[..8]).trim().to_owned())
+                            .or_insert(value(&card[9..]));
+                    }
+                }
+            }
+            let mut header = Self { cards, start: offset, size: 0 };
+            let shape = header.shape("")?;
+            if !shape.is_empty() {
+                let heap = if header.text("PCOUNT").is_some() { header.count("PCOUNT")? as u64 } else { 0 };
+                header.size = (limits::count(&shape)? + heap) * header.sample("")?.bytes as u64;
+            }
+            if offset + header.size > length {
+                return Err(Fault::Truncated(format!(
+                    "the data of shape {shape:?} need {} bytes, but {} are there",
+                    header.size,
+                    length - offset
+                )));
+            }
+            offset += header.size.next_multiple_of(BLOCK);
+            headers.push(header);
+        }
+        Ok(headers)
+    }
+
+    pub(super) fn text(&self, key: &str) -> Option<&str> {
+        self.cards.get(key).map(String::as_str)
+    }
+
+    /// The number under `key`, if the key is there.
+    pub(super) fn number(&self, key: &str) -> Result<Option<f64>, Fault> {
+        let parse = |text: &str| {
+            text.replace(['D', 'd'], "e").parse::<f64>().ok().filter(|number| number.is_finite())
+        };
+        let refuse =
+            |text: &str| Fault::Invalid(format!("the header's {key} is `{text}`, which is not a number"));
+        self.text(key).map(|text| parse(text).ok_or_else(|| refuse(text))).transpose()
+    }
+
+    pub(super) fn count(&self, key: &str) -> Result<usize, Fault> {
+        match self.number(key)? {
+            Some(count) if count > limits::SAMPLES as f64 => Err(Fault::TooLarge(format!(
+                "the header's {key} is {count}, beyond the limit of {}",
+                limits::SAMPLES
+            ))),
+            Some(count) if count >= 0.0 && count.fract() == 0.0 => Ok(count as usize),
+            Some(count) => invalid!("the header's {key} is {count}, which is not a count"),
+            None => invalid!("the header has no {key}"),
+        }
+    }
+
+    /// The shape, slowest axis first. `prefix` is `Z` for the image inside a compressed table.
+    pub(super) fn shape(&self, prefix: &str) -> Result<Vec<usize>, Fault> {
+        (1..=self.count(&format!("{prefix}NAXIS"))?)
+            .rev()
+            .map(|axis| self.count(&format!("{prefix}NAXIS{axis}")))
+            .collect()
+    }
+
+    pub(super) fn sample(&self, prefix: &str) -> Result<Sample, Fault> {
+        match self.number(&format!("{prefix}BITPIX"))?.map(|bits| bits as i64) {
+            Some(8) => Sample::new(Kind::Unsigned, 1, true),
+            Some(bits @ (16 | 32 | 64)) => Sample::new(Kind::Signed, bits as usize / 8, true),
+            Some(bits @ (-32 | -64)) => Sample::new(Kind::Float, -bits as usize / 8, true),
+            _ => invalid!(
+                "the header's BITPIX is `{}`, but must be 8, 16, 32, 64, -32 or -64",
+                self.text(&format!("{prefix}BITPIX")).unwrap_or_default()
+            ),
+        }
+    }
+
+    /// What turns a stored value into a physical one: BSCALE, BZERO, and NaN for BLANK.
+    pub(super) fn scaling(&self, sample: Sample) -> Result<impl Fn(f64) -> f32 + Copy + Send + use<>, Fault> {
+        let (scale, zero) = (self.number("BSCALE")?.unwrap_or(1.0), self.number("BZERO")?.unwrap_or(0.0));
+        if sample.bytes == 8 && sample.kind == Kind::Signed && zero.abs() > 1e18 {
+            invalid!("unsigned 64-bit pixels cannot be read: save them with 32 bits or as floats");
+        }
+        let blank =
+            if sample.kind == Kind::Float { None } else { self.number("BLANK")?.or(self.number("ZBLANK")?) };
+        Ok(move |value| if Some(value) == blank { f32::NAN } else { (zero + scale * value) as f32 })
+    }
+
+    /// The time of the exposure in seconds, if the header gives more than a date.
+    pub(super) fn time(&self) -> Option<f64> {
+        let date = self.text("DATE-OBS");
+        let clock = || {
+            ["TIME-OBS", "UTC-OBS", "UTCSTART", "UT"]
+                .iter()
+                .find_map(|key| parse_timestamp(&format!("{}T{}", date?, self.text(key)?)))
+        };
+        let days =
+            || ["MJD-OBS", "MJD", "JD"].iter().find_map(|key| Some(self.number(key).ok()?? * 86_400.0));
+        date.and_then(parse_timestamp).or_else(clock).or_else(days)
+    }
+}
+
+/// A card's value, without quotes or comment.
+fn value(field: &[u8]) -> String {
+    let text = String::from_utf8_lossy(field);
+    let text = text.trim();
+    text.strip_prefix('\'')
+        .map_or(text.split('/').next(), |quoted| quoted.split('\'').next())
+        .unwrap_or_default()
+        .trim()
+        .to_owned()
+}

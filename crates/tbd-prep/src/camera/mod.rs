@@ -1,0 +1,126 @@
+//! The background of a camera: a fixed scene that drifts, flickers and fades, under a changing sky.
+
+mod block;
+mod register;
+mod subtract;
+mod template;
+
+use std::collections::VecDeque;
+
+use crate::plane::Plane;
+use crate::preparer::{BLOCKS, Background, Waiting, all_blocks};
+use crate::robust::scatter;
+use crate::tiles::Field;
+use block::Block;
+use register::Landmarks;
+use template::Template;
+
+/// A shift below this, in pixels, is taken as none. Beyond the other, the blocks follow the frames.
+const STILL: f32 = 0.03;
+const FAR: f32 = 4.0;
+
+#[derive(Debug, Default)]
+pub(crate) struct Camera {
+    register: bool,
+    landmarks: Option<Landmarks>,
+    /// How many frames ago the landmarks last agreed on a shift, if they ever did.
+    unlocked_for: Option<usize>,
+    gain: f32,
+    /// The whole-pixel shift at which the blocks are kept.
+    anchor: [f32; 2],
+    blocks: VecDeque<Block>,
+    template: Option<Template>,
+}
+
+impl Camera {
+    pub(crate) fn new(register: bool) -> Self {
+        Self { register, gain: 1.0, ..Self::default() }
+    }
+
+    fn is_locked(&self) -> bool {
+        self.unlocked_for.is_some_and(|frames| frames < 8)
+    }
+}
+
+impl Background for Camera {
+    fn locate(&mut self, frame: &mut Waiting) {
+        frame.gain = self.gain;
+        if !self.register {
+            return;
+        }
+        let Some(landmarks) = &self.landmarks else {
+            let sigma =
+                Field::measure(&frame.image.build(|y, row| differences(frame.image.row(y), row))).1.typical();
+            self.landmarks = Some(Landmarks::choose(&frame.image, sigma, frame.shift));
+            return;
+        };
+        let search = self.is_locked() || self.blocks.is_empty();
+        if let Some((shift, gain)) = landmarks.locate(&frame.image, frame.shift, search) {
+            let still = (shift[0] - self.anchor[0]).hypot(shift[1] - self.anchor[1]) < STILL;
+            (frame.shift, frame.gain) = (if still { self.anchor } else { shift }, gain);
+            (self.gain, self.unlocked_for) = (gain, Some(0));
+        } else {
+            self.unlocked_for = self.unlocked_for.map(|frames| frames + 1);
+        }
+    }
+
+    fn learn(&mut self, frames: &[&Waiting]) {
+        let offset = [0, 1].map(|axis| (frames[0].shift[axis] - self.anchor[axis]).round());
+        if offset[0].hypot(offset[1]) > FAR {
+            self.blocks.iter_mut().for_each(|block| block.move_anchor(offset));
+            self.anchor = [0, 1].map(|axis| self.anchor[axis] + offset[axis]);
+        }
+        if self.blocks.len() == BLOCKS {
+            self.blocks.pop_front();
+        }
+        self.template = None;
+        let block = Block::new(frames, self.anchor);
+        if self.register {
+            let scene = block.detail.build(|y, row| {
+                block.level.row(y, true, row);
+                crate::plane::add_scaled(row, block.detail.row(y), 1.0);
+            });
+            // Landmarks must stand out of the noise of one frame, not just of the block.
+            let image = &frames[0].image;
+            let sigma = Field::measure(&image.build(|y, row| differences(image.row(y), row))).1.typical()
+                / frames[0].gain;
+            self.landmarks = Some(Landmarks::choose(&scene, sigma, self.anchor));
+        }
+        self.blocks.push_back(block);
+    }
+
+    fn remove(&mut self, frame: &Waiting) -> Option<(Plane, Plane, f32)> {
+        if self.blocks.is_empty() {
+            return None;
+        }
+        let (offset, refocus) = ([0, 1].map(|axis| frame.shift[axis] - self.anchor[axis]), self.is_locked());
+        let template = self.template.get_or_insert_with(|| Template::new(all_blocks(&self.blocks)));
+        Some(subtract::subtract(template, frame, offset, refocus, least_noise(&frame.image)))
+    }
+}
+
+/// Differences of neighbouring pixels, scaled to have the noise of one pixel.
+fn differences(row: &[f32], out: &mut [f32]) {
+    for (out, pair) in out.iter_mut().zip(row.windows(2)) {
+        *out = (pair[1] - pair[0]) * std::f32::consts::FRAC_1_SQRT_2;
+    }
+}
+
+/// The noise that rounding alone gives the image, from the smallest step between its values.
+///
+/// Noise-free simulations get a ten-thousandth of their range, so that the level is never zero.
+fn least_noise(image: &Plane) -> f32 {
+    let mut values: Vec<f32> = scatter(image.pixels.len(), 512)
+        .map(|index| image.pixels[index])
+        .filter(|value| value.is_finite())
+        .collect();
+    values.sort_unstable_by(f32::total_cmp);
+    values.dedup();
+    let step = values.windows(2).map(|pair| pair[1] - pair[0]).fold(f32::INFINITY, f32::min);
+    if values.len() > 2 {
+        step / 12f32.sqrt()
+    } else {
+        let (low, high) = tbd_simd::range(&image.pixels);
+        (1e-4 * (high - low)).clamp(f32::MIN_POSITIVE, f32::MAX)
+    }
+}

@@ -1,0 +1,37 @@
+#![doc = include_str!("../README.md")]
+
+mod camera;
+mod detect;
+mod plane;
+mod preparer;
+mod radar;
+mod robust;
+mod settings;
+mod tiles;
+
+pub use detect::detect_sensor;
+pub use preparer::{Prepared, Preparer};
+pub use settings::{PrepSettings, Scale, SensorKind};
+
+/// Frames or settings that cannot be prepared.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A frame or the mask differs in size from the first frame.
+    #[error("{what} has {} rows and {} columns, but the first frame has {} and {}", found.0, found.1, expected.0, expected.1)]
+    #[non_exhaustive]
+    Shape {
+        /// The frame or the mask.
+        what: String,
+        /// Its rows and columns.
+        found: (usize, usize),
+        /// Those of the first frame.
+        expected: (usize, usize),
+    },
+    /// A frame has no pixels.
+    #[error("the frame has no pixels")]
+    EmptyFrame,
+    /// The window is too short or too long.
+    #[error("the window is {0} frames, but must be from 8 to 4096")]
+    Window(usize),
+}

@@ -1,0 +1,143 @@
+//! Images, and separable filters on them.
+
+use ndarray::Array2;
+use rayon::prelude::*;
+use tbd_simd::{convolve, kernel};
+
+/// A row-major image. NaN marks an unknown pixel.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Plane {
+    pub(crate) width: usize,
+    pub(crate) height: usize,
+    pub(crate) pixels: Vec<f32>,
+}
+
+/// A filter along one axis: the output at i is Σ weights[k] · input[i + first + k].
+#[derive(Clone, Debug)]
+pub(crate) struct Taps {
+    pub(crate) first: isize,
+    pub(crate) weights: Vec<f32>,
+}
+
+impl Taps {
+    /// A Gaussian blur of σ ≈ 1.2 pixels, about the size of a spot.
+    pub(crate) fn blur() -> Self {
+        Self { first: -3, weights: [1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0].map(|weight| weight / 64.0).into() }
+    }
+
+    /// Reads the input `offset` pixels further on, by Lanczos interpolation.
+    pub(crate) fn sample_at(offset: f32) -> Self {
+        let (whole, fraction) = (offset.floor(), offset - offset.floor());
+        if !(1e-4..=1.0 - 1e-4).contains(&fraction) {
+            return Self { first: offset.round() as isize, weights: vec![1.0] };
+        }
+        let lobe = |k: i32| {
+            let angle = std::f32::consts::PI * (k as f32 - fraction);
+            angle.sin() * (angle / 3.0).sin() / (angle * angle)
+        };
+        let total: f32 = (-2..=3).map(lobe).sum();
+        Self { first: whole as isize - 2, weights: (-2..=3).map(|k| lobe(k) / total).collect() }
+    }
+}
+
+impl Plane {
+    pub(crate) fn filled(width: usize, height: usize, value: f32) -> Self {
+        Self { width, height, pixels: vec![value; width * height] }
+    }
+
+    /// An image of the same size, whose rows `fill` writes in parallel. It gets each row's number.
+    pub(crate) fn build(&self, fill: impl Fn(usize, &mut [f32]) + Sync) -> Self {
+        let mut plane = Self::filled(self.width, self.height, 0.0);
+        plane.rows_mut().for_each(|(y, row)| fill(y, row));
+        plane
+    }
+
+    /// The numbered rows, in parallel, in parts large enough to be worth a thread.
+    pub(crate) fn rows_mut(&mut self) -> impl IndexedParallelIterator<Item = (usize, &mut [f32])> {
+        self.pixels.par_chunks_mut(self.width).enumerate().with_min_len((1 << 15) / self.width)
+    }
+
+    pub(crate) fn row(&self, y: usize) -> &[f32] {
+        &self.pixels[y * self.width..][..self.width]
+    }
+
+    /// The row nearest to `y`.
+    pub(crate) fn row_near(&self, y: isize) -> &[f32] {
+        self.row(y.clamp(0, self.height as isize - 1) as usize)
+    }
+
+    /// The pixel, or NaN outside the image.
+    #[inline]
+    pub(crate) fn at(&self, x: isize, y: isize) -> f32 {
+        let inside = (x as usize) < self.width && (y as usize) < self.height;
+        if inside { self.pixels[y as usize * self.width + x as usize] } else { f32::NAN }
+    }
+
+    pub(crate) fn position(&self, index: usize) -> (isize, isize) {
+        ((index % self.width) as isize, (index / self.width) as isize)
+    }
+
+    pub(crate) fn into_array(self) -> Array2<f32> {
+        Array2::from_shape_vec((self.height, self.width), self.pixels).unwrap_or_default()
+    }
+
+    /// Filters along both axes, with the edge pixels continued outwards.
+    pub(crate) fn filter(&self, across: &Taps, down: &Taps) -> Self {
+        let mut plane = Self::filled(self.width, self.height, 0.0);
+        let last = self.width as isize - 1;
+        let (before, after) =
+            ((-across.first).max(0) as usize, (across.first + across.weights.len() as isize).max(0) as usize);
+        plane.rows_mut().for_each_init(Vec::new, |padded, (y, out)| {
+            padded.clear();
+            padded.resize(before + self.width + after, 0.0);
+            for (row, &weight) in (y as isize + down.first..).zip(&down.weights) {
+                add_scaled(&mut padded[before..], self.row_near(row), weight);
+            }
+            let (left, right) = (padded[before], padded[before + last as usize]);
+            padded[..before].fill(left);
+            padded[before + self.width..].fill(right);
+            convolve(&padded[(before as isize + across.first) as usize..], &across.weights, 1, out);
+        });
+        plane
+    }
+
+    pub(crate) fn blurred(&self) -> Self {
+        self.filter(&Taps::blur(), &Taps::blur())
+    }
+
+    /// The image as read `offset` pixels further on along x and y, and `outside` where that is off the image.
+    pub(crate) fn sampled_at(&self, offset: [f32; 2], outside: f32) -> Self {
+        let mut plane = self.filter(&Taps::sample_at(offset[0]), &Taps::sample_at(offset[1]));
+        let inside = |size: usize, offset: f32| {
+            ((-offset - 0.3).ceil().max(0.0) as usize).min(size)
+                ..((size as f32 - 0.7 - offset).ceil().max(0.0) as usize).min(size)
+        };
+        let (columns, rows) = (inside(self.width, offset[0]), inside(self.height, offset[1]));
+        for (y, row) in plane.pixels.chunks_mut(self.width).enumerate() {
+            row[..if rows.contains(&y) { columns.start } else { self.width }].fill(outside);
+            row[columns.end..].fill(outside);
+        }
+        plane
+    }
+}
+
+/// Whether a value is finite, in a form that vectorises.
+#[inline(always)]
+pub(crate) fn known(value: f32) -> bool {
+    value.abs() < f32::INFINITY
+}
+
+kernel! {
+    pub(crate) fn add_scaled(sums: &mut [f32], values: &[f32], weight: f32) {
+        for (sum, value) in sums.iter_mut().zip(values) {
+            *sum += weight * value;
+        }
+    }
+
+    /// Copies the known values, and writes `otherwise` for the others.
+    pub(crate) fn known_or(values: &[f32], otherwise: f32, out: &mut [f32]) {
+        for (out, &value) in out.iter_mut().zip(values) {
+            *out = if known(value) { value } else { otherwise };
+        }
+    }
+}

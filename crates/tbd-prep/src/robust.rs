@@ -1,0 +1,103 @@
+//! Order statistics and small least-squares problems.
+
+use tbd_simd::{larger, smaller};
+
+/// The value below which the share `share` of the finite values lies; NaN if there are none.
+pub(crate) fn quantile(values: &mut Vec<f32>, share: f32) -> f32 {
+    values.retain(|value| value.is_finite());
+    if values.is_empty() {
+        return f32::NAN;
+    }
+    let rank = ((values.len() - 1) as f32 * share).round() as usize;
+    *values.select_nth_unstable_by(rank, f32::total_cmp).1
+}
+
+pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
+    quantile(&mut values.into_iter().collect(), 0.5)
+}
+
+/// About `count` indices below `length`, spread evenly without following rows or columns.
+pub(crate) fn scatter(length: usize, count: usize) -> impl Iterator<Item = usize> + Clone {
+    let count = count.min(length);
+    let stride = length / count.max(1);
+    (0..count).map(move |index| index * length / count + (index.wrapping_mul(2_654_435_761) >> 7) % stride)
+}
+
+/// Sorts eight values with a fixed network of comparisons, which vectorises across pixels.
+#[inline(always)]
+pub(crate) fn sort_eight(mut values: [f32; 8]) -> [f32; 8] {
+    macro_rules! order {
+        ($($a:literal $b:literal),*) => {$(
+            (values[$a], values[$b]) = (smaller(values[$a], values[$b]), larger(values[$b], values[$a]));
+        )*};
+    }
+    order!(0 1, 2 3, 4 5, 6 7, 0 2, 1 3, 4 6, 5 7, 1 2, 5 6, 0 4, 3 7, 1 5, 2 6, 1 4, 3 6, 2 4, 3 5, 3 4);
+    values
+}
+
+/// The normal equations of a weighted linear regression with `N` unknowns.
+pub(crate) struct LeastSquares<const N: usize> {
+    matrix: [[f64; N]; N],
+    target: [f64; N],
+}
+
+impl<const N: usize> LeastSquares<N> {
+    /// A problem whose unknowns are pulled towards zero with these weights.
+    pub(crate) fn new(ridge: [f64; N]) -> Self {
+        let matrix = std::array::from_fn(|row| {
+            std::array::from_fn(|column| if row == column { ridge[row] } else { 0.0 })
+        });
+        Self { matrix, target: [0.0; N] }
+    }
+
+    /// Adds one observation, unless a part of it is not finite.
+    #[inline]
+    pub(crate) fn add(&mut self, terms: [f32; N], value: f32, weight: f32) {
+        if (terms.iter().sum::<f32>() + value + weight).is_finite() {
+            let terms = terms.map(f64::from);
+            for (row, term) in terms.iter().enumerate() {
+                let scaled = term * f64::from(weight);
+                self.target[row] += scaled * f64::from(value);
+                self.matrix[row].iter_mut().zip(terms).for_each(|(entry, other)| *entry += scaled * other);
+            }
+        }
+    }
+
+    /// The solution. Unknowns that the data say nothing of are zero.
+    pub(crate) fn solve(mut self) -> [f32; N] {
+        let diagonal: [f64; N] = std::array::from_fn(|row| self.matrix[row][row]);
+        let mut solved = [false; N];
+        for pivot in 0..N {
+            solved[pivot] = self.matrix[pivot][pivot] > 1e-10 * diagonal[pivot];
+            for row in (0..N).filter(|&row| row != pivot && solved[pivot]) {
+                let (factor, source) =
+                    (self.matrix[row][pivot] / self.matrix[pivot][pivot], self.matrix[pivot]);
+                self.matrix[row].iter_mut().zip(source).for_each(|(entry, source)| *entry -= factor * source);
+                self.target[row] -= factor * self.target[pivot];
+            }
+        }
+        std::array::from_fn(
+            |row| if solved[row] { (self.target[row] / self.matrix[row][row]) as f32 } else { 0.0 },
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_network_sorts_every_pattern_of_zeros_and_ones() {
+        for pattern in 0..256 {
+            assert!(sort_eight(std::array::from_fn(|bit| (pattern >> bit & 1) as f32)).is_sorted());
+        }
+    }
+
+    #[test]
+    fn regression_recovers_a_line_and_ignores_a_repeated_term() {
+        let mut problem = LeastSquares::new([0.0; 3]);
+        (0..10).for_each(|x| problem.add([1.0, x as f32, x as f32], 3.0 - 2.0 * x as f32, 1.0));
+        problem.add([1.0, f32::NAN, 0.0], 100.0, 1.0);
+        assert_eq!(problem.solve(), [3.0, -2.0, 0.0]);
+    }
+}
