@@ -1,8 +1,9 @@
 //! What one uncertain object is expected to add to a frame.
 
 use rfs_core::Particles;
-use tbd_simd::{kernel, larger, nearest};
+use tbd_simd::{LANES, kernel, larger, nearest};
 
+use crate::psf::bell;
 use crate::{Patch, Region, Sensor};
 
 /// The mean and variance of an object's signal in each cell around it.
@@ -64,9 +65,27 @@ impl Sensor {
                     spreads[cell] += share * intensity * intensity;
                 }
             }
+        } else if let Some(widths) = self.psf.gaussian_widths() {
+            // Rows of whole vectors: the entries past the last column are computed and ignored.
+            let (width, stride) = (region.columns().len(), region.columns().len().next_multiple_of(LANES));
+            let mut buffer = vec![0.0; (2 * region.rows().len() + 1) * stride];
+            let (profile, sums) = buffer.split_at_mut(stride);
+            add_spots(
+                &spots,
+                widths.map(|sigma| -0.5 / (sigma * sigma)),
+                self.reach[1],
+                region,
+                profile,
+                sums,
+            );
+            let rows = means.chunks_mut(width.max(1)).zip(spreads.chunks_mut(width.max(1)));
+            for ((means, spreads), sums) in rows.zip(sums.chunks(2 * stride.max(1))) {
+                means.copy_from_slice(&sums[..width]);
+                spreads.copy_from_slice(&sums[stride..stride + width]);
+            }
         } else {
             // Whole vectors: the entries past the last cell are computed and ignored.
-            let padded = region.cells().next_multiple_of(4 * tbd_simd::LANES);
+            let padded = region.cells().next_multiple_of(4 * LANES);
             let mut buffer = vec![0.0; 5 * padded];
             let mut parts = buffer.chunks_mut(padded.max(1));
             let [columns, rows, dx, dy, response] = std::array::from_fn(|_| parts.next().unwrap_or_default());
@@ -129,6 +148,40 @@ impl Sensor {
 }
 
 kernel! {
+    /// Adds Gaussian spots to `sums`, which has for each row the mean signals and then the mean squares.
+    fn add_spots(spots: &[[f32; 3]], factors: [f32; 2], reach: usize, region: Region, profile: &mut [f32], sums: &mut [f32]) {
+        let (left, stride, share) = (region.columns().start as f32, profile.len(), 1.0 / spots.len() as f32);
+        let profile = profile.as_chunks_mut::<LANES>().0;
+        let steps: [f32; LANES] = std::array::from_fn(|lane| lane as f32);
+        for &[x, y, intensity] in spots {
+            for (part, heights) in profile.iter_mut().enumerate() {
+                let start = left + (part * LANES) as f32 - x;
+                for (height, step) in heights.iter_mut().zip(&steps) {
+                    *height = intensity * bell(factors[0] * (start + step) * (start + step));
+                }
+            }
+            let rows = Region::around([x, x], [y, y], [1 << 20, reach]).intersect(&region).rows();
+            for first in rows.clone().step_by(LANES) {
+                let start = first as f32 - y;
+                let mut downs = steps;
+                for down in &mut downs {
+                    *down = bell(factors[1] * (start + *down) * (start + *down));
+                }
+                for (row, down) in (first..rows.end).zip(downs) {
+                    let (means, squares) = sums[2 * stride * (row - region.rows().start)..][..2 * stride].split_at_mut(stride);
+                    let parts = means.as_chunks_mut::<LANES>().0.iter_mut().zip(squares.as_chunks_mut::<LANES>().0);
+                    for ((means, squares), heights) in parts.zip(&*profile) {
+                        for lane in 0..LANES {
+                            let signal = heights[lane] * down;
+                            means[lane] += share * signal;
+                            squares[lane] += share * signal * signal;
+                        }
+                    }
+                }
+            }
+        }
+    }
+
     fn offsets(columns: &[f32], rows: &[f32], from: [f32; 2], dx: &mut [f32], dy: &mut [f32]) {
         for (((dx, dy), column), row) in dx.iter_mut().zip(dy).zip(columns).zip(rows) {
             (*dx, *dy) = (column - from[0], row - from[1]);

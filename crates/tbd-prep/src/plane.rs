@@ -25,6 +25,14 @@ impl Taps {
         Self { first: -3, weights: [1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0].map(|weight| weight / 64.0).into() }
     }
 
+    /// A wide blur whose tails fall as slowly as those of a star.
+    pub(crate) fn wings() -> Self {
+        Self {
+            first: -12,
+            weights: (-12..=12i8).map(|offset| 0.27 * (-0.55 * f32::from(offset.abs())).exp()).collect(),
+        }
+    }
+
     /// Reads the input `offset` pixels further on, by Lanczos interpolation.
     pub(crate) fn sample_at(offset: f32) -> Self {
         let (whole, fraction) = (offset.floor(), offset - offset.floor());

@@ -1,10 +1,10 @@
 //! Smooth fields, such as the sky level and the noise level, from robust statistics of tiles.
 
 use rayon::prelude::*;
-use tbd_simd::{kernel, larger};
+use tbd_simd::{kernel, larger, smaller, sum_lanes};
 
 use crate::plane::{Plane, Taps, add_scaled, known};
-use crate::robust::median;
+use crate::robust::{median, scatter, sort_eight};
 
 /// The side of a tile in pixels.
 const SIDE: usize = 16;
@@ -18,6 +18,11 @@ pub(crate) struct Field {
 impl Field {
     /// The level of each tile and the standard deviation about it, with outliers clipped away.
     pub(crate) fn measure(image: &Plane) -> (Self, Self) {
+        Self::measure_against(image, None)
+    }
+
+    /// The same for the image less a multiple of another.
+    pub(crate) fn measure_against(image: &Plane, other: Option<(&Plane, f32)>) -> (Self, Self) {
         let (across, down) = (image.width.div_ceil(SIDE), image.height.div_ceil(SIDE));
         let bands = (0..down).into_par_iter().with_min_len((1 << 11) / image.width).flat_map_iter(|band| {
             (0..across).map(move |column| {
@@ -30,41 +35,63 @@ impl Field {
                         Some(whole) => *out = *whole,
                         None => out[..image.width].copy_from_slice(image.row(y)),
                     }
+                    if let Some((other, factor)) = other {
+                        out.iter_mut()
+                            .zip(&other.row(y)[left..])
+                            .for_each(|(out, other)| *out -= factor * other);
+                    }
                 }
                 clipped_moments(&tile)
             })
         });
         let (levels, spreads) = bands.unzip();
-        let field = |pixels| Self { tiles: Plane { width: across, height: down, pixels } }.smoothed();
-        (field(levels), field(spreads))
+        let field = |pixels| Self { tiles: Plane { width: across, height: down, pixels } };
+        (field(levels).smoothed_twice(), field(spreads).smoothed())
     }
 
     /// The median over 3 × 3 tiles, which hides those that an object or a mask spoils.
     fn smoothed(self) -> Self {
-        let (tiles, overall) = (&self.tiles, median(self.tiles.pixels.iter().copied()));
-        let mut near = Vec::with_capacity(9);
-        let pixels = (0..tiles.pixels.len()).map(|index| {
-            let (x, y) = tiles.position(index);
-            near.clear();
-            for row in [y - 1, y, y + 1].map(|y| tiles.row_near(y)) {
-                let columns = [x - 1, x, x + 1].map(|x| row[x.clamp(0, tiles.width as isize - 1) as usize]);
-                near.extend(columns.into_iter().filter(|value| value.is_finite()));
+        let overall = median(scatter(self.tiles.pixels.len(), 101).map(|index| self.tiles.pixels[index]));
+        let complete = self.tiles.pixels.iter().all(|&value| known(value));
+        let overall = if complete || known(overall) { overall } else { self.typical() };
+        let last = self.tiles.width - 1;
+        let tiles = self.tiles.build(|y, out| {
+            let rows = [-1, 0, 1].map(|dy| self.tiles.row_near(y as isize + dy));
+            for (x, out) in out.iter_mut().enumerate() {
+                let (left, right) = (x.saturating_sub(1), (x + 1).min(last));
+                let [a, b, c] = rows;
+                let ring = [a[left], a[x], a[right], b[left], b[right], c[left], c[x], c[right]];
+                *out = if complete {
+                    let sorted = sort_eight(ring);
+                    smaller(larger(b[x], sorted[3]), sorted[4])
+                } else {
+                    Some(median(ring.into_iter().chain([b[x]])))
+                        .filter(|&value| known(value))
+                        .unwrap_or(overall)
+                };
             }
-            near.sort_unstable_by(f32::total_cmp);
-            near.get(near.len() / 2).copied().unwrap_or(overall)
         });
-        Self { tiles: Plane { pixels: pixels.collect(), ..*tiles } }
+        Self { tiles }
     }
 
-    /// The mean of fields of one size, each times its factor.
-    pub(crate) fn mean<'a>(fields: impl ExactSizeIterator<Item = (&'a Self, f32)>) -> Self {
-        let (share, mut tiles) = (1.0 / fields.len() as f32, Plane::default());
-        for (field, factor) in fields {
-            (tiles.width, tiles.height) = (field.tiles.width, field.tiles.height);
-            tiles.pixels.resize(field.tiles.pixels.len(), 0.0);
-            add_scaled(&mut tiles.pixels, &field.tiles.pixels, share * factor);
-        }
-        Self { tiles }
+    /// The mean of one or more fields of one size.
+    pub(crate) fn mean(fields: &[&Self]) -> Self {
+        let add = |y, row: &mut [f32]| {
+            fields.iter().for_each(|field| add_scaled(row, field.tiles.row(y), 1.0 / fields.len() as f32))
+        };
+        Self { tiles: fields[0].tiles.build(add) }
+    }
+
+    /// Like [`Self::smoothed`], but without cutting the top off a broad bump: the median is taken again of
+    /// what a smooth first pass leaves.
+    fn smoothed_twice(self) -> Self {
+        let taps = Taps { first: -1, weights: vec![0.25, 0.5, 0.25] };
+        let rough = self.clone().smoothed().tiles.filter(&taps, &taps);
+        let mut rest = self;
+        add_scaled(&mut rest.tiles.pixels, &rough.pixels, -1.0);
+        let mut field = rest.smoothed();
+        add_scaled(&mut field.tiles.pixels, &rough.pixels, 1.0);
+        field
     }
 
     /// The field as read `offset` pixels further on.
@@ -87,6 +114,42 @@ impl Field {
     }
 }
 
+/// A level and a clipping distance from the 4 × 4 parts of a tile, which hold even if objects cover half of it.
+#[inline(always)]
+fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
+    let (mut means, mut variances) = ([[0.0; 8]; 2], [[0.0; 8]; 2]);
+    for (band, rows) in tile.as_chunks::<4>().0.iter().enumerate() {
+        let (mut sums, mut squares) = ([0.0; SIDE], [0.0; SIDE]);
+        for row in rows {
+            for lane in 0..SIDE {
+                sums[lane] += row[lane] - origin;
+                squares[lane] += (row[lane] - origin) * (row[lane] - origin);
+            }
+        }
+        for part in 0..4 {
+            let average = |lanes: &[f32; SIDE]| {
+                ((lanes[4 * part] + lanes[4 * part + 1]) + (lanes[4 * part + 2] + lanes[4 * part + 3])) / 16.0
+            };
+            let (mean, square) = (average(&sums), average(&squares));
+            // Two interleaved halves, as on a chessboard.
+            let (half, slot) = ((band + part) % 2, 2 * band + part / 2);
+            (means[half][slot], variances[half][slot]) = (mean, square - mean * mean);
+        }
+    }
+    let complete = known(means.as_flattened().iter().sum());
+    let level = 0.5 * (sort_eight(means[0])[3] + sort_eight(means[1])[4]);
+    let variance = 0.5 * (sort_eight(variances[0])[2] + sort_eight(variances[1])[3]);
+    let nearest = means
+        .as_flattened()
+        .iter()
+        .fold(f32::INFINITY, |nearest, mean| smaller((mean - level).abs(), nearest));
+    if complete && variance > 1e-5 * level * level {
+        (origin + level, 3.5 * variance.sqrt() + nearest)
+    } else {
+        (origin, f32::INFINITY)
+    }
+}
+
 kernel! {
     fn interpolate(upper: &[f32], lower: &[f32], share: f32, extend: bool, out: &mut [f32]) {
         let last = upper.len() - 1;
@@ -100,10 +163,10 @@ kernel! {
         for (tile, out) in inner.chunks_mut(SIDE).enumerate() {
             let start = node(tile);
             let rise = if tile == last && extend { start - node(last.saturating_sub(1)) } else { node(tile + 1) - start };
-            let values = ramp.map(|share| start + share * rise);
-            match out.first_chunk_mut() {
-                Some(whole) => *whole = values,
-                None => out.copy_from_slice(&values[..out.len()]),
+            if let Some(whole) = out.first_chunk_mut::<SIDE>() {
+                whole.iter_mut().zip(&ramp).for_each(|(out, share)| *out = start + share * rise);
+            } else {
+                out.iter_mut().zip(&ramp).for_each(|(out, share)| *out = start + share * rise);
             }
         }
     }
@@ -113,7 +176,8 @@ kernel! {
     /// A median absolute deviation would be zero on data whose noise is below one grey level. This is not.
     fn clipped_moments(tile: &[[f32; SIDE]; SIDE]) -> (f32, f32) {
         let first = tile.as_flattened().iter().copied().find(|&value| known(value)).unwrap_or(f32::NAN);
-        let (mut mean, mut limit, mut spread) = (first, f32::INFINITY, f32::INFINITY);
+        let (mut mean, mut limit) = robust_start(tile, first);
+        let mut spread = f32::INFINITY;
         for _ in 0..8 {
             let (mut counts, mut sums, mut squares) = ([0.0; SIDE], [0.0; SIDE], [0.0; SIDE]);
             for row in tile {
@@ -125,7 +189,7 @@ kernel! {
                     squares[lane] += offset * offset;
                 }
             }
-            let [count, sum, square] = [counts, sums, squares].map(tbd_simd::sum_lanes);
+            let (count, sum, square) = (sum_lanes(counts), sum_lanes(sums), sum_lanes(squares));
             if count < 4.0 {
                 return (f32::NAN, f32::NAN);
             }
@@ -135,7 +199,7 @@ kernel! {
             if narrower < 1e-3 * spread && spread < f32::INFINITY {
                 break;
             }
-            let settled = narrower > 0.93 * spread || narrower == 0.0;
+            let settled = (3.0 * narrower / limit - 1.0).abs() < 0.15 || narrower == 0.0;
             (mean, spread, limit) = (mean + sum / count, narrower, 3.0 * narrower);
             if settled {
                 break;

@@ -1,4 +1,4 @@
-//! The particle filter of one object, which tracks, the smoother and [`crate::Follower`] share.
+//! The particle filter of one object, which tracks, the smoother and [`crate::predictive_evidence`] share.
 
 use rfs_core::{Particles, Resampler, Stream};
 use tbd_model::{Footprint, Model, Patch, Region};
@@ -50,12 +50,14 @@ pub(crate) struct Cloud {
     prior: Vec<f32>,
     /// Whether the latest likelihood had to be flattened.
     pub(crate) flattened: bool,
+    /// A factor on all log-likelihood ratios, which is 1 except where models are compared.
+    pub(crate) sharpness: f32,
 }
 
 impl Cloud {
     pub(crate) fn new(mut particles: Particles, noise: Stream) -> Self {
         particles.normalise(1.0);
-        Self { prior: particles.weights().to_vec(), particles, noise, flattened: false }
+        Self { prior: particles.weights().to_vec(), particles, noise, flattened: false, sharpness: 1.0 }
     }
 
     /// `count` particles drawn from a Gaussian, widened by the factor `widen`.
@@ -116,6 +118,9 @@ impl Cloud {
     pub(crate) fn weigh(&mut self, model: &Model, dark: f64, scratch: &mut Scratch) -> Support {
         let ratios = &mut scratch.ratios;
         model.sensor().log_ratios(&scratch.patch, self.particles.states(), ratios);
+        if self.sharpness != 1.0 {
+            tbd_simd::scale(ratios, self.sharpness);
+        }
         let best = f64::from(tbd_simd::max(ratios));
         let mean = self.reweigh(ratios);
         if !mean.is_finite() {

@@ -1,14 +1,14 @@
 #![doc = include_str!("../README.md")]
 
 mod cloud;
-mod follower;
+mod evidence;
 mod gaussian;
 mod index;
 mod overlap;
 mod paper;
 mod smooth;
 
-pub use follower::Follower;
+pub use evidence::predictive_evidence;
 pub use overlap::{OverlapFilter, OverlapSettings};
 pub use paper::{Association, TombFilter, TombSettings};
 pub use smooth::{Smoother, SmootherSettings};

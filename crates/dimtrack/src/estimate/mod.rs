@@ -96,7 +96,7 @@ fn estimate(given: &Settings, pilot: &Pilot, area: f64) -> Result<Settings, Erro
     }
     // The pilot is the busiest part, so the rest is taken to be half as full.
     trial.objects = Some((found.most_at_once() as f64 * (1.0 + area) / 2.0).max(3.0));
-    trial.min_intensity = Some(engine::faintest(&trial));
+    trial.min_intensity = Some(pilot.faintest(&trial)?);
     if given.filter == Some(Filter::Tmb) {
         let intensities = found.intensities();
         let typical = intensities.get(intensities.len() / 2).copied().unwrap_or(4.0);

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use rfs_core::Estimate;
 use tbd_model::Patch;
-use tomb_filter::Follower;
+use tomb_filter::predictive_evidence;
 
 use super::climb;
 use super::pilot::Pilot;
@@ -13,9 +13,8 @@ use crate::{Error, Motion, Settings, engine};
 const SMALLEST: f64 = 0.0125;
 const RATIO: f64 = std::f64::consts::SQRT_2;
 const STEPS: i32 = 20;
-/// The frames of each track that are followed, and the particles that do it.
+/// The frames of each track that are followed.
 const FRAMES: usize = 40;
-const PARTICLES: usize = 256;
 
 fn level(step: i32) -> f64 {
     SMALLEST * RATIO.powi(step)
@@ -44,14 +43,8 @@ pub(super) fn fit(
 ) -> Result<Settings, Error> {
     let evidence = |settings: &Settings| {
         let follow = |rows: &&[Estimate]| {
-            let model = engine::model(settings, pilot.grid).ok()?;
-            let mut follower = Follower::new(model, &rows[0], PARTICLES, settings.seed.unwrap_or(0)).ok()?;
-            let frames = rows[0].frame + 1..=rows[rows.len() - 1].frame.min(rows[0].frame + FRAMES);
-            Some(
-                frames
-                    .map(|at| follower.step(&patches[at], pilot.frames[at].step(), pilot.frames[at].drift()))
-                    .sum::<f64>(),
-            )
+            let (model, rows) = (engine::model(settings, pilot.grid).ok()?, &rows[..rows.len().min(FRAMES)]);
+            predictive_evidence(&model, rows, &pilot.frames, patches, settings.seed.unwrap_or(0)).ok()
         };
         tracks
             .par_iter()
@@ -89,11 +82,12 @@ pub(super) fn fit(
         let open = [given.position_noise.is_none(), moving && given.velocity_noise.is_none()];
         let limits = open.map(|open| if open { STEPS } else { 0 });
         // Where the tracks say little, smooth motion is the safer guess: it is what finds faint objects.
+        // Diffusion has two numbers fewer to fit, and wins a tie.
         let prior = |steps: [i32; 2]| {
             if moving {
                 -steps.iter().map(|&step| f64::from(step - 2).powi(2)).sum::<f64>().sqrt()
             } else {
-                0.0
+                4.0
             }
         };
         let (steps, total) = climb([0, 1].map(|axis| start[axis].min(limits[axis])), limits, |steps| {

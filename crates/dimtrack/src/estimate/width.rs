@@ -15,19 +15,20 @@ const ONE_CELL: f64 = 0.48;
 pub(super) fn fit(sensor: &Sensor, patches: &[Patch], tracks: &[&[Estimate]], start: f64) -> f64 {
     let width = |step: i32| NARROWEST * RATIO.powi(step);
     let first = ((start.max(ONE_CELL) / NARROWEST).ln() / RATIO.ln()).round() as i32;
-    let ([best], _) = climb([first.min(STEPS)], [STEPS], |[step]| {
-        tracks.iter().map(|rows| support(sensor, patches, rows, width(step))).sum()
-    });
+    // One window for all widths, so that they are compared on the same pixels.
+    let reach = (3.0 * start.max(1.0)).ceil() as usize + 1;
+    let total =
+        |[step]: [i32; 1]| tracks.iter().map(|rows| support(sensor, patches, rows, width(step), reach)).sum();
+    let ([best], _) = climb([first.min(STEPS)], [(first + 12).min(STEPS)], total);
     if width(best) < ONE_CELL { 0.0 } else { width(best) }
 }
 
 /// The squared signal-to-noise ratio of one track under a matched filter of this width, compressed so that
 /// bright tracks do not outvote the faint ones, for which the width matters.
-fn support(sensor: &Sensor, patches: &[Patch], rows: &[Estimate], width: f64) -> f64 {
+fn support(sensor: &Sensor, patches: &[Patch], rows: &[Estimate], width: f64, reach: usize) -> f64 {
     let (mut matched, mut energy, mut cells) = (0.0, 0.0, Patch::default());
     let (mut slopes, mut information) = (Vec::new(), Vec::new());
     for row in rows {
-        let reach = (3.0 * width).ceil() as usize;
         cells
             .copy_from(&patches[row.frame], Region::around([row.x as f32; 2], [row.y as f32; 2], [reach; 2]));
         slopes.resize(cells.values().len(), 0.0);
@@ -40,10 +41,20 @@ fn support(sensor: &Sensor, patches: &[Patch], rows: &[Estimate], width: f64) ->
             .rows()
             .map(|y| profile(y, row.y))
             .flat_map(|down| across.iter().map(move |across| across * down));
+        let mut sums = [0.0; 3];
         for (height, (&slope, &information)) in heights.zip(slopes.iter().zip(&information)) {
             matched += height * f64::from(slope);
             energy += height * height * f64::from(information);
+            sums = [
+                sums[0] + f64::from(slope),
+                sums[1] + f64::from(information),
+                sums[2] + height * f64::from(information),
+            ];
         }
+        // The level of the window is fitted too, so that a crowd of neighbours does not pass for a wide spot.
+        let mean_height = sums[2] / sums[1].max(1e-30);
+        matched -= mean_height * sums[0];
+        energy -= mean_height * sums[2];
     }
     let count = rows.len() as f64;
     count * (matched.max(0.0).powi(2) / (energy.max(1e-12) * count) / 10.0).ln_1p()

@@ -1,6 +1,7 @@
 //! The background of a camera: a fixed scene that drifts, flickers and fades, under a changing sky.
 
 mod block;
+mod doubt;
 mod register;
 mod subtract;
 mod template;
@@ -12,6 +13,7 @@ use crate::preparer::{BLOCKS, Background, Waiting, all_blocks};
 use crate::robust::scatter;
 use crate::tiles::Field;
 use block::Block;
+use doubt::Doubt;
 use register::Landmarks;
 use template::Template;
 
@@ -30,6 +32,7 @@ pub(crate) struct Camera {
     anchor: [f32; 2],
     blocks: VecDeque<Block>,
     template: Option<Template>,
+    doubt: Doubt,
 }
 
 impl Camera {
@@ -70,21 +73,14 @@ impl Background for Camera {
             self.blocks.iter_mut().for_each(|block| block.move_anchor(offset));
             self.anchor = [0, 1].map(|axis| self.anchor[axis] + offset[axis]);
         }
+        self.template = None;
+        let block = Block::new(frames, self.anchor, self.blocks.back().map(|block| &block.scene));
         if self.blocks.len() == BLOCKS {
             self.blocks.pop_front();
         }
-        self.template = None;
-        let block = Block::new(frames, self.anchor);
         if self.register {
-            let scene = block.detail.build(|y, row| {
-                block.level.row(y, true, row);
-                crate::plane::add_scaled(row, block.detail.row(y), 1.0);
-            });
             // Landmarks must stand out of the noise of one frame, not just of the block.
-            let image = &frames[0].image;
-            let sigma = Field::measure(&image.build(|y, row| differences(image.row(y), row))).1.typical()
-                / frames[0].gain;
-            self.landmarks = Some(Landmarks::choose(&scene, sigma, self.anchor));
+            self.landmarks = Some(Landmarks::choose(&block.scene, block.frame_noise, self.anchor));
         }
         self.blocks.push_back(block);
     }
@@ -94,8 +90,11 @@ impl Background for Camera {
             return None;
         }
         let (offset, refocus) = ([0, 1].map(|axis| frame.shift[axis] - self.anchor[axis]), self.is_locked());
-        let template = self.template.get_or_insert_with(|| Template::new(all_blocks(&self.blocks)));
-        Some(subtract::subtract(template, frame, offset, refocus, least_noise(&frame.image)))
+        let template = self.template.get_or_insert_with(|| Template::new(all_blocks(&self.blocks), refocus));
+        let (values, mut variances, noise) =
+            subtract::subtract(template, frame, offset, refocus, least_noise(&frame.image));
+        self.doubt.apply(&values, &mut variances);
+        Some((values, variances, noise))
     }
 }
 

@@ -21,8 +21,8 @@ const SEARCH: isize = 16;
 #[derive(Clone, Debug)]
 struct Landmark {
     centre: [isize; 2],
-    /// For each pixel: 1, the value, and its slopes along x and y.
-    terms: Vec<[f32; 4]>,
+    /// For each pixel: 1, the value, its slopes along x and y, and its curvature, which takes up changes of focus.
+    terms: Vec<[f32; 5]>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -47,7 +47,10 @@ impl Landmarks {
                     // The second brightest of a plus, so that a hot pixel, which stays with the sensor, scores nothing.
                     let beside = row[x - 1].max(row[x + 1]).min(image.row(y - 1)[x].max(image.row(y + 1)[x]));
                     let dip = row[x - 1].min(row[x + 1]).max(image.row(y - 1)[x].min(image.row(y + 1)[x]));
-                    let ring = 0.25 * (row[x - 2] + row[x + 2] + above[x] + below[x]);
+                    let (pair, other) = ((row[x - 2], row[x + 2]), (above[x], below[x]));
+                    let ring = 0.5
+                        * (pair.0.min(pair.1).max(other.0.min(other.1))
+                            + pair.0.max(pair.1).min(other.0.max(other.1)));
                     let contrast = (beside.min(row[x]) - ring).max(ring - dip.max(row[x]));
                     if contrast > best.0 {
                         best = (contrast, [x as isize, y as isize]);
@@ -126,6 +129,7 @@ impl Landmark {
                 at(dx, dy) - level,
                 0.5 * (at(dx + 1, dy) - at(dx - 1, dy)),
                 0.5 * (at(dx, dy + 1) - at(dx, dy - 1)),
+                at(dx + 1, dy) + at(dx - 1, dy) + at(dx, dy + 1) + at(dx, dy - 1) - 4.0 * at(dx, dy),
             ]
         });
         Self { centre, terms: terms.collect() }
@@ -143,7 +147,7 @@ impl Landmark {
                     row.iter_mut().zip(&source[k..]).for_each(|(sum, value)| *sum += weight * value);
                 }
             }
-            let mut fit = LeastSquares::new([0.0; 4]);
+            let mut fit = LeastSquares::new([0.0; 5]);
             for (index, &terms) in self.terms.iter().enumerate() {
                 let value = down
                     .weights
@@ -153,7 +157,7 @@ impl Landmark {
                     .sum();
                 fit.add(terms, value, 1.0);
             }
-            let [_, gain, along_x, along_y] = fit.solve();
+            let [_, gain, along_x, along_y, _] = fit.solve();
             if gain.is_nan() || gain < 0.05 {
                 return None;
             }

@@ -14,24 +14,26 @@ use crate::tiles::Field;
 /// The terms of the fit: a constant, the level, the detail, its two slopes and its three curvatures.
 const TERMS: usize = 8;
 /// An error that comes back in every frame adds up, so it is given this many times its size as noise.
-const PERSISTENCE: f32 = 2.5;
+const PERSISTENCE: f32 = 4.0;
 
 /// The template as one frame sees it.
 struct View<'a> {
     level: Cow<'a, Plane>,
     detail: Cow<'a, Plane>,
     roughness: Cow<'a, Plane>,
+    unrest: Cow<'a, Plane>,
     rough: Vec<usize>,
 }
 
 impl<'a> View<'a> {
     fn new(template: &'a Template, offset: [f32; 2]) -> Self {
-        let Template { level, detail, roughness, rough } = template;
+        let Template { level, detail, roughness, unrest, rough, .. } = template;
         if offset == [0.0; 2] {
             return Self {
                 level: Cow::Borrowed(level),
                 detail: Cow::Borrowed(detail),
                 roughness: Cow::Borrowed(roughness),
+                unrest: Cow::Borrowed(unrest),
                 rough: rough.clone(),
             };
         }
@@ -42,6 +44,7 @@ impl<'a> View<'a> {
             level: Cow::Owned(level.filter(&Taps::sample_at(back[0]), &Taps::sample_at(back[1]))),
             detail: Cow::Owned(detail.sampled_at(back, f32::NAN)),
             roughness: Cow::Owned(roughness.sampled_at(back.map(f32::round), UNSEEN)),
+            unrest: Cow::Owned(unrest.sampled_at(back.map(f32::round), 0.0)),
             rough: inside.map(|(x, y)| y as usize * detail.width + x as usize).collect(),
         }
     }
@@ -148,14 +151,16 @@ pub(super) fn subtract(
     let misfits = misfits.filter(|misfit| misfit.1 > typical * typical);
     let mut shares =
         misfits.map(|(value, roughness)| (value * value - 2.0 * typical * typical) / roughness).collect();
-    let error = PERSISTENCE.powi(2) * quantile(&mut shares, 0.8).max(0.03f32.powi(2));
+    let error = quantile(&mut shares, 0.8).max(0.02f32.powi(2));
 
     let mut variances = values.build(|_, _| ());
     values.rows_mut().zip(variances.rows_mut()).for_each(|((y, values), (_, variances))| {
         noise.row(y, false, variances);
-        normalise(values, variances, view.roughness.row(y), error);
+        normalise(values, variances, view.roughness.row(y), view.unrest.row(y), error);
     });
-    let excess = correlation(&values, &variances);
+    // In a crowd, what varies over the size of a spot is other objects. Taking them for noise would blunt
+    // every position.
+    let excess = if template.restless { 1.0 } else { correlation(&values, &variances) };
     if excess > 1.0 {
         values.rows_mut().for_each(|(_, row)| tbd_simd::scale(row, 1.0 / excess));
     }
@@ -188,11 +193,11 @@ kernel! {
     }
 
     /// `variances` comes in as the local σ.
-    fn normalise(values: &mut [f32], variances: &mut [f32], roughness: &[f32], error: f32) {
-        for ((value, variance), &roughness) in values.iter_mut().zip(variances).zip(roughness) {
+    fn normalise(values: &mut [f32], variances: &mut [f32], roughness: &[f32], unrest: &[f32], error: f32) {
+        for ((value, variance), (&roughness, unrest)) in values.iter_mut().zip(variances).zip(roughness.iter().zip(unrest)) {
             let inverse = 1.0 / *variance;
             *value = if roughness < UNSEEN { *value * inverse } else { f32::NAN };
-            *variance = smaller(1.0 + error * roughness * inverse * inverse, 1e12);
+            *variance = smaller(1.0 + PERSISTENCE * PERSISTENCE * (error * roughness + unrest) * inverse * inverse, 1e12);
         }
     }
 }

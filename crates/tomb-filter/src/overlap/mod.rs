@@ -15,7 +15,7 @@ use crate::gaussian::Vector;
 use crate::index::RegionIndex;
 pub use settings::OverlapSettings;
 use tile::{SIDE, Scene, Tile, TileScratch};
-pub(crate) use track::{CONFIRMED, Track};
+pub(crate) use track::{CONFIRMED, Track, in_glare};
 
 /// Tracks per unit of parallel work.
 const CHUNK: usize = 8;
@@ -114,7 +114,7 @@ impl OverlapFilter {
         neighbours
     }
 
-    /// Updates the tracks, surest first. Tracks with neighbours are updated twice, so that the first also
+    /// Updates the tracks, surest first. Tracks with close neighbours are updated twice, so that the first also
     /// sees where the others turned out to be.
     fn update_tracks(&mut self, neighbours: &[Vec<usize>]) {
         let Self { model, settings, tracks, footprints, patch, .. } = self;
@@ -132,7 +132,7 @@ impl OverlapFilter {
             let surer = || neighbours[own].iter().copied().filter(|&other| levels[other].is_some());
             let glares = |other: usize| {
                 tracks[other].existence > 0.5
-                    && track::in_glare(model.sensor(), &tracks[own].state, &tracks[other].state)
+                    && in_glare(model.sensor(), &tracks[own].state.mean, &tracks[other].state.mean)
             };
             glared[own] = surer().any(glares);
             // A tentative track takes no signal from a surer one.
@@ -144,6 +144,16 @@ impl OverlapFilter {
             );
             levels[own] = Some(surer().filter_map(|other| levels[other]).max().map_or(0, |level| level + 1));
         }
+        // Windows overlap long before the signals do.
+        let range = 2.0 + 3.0 * f64::from(model.sensor().spot_width());
+        let close = |a: &Track, b: &Track| {
+            (a.state.mean[0] - b.state.mean[0]).hypot(a.state.mean[1] - b.state.mean[1]) < range
+        };
+        let crowded = known
+            .iter()
+            .zip(&*tracks)
+            .map(|(known, track)| known.iter().any(|&other| close(track, &tracks[other])));
+        let crowded: Vec<bool> = crowded.collect();
         let mut by_level: Vec<Vec<(usize, &mut Track)>> = Vec::new();
         for ((own, track), level) in tracks.iter_mut().enumerate().zip(levels.into_iter().flatten()) {
             track.in_glare = if glared[own] { track.in_glare + 1 } else { track.in_glare.saturating_sub(1) };
@@ -162,7 +172,7 @@ impl OverlapFilter {
                 for (own, footprint) in each.collect::<Vec<_>>() {
                     footprints[own] = footprint;
                 }
-                level.retain(|(own, _)| !known[*own].is_empty());
+                level.retain(|(own, _)| crowded[*own]);
             }
         }
         let each = tracks.par_iter_mut().with_min_len(CHUNK);

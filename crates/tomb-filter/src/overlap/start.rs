@@ -59,8 +59,9 @@ impl OverlapFilter {
                     .iter()
                     .for_each(|&member| self.tiles[*tile].particles.weights_mut()[member as usize] = 0.0);
             }
-            if rivals.any(|track| track.presence > 0.5 && in_glare(self.model.sensor(), &state, &track.state))
-            {
+            if rivals.any(|track| {
+                track.presence > 0.5 && in_glare(self.model.sensor(), &state.mean, &track.state.mean)
+            }) {
                 continue;
             }
 

@@ -5,15 +5,15 @@ use tbd_model::{Footprint, Frame, Model, Patch, Region, Sensor};
 
 use super::OverlapSettings;
 use crate::cloud::{Cloud, Scratch, allow_dark};
-use crate::gaussian::{Gaussian, Link};
+use crate::gaussian::{Gaussian, Link, Vector};
 use crate::{logistic, logit};
 
 /// A track counts as confirmed once it has been this likely.
 pub(crate) const CONFIRMED: f64 = 0.9;
 /// A confirmed track is kept down to this probability, so that its label outlasts a few dark frames.
 const FORGOTTEN: f64 = 1e-4;
-/// A track whose position has a larger standard deviation, in spot widths, has lost its object.
-const LOST: f64 = 16.0;
+/// A track whose position has a larger standard deviation, in spot widths plus 1.5 cells, has lost its object.
+const LOST: f64 = 3.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Track {
@@ -117,7 +117,7 @@ impl Track {
     pub(super) fn is_spent(&self, settings: &OverlapSettings, sensor: &Sensor) -> bool {
         let floor = if self.confirmed { FORGOTTEN } else { settings.recycle_threshold };
         let spread = self.state.covariance[0][0].max(self.state.covariance[1][1]).sqrt();
-        let lost = self.age > 3 && spread > LOST * f64::from(sensor.spot_width());
+        let lost = self.age > 3 && spread > LOST * (1.5 + f64::from(sensor.spot_width()));
         let parasite = self.in_glare > 12 && 2 * self.in_glare > self.age.min(60);
         self.existence.max(self.presence) < floor || lost || parasite || self.cloud.particles.is_empty()
     }
@@ -131,9 +131,9 @@ impl Track {
 ///
 /// Real spots have wings that the model lacks. Their residue is there in every frame, so it would add up to
 /// a track whatever variance it was given.
-pub(super) fn in_glare(sensor: &Sensor, state: &Gaussian, source: &Gaussian) -> bool {
-    let distance = (state.mean[0] - source.mean[0]).hypot(state.mean[1] - source.mean[1]);
+pub(crate) fn in_glare(sensor: &Sensor, state: &Vector, source: &Vector) -> bool {
+    let distance = (state[0] - source[0]).hypot(state[1] - source[1]);
     let widths = distance / f64::from(sensor.spot_width());
-    let wings = 20.0 * sensor.model_error() / widths.max(1.0).powi(3);
-    sensor.reach() != [0, 0] && state.mean[4] < source.mean[4] * wings
+    let wings = sensor.model_error() * (20.0 / widths.max(1.0).powi(3) + 13.0 / (widths * widths + 10.0));
+    sensor.reach() != [0, 0] && state[4] < source[4] * wings
 }

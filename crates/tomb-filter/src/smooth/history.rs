@@ -8,7 +8,9 @@ use tbd_model::{Footprint, Patch};
 use super::trajectory::{Node, Trajectory};
 use crate::OverlapFilter;
 use crate::cloud::{Cloud, Scratch, allow_dark};
+use crate::gaussian::Vector;
 use crate::index::RegionIndex;
+use crate::overlap::in_glare;
 
 /// The search for a birth stops once the evidence has fallen this far below its peak.
 const HOPELESS: f64 = 9.0;
@@ -19,7 +21,8 @@ pub(super) struct Record {
     pub(super) patch: Patch,
     pub(super) step: f32,
     pub(super) drift: [f32; 2],
-    pub(super) footprints: Vec<(u64, Footprint)>,
+    /// Each track's label, mean state and footprint.
+    pub(super) footprints: Vec<((u64, Vector), Footprint)>,
     pub(super) index: RegionIndex,
 }
 
@@ -65,21 +68,23 @@ impl History {
                 break;
             }
             scratch.patch.copy_from(&earlier.patch, cloud.window(model));
-            for (other, footprint) in earlier
+            let near = earlier
                 .index
                 .overlapping(scratch.patch.region())
                 .into_iter()
-                .map(|at| &earlier.footprints[at])
-            {
-                if *other != label && is_rival(*other) {
-                    model.sensor().absorb(&mut scratch.patch, footprint);
-                }
-            }
+                .map(|at| &earlier.footprints[at]);
+            let rivals: Vec<_> = near.filter(|((other, _), _)| *other != label && is_rival(*other)).collect();
+            rivals.iter().for_each(|(_, footprint)| model.sensor().absorb(&mut scratch.patch, footprint));
             let support = cloud.weigh_alone(model, dark, scratch);
-            let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark);
+            let state = cloud.summary(scratch);
+            let glared = rivals.iter().any(|((_, source), _)| in_glare(model.sensor(), &state.mean, source));
+            let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(if glared {
+                0.0
+            } else {
+                f64::INFINITY
+            });
             total += evidence + (staying * model.survival(record.step)).ln();
             peak = peak.max(total);
-            let state = cloud.summary(scratch);
             cloud.resample(count, &state, scratch);
             found.push((state, evidence, link));
         }

@@ -152,7 +152,7 @@ impl Tracker<Frame> for Smoother {
             footprints: filter
                 .tracks
                 .iter()
-                .map(|track| track.label)
+                .map(|track| (track.label, track.state.mean))
                 .zip(std::mem::take(&mut filter.footprints))
                 .collect(),
         });
