@@ -14,7 +14,7 @@ const PARTICLES: usize = 256;
 
 /// How well a model predicts an object whose `rows` are roughly known, as a log-likelihood ratio.
 ///
-/// A particle filter for that one object starts at the first row, with a velocity from the birth model, and
+/// A particle filter for that one object starts at the first row, with about the velocity of the first few, and
 /// follows it for as long as the rows are consecutive. `frames` and `patches` are indexed by the rows' frame
 /// numbers, with each patch loaded from its frame. A bright object counts by how well its place was
 /// predicted, and not by its brightness, so results for different motion models can be compared.
@@ -29,11 +29,14 @@ pub fn predictive_evidence(
     let (mut noise, mut particles, mut known) =
         (Stream::new(seed, start.track), model.no_particles(), model.no_particles());
     let mut states = particles.grow(PARTICLES, 1.0);
-    model.draw_newborn(states.reborrow(), &mut noise);
-    place(states, start, &mut noise)?;
+    aim(states.reborrow(), rows, &mut noise);
+    place(states.reborrow(), start, &mut noise)?;
+    model.initialise(states, &mut noise);
     known.grow(1, 1.0);
     let (mut cloud, mut scratch, mut total) = (Cloud::new(particles, noise), Scratch::default(), 0.0);
-    for pair in rows.windows(2).take_while(|pair| pair[0].frame.checked_add(1) == Some(pair[1].frame)) {
+    for (index, pair) in
+        rows.windows(2).take_while(|pair| pair[0].frame.checked_add(1) == Some(pair[1].frame)).enumerate()
+    {
         let row = &pair[1];
         let Some((frame, patch)) = frames.get(row.frame).zip(patches.get(row.frame)) else {
             return Err(Error::Other(format!("a row is in frame {}, beyond the frames given", row.frame)));
@@ -54,16 +57,29 @@ pub fn predictive_evidence(
         cloud.sharpness = SHARPEST / scratch.ratios[0].max(SHARPEST);
         let excess = (f64::from(scratch.ratios[0].min(SHARPEST)) - CEILING).max(0.0);
 
-        let evidence = cloud.weigh(model, DARK, &mut scratch).mean - excess;
+        // More than the row itself gets can only come from a neighbour.
+        let evidence = (cloud.weigh(model, DARK, &mut scratch).mean - excess).min(CEILING + 1.0);
         total += allow_dark(evidence, DARK);
         let summary = cloud.summary(&mut scratch);
         cloud.resample(PARTICLES, &summary, &mut scratch);
         // One surprise costs one frame, not the rest of the track.
-        if evidence < DARK.ln() && excess > 0.0 {
+        let astray = (summary.mean[0] - row.x).hypot(summary.mean[1] - row.y)
+            > 1.0 + 1.5 * f64::from(sensor.spot_width());
+        if astray || (evidence < DARK.ln() && excess > 0.0) {
+            aim(cloud.particles.states_mut(), &rows[index + 1..], &mut cloud.noise);
             place(cloud.particles.states_mut(), row, &mut cloud.noise)?;
         }
     }
     Ok(total)
+}
+
+/// Gives all states about the mean velocity of the first few `rows`.
+fn aim(states: StatesMut<'_>, rows: &[Estimate], noise: &mut Stream) {
+    let (first, span) = (&rows[0], (rows.len() - 1).min(6));
+    for (column, distance) in [(states.vx, rows[span].x - first.x), (states.vy, rows[span].y - first.y)] {
+        column.fill((distance / span.max(1) as f64) as f32);
+        noise.add_normal(column, 0.12);
+    }
 }
 
 /// Gives all states the position, spread and intensity of `row`.

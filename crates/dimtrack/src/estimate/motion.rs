@@ -85,7 +85,7 @@ pub(super) fn fit(
         // Diffusion has two numbers fewer to fit, and wins a tie.
         let prior = |steps: [i32; 2]| {
             if moving {
-                -steps.iter().map(|&step| f64::from(step - 2).powi(2)).sum::<f64>().sqrt()
+                -0.7 * steps.iter().map(|&step| (f64::from(step) - 2.5).powi(2)).sum::<f64>()
             } else {
                 4.0
             }
