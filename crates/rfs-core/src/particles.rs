@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tbd_simd::{dot, exp, kernel, max, scale, sum};
+use tbd_simd::{LANES, dot, exp, gather, gather_columns, kernel, max, scale, sum, sum_lanes};
 
 /// Coordinates that every state has: x, y, vx, vy and intensity.
 const SHARED: usize = 5;
@@ -110,12 +110,14 @@ impl Particles {
     }
 
     /// Keeps the particles at `indices`, leaving the weights for the caller to set.
-    pub(crate) fn select(&mut self, indices: &[u32], spare: &mut Vec<f32>) {
-        for column in self.columns_mut() {
-            spare.resize(indices.len(), 0.0);
-            gather(column, indices, spare);
-            column.clear();
-            column.extend_from_slice(spare);
+    pub(crate) fn select(&mut self, indices: &[u32], spares: &mut [Vec<f32>; SHARED]) {
+        spares.iter_mut().for_each(|spare| spare.resize(indices.len(), 0.0));
+        gather_columns(self.states().columns(), indices, spares.each_mut().map(Vec::as_mut_slice));
+        std::mem::swap(&mut self.shared, spares);
+        for column in &mut self.extra {
+            spares[0].resize(indices.len(), 0.0);
+            gather(column, indices, &mut spares[0]);
+            std::mem::swap(column, &mut spares[0]);
         }
         self.weights.resize(indices.len(), 0.0);
     }
@@ -155,10 +157,10 @@ impl Particles {
     pub fn normalise(&mut self, mass: f64) -> f64 {
         let before = self.mass();
         if before > 0.0 {
-            // In two steps, because the whole factor may not fit an f32.
-            let root = (mass / before).sqrt() as f32;
-            scale(&mut self.weights, root);
-            scale(&mut self.weights, root);
+            // In two steps if the whole factor does not fit an f32.
+            let factor = mass / before;
+            let (part, steps) = if (1e-30..1e30).contains(&factor) { (factor, 1) } else { (factor.sqrt(), 2) };
+            (0..steps).filter(|_| part as f32 != 1.0).for_each(|_| scale(&mut self.weights, part as f32));
         }
         before
     }
@@ -189,13 +191,10 @@ impl Particles {
     pub fn mean_and_spread(&self) -> ([f64; SHARED], [f64; SHARED]) {
         let (mut means, mut spreads, mass) = ([0.0; SHARED], [0.0; SHARED], self.mass());
         if mass > 0.0 {
-            let mut squares = [0.0; 256];
             for (axis, column) in self.shared.iter().enumerate() {
-                means[axis] = f64::from(dot(column, &self.weights)) / mass;
-                for (values, weights) in column.chunks(256).zip(self.weights.chunks(256)) {
-                    square_offsets(values, means[axis] as f32, &mut squares);
-                    spreads[axis] += f64::from(dot(&squares, weights)) / mass;
-                }
+                // About the first value, so that the squares lose no precision.
+                let [offset, square] = moments(column, column[0], &self.weights).map(|total| f64::from(total) / mass);
+                (means[axis], spreads[axis]) = (f64::from(column[0]) + offset, (square - offset * offset).max(0.0));
             }
         }
         (means, spreads.map(f64::sqrt))
@@ -216,15 +215,6 @@ impl Particles {
     }
 }
 
-/// A scalar loop: gather instructions are no faster on the processors measured.
-pub(crate) fn gather(source: &[f32], indices: &[u32], out: &mut [f32]) {
-    if let Some(last) = source.last() {
-        for (out, &index) in out.iter_mut().zip(indices) {
-            *out = *source.get(index as usize).unwrap_or(last);
-        }
-    }
-}
-
 kernel! {
     fn hide_weightless(weights: &[f32], log_ratios: &[f32], out: &mut [f32]) {
         for ((out, &weight), &log_ratio) in out.iter_mut().zip(weights).zip(log_ratios) {
@@ -240,9 +230,24 @@ kernel! {
         }
     }
 
-    fn square_offsets(values: &[f32], centre: f32, out: &mut [f32]) {
-        for (out, value) in out.iter_mut().zip(values) {
-            *out = (value - centre) * (value - centre);
+    /// The weighted sums of the offsets from `centre`, and of their squares.
+    fn moments(values: &[f32], centre: f32, weights: &[f32]) -> [f32; 2] {
+        let ((values, value_rest), (weights, weight_rest)) = (values.as_chunks::<LANES>(), weights.as_chunks::<LANES>());
+        let (mut firsts, mut seconds) = ([0.0; LANES], [0.0; LANES]);
+        let mut add = |lane: usize, value: f32, weight: f32| {
+            firsts[lane] += weight * (value - centre);
+            seconds[lane] += weight * (value - centre) * (value - centre);
+        };
+        for (values, weights) in values.iter().zip(weights) {
+            for lane in 0..LANES {
+                add(lane, values[lane], weights[lane]);
+            }
         }
+        let (mut first, mut second) = (sum_lanes(firsts), sum_lanes(seconds));
+        for (value, weight) in value_rest.iter().zip(weight_rest) {
+            first += weight * (value - centre);
+            second += weight * (value - centre) * (value - centre);
+        }
+        [first, second]
     }
 }

@@ -65,6 +65,7 @@ impl Sample {
     }
 
     /// Appends the whole samples in `bytes` to `out`.
+    #[allow(dead_code, reason = "only formats behind features use it")]
     pub(crate) fn decode(&self, bytes: &[u8], out: &mut Vec<f32>) {
         self.decode_with(bytes, out, |value| value as f32);
     }

@@ -62,7 +62,7 @@ impl BirthModel for UniformBirth {
         let first_fast = (noise.uniform() * 8.0) as usize;
         for velocities in [states.vx, states.vy] {
             let usual = self.speed.max(1e-9);
-            noise.fill_normal(velocities, if self.fast_speed.is_some() { usual } else { self.speed });
+            noise.fill_antithetic(velocities, if self.fast_speed.is_some() { usual } else { self.speed });
             if let Some(fast) = self.fast_speed {
                 velocities
                     .iter_mut()

@@ -48,18 +48,15 @@ impl Grid {
             |at: f64, size: usize| (at >= -0.5 && at < size as f64 - 0.5).then(|| (at + 0.5) as usize);
         Some(index(y, self.height)? * self.width + index(x, self.width)?)
     }
-
-    /// Writes the row-major index of the cell nearest to each state.
-    pub fn nearest_cells(&self, states: States<'_>, out: &mut Vec<u32>) {
-        out.resize(states.x.len(), 0);
-        nearest_cells(states.x, states.y, self.width as i32, self.height as i32, out);
-    }
 }
 
 kernel! {
-    fn nearest_cells(x: &[f32], y: &[f32], width: i32, height: i32, out: &mut [u32]) {
+    fn nearest_cells(x: &[f32], y: &[f32], region: Region, out: &mut [u32]) {
+        let [left, top, width, height] =
+            [region.left, region.top, region.columns().len(), region.rows().len()].map(|size| size.min(1 << 16) as i32);
         for ((out, &x), &y) in out.iter_mut().zip(x).zip(y) {
-            *out = (nearest(y).min(height - 1).max(0) * width + nearest(x).min(width - 1).max(0)) as u32;
+            let (column, row) = ((nearest(x) - left).min(width - 1).max(0), (nearest(y) - top).min(height - 1).max(0));
+            *out = row.wrapping_mul(width).wrapping_add(column) as u32;
         }
     }
 }
@@ -111,6 +108,12 @@ impl Region {
             self.left.max(other.left)..self.right.min(other.right),
             self.top.max(other.top)..self.bottom.min(other.bottom),
         )
+    }
+
+    /// Writes for each state the row-major index, within the region, of the nearest cell.
+    pub fn nearest_cells(&self, states: States<'_>, out: &mut Vec<u32>) {
+        out.resize(states.x.len(), 0);
+        nearest_cells(states.x, states.y, *self, out);
     }
 
     /// For each row of `part`, which must lie inside, its place in a row-major array over this region.

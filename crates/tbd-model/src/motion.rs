@@ -1,10 +1,29 @@
 //! Motion models.
 
+use std::ops::Range;
+
 use rfs_core::{Error, MotionModel, StatesMut, Stream};
-use tbd_simd::{kernel, larger, smaller};
+use tbd_simd::{add_scaled, kernel, larger, smaller};
 
 /// Particles whose noise is drawn at once.
-const BATCH: usize = 512;
+const BATCH: usize = 1024;
+/// The distance in a batch's draws between the noise of one coordinate and of the next.
+const SHIFT: usize = 16;
+
+/// Calls `each` with a range of particles and, for each of `N` coordinates, their standard normal draws.
+///
+/// The coordinates are shifted views of one array. Each particle's draws are thus independent, which is all
+/// that its law needs, and a draw serves several particles.
+fn with_draws<const N: usize>(count: usize, noise: &mut Stream, mut each: impl FnMut(Range<usize>, [&[f32]; N])) {
+    let mut pool = [0.0; BATCH + 10 * SHIFT];
+    for start in (0..count).step_by(BATCH) {
+        let size = BATCH.min(count - start);
+        // An antithetic pair must be further apart than the draws of one particle.
+        let drawn = (size + (N - 1) * SHIFT).max(2 * N * SHIFT).next_multiple_of(4 * SHIFT);
+        noise.fill_antithetic(&mut pool[..drawn], 1.0);
+        each(start..start + size, std::array::from_fn(|axis| &pool[axis * SHIFT..][..size]));
+    }
+}
 
 fn noise_level(name: &'static str, value: f64) -> Result<f32, Error> {
     Error::check(name, value, 0.0..=1e6).map(|value| value as f32)
@@ -32,12 +51,9 @@ impl IntensityWalk {
 
     /// Moves intensities on by `step` frame intervals. A custom motion model can call this.
     pub fn advance(&self, intensities: &mut [f32], step: f32, noise: &mut Stream) {
-        let mut draws = [0.0; BATCH];
-        for batch in intensities.chunks_mut(BATCH) {
-            let draws = &mut draws[..batch.len()];
-            noise.fill_normal(draws, step.abs().sqrt());
-            walk(batch, draws, *self);
-        }
+        with_draws(intensities.len(), noise, |batch, [draws]| {
+            walk(&mut intensities[batch], draws, step.abs().sqrt(), *self);
+        });
     }
 }
 
@@ -80,16 +96,12 @@ impl MotionModel for ConstantVelocity {
         let carried = step.signum() * (span - 1.0).max(0.0) / 2.0;
         let independent = self.velocity_noise.powi(2) * (span * span - 1.0).max(0.0) / 12.0;
         let jitter = (span * (self.position_noise.powi(2) + independent)).sqrt();
-        let mut kicks = [0.0; BATCH];
-        for (positions, velocities) in [(states.x, states.vx), (states.y, states.vy)] {
-            for (positions, velocities) in positions.chunks_mut(BATCH).zip(velocities.chunks_mut(BATCH)) {
-                let kicks = &mut kicks[..positions.len()];
-                noise.fill_normal(kicks, self.velocity_noise * span.sqrt());
-                coast(positions, velocities, kicks, step, carried);
-                noise.add_normal(positions, jitter);
-            }
-        }
-        self.intensity.advance(states.intensity, step, noise);
+        let scales = [step, self.velocity_noise * span.sqrt(), carried, jitter];
+        with_draws(states.x.len(), noise, |batch, [x, vx, y, vy, intensity]| {
+            coast(&mut states.x[batch.clone()], &mut states.vx[batch.clone()], x, vx, scales);
+            coast(&mut states.y[batch.clone()], &mut states.vy[batch.clone()], y, vy, scales);
+            walk(&mut states.intensity[batch], intensity, span.sqrt(), self.intensity);
+        });
     }
 }
 
@@ -108,11 +120,13 @@ impl Brownian {
 }
 
 impl MotionModel for Brownian {
-    fn predict(&self, mut states: StatesMut<'_>, step: f32, noise: &mut Stream) {
-        for positions in [&mut states.x, &mut states.y] {
-            noise.add_normal(positions, self.step_size * step.abs().sqrt());
-        }
-        self.intensity.advance(states.intensity, step, noise);
+    fn predict(&self, states: StatesMut<'_>, step: f32, noise: &mut Stream) {
+        let root = step.abs().sqrt();
+        with_draws(states.x.len(), noise, |batch, [x, y, intensity]| {
+            add_scaled(&mut states.x[batch.clone()], x, self.step_size * root);
+            add_scaled(&mut states.y[batch.clone()], y, self.step_size * root);
+            walk(&mut states.intensity[batch], intensity, root, self.intensity);
+        });
         self.initialise(states, noise);
     }
 
@@ -123,16 +137,17 @@ impl MotionModel for Brownian {
 }
 
 kernel! {
-    fn coast(positions: &mut [f32], velocities: &mut [f32], kicks: &[f32], step: f32, carried: f32) {
-        for ((position, velocity), kick) in positions.iter_mut().zip(velocities).zip(kicks) {
-            *position += *velocity * step + kick * carried;
-            *velocity += kick;
+    fn coast(positions: &mut [f32], velocities: &mut [f32], shakes: &[f32], kicks: &[f32], scales: [f32; 4]) {
+        let [step, kick_size, carried, jitter] = scales;
+        for ((position, velocity), (shake, kick)) in positions.iter_mut().zip(velocities).zip(shakes.iter().zip(kicks)) {
+            *position += *velocity * step + kick * (kick_size * carried) + shake * jitter;
+            *velocity += kick * kick_size;
         }
     }
 
-    fn walk(intensities: &mut [f32], draws: &[f32], law: IntensityWalk) {
+    fn walk(intensities: &mut [f32], draws: &[f32], scale: f32, law: IntensityWalk) {
         for (intensity, draw) in intensities.iter_mut().zip(draws) {
-            let moved = *intensity + draw * (law.absolute + law.relative * *intensity);
+            let moved = *intensity + draw * (scale * law.absolute + scale * law.relative * *intensity);
             *intensity = smaller(law.floor + (moved - law.floor).abs(), 1e14);
         }
     }

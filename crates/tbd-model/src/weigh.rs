@@ -1,7 +1,7 @@
 //! The log-likelihood ratio of each particle, cell by cell.
 
 use rfs_core::States;
-use tbd_simd::{kernel, nearest};
+use tbd_simd::{gather_columns,  kernel, nearest};
 
 use crate::patch::MASKED;
 use crate::psf::bell;
@@ -31,11 +31,10 @@ impl Sensor {
         if patch.values.is_empty() {
             return;
         }
-        let window = if self.reach == [0, 0] {
-            patch.region
-        } else {
-            self.region_lit(states).intersect(&patch.region)
-        };
+        if self.reach == [0, 0] {
+ return self.by_own_cell(patch, states, out);
+}
+let window = self.region_lit(states).intersect(&patch.region);
         let narrow = window.columns().len().max(window.rows().len()) <= WIDEST;
         let widths = self.psf.gaussian_widths().filter(|_| narrow && self.likelihood.is_additive_gaussian());
         let mut linear = Patch::default();
@@ -55,11 +54,24 @@ impl Sensor {
             let spots = Spots { x, y, intensity };
             match widths {
                 Some(widths) => separable(&linear, spots, widths.map(|sigma| -0.5 / (sigma * sigma)), out),
-                None if self.reach != [0, 0] && window.cells() <= 3 * self.kernel.len() => {
+                None if window.cells() <= 3 * self.kernel.len() => {
                     self.by_shared_cell(patch, window, spots, out);
                 }
                 None => self.by_offset(patch, spots, out),
             }
+        }
+    }
+
+    /// For objects that light one cell.
+    fn by_own_cell(&self, patch: &Patch, states: States<'_>, out: &mut [f32]) {
+        let (mut cells, mut values, mut variances) = ([0; BATCH], [0.0; BATCH], [0.0; BATCH]);
+        let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
+        for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
+            let (count, spots) = (out.len(), Spots { x, y, intensity });
+            locate(spots, [0, 0], patch.region, &mut cells, &mut values, &mut variances);
+            gather_columns([&patch.values, &patch.variances], &cells[..count], [&mut values, &mut variances]);
+            mask_outside(&cells[..count], &mut values, &mut variances);
+            self.likelihood.add_log_ratios(&values[..count], &variances[..count], intensity, out);
         }
     }
 
@@ -91,19 +103,9 @@ impl Sensor {
         let [columns, rows] = self.reach.map(|cells| -(cells as i32)..=cells as i32);
         for offset in rows.flat_map(|row| columns.clone().map(move |column| [column, row])) {
             locate(spots, offset, patch.region, &mut cells, dx, dy);
-            let variances_of = &patch.variances[..patch.values.len()];
-            for ((value, variance), &cell) in values.iter_mut().zip(variances.iter_mut()).zip(&cells) {
-                let cell = cell as usize;
-                (*value, *variance) =
-                    patch.values.get(cell).map_or((0.0, MASKED), |&value| (value, variances_of[cell]));
-            }
-            if self.reach == [0, 0] {
-                self.likelihood.add_log_ratios(values, variances, spots.intensity, out);
-            } else {
-                self.psf.respond(dx, dy, signals);
-                multiply(signals, spots.intensity);
-                self.likelihood.add_log_ratios(values, variances, signals, out);
-            }
+            gather_columns([&patch.values, &patch.variances], &cells, [values, variances]);
+            mask_outside(&cells, values, variances);
+self.psf.respond(dx, dy, signals); multiply(signals, spots.intensity); self.likelihood.add_log_ratios(values, variances, signals, out);
         }
     }
 }
@@ -112,6 +114,12 @@ kernel! {
     fn offsets_from(centre: f32, positions: &[f32], out: &mut [f32]) {
         for (out, position) in out.iter_mut().zip(positions) {
             *out = centre - position;
+        }
+    }
+
+    fn mask_outside(cells: &[u32], values: &mut [f32], variances: &mut [f32]) {
+        for ((value, variance), &cell) in values.iter_mut().zip(variances).zip(cells) {
+            (*value, *variance) = if cell == u32::MAX { (0.0, MASKED) } else { (*value, *variance) };
         }
     }
 

@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 use rayon::prelude::*;
-use tbd_simd::{convolve, kernel};
+use tbd_simd::{add_scaled, convolve, kernel};
 
 /// A row-major image. NaN marks an unknown pixel.
 #[derive(Clone, Debug, Default)]
@@ -136,12 +136,6 @@ pub(crate) fn known(value: f32) -> bool {
 }
 
 kernel! {
-    pub(crate) fn add_scaled(sums: &mut [f32], values: &[f32], weight: f32) {
-        for (sum, value) in sums.iter_mut().zip(values) {
-            *sum += weight * value;
-        }
-    }
-
     /// Copies the known values, and writes `otherwise` for the others.
     pub(crate) fn known_or(values: &[f32], otherwise: f32, out: &mut [f32]) {
         for (out, &value) in out.iter_mut().zip(values) {

@@ -1,9 +1,9 @@
 //! Smooth fields, such as the sky level and the noise level, from robust statistics of tiles.
 
 use rayon::prelude::*;
-use tbd_simd::{kernel, larger, smaller, sum_lanes};
+use tbd_simd::{add_scaled, kernel, larger, smaller, sum_lanes};
 
-use crate::plane::{Plane, Taps, add_scaled, known};
+use crate::plane::{Plane, Taps, known};
 use crate::robust::{median, scatter, sort_eight};
 
 /// The side of a tile in pixels.

@@ -2,15 +2,19 @@
 
 mod convolve;
 mod dispatch;
+mod indexed;
 mod math;
 mod reduce;
 mod stream;
+mod systematic;
 
 pub use convolve::convolve;
 pub use dispatch::at_each_level;
+pub use indexed::{gather, gather_columns,  scatter_add};
 pub use math::{exp, larger, ln, nearest, smaller};
-pub use reduce::{LANES, dot, max, range, scale, sum, sum_lanes};
+pub use reduce::{LANES, add_scaled, dot, max, range, scale, sum, sum_lanes};
 pub use stream::Stream;
+pub use systematic::{MOST_DRAWS, draw_systematic};
 
 /// What [`kernel!`] expands to. Not for direct use.
 #[doc(hidden)]

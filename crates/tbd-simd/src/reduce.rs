@@ -65,6 +65,13 @@ kernel! {
         a_rest.iter().zip(b_rest).fold(halve(lanes, |a, b| a + b), |total, (a, b)| total + a * b)
     }
 
+    /// Adds `factor` times each value to its sum, over the length of the shorter argument.
+    pub fn add_scaled(sums: &mut [f32], values: &[f32], factor: f32) {
+        for (sum, value) in sums.iter_mut().zip(values) {
+            *sum += factor * value;
+        }
+    }
+
     /// Multiplies every value by `factor`.
     pub fn scale(values: &mut [f32], factor: f32) {
         for value in values {

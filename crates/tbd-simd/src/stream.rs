@@ -37,16 +37,27 @@ impl Stream {
         fill_uniform(&mut self.lanes, out, low, high - low);
     }
 
-    /// Fills `out` with normal draws of mean zero and standard deviation `sigma`.
+    /// Fills `out` with independent normal draws of mean zero and standard deviation `sigma`.
     pub fn fill_normal(&mut self, out: &mut [f32], sigma: f32) {
-        out.fill(0.0);
-        self.add_normal(out, sigma);
+        if sigma == 0.0 { out.fill(0.0) } else { fill_normal(&mut self.lanes, out, sigma) }
     }
 
-    /// Adds a normal draw of mean zero and standard deviation `sigma` to each value.
+    /// Like [`Self::fill_normal`], but the second half is the negative of the first (antithetic variates).
+    ///
+    /// Each value has the same law, at half the cost, and means over particles vary less.
+    pub fn fill_antithetic(&mut self, out: &mut [f32], sigma: f32) {
+        let (drawn, mirrored) = out.split_at_mut(out.len().div_ceil(2));
+        self.fill_normal(drawn, sigma);
+        negate(drawn, mirrored);
+    }
+
+    /// Adds to each value a normal draw of standard deviation `sigma`. The draws come in antithetic pairs.
     pub fn add_normal(&mut self, values: &mut [f32], sigma: f32) {
-        if sigma != 0.0 {
-            add_normal(&mut self.lanes, values, sigma);
+        let mut draws = [0.0; PASS];
+        for values in values.chunks_mut(2 * PASS) {
+            let (front, back) = values.split_at_mut(values.len().div_ceil(2));
+            self.fill_normal(&mut draws[..front.len()], sigma);
+            add_mirrored(&draws, front, back);
         }
     }
 }
@@ -71,50 +82,79 @@ fn unit(bits: u32) -> f32 {
 /// Draws per pass. Separate short loops let the processor overlap the long chain of each draw.
 const PASS: usize = 16 * LANES;
 
+/// Fills whole vectors with random bits, which later loops turn into numbers in place.
 #[inline(always)]
-fn fill_bits(state: &mut State, bits: &mut [u32; PASS], count: usize) {
-    for chunk in bits.as_chunks_mut::<LANES>().0.iter_mut().take(count.div_ceil(LANES)) {
+fn fill_bits(state: &mut State, out: &mut [[f32; LANES]]) {
+    for chunk in out {
         for (lane, out) in chunk.iter_mut().enumerate() {
-            *out = next(state, lane);
+            *out = f32::from_bits(next(state, lane));
         }
+    }
+}
+
+/// Box-Muller from one word per pair: 23 bits of radius, and 9 of direction.
+#[inline(always)]
+fn box_muller(state: &mut State, out: &mut [[f32; LANES]], sigma: f32) {
+    let (sines, cosines) = out.split_at_mut(out.len() / 2);
+    fill_bits(state, cosines);
+    for (radii, bits) in sines.iter_mut().zip(&*cosines) {
+        let bits = *bits;
+        for lane in 0..LANES {
+            radii[lane] = sigma * larger(-2.0 * ln(unit(bits[lane].to_bits())), 0.0).sqrt();
+        }
+    }
+    for (sines, cosines) in sines.iter_mut().zip(cosines) {
+        let (mut first, mut second) = (*sines, *cosines);
+        for (first, second) in first.iter_mut().zip(&mut second) {
+            let bits = second.to_bits();
+            let angle = ((bits & 255) as i32 as f32 - 127.5) * (PI / 256.0);
+            let square = angle * angle;
+            let radius = f32::from_bits(first.to_bits() ^ ((bits & 256) << 23));
+            // Polynomials of least greatest error on a half turn, which is below 10⁻⁴.
+            *first = radius * angle * (0.999_696_8 + square * (-0.165_673_1 + square * 0.007_514_38));
+            *second = radius * (0.999_993_3 + square * (-0.499_912_4 + square * (0.041_487_7 - square * 0.001_271_2)));
+        }
+        (*sines, *cosines) = (first, second);
     }
 }
 
 kernel! {
     fn fill_uniform(state: &mut State, out: &mut [f32], low: f32, width: f32) {
-        let mut bits = [0; PASS];
-        for out in out.chunks_mut(PASS) {
-            fill_bits(state, &mut bits, out.len());
-            for (out, &bits) in out.iter_mut().zip(&bits) {
-                *out = low + width * unit(bits);
-            }
+        let ((chunks, rest), mut spare) = (out.as_chunks_mut::<LANES>(), [[0.0; LANES]]);
+        fill_bits(state, chunks);
+        if !rest.is_empty() {
+            fill_bits(state, &mut spare);
+            rest.copy_from_slice(&spare[0][..rest.len()]);
+        }
+        for out in out {
+            *out = low + width * unit(out.to_bits());
         }
     }
 
-    /// Box-Muller from one word per pair: 23 bits of radius, and 9 of direction.
-    fn add_normal(state: &mut State, values: &mut [f32], sigma: f32) {
-        let (mut bits, mut radii, mut second) = ([0; PASS], [0.0; PASS], [0.0; PASS]);
-        for values in values.chunks_mut(2 * PASS) {
-            let pairs = values.len().div_ceil(2).next_multiple_of(LANES).min(PASS);
-            fill_bits(state, &mut bits, pairs);
-            for (radius, &bits) in radii[..pairs].iter_mut().zip(&bits) {
-                *radius = sigma * larger(-2.0 * ln(unit(bits)), 0.0).sqrt();
-            }
-            for ((first, second), &bits) in radii[..pairs].iter_mut().zip(&mut second).zip(&bits) {
-                let angle = ((bits & 255) as i32 as f32 - 127.5) * (PI / 256.0);
-                let square = angle * angle;
-                let sine = -1.0 / 6.0 + square * (1.0 / 120.0 + square * (-1.0 / 5040.0 + square * (1.0 / 362_880.0)));
-                let cosine = -0.5 + square * (1.0 / 24.0 + square * (-1.0 / 720.0 + square * (1.0 / 40_320.0)));
-                let radius = f32::from_bits(first.to_bits() ^ ((bits & 256) << 23));
-                *first = radius * angle * (1.0 + square * sine);
-                *second = radius * (1.0 + square * cosine);
-            }
-            let (front, back) = values.split_at_mut(pairs.min(values.len()));
-            for (values, draws) in [(front, &radii), (back, &second)] {
-                for (value, draw) in values.iter_mut().zip(draws) {
-                    *value += draw;
-                }
-            }
+    fn fill_normal(state: &mut State, out: &mut [f32], sigma: f32) {
+        let (whole, rest) = out.split_at_mut(out.len() / (2 * LANES) * (2 * LANES));
+        for pass in whole.chunks_mut(2 * PASS) {
+            box_muller(state, pass.as_chunks_mut().0, sigma);
+        }
+        if !rest.is_empty() {
+            let mut spare = [[0.0; LANES]; 2];
+            box_muller(state, &mut spare, sigma);
+            rest.copy_from_slice(&spare.as_flattened()[..rest.len()]);
+        }
+    }
+
+    fn negate(values: &[f32], out: &mut [f32]) {
+        for (out, value) in out.iter_mut().zip(values) {
+            *out = -value;
+        }
+    }
+
+    fn add_mirrored(draws: &[f32], front: &mut [f32], back: &mut [f32]) {
+        for (value, draw) in front.iter_mut().zip(draws) {
+            *value += draw;
+        }
+        for (value, draw) in back.iter_mut().zip(draws) {
+            *value -= draw;
         }
     }
 }
@@ -146,14 +186,14 @@ mod tests {
     fn normal_draws_are_box_muller() {
         crate::at_each_level(|level| {
             let mut stream = Stream::new(5, 6);
-            let mut bits = [0; PASS];
-            fill_bits(&mut stream.lanes.clone(), &mut bits, PASS);
+            let mut bits = [0.0; PASS];
+ fill_bits(&mut stream.lanes.clone(), bits.as_chunks_mut().0);
             let mut draws = [0.0; 2 * PASS];
             stream.fill_normal(&mut draws, 1.0);
-            for (index, &bits) in bits.iter().enumerate() {
+            for (index, bits) in bits.map(f32::to_bits).into_iter().enumerate() {
                 let radius = (-2.0 * f64::from(unit(bits)).ln()).sqrt();
                 let angle = (f64::from(bits & 511) - 127.5) * std::f64::consts::PI / 256.0;
-                assert!((f64::from(draws[index]) - radius * angle.sin()).abs() < 2e-4, "{level}");
+                assert!((f64::from(draws[index]) - radius * angle.sin()).abs() < 1e-4 * radius + 2e-5, "{level}");
                 assert!((f64::from(draws[PASS + index]) - radius * angle.cos()).abs() < 2e-4, "{level}");
             }
         });

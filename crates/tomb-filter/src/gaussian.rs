@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use rfs_core::{Estimate, States, StatesMut, Stream};
-use tbd_simd::{dot, kernel, sum};
+use tbd_simd::{add_scaled, dot, kernel, sum};
 
 /// x, y, vx, vy and intensity.
 pub(crate) const AXES: usize = 5;
@@ -77,9 +77,9 @@ impl Gaussian {
         columns.iter_mut().zip(self.mean).for_each(|(column, mean)| column.fill(mean as f32));
         let mut draws = vec![0.0; columns[0].len()];
         for source in 0..AXES {
-            noise.fill_normal(&mut draws, widen as f32);
+            noise.fill_antithetic(&mut draws, widen as f32);
             for (column, root) in columns.iter_mut().zip(&root).skip(source) {
-                column.iter_mut().zip(&draws).for_each(|(value, draw)| *value += root[source] as f32 * draw);
+                add_scaled(column, &draws, root[source] as f32);
             }
         }
         columns[AXES - 1].iter_mut().for_each(|intensity| *intensity = intensity.abs());

@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 
 use rayon::prelude::*;
-use tbd_simd::{kernel, smaller};
+use tbd_simd::{add_scaled, kernel, smaller};
 
 use super::template::{Template, UNSEEN};
-use crate::plane::{Plane, Taps, add_scaled};
+use crate::plane::{Plane, Taps};
 use crate::preparer::Waiting;
 use crate::robust::{LeastSquares, median, quantile, scatter};
 use crate::tiles::Field;

@@ -4,10 +4,10 @@
 //! so each pixel is taken from the blocks in which its surroundings are darkest.
 
 use rayon::prelude::*;
-use tbd_simd::{kernel, larger, smaller};
+use tbd_simd::{add_scaled, kernel, larger, smaller};
 
 use super::block::Block;
-use crate::plane::{Plane, Taps, add_scaled, known, known_or};
+use crate::plane::{Plane, Taps, known, known_or};
 use crate::preparer::BLOCKS;
 use crate::robust::{median, quantile, scatter, sort_eight};
 use crate::tiles::Field;

@@ -6,7 +6,7 @@ mod worker;
 use std::collections::HashMap;
 
 use rayon::prelude::*;
-use rfs_core::{Bernoulli, Error, Estimate, Particles, PoissonMultiBernoulli, Stream, Tracker};
+use rfs_core::{Bernoulli, Error, Estimate, Particles, PoissonMultiBernoulli, Resampler, Stream, Tracker};
 use spa_assoc::{Solver, Weights};
 use tbd_model::{Frame, Model, Patch};
 
@@ -15,9 +15,8 @@ pub use settings::{Association, TombSettings};
 use worker::Worker;
 
 /// Poisson particles per unit of parallel work.
-const BLOCK: usize = 2000;
-/// Log-likelihood ratios up to this need no scaling.
-const SAFE_RATIO: f32 = 50.0;
+const BLOCK: usize = 2048;
+
 
 /// The T-TOMB/P filter of Kropfreiter, Williams and Meyer, for objects that light one cell each.
 #[derive(Clone, Debug)]
@@ -27,6 +26,8 @@ pub struct TombFilter {
     belief: PoissonMultiBernoulli,
     block_workers: Vec<Worker>,
     track_workers: Vec<Worker>,
+/// One for each thread.
+resamplers: Vec<Resampler>,
     noise: Stream,
     patch: Patch,
     cells: Cells,
@@ -80,6 +81,7 @@ impl TombFilter {
         Ok(Self {
             block_workers: (0..blocks.len() as u64).map(|block| Worker::new(settings.seed, !block)).collect(),
             track_workers: Vec::new(),
+resamplers: Vec::new(),
             noise: Stream::new(settings.seed, 1 << 63),
             next_label: labels.max().unwrap_or(0),
             belief: prior,
@@ -102,61 +104,57 @@ impl TombFilter {
         self.statistics
     }
 
-    /// Predicts every particle and finds its likelihood ratio, while it is in the cache.
-    /// Returns the largest log-ratio.
-    fn predict(&mut self, frame: &Frame) -> f32 {
+    /// Predicts every particle, and weighs it with its likelihood ratio while it is in the cache.
+    fn predict(&mut self, frame: &Frame) {
         self.hire_workers();
         let Self { model, settings, patch, belief, .. } = self;
         let (births, blocks) = (settings.birth_particles, self.block_workers.len());
         let weight = (model.newcomers(self.frame, frame.step()) / births as f64) as f32;
+        let (survival, (low, high)) = (model.survival(frame.step()), tbd_simd::range(patch.variances()));
+let common = (low == high).then_some(low);
         let poisson = belief.undetected.blocks.par_iter_mut().zip(&mut self.block_workers).enumerate();
         let poisson = poisson.map(|(index, (block, worker))| {
             worker.predict(model, frame, block);
+            tbd_simd::scale(block.weights_mut(), survival as f32);
             worker.add_births(model, block, (births + index) / blocks, weight);
-            worker.weigh(model, patch, block, settings.printed_factor)
+            worker.weigh(model, (patch, common), block, settings.printed_factor);
         });
-        let tracks =
-            belief.tracks.components.par_iter_mut().zip(&mut self.track_workers).map(|(track, worker)| {
-                worker.predict(model, frame, track.particles_mut());
-                let staying = track.particles_mut().normalise(1.0);
-                track.set_existence(track.existence() * staying.min(model.survival(frame.step())));
-                worker.weigh(model, patch, track.particles(), settings.printed_factor)
-            });
-        poisson.chain(tracks).reduce(|| 0.0, f32::max)
+        let tracks = belief.tracks.components.par_iter_mut().zip(&mut self.track_workers);
+        let tracks = tracks.map_init(Patch::default, |window, (track, worker)| {
+            worker.predict(model, frame, track.particles_mut());
+            let staying = track.particles_mut().normalise(1.0).min(1.0);
+            track.set_existence(track.existence() * staying * survival);
+            window.copy_from(patch, model.sensor().region_lit(track.particles().states()));
+            worker.weigh(model, (window, common), track.particles_mut(), settings.printed_factor);
+        });
+        poisson.chain(tracks).for_each(drop);
     }
 
     /// Sums the weighted particles by cell: the paper's c for new objects, and for each track.
-    fn weigh(&mut self, largest_ratio: f32) -> Vec<Row> {
+    fn weigh(&mut self) -> Vec<Row> {
         let Self { belief, cells, block_workers, track_workers, .. } = self;
-        let count = self.model.grid().cells();
-        let tracks = belief.tracks.components.iter_mut().map(Bernoulli::particles_mut).zip(track_workers);
-        let mut sets: Vec<_> =
-            belief.undetected.blocks.iter_mut().zip(&mut *block_workers).chain(tracks).collect();
+        let (count, width) = (self.model.grid().cells(), self.model.grid().width());
+        let tracks = belief.tracks.components.iter_mut().map(Bernoulli::particles_mut).zip(&*track_workers);
+        let mut sets: Vec<_> = belief.undetected.blocks.iter_mut().zip(&*block_workers).chain(tracks).collect();
         cells.shifts.clear();
-        if largest_ratio > SAFE_RATIO {
-            cells.shifts.resize(count, 0.0);
-            for (particles, worker) in &sets {
-                for ((&cell, &ratio), &weight) in
-                    worker.cells.iter().zip(&worker.ratios).zip(particles.weights())
-                {
-                    if ratio > SAFE_RATIO && weight > 0.0 {
-                        cells.shifts[cell as usize] = cells.shifts[cell as usize].max(ratio);
-                    }
-                }
+        for (_, worker) in &sets {
+            for &(particle, excess) in &worker.excesses {
+                cells.shifts.resize(count, 0.0);
+                let shift = &mut cells.shifts[worker.cell_of(particle, width)];
+                *shift = shift.max(excess);
             }
         }
-        let shifts = (!cells.shifts.is_empty()).then_some(&cells.shifts[..]);
-        sets.par_iter_mut().for_each(|(particles, worker)| worker.apply_ratios(particles, shifts));
+        if !cells.shifts.is_empty() {
+            sets.par_iter_mut().for_each(|(particles, worker)| worker.apply_shifts(particles, &cells.shifts, width));
+        }
 
-        let (poisson, tracks) = sets.split_at(sets.len() - self.statistics.components);
+        let (poisson, tracks) = sets.split_at(block_workers.len());
         cells.new_weights.clear();
         cells.new_weights.resize(count, 0.0);
         for (particles, worker) in poisson {
-            for (&cell, weight) in worker.cells.iter().zip(particles.weights()) {
-                cells.new_weights[cell as usize] += weight;
-            }
+            tbd_simd::scatter_add(particles.weights(), &worker.cells, &mut cells.new_weights);
         }
-        tracks.par_iter().map(|(particles, worker)| sum_by_cell(&worker.cells, particles.weights())).collect()
+        tracks.par_iter().map(|(particles, worker)| worker.sum_by_cell(particles, width)).collect()
     }
 
     /// Each track's probability of lighting each of its cells, and each such cell's of having no track.
@@ -189,15 +187,11 @@ impl TombFilter {
 
     /// The multi-Bernoulli approximation: each track becomes the mixture of its hypotheses.
     fn merge(&mut self, sums: &[Row], marginals: &[Row]) {
-        let factors = &mut self.cells.factors;
-        factors.clear();
-        factors.resize(self.model.grid().cells(), 0.0);
+        let width = self.model.grid().width();
         let tracks = self.belief.tracks.components.iter_mut().zip(&self.track_workers);
         for ((track, worker), (sums, marginals)) in tracks.zip(sums.iter().zip(marginals)) {
-            for (&(cell, sum), &(_, probability)) in sums.iter().zip(marginals) {
-                factors[cell] = (probability / sum).min(1e37) as f32;
-            }
-            worker.apply_factors(track.particles_mut(), factors);
+            let factors = sums.iter().zip(marginals).map(|(&(cell, sum), marginal)| (cell, marginal.1 / sum));
+            worker.apply_row(track.particles_mut(), factors, width);
             let alive = track.particles_mut().normalise(1.0) > 0.0;
             track.set_existence(if alive { marginals.iter().map(|entry| entry.1).sum() } else { 0.0 });
         }
@@ -207,7 +201,9 @@ impl TombFilter {
     /// recycled at once, which only rescales the Poisson particles of their cell.
     fn start_tracks(&mut self, unclaimed: &HashMap<usize, f64>) -> Result<(), Error> {
         let Self { cells, settings, belief, .. } = self;
-        for cell in 0..cells.factors.len() {
+        cells.factors.clear();
+        cells.factors.extend(cells.new_weights.iter().map(|weight| 1.0 / (1.0 + weight)));
+        for cell in (0..cells.shifts.len()).filter(|&cell| cells.shifts[cell] > 0.0) {
             cells.factors[cell] = (1.0 / cells.unclaimed_weight(cell)).min(1e37) as f32;
         }
         unclaimed.iter().for_each(|(&cell, &probability)| cells.factors[cell] *= probability as f32);
@@ -221,16 +217,17 @@ impl TombFilter {
         likely.truncate(room);
         self.statistics.started = likely.len();
 
-        // A negative factor marks a cell whose particles move to a new track, and numbers that track.
-        likely.iter().enumerate().for_each(|(slot, entry)| cells.factors[entry.0] = -1.0 - slot as f32);
         let mut clouds: Vec<Particles> = likely.iter().map(|_| self.model.no_particles()).collect();
         if !likely.is_empty() {
+            // For each cell, the number of the track that its particles move to, counted from 1.
+            let (mut slots, mut own) = (vec![0.0; cells.factors.len()], Vec::new());
+            (1..).zip(&likely).for_each(|(slot, entry)| slots[entry.0] = slot as f32);
             let mut members = vec![Vec::new(); likely.len()];
             for (block, worker) in belief.undetected.blocks.iter().zip(&self.block_workers) {
-                for (index, &cell) in worker.cells.iter().enumerate() {
-                    if cells.factors[cell as usize] < 0.0 {
-                        members[(-1.0 - cells.factors[cell as usize]) as usize].push(index as u32);
-                    }
+                own.resize(worker.cells.len(), 0.0);
+                tbd_simd::gather(&slots, &worker.cells, &mut own);
+                for (index, &slot) in own.iter().enumerate().filter(|entry| *entry.1 > 0.0) {
+                    members[slot as usize - 1].push(index as u32);
                 }
                 for (cloud, members) in clouds.iter_mut().zip(&mut members) {
                     cloud.extend_from(block, members);
@@ -266,15 +263,19 @@ impl TombFilter {
             reached as usize - before
         });
         let counts: Vec<usize> = counts.collect();
-        let blocks = belief.undetected.blocks.par_iter_mut().zip(&mut self.block_workers).zip(counts);
-        let blocks = blocks.map(|((block, worker), count)| {
-            worker.resample(block, count);
-            block.weights_mut().fill(spacing as f32);
+        let blocks = belief.undetected.blocks.iter_mut().zip(&mut self.block_workers).zip(counts);
+        let blocks = blocks.map(|((block, worker), count)| (block, worker, count, Some(spacing as f32)));
+        let tracks = belief.tracks.components.iter_mut().zip(&mut self.track_workers);
+        let tracks = tracks.map(|(track, worker)| (track.particles_mut(), worker, settings.track_particles, None));
+        let mut sets: Vec<_> = blocks.chain(tracks).collect();
+        let share = sets.len().div_ceil(rayon::current_num_threads());
+        self.resamplers.resize_with(rayon::current_num_threads(), Resampler::default);
+        sets.par_chunks_mut(share).zip(&mut self.resamplers).for_each(|(sets, resampler)| {
+            for (particles, worker, count, weight) in sets {
+                worker.resample(particles, *count, resampler);
+                weight.iter().for_each(|&weight| particles.weights_mut().fill(weight));
+            }
         });
-        let tracks = belief.tracks.components.par_iter_mut().zip(&mut self.track_workers);
-        let tracks =
-            tracks.map(|(track, worker)| worker.resample(track.particles_mut(), settings.track_particles));
-        blocks.chain(tracks).for_each(drop);
     }
 
     /// Makes sure that each track has a worker. Workers go by position, and outlive tracks.
@@ -289,8 +290,8 @@ impl Tracker<Frame> for TombFilter {
     fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
         self.model.check(frame)?;
         self.model.sensor().load(frame, &mut self.patch);
-        let largest_ratio = self.predict(frame);
-        let sums = self.weigh(largest_ratio);
+        self.predict(frame);
+let sums = self.weigh();
         let (marginals, unclaimed) = self.associate(&sums)?;
         self.merge(&sums, &marginals);
         self.start_tracks(&unclaimed)?;
@@ -298,13 +299,4 @@ impl Tracker<Frame> for TombFilter {
         self.frame += 1;
         Ok(self.belief.tracks.estimates(self.frame - 1, self.settings.report_threshold))
     }
-}
-
-/// The positive sums of `weights` by cell, in rising order of cell.
-fn sum_by_cell(cells: &[u32], weights: &[f32]) -> Row {
-    let (first, last) =
-        cells.iter().fold((u32::MAX, 0), |(low, high), &cell| (low.min(cell), high.max(cell)));
-    let mut sums = vec![0.0f32; (last + 1).saturating_sub(first) as usize];
-    cells.iter().zip(weights).for_each(|(cell, weight)| sums[(cell - first) as usize] += weight);
-    (first as usize..).zip(sums).filter(|entry| entry.1 > 0.0).map(|(cell, sum)| (cell, sum.into())).collect()
 }

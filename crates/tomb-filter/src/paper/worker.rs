@@ -1,109 +1,162 @@
 //! The buffers and the random stream that go with one set of particles.
 
 use rfs_core::{Particles, Resampler, Stream};
-use tbd_model::{Frame, Model, Patch};
-use tbd_simd::{exp, kernel, larger, ln};
+use tbd_model::{Frame, Model, Patch, Region};
+use tbd_simd::{exp, gather, kernel, larger, ln, nearest, scatter_add, smaller};
+
+use super::Row;
+
+/// Log-likelihood ratios up to this fit an f32 weight without scaling.
+const SAFE_RATIO: f32 = 65.0;
+const BATCH: usize = 512;
 
 #[derive(Clone, Debug)]
 pub(super) struct Worker {
-    pub(super) noise: Stream,
-    pub(super) resampler: Resampler,
-    /// Each particle's cell.
+    noise: Stream,
+    
+    /// The cells that the particles lie in, and each particle's index among them.
+    region: Region,
     pub(super) cells: Vec<u32>,
-    /// Each particle's log-likelihood ratio.
-    pub(super) ratios: Vec<f32>,
+    /// The particles whose log-likelihood ratio is only partly in their weight, with the rest of it.
+    pub(super) excesses: Vec<(usize, f32)>,
 }
 
 impl Worker {
     pub(super) fn new(seed: u64, index: u64) -> Self {
-        Self {
-            noise: Stream::new(seed, index),
-            resampler: Resampler::default(),
-            cells: Vec::new(),
-            ratios: Vec::new(),
-        }
+        let (region, cells, excesses) = Default::default();
+        Self { noise: Stream::new(seed, index), region, cells, excesses }
     }
 
-    /// Moves the particles on, and scales their weights by the probability of survival.
     pub(super) fn predict(&mut self, model: &Model, frame: &Frame, particles: &mut Particles) {
         model.predict(particles, frame.step(), frame.drift(), &mut self.noise);
-        tbd_simd::scale(particles.weights_mut(), model.survival(frame.step()) as f32);
     }
 
-    /// Appends `count` births of the given weight each, anywhere on the grid.
+    /// Appends `count` births of the given weight each. They fill the cells in turn from a random one, which
+    /// is uniform on average, covers the grid evenly, and lets cells be looked up by the vector.
     pub(super) fn add_births(&mut self, model: &Model, particles: &mut Particles, count: usize, weight: f32) {
         let (start, grid) = (particles.len(), model.grid());
         let born = particles.grow(count, weight);
-        self.noise.fill_uniform(born.x, -0.5, grid.width() as f32 - 0.5);
-        self.noise.fill_uniform(born.y, -0.5, grid.height() as f32 - 0.5);
+        self.noise.fill_uniform(born.x, -0.5, 0.5);
+        self.noise.fill_uniform(born.y, -0.5, 0.5);
+        let first = [grid.width(), grid.height()].map(|side| (self.noise.uniform() * side as f32).floor());
+        let stride = if count >= 16 * grid.height() { 1 } else { grid.cells().div_ceil(count.max(1)) | 1 };
+        line_up(born.x, born.y, first, stride as f32, [grid.width() as f32, grid.height() as f32]);
         model.draw_newborn(born, &mut self.noise);
         let (states, weights) = particles.parts_mut();
         model.birth().weigh_positions(&states.x[start..], &states.y[start..], &mut weights[start..]);
     }
 
-    /// Finds each particle's cell and log-likelihood ratio, and returns the largest ratio.
-    pub(super) fn weigh(
-        &mut self,
-        model: &Model,
-        patch: &Patch,
-        particles: &Particles,
-        printed_factor: bool,
-    ) -> f32 {
-        let states = particles.states();
-        model.grid().nearest_cells(states, &mut self.cells);
-        self.ratios.clear();
-        self.ratios.resize(particles.len(), 0.0);
-        let (values, variances) = (patch.values(), &patch.variances()[..patch.values().len()]);
-        let (mut own_values, mut own_variances) = ([0.0; 512], [0.0; 512]);
-        let batches =
-            self.cells.chunks(512).zip(states.intensity.chunks(512)).zip(self.ratios.chunks_mut(512));
-        for ((cells, intensities), ratios) in batches {
-            for ((value, variance), &cell) in own_values.iter_mut().zip(&mut own_variances).zip(cells) {
-                (*value, *variance) = (values[cell as usize], variances[cell as usize]);
+    /// Multiplies each weight by its likelihood ratio in `patch`, which must hold all the particles.
+    /// It comes with the variance of its cells, if all have the same.
+    pub(super) fn weigh(&mut self, model: &Model, (patch, common_variance): (&Patch, Option<f32>), particles: &mut Particles, printed_factor: bool) {
+        self.region = patch.region();
+        self.region.nearest_cells(particles.states(), &mut self.cells);
+        self.excesses.clear();
+        let (states, weights) = particles.parts_mut();
+        let (mut values, mut variances) = ([0.0; BATCH], [common_variance.unwrap_or(1.0); BATCH]);
+        let batches = self.cells.chunks(BATCH).zip(states.intensity.chunks(BATCH)).zip(weights.chunks_mut(BATCH));
+        for (batch, ((cells, intensities), weights)) in batches.enumerate() {
+            gather(patch.values(), cells, &mut values);
+            if common_variance.is_none() {
+                gather(patch.variances(), cells, &mut variances);
             }
-            let (own_values, own_variances) = (&own_values[..cells.len()], &own_variances[..cells.len()]);
-            model.sensor().likelihood().add_log_ratios(own_values, own_variances, intensities, ratios);
+            let (count, mut ratios) = (cells.len(), [0.0; BATCH]);
+            let ratios = &mut ratios[..count];
+            model.sensor().likelihood().add_log_ratios(&values[..count], &variances[..count], intensities, ratios);
+            if printed_factor {
+                add_logs(ratios, intensities);
+            }
+            if multiply_exp(weights, ratios) {
+                let large = (0..count).filter(|&index| ratios[index] > SAFE_RATIO && weights[index] > 0.0);
+                self.excesses.extend(large.map(|index| (batch * BATCH + index, ratios[index] - SAFE_RATIO)));
+            }
         }
-        if printed_factor {
-            add_logs(&mut self.ratios, states.intensity);
-        }
-        tbd_simd::max(&self.ratios)
     }
 
-    /// Multiplies each weight by its likelihood ratio, divided by the exponential of its cell's shift.
-    pub(super) fn apply_ratios(&mut self, particles: &mut Particles, shifts: Option<&[f32]>) {
-        if let Some(shifts) = shifts {
-            self.ratios
-                .iter_mut()
-                .zip(&self.cells)
-                .for_each(|(ratio, &cell)| *ratio -= shifts[cell as usize]);
-        }
-        multiply_exp(particles.weights_mut(), &self.ratios);
+    /// The cell of a particle, on a grid of this width.
+    pub(super) fn cell_of(&self, particle: usize, width: usize) -> usize {
+        self.grid_cell(self.cells[particle] as usize, width)
     }
 
-    /// Multiplies each weight by the factor of its cell.
+    fn grid_cell(&self, own: usize, width: usize) -> usize {
+        let (columns, top) = (self.region.columns(), self.region.rows().start);
+        (top + own / columns.len()) * width + columns.start + own % columns.len()
+    }
+
+    /// Completes the weights with the excesses, and divides each by the exponential of its cell's shift.
+    pub(super) fn apply_shifts(&self, particles: &mut Particles, shifts: &[f32], width: usize) {
+        let mut excesses = self.excesses.iter().peekable();
+        for (particle, weight) in particles.weights_mut().iter_mut().enumerate() {
+            let excess = excesses.next_if(|entry| entry.0 == particle).map_or(0.0, |entry| entry.1);
+            *weight *= exp(excess - shifts[self.cell_of(particle, width)]);
+        }
+    }
+
+    /// The positive sums of the weights by cell, in rising order of cell.
+    pub(super) fn sum_by_cell(&self, particles: &Particles, width: usize) -> Row {
+        let mut sums = vec![0.0; self.region.cells()];
+        scatter_add(particles.weights(), &self.cells, &mut sums);
+        let lit = sums.into_iter().enumerate().filter(|entry| entry.1 > 0.0);
+        lit.map(|(own, sum)| (self.grid_cell(own, width), sum.into())).collect()
+    }
+
+    /// Multiplies each weight by the factor of its cell, where cells that `factors` leaves out have none.
+    pub(super) fn apply_row(&self, particles: &mut Particles, factors: impl Iterator<Item = (usize, f64)>, width: usize) {
+        let (columns, top) = (self.region.columns(), self.region.rows().start);
+        let mut own = vec![0.0; self.region.cells()];
+        for (cell, factor) in factors {
+            own[(cell / width - top) * columns.len() + cell % width - columns.start] = factor.min(1e37) as f32;
+        }
+        self.apply_factors(particles, &own);
+    }
+
+    /// Multiplies each weight by the entry of `factors` at its index in `cells`.
     pub(super) fn apply_factors(&self, particles: &mut Particles, factors: &[f32]) {
-        for (weight, &cell) in particles.weights_mut().iter_mut().zip(&self.cells) {
-            *weight *= factors[cell as usize];
+        let mut own = [0.0; BATCH];
+        for (weights, cells) in particles.weights_mut().chunks_mut(BATCH).zip(self.cells.chunks(BATCH)) {
+            gather(factors, cells, &mut own);
+            multiply(weights, &own[..cells.len()]);
         }
     }
 
-    pub(super) fn resample(&mut self, particles: &mut Particles, count: usize) {
-        self.resampler.resample(particles, count, self.noise.uniform());
+    pub(super) fn resample(&mut self, particles: &mut Particles, count: usize, resampler: &mut Resampler) {
+resampler.resample(particles, count, self.noise.uniform());
     }
 }
 
 kernel! {
+    /// Adds to each position the centre of its cell, going along the rows in steps of `stride` from `first`.
+    fn line_up(x: &mut [f32], y: &mut [f32], first: [f32; 2], stride: f32, size: [f32; 2]) {
+        let inverse = size.map(f32::recip);
+        let turns = |at: f32, axis: usize| nearest((at + 0.5) * inverse[axis] - 0.5) as f32;
+        for index in 0..x.len().min(y.len()) {
+            let along = first[0] + stride * index as i32 as f32;
+            let rows = turns(along, 0);
+            x[index] += along - rows * size[0];
+            y[index] += first[1] + rows - turns(first[1] + rows, 1) * size[1];
+        }
+    }
+
     fn add_logs(ratios: &mut [f32], intensities: &[f32]) {
         for (ratio, &intensity) in ratios.iter_mut().zip(intensities) {
             *ratio += ln(larger(intensity, 1e-30));
         }
     }
 
-    fn multiply_exp(weights: &mut [f32], ratios: &[f32]) {
+    /// Returns whether any ratio had to be held at [`SAFE_RATIO`].
+    fn multiply_exp(weights: &mut [f32], ratios: &[f32]) -> bool {
+        let mut held = 0;
         for (weight, &ratio) in weights.iter_mut().zip(ratios) {
             // Cut before the product would be a slow subnormal number.
-            *weight = if *weight > 0.0 { *weight * exp(if ratio > -50.0 { ratio } else { -100.0 }) } else { 0.0 };
+            *weight *= exp(if ratio > -50.0 { smaller(ratio, SAFE_RATIO) } else { -100.0 });
+            held |= u32::from(ratio > SAFE_RATIO);
+        }
+        held != 0
+    }
+
+    fn multiply(weights: &mut [f32], factors: &[f32]) {
+        for (weight, factor) in weights.iter_mut().zip(factors) {
+            *weight *= factor;
         }
     }
 }

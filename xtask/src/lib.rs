@@ -1,0 +1,5 @@
+//! What the tasks share with their tests and benchmarks.
+
+mod reference;
+
+pub use reference::ScalarFilter;
