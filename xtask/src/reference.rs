@@ -102,7 +102,8 @@ impl ScalarFilter {
     fn add_births(&mut self, grid: Grid) {
         let random = &mut self.random;
         for _ in 0..BIRTH_PARTICLES {
-            let position = [grid.width(), grid.height()].map(|side| side as f64 * random.random::<f64>() - 0.5);
+            let position =
+                [grid.width(), grid.height()].map(|side| side as f64 * random.random::<f64>() - 0.5);
             self.poisson.push(Particle {
                 position,
                 velocity: [normal(random, 0.1), normal(random, 0.1)],
@@ -123,7 +124,8 @@ impl ScalarFilter {
             dense.fill(0.0);
             track.particles.iter().for_each(|particle| dense[particle.cell] += particle.weight);
             let sums: Vec<_> = dense.iter().copied().enumerate().filter(|entry| entry.1 > 0.0).collect();
-            let edges = sums.iter().map(|&(cell, sum)| (cell, track.existence * sum / (1.0 + new_weights[cell])));
+            let edges =
+                sums.iter().map(|&(cell, sum)| (cell, track.existence * sum / (1.0 + new_weights[cell])));
             weights.push_track(missed, edges)?;
             all_sums.push(sums);
         }
@@ -141,7 +143,8 @@ impl ScalarFilter {
 
     /// Makes tracks of the new components that are likely enough, and recycles the others.
     fn start_tracks(&mut self, new_weights: &[f64], unclaimed: &[f64]) {
-        let factors: Vec<f64> = new_weights.iter().zip(unclaimed).map(|(new, free)| free / (1.0 + new)).collect();
+        let factors: Vec<f64> =
+            new_weights.iter().zip(unclaimed).map(|(new, free)| free / (1.0 + new)).collect();
         let mut started: BTreeMap<usize, Vec<Particle>> = BTreeMap::new();
         for particle in &mut self.poisson {
             particle.weight *= factors[particle.cell];
@@ -168,7 +171,8 @@ impl Tracker<Frame> for ScalarFilter {
         weigh(&mut self.poisson, &powers);
         let mut new_weights = vec![0.0; powers.len()];
         self.poisson.iter().for_each(|particle| new_weights[particle.cell] += particle.weight);
-        let unclaimed = self.associate(&powers, &new_weights).map_err(|error| Error::Other(error.to_string()))?;
+        let unclaimed =
+            self.associate(&powers, &new_weights).map_err(|error| Error::Other(error.to_string()))?;
         self.start_tracks(&new_weights, &unclaimed);
 
         for weak in self.tracks.extract_if(.., |track| track.existence < RECYCLE_BELOW) {
@@ -180,7 +184,8 @@ impl Tracker<Frame> for ScalarFilter {
         for track in &mut self.tracks {
             resample(&mut track.particles, TRACK_PARTICLES, 1.0, &mut spare, self.random.random());
             if track.existence > 0.5 {
-                let mean = |axis: usize| track.particles.iter().map(|one| one.weight * one.position[axis]).sum();
+                let mean =
+                    |axis: usize| track.particles.iter().map(|one| one.weight * one.position[axis]).sum();
                 let mut row = Estimate::new(self.frame, track.label, mean(0), mean(1));
                 row.existence = track.existence;
                 rows.push(row);

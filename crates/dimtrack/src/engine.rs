@@ -28,7 +28,7 @@ fn energy(settings: &Settings) -> f64 {
 /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter is lost by
 /// its own motion faster than the evidence adds up.
 pub(crate) fn faintest(settings: &Settings) -> f64 {
-    (if is_radar(settings) { 2.5 } else { 1.5 }) / energy(settings).sqrt()
+    (if is_radar(settings) { 2.5 } else { 1.25 }) / energy(settings).sqrt()
 }
 
 pub(crate) fn sensor(settings: &Settings) -> Result<Sensor, Error> {
@@ -45,7 +45,14 @@ pub(crate) fn sensor(settings: &Settings) -> Result<Sensor, Error> {
     } else {
         with(sigma, AdditiveGaussian)?.with_heavy_tails()
     };
-    Ok(sensor.with_model_error(settings.model_error.unwrap_or(0.0))?)
+    let sensor = sensor.with_model_error(settings.model_error.unwrap_or(0.0))?;
+    if settings.preset == Some(Preset::Paper) && is_radar(settings) {
+        // As in `Model::paper`, for the range of intensities that the preset's births have.
+        return Ok(
+            sensor.with_saturation(25.0 * (1.0 + settings.min_intensity.unwrap_or(0.0) / 31.0).sqrt())?
+        );
+    }
+    Ok(sensor)
 }
 
 /// The model of settings that are complete.

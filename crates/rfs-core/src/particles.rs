@@ -159,7 +159,8 @@ impl Particles {
         if before > 0.0 {
             // In two steps if the whole factor does not fit an f32.
             let factor = mass / before;
-            let (part, steps) = if (1e-30..1e30).contains(&factor) { (factor, 1) } else { (factor.sqrt(), 2) };
+            let (part, steps) =
+                if (1e-30..1e30).contains(&factor) { (factor, 1) } else { (factor.sqrt(), 2) };
             (0..steps).filter(|_| part as f32 != 1.0).for_each(|_| scale(&mut self.weights, part as f32));
         }
         before
@@ -193,8 +194,10 @@ impl Particles {
         if mass > 0.0 {
             for (axis, column) in self.shared.iter().enumerate() {
                 // About the first value, so that the squares lose no precision.
-                let [offset, square] = moments(column, column[0], &self.weights).map(|total| f64::from(total) / mass);
-                (means[axis], spreads[axis]) = (f64::from(column[0]) + offset, (square - offset * offset).max(0.0));
+                let [offset, square] =
+                    moments(column, column[0], &self.weights).map(|total| f64::from(total) / mass);
+                (means[axis], spreads[axis]) =
+                    (f64::from(column[0]) + offset, (square - offset * offset).max(0.0));
             }
         }
         (means, spreads.map(f64::sqrt))

@@ -1,6 +1,6 @@
 //! Systematic resampling.
 
-use tbd_simd::{draw_systematic, gather, kernel, larger, sum};
+use tbd_simd::{draw_systematic, gather, kernel, larger};
 
 use crate::Particles;
 
@@ -31,15 +31,15 @@ impl Resampler {
 
     /// Resamples in proportion to the square root of the weights, which keeps light particles alive.
     ///
-    /// The new weights make up for that, so the expected weight of every region is unchanged.
+    /// The new weights make up for that, so the total mass is unchanged, and on average that of every region.
     pub fn resample_gently(&mut self, particles: &mut Particles, count: usize, offset: f32) {
-        let mut roots = std::mem::take(&mut self.roots);
+        let (mass, mut roots) = (particles.mass(), std::mem::take(&mut self.roots));
         roots.resize(particles.len(), 0.0);
         square_roots(particles.weights(), &mut roots);
         self.draw(&roots, count, offset);
         particles.select(&self.indices, &mut self.spare);
         gather(&roots, &self.indices, particles.weights_mut());
-        tbd_simd::scale(particles.weights_mut(), sum(&roots) / self.indices.len() as f32);
+        particles.normalise(mass);
         self.roots = roots;
     }
 }

@@ -28,5 +28,11 @@ fn main() -> Result<(), Error> {
     for detection in 0..detections.len() {
         println!("detection {detection} is clutter with probability {:.3}", marginals.unclaimed(detection));
     }
+    assert!(marginals.probability(0, 0) > 0.9 && marginals.missed(2) == 1.0);
     Ok(())
+}
+
+#[test]
+fn runs() -> Result<(), Error> {
+    main()
 }

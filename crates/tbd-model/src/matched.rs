@@ -9,6 +9,8 @@ use crate::{Patch, Region, Sensor};
 /// Rows per unit of parallel work.
 const BAND: usize = 48;
 const BATCH: usize = 256;
+/// Unused cells after each row, so that the rows of a frame 1,024 wide do not all share one cache set.
+const PADDING: usize = 8;
 
 /// For an object at each cell's centre, the slope of its log-likelihood ratio at zero intensity, and the
 /// information that goes with it. With Gaussian noise the two give the ratio at any intensity.
@@ -21,20 +23,25 @@ pub struct MatchedFilter {
 impl MatchedFilter {
     /// Filters `patch` with the sensor's spot.
     pub fn update(&mut self, sensor: &Sensor, patch: &Patch) {
-        self.region = patch.region;
-        self.cells.resize(patch.values.len(), [0.0; 2]);
-        let width = patch.region.columns().len().max(1);
+        self.region = if patch.values.is_empty() { Region::default() } else { patch.region };
+        let width = self.padded().columns().len();
+        self.cells.resize(self.padded().cells(), [0.0; 2]);
         let bands = self.cells.par_chunks_mut(BAND * width).enumerate().with_min_len((1 << 10) / width);
         bands.for_each_init(<[Vec<f32>; 4]>::default, |buffers, (band, out)| {
             filter_band(sensor, patch, band * BAND, buffers, out);
         });
     }
 
+    fn padded(&self) -> Region {
+        let columns = self.region.columns();
+        Region::new(columns.start..columns.end + PADDING, self.region.rows())
+    }
+
     /// Writes the score of each cell of `region`, row by row: the slope in units of its σ on pure noise.
     pub fn scores(&self, region: Region, out: &mut Vec<f32>) {
         let region = region.intersect(&self.region);
         out.resize(region.cells(), 0.0);
-        for (span, out) in self.region.spans(region).zip(out.chunks_mut(region.columns().len().max(1))) {
+        for (span, out) in self.padded().spans(region).zip(out.chunks_mut(region.columns().len().max(1))) {
             standardise(&self.cells[span], out);
         }
     }
@@ -43,7 +50,7 @@ impl MatchedFilter {
     pub fn intensity(&self, column: usize, row: usize) -> f32 {
         let cell =
             Region::new(column..column.saturating_add(1), row..row.saturating_add(1)).intersect(&self.region);
-        self.region
+        self.padded()
             .spans(cell)
             .next()
             .map_or(0.0, |span| self.cells[span.start][0] / self.cells[span.start][1])
@@ -72,7 +79,7 @@ impl MatchedFilter {
             for (axis, positions) in [x, y].into_iter().enumerate() {
                 split(positions, origin[axis], size[axis] as i32, &mut corners[axis], &mut fractions[axis]);
             }
-            interpolate(&self.cells, size[0], &corners, &fractions, &mut found[..out.len()]);
+            interpolate(&self.cells, size[0] + PADDING, &corners, &fractions, &mut found[..out.len()]);
             quadratic(&found, &fractions, losses, intensity, out);
         }
     }
@@ -87,7 +94,7 @@ fn filter_band(
     out: &mut [[f32; 2]],
 ) {
     let ([reach_x, reach_y], width) = (sensor.reach, patch.region.columns().len());
-    let (rows, stride) = (out.len() / width, width + 2 * reach_x);
+    let (rows, stride) = (out.len() / (width + PADDING), width + 2 * reach_x);
     let [slopes, information, middle, result] = buffers;
     for plane in [&mut *slopes, &mut *information] {
         plane.clear();
@@ -119,8 +126,8 @@ fn filter_band(
         result.resize(rows * stride, 0.0);
     }
     let planes = buffers[0].chunks(stride).zip(buffers[1].chunks(stride));
-    for (out, (slopes, information)) in out.chunks_mut(width).zip(planes) {
-        interleave(slopes, information, out);
+    for (out, (slopes, information)) in out.chunks_mut(width + PADDING).zip(planes) {
+        interleave(slopes, information, &mut out[..width]);
     }
 }
 

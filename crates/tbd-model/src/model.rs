@@ -47,7 +47,8 @@ impl Model {
         let noise = 1e-3f64.sqrt();
         let motion = ConstantVelocity::new(noise, noise, IntensityWalk::new(0.01, 0.0, 0.0)?)?;
         let birth = UniformBirth::new(4.0 / 4096.0 * grid.cells() as f64 / 4096.0, 0.1, 0.0, 30.0)?;
-        Self::new(grid, Sensor::new(OneCell, Swerling1), motion, birth, 0.999)
+        // The brightest birth reaches an amplitude of 25 once in 24,000 frames.
+        Self::new(grid, Sensor::new(OneCell, Swerling1).with_saturation(25.0)?, motion, birth, 0.999)
     }
 
     /// The grid.
@@ -111,10 +112,11 @@ impl Model {
 
 kernel! {
     fn confine(positions: &mut [f32], weights: &mut [f32], drift: f32, end: f32) {
+        let last = end.next_down();
         for (position, weight) in positions.iter_mut().zip(weights) {
             let moved = *position + drift;
             *weight = if (moved >= -0.5) & (moved < end) { *weight } else { 0.0 };
-            *position = smaller(larger(moved, -0.5), end);
+            *position = smaller(larger(moved, -0.5), last);
         }
     }
 }

@@ -14,7 +14,11 @@ const SHIFT: usize = 16;
 ///
 /// The coordinates are shifted views of one array. Each particle's draws are thus independent, which is all
 /// that its law needs, and a draw serves several particles.
-fn with_draws<const N: usize>(count: usize, noise: &mut Stream, mut each: impl FnMut(Range<usize>, [&[f32]; N])) {
+fn with_draws<const N: usize>(
+    count: usize,
+    noise: &mut Stream,
+    mut each: impl FnMut(Range<usize>, [&[f32]; N]),
+) {
     let mut pool = [0.0; BATCH + 10 * SHIFT];
     for start in (0..count).step_by(BATCH) {
         let size = BATCH.min(count - start);

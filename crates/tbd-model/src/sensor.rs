@@ -23,6 +23,7 @@ pub struct Sensor {
     pub(crate) reach: [usize; 2],
     pub(crate) model_error: f32,
     pub(crate) heavy_tails: bool,
+    largest: f32,
     /// The response on the cells around an object at a cell's centre, row by row.
     pub(crate) kernel: Arc<[f32]>,
 }
@@ -46,7 +47,15 @@ impl Sensor {
             psf.respond(&dx, &dy, &mut kernel);
         }
         let (psf, likelihood) = (Arc::new(psf), Arc::new(likelihood));
-        Self { psf, likelihood, reach, model_error: 0.0, heavy_tails: false, kernel: kernel.into() }
+        Self {
+            psf,
+            likelihood,
+            reach,
+            model_error: 0.0,
+            heavy_tails: false,
+            largest: LARGEST,
+            kernel: kernel.into(),
+        }
     }
 
     /// Allows for spots that differ from the model by about `fraction` of their height.
@@ -60,6 +69,14 @@ impl Sensor {
     /// track predicts, get a variance that matches their size.
     pub fn with_heavy_tails(self) -> Self {
         Self { heavy_tails: true, ..self }
+    }
+
+    /// Holds every value within `limit` of zero.
+    ///
+    /// Far beyond the intensities that a model expects, the likelihood favours whichever particle happens to
+    /// be the brightest by so much that a new birth beats the object's own track in every frame.
+    pub fn with_saturation(self, limit: f64) -> Result<Self, Error> {
+        Ok(Self { largest: Error::check("the saturation", limit, 1.0..=LARGEST.into())? as f32, ..self })
     }
 
     /// The likelihood.
@@ -100,7 +117,7 @@ impl Sensor {
             |(row, (out_values, out_variances))| {
                 let span = |row: usize| row * width..(row + 1) * width;
                 let variances = variances.map_or(&ones[..], |variances| &variances[span(row)]);
-                sanitise(&values[span(row)], variances, out_values, out_variances);
+                sanitise(&values[span(row)], variances, self.largest, out_values, out_variances);
                 if let Some(sharpness) = sharpness.filter(|_| width > 2 && height > 1) {
                     let above = if row > 0 { row - 1 } else { 1 };
                     let below = if row + 1 < height { row + 1 } else { above };
@@ -128,11 +145,11 @@ impl Sensor {
 }
 
 kernel! {
-    fn sanitise(values: &[f32], variances: &[f32], out_values: &mut [f32], out_variances: &mut [f32]) {
+    fn sanitise(values: &[f32], variances: &[f32], largest: f32,  out_values: &mut [f32], out_variances: &mut [f32]) {
         let cells = values.iter().zip(variances);
         for ((out_value, out_variance), (&value, &variance)) in out_values.iter_mut().zip(out_variances).zip(cells) {
             let valid = (value.abs() < f32::INFINITY) & (variance > 0.0) & (variance < MASKED);
-            *out_value = if valid { smaller(larger(value, -LARGEST), LARGEST) } else { 0.0 };
+            *out_value = if valid { smaller(larger(value, -largest), largest) } else { 0.0 };
             *out_variance = if valid { larger(variance, 1e-6) } else { MASKED };
         }
     }

@@ -1,7 +1,7 @@
 //! The log-likelihood ratio of each particle, cell by cell.
 
 use rfs_core::States;
-use tbd_simd::{gather_columns,  kernel, nearest};
+use tbd_simd::{gather_columns, kernel, nearest};
 
 use crate::patch::MASKED;
 use crate::psf::bell;
@@ -32,9 +32,9 @@ impl Sensor {
             return;
         }
         if self.reach == [0, 0] {
- return self.by_own_cell(patch, states, out);
-}
-let window = self.region_lit(states).intersect(&patch.region);
+            return self.by_own_cell(patch, states, out);
+        }
+        let window = self.region_lit(states).intersect(&patch.region);
         let narrow = window.columns().len().max(window.rows().len()) <= WIDEST;
         let widths = self.psf.gaussian_widths().filter(|_| narrow && self.likelihood.is_additive_gaussian());
         let mut linear = Patch::default();
@@ -105,7 +105,9 @@ let window = self.region_lit(states).intersect(&patch.region);
             locate(spots, offset, patch.region, &mut cells, dx, dy);
             gather_columns([&patch.values, &patch.variances], &cells, [values, variances]);
             mask_outside(&cells, values, variances);
-self.psf.respond(dx, dy, signals); multiply(signals, spots.intensity); self.likelihood.add_log_ratios(values, variances, signals, out);
+            self.psf.respond(dx, dy, signals);
+            multiply(signals, spots.intensity);
+            self.likelihood.add_log_ratios(values, variances, signals, out);
         }
     }
 }

@@ -65,8 +65,6 @@ fn past_the_end() {
 mod x86 {
     use std::arch::x86_64::*;
 
-    
-
     use super::gather_each;
 
     /// The values that one step can reach. The source must have at least as many.
@@ -76,13 +74,22 @@ mod x86 {
     #[inline(always)]
     fn checked_length<const N: usize>(sources: &[&[f32]; N], count: usize, outs: &[&mut [f32]; N]) -> usize {
         let length = sources[0].len().min(i32::MAX as usize);
-        assert!(length >= WINDOW && (0..N).all(|column| sources[column].len() >= length && outs[column].len() >= count));
+        assert!(
+            length >= WINDOW
+                && (0..N).all(|column| sources[column].len() >= length && outs[column].len() >= count)
+        );
         length
     }
 
     fearless_simd::kernel!(
-        pub(super) fn gather_avx512<const N: usize>(_token: Avx512, sources: [&[f32]; N], indices: &[u32], outs: [&mut [f32]; N]) {
-            let ((chunks, rest), length) = (indices.as_chunks::<16>(), checked_length(&sources, indices.len(), &outs));
+        pub(super) fn gather_avx512<const N: usize>(
+            _token: Avx512,
+            sources: [&[f32]; N],
+            indices: &[u32],
+            outs: [&mut [f32]; N],
+        ) {
+            let ((chunks, rest), length) =
+                (indices.as_chunks::<16>(), checked_length(&sources, indices.len(), &outs));
             for (place, chunk) in chunks.iter().enumerate() {
                 let start = (chunk[0] as usize).min(length - WINDOW);
                 // SAFETY: a chunk holds 16 indices. Each window ends at `start + WINDOW <= length`, gathered
@@ -98,11 +105,16 @@ mod x86 {
                             let held = _mm512_min_epu32(own, _mm512_set1_epi32(length as i32 - 1));
                             _mm512_i32gather_ps::<4>(held, sources[column].as_ptr())
                         } else {
-                            let near = _mm512_permutex2var_ps(_mm512_loadu_ps(window), offsets, _mm512_loadu_ps(window.add(16)));
+                            let near = _mm512_permutex2var_ps(
+                                _mm512_loadu_ps(window),
+                                offsets,
+                                _mm512_loadu_ps(window.add(16)),
+                            );
                             if far == 0 {
                                 near
                             } else {
-                                let (third, fourth) = (_mm512_loadu_ps(window.add(32)), _mm512_loadu_ps(window.add(48)));
+                                let (third, fourth) =
+                                    (_mm512_loadu_ps(window.add(32)), _mm512_loadu_ps(window.add(48)));
                                 _mm512_mask_mov_ps(near, far, _mm512_permutex2var_ps(third, offsets, fourth))
                             }
                         };
@@ -117,14 +129,23 @@ mod x86 {
     );
 
     fearless_simd::kernel!(
-        pub(super) fn gather_avx2<const N: usize>(_token: Avx2, sources: [&[f32]; N], indices: &[u32], outs: [&mut [f32]; N]) {
-            let ((chunks, rest), length) = (indices.as_chunks::<8>(), checked_length(&sources, indices.len(), &outs));
+        pub(super) fn gather_avx2<const N: usize>(
+            _token: Avx2,
+            sources: [&[f32]; N],
+            indices: &[u32],
+            outs: [&mut [f32]; N],
+        ) {
+            let ((chunks, rest), length) =
+                (indices.as_chunks::<8>(), checked_length(&sources, indices.len(), &outs));
             for (place, chunk) in chunks.iter().enumerate() {
                 let start = (chunk[0] as usize).min(length - WINDOW);
                 // SAFETY: a chunk holds 8 indices, each window ends before `start + WINDOW <= length`, and each
                 // output is as long as the indices.
                 unsafe {
-                    let offsets = _mm256_sub_epi32(_mm256_loadu_si256(chunk.as_ptr().cast()), _mm256_set1_epi32(start as i32));
+                    let offsets = _mm256_sub_epi32(
+                        _mm256_loadu_si256(chunk.as_ptr().cast()),
+                        _mm256_set1_epi32(start as i32),
+                    );
                     let beyond = _mm256_testz_si256(offsets, _mm256_set1_epi32(!15)) == 0;
                     let far = _mm256_castsi256_ps(_mm256_slli_epi32::<28>(offsets));
                     for column in 0..N {
@@ -135,7 +156,10 @@ mod x86 {
                         let window = sources[column].as_ptr().add(start);
                         let first = _mm256_permutevar8x32_ps(_mm256_loadu_ps(window), offsets);
                         let second = _mm256_permutevar8x32_ps(_mm256_loadu_ps(window.add(8)), offsets);
-                        _mm256_storeu_ps(outs[column].as_mut_ptr().add(8 * place), _mm256_blendv_ps(first, second, far));
+                        _mm256_storeu_ps(
+                            outs[column].as_mut_ptr().add(8 * place),
+                            _mm256_blendv_ps(first, second, far),
+                        );
                     }
                 }
             }
@@ -171,14 +195,18 @@ fn scatter<S: Simd>(simd: S, values: &[f32], indices: &[u32], sums: &mut [f32]) 
     } else {
         // Neighbours often share an index, so two chunks take turns and no addition waits for the last.
         let mut waiting = None::<usize>;
-for place in 0..values.len() {
+        for place in 0..values.len() {
             let (own, first) = (&indices[place], indices[place][0]);
             let in_a_row = u32x16::from_slice(simd, own).simd_eq(steps + first).all_true();
             if let Some(run) = sums.get_mut(first as usize..first as usize + LANES).filter(|_| in_a_row) {
                 (f32x16::from_slice(simd, run) + f32x16::from_slice(simd, &values[place])).store_slice(run);
             } else if let Some(other) = waiting.take() {
                 for lane in 0..LANES {
-                    add_each(&[values[other][lane], values[place][lane]], &[indices[other][lane], own[lane]], sums);
+                    add_each(
+                        &[values[other][lane], values[place][lane]],
+                        &[indices[other][lane], own[lane]],
+                        sums,
+                    );
                 }
             } else {
                 waiting = Some(place);

@@ -10,7 +10,7 @@ mod systematic;
 
 pub use convolve::convolve;
 pub use dispatch::at_each_level;
-pub use indexed::{gather, gather_columns,  scatter_add};
+pub use indexed::{gather, gather_columns, scatter_add};
 pub use math::{exp, larger, ln, nearest, smaller};
 pub use reduce::{LANES, add_scaled, dot, max, range, scale, sum, sum_lanes};
 pub use stream::Stream;

@@ -112,7 +112,8 @@ fn box_muller(state: &mut State, out: &mut [[f32; LANES]], sigma: f32) {
             let radius = f32::from_bits(first.to_bits() ^ ((bits & 256) << 23));
             // Polynomials of least greatest error on a half turn, which is below 10⁻⁴.
             *first = radius * angle * (0.999_696_8 + square * (-0.165_673_1 + square * 0.007_514_38));
-            *second = radius * (0.999_993_3 + square * (-0.499_912_4 + square * (0.041_487_7 - square * 0.001_271_2)));
+            *second = radius
+                * (0.999_993_3 + square * (-0.499_912_4 + square * (0.041_487_7 - square * 0.001_271_2)));
         }
         (*sines, *cosines) = (first, second);
     }
@@ -187,13 +188,16 @@ mod tests {
         crate::at_each_level(|level| {
             let mut stream = Stream::new(5, 6);
             let mut bits = [0.0; PASS];
- fill_bits(&mut stream.lanes.clone(), bits.as_chunks_mut().0);
+            fill_bits(&mut stream.lanes.clone(), bits.as_chunks_mut().0);
             let mut draws = [0.0; 2 * PASS];
             stream.fill_normal(&mut draws, 1.0);
             for (index, bits) in bits.map(f32::to_bits).into_iter().enumerate() {
                 let radius = (-2.0 * f64::from(unit(bits)).ln()).sqrt();
                 let angle = (f64::from(bits & 511) - 127.5) * std::f64::consts::PI / 256.0;
-                assert!((f64::from(draws[index]) - radius * angle.sin()).abs() < 1e-4 * radius + 2e-5, "{level}");
+                assert!(
+                    (f64::from(draws[index]) - radius * angle.sin()).abs() < 1e-4 * radius + 2e-5,
+                    "{level}"
+                );
                 assert!((f64::from(draws[PASS + index]) - radius * angle.cos()).abs() < 2e-4, "{level}");
             }
         });

@@ -54,11 +54,22 @@ fn fill<S: Simd>(simd: S, weights: &[f32], root: f32, offset: f32, count: u32, i
         }
         let mut carried = start;
         ends[LANES - 1] = whole.min(count);
-        for (part, out) in ends[LANES..].as_chunks_mut::<LANES>().0.iter_mut().enumerate().take(weights.len().div_ceil(LANES)) {
+        for (part, out) in ends[LANES..]
+            .as_chunks_mut::<LANES>()
+            .0
+            .iter_mut()
+            .enumerate()
+            .take(weights.len().div_ceil(LANES))
+        {
             let weights = f32x16::from_slice(simd, chunks.get(part).unwrap_or(&tail));
-            let steps = (weights * root * (root * unit as f32) + 0.5).max_precise(0.0).min(1e9);
+            let steps = (weights * root * (root * unit as f32) + 0.5).max_precise(0.0).min(2e9);
             let steps: u32x16<S> = simd.cvt_i32_f32x16(steps).bitcast();
-            let sums = scan(zero, steps, #[inline(always)] |a, b| a + b);
+            let sums = scan(
+                zero,
+                steps,
+                #[inline(always)]
+                |a, b| a + b,
+            );
             (((sums + carried) >> bits) + whole).min(count).store_slice(out);
             carried = carried.wrapping_add(sums[LANES - 1]);
         }
@@ -74,13 +85,20 @@ fn fill<S: Simd>(simd: S, weights: &[f32], root: f32, offset: f32, count: u32, i
             for (first, chunk) in (first..).step_by(LANES).zip(chunks) {
                 (first..).zip(chunk).for_each(|(index, &slot)| indices[slot as usize] = index);
             }
-            (first + (LANES * chunks.len()) as u32..).zip(rest).for_each(|(index, &slot)| indices[slot as usize] = index);
+            (first + (LANES * chunks.len()) as u32..)
+                .zip(rest)
+                .for_each(|(index, &slot)| indices[slot as usize] = index);
         }
         reached += f64::from(carried.wrapping_sub(start)) / unit;
     }
     let mut carried = 0;
     for chunk in indices.as_chunks_mut::<LANES>().0 {
-        let own = scan(zero, u32x16::from_slice(simd, chunk), #[inline(always)] |a, b| a.max(b));
+        let own = scan(
+            zero,
+            u32x16::from_slice(simd, chunk),
+            #[inline(always)]
+            |a, b| a.max(b),
+        );
         own.max(carried).store_slice(chunk);
         carried = own[LANES - 1].max(carried);
     }

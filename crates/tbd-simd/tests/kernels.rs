@@ -86,3 +86,96 @@ fn convolution_matches_its_definition() {
         }
     });
 }
+
+/// Indices that stay close, jump a little, run in a row, or lie anywhere, also past the end.
+fn index_patterns(length: usize) -> Vec<Vec<u32>> {
+    let mut noise = Stream::new(3, length as u64);
+    let mut patterns: Vec<Vec<u32>> =
+        [0.3, 1.0, 3.0, 9.0].map(|pace| (0..203).map(|index| (index as f32 * pace) as u32).collect()).into();
+    patterns.push((0..203).map(|_| (noise.uniform() * 1.1 * length as f32) as u32).collect());
+    patterns.push((0..203).map(|index| u32::MAX - index % 3).collect());
+    patterns
+}
+
+#[test]
+fn gathering_and_scattering_match_indexing() {
+    at_each_level(|level| {
+        for length in [1, 9, 36, 37, 63, 64, 65, 700] {
+            let source: Vec<f32> = (0..length).map(|index| index as f32 * 1e30).collect();
+            let negative: Vec<f32> = source.iter().map(|value| -value).collect();
+            for indices in index_patterns(length) {
+                let (mut first, mut second) = ([0.0; 203], [0.0; 203]);
+                tbd_simd::gather_columns([&source, &negative], &indices, [&mut first, &mut second]);
+                let wanted: Vec<f32> =
+                    indices.iter().map(|&index| source[(index as usize).min(length - 1)]).collect();
+                assert_eq!(
+                    (&first[..], &second.map(|value| -value)[..]),
+                    (&wanted[..], &wanted[..]),
+                    "{level}"
+                );
+
+                let values: Vec<f32> = (0..203).map(|value| value as f32).collect();
+                let (mut sums, mut wanted) = (vec![1.0; length], vec![1.0; length]);
+                tbd_simd::scatter_add(&values, &indices, &mut sums);
+                for (value, &index) in values.iter().zip(&indices).filter(|pair| (*pair.1 as usize) < length)
+                {
+                    wanted[index as usize] += value;
+                }
+                assert_eq!(sums, wanted, "{level}");
+            }
+        }
+    });
+}
+
+#[test]
+fn systematic_draws_keep_within_one_of_the_running_share() {
+    at_each_level(|level| {
+        for (length, count) in
+            [(1, 5), (2, 1020), (17, 3), (300, 300), (5000, 40), (5000, 5000), (600, 300_000)]
+        {
+            for scale in [1e-30, 1.0, 1e30] {
+                let (mut weights, mut indices) = (vec![0.0; length], Vec::new());
+                Stream::new(4, length as u64).fill_uniform(&mut weights, -0.5, 1.0);
+                weights.iter_mut().for_each(|weight| *weight = scale * weight.max(0.0).powi(4));
+                weights[length / 2] = scale;
+                weights[0] += 1000.0 * scale * f32::from(length == 2);
+                tbd_simd::draw_systematic(&weights, count, 0.37, &mut indices);
+                assert!(indices.len() == count && indices.is_sorted(), "{level}");
+                assert!(indices.iter().all(|&index| weights[index as usize] > 0.0), "{level}");
+                let (total, mut reached) =
+                    (weights.iter().map(|&weight| f64::from(weight)).sum::<f64>(), 0.37);
+                for (index, &weight) in weights.iter().enumerate() {
+                    reached += count as f64 * f64::from(weight) / total;
+                    let drawn = indices.partition_point(|&drawn| drawn as usize <= index) as f64;
+                    assert!(
+                        (drawn - (reached - 0.5)).abs() < 0.51 + 1e-6 * count as f64,
+                        "{level}: {length}, {count}"
+                    );
+                }
+            }
+        }
+        for weights in [&[][..], &[0.0], &[1.0, f32::NAN], &[f32::INFINITY]] {
+            let mut indices = vec![1];
+            tbd_simd::draw_systematic(weights, 4, 0.5, &mut indices);
+            assert!(indices.is_empty(), "{level}");
+        }
+    });
+}
+
+#[test]
+fn antithetic_draws_mirror_plain_ones() {
+    at_each_level(|level| {
+        let (mut plain, mut mirrored, mut added, mut scaled) =
+            ([0.0; 51], [0.0; 101], [1.0; 101], [1.0; 101]);
+        Stream::new(8, 0).fill_normal(&mut plain, 2.0);
+        Stream::new(8, 0).fill_antithetic(&mut mirrored, 2.0);
+        Stream::new(8, 0).add_normal(&mut added, 2.0);
+        tbd_simd::add_scaled(&mut scaled, &mirrored, 1e30);
+        assert_eq!(mirrored[..], [&plain[..], &plain.map(|draw| -draw)[..50]].concat(), "{level}");
+        assert_eq!(
+            (added, scaled),
+            (mirrored.map(|draw| 1.0 + draw), mirrored.map(|draw| 1.0 + 1e30 * draw)),
+            "{level}"
+        );
+    });
+}

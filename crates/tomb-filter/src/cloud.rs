@@ -7,6 +7,8 @@ use crate::gaussian::{AXES, Gaussian, Link, Offsets};
 
 /// A likelihood that would leave fewer effective particles than this is flattened until it does not.
 const FEWEST_EFFECTIVE: f64 = 24.0;
+/// The mean position needs only this many, and is taken from the sharpest likelihood that leaves them.
+const FEWEST_FOR_MEAN: f64 = 3.0;
 
 /// Buffers that one thread reuses from cloud to cloud.
 #[derive(Default)]
@@ -50,6 +52,8 @@ pub(crate) struct Cloud {
     prior: Vec<f32>,
     /// Whether the latest likelihood had to be flattened.
     pub(crate) flattened: bool,
+    /// How far that left the mean position short of where the likelihood puts it.
+    shortfall: [f32; 2],
     /// A factor on all log-likelihood ratios, which is 1 except where models are compared.
     pub(crate) sharpness: f32,
 }
@@ -57,7 +61,14 @@ pub(crate) struct Cloud {
 impl Cloud {
     pub(crate) fn new(mut particles: Particles, noise: Stream) -> Self {
         particles.normalise(1.0);
-        Self { prior: particles.weights().to_vec(), particles, noise, flattened: false, sharpness: 1.0 }
+        Self {
+            prior: particles.weights().to_vec(),
+            particles,
+            noise,
+            flattened: false,
+            shortfall: [0.0; 2],
+            sharpness: 1.0,
+        }
     }
 
     /// `count` particles drawn from a Gaussian, widened by the factor `widen`.
@@ -123,21 +134,32 @@ impl Cloud {
         }
         let best = f64::from(tbd_simd::max(ratios));
         let mean = self.reweigh(ratios);
+        self.shortfall = [0.0; 2];
         if !mean.is_finite() {
             self.particles.weights_mut().copy_from_slice(&self.prior);
             return Support { mean: -1e3, best: -1e3 };
         }
         let fewest = FEWEST_EFFECTIVE.min(self.prior.len() as f64 / 16.0);
+        let mut sharp = None;
         self.flattened = false;
         for _ in 0..24 {
-            if self.particles.effective_count() >= fewest {
+            let effective = self.particles.effective_count();
+            if effective >= fewest {
                 break;
             }
+            if sharp.is_none() && effective >= FEWEST_FOR_MEAN {
+                sharp = Some(self.position());
+            }
+
             tbd_simd::scale(ratios, 0.5);
             self.reweigh(ratios);
             self.flattened = true;
         }
         let unseen = (dark.ln() - allow_dark(mean, dark)).exp() as f32;
+        if let Some(sharp) = sharp {
+            let flat = self.position();
+            self.shortfall = [0, 1].map(|axis| (1.0 - unseen).max(0.0) * (sharp[axis] - flat[axis]));
+        }
         if unseen > 1e-6 {
             let weights = self.particles.weights_mut().iter_mut().zip(&self.prior);
             weights.for_each(|(weight, prior)| *weight += unseen.min(1.0) * (prior - *weight));
@@ -152,6 +174,25 @@ impl Cloud {
             model.sensor().allow_for(&mut scratch.patch, &own);
         }
         self.weigh(model, dark, scratch)
+    }
+
+    fn position(&self) -> [f32; 2] {
+        let states = self.particles.states();
+        [states.x, states.y].map(|column| tbd_simd::dot(column, self.particles.weights()))
+    }
+
+    /// Ends the weighing of a frame, and returns the state. Flattening would make a bright object's track lag
+    /// behind it and shorten its steps, so the cloud is moved by what is missing.
+    pub(crate) fn conclude(&mut self, scratch: &mut Scratch) -> Gaussian {
+        let states = self.particles.states_mut();
+        for (column, shift) in [states.x, states.y]
+            .into_iter()
+            .zip(std::mem::take(&mut self.shortfall))
+            .filter(|pair| pair.1 != 0.0)
+        {
+            column.iter_mut().for_each(|position| *position += shift);
+        }
+        self.summary(scratch)
     }
 
     fn reweigh(&mut self, ratios: &[f32]) -> f64 {

@@ -60,7 +60,7 @@ pub fn predictive_evidence(
         // More than the row itself gets can only come from a neighbour.
         let evidence = (cloud.weigh(model, DARK, &mut scratch).mean - excess).min(CEILING + 1.0);
         total += allow_dark(evidence, DARK);
-        let summary = cloud.summary(&mut scratch);
+        let summary = cloud.conclude(&mut scratch);
         cloud.resample(PARTICLES, &summary, &mut scratch);
         // One surprise costs one frame, not the rest of the track.
         let astray = (summary.mean[0] - row.x).hypot(summary.mean[1] - row.y)

@@ -12,6 +12,7 @@ pub use evidence::predictive_evidence;
 pub use overlap::{OverlapFilter, OverlapSettings};
 pub use paper::{Association, TombFilter, TombSettings};
 pub use smooth::{Smoother, SmootherSettings};
+pub use spa_assoc::Method;
 
 /// The most particles that one track or the Poisson part of the paper's filter may be given.
 const MAX_PARTICLES: usize = 4_000_000;

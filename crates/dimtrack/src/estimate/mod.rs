@@ -59,7 +59,7 @@ pub(crate) fn complete(
         causal: Some(false),
         register: Some(true),
         filter: Some(Filter::Tomb),
-        particles: Some(800),
+
         seed: Some(0),
         ..Settings::default()
     });
@@ -81,6 +81,8 @@ pub(crate) fn complete(
         let estimates = estimate(&settings, &pilot, grid.cells() as f64 / pilot.grid.cells() as f64)?;
         settings = settings.or(estimates);
     }
+    // A cell says nothing of the place within it, so such tracks need more particles, which also cost less.
+    settings.particles.get_or_insert(if settings.psf_sigma == Some(0.0) { 1600 } else { 800 });
     Ok(settings)
 }
 

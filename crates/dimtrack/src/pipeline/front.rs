@@ -109,12 +109,13 @@ impl Front {
         }))
     }
 
-    /// Shortens the default window and lag for very large frames.
+    /// Shortens the default window and lag for large frames.
     fn fit_memory(&mut self, grid: Grid) {
         let settings = &mut self.settings;
         settings.window.get_or_insert((MEMORY / (4 * grid.cells())).clamp(8, 64));
         let smoothed = settings.filter != Some(crate::Filter::Tmb);
-        settings.lag.get_or_insert(if smoothed { (MEMORY / (8 * grid.cells())).clamp(4, 32) } else { 0 });
+        let frames = MEMORY / (8 * grid.cells());
+        settings.lag.get_or_insert(if smoothed { (frames / 8).clamp(32, 48).min(frames.max(4)) } else { 0 });
     }
 
     /// The time between two frames, in frame intervals.

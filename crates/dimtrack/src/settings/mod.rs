@@ -56,7 +56,7 @@ impl Key {
             return Ok(None);
         }
         let value = T::parse(text).ok_or_else(|| self.refuse(text))?;
-        self.check(&value).map(|()| Some(value))
+        self.check(&value).map_err(|_| self.refuse(text)).map(|()| Some(value))
     }
 }
 
@@ -152,7 +152,7 @@ settings! {
         objects: f64, "COUNT", 0.001..=1e6;
         /// A row is written if the object exists with more than this probability. Default: 0.5.
         min_existence: f64, "P", 0.0..=1.0;
-        /// How many frames smoothing may wait; 0 is the online filter. Default: 32.
+        /// How many frames smoothing may wait; 0 is the online filter. Default: 48, or fewer for large frames.
         lag: usize, "FRAMES", 0.0..=10_000.0;
     }
     "Background" {
@@ -184,7 +184,7 @@ settings! {
         preset: Preset, "NAME";
         /// The Poisson/multi-Bernoulli filter, or the multi-Bernoulli comparator. Default: tomb.
         filter: Filter, "NAME";
-        /// The usual number of particles of a track. Default: 800.
+        /// The usual number of particles of a track. Default: 800, or 1600 for objects of one cell.
         particles: usize, "N", 16.0..=1_000_000.0;
         /// The most tracks to hold at once, which bounds the work per frame. Default: one per 40 pixels.
         max_tracks: usize, "N", 1.0..=1_000_000.0;

@@ -13,6 +13,12 @@ const MOST_GROUPS: usize = 10_000;
 const DEEPEST: usize = 12;
 
 fn fault(error: hdf5_pure::Error) -> Fault {
+    if matches!(error, hdf5_pure::Error::Format(hdf5_pure::FormatError::InvalidLayoutVersion(5))) {
+        let advice = "save it without libver=\"latest\"";
+        return Fault::Invalid(format!(
+            "the compressed layout that is new in HDF5 2.0 cannot be read: {advice}"
+        ));
+    }
     Fault::Invalid(format!(
         "the HDF5 file is truncated, damaged or uses a filter that cannot be read: {error}"
     ))

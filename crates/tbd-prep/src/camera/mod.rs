@@ -58,7 +58,7 @@ impl Background for Camera {
             return;
         };
         let search = self.is_locked() || self.blocks.is_empty();
-        if let Some((shift, gain)) = landmarks.locate(&frame.image, frame.shift, search) {
+        if let Some((shift, gain)) = landmarks.locate(&frame.image, frame.shift, self.is_locked(), search) {
             let still = (shift[0] - self.anchor[0]).hypot(shift[1] - self.anchor[1]) < STILL;
             (frame.shift, frame.gain) = (if still { self.anchor } else { shift }, gain);
             (self.gain, self.unlocked_for) = (gain, Some(0));

@@ -14,6 +14,8 @@ const MOST: usize = 48;
 /// The fewest patches that make a consensus, and how closely they must agree, in pixels.
 const QUORUM: usize = 4;
 const AGREEMENT: f32 = 0.4;
+/// A few moving objects agree that well by chance now and then, so a first consensus of few must be closer.
+const CLOSE_AGREEMENT: f32 = 0.15;
 /// How far to search after a jump, in pixels.
 const SEARCH: isize = 16;
 
@@ -76,14 +78,22 @@ impl Landmarks {
     }
 
     /// The shift and the gain of `image`, if most patches agree on a shift. The search starts at `guess`.
-    pub(super) fn locate(&self, image: &Plane, guess: [f32; 2], search: bool) -> Option<([f32; 2], f32)> {
+    /// `locked` says that they also agreed in recent frames.
+    pub(super) fn locate(
+        &self,
+        image: &Plane,
+        guess: [f32; 2],
+        locked: bool,
+        search: bool,
+    ) -> Option<([f32; 2], f32)> {
         let guess = [0, 1].map(|axis| guess[axis] - self.origin[axis]);
-        let found =
-            self.agree(image, guess).or_else(|| self.agree(image, self.search(image, guess, search)?))?;
+        let found = self
+            .agree(image, guess, locked)
+            .or_else(|| self.agree(image, self.search(image, guess, search)?, locked))?;
         Some(([0, 1].map(|axis| found.0[axis] + self.origin[axis]), found.1))
     }
 
-    fn agree(&self, image: &Plane, guess: [f32; 2]) -> Option<([f32; 2], f32)> {
+    fn agree(&self, image: &Plane, guess: [f32; 2], locked: bool) -> Option<([f32; 2], f32)> {
         let votes: Vec<_> = self
             .marks
             .iter()
@@ -91,11 +101,12 @@ impl Landmarks {
             .filter_map(|mark| mark.follow(image, guess))
             .collect();
         let middle = [0, 1].map(|axis| median(votes.iter().map(|vote| vote.0[axis])));
-        let agreeing: Vec<_> = votes
-            .iter()
-            .filter(|vote| (vote.0[0] - middle[0]).hypot(vote.0[1] - middle[1]) < AGREEMENT)
-            .collect();
-        (agreeing.len() >= QUORUM && 2 * agreeing.len() >= self.marks.len()).then(|| {
+        let within = |limit: f32| {
+            votes.iter().filter(move |vote| (vote.0[0] - middle[0]).hypot(vote.0[1] - middle[1]) < limit)
+        };
+        let agreeing: Vec<_> = within(AGREEMENT).collect();
+        let convincing = locked || agreeing.len() >= 2 * QUORUM || within(CLOSE_AGREEMENT).count() >= QUORUM;
+        (convincing && agreeing.len() >= QUORUM && 2 * agreeing.len() >= self.marks.len()).then(|| {
             let mean =
                 |axis: usize| agreeing.iter().map(|vote| vote.0[axis]).sum::<f32>() / agreeing.len() as f32;
             ([mean(0), mean(1)], median(agreeing.iter().map(|vote| vote.1)))

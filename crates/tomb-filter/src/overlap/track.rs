@@ -105,7 +105,7 @@ impl Track {
 
     /// Ends the frame: resamples to a number of particles that follows the uncertainty.
     pub(super) fn settle(&mut self, settings: &OverlapSettings, scratch: &mut Scratch) {
-        self.state = self.cloud.summary(scratch);
+        self.state = self.cloud.conclude(scratch);
         self.confirmed |= self.existence > CONFIRMED;
         self.age += 1;
         let area = (self.state.covariance[0][0] * self.state.covariance[1][1]).sqrt();

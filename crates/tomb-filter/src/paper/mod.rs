@@ -6,7 +6,7 @@ mod worker;
 use std::collections::HashMap;
 
 use rayon::prelude::*;
-use rfs_core::{Bernoulli, Error, Estimate, Particles, PoissonMultiBernoulli, Resampler, Stream, Tracker};
+use rfs_core::{Bernoulli, Error, Estimate, Particles, PoissonMultiBernoulli, Resampler, Tracker};
 use spa_assoc::{Solver, Weights};
 use tbd_model::{Frame, Model, Patch};
 
@@ -17,7 +17,6 @@ use worker::Worker;
 /// Poisson particles per unit of parallel work.
 const BLOCK: usize = 2048;
 
-
 /// The T-TOMB/P filter of Kropfreiter, Williams and Meyer, for objects that light one cell each.
 #[derive(Clone, Debug)]
 pub struct TombFilter {
@@ -26,9 +25,9 @@ pub struct TombFilter {
     belief: PoissonMultiBernoulli,
     block_workers: Vec<Worker>,
     track_workers: Vec<Worker>,
-/// One for each thread.
-resamplers: Vec<Resampler>,
-    noise: Stream,
+    /// One for each thread.
+    resamplers: Vec<Resampler>,
+
     patch: Patch,
     cells: Cells,
     frame: usize,
@@ -81,8 +80,8 @@ impl TombFilter {
         Ok(Self {
             block_workers: (0..blocks.len() as u64).map(|block| Worker::new(settings.seed, !block)).collect(),
             track_workers: Vec::new(),
-resamplers: Vec::new(),
-            noise: Stream::new(settings.seed, 1 << 63),
+            resamplers: Vec::new(),
+
             next_label: labels.max().unwrap_or(0),
             belief: prior,
             model,
@@ -111,7 +110,7 @@ resamplers: Vec::new(),
         let (births, blocks) = (settings.birth_particles, self.block_workers.len());
         let weight = (model.newcomers(self.frame, frame.step()) / births as f64) as f32;
         let (survival, (low, high)) = (model.survival(frame.step()), tbd_simd::range(patch.variances()));
-let common = (low == high).then_some(low);
+        let common = (low == high).then_some(low);
         let poisson = belief.undetected.blocks.par_iter_mut().zip(&mut self.block_workers).enumerate();
         let poisson = poisson.map(|(index, (block, worker))| {
             worker.predict(model, frame, block);
@@ -135,7 +134,8 @@ let common = (low == high).then_some(low);
         let Self { belief, cells, block_workers, track_workers, .. } = self;
         let (count, width) = (self.model.grid().cells(), self.model.grid().width());
         let tracks = belief.tracks.components.iter_mut().map(Bernoulli::particles_mut).zip(&*track_workers);
-        let mut sets: Vec<_> = belief.undetected.blocks.iter_mut().zip(&*block_workers).chain(tracks).collect();
+        let mut sets: Vec<_> =
+            belief.undetected.blocks.iter_mut().zip(&*block_workers).chain(tracks).collect();
         cells.shifts.clear();
         for (_, worker) in &sets {
             for &(particle, excess) in &worker.excesses {
@@ -145,7 +145,8 @@ let common = (low == high).then_some(low);
             }
         }
         if !cells.shifts.is_empty() {
-            sets.par_iter_mut().for_each(|(particles, worker)| worker.apply_shifts(particles, &cells.shifts, width));
+            sets.par_iter_mut()
+                .for_each(|(particles, worker)| worker.apply_shifts(particles, &cells.shifts, width));
         }
 
         let (poisson, tracks) = sets.split_at(block_workers.len());
@@ -253,27 +254,24 @@ let common = (low == high).then_some(low);
         if !settings.recycle {
             belief.undetected.blocks.iter_mut().for_each(Particles::clear);
         }
-        // Systematic resampling in two stages: first how many particles each block gets, then which.
-        let masses: Vec<f64> = belief.undetected.blocks.iter().map(Particles::mass).collect();
-        let spacing = masses.iter().sum::<f64>() / settings.poisson_particles as f64;
-        let mut reached = f64::from(self.noise.uniform());
-        let counts = masses.iter().map(|mass| {
-            let before = reached as usize;
-            reached += if spacing > 0.0 { mass / spacing } else { 0.0 };
-            reached as usize - before
-        });
-        let counts: Vec<usize> = counts.collect();
-        let blocks = belief.undetected.blocks.iter_mut().zip(&mut self.block_workers).zip(counts);
-        let blocks = blocks.map(|((block, worker), count)| (block, worker, count, Some(spacing as f32)));
+        let (all, shares) = (settings.poisson_particles, self.block_workers.len());
+        let blocks = belief.undetected.blocks.iter_mut().zip(&mut self.block_workers).enumerate();
+        let blocks =
+            blocks.map(|(index, (block, worker))| (block, worker, ((all + index) / shares).max(1), true));
         let tracks = belief.tracks.components.iter_mut().zip(&mut self.track_workers);
-        let tracks = tracks.map(|(track, worker)| (track.particles_mut(), worker, settings.track_particles, None));
+        let tracks =
+            tracks.map(|(track, worker)| (track.particles_mut(), worker, settings.track_particles, false));
         let mut sets: Vec<_> = blocks.chain(tracks).collect();
         let share = sets.len().div_ceil(rayon::current_num_threads());
         self.resamplers.resize_with(rayon::current_num_threads(), Resampler::default);
         sets.par_chunks_mut(share).zip(&mut self.resamplers).for_each(|(sets, resampler)| {
-            for (particles, worker, count, weight) in sets {
-                worker.resample(particles, *count, resampler);
-                weight.iter().for_each(|&weight| particles.weights_mut().fill(weight));
+            for (particles, worker, count, is_poisson) in sets {
+                // By weight alone, the Poisson part would fill with old particles too faint to be refuted.
+                if *is_poisson {
+                    resampler.resample_gently(particles, *count, worker.noise.uniform());
+                } else {
+                    resampler.resample(particles, *count, worker.noise.uniform());
+                }
             }
         });
     }
@@ -291,7 +289,7 @@ impl Tracker<Frame> for TombFilter {
         self.model.check(frame)?;
         self.model.sensor().load(frame, &mut self.patch);
         self.predict(frame);
-let sums = self.weigh();
+        let sums = self.weigh();
         let (marginals, unclaimed) = self.associate(&sums)?;
         self.merge(&sums, &marginals);
         self.start_tracks(&unclaimed)?;

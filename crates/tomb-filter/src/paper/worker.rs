@@ -1,6 +1,6 @@
 //! The buffers and the random stream that go with one set of particles.
 
-use rfs_core::{Particles, Resampler, Stream};
+use rfs_core::{Particles, Stream};
 use tbd_model::{Frame, Model, Patch, Region};
 use tbd_simd::{exp, gather, kernel, larger, ln, nearest, scatter_add, smaller};
 
@@ -12,8 +12,8 @@ const BATCH: usize = 512;
 
 #[derive(Clone, Debug)]
 pub(super) struct Worker {
-    noise: Stream,
-    
+    pub(super) noise: Stream,
+
     /// The cells that the particles lie in, and each particle's index among them.
     region: Region,
     pub(super) cells: Vec<u32>,
@@ -48,13 +48,20 @@ impl Worker {
 
     /// Multiplies each weight by its likelihood ratio in `patch`, which must hold all the particles.
     /// It comes with the variance of its cells, if all have the same.
-    pub(super) fn weigh(&mut self, model: &Model, (patch, common_variance): (&Patch, Option<f32>), particles: &mut Particles, printed_factor: bool) {
+    pub(super) fn weigh(
+        &mut self,
+        model: &Model,
+        (patch, common_variance): (&Patch, Option<f32>),
+        particles: &mut Particles,
+        printed_factor: bool,
+    ) {
         self.region = patch.region();
         self.region.nearest_cells(particles.states(), &mut self.cells);
         self.excesses.clear();
         let (states, weights) = particles.parts_mut();
         let (mut values, mut variances) = ([0.0; BATCH], [common_variance.unwrap_or(1.0); BATCH]);
-        let batches = self.cells.chunks(BATCH).zip(states.intensity.chunks(BATCH)).zip(weights.chunks_mut(BATCH));
+        let batches =
+            self.cells.chunks(BATCH).zip(states.intensity.chunks(BATCH)).zip(weights.chunks_mut(BATCH));
         for (batch, ((cells, intensities), weights)) in batches.enumerate() {
             gather(patch.values(), cells, &mut values);
             if common_variance.is_none() {
@@ -62,7 +69,12 @@ impl Worker {
             }
             let (count, mut ratios) = (cells.len(), [0.0; BATCH]);
             let ratios = &mut ratios[..count];
-            model.sensor().likelihood().add_log_ratios(&values[..count], &variances[..count], intensities, ratios);
+            model.sensor().likelihood().add_log_ratios(
+                &values[..count],
+                &variances[..count],
+                intensities,
+                ratios,
+            );
             if printed_factor {
                 add_logs(ratios, intensities);
             }
@@ -101,11 +113,17 @@ impl Worker {
     }
 
     /// Multiplies each weight by the factor of its cell, where cells that `factors` leaves out have none.
-    pub(super) fn apply_row(&self, particles: &mut Particles, factors: impl Iterator<Item = (usize, f64)>, width: usize) {
+    pub(super) fn apply_row(
+        &self,
+        particles: &mut Particles,
+        factors: impl Iterator<Item = (usize, f64)>,
+        width: usize,
+    ) {
         let (columns, top) = (self.region.columns(), self.region.rows().start);
         let mut own = vec![0.0; self.region.cells()];
         for (cell, factor) in factors {
-            own[(cell / width - top) * columns.len() + cell % width - columns.start] = factor.min(1e37) as f32;
+            own[(cell / width - top) * columns.len() + cell % width - columns.start] =
+                factor.min(1e37) as f32;
         }
         self.apply_factors(particles, &own);
     }
@@ -117,10 +135,6 @@ impl Worker {
             gather(factors, cells, &mut own);
             multiply(weights, &own[..cells.len()]);
         }
-    }
-
-    pub(super) fn resample(&mut self, particles: &mut Particles, count: usize, resampler: &mut Resampler) {
-resampler.resample(particles, count, self.noise.uniform());
     }
 }
 

@@ -76,7 +76,7 @@ impl History {
             let rivals: Vec<_> = near.filter(|((other, _), _)| *other != label && is_rival(*other)).collect();
             rivals.iter().for_each(|(_, footprint)| model.sensor().absorb(&mut scratch.patch, footprint));
             let support = cloud.weigh_alone(model, dark, scratch);
-            let state = cloud.summary(scratch);
+            let state = cloud.conclude(scratch);
             let glared = rivals.iter().any(|((_, source), _)| in_glare(model.sensor(), &state.mean, source));
             let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(if glared {
                 0.0

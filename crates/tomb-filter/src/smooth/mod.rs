@@ -75,8 +75,9 @@ impl Smoother {
         &self.filter
     }
 
-    /// Smooths every trajectory, and traces the birth of those that have been confirmed for `settling` frames.
-    fn revise(&mut self, settling: usize) {
+    /// Traces the birth of the trajectories that have been confirmed for `settling` frames, and smooths all if
+    /// a frame is about to be released.
+    fn revise(&mut self, settling: usize, releasing: bool) {
         let Self { filter, history, trajectories, .. } = self;
         let now = filter.frames - 1;
         let confirmation =
@@ -87,9 +88,9 @@ impl Smoother {
         let mut pieces: Vec<_> =
             trajectories.iter_mut().filter(|entry| !tentative.contains(entry.0)).collect();
         pieces.par_iter_mut().with_min_len(8).for_each_init(Scratch::default, |scratch, (label, piece)| {
-            piece.smooth(now);
             let anchor = confirmation(piece).map(|offset| piece.first + offset);
             if let Some(anchor) = anchor.filter(|anchor| !piece.traced && anchor + settling <= now) {
+                piece.smooth(now);
                 history.trace(
                     filter,
                     (**label, piece),
@@ -97,6 +98,8 @@ impl Smoother {
                     &|other| !tentative.contains(&other),
                     scratch,
                 );
+            }
+            if releasing {
                 piece.smooth(now);
             }
         });
@@ -156,14 +159,15 @@ impl Tracker<Frame> for Smoother {
                 .zip(std::mem::take(&mut filter.footprints))
                 .collect(),
         });
-        self.revise(SETTLING.min(self.lag / 4));
-        Ok(if self.history.records.len() > self.lag { self.release() } else { Vec::new() })
+        let releasing = self.history.records.len() > self.lag;
+        self.revise(SETTLING.min(self.lag / 4), releasing);
+        Ok(if releasing { self.release() } else { Vec::new() })
     }
 
     fn finish(&mut self) -> Vec<Estimate> {
         let mut rows = Vec::new();
         if !self.history.records.is_empty() {
-            self.revise(0);
+            self.revise(0, true);
         }
         while !self.history.records.is_empty() {
             rows.extend(self.release());

@@ -1,0 +1,79 @@
+"""Simulated scenes, and scoring tracks against the truth."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+
+
+def _check_counts(**counts: int | None) -> None:
+    for name, count in counts.items():
+        if count is not None and not 0 <= count < 2**63:
+            raise ValueError(f"{name} is {count}, but must be a whole number from 0 up")
+
+
+def simulate(
+    scene: str = "spots",
+    *,
+    intensity: float | None = None,
+    size: int | None = None,
+    frames: int | None = None,
+    count: int | None = None,
+    psf_sigma: float | None = None,
+    speed: float | None = None,
+    position_noise: float | None = None,
+    velocity_noise: float | None = None,
+    seed: int = 0,
+) -> tuple[NDArray[np.float32], dict[str, NDArray[Any]]]:
+    """Return the (time, row, column) frames of a simulated scene in noise units, and its truth.
+
+    ``scene`` is ``spots``, ``brownian``, ``radar``, ``paper`` or ``crossing``, and sets the defaults of the
+    other arguments, which are the flags of ``dimtrack simulate``. The truth has the columns of `track`.
+    """
+    _check_counts(size=size, frames=frames, count=count, seed=seed)
+    levels = [intensity, psf_sigma, speed, position_noise, velocity_noise]
+    return _native.simulate(scene, [size, frames, count], levels, seed)
+
+
+def _positions(table: Any) -> tuple[NDArray[Any], ...]:
+    if isinstance(table, str | os.PathLike):
+        table = _native.read_tracks(table)
+    names = ["frame", "particle" if "particle" in table and "track" not in table else "track", "x", "y"]
+    columns = []
+    for name in names:
+        if name not in table:
+            raise ValueError(f"there is no column `{name}`")
+        values = np.array(table[name], np.float64)
+        whole = name not in ("x", "y")
+        wrong = ~np.isfinite(values) | (whole & ((values < 0) | (values != np.floor(values))))
+        if wrong.any():
+            kind = "a whole number from 0 up" if whole else "finite"
+            raise ValueError(f"{name} is {values[wrong][0]}, but must be {kind}")
+        if values.shape != (len(table["frame"]),):
+            raise ValueError(f"the column `{name}` has the shape {values.shape}, unlike the column `frame`")
+        columns.append(values.astype(np.uint64) if whole else values)
+    return tuple(columns)
+
+
+def score(
+    truth: Any,
+    tracks: Any,
+    *,
+    frames: int | None = None,
+    cutoff: float = 20,
+    order: float = 2,
+    radius: float = 3,
+) -> dict[str, float]:
+    """Compare tracks with the truth, and return the figures of ``dimtrack score``.
+
+    Each is the path of a CSV file, or a mapping or data frame with the columns ``frame``, ``track`` (or
+    ``particle``), ``x`` and ``y``. ``frames`` is the length of the recording, ``cutoff`` and ``order`` are
+    those of OSPA and GOSPA, and a match for F1 and the counts is closer than ``radius`` pixels.
+    """
+    _check_counts(frames=frames)
+    return dict(_native.score(_positions(truth), _positions(tracks), frames, [cutoff, order, radius]))

@@ -1,0 +1,54 @@
+"""From arrays of any type and layout to the frames that the tracker takes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def to_frame(frame: Any, channel: int | None) -> NDArray[np.float32]:
+    """One (row, column) frame, perhaps with channels last. Masked pixels become NaN."""
+    values = np.asanyarray(frame)
+    if values.dtype.kind not in "biufc":
+        raise ValueError(f"the frames are not numeric: their type is {values.dtype}")
+    if values.dtype.kind == "c":
+        values = np.abs(values.astype(np.complex128))
+    with np.errstate(over="ignore"):
+        values = np.ma.filled(values.astype(np.float32, copy=False), np.nan)
+    if values.ndim == 2:
+        values = values[..., np.newaxis]
+    if values.ndim != 3:
+        raise ValueError(f"a frame has the shape {values.shape}, but must have 2 dimensions: row and column")
+    count = values.shape[2]
+    if channel is not None and channel >= count:
+        raise ValueError(f"channel is {channel}, but the channels are numbered 0 to {count - 1}")
+    if channel is not None or count == 1:
+        values = values[..., channel or 0]
+    elif count in (3, 4):
+        values = values[..., :3].mean(axis=2, dtype=np.float64)
+    else:
+        raise ValueError(
+            f"a frame has the shape {values.shape}: choose a channel of its last axis with `channel`"
+        )
+    return np.require(values, np.float32, ["C", "A", "E"])
+
+
+def split_stack(stack: Any, axes: str | None) -> tuple[int, Iterator[NDArray[Any]]]:
+    """The number of frames, and the frames with channels last. A lazy array is read frame by frame."""
+    shape = tuple(stack.shape)
+    if axes is None and len(shape) not in (3, 4):
+        raise ValueError(
+            f"the array has {len(shape)} dimensions, {shape}, but a recording has 3: time, row and column"
+        )
+    names = (axes or "tyxc"[: len(shape)]).lower().replace("z", "t")
+    if len(names) != len(shape) or "".join(sorted(names)) not in ("txy", "ctxy"):
+        raise ValueError(
+            f"axes is `{axes}`, but must name t, y, x and perhaps c once each, for the shape {shape}"
+        )
+    time, rest = names.index("t"), names.replace("t", "")
+    order = [rest.index(name) for name in "yxc"[: len(rest)]]
+    frames = (np.asanyarray(stack[(slice(None),) * time + (index,)]) for index in range(shape[time]))
+    return shape[time], (frame.transpose(order) for frame in frames)

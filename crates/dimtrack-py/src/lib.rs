@@ -1,0 +1,85 @@
+//! The native part of the Python package. The package's own modules give it its interface.
+
+mod convert;
+mod run;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    use std::path::PathBuf;
+
+    use dimtrack::ndarray::Array3;
+    use dimtrack::{Metric, Score, Settings, Simulation};
+    use numpy::{IntoPyArray, PyArray3};
+    use pyo3::exceptions::{PyMemoryError, PyValueError};
+    use pyo3::prelude::*;
+    use pyo3::types::PyDict;
+
+    use crate::convert::{self, Pairs, Positions, raise};
+    #[pymodule_export]
+    use crate::run::{Pipeline, track_files, track_frames};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// The settings under their own names and in their own words, if they are valid.
+    #[pyfunction]
+    fn check_settings(pairs: Pairs) -> PyResult<Pairs> {
+        Ok(convert::pairs(&convert::settings(&pairs)?))
+    }
+
+    #[pyfunction]
+    fn read_settings(path: PathBuf) -> PyResult<Pairs> {
+        Ok(convert::pairs(&Settings::read(&path).map_err(raise)?))
+    }
+
+    #[pyfunction]
+    fn settings_to_toml(pairs: Pairs) -> PyResult<String> {
+        Ok(convert::settings(&pairs)?.to_toml())
+    }
+
+    #[pyfunction]
+    fn read_tracks(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
+        convert::columns(py, &py.detach(|| dimtrack::read_tracks(&path)).map_err(raise)?)
+    }
+
+    #[pyfunction]
+    fn simulate<'py>(
+        py: Python<'py>,
+        scene: String,
+        sizes: [Option<usize>; 3],
+        levels: [Option<f64>; 5],
+        seed: u64,
+    ) -> PyResult<(Bound<'py, PyArray3<f32>>, Bound<'py, PyDict>)> {
+        let mut own = Simulation::default();
+        (own.scene, own.seed, [own.size, own.frames, own.count]) = (Some(scene), seed, sizes);
+        [own.intensity, own.psf_sigma, own.speed, own.position_noise, own.velocity_noise] = levels;
+        let (shape, truth, mut frames) = py.detach(|| own.draw()).map_err(raise)?;
+        let mut values = Vec::new();
+        let too_large =
+            |_| PyMemoryError::new_err(format!("a scene of shape {shape:?} does not fit the memory"));
+        values.try_reserve_exact(shape.iter().product()).map_err(too_large)?;
+        while let Some(frame) = py.detach(|| frames.next()) {
+            values.extend(frame);
+            py.check_signals()?;
+        }
+        let stack = Array3::from_shape_vec(shape, values)
+            .map_err(|error| PyValueError::new_err(error.to_string()))?;
+        Ok((stack.into_pyarray(py), convert::columns(py, &truth)?))
+    }
+
+    #[pyfunction]
+    fn score(
+        py: Python<'_>,
+        truth: Positions<'_>,
+        tracks: Positions<'_>,
+        frames: Option<usize>,
+        metric: [f64; 3],
+    ) -> PyResult<Vec<(&'static str, f64)>> {
+        let ([cutoff, order, radius], truth, tracks) =
+            (metric, convert::rows(&truth), convert::rows(&tracks));
+        let score = py.detach(|| Score::new(&truth, &tracks, frames, Metric::new(cutoff, order)?, radius));
+        Ok(score.map_err(raise)?.named())
+    }
+}

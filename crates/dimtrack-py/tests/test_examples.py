@@ -1,0 +1,49 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pytest
+from dask.distributed import Client, LocalCluster
+
+import dimtrack
+
+PACKAGE = Path(__file__).parents[1]
+
+
+def run_examples(page):
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    assert blocks
+    names = {}
+    exec("\n".join(blocks), names)
+    return names
+
+
+def test_the_readme_runs():
+    assert len(run_examples(PACKAGE / "README.md")["tracks"]["x"]) > 100
+
+
+def test_the_manual_hands_over_to_trackpy_and_napari(monkeypatch):
+    napari = mock.Mock()
+    monkeypatch.setitem(sys.modules, "napari", napari)
+    names = run_examples(PACKAGE.parents[1] / "docs" / "python.md")
+    # The simulated objects step by 0.7 along each axis, and D is half the square of that.
+    assert names["diffusion"] == pytest.approx(0.7**2 / 2, rel=0.25)
+    (layer,) = napari.Viewer().add_tracks.call_args.args
+    assert layer.shape == (len(names["tracks"]), 4)
+
+
+def test_worker_processes_give_the_serial_result(tmp_path):
+    paths, settings = [str(tmp_path / f"{seed}.npy") for seed in range(3)], dimtrack.Settings(lag=8)
+    for seed, path in enumerate(paths):
+        np.save(path, dimtrack.simulate(intensity=4, size=48, frames=40, count=3, seed=seed)[0])
+    track_all = runpy.run_path(str(PACKAGE / "examples" / "many_recordings.py"))["track_all"]
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client:
+        found = track_all(client, paths, settings)
+    for path in paths:
+        serial = pd.DataFrame(dimtrack.track(path, settings))
+        pd.testing.assert_frame_equal(found.loc[path].reset_index(drop=True), serial, check_exact=True)

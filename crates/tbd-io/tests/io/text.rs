@@ -1,0 +1,74 @@
+use std::path::Path;
+
+use rfs_core::Estimate;
+use tbd_io::{Error, TrackWriter, read_times, read_tracks};
+
+use crate::assert_refused;
+
+fn parse<T>(reader: fn(&Path) -> Result<T, Error>, content: impl AsRef<[u8]>) -> Result<T, Error> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, content).unwrap();
+    reader(file.path())
+}
+
+#[test]
+fn tracks_read_the_same_however_they_were_saved() {
+    let plain = "frame,track,x,y\n0,7,1.5,-2.25\n1,7,3,4\n";
+    let wide = |unit: fn(u16) -> [u8; 2]| {
+        format!("\u{feff}{plain}").encode_utf16().flat_map(unit).collect::<Vec<_>>()
+    };
+    let texts = [
+        plain,
+        "\u{feff}frame,track,x,y\r\n0,7,1.5,-2.25\r\n\r\n,,,\r\n1,7,3,4",
+        "frame;track;x;y\n0;7;1,5;-2,25\n1;7;3;4\n",
+        "Run 3, by hand\n\n Y \tX (px)\tFRAME\tTrack\n4\t3\t1\t7\n-2.25\t1.5\t0\t7\n",
+        "frame,y,x,mass,frame,particle\n0,-2.25,1.5,9,0,7.0\n1,4,3,9,1,7.0\n",
+    ];
+    for content in texts.map(Vec::from).into_iter().chain([wide(u16::to_le_bytes), wide(u16::to_be_bytes)]) {
+        assert_eq!(
+            parse(read_tracks, content).unwrap(),
+            [Estimate::new(0, 7, 1.5, -2.25), Estimate::new(1, 7, 3.0, 4.0)]
+        );
+    }
+}
+
+#[test]
+fn faults_in_tracks_name_their_line_and_value() {
+    let cases: [(&str, &[&str]); 6] = [
+        ("frame,track,x,y\n0,1,2,3\n1,1,oops,3\n", &["line 3", "oops"]),
+        ("frame,track,x,y\n0,1,2,5,3,5\n", &["line 2", "decimal commas"]),
+        ("frame;track;x;y\n0;1;2,5;1.000\n", &["decimal mark"]),
+        ("frame,track,x,y\n0,1,2,3\n0,1,4,5\n", &["lines 2 and 3"]),
+        ("frame,x,y\n", &["`track`"]),
+        ("", &["empty"]),
+    ];
+    for (text, parts) in cases {
+        assert_refused(parse(read_tracks, text), parts);
+    }
+}
+
+#[test]
+fn the_tracks_file_has_its_documented_form() {
+    let (mut row, mut bytes) = (Estimate::new(3, 1, 10.25, -0.5), Vec::new());
+    (row.vx, row.vy, row.intensity, row.existence, row.x_std, row.y_std) = (0.1, -0.2, 3.0, 0.9375, 0.3, 0.4);
+    TrackWriter::new(&mut bytes).write(&[row]).unwrap();
+    let text = "frame,track,x,y,vx,vy,intensity,existence,x_std,y_std\n\
+                3,1,10.2500,-0.5000,0.1000,-0.2000,3.0000,0.9375,0.3000,0.4000\n";
+    assert_eq!(String::from_utf8(bytes).unwrap(), text);
+    assert_eq!(parse(read_tracks, text).unwrap(), [row]);
+}
+
+#[test]
+fn times_are_lists_tables_or_stamps_and_must_increase() {
+    let texts = [
+        "0.5\n2\n4.5\n",
+        "Frame;Time (s)\r\n1;2\r\n0;0,5\r\n2;4,5\r\n",
+        "time\n2023-12-31T23:59:59.5Z\n2024-01-01T01:00:01+01:00\n2024-01-01 00:00:03.5\n",
+    ];
+    for text in texts {
+        let times = parse(read_times, text).unwrap();
+        assert_eq!(times.iter().map(|time| time - times[0]).collect::<Vec<_>>(), [0.0, 1.5, 4.0], "{text}");
+    }
+    assert_refused(parse(read_times, "time\n1\n3\n2\n"), &["line 4", "backwards"]);
+    assert_refused(parse(read_times, "0,5\n1,7\n2,9\n"), &["header"]);
+}

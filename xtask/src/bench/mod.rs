@@ -1,0 +1,163 @@
+//! `cargo xtask bench`.
+
+mod command;
+mod stages;
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use plotters::chart::SeriesLabelPosition;
+use rfs_core::Tracker;
+use tbd_eval::Scenario;
+use xtask::ScalarFilter;
+
+use crate::chart::{self, Chart};
+use crate::project::{self, table};
+use command::{Cost, Scene};
+
+#[derive(Args)]
+pub(crate) struct Bench {
+    /// The folder for the tables and the plots
+    #[arg(short, long, value_name = "FOLDER", default_value = "target/bench")]
+    output: PathBuf,
+    /// How often each time is measured. The shortest counts
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
+    repeats: u32,
+    /// Time trackpy on the large scene too
+    #[arg(long)]
+    trackpy: bool,
+}
+
+/// The milliseconds that `work` takes.
+fn time<T>(work: impl FnOnce() -> Result<T>) -> Result<f64> {
+    let started = Instant::now();
+    std::hint::black_box(work()?);
+    Ok(1e3 * started.elapsed().as_secs_f64())
+}
+
+impl Bench {
+    pub(crate) fn run(self) -> Result<()> {
+        let (program, mut text) = (project::dimtrack()?, String::new());
+        let mut report = |title: &str, table: String| {
+            let section = format!("## {title}\n\n{table}\n");
+            print!("{section}");
+            text += &section;
+        };
+        let (baseline, filters) = self.filters()?;
+        report("The paper's scene, on one thread", filters);
+
+        let large = Scene::new(&program, 1024, 200, 100)?;
+        let [one, two] = [large.track(1, self.repeats)?, large.track(2, self.repeats)?];
+        ensure!(one.tracks == two.tracks, "the tracks depend on the number of threads");
+        let row = |name: &str, cost: &Cost| {
+            let Cost { per_frame, memory, f1, .. } = cost;
+            format!(
+                "{name} | {per_frame:.1} | {:.2} | {:.2} | {memory:.0} | {f1:.4}",
+                per_frame / baseline,
+                one.per_frame / per_frame
+            )
+        };
+        let mut rows = vec![row("dimtrack, 1 thread", &one), row("dimtrack, 2 threads", &two)];
+        if self.trackpy {
+            rows.push(row("trackpy, 1 thread", &large.trackpy()?));
+        }
+        report(
+            "1024 × 1024, 200 objects",
+            table("Program | ms a frame | Baseline frames | Speed-up | Peak MiB | F1", rows),
+        );
+        report("Where a frame's time goes, on one thread", stages::measure(&large.path(), self.repeats)?);
+        drop(large);
+        report("Scaling, on 2 threads", self.scaling(&program)?);
+        project::save(&self.output.join("bench.md"), text)
+    }
+
+    /// The baseline's milliseconds a frame, and the table of all filters against it.
+    fn filters(&self) -> Result<(f64, String)> {
+        const ONLINE: &str = "noise=rayleigh psf_sigma=0 lag=0";
+        let (mut totals, scenes) = ([0.0; 4], 3);
+        for seed in 0..scenes {
+            let frames = Scenario::paper(10.0).simulate(seed)?.frames;
+            let mut pipeline = dimtrack::Pipeline::new(&project::settings(ONLINE)?)?;
+            pipeline
+                .run::<dimtrack::Error>(frames.iter().map(|frame| Ok(frame.values().to_owned())), |_| {
+                    Ok(())
+                })?;
+            let known = dimtrack::Settings::KEYS
+                .iter()
+                .filter_map(|key| Some(format!("{}={}", key.name, pipeline.settings()?.get(key.name)?)));
+            let known = known.collect::<Vec<_>>().join(" ");
+            let mut best = [f64::INFINITY; 4];
+            // In turns, so that a slow spell of the machine meets them all.
+            for _ in 0..self.repeats {
+                best[0] = best[0].min(time(|| Ok(ScalarFilter::new(0).run(&frames)?))?);
+                for (best, settings) in best[1..].iter_mut().zip(["preset=paper", &known, ONLINE]) {
+                    *best = best.min(time(|| project::track(&frames, settings))?);
+                }
+            }
+            totals
+                .iter_mut()
+                .zip(best)
+                .for_each(|(total, best)| *total += best / (frames.len() as f64 * scenes as f64));
+        }
+        let names = [
+            "Scalar f64 baseline",
+            "Paper preset",
+            "Default engine, online",
+            "The same, with estimation over 200 frames",
+        ];
+        let rows =
+            names.iter().zip(totals).map(|(name, own)| format!("{name} | {own:.2} | {:.1}", totals[0] / own));
+        Ok((totals[0], table("Filter | ms a frame | Times the baseline", rows)))
+    }
+
+    fn scaling(&self, program: &std::path::Path) -> Result<String> {
+        // Each series has (side, objects, frames), and its last two differ tenfold.
+        let series = [
+            (
+                "Area and objects",
+                ["megapixels", "ms a frame"],
+                [(102, 2, 100), (324, 20, 100), (1024, 200, 100)],
+            ),
+            (
+                "Objects in 1024 × 1024",
+                ["objects", "ms a frame"],
+                [(1024, 50, 100), (1024, 500, 100), (1024, 5000, 100)],
+            ),
+            (
+                "Frames of 256 × 256",
+                ["frames", "peak MiB"],
+                [(256, 12, 100), (256, 12, 300), (256, 12, 3000)],
+            ),
+        ];
+        let (mut rows, mut charts) = (Vec::new(), Vec::new());
+        for (kind, (title, labels, cases)) in series.into_iter().enumerate() {
+            let mut points: Vec<[f64; 3]> = Vec::new();
+            for (side, count, frames) in cases {
+                let Cost { per_frame, memory, f1, .. } =
+                    Scene::new(program, side, count, frames)?.track(2, self.repeats.min(2))?;
+                let point = [
+                    [(side * side) as f64 / 1e6, per_frame],
+                    [count as f64, per_frame],
+                    [frames as f64, memory],
+                ][kind];
+                let growth = points.last().map_or(String::new(), |last| format!("{:.2}", point[1] / last[1]));
+                rows.push(format!("{title} | {side} | {count} | {frames} | {per_frame:.1} | {memory:.0} | {f1:.3} | {growth}"));
+                points.push([point[0], point[1], 0.0]);
+            }
+            let linear =
+                points.iter().map(|point| [point[0], points[0][1] * point[0] / points[0][0], 0.0]).collect();
+            let series = vec![("measured".into(), points), ("proportional".into(), linear)];
+            charts.push(Chart {
+                title: title.into(),
+                labels,
+                logarithmic: true,
+                legend: SeriesLabelPosition::UpperLeft,
+                series,
+            });
+        }
+        chart::save(&self.output.join("scaling.png"), &charts)?;
+        Ok(table("Series | Side | Objects | Frames | ms a frame | Peak MiB | F1 | Growth", rows))
+    }
+}
