@@ -30,7 +30,12 @@ def write_tiff(stack: Stack, out: Path) -> None:
         "pages": {"metadata": None},
         "big": {"bigtiff": True, "byteorder": ">"},
         "imagej-z": {"imagej": True, "metadata": {"axes": "ZYX"}},
-        "imagej-one-directory": {"imagej": True, "truncate": True, "byteorder": ">", "metadata": {"axes": "TYX"}},
+        "imagej-one-directory": {
+            "imagej": True,
+            "truncate": True,
+            "byteorder": ">",
+            "metadata": {"axes": "TYX"},
+        },
         "ome": {"ome": True, "metadata": {"axes": "TYX", "UUID": "urn:uuid:0"}},
         "tiles": {"tile": (16, 16), "compression": "zlib"},
         "lzw": {"compression": "lzw", "predictor": True, "rowsperstrip": 4},

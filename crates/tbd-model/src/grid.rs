@@ -45,7 +45,7 @@ impl Grid {
     /// The row-major index of the cell that holds a position, if it is on the grid.
     pub fn cell(&self, x: f64, y: f64) -> Option<usize> {
         let index =
-            |at: f64, size: usize| (at >= -0.5 && at < size as f64 - 0.5).then(|| (at + 0.5) as usize);
+            |at: f64, size: usize| (at >= -0.5 && at < size as f64 - 0.5).then_some((at + 0.5) as usize);
         Some(index(y, self.height)? * self.width + index(x, self.width)?)
     }
 }

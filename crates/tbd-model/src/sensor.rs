@@ -97,7 +97,10 @@ impl Sensor {
     /// The σ, in cells, of the round Gaussian with the spot's ratio of energy to peak height.
     pub fn spot_width(&self) -> f32 {
         let peak = tbd_simd::max(&self.kernel).max(1e-12);
-        ((tbd_simd::dot(&self.kernel, &self.kernel) / std::f32::consts::PI).sqrt() / peak).max(0.5).min(64.0)
+        smaller(
+            larger((tbd_simd::dot(&self.kernel, &self.kernel) / std::f32::consts::PI).sqrt() / peak, 0.5),
+            64.0,
+        )
     }
 
     /// The cells that any of `states` can light, whether on the grid or not.

@@ -173,8 +173,8 @@ mod tests {
             let start = stream.lanes;
             let mut draws = [0.0; 40 * LANES];
             stream.fill_uniform(&mut draws, 0.0, 1.0);
-            for lane in 0..LANES {
-                let seed = std::array::from_fn(|byte| start[byte / 4][lane].to_le_bytes()[byte % 4]);
+            for (lane, words) in (0..LANES).map(|lane| (lane, start.map(|words| words[lane]))) {
+                let seed = std::array::from_fn(|byte| words[byte / 4].to_le_bytes()[byte % 4]);
                 let mut scalar = Xoshiro128PlusPlus::from_seed(seed);
                 for &draw in draws.iter().skip(lane).step_by(LANES) {
                     assert_eq!(draw, unit(scalar.next_u32()), "{level}");

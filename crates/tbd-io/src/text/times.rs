@@ -30,6 +30,9 @@ fn parse(text: &str) -> Result<Vec<f64>, Fault> {
         Some(table) => table,
         None => {
             let titles: Vec<&str> = text.split_inclusive('\n').take_while(|line| !is_value(line)).collect();
+            if titles.last().is_some_and(|title| title.trim().eq_ignore_ascii_case("frame")) {
+                invalid!("there is a column `frame`, but none named `time`");
+            }
             let body = &text[titles.concat().len()..];
             let counts_frames = body
                 .lines()

@@ -70,5 +70,6 @@ fn times_are_lists_tables_or_stamps_and_must_increase() {
         assert_eq!(times.iter().map(|time| time - times[0]).collect::<Vec<_>>(), [0.0, 1.5, 4.0], "{text}");
     }
     assert_refused(parse(read_times, "time\n1\n3\n2\n"), &["line 4", "backwards"]);
+    assert_refused(parse(read_times, "frame\n0\n1\n"), &["`time`"]);
     assert_refused(parse(read_times, "0,5\n1,7\n2,9\n"), &["header"]);
 }

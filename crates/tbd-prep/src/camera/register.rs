@@ -3,6 +3,8 @@
 //! Each patch is located on its own, and a shift counts only if most agree on it. So moving objects on a
 //! featureless background, which all go their own way, leave the frames where they are.
 
+use tbd_simd::{larger, smaller};
+
 use crate::plane::{Plane, Taps};
 use crate::robust::{LeastSquares, median};
 
@@ -190,6 +192,6 @@ impl Landmark {
             sums = [sums[0] + a, sums[1] + b, sums[2] + a * a, sums[3] + b * b, sums[4] + a * b];
         }
         let [a, b, aa, bb, ab] = sums.map(|sum| sum / self.terms.len() as f32);
-        ((ab - a * b) / ((aa - a * a) * (bb - b * b)).sqrt()).max(0.0).min(1.0)
+        smaller(larger((ab - a * b) / ((aa - a * a) * (bb - b * b)).sqrt(), 0.0), 1.0)
     }
 }

@@ -208,7 +208,8 @@ kernel! {
             let wandering = share((steady - (lasting + doubt) / (usual + larger(doubt, 1e-20))) / 0.1) * share(usual / sigma - faintest);
             // A mere trace may as well be an error of the level, and taking that out would leave a ghost.
             let wandering = wandering * share(10.0 * lasting / (usual + sigma) - 1.0);
-            *detail -= wandering * larger(*detail - kept, 0.0);
+            // Under a bright wanderer, more may be left as such an error at no cost.
+            *detail -= wandering * larger(*detail - larger(kept, smaller(0.3 * usual, 3.0 * level_error)), 0.0);
         }
     }
 

@@ -6,7 +6,7 @@ use tomb_filter::{OverlapFilter, OverlapSettings, Smoother, SmootherSettings};
 
 use crate::{assert_repeatable, score};
 
-/// A filter that is told the scenario's spot and motion.
+/// A filter that is told the scenario's spot and motion, and that objects may be dark in a frame.
 fn filter(scenario: &Scenario) -> OverlapFilter {
     let sensor = match (
         scenario.psf.gaussian_widths().map(|[x, y]| GaussianSpot::new(x.into(), y.into()).unwrap()),
@@ -24,7 +24,9 @@ fn filter(scenario: &Scenario) -> OverlapFilter {
         UniformBirth::new(0.05, scenario.speed, 0.5 * scenario.intensity, 2.0 * scenario.intensity).unwrap();
     let model = Model::new(Grid::new(scenario.width, scenario.height).unwrap(), sensor, motion, birth, 0.995)
         .unwrap();
-    OverlapFilter::new(model, OverlapSettings::default()).unwrap()
+    let mut settings = OverlapSettings::default();
+    settings.dark_probability = 0.01;
+    OverlapFilter::new(model, settings).unwrap()
 }
 
 fn smoother(scenario: &Scenario) -> Smoother {
