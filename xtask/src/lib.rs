@@ -3,3 +3,7 @@
 mod reference;
 
 pub use reference::ScalarFilter;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/crates.md")]
+struct Manual;

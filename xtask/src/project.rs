@@ -39,9 +39,12 @@ pub(crate) fn cargo() -> Command {
     command(env::var_os("CARGO").unwrap_or("cargo".into()))
 }
 
-/// Builds the `dimtrack` command, and returns its path.
+pub(crate) fn build_dimtrack() -> Result<()> {
+    run(cargo().args(["build", "--release", "--bin", "dimtrack"]))
+}
+
+/// Where the `dimtrack` command is, once built.
 pub(crate) fn dimtrack() -> Result<PathBuf> {
-    run(cargo().args(["build", "--release", "--bin", "dimtrack"]))?;
     Ok(release_folder()?.join("dimtrack").with_extension(env::consts::EXE_EXTENSION))
 }
 

@@ -19,7 +19,10 @@ impl Test {
             // Downloading takes no processor, so it goes beside the Rust build.
             let programs = wanted("python").then(|| scope.spawn(project::python_programs));
             if wanted("rust") {
+                // This builds the command too, for its own tests.
                 run(cargo().args(["test", "--release", "--locked"]))?;
+            } else {
+                project::build_dimtrack()?;
             }
             if let Some(programs) = programs {
                 test_python(&programs.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)?;

@@ -95,3 +95,11 @@ fn the_vector_filter_agrees_with_the_scalar_one() {
         (twins(ScalarFilter::new(1).run(&frames).unwrap()), twins(vector(0).unwrap().run(&frames).unwrap()));
     assert!(own > 300 && 10 * found > 9 * own, "{found} against {own}");
 }
+
+#[test]
+fn the_manual_lists_every_setting() {
+    let table = include_str!("../../docs/settings.md").split_once("## All settings").unwrap().1;
+    for key in dimtrack::Settings::KEYS {
+        assert!(table.contains(&format!("`{}`", key.name)), "{}", key.name);
+    }
+}

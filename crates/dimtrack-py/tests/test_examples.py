@@ -1,5 +1,7 @@
+import os
 import re
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 from unittest import mock
@@ -34,6 +36,15 @@ def test_the_manual_hands_over_to_trackpy_and_napari(monkeypatch):
     assert names["diffusion"] == pytest.approx(0.7**2 / 2, rel=0.25)
     (layer,) = napari.Viewer().add_tracks.call_args.args
     assert layer.shape == (len(names["tracks"]), 4)
+
+
+@pytest.mark.skipif("DIMTRACK_COMMAND" not in os.environ, reason="`cargo xtask test` names the command")
+def test_the_tutorial_runs(tmp_path):
+    text = (PACKAGE.parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    program = f'"{os.environ["DIMTRACK_COMMAND"]}"'
+    for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines():
+        subprocess.run(line.replace("dimtrack", program, 1), shell=True, cwd=tmp_path, check=True)
+    assert dimtrack.score(tmp_path / "recording.truth.csv", tmp_path / "tracks.csv")["f1"] > 0.95
 
 
 def test_worker_processes_give_the_serial_result(tmp_path):

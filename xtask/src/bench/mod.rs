@@ -39,6 +39,7 @@ fn time<T>(work: impl FnOnce() -> Result<T>) -> Result<f64> {
 
 impl Bench {
     pub(crate) fn run(self) -> Result<()> {
+        project::build_dimtrack()?;
         let (program, mut text) = (project::dimtrack()?, String::new());
         let mut report = |title: &str, table: String| {
             let section = format!("## {title}\n\n{table}\n");
