@@ -9,6 +9,11 @@ use crate::robust::{median, scatter, sort_eight};
 /// The side of a tile in pixels.
 const SIDE: usize = 16;
 
+/// How many σ from the mean a pixel is an outlier, and the factor that restores a normal law's σ without those.
+type Clip = (f32, f32);
+const CLIP: Clip = (3.0, 1.0135);
+const WIDE_CLIP: Clip = (7.0, 1.0);
+
 /// One value per tile, interpolated bilinearly between the tiles' centres.
 #[derive(Clone, Debug)]
 pub(crate) struct Field {
@@ -18,11 +23,20 @@ pub(crate) struct Field {
 impl Field {
     /// The level of each tile and the standard deviation about it, with outliers clipped away.
     pub(crate) fn measure(image: &Plane) -> (Self, Self) {
-        Self::measure_against(image, None)
+        Self::measure_within(image, None, CLIP)
     }
 
-    /// The same for the image less a multiple of another.
-    pub(crate) fn measure_against(image: &Plane, other: Option<(&Plane, f32)>) -> (Self, Self) {
+    /// The same for noise with a long bright tail, whose level and spread the usual clipping would understate.
+    pub(crate) fn measure_skewed(image: &Plane) -> (Self, Self) {
+        Self::measure_within(image, None, WIDE_CLIP)
+    }
+
+    /// Like [`Self::measure`], for the image less a multiple of another.
+    pub(crate) fn measure_against(image: &Plane, other: &Plane, factor: f32) -> (Self, Self) {
+        Self::measure_within(image, Some((other, factor)), CLIP)
+    }
+
+    fn measure_within(image: &Plane, other: Option<(&Plane, f32)>, clip: Clip) -> (Self, Self) {
         let (across, down) = (image.width.div_ceil(SIDE), image.height.div_ceil(SIDE));
         let bands = (0..down).into_par_iter().with_min_len((1 << 11) / image.width).flat_map_iter(|band| {
             (0..across).map(move |column| {
@@ -41,7 +55,7 @@ impl Field {
                             .for_each(|(out, other)| *out -= factor * other);
                     }
                 }
-                clipped_moments(&tile)
+                clipped_moments(&tile, clip)
             })
         });
         let (levels, spreads) = bands.unzip();
@@ -171,13 +185,14 @@ kernel! {
         }
     }
 
-    /// The mean and standard deviation of the known pixels within 3 σ, by iteration; NaN with too few.
+    /// The mean and standard deviation of the known pixels within the clip, by iteration; NaN with too few.
     ///
     /// A median absolute deviation would be zero on data whose noise is below one grey level. This is not.
-    fn clipped_moments(tile: &[[f32; SIDE]; SIDE]) -> (f32, f32) {
+    fn clipped_moments(tile: &[[f32; SIDE]; SIDE], clip: Clip) -> (f32, f32) {
         let first = tile.as_flattened().iter().copied().find(|&value| known(value)).unwrap_or(f32::NAN);
         let (mut mean, mut limit) = robust_start(tile, first);
         let mut spread = f32::INFINITY;
+        limit *= clip.0 / CLIP.0;
         for _ in 0..8 {
             let (mut counts, mut sums, mut squares) = ([0.0; SIDE], [0.0; SIDE], [0.0; SIDE]);
             for row in tile {
@@ -193,14 +208,13 @@ kernel! {
             if count < 4.0 {
                 return (f32::NAN, f32::NAN);
             }
-            // Clipping a normal law at 3 σ takes 1.3% off its standard deviation.
-            let narrower = 1.0135 * larger(square / count - (sum / count).powi(2), 0.0).sqrt();
+            let narrower = clip.1 * larger(square / count - (sum / count).powi(2), 0.0).sqrt();
             // Coarse data may have nothing but one value left. Its rare other values are then the noise.
             if narrower < 1e-3 * spread && spread < f32::INFINITY {
                 break;
             }
-            let settled = (3.0 * narrower / limit - 1.0).abs() < 0.15 || narrower == 0.0;
-            (mean, spread, limit) = (mean + sum / count, narrower, 3.0 * narrower);
+            let settled = (clip.0 * narrower / limit - 1.0).abs() < 0.15 || narrower == 0.0;
+            (mean, spread, limit) = (mean + sum / count, narrower, clip.0 * narrower);
             if settled {
                 break;
             }

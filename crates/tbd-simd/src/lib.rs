@@ -14,7 +14,7 @@ pub use indexed::{gather, gather_columns, scatter_add};
 pub use math::{exp, larger, ln, nearest, smaller};
 pub use reduce::{LANES, add_scaled, dot, max, range, scale, sum, sum_lanes};
 pub use stream::Stream;
-pub use systematic::{MOST_DRAWS, draw_systematic};
+pub use systematic::draw_systematic;
 
 /// What [`kernel!`] expands to. Not for direct use.
 #[doc(hidden)]

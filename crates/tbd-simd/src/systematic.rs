@@ -7,11 +7,11 @@ use crate::LANES;
 use crate::dispatch::level;
 
 /// The most indices that one call draws.
-pub const MOST_DRAWS: usize = 1 << 23;
+const MOST_DRAWS: usize = 1 << 23;
 /// Weights per pass.
 const PASS: usize = 16 * LANES;
 
-/// Draws `count` indices in rising order, at most [`MOST_DRAWS`], in proportion to `weights`.
+/// Draws `count` indices in rising order, at most 2²³, in proportion to `weights`.
 ///
 /// `offset` is one uniform draw from [0, 1). There are none unless the weights have a positive, finite sum.
 pub fn draw_systematic(weights: &[f32], count: usize, offset: f32, indices: &mut Vec<u32>) {

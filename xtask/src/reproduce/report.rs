@@ -92,7 +92,7 @@ fn trajectories(path: &Path, record: &Record) -> Result<()> {
             )
         }))?;
         for (rows, style) in
-            [(&scene.truth, WHITE.stroke_width(3)), (&tracks, RGBColor(255, 60, 60).stroke_width(1))]
+            [(&scene.truth, WHITE.stroke_width(4)), (&tracks, RGBColor(255, 40, 40).stroke_width(2))]
         {
             let mut paths: BTreeMap<u64, Vec<_>> = BTreeMap::new();
             rows.iter()

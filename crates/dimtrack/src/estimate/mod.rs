@@ -63,6 +63,21 @@ pub(crate) fn complete(
         seed: Some(0),
         ..Settings::default()
     });
+    let [numbers @ .., birth_threshold] = estimated_numbers(&mut settings).map(|number| number.is_none());
+    let open = numbers.contains(&true)
+        || settings.motion.is_none()
+        || (settings.filter == Some(Filter::Tmb) && birth_threshold);
+    if open && settings.preset != Some(Preset::Paper) {
+        let pilot = Pilot::new(&settings, frames, steps)?;
+        let estimates = estimate(&settings, &pilot, grid.cells() as f64 / pilot.grid.cells() as f64)?;
+        settings = settings.or(estimates);
+    }
+    // A cell says nothing of the place within it, so such tracks need more particles, which also cost less.
+    settings.particles.get_or_insert(if settings.psf_sigma == Some(0.0) { 1600 } else { 800 });
+    Ok(settings)
+}
+
+fn estimated_numbers(settings: &mut Settings) -> [&mut Option<f64>; 7] {
     let Settings {
         psf_sigma,
         speed,
@@ -73,17 +88,7 @@ pub(crate) fn complete(
         birth_threshold,
         ..
     } = settings;
-    let open = [psf_sigma, speed, position_noise, velocity_noise, objects, min_intensity].contains(&None)
-        || settings.motion.is_none()
-        || (settings.filter == Some(Filter::Tmb) && birth_threshold.is_none());
-    if open && settings.preset != Some(Preset::Paper) {
-        let pilot = Pilot::new(&settings, frames, steps)?;
-        let estimates = estimate(&settings, &pilot, grid.cells() as f64 / pilot.grid.cells() as f64)?;
-        settings = settings.or(estimates);
-    }
-    // A cell says nothing of the place within it, so such tracks need more particles, which also cost less.
-    settings.particles.get_or_insert(if settings.psf_sigma == Some(0.0) { 1600 } else { 800 });
-    Ok(settings)
+    [psf_sigma, speed, position_noise, velocity_noise, objects, min_intensity, birth_threshold]
 }
 
 /// The estimates, for frames of `area` times the pilot's.
@@ -108,20 +113,8 @@ fn estimate(given: &Settings, pilot: &Pilot, area: f64) -> Result<Settings, Erro
             _ => 3.0,
         });
     }
-    let Settings {
-        psf_sigma,
-        speed,
-        position_noise,
-        velocity_noise,
-        objects,
-        min_intensity,
-        birth_threshold,
-        ..
-    } = &mut trial;
-    for value in [psf_sigma, speed, position_noise, velocity_noise, objects, min_intensity, birth_threshold]
-        .into_iter()
-        .flatten()
-    {
+    // Three digits are all that an estimate is good for.
+    for value in estimated_numbers(&mut trial).into_iter().flatten() {
         *value = format!("{value:.2e}").parse().unwrap_or(*value);
     }
     Ok(trial)

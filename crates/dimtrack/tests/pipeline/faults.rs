@@ -61,6 +61,12 @@ fn rounding_to_twice_the_noise() {
 }
 
 #[test]
+fn a_clipped_black_level() {
+    let (frames, truth) = scene("spots", 3.0, 5, 1);
+    assert_tracked(&run(&frames.mapv(|value| (value - 0.3).max(0.0)), "").rows, &truth);
+}
+
+#[test]
 fn a_repeated_frame() {
     let mut last = Array2::zeros((64, 64));
     let warnings = assert_survives("", |(time, y, x), value| {

@@ -37,7 +37,7 @@ impl Block {
             (&*images[calmest], frames[calmest].gain)
         });
         let measure = |(image, frame): (&Cow<'_, Plane>, &&Waiting)| {
-            Field::measure_against(image, Some((reference, frame.gain / own_gain)))
+            Field::measure_against(image, reference, frame.gain / own_gain)
         };
         let skies: Vec<_> = images.par_iter().zip(frames).map(measure).collect();
 

@@ -124,6 +124,14 @@ impl<'a> View<'a> {
     }
 }
 
+/// Whether many pixels have the lowest value, as with photon counts or a clipped black level. The noise can
+/// then only go up.
+fn rests_on_floor(image: &Plane) -> bool {
+    let values: Vec<f32> = scatter(image.pixels.len(), 512).map(|index| image.pixels[index]).collect();
+    let lowest = tbd_simd::range(&values).0;
+    25 * values.iter().filter(|&&value| value == lowest).count() > values.len()
+}
+
 /// The frame's values and variances in noise units, and its typical noise, which is at least `least_noise`.
 pub(super) fn subtract(
     template: &Template,
@@ -134,7 +142,8 @@ pub(super) fn subtract(
 ) -> (Plane, Plane, f32) {
     let view = View::new(template, offset);
     let mut values = view.residual(&frame.image, view.fit(frame, refocus), refocus);
-    let (level, mut noise) = Field::measure(&values);
+    let (level, mut noise) =
+        if rests_on_floor(&frame.image) { Field::measure_skewed(&values) } else { Field::measure(&values) };
     let typical = noise.typical().max(least_noise);
     // A saturated or clipped region has no noise of its own, and must not look infinitely precise.
     noise.tiles.pixels.iter_mut().for_each(|sigma| *sigma = sigma.max(0.5 * typical).max(least_noise));

@@ -113,14 +113,22 @@ fn dark_frames_are_filled_and_rows_come_after_the_lag() {
 fn uneven_steps_are_followed() {
     let mut scenario = Scenario::spots(2.0);
     scenario.speed = 0.8;
-    let mut scene = scenario.simulate(0).unwrap();
     let kept: Vec<usize> = (0..100).filter(|frame| frame % 10 < 5).collect();
-    let step = |frame: usize| if frame.is_multiple_of(10) { 6.0 } else { 1.0 };
-    scene.frames =
-        kept.iter().map(|&frame| scene.frames[frame].clone().with_step(step(frame)).unwrap()).collect();
-    scene.truth.retain_mut(|row| kept.binary_search(&row.frame).map(|index| row.frame = index).is_ok());
-    let score = score(&scene, &smoother(&scenario).run(&scene.frames).unwrap());
-    assert!(score.f1 > 0.97 && score.switches == 0, "{score:?}");
+    let [told, untold] = [6.0, 1.0].map(|gap| {
+        let scores = scenes(&scenario, 3).map(|mut scene| {
+            let step = |frame: usize| if frame.is_multiple_of(10) { gap } else { 1.0 };
+            scene.frames = kept
+                .iter()
+                .map(|&frame| scene.frames[frame].clone().with_step(step(frame)).unwrap())
+                .collect();
+            scene
+                .truth
+                .retain_mut(|row| kept.binary_search(&row.frame).map(|index| row.frame = index).is_ok());
+            score(&scene, &smoother(&scenario).run(&scene.frames).unwrap())
+        });
+        scores.fold((1.0f64, 0), |total, score| (total.0.min(score.f1), total.1 + score.switches))
+    });
+    assert!(told.0 > 0.97 && 10 * told.1 < untold.1, "{told:?}, {untold:?}");
 }
 
 #[test]
