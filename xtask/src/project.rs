@@ -18,8 +18,10 @@ fn release_folder() -> Result<PathBuf> {
 }
 
 pub(crate) fn run(command: &mut Command) -> Result<()> {
-    let status = command.status().with_context(|| format!("{command:?} cannot be started"))?;
-    ensure!(status.success(), "{command:?} failed: {status}");
+    let words = [command.get_program()].into_iter().chain(command.get_args());
+    let line = words.map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ");
+    let status = command.status().with_context(|| format!("`{line}` cannot be started"))?;
+    ensure!(status.success(), "`{line}` failed: {status}");
     Ok(())
 }
 

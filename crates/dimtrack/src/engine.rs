@@ -122,7 +122,7 @@ impl Engine {
         (own.track_particles, own.report_threshold, own.max_tracks, own.seed) =
             (particles, threshold, max_tracks, seed);
         // Wider spots have fewer distinct places.
-        own.particles_per_cell = (1.0 / energy(settings).sqrt()).max(0.1);
+        own.particles_per_cell = (1.6 / energy(settings)).clamp(0.1, 1.0);
         if !is_radar(settings) {
             // A fluctuating radar return is dark and bright by its own law.
             (own.dark_probability, own.evidence_ceiling) = (0.01, 10.0);

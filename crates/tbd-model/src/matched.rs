@@ -73,14 +73,20 @@ impl MatchedFilter {
         let losses = widths.map(|sigma| 2.0 * (1.0 - (-0.25 / (sigma * sigma)).exp()));
         let origin = [self.region.columns().start as f32, self.region.rows().start as f32];
         out.resize(states.x.len(), 0.0);
-        let (mut corners, mut fractions, mut found) = ([[0; BATCH]; 2], [[0.0; BATCH]; 2], [[0.0; 2]; BATCH]);
+        let (mut corners, mut fractions, mut around) =
+            ([0; BATCH], [[0.0; BATCH]; 2], [[[0.0; 2]; BATCH]; 4]);
         let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
         for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
-            for (axis, positions) in [x, y].into_iter().enumerate() {
-                split(positions, origin[axis], size[axis] as i32, &mut corners[axis], &mut fractions[axis]);
+            split([x, y], origin, size.map(|side| side as i32), &mut corners, &mut fractions);
+            let (upper, lower) =
+                (&self.cells[..self.cells.len() - size[0] - PADDING], &self.cells[size[0] + PADDING..]);
+            for (index, &corner) in corners.iter().enumerate().take(out.len()) {
+                let corner = corner as usize;
+                let (upper, lower) = (&upper[corner..corner + 2], &lower[corner..corner + 2]);
+                (around[0][index], around[1][index]) = (upper[0], upper[1]);
+                (around[2][index], around[3][index]) = (lower[0], lower[1]);
             }
-            interpolate(&self.cells, size[0] + PADDING, &corners, &fractions, &mut found[..out.len()]);
-            quadratic(&found, &fractions, losses, intensity, out);
+            quadratic(&around, &fractions, losses, intensity, out);
         }
     }
 }
@@ -144,28 +150,31 @@ kernel! {
         }
     }
 
-    fn split(positions: &[f32], origin: f32, size: i32, corners: &mut [u32], fractions: &mut [f32]) {
-        for ((corner, fraction), position) in corners.iter_mut().zip(fractions).zip(positions) {
-            let low = nearest(position - origin - 0.5).min(size - 2).max(0);
-            (*corner, *fraction) = (low as u32, smaller(larger(position - origin - low as f32, 0.0), 1.0));
+    /// The index of the cell above and left of each position, and the fractions of a cell from it.
+    fn split(positions: [&[f32]; 2], origin: [f32; 2], size: [i32; 2], corners: &mut [u32; BATCH], fractions: &mut [[f32; BATCH]; 2]) {
+        let along = |position: f32, axis: usize| {
+            let low = nearest(position - origin[axis] - 0.5).min(size[axis] - 2).max(0);
+            (low, smaller(larger(position - origin[axis] - low as f32, 0.0), 1.0))
+        };
+        let [across, down] = fractions;
+        for ((corner, (across, down)), (&x, &y)) in corners.iter_mut().zip(across.iter_mut().zip(down)).zip(positions[0].iter().zip(positions[1])) {
+            let (column, row);
+            ((column, *across), (row, *down)) = (along(x, 0), along(y, 1));
+            *corner = (row * (size[0] + PADDING as i32) + column) as u32;
         }
     }
 
-    fn interpolate(cells: &[[f32; 2]], width: usize, corners: &[[u32; BATCH]; 2], fractions: &[[f32; BATCH]; 2], out: &mut [[f32; 2]]) {
-        let cells = cells.as_flattened();
-        for (index, out) in out.iter_mut().enumerate().take(BATCH) {
-            let start = 2 * (corners[1][index] as usize * width + corners[0][index] as usize);
-            let (upper, lower) = (&cells[start..start + 4], &cells[start + 2 * width..][..4]);
-            let blend: [f32; 4] = std::array::from_fn(|k| upper[k] + fractions[1][index] * (lower[k] - upper[k]));
-            *out = std::array::from_fn(|k| blend[k] + fractions[0][index] * (blend[k + 2] - blend[k]));
-        }
-    }
-
-    fn quadratic(found: &[[f32; 2]], fractions: &[[f32; BATCH]; 2], losses: [f32; 2], intensities: &[f32], out: &mut [f32]) {
-        let places = fractions[0].iter().zip(&fractions[1]);
-        for (((out, intensity), [slope, information]), (x, y)) in out.iter_mut().zip(intensities).zip(found).zip(places) {
-            let energy = information * (1.0 - losses[0] * x * (1.0 - x)) * (1.0 - losses[1] * y * (1.0 - y));
-            *out = intensity * (slope - 0.5 * intensity * energy);
+    /// Interpolates the slope and the information between the four cells `around`, and forms the log-ratio.
+    fn quadratic(around: &[[[f32; 2]; BATCH]; 4], fractions: &[[f32; BATCH]; 2], losses: [f32; 2], intensities: &[f32], out: &mut [f32]) {
+        for index in 0..out.len().min(intensities.len()).min(BATCH) {
+            let (x, y, intensity) = (fractions[0][index], fractions[1][index], intensities[index]);
+            let blend = |part: usize| {
+                let upper = around[0][index][part] + x * (around[1][index][part] - around[0][index][part]);
+                let lower = around[2][index][part] + x * (around[3][index][part] - around[2][index][part]);
+                upper + y * (lower - upper)
+            };
+            let energy = blend(1) * (1.0 - losses[0] * x * (1.0 - x)) * (1.0 - losses[1] * y * (1.0 - y));
+            out[index] = intensity * (blend(0) - 0.5 * intensity * energy);
         }
     }
 }

@@ -1,5 +1,7 @@
 //! A part of a frame, ready for the likelihood.
 
+use rayon::prelude::*;
+
 use crate::Region;
 
 /// The values and noise variances of a rectangle of cells, all finite. [`crate::Sensor::load`] fills it.
@@ -12,6 +14,9 @@ pub struct Patch {
 
 /// The variance of a cell that gives no evidence.
 pub(crate) const MASKED: f32 = 1e15;
+
+/// Cells per unit of parallel work.
+const LARGE: usize = 1 << 17;
 
 impl Patch {
     /// The cells that it covers.
@@ -32,6 +37,16 @@ impl Patch {
     /// Becomes a copy of the cells of `source` that lie in `region`.
     pub fn copy_from(&mut self, source: &Self, region: Region) {
         self.region = region.intersect(&source.region);
+        if self.region == source.region && source.values.len() > LARGE {
+            for (own, other) in [(&mut self.values, &source.values), (&mut self.variances, &source.variances)]
+            {
+                own.resize(other.len(), 0.0);
+                own.par_chunks_mut(LARGE)
+                    .zip(other.par_chunks(LARGE))
+                    .for_each(|(own, other)| own.copy_from_slice(other));
+            }
+            return;
+        }
         self.values.clear();
         self.variances.clear();
         for span in source.region.spans(self.region) {

@@ -38,27 +38,22 @@ impl Field {
 
     fn measure_within(image: &Plane, other: Option<(&Plane, f32)>, clip: Clip) -> (Self, Self) {
         let (across, down) = (image.width.div_ceil(SIDE), image.height.div_ceil(SIDE));
-        let bands = (0..down).into_par_iter().with_min_len((1 << 11) / image.width).flat_map_iter(|band| {
-            (0..across).map(move |column| {
-                // The last tile of a row or column reaches back, so that it is whole.
-                let start = |tile: usize, size: usize| (tile * SIDE).min(size.saturating_sub(SIDE));
-                let (left, top) = (start(column, image.width), start(band, image.height));
-                let mut tile = [[f32::NAN; SIDE]; SIDE];
-                for (out, y) in tile.iter_mut().zip(top..image.height) {
-                    match image.row(y)[left..].first_chunk() {
-                        Some(whole) => *out = *whole,
-                        None => out[..image.width].copy_from_slice(image.row(y)),
-                    }
-                    if let Some((other, factor)) = other {
-                        out.iter_mut()
-                            .zip(&other.row(y)[left..])
-                            .for_each(|(out, other)| *out -= factor * other);
-                    }
+        let bands = (0..down).into_par_iter().with_min_len((1 << 11) / image.width);
+        let bands = bands.map_init(
+            || vec![[[f32::NAN; SIDE]; SIDE]; across],
+            |tiles, band| {
+                for (line, y) in (tile_start(band, image.height)..image.height).take(SIDE).enumerate() {
+                    spread_row(
+                        image.row(y),
+                        other.map(|(other, factor)| (other.row(y), factor)),
+                        line,
+                        tiles,
+                    );
                 }
-                clipped_moments(&tile, clip)
-            })
-        });
-        let (levels, spreads) = bands.unzip();
+                tiles.iter().map(|tile| clipped_moments(tile, clip)).collect::<Vec<_>>()
+            },
+        );
+        let (levels, spreads) = bands.collect::<Vec<_>>().into_iter().flatten().unzip();
         let field = |pixels| Self { tiles: Plane { width: across, height: down, pixels } };
         (field(levels).smoothed_twice(), field(spreads).smoothed())
     }
@@ -128,6 +123,12 @@ impl Field {
     }
 }
 
+/// The last tile of a row or column reaches back, so that it is whole.
+#[inline(always)]
+fn tile_start(tile: usize, size: usize) -> usize {
+    (tile * SIDE).min(size.saturating_sub(SIDE))
+}
+
 /// A level and a clipping distance from the 4 × 4 parts of a tile, which hold even if objects cover half of it.
 #[inline(always)]
 fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
@@ -165,6 +166,24 @@ fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
 }
 
 kernel! {
+    /// Copies a row of the image, less a multiple of another, into one line of each tile.
+    fn spread_row(row: &[f32], other: Option<(&[f32], f32)>, line: usize, tiles: &mut [[[f32; SIDE]; SIDE]]) {
+        for (column, tile) in tiles.iter_mut().enumerate() {
+            let part = |row: &[f32]| {
+                row[tile_start(column, row.len())..].first_chunk().copied().unwrap_or_else(|| {
+                    let mut padded = [f32::NAN; SIDE];
+                    padded[..row.len()].copy_from_slice(row);
+                    padded
+                })
+            };
+            let mut own = part(row);
+            if let Some((other, factor)) = other {
+                own.iter_mut().zip(part(other)).for_each(|(own, other)| *own -= factor * other);
+            }
+            tile[line] = own;
+        }
+    }
+
     fn interpolate(upper: &[f32], lower: &[f32], share: f32, extend: bool, out: &mut [f32]) {
         let last = upper.len() - 1;
         let node = |tile: usize| upper[tile.min(last)] + share * (lower[tile.min(last)] - upper[tile.min(last)]);

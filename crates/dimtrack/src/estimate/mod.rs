@@ -42,39 +42,48 @@ pub(crate) fn complete_sensor(settings: &mut Settings, frames: &[Array2<f32>]) {
     }
 }
 
-/// `settings` with everything filled in that the tracks depend on.
-pub(crate) fn complete(
-    mut settings: Settings,
-    grid: Grid,
-    frames: &[Array2<f32>],
-    steps: &[f64],
-) -> Result<Settings, Error> {
-    complete_sensor(&mut settings, frames);
-    let mut settings = settings.or(Settings {
-        polarity: Some(Polarity::Bright),
-        model_error: Some(0.12),
-        false_tracks: Some(1e-4),
-        min_existence: Some(0.5),
-        background: Some(Background::Estimate),
-        causal: Some(false),
-        register: Some(true),
-        filter: Some(Filter::Tomb),
+/// Settings that are complete enough to prepare frames with, and what the rest is estimated from.
+pub(crate) struct Estimation {
+    pub(crate) settings: Settings,
+    pilot: Option<Pilot>,
+}
 
-        seed: Some(0),
-        ..Settings::default()
-    });
-    let [numbers @ .., birth_threshold] = estimated_numbers(&mut settings).map(|number| number.is_none());
-    let open = numbers.contains(&true)
-        || settings.motion.is_none()
-        || (settings.filter == Some(Filter::Tmb) && birth_threshold);
-    if open && settings.preset != Some(Preset::Paper) {
-        let pilot = Pilot::new(&settings, frames, steps)?;
-        let estimates = estimate(&settings, &pilot, grid.cells() as f64 / pilot.grid.cells() as f64)?;
-        settings = settings.or(estimates);
+impl Estimation {
+    pub(crate) fn new(mut settings: Settings, frames: &[Array2<f32>], steps: &[f64]) -> Result<Self, Error> {
+        complete_sensor(&mut settings, frames);
+        let mut settings = settings.or(Settings {
+            polarity: Some(Polarity::Bright),
+            model_error: Some(0.12),
+            false_tracks: Some(1e-4),
+            min_existence: Some(0.5),
+            background: Some(Background::Estimate),
+            causal: Some(false),
+            register: Some(true),
+            filter: Some(Filter::Tomb),
+
+            seed: Some(0),
+            ..Settings::default()
+        });
+        let [numbers @ .., birth_threshold] = estimated_numbers(&mut settings).map(|number| number.is_none());
+        let open = numbers.contains(&true)
+            || settings.motion.is_none()
+            || (settings.filter == Some(Filter::Tmb) && birth_threshold);
+        let pilot =
+            (open && settings.preset != Some(Preset::Paper)).then(|| Pilot::new(&settings, frames, steps));
+        Ok(Self { pilot: pilot.transpose()?, settings })
     }
-    // A cell says nothing of the place within it, so such tracks need more particles, which also cost less.
-    settings.particles.get_or_insert(if settings.psf_sigma == Some(0.0) { 1600 } else { 800 });
-    Ok(settings)
+
+    /// The settings with everything filled in that the tracks of frames of this grid depend on.
+    pub(crate) fn finish(self, grid: Grid) -> Result<Settings, Error> {
+        let mut settings = self.settings;
+        if let Some(pilot) = self.pilot {
+            let estimates = estimate(&settings, &pilot, grid.cells() as f64 / pilot.grid.cells() as f64)?;
+            settings = settings.or(estimates);
+        }
+        // A cell says nothing of the place within it, so such tracks need more particles, which also cost less.
+        settings.particles.get_or_insert(if settings.psf_sigma == Some(0.0) { 1600 } else { 800 });
+        Ok(settings)
+    }
 }
 
 fn estimated_numbers(settings: &mut Settings) -> [&mut Option<f64>; 7] {

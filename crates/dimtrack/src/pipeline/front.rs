@@ -4,7 +4,8 @@ use ndarray::Array2;
 use tbd_model::{Frame, Grid};
 
 use super::stage::{Stage, prep_settings};
-use crate::{Background, Error, Noise, Preset, Scale, Settings, Warning, estimate};
+use crate::estimate::Estimation;
+use crate::{Background, Error, Noise, Preset, Scale, Settings, Warning};
 
 /// The bytes that the background's window, and the smoother's lag, may each take by default.
 const MEMORY: usize = 1 << 31;
@@ -19,6 +20,8 @@ pub(super) struct Front {
     /// The first frames with their times, until the settings are complete and `stage` exists.
     first: Vec<(Array2<f32>, Option<f64>)>,
     stage: Option<Stage>,
+    /// The first prepared frame, until it is taken.
+    ahead: Option<Frame>,
     previous: Option<Array2<f32>>,
     time: Option<f64>,
     interval: f64,
@@ -38,6 +41,7 @@ impl Front {
             grid,
             first,
             stage,
+            ahead: None,
             previous,
             time,
             interval: 1.0,
@@ -133,12 +137,16 @@ impl Front {
         let steps: Vec<f64> =
             [1.0].into_iter().chain(times.windows(2).map(|pair| self.step(pair[0], pair[1]))).collect();
 
-        self.settings = estimate::complete(self.settings.clone(), grid, &frames, &steps)?;
-        let amplitudes =
-            self.settings.noise == Some(Noise::Rayleigh) && self.settings.scale != Some(Scale::Decibels);
+        let estimation = Estimation::new(self.settings.clone(), &frames, &steps)?;
+        let Settings { noise, scale, .. } = estimation.settings;
+        let amplitudes = noise == Some(Noise::Rayleigh) && scale != Some(Scale::Decibels);
         self.negative = amplitudes && frames.iter().take(2).flatten().any(|&value| value < 0.0);
-        let stage = self.stage.insert(Stage::new(&self.settings)?);
-        frames.into_iter().zip(steps).try_for_each(|(frame, step)| stage.push(frame, step))
+        let mut stage = Stage::new(&estimation.settings)?;
+        frames.into_iter().zip(steps).try_for_each(|(frame, step)| stage.push(frame, step))?;
+        // Neither the trials nor the first background keep all threads busy on their own.
+        let (settings, ahead) = rayon::join(|| estimation.finish(grid), || stage.pop());
+        (self.settings, self.ahead, self.stage) = (settings?, ahead?, Some(stage));
+        Ok(())
     }
 
     pub(super) fn close(&mut self) -> Result<(), Error> {
@@ -151,7 +159,9 @@ impl Front {
     }
 
     pub(super) fn pop(&mut self) -> Result<Option<Frame>, Error> {
-        self.stage.as_mut().map_or(Ok(None), Stage::pop)
+        self.ahead
+            .take()
+            .map_or_else(|| self.stage.as_mut().map_or(Ok(None), Stage::pop), |frame| Ok(Some(frame)))
     }
 
     pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {

@@ -76,21 +76,25 @@ impl Trajectory {
     pub(super) fn smooth(&mut self, now: usize) {
         // A track that the filter gave up is dead after its last frame.
         let given_up = self.end() <= now;
-        let mut later: Option<(f64, Gaussian)> = None;
+        let mut later: Option<(f64, &Gaussian)> = None;
         for node in self.nodes.iter_mut().rev() {
-            let (mut existence, mut state) = (node.existence, node.state);
+            let (mut existence, mut looked_back) = (node.existence, None);
             if let Some((alive_later, later_state)) = later {
                 let gone = 1.0 - node.existence * node.survival;
                 let died_here = if gone > 0.0 { node.existence * (1.0 - node.survival) / gone } else { 0.0 };
                 existence = alive_later + (1.0 - alive_later) * died_here;
-                if let Some(link) = node.link.filter(|_| alive_later > 1e-6) {
-                    state = node.state.mix(&link.look_back(&later_state), alive_later / existence);
-                }
+                let link = node.link.as_ref().filter(|_| alive_later > 1e-6);
+                looked_back = link.map(|link| (link.look_back(later_state), alive_later / existence));
             } else if given_up {
                 existence = existence.min(0.01);
             }
-            (node.smoothed, node.alive) = (state, existence * node.born);
-            later = Some((existence, state));
+            node.smoothed = match &looked_back {
+                Some((state, share)) if *share > 1.0 - 1e-9 => *state,
+                Some((state, share)) => node.state.mix(state, *share),
+                None => node.state,
+            };
+            node.alive = existence * node.born;
+            later = Some((existence, &node.smoothed));
         }
     }
 
