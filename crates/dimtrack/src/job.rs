@@ -6,7 +6,7 @@ use ndarray::ArrayView3;
 use rfs_core::Estimate;
 use tbd_io::{Description, Recording};
 
-use crate::{Error, Noise, Pipeline, Scale, Settings, Warning};
+use crate::{Error, Pipeline, Settings, Warning};
 
 /// Tracks a (time, row, column) stack that is in memory.
 pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Estimate>, Error> {
@@ -37,12 +37,7 @@ impl Job {
 
     /// A job for a recording that is open. Times in its headers are used unless the settings name others.
     pub fn new(recording: Recording, settings: &Settings) -> Result<Self, Error> {
-        let (description, mut own) = (recording.description(), settings.clone());
-        if description.complex {
-            own.noise.get_or_insert(Noise::Rayleigh);
-            own.scale.get_or_insert(Scale::Linear);
-        }
-        let mut pipeline = Pipeline::new(&own)?;
+        let (description, mut pipeline) = (recording.description(), Pipeline::new(settings)?);
         if let (Some(path), Some(times), Some(frames)) =
             (&settings.times, &pipeline.times, description.frames)
             && times.len() != frames

@@ -8,7 +8,7 @@ use ndarray::Array2;
 
 use crate::array::{self, Array};
 use crate::error::At;
-use crate::sample::{Kind, Sample};
+use crate::sample::Sample;
 use crate::stack::Stack;
 use crate::{Error, Fault, folder, formats};
 
@@ -40,10 +40,9 @@ pub struct Description {
     pub stored_shape: Vec<usize>,
     /// A letter for each of its axes.
     pub axes: String,
-    /// The type of its samples, by NumPy's name.
+    /// The type of its samples, by NumPy's name. Complex samples are read as magnitudes.
     pub sample_type: String,
-    /// Whether the samples are complex, and so read as magnitudes.
-    pub complex: bool,
+
     /// The name of the array, in formats that have names.
     pub variable: Option<String>,
     /// The files, in the order in which they are read.
@@ -135,7 +134,7 @@ impl Recording {
             stored_shape: stack.array.shape.clone(),
             axes: stack.axes.clone(),
             sample_type: stack.array.sample.to_string(),
-            complex: stack.array.sample.kind == Kind::Complex,
+
             variable: stack.array.variable.clone(),
             ..Description::default()
         };

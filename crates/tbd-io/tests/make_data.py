@@ -29,6 +29,7 @@ def write_tiff(stack: Stack, out: Path) -> None:
     forms: dict[str, dict[str, Any]] = {
         "pages": {"metadata": None},
         "big": {"bigtiff": True, "byteorder": ">"},
+        "imagej-unnamed": {"imagej": True},
         "imagej-z": {"imagej": True, "metadata": {"axes": "ZYX"}},
         "imagej-one-directory": {
             "imagej": True,

@@ -45,12 +45,8 @@ class _Setup:
             self.times = times.astype(np.float64).tolist()
         self.settings = Settings(base, **given)
 
-    def native(
-        self, first: Any = None
-    ) -> tuple[list[tuple[str, str]], NDArray[np.bool_] | None, list[float] | None]:
-        """Complex frames are radar amplitudes, unless the settings say otherwise."""
-        defaults = {"noise": "rayleigh", "scale": "linear"} if np.iscomplexobj(first) else {}
-        return Settings(defaults, **self.settings)._pairs(), self.mask, self.times
+    def native(self) -> tuple[list[tuple[str, str]], NDArray[np.bool_] | None, list[float] | None]:
+        return self.settings._pairs(), self.mask, self.times
 
 
 def _report(outcome: tuple[Table, list[str]]) -> Table:
@@ -103,7 +99,7 @@ def track(
     if _is_path(first):
         return _report(_native.track_files([first, *rest], setup.native()))
     converted = (to_frame(frame, setup.settings.get("channel")) for frame in itertools.chain([first], rest))
-    return _report(_native.track_frames(converted, setup.native(first)))
+    return _report(_native.track_frames(converted, setup.native()))
 
 
 class Tracker:
@@ -116,23 +112,16 @@ class Tracker:
     def __init__(self, settings: Mapping[str, Any] | None = None, **overrides: Any) -> None:
         self._setup = _Setup(settings, overrides)
         self._pipeline = _native.Pipeline(self._setup.native())
-        self._fresh = True
 
     def push(self, frame: ArrayLike, time: float | None = None) -> Table:
         """Take the next (row, column) frame, perhaps with its time, and return the rows that are now final.
 
         A frame that is refused with ``ValueError`` leaves the tracker as it was.
         """
-        values = to_frame(frame, self._setup.settings.get("channel"))
-        if self._fresh and np.iscomplexobj(frame):
-            self._pipeline = _native.Pipeline(self._setup.native(frame))
-        rows = self._pipeline.push(values, time)
-        self._fresh = False
-        return rows
+        return self._pipeline.push(to_frame(frame, self._setup.settings.get("channel")), time)
 
     def finish(self) -> Table:
         """End the recording, and return the rows that were held back."""
-        self._fresh = False
         return _report(self._pipeline.finish())
 
     @property

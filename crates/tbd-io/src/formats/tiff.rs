@@ -115,6 +115,10 @@ pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
         page_axes(&description, first.shape.len())?.unwrap_or((vec![('t', pages)], true));
     let claimed = limits::count(&outer.iter().map(|axis| axis.1).collect::<Vec<_>>())?;
     outer.retain(|axis| axis.1 != 1);
+    // Writers that are not told the axes call the pages channels.
+    if let [(name @ 'c', 5..)] = &mut outer[..] {
+        *name = 't';
+    }
     let shape: Vec<usize> = outer.iter().map(|axis| axis.1).chain(first.shape.iter().copied()).collect();
     let axes: String = outer.iter().map(|axis| axis.0).chain(first.axes.chars()).collect();
     let distinct = axes.chars().all(|name| axes.matches(name).count() == 1);
