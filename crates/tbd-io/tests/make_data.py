@@ -105,6 +105,8 @@ def write_others(stack: Stack, out: Path) -> None:
     np.save(out / "channels.npy", np.stack([0 * stack, stack]))
     with h5py.File(out / "newest.h5", "w", libver="latest") as file:
         file.create_dataset("frames", data=stack, compression="gzip")
+    with h5py.File(out / "unwritten.h5", "w") as file:
+        file.create_dataset("frames", (2**32, 6, 7), "u1", chunks=(1, 6, 7))
     blank = fits.PrimaryHDU(stack.astype("i2"))
     blank.header["BLANK"] = int(stack[0, 0, 1])
     blank.writeto(out / "blank.fits", overwrite=True)

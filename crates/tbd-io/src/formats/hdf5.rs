@@ -11,6 +11,9 @@ use crate::{Fault, limits};
 /// Links can form cycles, so the search for arrays is bounded.
 const MOST_GROUPS: usize = 10_000;
 const DEEPEST: usize = 12;
+/// Chunks that were never written read as zeros, so a damaged shape could be endless. Deflate packs at most
+/// 1,032 to 1.
+const MOST_PACKING: u64 = 4000;
 
 fn fault(error: hdf5_pure::Error) -> Fault {
     if matches!(error, hdf5_pure::Error::Format(hdf5_pure::FormatError::InvalidLayoutVersion(5))) {
@@ -97,8 +100,13 @@ pub(super) fn open(path: &Path, matlab: bool, variable: Option<&str>) -> Result<
         .into_iter()
         .map(|side| side as usize)
         .collect();
+    let length = path.metadata()?.len();
     if chunk.is_empty() {
-        array::check_length(&shape, sample, path.metadata()?.len())?;
+        array::check_length(&shape, sample, length)?;
+    } else if row_bytes.saturating_mul(rows) > length.saturating_mul(MOST_PACKING) {
+        return Err(Fault::Truncated(format!(
+            "its {length} bytes cannot hold `{name}`, whose header claims the shape {shape:?}"
+        )));
     }
     let largest = row_bytes.max(limits::count(&chunk)? * sample.bytes as u64);
     if largest > limits::UNPACKED_BYTES as u64 {
