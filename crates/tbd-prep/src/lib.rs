@@ -7,11 +7,16 @@ mod preparer;
 mod radar;
 mod robust;
 mod settings;
+mod sheet;
+mod stage;
 mod tiles;
+mod window;
 
 pub use detect::detect_sensor;
-pub use preparer::{Prepared, Preparer};
+pub use preparer::Preparer;
 pub use settings::{PrepSettings, Scale, SensorKind};
+pub use sheet::{Prepared, Sheet};
+pub use stage::{EachFrame, Stage};
 
 /// Frames or settings that cannot be prepared.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

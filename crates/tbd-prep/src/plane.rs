@@ -1,6 +1,6 @@
 //! Images, and separable filters on them.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use rayon::prelude::*;
 use tbd_simd::{add_scaled, convolve, kernel};
 
@@ -83,6 +83,26 @@ impl Plane {
 
     pub(crate) fn position(&self, index: usize) -> (isize, isize) {
         ((index % self.width) as isize, (index / self.width) as isize)
+    }
+
+    pub(crate) fn from_array(array: Array2<f32>) -> Self {
+        let (height, width) = array.dim();
+        if !array.is_standard_layout() {
+            return Self { width, height, pixels: array.iter().copied().collect() };
+        }
+        let (mut pixels, start) = array.into_raw_vec_and_offset();
+        pixels.drain(..start.unwrap_or(0));
+        pixels.truncate(width * height);
+        Self { width, height, pixels }
+    }
+
+    pub(crate) fn view(&self) -> ArrayView2<'_, f32> {
+        ArrayView2::from_shape((self.height, self.width), &self.pixels).expect("a plane has all its pixels")
+    }
+
+    pub(crate) fn view_mut(&mut self) -> ArrayViewMut2<'_, f32> {
+        ArrayViewMut2::from_shape((self.height, self.width), &mut self.pixels)
+            .expect("a plane has all its pixels")
     }
 
     pub(crate) fn into_array(self) -> Array2<f32> {

@@ -4,10 +4,12 @@ use std::collections::VecDeque;
 
 use tbd_simd::{kernel, larger, ln};
 
+use crate::Sheet;
 use crate::plane::{Plane, known};
-use crate::preparer::{BLOCKS, Background, Waiting, all_blocks};
 use crate::robust::{median, scatter, sort_eight};
+use crate::settings::BLOCKS;
 use crate::tiles::Field;
+use crate::window::{Background, all_blocks};
 
 /// The margin on a clutter cell's measured power, which is known only to about a tenth.
 const CLUTTER_MARGIN: f32 = 1.25;
@@ -24,7 +26,7 @@ pub(crate) struct Radar {
 
 impl Background for Radar {
     /// The gain is the geometric mean amplitude. A change within its own error is not followed.
-    fn locate(&mut self, frame: &mut Waiting) {
+    fn locate(&mut self, frame: &mut Sheet) {
         let (sum, count) = frame
             .image
             .pixels
@@ -41,7 +43,7 @@ impl Background for Radar {
         frame.gain = self.level.0.exp() as f32;
     }
 
-    fn learn(&mut self, frames: &[&Waiting]) {
+    fn learn(&mut self, frames: &[&Sheet]) {
         let mean = frames[0].image.build(|y, sums| {
             let mut counts = vec![0.0; sums.len()];
             frames
@@ -56,7 +58,7 @@ impl Background for Radar {
         self.map = None;
     }
 
-    fn remove(&mut self, frame: &Waiting) -> Option<(Plane, Plane, f32)> {
+    fn remove(&mut self, frame: &Sheet) -> Option<Sheet> {
         if self.blocks.is_empty() {
             return None;
         }
@@ -64,7 +66,7 @@ impl Background for Radar {
         let values =
             frame.image.build(|y, row| rescale(frame.image.row(y), scales.row(y), 1.0 / frame.gain, row));
         let typical = median(scatter(scales.pixels.len(), 101).map(|index| scales.pixels[index]));
-        Some((values, clutter.clone(), frame.gain / typical))
+        Some(frame.with_residual(values, clutter.clone(), frame.gain / typical))
     }
 }
 

@@ -2,6 +2,9 @@
 
 use ndarray::Array2;
 
+/// The window is cut into this many blocks of frames, and only the blocks' means are kept.
+pub(crate) const BLOCKS: usize = 8;
+
 /// The kind of noise in the frames.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -64,7 +67,7 @@ impl Default for PrepSettings {
 impl PrepSettings {
     /// How many frames must have come before the first can be prepared, unless the recording is shorter.
     pub fn warm_up(&self) -> usize {
-        let whole = self.window / crate::preparer::BLOCKS * crate::preparer::BLOCKS;
+        let whole = self.window / BLOCKS * BLOCKS;
         if self.causal { whole.min(16) } else { whole }
     }
 }

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 use tbd_simd::{kernel, larger, smaller};
 
+use crate::Sheet;
 use crate::plane::{Plane, known};
-use crate::preparer::Waiting;
 use crate::tiles::Field;
 
 /// A block of frames, aligned to the background's anchor and brought to its gain and sky level.
@@ -24,8 +24,8 @@ pub(super) struct Block {
 impl Block {
     /// The sky level is matched to that of the scene `reference`, or else of the calmest frame. On a textured
     /// scene, a difference gives it far more steadily than each frame would on its own.
-    pub(super) fn new(frames: &[&Waiting], anchor: [f32; 2], reference: Option<&Plane>) -> Self {
-        let align = |frame: &&'_ Waiting| [0, 1].map(|axis| frame.shift[axis] - anchor[axis]);
+    pub(super) fn new(frames: &[&Sheet], anchor: [f32; 2], reference: Option<&Plane>) -> Self {
+        let align = |frame: &&'_ Sheet| [0, 1].map(|axis| frame.shift[axis] - anchor[axis]);
         let images = frames.par_iter().map(|frame| match align(frame) {
             [0.0, 0.0] => Cow::Borrowed(&frame.image),
             offset => Cow::Owned(frame.image.sampled_at(offset, f32::NAN)),
@@ -36,7 +36,7 @@ impl Block {
             let calmest = spreads.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |found| found.0);
             (&*images[calmest], frames[calmest].gain)
         });
-        let measure = |(image, frame): (&Cow<'_, Plane>, &&Waiting)| {
+        let measure = |(image, frame): (&Cow<'_, Plane>, &&Sheet)| {
             Field::measure_against(image, reference, frame.gain / own_gain)
         };
         let skies: Vec<_> = images.par_iter().zip(frames).map(measure).collect();

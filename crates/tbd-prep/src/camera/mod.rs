@@ -8,10 +8,12 @@ mod template;
 
 use std::collections::VecDeque;
 
+use crate::Sheet;
 use crate::plane::Plane;
-use crate::preparer::{BLOCKS, Background, Waiting, all_blocks};
 use crate::robust::scatter;
+use crate::settings::BLOCKS;
 use crate::tiles::Field;
+use crate::window::{Background, all_blocks};
 use block::Block;
 use doubt::Doubt;
 use register::Landmarks;
@@ -46,7 +48,7 @@ impl Camera {
 }
 
 impl Background for Camera {
-    fn locate(&mut self, frame: &mut Waiting) {
+    fn locate(&mut self, frame: &mut Sheet) {
         frame.gain = self.gain;
         if !self.register {
             return;
@@ -67,7 +69,7 @@ impl Background for Camera {
         }
     }
 
-    fn learn(&mut self, frames: &[&Waiting]) {
+    fn learn(&mut self, frames: &[&Sheet]) {
         let offset = [0, 1].map(|axis| (frames[0].shift[axis] - self.anchor[axis]).round());
         if offset[0].hypot(offset[1]) > FAR {
             self.blocks.iter_mut().for_each(|block| block.move_anchor(offset));
@@ -85,7 +87,7 @@ impl Background for Camera {
         self.blocks.push_back(block);
     }
 
-    fn remove(&mut self, frame: &Waiting) -> Option<(Plane, Plane, f32)> {
+    fn remove(&mut self, frame: &Sheet) -> Option<Sheet> {
         if self.blocks.is_empty() {
             return None;
         }
@@ -94,7 +96,7 @@ impl Background for Camera {
         let (values, mut variances, noise) =
             subtract::subtract(template, frame, offset, refocus, least_noise(&frame.image));
         self.doubt.apply(&values, &mut variances);
-        Some((values, variances, noise))
+        Some(frame.with_residual(values, variances, noise))
     }
 }
 

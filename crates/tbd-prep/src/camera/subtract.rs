@@ -6,8 +6,8 @@ use rayon::prelude::*;
 use tbd_simd::{add_scaled, kernel, smaller};
 
 use super::template::{Template, UNSEEN};
+use crate::Sheet;
 use crate::plane::{Plane, Taps};
-use crate::preparer::Waiting;
 use crate::robust::{LeastSquares, median, quantile, scatter};
 use crate::tiles::Field;
 
@@ -69,7 +69,7 @@ impl<'a> View<'a> {
 
     /// The weights of the terms. They follow flicker and fading, and with `refocus` also what is left of
     /// the shift and changes of focus or seeing.
-    fn fit(&self, frame: &Waiting, refocus: bool) -> [f32; TERMS] {
+    fn fit(&self, frame: &Sheet, refocus: bool) -> [f32; TERMS] {
         let (pixels, plain) = (&frame.image.pixels, scatter(frame.image.pixels.len(), 600));
         let mean_level = median(plain.clone().map(|index| self.level.pixels[index]));
         let mut weights = [0.0, frame.gain, frame.gain, 0.0, 0.0, 0.0, 0.0, 0.0];
@@ -135,7 +135,7 @@ fn rests_on_floor(image: &Plane) -> bool {
 /// The frame's values and variances in noise units, and its typical noise, which is at least `least_noise`.
 pub(super) fn subtract(
     template: &Template,
-    frame: &Waiting,
+    frame: &Sheet,
     offset: [f32; 2],
     refocus: bool,
     least_noise: f32,

@@ -8,8 +8,8 @@ use tbd_simd::{add_scaled, kernel, larger, smaller};
 
 use super::block::Block;
 use crate::plane::{Plane, Taps, known, known_or};
-use crate::preparer::BLOCKS;
 use crate::robust::{median, quantile, scatter, sort_eight};
+use crate::settings::BLOCKS;
 use crate::tiles::Field;
 
 /// The roughness of a pixel that no block has seen.
