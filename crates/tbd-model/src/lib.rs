@@ -17,7 +17,7 @@ pub use birth::UniformBirth;
 pub use footprint::Footprint;
 pub use frame::Frame;
 pub use grid::{Grid, Region};
-pub use likelihood::{AdditiveGaussian, Likelihood, Swerling1};
+pub use likelihood::{AdditiveGaussian, Likelihood, ScoreLaw, Swerling1};
 pub use matched::MatchedFilter;
 pub use model::Model;
 pub use motion::{Brownian, ConstantVelocity, IntensityWalk};

@@ -20,6 +20,30 @@ pub trait Likelihood: Send + Sync {
     fn is_additive_gaussian(&self) -> bool {
         false
     }
+
+    /// How its matched-filter scores behave, which guides the search for new objects.
+    fn scores(&self) -> ScoreLaw {
+        if self.is_additive_gaussian() { ScoreLaw::NORMAL } else { ScoreLaw::EXPONENTIAL }
+    }
+}
+
+/// What a filter must know of a likelihood's [matched-filter scores](crate::MatchedFilter::scores).
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ScoreLaw {
+    /// A score that no noise reaches.
+    pub plain: f32,
+    /// exp(`sharpness` · score) is about the square root of a faint object's likelihood ratio.
+    pub sharpness: f32,
+    /// The factors between which a plain object's intensity lies, relative to what one frame shows.
+    pub intensity_range: [f32; 2],
+}
+
+impl ScoreLaw {
+    /// For a steady signal in Gaussian noise.
+    pub const NORMAL: Self = Self { plain: 7.0, sharpness: 1.3, intensity_range: [0.7, 1.5] };
+    /// For a fluctuating power.
+    pub const EXPONENTIAL: Self = Self { plain: 35.0, sharpness: 0.6, intensity_range: [0.2, 4.0] };
 }
 
 /// Cameras: the value is normal, with the signal as its mean.

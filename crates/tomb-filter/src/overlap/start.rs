@@ -158,8 +158,7 @@ impl OverlapFilter {
         // An object may be brighter than the birth model expects. It is then born with its own brightness.
         let intensity = self.matched.intensity(peak.x as usize, peak.y as usize);
         if intensity > 0.8 * tbd_simd::max(states.intensity) {
-            let (low, high) =
-                if model.sensor().likelihood().is_additive_gaussian() { (0.7, 1.5) } else { (0.2, 4.0) };
+            let [low, high] = model.sensor().likelihood().scores().intensity_range;
             noise.fill_uniform(states.intensity, low * intensity, high * intensity);
         }
         let (states, weights) = particles.parts_mut();

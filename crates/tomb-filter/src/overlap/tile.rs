@@ -99,8 +99,7 @@ impl Tile {
 
     /// Draws births where the frame favours them, with the weights that make up for it exactly.
     fn add_births(&mut self, scene: &Scene<'_>, count: usize, scratch: &mut TileScratch) {
-        // About the square root of a faint object's likelihood ratio, for each kind of noise.
-        let sharpness = if scene.model.sensor().likelihood().is_additive_gaussian() { 1.3 } else { 0.6 };
+        let sharpness = scene.model.sensor().likelihood().scores().sharpness;
         scratch.proposal.resize(scratch.scores.len(), 0.0);
         propose(&scratch.scores, sharpness, &mut scratch.proposal);
         let cells = scratch.resampler.draw(&scratch.proposal, count, self.noise.uniform());
@@ -120,7 +119,7 @@ impl Tile {
 
     /// Local maxima of the score that no noise reaches.
     fn plain_peaks(&self, scene: &Scene<'_>, scores: &[f32]) -> Vec<Peak> {
-        let threshold = if scene.model.sensor().likelihood().is_additive_gaussian() { 7.0 } else { 35.0 };
+        let threshold = scene.model.sensor().likelihood().scores().plain;
         let (mut peaks, mut around, width) = (Vec::new(), Vec::new(), self.region.columns().len());
         if tbd_simd::max(scores) > threshold {
             for (cell, &height) in scores.iter().enumerate().filter(|entry| *entry.1 > threshold) {
