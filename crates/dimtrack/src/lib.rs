@@ -4,9 +4,12 @@ mod engine;
 mod error;
 mod estimate;
 mod job;
+mod model;
 mod pipeline;
+mod plan;
 #[cfg(feature = "render")]
 mod render;
+mod sensor;
 mod settings;
 mod simulation;
 mod warning;

@@ -8,8 +8,10 @@ use rfs_core::Estimate;
 use tbd_io::{OutputFile, Recording};
 use tbd_plot::{Animation, AnimationFormat, Picture, Stacks};
 
-use crate::pipeline::stage::Stage;
-use crate::{Error, Noise, Settings, estimate};
+use crate::pipeline::preparation::Preparation;
+use crate::plan::Plan;
+use crate::{Error, Noise, Settings, sensor};
+use tbd_model::Grid;
 
 /// What a still picture shows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -98,10 +100,12 @@ fn still(
 ) -> Result<Picture, Error> {
     let count = recording.description().frames.unwrap_or(0);
     let first: Vec<Array2<f32>> = recording.by_ref().take(8).collect::<Result<_, _>>()?;
-    let mut settings = settings.clone().with_preset();
+    let settings = settings.clone().with_preset();
     settings.check()?;
-    estimate::complete_sensor(&mut settings, &first);
-    let (mut stage, mut stacks, mut stacked) = (Stage::new(&settings)?, Stacks::new(rows), 0);
+    let mut plan =
+        Plan::new(&settings, Grid::new(recording.description().width, recording.description().height)?);
+    sensor::recognise(&mut plan, &settings, &first);
+    let (mut stage, mut stacks, mut stacked) = (Preparation::new(&plan)?, Stacks::new(rows), 0);
     let mut middle = Array2::default((0, 0));
     for (index, frame) in first.into_iter().map(Ok).chain(recording).enumerate() {
         let frame = frame?;
@@ -114,7 +118,7 @@ fn still(
         }
         while let Some(prepared) = stage.pop()? {
             // A radar's floor spans orders of magnitude, so its raw frames show only the nearest ranges.
-            if stacked == count / 2 && settings.noise == Some(Noise::Rayleigh) {
+            if stacked == count / 2 && plan.noise == Noise::Rayleigh {
                 middle = prepared.values().to_owned();
             }
             let weights =

@@ -7,7 +7,8 @@ use tomb_filter::predictive_evidence;
 
 use super::climb;
 use super::pilot::Pilot;
-use crate::{Error, Motion, Settings, engine};
+use crate::plan::Plan;
+use crate::{Error, Motion, Settings};
 
 /// The noise levels tried are `SMALLEST · RATIO^k`.
 const SMALLEST: f64 = 0.0125;
@@ -39,12 +40,12 @@ pub(super) fn fit(
     patches: &[Patch],
     tracks: &[&[Estimate]],
     given: &Settings,
-    trial: &Settings,
-) -> Result<Settings, Error> {
-    let evidence = |settings: &Settings| {
+    trial: &Plan,
+) -> Result<Plan, Error> {
+    let evidence = |plan: &Plan| {
         let follow = |rows: &&[Estimate]| {
-            let (model, rows) = (engine::model(settings, pilot.grid).ok()?, &rows[..rows.len().min(FRAMES)]);
-            predictive_evidence(&model, rows, &pilot.frames, patches, settings.seed.unwrap_or(0)).ok()
+            let (model, rows) = (pilot.model(plan).ok()?, &rows[..rows.len().min(FRAMES)]);
+            predictive_evidence(&model, rows, &pilot.frames, patches, plan.seed).ok()
         };
         tracks
             .par_iter()
@@ -58,27 +59,25 @@ pub(super) fn fit(
     let speed = pace(tracks, 4).hypot(0.6 / (tracks.len() as f64));
     let candidate = |motion, [position, velocity]: [i32; 2]| {
         let moving = f64::from(motion == Motion::ConstantVelocity);
-        let fitted = Settings {
-            motion: Some(motion),
-            speed: Some(moving * speed),
-            position_noise: Some(level(position)),
-            velocity_noise: Some(moving * level(velocity)),
+        let fitted = Plan {
+            motion,
+            speed: moving * speed,
+            position_noise: level(position),
+            velocity_noise: moving * level(velocity),
             ..trial.clone()
         };
-        given.clone().or(fitted)
+        fitted.overruled_by(given)
     };
-    let mut best: Option<(Settings, f64)> = None;
+    let mut best: Option<(Plan, f64)> = None;
     for motion in [Motion::Brownian, Motion::ConstantVelocity]
         .into_iter()
         .filter(|&motion| given.motion.is_none_or(|own| own == motion))
     {
         let moving = motion == Motion::ConstantVelocity;
-        let known = trial.position_noise.filter(|_| trial.motion == Some(motion));
-        let start = [
-            known.unwrap_or(if moving { 0.1 } else { pace(tracks, 1) }),
-            trial.velocity_noise.unwrap_or(0.0).max(0.025),
-        ]
-        .map(step_of);
+        let known = Some(trial.position_noise).filter(|_| trial.motion == motion);
+        let start =
+            [known.unwrap_or(if moving { 0.1 } else { pace(tracks, 1) }), trial.velocity_noise.max(0.025)]
+                .map(step_of);
         let open = [given.position_noise.is_none(), moving && given.velocity_noise.is_none()];
         let limits = open.map(|open| if open { STEPS } else { 0 });
         // Where the tracks say little, smooth motion is the safer guess: it is what finds faint objects.

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array2, s};
 use rfs_core::Estimate;
-use tbd_model::{Frame, Grid, MatchedFilter, Patch};
+use tbd_model::{Frame, Grid, MatchedFilter, Model, Patch};
 
 use super::crop;
-use crate::engine::{self, Engine};
-use crate::pipeline::stage::Stage;
+use crate::engine::Engine;
+use crate::pipeline::preparation::Preparation;
+use crate::plan::Plan;
 use crate::{Error, Filter, Settings};
 
 /// The most frames of a trial.
@@ -20,6 +21,8 @@ const SHORTEST: usize = 5;
 pub(super) struct Pilot {
     pub(super) frames: Vec<Frame>,
     pub(super) grid: Grid,
+    /// The faintest intensity to look for, if the user gave it.
+    min_intensity: Option<f64>,
 }
 
 /// The tracks of a trial, each in order of frame, the longest first.
@@ -27,23 +30,28 @@ pub(super) struct Pilot {
 pub(super) struct Found(pub(super) Vec<Vec<Estimate>>);
 
 impl Pilot {
-    pub(super) fn new(settings: &Settings, frames: &[Array2<f32>], steps: &[f64]) -> Result<Self, Error> {
+    pub(super) fn new(
+        given: &Settings,
+        plan: &Plan,
+        frames: &[Array2<f32>],
+        steps: &[f64],
+    ) -> Result<Self, Error> {
         let [rows, columns] = crop::busiest(frames);
-        let mut stage = Stage::new(settings)?;
+        let mut stage = Preparation::new(plan)?;
         for (frame, &step) in frames.iter().zip(steps) {
             stage.push(frame.slice(s![rows.clone(), columns.clone()]).to_owned(), step)?;
         }
         stage.close();
         let frames = std::iter::from_fn(|| stage.pop().transpose()).take(FRAMES).collect::<Result<_, _>>()?;
-        Ok(Self { frames, grid: Grid::new(columns.len(), rows.len())? })
+        Ok(Self { frames, grid: Grid::new(columns.len(), rows.len())?, min_intensity: given.min_intensity })
     }
 
     /// The faintest intensity worth looking for with these settings.
     ///
     /// If the matched filter varies more than noise would make it, the frames hold a haze of things too faint
     /// and crowded to follow, and an object must stand above that. It is measured on the dark side.
-    pub(super) fn faintest(&self, settings: &Settings) -> Result<f64, Error> {
-        let sensor = engine::sensor(settings)?;
+    pub(super) fn faintest(&self, plan: &Plan) -> Result<f64, Error> {
+        let sensor = plan.sensor_type().sensor(plan)?;
         let (mut patch, mut matched, mut scores, mut all) =
             (Patch::default(), MatchedFilter::default(), Vec::new(), Vec::new());
         let frames = self.frames.iter().step_by(self.frames.len().div_ceil(4).max(1));
@@ -62,19 +70,31 @@ impl Pilot {
             }
         };
         let spread = (at(0.25) - at(0.02)) / 1.38;
-        Ok(engine::faintest(settings) * (1.0 + 4.0 * (spread - 1.15).max(0.0)))
+        Ok(plan.faintest() * (1.0 + 4.0 * (spread - 1.15).max(0.0)))
     }
 
-    /// Tracks the frames with settings that say all about the sensor and the motion.
-    pub(super) fn run(&self, settings: &Settings) -> Result<Found, Error> {
-        let mut own = settings.clone();
-        (own.filter, own.lag, own.particles, own.max_tracks) =
-            (Some(Filter::Tomb), Some(FRAMES), Some(256), None);
-        (own.min_existence, own.false_tracks, own.objects) =
-            (None, Some(1e-3), Some((self.grid.cells() as f64 / 2000.0).max(5.0)));
-        own.min_intensity = Some(own.min_intensity.map_or_else(|| self.faintest(settings), Ok)?);
+    /// The model of `plan` on these frames.
+    pub(super) fn model(&self, plan: &Plan) -> Result<Model, Error> {
+        let min_intensity = self.min_intensity.unwrap_or(plan.faintest());
+        Plan { grid: self.grid, min_intensity, ..plan.clone() }.model()
+    }
+
+    /// Tracks the frames with the spot and the motion of `plan`.
+    pub(super) fn run(&self, plan: &Plan) -> Result<Found, Error> {
+        let own = Plan {
+            grid: self.grid,
+            filter: Filter::Tomb,
+            lag: FRAMES,
+            particles: 256,
+            max_tracks: (self.grid.cells() / 40).max(200),
+            min_existence: 0.5,
+            false_tracks: 1e-3,
+            objects: (self.grid.cells() as f64 / 2000.0).max(5.0),
+            min_intensity: self.min_intensity.map_or_else(|| self.faintest(plan), Ok)?,
+            ..plan.clone()
+        };
         let mut tracks: BTreeMap<u64, Vec<Estimate>> = BTreeMap::new();
-        for row in Engine::new(&own, self.grid)?.run(&self.frames)? {
+        for row in Engine::new(&own)?.run(&self.frames)? {
             tracks.entry(row.track).or_default().push(row);
         }
         let mut tracks: Vec<_> = tracks.into_values().filter(|rows| rows.len() >= SHORTEST).collect();

@@ -1,8 +1,8 @@
 //! The way of a frame: check, prepare, filter, smooth.
 
-mod back;
-mod front;
-pub(crate) mod stage;
+mod intake;
+pub(crate) mod preparation;
+mod tracking;
 
 use std::sync::Arc;
 
@@ -13,8 +13,8 @@ use tbd_model::Frame;
 
 use crate::engine::Engine;
 use crate::{Error, Settings, Warning};
-use back::Back;
-use front::Front;
+use intake::Intake;
+use tracking::Tracking;
 
 /// A tracker that is fed raw frames one at a time.
 ///
@@ -22,8 +22,8 @@ use front::Front;
 /// returns rows as they become final.
 #[derive(Debug)]
 pub struct Pipeline {
-    front: Front,
-    back: Back,
+    intake: Intake,
+    tracking: Tracking,
     /// The times that frames take if they bring none.
     pub(crate) times: Option<Vec<f64>>,
     pool: Arc<ThreadPool>,
@@ -38,16 +38,16 @@ impl Pipeline {
         let times = settings.times.as_deref().map(tbd_io::read_times).transpose()?;
         let pool = ThreadPoolBuilder::new().num_threads(settings.threads.unwrap_or(0)).build();
         let pool = Arc::new(pool.map_err(|error| Error::Threads(error.to_string()))?);
-        Ok(Self { front: Front::new(settings, mask), back: Back::default(), times, pool })
+        Ok(Self { intake: Intake::new(settings, mask), tracking: Tracking::default(), times, pool })
     }
 
     /// Ignores the pixels that are true in `mask`, from the next frame on.
     pub fn set_mask(&mut self, mask: Array2<bool>) {
-        self.front.mask = Some(mask);
+        self.intake.mask = Some(mask);
     }
 
     pub(crate) fn mask_shape(&self) -> Option<(usize, usize)> {
-        self.front.mask.as_ref().map(Array2::dim)
+        self.intake.mask.as_ref().map(Array2::dim)
     }
 
     /// Gives the frames these times, in any unit. The median of the first intervals counts as one frame.
@@ -59,9 +59,10 @@ impl Pipeline {
     ///
     /// A frame that is refused leaves the pipeline as it was.
     pub fn push(&mut self, frame: Array2<f32>, time: Option<f64>) -> Result<Vec<Estimate>, Error> {
-        let time = time.map_or_else(|| listed_time(&self.times, self.front.frames), |time| Ok(Some(time)))?;
+        let time =
+            time.map_or_else(|| listed_time(&self.times, self.intake.frames), |time| Ok(Some(time)))?;
         self.pool.clone().install(|| {
-            self.front.push(frame, time)?;
+            self.intake.push(frame, time)?;
             self.drain()
         })
     }
@@ -69,9 +70,9 @@ impl Pipeline {
     /// Ends the recording, and returns all the rows that were held back.
     pub fn finish(&mut self) -> Result<Vec<Estimate>, Error> {
         self.pool.clone().install(|| {
-            self.front.close()?;
+            self.intake.close()?;
             let mut rows = self.drain()?;
-            rows.extend(self.back.finish());
+            rows.extend(self.tracking.finish());
             Ok(rows)
         })
     }
@@ -86,16 +87,16 @@ impl Pipeline {
     ) -> Result<(), E> {
         let mut frames = frames.into_iter();
         self.pool.clone().install(|| {
-            let mut next = next_frame(&mut self.front, &self.times, &mut frames)?;
+            let mut next = next_frame(&mut self.intake, &self.times, &mut frames)?;
             self.start_engine()?;
             while let Some(frame) = next {
-                let Self { front, back, times, .. } = self;
+                let Self { intake, tracking, times, .. } = self;
                 let (written, read) =
-                    rayon::join(|| sink(&back.step(&frame)?), || next_frame(front, times, &mut frames));
+                    rayon::join(|| sink(&tracking.step(&frame)?), || next_frame(intake, times, &mut frames));
                 written?;
                 next = read?;
             }
-            sink(&self.back.finish())
+            sink(&self.tracking.finish())
         })
     }
 
@@ -105,8 +106,8 @@ impl Pipeline {
         mut frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
     ) -> Result<(), Error> {
         self.pool.clone().install(|| {
-            while !self.front.is_ready() && !self.front.closed {
-                feed(&mut self.front, &self.times, &mut frames)?;
+            while self.intake.started.is_none() && !self.intake.closed {
+                feed(&mut self.intake, &self.times, &mut frames)?;
             }
             Ok(())
         })
@@ -114,17 +115,17 @@ impl Pipeline {
 
     /// The settings with all estimates filled in, once enough frames have come. They give the same tracks.
     pub fn settings(&self) -> Option<&Settings> {
-        self.front.is_ready().then_some(&self.front.settings)
+        self.intake.started.as_ref().map(|started| &started.settings)
     }
 
     /// What the user should know about the run so far.
     pub fn warnings(&self) -> Vec<Warning> {
-        self.front.warnings().chain(self.back.warnings()).collect()
+        self.intake.warnings().into_iter().chain(self.tracking.warnings()).collect()
     }
 
     fn start_engine(&mut self) -> Result<(), Error> {
-        if let Some(grid) = self.front.grid.filter(|_| self.front.is_ready() && self.back.engine.is_none()) {
-            self.back.engine = Some(Engine::new(&self.front.settings, grid)?);
+        if let Some(started) = self.intake.started.as_ref().filter(|_| self.tracking.engine.is_none()) {
+            self.tracking.engine = Some(Engine::new(&started.plan)?);
         }
         Ok(())
     }
@@ -132,8 +133,8 @@ impl Pipeline {
     fn drain(&mut self) -> Result<Vec<Estimate>, Error> {
         self.start_engine()?;
         let mut rows = Vec::new();
-        while let Some(frame) = self.front.pop()? {
-            rows.extend(self.back.step(&frame)?);
+        while let Some(frame) = self.intake.pop()? {
+            rows.extend(self.tracking.step(&frame)?);
         }
         Ok(rows)
     }
@@ -149,28 +150,28 @@ fn listed_time(times: &Option<Vec<f64>>, frame: usize) -> Result<Option<f64>, Er
     times.as_ref().map(find).transpose()
 }
 
-/// Passes one more frame to `front`, or closes it.
+/// Passes one more frame to `intake`, or closes it.
 fn feed<E: From<Error>>(
-    front: &mut Front,
+    intake: &mut Intake,
     times: &Option<Vec<f64>>,
     frames: &mut impl Iterator<Item = Result<Array2<f32>, E>>,
 ) -> Result<(), E> {
     match frames.next() {
-        Some(frame) => Ok(front.push(frame?, listed_time(times, front.frames)?)?),
-        None => Ok(front.close()?),
+        Some(frame) => Ok(intake.push(frame?, listed_time(times, intake.frames)?)?),
+        None => Ok(intake.close()?),
     }
 }
 
 fn next_frame<E: From<Error>>(
-    front: &mut Front,
+    intake: &mut Intake,
     times: &Option<Vec<f64>>,
     frames: &mut impl Iterator<Item = Result<Array2<f32>, E>>,
 ) -> Result<Option<Frame>, E> {
     loop {
-        let frame = front.pop()?;
-        if frame.is_some() || front.closed {
+        let frame = intake.pop()?;
+        if frame.is_some() || intake.closed {
             return Ok(frame);
         }
-        feed(front, times, frames)?;
+        feed(intake, times, frames)?;
     }
 }

@@ -105,6 +105,12 @@ macro_rules! settings {
                 Self { $($($name: self.$name.or(other.$name),)*)* }
             }
 
+            /// These settings without the values outside their range, which stand for "no limit".
+            pub(crate) fn without_limitless(self) -> Self {
+                let allowed = |name, value: &dyn Fn(&Key) -> bool| Self::key(name).is_ok_and(value);
+                Self { $($($name: self.$name.filter(|own| allowed(stringify!($name), &|key| key.check(own).is_ok())),)*)* }
+            }
+
             fn check_ranges(&self) -> Result<(), Error> {
                 $($(if let Some(value) = &self.$name {
                     Self::key(stringify!($name))?.check(value)?;

@@ -1,4 +1,4 @@
-//! The second half of the pipeline: tracking prepared frames, and numbering the tracks.
+//! Tracking prepared frames, and numbering the tracks.
 
 use std::collections::HashMap;
 
@@ -9,7 +9,7 @@ use crate::engine::Engine;
 use crate::{Error, Warning};
 
 #[derive(Debug, Default)]
-pub(super) struct Back {
+pub(super) struct Tracking {
     pub(super) engine: Option<Engine>,
     /// The number that each of the engine's labels is reported under.
     numbers: HashMap<u64, u64>,
@@ -18,7 +18,7 @@ pub(super) struct Back {
     finished: bool,
 }
 
-impl Back {
+impl Tracking {
     pub(super) fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
         let Some(engine) = &mut self.engine else { return Ok(Vec::new()) };
         let rows = engine.tracker().step(frame)?;

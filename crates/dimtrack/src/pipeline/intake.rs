@@ -1,0 +1,150 @@
+//! Checking raw frames, making the plan from the first, and preparing all.
+
+use ndarray::Array2;
+use tbd_model::{Frame, Grid};
+
+use super::preparation::Preparation;
+use crate::plan::Plan;
+use crate::{Background, Error, Settings, Warning, estimate};
+
+/// Time steps within this fraction of the usual one count as equal to it, so that clock jitter changes nothing.
+const JITTER: f64 = 0.02;
+
+/// What exists once the first frames have come.
+#[derive(Debug)]
+pub(super) struct Started {
+    pub(super) plan: Plan,
+    /// The settings that lead to the plan without estimation.
+    pub(super) settings: Settings,
+    preparation: Preparation,
+    objection: Option<Warning>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Intake {
+    given: Settings,
+    pub(super) mask: Option<Array2<bool>>,
+    grid: Option<Grid>,
+    /// The first frames with their times, until the plan is made.
+    first: Vec<(Array2<f32>, Option<f64>)>,
+    pub(super) started: Option<Started>,
+    previous: Option<Array2<f32>>,
+    time: Option<f64>,
+    /// The usual time between frames.
+    interval: f64,
+    pub(super) frames: usize,
+    /// How many frames were repeats, and the first.
+    repeats: Option<(usize, usize)>,
+    pub(super) closed: bool,
+}
+
+impl Intake {
+    pub(super) fn new(given: Settings, mask: Option<Array2<bool>>) -> Self {
+        Self { given, mask, interval: 1.0, ..Self::default() }
+    }
+
+    pub(super) fn push(&mut self, mut frame: Array2<f32>, time: Option<f64>) -> Result<(), Error> {
+        let grid = self.check(&frame, time)?;
+        self.grid = Some(grid);
+        if let Some(mask) = &self.mask {
+            frame.zip_mut_with(mask, |pixel, &ignored| *pixel = if ignored { f32::NAN } else { *pixel });
+        }
+        let same =
+            |previous: &Array2<f32>| previous.iter().zip(&frame).all(|(a, b)| a.to_bits() == b.to_bits());
+        if self.previous.as_ref().is_some_and(same) {
+            self.repeats.get_or_insert((0, self.frames)).0 += 1;
+            frame.fill(f32::NAN);
+        } else {
+            self.previous.get_or_insert_default().clone_from(&frame);
+        }
+        self.frames += 1;
+        let step = self.step(self.time, time);
+        self.time = time;
+        if let Some(started) = &mut self.started {
+            return started.preparation.push(frame, step);
+        }
+        self.first.push((frame, time));
+        let plan = Plan::new(&self.given, grid);
+        let needs_nothing = plan.paper && plan.background == Background::None && time.is_none();
+        if needs_nothing || self.first.len() >= plan.prep_settings().warm_up() {
+            self.start(grid)?;
+        }
+        Ok(())
+    }
+
+    fn check(&self, frame: &Array2<f32>, time: Option<f64>) -> Result<Grid, Error> {
+        let ((height, width), index) = (frame.dim(), self.frames);
+        let grid = Grid::new(width, height)?;
+        let differs = |what: &str, rows, columns| {
+            format!("frame {index} has {height} × {width} pixels, but {what} has {rows} × {columns}")
+        };
+        Err(Error::Input(match (self.grid, &self.mask, self.time, time) {
+            _ if self.closed => "the recording has been finished, and takes no more frames".into(),
+            (Some(first), ..) if first != grid => differs("the first", first.height(), first.width()),
+            (_, Some(mask), ..) if mask.dim() != frame.dim() => {
+                differs("the mask", mask.nrows(), mask.ncols())
+            }
+            (.., Some(time)) if !time.is_finite() => format!("the time of frame {index} is {time}"),
+            (.., Some(before), Some(time)) if time <= before => {
+                format!("the times must increase, but frame {index} has {time} after {before}")
+            }
+            (.., before, time) if index > 0 && before.is_some() != time.is_some() => {
+                format!(
+                    "either every frame has a time or none has, but frame {index} differs from those before"
+                )
+            }
+            _ => return Ok(grid),
+        }))
+    }
+
+    /// The time between two frames, in frame intervals.
+    fn step(&self, before: Option<f64>, time: Option<f64>) -> f64 {
+        let step = before.zip(time).map_or(1.0, |(before, time)| (time - before) / self.interval);
+        if (step - 1.0).abs() < JITTER { 1.0 } else { step.min(1e6) }
+    }
+
+    /// Makes the plan from the frames so far, and passes those on.
+    fn start(&mut self, grid: Grid) -> Result<(), Error> {
+        let (frames, times): (Vec<_>, Vec<_>) = std::mem::take(&mut self.first).into_iter().unzip();
+        let mut gaps: Vec<f64> = times.windows(2).filter_map(|pair| Some(pair[1]? - pair[0]?)).collect();
+        gaps.sort_by(f64::total_cmp);
+        self.interval = gaps.get(gaps.len().saturating_sub(1) / 2).copied().unwrap_or(1.0);
+        let steps: Vec<f64> =
+            [1.0].into_iter().chain(times.windows(2).map(|pair| self.step(pair[0], pair[1]))).collect();
+
+        let plan = estimate::plan(&self.given, grid, &frames, &steps)?;
+        let objection = plan.sensor_type().objection(&plan, &frames);
+        let mut preparation = Preparation::new(&plan)?;
+        frames.into_iter().zip(steps).try_for_each(|(frame, step)| preparation.push(frame, step))?;
+        self.started = Some(Started { settings: plan.complete(&self.given), plan, preparation, objection });
+        Ok(())
+    }
+
+    pub(super) fn close(&mut self) -> Result<(), Error> {
+        if let Some(grid) = self.grid.filter(|_| self.started.is_none()) {
+            self.start(grid)?;
+        }
+        self.closed = true;
+        self.started.iter_mut().for_each(|started| started.preparation.close());
+        Ok(())
+    }
+
+    pub(super) fn pop(&mut self) -> Result<Option<Frame>, Error> {
+        self.started.as_mut().map_or(Ok(None), |started| started.preparation.pop())
+    }
+
+    pub(super) fn warnings(&self) -> Vec<Warning> {
+        let mut warnings =
+            Vec::from_iter(self.repeats.map(|(count, first)| Warning::RepeatedFrames(count, first)));
+        let Some(Started { plan, preparation, objection, .. }) = &self.started else { return warnings };
+        let blank = preparation.blank.saturating_sub(self.repeats.map_or(0, |repeats| repeats.0));
+        if blank > 0 {
+            warnings.push(Warning::BlankFrames(blank));
+        }
+        if self.closed && self.frames < 8 && plan.background != Background::None {
+            warnings.push(Warning::FewFrames(self.frames));
+        }
+        warnings.extend(objection.clone());
+        warnings
+    }
+}

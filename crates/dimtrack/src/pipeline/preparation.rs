@@ -1,0 +1,75 @@
+//! From checked raw frames to the frames that a tracker takes.
+
+use std::collections::VecDeque;
+
+use ndarray::Array2;
+use tbd_model::Frame;
+use tbd_prep::{EachFrame, PrepSettings, Preparer};
+
+use crate::plan::Plan;
+use crate::{Background, Error, Scale};
+
+/// Applies the scale and the polarity, removes the background, and attaches time steps and drift.
+#[derive(Debug)]
+pub(crate) struct Preparation {
+    scale: tbd_prep::Scale,
+    preparer: Preparer,
+    steps: VecDeque<f64>,
+    shift: [f32; 2],
+    /// The frames so far that the preparer found no evidence in.
+    pub(crate) blank: usize,
+}
+
+impl Plan {
+    pub(crate) fn prep_settings(&self) -> PrepSettings {
+        let mut settings = PrepSettings::default();
+        settings.window = self.window;
+        settings.causal = self.causal;
+        self.sensor_type().prepare(self, &mut settings);
+        settings
+    }
+}
+
+impl Preparation {
+    pub(crate) fn new(plan: &Plan) -> Result<Self, Error> {
+        let settings = plan.prep_settings();
+        let preparer = if plan.background == Background::None {
+            let mut preparer = Preparer::plain();
+            if settings.dark {
+                preparer.append(Box::new(EachFrame::new(|sheet| {
+                    sheet.values_mut().mapv_inplace(|value| -value)
+                })));
+            }
+            preparer
+        } else {
+            Preparer::new(settings)?
+        };
+        let scale = match plan.scale {
+            Scale::Linear => tbd_prep::Scale::Linear,
+            Scale::Power => tbd_prep::Scale::Power,
+            Scale::Decibels => tbd_prep::Scale::Decibels,
+        };
+        Ok(Self { scale, preparer, steps: VecDeque::new(), shift: [0.0; 2], blank: 0 })
+    }
+
+    /// Adds a frame that comes `step` frame intervals after the last.
+    pub(crate) fn push(&mut self, mut frame: Array2<f32>, step: f64) -> Result<(), Error> {
+        self.scale.to_amplitudes(&mut frame);
+        self.preparer.push(frame)?;
+        self.steps.push_back(step);
+        Ok(())
+    }
+
+    pub(crate) fn close(&mut self) {
+        self.preparer.close();
+    }
+
+    pub(crate) fn pop(&mut self) -> Result<Option<Frame>, Error> {
+        let Some(prepared) = self.preparer.pop() else { return Ok(None) };
+        let before = std::mem::replace(&mut self.shift, prepared.shift);
+        let [x, y] = [0, 1].map(|axis| f64::from(prepared.shift[axis] - before[axis]));
+        self.blank += usize::from(prepared.noise.is_nan());
+        let frame = Frame::new(prepared.values).with_variances(prepared.variances)?.with_drift(x, y)?;
+        Ok(Some(frame.with_step(self.steps.pop_front().unwrap_or(1.0))?))
+    }
+}

@@ -1,0 +1,115 @@
+//! Settings with nothing left open.
+
+use tbd_model::Grid;
+
+use crate::sensor::{Camera, Radar, SensorType};
+use crate::{Background, Filter, Motion, Noise, Polarity, Preset, Scale, Settings};
+
+/// The bytes that the background's window, and the smoother's lag, may each take by default.
+const MEMORY: usize = 1 << 31;
+/// The most particles that all tracks together may have.
+const ALL_PARTICLES: usize = 200_000_000;
+/// The births of the paper's study, in objects for each cell and frame.
+const PAPER_BIRTHS: f64 = 4.0 / 4096.0 / 4096.0;
+/// The frames over which the expected objects appear.
+pub(crate) const TURNOVER: f64 = 200.0;
+
+macro_rules! plan {
+    ($($name:ident: $type:ty = $default:expr,)*) => {
+        /// All that the tracks depend on. Each field but the first two has the meaning of the setting of its name.
+        #[derive(Clone, Debug, PartialEq)]
+        pub(crate) struct Plan {
+            pub(crate) grid: Grid,
+            /// Whether the model is the paper's.
+            pub(crate) paper: bool,
+            $(pub(crate) $name: $type,)*
+        }
+
+        impl Plan {
+            fn defaults(grid: Grid, paper: bool) -> Self {
+                Self { grid, paper, $($name: $default,)* }
+            }
+
+            /// This plan, with the values that the user gave in place of its own.
+            pub(crate) fn overruled_by(mut self, given: &Settings) -> Self {
+                $(if let Some(value) = &given.$name {
+                    self.$name.clone_from(value);
+                })*
+                self
+            }
+
+            /// `given`, completed so that it leads to this plan without any estimation.
+            pub(crate) fn complete(&self, given: &Settings) -> Settings {
+                let own = Settings { $($name: Some(self.$name.clone()),)* ..Settings::default() };
+                given.clone().or(own.without_limitless())
+            }
+        }
+    };
+}
+
+plan! {
+    noise: Noise = Noise::Gaussian,
+    scale: Scale = Scale::Linear,
+    polarity: Polarity = Polarity::Bright,
+    psf_sigma: f64 = 0.0,
+    model_error: f64 = 0.12,
+    motion: Motion = Motion::ConstantVelocity,
+    max_speed: f64 = f64::INFINITY,
+    speed: f64 = 0.0,
+    position_noise: f64 = 0.0,
+    velocity_noise: f64 = 0.0,
+    false_tracks: f64 = 1e-4,
+    min_intensity: f64 = 0.0,
+    objects: f64 = 0.0,
+    min_existence: f64 = 0.5,
+    lag: usize = 0,
+    background: Background = Background::Estimate,
+    window: usize = 64,
+    causal: bool = false,
+    register: bool = true,
+    filter: Filter = Filter::Tomb,
+    particles: usize = 800,
+    max_tracks: usize = 0,
+    birth_threshold: f64 = f64::INFINITY,
+    seed: u64 = 0,
+}
+
+impl Plan {
+    /// The checked settings `given`, with the defaults for frames of this grid. What is estimated starts at zero.
+    pub(crate) fn new(given: &Settings, grid: Grid) -> Self {
+        let cells = grid.cells();
+        let mut plan = Self::defaults(grid, given.preset == Some(Preset::Paper));
+        plan.objects = PAPER_BIRTHS * cells as f64 * TURNOVER;
+        plan.max_tracks = (cells / 40).clamp(200, 50_000);
+        // Large frames get a shorter window and lag.
+        plan.window = (MEMORY / (4 * cells)).clamp(8, plan.window);
+        if given.filter != Some(Filter::Tmb) {
+            let frames = MEMORY / (8 * cells);
+            plan.lag = (frames / 8).clamp(32, 48).min(frames.max(4));
+        }
+        plan.overruled_by(given)
+    }
+
+    pub(crate) fn sensor_type(&self) -> &'static dyn SensorType {
+        match self.noise {
+            Noise::Gaussian => &Camera,
+            Noise::Rayleigh => &Radar,
+        }
+    }
+
+    /// The most tracks to hold at once.
+    pub(crate) fn track_limit(&self) -> usize {
+        self.max_tracks.min(ALL_PARTICLES / self.particles)
+    }
+
+    /// The sum of the squared responses of a spot.
+    pub(crate) fn spot_energy(&self) -> f64 {
+        (std::f64::consts::PI * self.psf_sigma.powi(2)).max(1.0)
+    }
+
+    /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter is lost by
+    /// its own motion faster than the evidence adds up.
+    pub(crate) fn faintest(&self) -> f64 {
+        self.sensor_type().habits().faintest / self.spot_energy().sqrt()
+    }
+}

@@ -1,0 +1,50 @@
+//! Radar and sonar: objects add power to amplitudes.
+
+use ndarray::Array2;
+use tbd_model::{Sensor, Swerling1};
+use tbd_prep::{PrepSettings, SensorKind};
+
+use super::Pace::{Lively, Smooth, Wild};
+use super::{Habits, SensorType, with_spot};
+use crate::plan::Plan;
+use crate::{Error, Scale, Warning};
+
+pub(crate) struct Radar;
+
+impl SensorType for Radar {
+    fn habits(&self) -> &'static Habits {
+        &Habits {
+            faintest: 2.5,
+            birth_range: 10.0,
+            // A fluctuating return is dark and bright by its own law.
+            dark_probability: 0.0,
+            evidence_ceiling: f64::INFINITY,
+            trials: [
+                &[(0.9, Smooth), (0.0, Smooth), (0.9, Lively)],
+                &[(0.0, Lively), (0.9, Wild), (2.0, Smooth)],
+            ],
+        }
+    }
+
+    fn prepare(&self, _plan: &Plan, settings: &mut PrepSettings) {
+        settings.sensor = SensorKind::Radar;
+    }
+
+    fn sensor(&self, plan: &Plan) -> Result<Sensor, Error> {
+        let sensor = with_spot(plan, Swerling1)?;
+        if !plan.paper {
+            return Ok(sensor);
+        }
+        // As in `Model::paper`, for the range of intensities that the preset's births have.
+        Ok(sensor.with_saturation(25.0 * (1.0 + plan.min_intensity / 31.0).sqrt())?)
+    }
+
+    fn birth_threshold(&self, plan: &Plan, typical: f64) -> f64 {
+        if plan.psf_sigma == 0.0 { 1.5 * (typical + 1.0).sqrt().min(3.0) } else { 4.5 }
+    }
+
+    fn objection(&self, plan: &Plan, frames: &[Array2<f32>]) -> Option<Warning> {
+        let negative = frames.iter().take(2).flatten().any(|&value| value < 0.0);
+        (negative && plan.scale != Scale::Decibels).then_some(Warning::NegativeAmplitudes)
+    }
+}
