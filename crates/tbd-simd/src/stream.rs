@@ -110,8 +110,9 @@ fn box_muller(state: &mut State, out: &mut [[f32; LANES]], sigma: f32) {
             let angle = ((bits & 255) as i32 as f32 - 127.5) * (PI / 256.0);
             let square = angle * angle;
             let radius = f32::from_bits(first.to_bits() ^ ((bits & 256) << 23));
-            // Polynomials of least greatest error on a half turn, which is below 10⁻⁴.
-            *first = radius * angle * (0.999_696_8 + square * (-0.165_673_1 + square * 0.007_514_38));
+            // Polynomials of least greatest error on a half turn, which is below 10⁻⁵.
+            let sine = 0.999_996_6 + square * (-0.166_648_2 + square * (0.008_306_29 - square * 0.000_183_63));
+            *first = radius * angle * sine;
             *second = radius
                 * (0.999_993_3 + square * (-0.499_912_4 + square * (0.041_487_7 - square * 0.001_271_2)));
         }
@@ -195,7 +196,7 @@ mod tests {
                 let radius = (-2.0 * f64::from(unit(bits)).ln()).sqrt();
                 let angle = (f64::from(bits & 511) - 127.5) * std::f64::consts::PI / 256.0;
                 assert!(
-                    (f64::from(draws[index]) - radius * angle.sin()).abs() < 1e-4 * radius + 2e-5,
+                    (f64::from(draws[index]) - radius * angle.sin()).abs() < 2e-4,
                     "{level}"
                 );
                 assert!((f64::from(draws[PASS + index]) - radius * angle.cos()).abs() < 2e-4, "{level}");
