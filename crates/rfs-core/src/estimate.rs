@@ -1,7 +1,7 @@
 //! What a tracker reports.
 
 /// One object in one frame: a row of a tracks file.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The frame, counted from 0.
@@ -24,10 +24,33 @@ pub struct Estimate {
     pub x_std: f64,
     /// The standard deviation of `y`.
     pub y_std: f64,
+    /// The probability that the object is lit in this frame; 1 where the tracker does not tell.
+    pub seen: f64,
+    /// The standard deviation of the object's spot; 0 for one cell, or where the tracker does not tell.
+    pub width: f64,
+}
+
+impl Default for Estimate {
+    fn default() -> Self {
+        Self {
+            frame: 0,
+            track: 0,
+            x: 0.0,
+            y: 0.0,
+            vx: 0.0,
+            vy: 0.0,
+            intensity: 0.0,
+            existence: 0.0,
+            x_std: 0.0,
+            y_std: 0.0,
+            seen: 1.0,
+            width: 0.0,
+        }
+    }
 }
 
 impl Estimate {
-    /// An object that is certain to be at (`x`, `y`), with all else zero.
+    /// An object that is certain to be at (`x`, `y`), and lit, with all else zero.
     pub fn new(frame: usize, track: u64, x: f64, y: f64) -> Self {
         Self { frame, track, x, y, existence: 1.0, ..Self::default() }
     }

@@ -56,6 +56,7 @@ impl Bernoulli {
             existence: self.existence,
             x_std,
             y_std,
+            ..Estimate::default()
         }
     }
 }

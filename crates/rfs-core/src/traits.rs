@@ -44,6 +44,11 @@ pub trait Tracker<Z> {
     /// A frame that is refused leaves the tracker as it was.
     fn step(&mut self, frame: &Z) -> Result<Vec<Estimate>, Error>;
 
+    /// The rows of a reported track that are still held back, as they now stand. They may yet change.
+    fn preview(&self, _track: u64) -> Vec<Estimate> {
+        Vec::new()
+    }
+
     /// Ends the recording, and returns the rows that were held back.
     fn finish(&mut self) -> Vec<Estimate> {
         Vec::new()

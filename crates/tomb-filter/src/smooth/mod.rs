@@ -49,7 +49,8 @@ pub struct Smoother {
     history: History,
     /// By the label of the filter's track that now extends each.
     trajectories: BTreeMap<u64, Trajectory>,
-    next_number: u64,
+    /// The evidence of each track that has been reported, by its number.
+    evidence: Vec<f64>,
 }
 
 impl Smoother {
@@ -65,7 +66,7 @@ impl Smoother {
             needed_evidence: (starts / false_tracks).ln().max(1.0) + 2.0,
             history: History { first: filter.frames, ..History::default() },
             trajectories: BTreeMap::new(),
-            next_number: 0,
+            evidence: Vec::new(),
             filter,
         })
     }
@@ -73,6 +74,12 @@ impl Smoother {
     /// The filter, which has the online estimates of the latest frame.
     pub fn filter(&self) -> &OverlapFilter {
         &self.filter
+    }
+
+    /// The log-likelihood ratio of a track's rows so far, beyond what a track needs. No frame gives more than
+    /// two fifths of that need.
+    pub fn evidence(&self, track: u64) -> Option<f64> {
+        self.evidence.get(usize::try_from(track).ok()?).copied()
     }
 
     /// Traces the birth of the trajectories that have been confirmed for `settling` frames, and smooths all if
@@ -121,8 +128,9 @@ impl Smoother {
                 piece.past_evidence += node.evidence.min(ceiling);
             }
             if accepted && node.alive > self.filter.settings.report_threshold {
-                let number = *piece.number.get_or_insert(self.next_number);
-                self.next_number = self.next_number.max(number + 1);
+                let number = *piece.number.get_or_insert(self.evidence.len() as u64);
+                self.evidence.resize(self.evidence.len().max(number as usize + 1), 0.0);
+                self.evidence[number as usize] = piece.past_evidence - self.needed_evidence;
                 rows.push(node.smoothed.estimate(frame, number, node.alive));
             }
         }
@@ -162,6 +170,14 @@ impl Tracker<Frame> for Smoother {
         let releasing = self.history.records.len() > self.lag;
         self.revise(SETTLING.min(self.lag / 4), releasing);
         Ok(if releasing { self.release() } else { Vec::new() })
+    }
+
+    fn preview(&self, track: u64) -> Vec<Estimate> {
+        let Some(piece) = self.trajectories.values().find(|piece| piece.number == Some(track)) else {
+            return Vec::new();
+        };
+        let living = (piece.first..).zip(&piece.nodes).filter(|(_, node)| node.alive > 0.5);
+        living.map(|(frame, node)| node.smoothed.estimate(frame, track, node.alive)).collect()
     }
 
     fn finish(&mut self) -> Vec<Estimate> {
