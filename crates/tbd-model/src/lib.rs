@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod birth;
+mod echo;
 mod footprint;
 mod frame;
 mod grid;
@@ -11,9 +12,11 @@ mod motion;
 mod patch;
 mod psf;
 mod sensor;
+mod tempered;
 mod weigh;
 
 pub use birth::UniformBirth;
+pub use echo::{Echo, Fluctuation};
 pub use footprint::Footprint;
 pub use frame::Frame;
 pub use grid::{Grid, Region};
@@ -22,5 +25,6 @@ pub use matched::MatchedFilter;
 pub use model::Model;
 pub use motion::{Brownian, ConstantVelocity, IntensityWalk};
 pub use patch::Patch;
-pub use psf::{GaussianSpot, OneCell, PointSpread, SampledSpot};
+pub use psf::{GaussianSpot, OneCell, PointSpread, RingedSpot, SampledSpot};
 pub use sensor::Sensor;
+pub use tempered::Tempered;

@@ -57,20 +57,16 @@ impl MatchedFilter {
     }
 
     /// Like [`Sensor::log_ratios`] on the patch that was filtered, but by one interpolation per particle
-    /// where the noise and the spot are Gaussian.
+    /// where the noise is Gaussian and the spot is made of Gaussians.
     ///
     /// The result is then the exact ratio for a blend of the spots at the four nearest cell centres. That is
     /// as good as the true spot for faint objects, and too coarse for locating bright ones.
     pub fn log_ratios(&self, sensor: &Sensor, patch: &Patch, states: States<'_>, out: &mut Vec<f32>) {
         let size = [self.region.columns().len(), self.region.rows().len()];
         let usable = sensor.likelihood.is_additive_gaussian() && size.iter().all(|&side| side > 1);
-        let Some(widths) =
-            sensor.psf.gaussian_widths().filter(|widths| usable && widths.iter().all(|&w| w >= 0.6))
-        else {
+        let Some(losses) = blend_losses(sensor).filter(|_| usable) else {
             return sensor.log_ratios(patch, states, out);
         };
-        // A blend of neighbouring spots has less energy than one spot, by their lack of overlap.
-        let losses = widths.map(|sigma| 2.0 * (1.0 - (-0.25 / (sigma * sigma)).exp()));
         let origin = [self.region.columns().start as f32, self.region.rows().start as f32];
         out.resize(states.x.len(), 0.0);
         let (mut corners, mut fractions, mut around) =
@@ -89,6 +85,18 @@ impl MatchedFilter {
             quadratic(&around, &fractions, losses, intensity, out);
         }
     }
+}
+
+/// A blend of neighbouring spots has less energy than one spot, by their lack of overlap along each axis.
+/// There is none for a spot that is not known to be smooth.
+fn blend_losses(sensor: &Sensor) -> Option<[f32; 2]> {
+    if let Some(widths) = sensor.psf.gaussian_widths() {
+        let smooth = widths.iter().all(|&sigma| sigma >= 0.6);
+        return smooth.then(|| widths.map(|sigma| 2.0 * (1.0 - (-0.25 / (sigma * sigma)).exp())));
+    }
+    let kernel = &sensor.kernel;
+    let overlap = || tbd_simd::dot(&kernel[1..], &kernel[..kernel.len() - 1]) / tbd_simd::dot(kernel, kernel);
+    sensor.psf.gaussian_terms().map(|_| [2.0 * (1.0 - overlap()); 2])
 }
 
 /// Filters the rows from `first` on, as many as `out` holds, through flat arrays with a zero margin.

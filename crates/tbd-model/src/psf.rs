@@ -21,6 +21,12 @@ pub trait PointSpread: Send + Sync {
     fn gaussian_widths(&self) -> Option<[f32; 2]> {
         None
     }
+
+    /// The height and the width of three round Gaussians, if the response is exactly their sum. This also
+    /// unlocks faster kernels.
+    fn gaussian_terms(&self) -> Option<[(f32, f32); 3]> {
+        None
+    }
 }
 
 /// The object lights only the cell that it is in.
@@ -65,7 +71,55 @@ impl PointSpread for GaussianSpot {
     }
 }
 
+/// A round spot with rings or wings: the sum of three concentric Gaussians, scaled to a height of 1 at the centre.
+///
+/// It describes spheres in bright field, stars with haloes, and spots after a whitening filter.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RingedSpot {
+    terms: [(f32, f32); 3],
+}
+
+impl RingedSpot {
+    /// The widths of the three Gaussians, relative to the first.
+    pub const WIDTHS: [f64; 3] = [1.0, 1.6, 2.5];
+
+    /// A Gaussian of height 1 and standard deviation `sigma`, plus the two wider ones with these `heights`.
+    pub fn new(sigma: f64, heights: [f64; 2]) -> Result<Self, Error> {
+        Error::check("the spot width", sigma, 0.1..=20.0)?;
+        let centre =
+            Error::check("the height at the spot's centre", 1.0 + heights[0] + heights[1], 0.01..=1e3)?;
+        let heights = [1.0, heights[0], heights[1]];
+        Ok(Self {
+            terms: std::array::from_fn(|k| ((heights[k] / centre) as f32, (sigma * Self::WIDTHS[k]) as f32)),
+        })
+    }
+}
+
+impl PointSpread for RingedSpot {
+    /// As far as any of the terms is above a hundredth.
+    fn reach(&self) -> [usize; 2] {
+        let reach =
+            |&(height, width): &(f32, f32)| width * (2.0 * (100.0 * height.abs()).ln().max(0.0)).sqrt();
+        [(self.terms.iter().map(reach).fold(0.0, f32::max) - 0.2).ceil().max(1.0) as usize; 2]
+    }
+
+    fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
+        rings(dx, dy, self.terms.map(|(height, width)| (height, -0.5 / (width * width))), out);
+    }
+
+    fn gaussian_terms(&self) -> Option<[(f32, f32); 3]> {
+        Some(self.terms)
+    }
+}
+
 kernel! {
+    fn rings(dx: &[f32], dy: &[f32], terms: [(f32, f32); 3], out: &mut [f32]) {
+        for ((out, dx), dy) in out.iter_mut().zip(dx).zip(dy) {
+            let square = dx * dx + dy * dy;
+            *out = terms[0].0 * bell(terms[0].1 * square) + terms[1].0 * bell(terms[1].1 * square) + terms[2].0 * bell(terms[2].1 * square);
+        }
+    }
+
     fn one_cell(dx: &[f32], dy: &[f32], out: &mut [f32]) {
         for ((out, &dx), &dy) in out.iter_mut().zip(dx).zip(dy) {
             *out = if (dx > -0.5) & (dx <= 0.5) & (dy > -0.5) & (dy <= 0.5) { 1.0 } else { 0.0 };

@@ -36,9 +36,11 @@ impl Sensor {
         }
         let window = self.region_lit(states).intersect(&patch.region);
         let narrow = window.columns().len().max(window.rows().len()) <= WIDEST;
-        let widths = self.psf.gaussian_widths().filter(|_| narrow && self.likelihood.is_additive_gaussian());
+        let fast = narrow && self.likelihood.is_additive_gaussian();
+        let widths = self.psf.gaussian_widths().filter(|_| fast);
+        let terms = self.psf.gaussian_terms().filter(|_| fast);
         let mut linear = Patch::default();
-        if widths.is_some() {
+        if widths.is_some() || terms.is_some() {
             let mut cells = Patch::default();
             cells.copy_from(patch, window);
             linear.clone_from(&cells);
@@ -52,12 +54,17 @@ impl Sensor {
         let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
         for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
             let spots = Spots { x, y, intensity };
-            match widths {
-                Some(widths) => separable(&linear, spots, widths.map(|sigma| -0.5 / (sigma * sigma)), out),
-                None if window.cells() <= 3 * self.kernel.len() => {
+            match (widths, terms) {
+                (Some(widths), _) => {
+                    separable(&linear, spots, widths.map(|sigma| -0.5 / (sigma * sigma)), out)
+                }
+                (_, Some(terms)) => {
+                    ringed(&linear, spots, terms.map(|(height, width)| (height, -0.5 / (width * width))), out)
+                }
+                _ if window.cells() <= 3 * self.kernel.len() => {
                     self.by_shared_cell(patch, window, spots, out);
                 }
-                None => self.by_offset(patch, spots, out),
+                _ => self.by_offset(patch, spots, out),
             }
         }
     }
@@ -146,6 +153,46 @@ kernel! {
             (*dx, *dy) = (column as f32 - x, row as f32 - y);
             let (column, row) = (column.wrapping_sub(left) as u32, row.wrapping_sub(top) as u32);
             *cell = if (column < width) & (row < height) { row.wrapping_mul(width).wrapping_add(column) } else { u32::MAX };
+        }
+    }
+
+    /// Like [`separable`], for a sum of three Gaussians, each with its height and its factor in the exponent.
+    fn ringed(linear: &Patch, spots: Spots<'_>, terms: [(f32, f32); 3], out: &mut [f32]) {
+        const FEW: usize = 16;
+        let (columns, rows) = (linear.region.columns(), linear.region.rows());
+        let width = columns.len().max(1);
+        let (mut across, mut down) = ([[[0.0; FEW]; 3]; WIDEST], [[0.0; FEW]; 3]);
+        let groups = spots.x.chunks(FEW).zip(spots.y.chunks(FEW)).zip(spots.intensity.chunks(FEW));
+        for (((x, y), intensity), out) in groups.zip(out.chunks_mut(FEW)) {
+            let mut places = [[0.0; FEW]; 2];
+            places[0][..x.len()].copy_from_slice(x);
+            places[1][..y.len()].copy_from_slice(y);
+            for (profiles, column) in across.iter_mut().zip(columns.clone()) {
+                for (profile, (height, factor)) in profiles.iter_mut().zip(terms) {
+                    for (own, x) in profile.iter_mut().zip(places[0]) {
+                        *own = height * bell(factor * (column as f32 - x) * (column as f32 - x));
+                    }
+                }
+            }
+            let (mut matched, mut energy) = ([0.0; FEW], [0.0; FEW]);
+            let cells = linear.values.chunks_exact(width).zip(linear.variances.chunks_exact(width));
+            for (row, (slopes, weights)) in rows.clone().zip(cells) {
+                for (profile, (_, factor)) in down.iter_mut().zip(terms) {
+                    for (own, y) in profile.iter_mut().zip(places[1]) {
+                        *own = bell(factor * (row as f32 - y) * (row as f32 - y));
+                    }
+                }
+                for ((across, slope), weight) in across.iter().zip(slopes).zip(weights) {
+                    for lane in 0..FEW {
+                        let height = across[0][lane] * down[0][lane] + across[1][lane] * down[1][lane] + across[2][lane] * down[2][lane];
+                        matched[lane] += slope * height;
+                        energy[lane] += weight * height * height;
+                    }
+                }
+            }
+            for ((out, intensity), (matched, energy)) in out.iter_mut().zip(intensity).zip(matched.iter().zip(&energy)) {
+                *out += intensity * (matched - 0.5 * intensity * energy);
+            }
         }
     }
 
