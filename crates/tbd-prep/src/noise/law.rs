@@ -1,0 +1,98 @@
+//! Noise with a long bright tail, as from an electron-multiplying register or from a few photons.
+
+use super::FEWEST;
+use crate::Sheet;
+use crate::measured::Correction;
+use crate::plane::{Plane, known};
+use crate::robust::quantile;
+
+/// The knots of the map: shares of the law, and where a normal law has them.
+const KNOTS: [(f32, f32); 10] = [
+    (0.0228, -2.0),
+    (0.1587, -1.0),
+    (0.5, 0.0),
+    (0.6915, 0.5),
+    (0.8413, 1.0),
+    (0.8944, 1.25),
+    (0.9332, 1.5),
+    (0.9599, 1.75),
+    (0.9772, 2.0),
+    (0.9938, 2.5),
+];
+/// The map is used if the bright tail is this much longer than a normal one with the same dark side.
+const LONGER: f32 = 1.45;
+
+/// A piecewise linear map to a normal law. It goes on straight beyond the last knot, so bright stays bright.
+#[derive(Debug)]
+pub(crate) struct Law {
+    /// The result is `offset + slope · value + Σ bend · max(value − knot, 0)`.
+    offset: f32,
+    slope: f32,
+    bends: Vec<(f32, f32)>,
+}
+
+/// The pixels whose neighbours are not bright. Independent noise has its own law there, and objects are absent.
+fn lonely_pixels(image: &Plane) -> Vec<f32> {
+    let pixels = (1..image.height.saturating_sub(1)).flat_map(|y| {
+        let rows = [y - 1, y, y + 1].map(|y| image.row(y).windows(3));
+        let [above, own, below] = rows;
+        above
+            .zip(own)
+            .zip(below)
+            .map(|((above, own), below)| (own[1], above.iter().chain(below).sum::<f32>() + own[0] + own[2]))
+    });
+    let pixels: Vec<_> = pixels.step_by(2).filter(|pixel| known(pixel.0 + pixel.1)).collect();
+    let calm = quantile(&mut pixels.iter().map(|pixel| pixel.1).collect(), 0.6);
+    pixels.into_iter().filter(|pixel| pixel.1 <= calm).map(|pixel| pixel.0).collect()
+}
+
+impl Law {
+    fn map(&self, value: f32) -> f32 {
+        let bent = |sum: f32, &(knot, bend): &(f32, f32)| sum + bend * tbd_simd::larger(value - knot, 0.0);
+        self.bends.iter().fold(self.offset + self.slope * value, bent)
+    }
+}
+
+impl Correction for Law {
+    fn measure(frames: &[&Sheet]) -> Option<Self> {
+        let mut values: Vec<f32> = frames.iter().flat_map(|frame| lonely_pixels(&frame.sample())).collect();
+        if values.len() < FEWEST || frames[0].findings.frozen {
+            return None;
+        }
+        values.sort_unstable_by(f32::total_cmp);
+        let levels = KNOTS.map(|(share, _)| values[(share * values.len() as f32) as usize]);
+        let (dark_sigma, bright_sigma) = ((levels[2] - levels[0]) / 2.0, (levels[9] - levels[2]) / 2.5);
+        if !(dark_sigma > 0.0 && bright_sigma > LONGER * dark_sigma) {
+            return None;
+        }
+        // The map only compresses. Where many pixels share a value, ranks would blow up what little tells them apart.
+        let slope_from =
+            |knot: usize| (KNOTS[knot + 1].1 - KNOTS[knot].1) / (levels[knot + 1] - levels[knot]);
+        let first = 1.0 / dark_sigma;
+        let mut law = Self { offset: 0.0, slope: first, bends: Vec::new() };
+        let mut slope = first;
+        for (knot, &level) in levels.iter().enumerate().take(KNOTS.len() - 1).skip(2) {
+            let next = slope_from(knot).min(first);
+            law.bends.push((level, next - slope));
+            slope = next;
+        }
+        let mapped: Vec<f64> =
+            values.iter().map(|&value| f64::from(law.map(value).min(5.0 + first * levels[2]))).collect();
+        let mean = mapped.iter().sum::<f64>() / mapped.len() as f64;
+        let variance = mapped.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / mapped.len() as f64;
+        let scale = variance.sqrt().recip() as f32;
+        law.offset = -mean as f32 * scale;
+        law.slope *= scale;
+        law.bends.iter_mut().for_each(|bend| bend.1 *= scale);
+        Some(law)
+    }
+
+    fn apply(&mut self, frame: &mut Sheet) {
+        frame.findings.skewed = true;
+        let variances = std::mem::take(frame.variance_plane());
+        frame
+            .image
+            .combine(&variances, |value, variance| self.map(value / variance.sqrt()) * variance.sqrt());
+        frame.variances = Some(variances);
+    }
+}

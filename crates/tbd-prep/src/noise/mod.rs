@@ -1,0 +1,68 @@
+//! Making a camera's noise white and normal, once the background is gone.
+//!
+//! Objects only add light, so the noise is measured on the dark side, or away from bright places.
+
+mod law;
+mod level;
+mod patchy;
+mod space;
+mod time;
+
+use crate::Sheet;
+use crate::plane::{Plane, Taps, known};
+use crate::robust::quantile;
+pub(crate) use law::Law;
+pub(crate) use level::{count_outliers, scale_to_spots};
+pub(crate) use patchy::Patchy;
+pub(crate) use space::Equaliser;
+pub(crate) use time::CarryOver;
+
+/// The σ of a usual spot, in pixels.
+const SPOT: f32 = 1.2;
+/// Fewer values than this say too little about the tails of a law.
+const FEWEST: usize = 5000;
+
+/// Spot-sized sums of `scores`, whose σ on white noise is 1. Unknown pixels stay unknown.
+fn spot_sums(scores: &Plane) -> Plane {
+    let gain = Taps::gaussian(SPOT).noise_gain();
+    let mut sums = scores.zero_filled().smoothed(SPOT);
+    sums.combine(scores, |sum, score| if known(score) { sum / gain } else { f32::NAN });
+    sums
+}
+
+/// Every third known pixel of `image`, without a `margin` along its edges.
+fn inner_values(image: &Plane, margin: usize) -> impl Iterator<Item = f32> {
+    let rows = (margin..image.height.saturating_sub(margin)).filter(move |_| image.width > 2 * margin);
+    rows.flat_map(move |y| image.row(y)[margin..image.width - margin].iter().copied().step_by(3))
+        .filter(|&value| known(value))
+}
+
+/// The law of spot-sized sums.
+struct Sums(Vec<f32>);
+
+impl Sums {
+    fn of(frames: &[&Sheet]) -> Option<Self> {
+        let values = |frame: &&Sheet| inner_values(&spot_sums(&frame.sample()), 2).collect::<Vec<_>>();
+        let all: Vec<f32> = frames.iter().flat_map(values).collect();
+        (all.len() >= FEWEST).then_some(Self(all))
+    }
+
+    fn at(&mut self, share: f32) -> f32 {
+        quantile(&mut self.0, share)
+    }
+
+    /// The σ of the normal law that has the same bulk on the dark side.
+    fn bulk(&mut self) -> f32 {
+        (self.at(0.5) - self.at(0.05)) / 1.645
+    }
+
+    /// The σ of the normal law whose darkest thousandth is as dark.
+    fn tail(&mut self) -> f32 {
+        (self.at(0.5) - self.at(0.001)) / 3.09
+    }
+
+    /// Whether so much is bright that the sums tell of objects, and not of noise.
+    fn is_crowded(&mut self) -> bool {
+        self.at(0.9) - self.at(0.5) > 1.5 * (self.at(0.5) - self.at(0.1))
+    }
+}
