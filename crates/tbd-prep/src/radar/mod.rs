@@ -1,5 +1,8 @@
 //! The background of a radar or sonar: a noise floor that varies over the frame, and fixed clutter.
 
+mod sidelobes;
+mod texture;
+
 use std::collections::VecDeque;
 
 use tbd_simd::{kernel, larger, ln};
@@ -10,6 +13,9 @@ use crate::robust::{median, scatter, sort_eight};
 use crate::settings::BLOCKS;
 use crate::tiles::Field;
 use crate::window::{Background, all_blocks};
+
+pub(crate) use sidelobes::explain_sidelobes;
+pub(crate) use texture::{Texture, count_spikes};
 
 /// The margin on a clutter cell's measured power, which is known only to about a tenth.
 const CLUTTER_MARGIN: f32 = 1.25;
