@@ -5,40 +5,77 @@ use ndarray::ArrayView2;
 use crate::robust::{median, scatter};
 use crate::{Scale, SensorKind};
 
+/// The σ of the logarithm of a Rayleigh amplitude, and the skewness.
+const RAYLEIGH: (f32, f32) = (0.641, -1.14);
+/// Nepers in a decibel.
+const DECIBEL: f32 = std::f32::consts::LN_10 / 20.0;
+
+/// The values over time of some pixels that vary.
+fn some_series(frames: &[ArrayView2<'_, f32>]) -> Vec<Vec<f32>> {
+    let (height, width) = frames.first().map_or((0, 0), ArrayView2::dim);
+    let series = |index: usize| {
+        let values = frames.iter().filter_map(|frame| frame.get((index / width, index % width)).copied());
+        values.filter(|value| value.is_finite()).collect()
+    };
+    let varies = |values: &Vec<f32>| values.len() >= 4 && values.iter().any(|value| *value != values[0]);
+    scatter(height * width, 600).map(series).filter(varies).collect()
+}
+
 /// The kind of noise in `frames`, and for radar how its amplitudes are stored.
 ///
 /// Whatever the floor of a cell, the logarithm of a Rayleigh amplitude varies over time by 0.64 and leans
-/// to the low side. Frames that show this as amplitudes, powers or decibels are radar; all others are camera frames.
+/// to the low side. Spiky clutter varies more, and a sum over channels less. Frames that show this as
+/// amplitudes, powers or decibels are radar; all others are camera frames.
 pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
-    let camera = (SensorKind::Camera, Scale::Linear);
-    let Some((height, width)) = frames.first().map(ArrayView2::dim) else { return camera };
-    let series: Vec<Vec<f32>> = scatter(height * width, 400)
-        .map(|index| {
-            frames
-                .iter()
-                .filter_map(|frame| frame.get((index / width, index % width)).copied())
-                .filter(|v| v.is_finite())
-                .collect()
-        })
-        .filter(|values: &Vec<f32>| values.len() >= 4 && values.iter().any(|value| *value != values[0]))
-        .collect();
-    let all = || series.iter().flatten();
+    let series = some_series(frames);
+    let mut all: Vec<f32> = series.iter().flatten().copied().collect();
     // Photon counts of a few per pixel vary as much, but are often exactly zero.
-    let positive = all().all(|&value| value >= 0.0)
-        && all().filter(|&&value| value == 0.0).count() * 100 <= all().count();
-    let fits = |log_amplitude: fn(f32) -> f32| {
-        let (spread, skew) = shape(&series, log_amplitude);
-        (0.54..0.74).contains(&spread) && skew < -0.55
+    let zeros = all.iter().filter(|&&value| value == 0.0).count();
+    let positive = all.iter().all(|&value| value >= 0.0) && 100 * zeros <= all.len();
+    let count = all.len();
+    all.sort_unstable_by(f32::total_cmp);
+    all.dedup();
+    // Counts of some dozens look like a sum over channels, but take few values.
+    let fine = all.len() > 200.min(count / 4);
+    let fresh = memory(&series) < 0.4;
+
+    let (spread, skew) = shape(&series, f32::ln);
+    let single = |spread: f32| (0.54..0.74).contains(&spread) && skew < -0.55;
+    let spiky = |spread: f32| (0.74..1.08).contains(&spread) && skew < -0.6 && fresh && fine;
+    // For N channels, the skewness is about twice the spread.
+    let summed =
+        |spread: f32| (0.17..0.54).contains(&spread) && (skew / spread + 1.95).abs() < 0.4 && fresh && fine;
+    let (level_spread, level_skew) = shape(&series, |level| level);
+    let decibels = (0.54..0.74).contains(&(DECIBEL * level_spread)) && level_skew < -0.55;
+    let scaled_decibels = (level_skew - RAYLEIGH.1).abs() < 0.25 && memory(&series) < 0.1 && all.len() > 24;
+    let scales = [
+        (positive && (single(spread) || summed(spread) || spiky(spread)), Scale::Linear),
+        (positive && (single(0.5 * spread) || summed(0.5 * spread) || spiky(0.5 * spread)), Scale::Power),
+        (decibels || scaled_decibels, Scale::Decibels),
+    ];
+    // Powers of a few channels vary as much as amplitudes of one, but lean less.
+    let powers = positive && summed(0.5 * spread) && skew > -0.9;
+    let found = scales.into_iter().skip(usize::from(powers)).find(|scale| scale.0);
+    found.map_or((SensorKind::Camera, Scale::Linear), |scale| (SensorKind::Radar, scale.1))
+}
+
+/// The decibels in one unit of `frames`, which hold levels of Rayleigh noise: 1, unless they have been stretched,
+/// as into the grey levels of a picture.
+pub fn decibel_step(frames: &[ArrayView2<'_, f32>]) -> f32 {
+    let series = some_series(frames);
+    let (spread, skew) = shape(&series, |level| level);
+    let step = RAYLEIGH.0 / (DECIBEL * spread);
+    if (skew - RAYLEIGH.1).abs() < 0.25 && (step - 1.0).abs() > 0.15 { step } else { 1.0 }
+}
+
+/// The typical correlation of a pixel's value with the one before.
+fn memory(series: &[Vec<f32>]) -> f32 {
+    let own = |values: &Vec<f32>| {
+        let mean = values.iter().sum::<f32>() / values.len() as f32;
+        let products: f32 = values.windows(2).map(|pair| (pair[0] - mean) * (pair[1] - mean)).sum();
+        products / values.iter().map(|value| (value - mean).powi(2)).sum::<f32>()
     };
-    if positive && fits(f32::ln) {
-        (SensorKind::Radar, Scale::Linear)
-    } else if positive && fits(|power| 0.5 * power.ln()) {
-        (SensorKind::Radar, Scale::Power)
-    } else if fits(|level| level * std::f32::consts::LN_10 / 20.0) {
-        (SensorKind::Radar, Scale::Decibels)
-    } else {
-        camera
-    }
+    median(series.iter().map(own))
 }
 
 /// The typical standard deviation over time, and the skewness of all offsets that are not outliers.

@@ -2,9 +2,13 @@
 
 mod camera;
 mod detect;
+mod findings;
+mod measured;
+mod noise;
 mod plane;
 mod preparer;
 mod radar;
+mod raw;
 mod robust;
 mod settings;
 mod sheet;
@@ -12,7 +16,8 @@ mod stage;
 mod tiles;
 mod window;
 
-pub use detect::detect_sensor;
+pub use detect::{decibel_step, detect_sensor};
+pub use findings::Findings;
 pub use preparer::Preparer;
 pub use settings::{PrepSettings, Scale, SensorKind};
 pub use sheet::{Prepared, Sheet};

@@ -25,6 +25,19 @@ impl Taps {
         Self { first: -3, weights: [1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0].map(|weight| weight / 64.0).into() }
     }
 
+    /// A Gaussian blur whose weights sum to 1.
+    pub(crate) fn gaussian(sigma: f32) -> Self {
+        let reach = (2.6 * sigma).ceil() as isize;
+        let bell = |offset: isize| (-0.5 * (offset as f32 / sigma).powi(2)).exp();
+        let total: f32 = (-reach..=reach).map(bell).sum();
+        Self { first: -reach, weights: (-reach..=reach).map(|offset| bell(offset) / total).collect() }
+    }
+
+    /// The σ of white noise of unit σ, after this filter along both axes.
+    pub(crate) fn noise_gain(&self) -> f32 {
+        self.weights.iter().map(|weight| weight * weight).sum()
+    }
+
     /// A wide blur whose tails fall as slowly as those of a star.
     pub(crate) fn wings() -> Self {
         Self {
@@ -67,6 +80,31 @@ impl Plane {
 
     pub(crate) fn row(&self, y: usize) -> &[f32] {
         &self.pixels[y * self.width..][..self.width]
+    }
+
+    /// A copy of the middle part, with at most `side` rows and columns.
+    pub(crate) fn middle(&self, side: usize) -> Self {
+        let (width, height) = (self.width.min(side), self.height.min(side));
+        let (left, top) = ((self.width - width) / 2, (self.height - height) / 2);
+        let pixels = (top..top + height).flat_map(|y| &self.row(y)[left..left + width]).copied().collect();
+        Self { width, height, pixels }
+    }
+
+    /// The image with `change` applied to each pixel.
+    pub(crate) fn map(&self, change: impl Fn(f32) -> f32 + Sync) -> Self {
+        self.build(|y, out| out.iter_mut().zip(self.row(y)).for_each(|(out, &pixel)| *out = change(pixel)))
+    }
+
+    /// Replaces each pixel by a function of itself and of the same pixel of `other`.
+    pub(crate) fn combine(&mut self, other: &Self, change: impl Fn(f32, f32) -> f32 + Sync) {
+        self.rows_mut().for_each(|(y, row)| {
+            row.iter_mut().zip(other.row(y)).for_each(|(own, &other)| *own = change(*own, other));
+        });
+    }
+
+    /// The image with zero for its unknown pixels.
+    pub(crate) fn zero_filled(&self) -> Self {
+        self.build(|y, row| known_or(self.row(y), 0.0, row))
     }
 
     /// The row nearest to `y`.
@@ -127,6 +165,11 @@ impl Plane {
             convolve(&padded[(before as isize + across.first) as usize..], &across.weights, 1, out);
         });
         plane
+    }
+
+    pub(crate) fn smoothed(&self, sigma: f32) -> Self {
+        let taps = Taps::gaussian(sigma);
+        self.filter(&taps, &taps)
     }
 
     pub(crate) fn blurred(&self) -> Self {

@@ -3,7 +3,10 @@
 use ndarray::Array2;
 
 use crate::camera::Camera;
-use crate::radar::Radar;
+use crate::measured::Measured;
+use crate::noise::{CarryOver, Equaliser, Law, Patchy, count_outliers, scale_to_spots};
+use crate::radar::{Radar, Texture, count_spikes, explain_sidelobes};
+use crate::raw::{Frozen, MissingZeros};
 use crate::settings::BLOCKS;
 use crate::stage::Chain;
 use crate::window::Windowed;
@@ -20,14 +23,25 @@ pub struct Preparer {
 }
 
 fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
+    chain.add(Measured::<MissingZeros>::new(settings));
+    chain.add(Measured::<Frozen>::new(settings));
     if settings.dark {
         chain.add(EachFrame::new(|sheet| tbd_simd::scale(&mut sheet.image.pixels, -1.0)));
     }
     chain.add(Windowed::new(Camera::new(settings.register), settings));
+    chain.add(Measured::<CarryOver>::new(settings));
+    chain.add(Measured::<Law>::new(settings));
+    chain.add(Measured::<Equaliser>::new(settings));
+    chain.add(EachFrame::new(scale_to_spots));
+    chain.add(Measured::<Patchy>::new(settings));
+    chain.add(EachFrame::new(count_outliers));
 }
 
 fn radar_stages(chain: &mut Chain, settings: &PrepSettings) {
     chain.add(Windowed::new(Radar::default(), settings));
+    chain.add(Measured::<Texture>::new(settings));
+    chain.add(EachFrame::new(explain_sidelobes));
+    chain.add(EachFrame::new(count_spikes));
 }
 
 impl Preparer {

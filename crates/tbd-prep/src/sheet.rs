@@ -2,7 +2,11 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
+use crate::Findings;
 use crate::plane::Plane;
+
+/// The side of the part of a large frame that its noise is measured on.
+const SAMPLE_SIDE: usize = 256;
 
 /// A frame in noise units.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,6 +20,8 @@ pub struct Prepared {
     pub shift: [f32; 2],
     /// The typical σ of the noise in the units of the input; NaN for a frame without evidence.
     pub noise: f32,
+    /// What the stages have measured.
+    pub findings: Findings,
 }
 
 /// A frame, with what the stages so far have learnt about it.
@@ -32,13 +38,25 @@ pub struct Sheet {
     pub(crate) blank: bool,
     /// One unit of `image` in the units of the input.
     pub(crate) noise: f32,
+    /// Whether most of the bright structure wanders, as in a field of diffusing particles.
+    pub(crate) restless: bool,
+    pub(crate) findings: Findings,
 }
 
 impl Sheet {
     /// A raw frame, by (row, column). NaN and infinite pixels give no evidence.
     pub fn new(frame: Array2<f32>) -> Self {
         let image = Plane::from_array(frame);
-        Self { image, variances: None, shift: [0.0; 2], gain: 1.0, blank: false, noise: 1.0 }
+        Self {
+            image,
+            variances: None,
+            shift: [0.0; 2],
+            gain: 1.0,
+            blank: false,
+            noise: 1.0,
+            restless: false,
+            findings: Findings::default(),
+        }
     }
 
     /// The pixels, by (row, column).
@@ -58,6 +76,16 @@ impl Sheet {
 
     pub(crate) fn variance_plane(&mut self) -> &mut Plane {
         self.variances.get_or_insert_with(|| Plane::filled(self.image.width, self.image.height, 1.0))
+    }
+
+    /// The middle of the frame in units of each pixel's own σ. It is enough to measure noise on.
+    pub(crate) fn sample(&self) -> Plane {
+        let mut scores = self.image.middle(SAMPLE_SIDE);
+        if let Some(variances) = &self.variances {
+            let variances = variances.middle(SAMPLE_SIDE).pixels;
+            scores.pixels.iter_mut().zip(variances).for_each(|(score, variance)| *score /= variance.sqrt());
+        }
+        scores
     }
 
     /// Whether all known pixels have one value.
@@ -81,6 +109,12 @@ impl Sheet {
     pub fn into_prepared(self) -> Prepared {
         let ones = || Plane::filled(self.image.width, self.image.height, 1.0);
         let variances = self.variances.unwrap_or_else(ones).into_array();
-        Prepared { values: self.image.into_array(), variances, shift: self.shift, noise: self.noise }
+        Prepared {
+            values: self.image.into_array(),
+            variances,
+            shift: self.shift,
+            noise: self.noise,
+            findings: self.findings,
+        }
     }
 }

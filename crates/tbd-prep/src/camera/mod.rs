@@ -96,7 +96,7 @@ impl Background for Camera {
         let (values, mut variances, noise) =
             subtract::subtract(template, frame, offset, refocus, least_noise(&frame.image));
         self.doubt.apply(&values, &mut variances);
-        Some(frame.with_residual(values, variances, noise))
+        Some(Sheet { restless: template.restless, ..frame.with_residual(values, variances, noise) })
     }
 }
 

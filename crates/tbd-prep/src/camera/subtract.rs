@@ -167,31 +167,7 @@ pub(super) fn subtract(
         noise.row(y, false, variances);
         normalise(values, variances, view.roughness.row(y), view.unrest.row(y), error);
     });
-    // In a crowd, what varies over the size of a spot is other objects. Taking them for noise would blunt
-    // every position.
-    let excess = if template.restless { 1.0 } else { correlation(&values, &variances) };
-    if excess > 1.0 {
-        values.rows_mut().for_each(|(_, row)| tbd_simd::scale(row, 1.0 / excess));
-    }
-    (values, variances, typical * excess)
-}
-
-/// How much more the noise varies over the size of a spot than independent pixels would, as after
-/// compression or resampling. It is measured on the dark side, where there are no objects.
-fn correlation(values: &Plane, variances: &Plane) -> f32 {
-    const TAPS: [f32; 5] = [1.0, 4.0, 6.0, 4.0, 1.0];
-    let sums = scatter(values.pixels.len(), 2000.min(values.pixels.len() / 4)).filter_map(|index| {
-        let (x, y) = (index % values.width, index / values.width);
-        (x + 5 <= values.width && y + 5 <= values.height).then(|| {
-            let row = |dy: usize| {
-                values.row(y + dy)[x..].iter().zip(TAPS).map(|(value, tap)| value * tap).sum::<f32>()
-            };
-            (0..5).map(|dy| TAPS[dy] * row(dy)).sum::<f32>() / (70.0 * variances.row(y + 2)[x + 2].sqrt())
-        })
-    });
-    let mut sums: Vec<f32> = sums.collect();
-    let ratio = (quantile(&mut sums, 0.5) - quantile(&mut sums, 0.05)) / 1.645;
-    if ratio > 1.0 + 6.0 / (sums.len() as f32).sqrt() { ratio } else { 1.0 }
+    (values, variances, typical)
 }
 
 kernel! {
