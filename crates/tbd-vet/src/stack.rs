@@ -1,0 +1,149 @@
+//! The sum of the cut-outs along a track.
+
+use rfs_core::Estimate;
+
+use crate::scores::Scores;
+
+/// Cut-outs are centred on the nearest cell, so that their noise stays white. That adds this to a spot's variance.
+pub(crate) const ROUNDING: f32 = 1.0 / 12.0;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Stack {
+    /// The cells on each side of the centre.
+    pub(crate) reach: usize,
+    sums: Vec<f32>,
+    counts: Vec<f32>,
+    pub(crate) rows: usize,
+    velocity_sum: [f32; 2],
+}
+
+/// A stack under a Gaussian filter.
+pub(crate) struct Filtered {
+    reach: usize,
+    /// The height of the spot that would best explain each place, and that height's σ on white noise.
+    heights: Vec<f32>,
+    errors: Vec<f32>,
+}
+
+impl Stack {
+    /// An empty stack with room for the surroundings of a spot of this width.
+    pub(crate) fn new(width: f32) -> Self {
+        let reach = ((7.0 * width) as usize + 7).clamp(14, 64);
+        let cells = vec![0.0; (2 * reach + 1).pow(2)];
+        Self { reach, sums: cells.clone(), counts: cells, rows: 0, velocity_sum: [0.0; 2] }
+    }
+
+    fn side(&self) -> usize {
+        2 * self.reach + 1
+    }
+
+    /// Adds the cut-out at `row`, unless the object is dark there.
+    pub(crate) fn add(&mut self, scores: &Scores, row: &Estimate) {
+        let inside = |at: f64, size: usize| (-1.0..=size as f64).contains(&at);
+        if row.seen < 0.5 || !inside(row.x, scores.width) || !inside(row.y, scores.height) {
+            return;
+        }
+        let side = self.side() as isize;
+        let [left, top] = [row.x, row.y].map(|at| at.round() as isize - self.reach as isize);
+        let (first, end) = (left.max(0), (left + side).min(scores.width as isize));
+        for y in (top.max(0)..(top + side).min(scores.height as isize)).filter(|_| first < end) {
+            let source = &scores.cells[y as usize * scores.width..][first as usize..end as usize];
+            let start = ((y - top) * side + first - left) as usize;
+            add_known(source, &mut self.sums[start..], &mut self.counts[start..]);
+        }
+        self.rows += 1;
+        self.velocity_sum[0] += row.vx as f32;
+        self.velocity_sum[1] += row.vy as f32;
+    }
+
+    /// The mean velocity of its rows.
+    pub(crate) fn velocity(&self) -> [f32; 2] {
+        self.velocity_sum.map(|sum| sum / self.rows.max(1) as f32)
+    }
+
+    /// The squared signal-to-noise ratio of a central spot of this width, on a level that is fitted with it.
+    pub(crate) fn support(&self, width: f32, window: usize) -> f32 {
+        let window = window.min(self.reach);
+        let profile = bell(width, window);
+        let [mut sum, mut count, mut matched, mut overlap, mut energy] = [0.0; 5];
+        for (y, down) in (self.reach - window..).zip(&profile) {
+            let start = y * self.side() + self.reach - window;
+            for ((own_sum, own_count), across) in
+                self.sums[start..].iter().zip(&self.counts[start..]).zip(&profile)
+            {
+                let height = down * across;
+                sum += own_sum;
+                count += own_count;
+                matched += height * own_sum;
+                overlap += height * own_count;
+                energy += height * height * own_count;
+            }
+        }
+        let mean_height = overlap / f32::max(count, 1.0);
+        (matched - mean_height * sum).max(0.0).powi(2) / (energy - mean_height * overlap).max(1e-6)
+    }
+
+    pub(crate) fn filtered(&self, width: f32) -> Filtered {
+        let taps = bell(width, (3.0 * width).ceil() as usize);
+        let squares: Vec<f32> = taps.iter().map(|tap| tap * tap).collect();
+        let energies = blur(&self.counts, self.side(), &squares);
+        let matched = blur(&self.sums, self.side(), &taps);
+        Filtered {
+            reach: self.reach,
+            heights: matched
+                .iter()
+                .zip(&energies)
+                .map(|(matched, energy)| matched / energy.max(1e-6))
+                .collect(),
+            errors: energies.iter().map(|energy| energy.max(1e-6).sqrt().recip()).collect(),
+        }
+    }
+}
+
+impl Filtered {
+    /// The height and its error at the cell nearest to an offset from the centre, if the stack reaches that far.
+    pub(crate) fn at(&self, offset: [f32; 2]) -> Option<(f32, f32)> {
+        let side = 2 * self.reach + 1;
+        let [x, y] = offset.map(|step| step.round() + self.reach as f32);
+        let inside = [x, y].iter().all(|at| (0.0..side as f32).contains(at));
+        inside.then(|| y as usize * side + x as usize).map(|cell| (self.heights[cell], self.errors[cell]))
+    }
+
+    /// The heights and errors of all cells further than `radius` from the centre.
+    pub(crate) fn beyond(&self, radius: f32) -> impl Iterator<Item = (f32, f32)> {
+        let side = 2 * self.reach + 1;
+        let distance = move |cell: usize| {
+            let [x, y] = [cell % side, cell / side].map(|at| at.abs_diff(self.reach).pow(2));
+            ((x + y) as f32).sqrt()
+        };
+        (0..side * side)
+            .filter(move |&cell| distance(cell) > radius)
+            .map(|cell| (self.heights[cell], self.errors[cell]))
+    }
+}
+
+fn bell(width: f32, reach: usize) -> Vec<f32> {
+    (0..=2 * reach).map(|index| (-0.5 * ((index as f32 - reach as f32) / width).powi(2)).exp()).collect()
+}
+
+/// Filters a square along both axes, with zeros outside it.
+fn blur(square: &[f32], side: usize, taps: &[f32]) -> Vec<f32> {
+    let (margin, stride) = (taps.len() / 2, side + taps.len() - 1);
+    let mut padded = vec![0.0; stride * (stride + 1)];
+    for (y, row) in square.chunks(side).enumerate() {
+        padded[(y + margin) * stride + margin..][..side].copy_from_slice(row);
+    }
+    let (mut middle, mut result) = (vec![0.0; stride * (side + 1)], vec![0.0; stride * side]);
+    tbd_simd::convolve(&padded, taps, stride, &mut middle);
+    tbd_simd::convolve(&middle, taps, 1, &mut result);
+    result.chunks(stride).flat_map(|row| &row[..side]).copied().collect()
+}
+
+tbd_simd::kernel! {
+    fn add_known(scores: &[f32], sums: &mut [f32], counts: &mut [f32]) {
+        for ((sum, count), &score) in sums.iter_mut().zip(counts).zip(scores) {
+            *sum += if score.is_nan() { 0.0 } else { score };
+            *count += if score.is_nan() { 0.0 } else { 1.0 };
+        }
+    }
+}
