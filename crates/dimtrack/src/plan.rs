@@ -1,9 +1,9 @@
 //! Settings with nothing left open.
 
-use tbd_model::Grid;
+use tbd_model::{Grid, RingedSpot};
 
 use crate::sensor::{Camera, Radar, SensorType};
-use crate::{Background, Filter, Motion, Noise, Polarity, Preset, Scale, Settings};
+use crate::{Background, Filter, Fluctuation, Motion, Noise, Polarity, Preset, Scale, Settings};
 
 /// The bytes that the background's window, and the smoother's lag, may each take by default.
 const MEMORY: usize = 1 << 31;
@@ -50,8 +50,13 @@ macro_rules! plan {
 plan! {
     noise: Noise = Noise::Gaussian,
     scale: Scale = Scale::Linear,
+    decibel_step: f64 = 1.0,
+    fluctuation: Fluctuation = Fluctuation::Swerling1,
+    channels: usize = 1,
+    shared_cells: f64 = 1.0,
     polarity: Polarity = Polarity::Bright,
     psf_sigma: f64 = 0.0,
+    psf_shape: [f64; 2] = [0.0; 2],
     model_error: f64 = 0.12,
     motion: Motion = Motion::ConstantVelocity,
     max_speed: f64 = f64::INFINITY,
@@ -63,6 +68,7 @@ plan! {
     objects: f64 = 0.0,
     min_existence: f64 = 0.5,
     lag: usize = 0,
+    vet: bool = true,
     background: Background = Background::Estimate,
     window: usize = 64,
     causal: bool = false,
@@ -104,12 +110,23 @@ impl Plan {
 
     /// The sum of the squared responses of a spot.
     pub(crate) fn spot_energy(&self) -> f64 {
-        (std::f64::consts::PI * self.psf_sigma.powi(2)).max(1.0)
+        let heights = [1.0, self.psf_shape[0], self.psf_shape[1]];
+        let terms =
+            || heights.into_iter().zip(RingedSpot::WIDTHS.map(|width| (width * self.psf_sigma).powi(2)));
+        let overlaps = terms()
+            .flat_map(|(a, first)| terms().map(move |(b, second)| a * b * first * second / (first + second)));
+        (std::f64::consts::TAU * overlaps.sum::<f64>() / heights.iter().sum::<f64>().powi(2)).max(1.0)
     }
 
     /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter is lost by
     /// its own motion faster than the evidence adds up.
     pub(crate) fn faintest(&self) -> f64 {
-        self.sensor_type().habits().faintest / self.spot_energy().sqrt()
+        let draws = (self.spot_energy() / self.shared_cells).max(1.0) * self.channels as f64;
+        self.sensor_type().habits().faintest / draws.sqrt()
     }
+}
+
+/// Three digits are all that an estimate is good for.
+pub(crate) fn three_digits(value: f64) -> f64 {
+    format!("{value:.2e}").parse().unwrap_or(value)
 }

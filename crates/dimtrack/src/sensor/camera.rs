@@ -19,6 +19,7 @@ impl SensorType for Camera {
             // A glint or a cosmic ray must not make a track on its own.
             evidence_ceiling: 10.0,
             trials: [&[(1.3, Smooth), (1.3, Lively)], &[(1.3, Wild), (3.0, Smooth), (0.0, Smooth)]],
+            estimated: &[],
         }
     }
 

@@ -2,12 +2,14 @@
 
 mod camera;
 mod radar;
+mod returns;
 
-use ndarray::Array2;
-use tbd_model::{GaussianSpot, Likelihood, OneCell, Sensor};
+use ndarray::{Array2, ArrayView2};
+use rfs_core::Estimate;
+use tbd_model::{Frame, GaussianSpot, Likelihood, OneCell, RingedSpot, Sensor};
 use tbd_prep::{PrepSettings, SensorKind};
 
-use crate::plan::Plan;
+use crate::plan::{Plan, three_digits};
 use crate::{Error, Noise, Polarity, Scale, Settings, Warning};
 pub(crate) use camera::Camera;
 pub(crate) use radar::Radar;
@@ -32,6 +34,8 @@ pub(crate) struct Habits {
     pub(crate) evidence_ceiling: f64,
     /// The spot widths and paces to try first, and those to try if these find little.
     pub(crate) trials: [&'static [(f64, Pace)]; 2],
+    /// The settings that are estimated for this kind alone.
+    pub(crate) estimated: &'static [&'static str],
 }
 
 /// What differs between kinds of sensor.
@@ -43,6 +47,19 @@ pub(crate) trait SensorType: Sync {
 
     /// The measurement model of its prepared frames.
     fn sensor(&self, plan: &Plan) -> Result<Sensor, Error>;
+
+    /// Sets what the prepared `frames` tell about the noise.
+    fn measure_noise(&self, _plan: &mut Plan, _frames: &[Frame]) {}
+
+    /// Sets what the `tracks` of a trial on `frames` tell about the objects' signal.
+    fn measure_signal(
+        &self,
+        _plan: &mut Plan,
+        _frames: &[Frame],
+        _tracks: &[&[Estimate]],
+    ) -> Result<(), Error> {
+        Ok(())
+    }
 
     /// The comparator's birth threshold, for objects of a `typical` intensity.
     fn birth_threshold(&self, plan: &Plan, typical: f64) -> f64;
@@ -57,6 +74,8 @@ pub(crate) trait SensorType: Sync {
 fn with_spot(plan: &Plan, likelihood: impl Likelihood + 'static) -> Result<Sensor, Error> {
     let sensor = if plan.psf_sigma == 0.0 {
         Sensor::new(OneCell, likelihood)
+    } else if plan.psf_shape != [0.0; 2] {
+        Sensor::new(RingedSpot::new(plan.psf_sigma, plan.psf_shape)?, likelihood)
     } else {
         Sensor::new(GaussianSpot::new(plan.psf_sigma, plan.psf_sigma)?, likelihood)
     };
@@ -65,11 +84,19 @@ fn with_spot(plan: &Plan, likelihood: impl Likelihood + 'static) -> Result<Senso
 
 /// Sets the noise and the scale of `plan`, as far as `given` leaves them open.
 pub(crate) fn recognise(plan: &mut Plan, given: &Settings, frames: &[Array2<f32>]) {
-    if given.noise.is_some() && given.scale.is_some() {
-        return;
+    let views: Vec<_> = frames.iter().map(|frame| frame.view()).collect();
+    if given.noise.is_none() || given.scale.is_none() {
+        recognise_kind(plan, given, &views);
     }
-    let (kind, scale) = tbd_prep::detect_sensor(&frames.iter().map(|frame| frame.view()).collect::<Vec<_>>());
-    let stored_as_radar = plan.scale != Scale::Linear;
+    if plan.scale == Scale::Decibels && given.decibel_step.is_none() && !plan.paper {
+        plan.decibel_step = three_digits(tbd_prep::decibel_step(&views).into()).clamp(1e-6, 100.0);
+    }
+}
+
+fn recognise_kind(plan: &mut Plan, given: &Settings, frames: &[ArrayView2<'_, f32>]) {
+    let (kind, scale) = tbd_prep::detect_sensor(frames);
+    let stored_as_radar =
+        plan.scale != Scale::Linear || given.fluctuation.is_some() || given.channels.is_some();
     if given.noise.is_none()
         && (kind == SensorKind::Radar || stored_as_radar)
         && plan.polarity != Polarity::Dark

@@ -1,15 +1,24 @@
 //! Radar and sonar: objects add power to amplitudes.
 
 use ndarray::Array2;
-use tbd_model::{Sensor, Swerling1};
+use rfs_core::Estimate;
+use tbd_model::{Frame, Likelihood, Sensor, Swerling1, Tempered};
 use tbd_prep::{PrepSettings, SensorKind};
 
 use super::Pace::{Lively, Smooth, Wild};
-use super::{Habits, SensorType, with_spot};
-use crate::plan::Plan;
-use crate::{Error, Scale, Warning};
+use super::{Habits, SensorType, returns, with_spot};
+use crate::plan::{Plan, three_digits};
+use crate::{Error, Fluctuation, Scale, Warning};
 
 pub(crate) struct Radar;
+
+fn tempered(plan: &Plan, likelihood: impl Likelihood + 'static) -> Result<Sensor, Error> {
+    if plan.shared_cells > 1.0 {
+        with_spot(plan, Tempered::new(likelihood, plan.shared_cells)?)
+    } else {
+        with_spot(plan, likelihood)
+    }
+}
 
 impl SensorType for Radar {
     fn habits(&self) -> &'static Habits {
@@ -23,6 +32,7 @@ impl SensorType for Radar {
                 &[(0.9, Smooth), (0.0, Smooth), (0.9, Lively)],
                 &[(0.0, Lively), (0.9, Wild), (2.0, Smooth)],
             ],
+            estimated: &["fluctuation", "channels", "shared_cells"],
         }
     }
 
@@ -31,12 +41,25 @@ impl SensorType for Radar {
     }
 
     fn sensor(&self, plan: &Plan) -> Result<Sensor, Error> {
-        let sensor = with_spot(plan, Swerling1)?;
+        let sensor = match (plan.fluctuation, plan.channels) {
+            (Fluctuation::Swerling1, 1) => tempered(plan, Swerling1)?,
+            (fluctuation, channels) => tempered(plan, returns::echo(fluctuation, channels)?)?,
+        };
         if !plan.paper {
             return Ok(sensor);
         }
         // As in `Model::paper`, for the range of intensities that the preset's births have.
         Ok(sensor.with_saturation(25.0 * (1.0 + plan.min_intensity / 31.0).sqrt())?)
+    }
+
+    fn measure_noise(&self, plan: &mut Plan, frames: &[Frame]) {
+        plan.channels = returns::channels(frames);
+        plan.shared_cells = three_digits(returns::shared_cells(frames));
+    }
+
+    fn measure_signal(&self, plan: &mut Plan, frames: &[Frame], tracks: &[&[Estimate]]) -> Result<(), Error> {
+        plan.fluctuation = returns::fluctuation(plan, frames, tracks)?;
+        Ok(())
     }
 
     fn birth_threshold(&self, plan: &Plan, typical: f64) -> f64 {

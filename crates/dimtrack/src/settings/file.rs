@@ -27,7 +27,7 @@ impl Settings {
             }
             settings.set(name, &text).map_err(|error| refuse(error.to_string()))?;
         }
-        for file in [&mut settings.mask, &mut settings.times].into_iter().flatten() {
+        for file in [&mut settings.mask, &mut settings.times, &mut settings.summary].into_iter().flatten() {
             *file = path.parent().unwrap_or(Path::new("")).join(&file);
         }
         Ok(settings)
@@ -36,7 +36,7 @@ impl Settings {
     /// A commented TOML file that [`read`](Self::read) turns into the same settings, with absolute paths.
     pub fn to_toml(&self) -> String {
         let mut settings = self.clone();
-        for file in [&mut settings.mask, &mut settings.times].into_iter().flatten() {
+        for file in [&mut settings.mask, &mut settings.times, &mut settings.summary].into_iter().flatten() {
             *file = std::path::absolute(&file).unwrap_or_else(|_| file.clone());
         }
         let mut text = String::from(

@@ -10,7 +10,7 @@ use tbd_io::Recording;
 
 use crate::Error;
 use value::Value;
-pub use value::{Background, Filter, Motion, Noise, Polarity, Preset, Scale};
+pub use value::{Background, Filter, Fluctuation, Motion, Noise, Polarity, Preset, Scale};
 
 /// The name, the help and the limits of one setting.
 #[derive(Clone, Debug)]
@@ -133,8 +133,21 @@ settings! {
         polarity: Polarity, "SIGN";
         /// The spot's standard deviation in pixels; 0 means one cell. Estimated.
         psf_sigma: f64, "PX", 0.0..=20.0;
+        /// The heights of two Gaussians, 1.6 and 2.5 times as wide, that add rings or wings to a spot of height 1.
+        /// Estimated with psf_sigma; 0,0 if that is given.
+        psf_shape: [f64; 2], "A,B", -100.0..=100.0;
         /// How far real spots may differ from the model, as a fraction of their height. Default: 0.12.
         model_error: f64, "FRACTION", 0.0..=1.0;
+    }
+    "Radar" {
+        /// The decibels in one stored unit, with the scale db. Estimated.
+        decibel_step: f64, "DB", 1e-6..=100.0;
+        /// How an echo's power varies from frame to frame. Estimated.
+        fluctuation: Fluctuation, "MODEL";
+        /// How many channels' powers are summed in a cell. Estimated.
+        channels: usize, "N", 1.0..=256.0;
+        /// How many cells share one draw of noise, as after a window or zero padding. Estimated.
+        shared_cells: f64, "COUNT", 1.0..=1e4;
     }
     "Motion" {
         /// How objects move. Estimated.
@@ -160,6 +173,8 @@ settings! {
         min_existence: f64, "P", 0.0..=1.0;
         /// How many frames smoothing may wait; 0 is the online filter. Default: 48, or fewer for large frames.
         lag: usize, "FRAMES", 0.0..=10_000.0;
+        /// Check each track against the frames, and drop those that are no spot. Default: true.
+        vet: bool, "BOOL";
     }
     "Background" {
         /// Whether to estimate the background and noise level, or take the frames as in noise units already.
@@ -184,6 +199,10 @@ settings! {
         axes: String, "ORDER";
         /// The channel to read, counted from 0. Default: the mean of the colours.
         channel: usize, "N", 0.0..=65_535.0;
+    }
+    "Output" {
+        /// Where to write one CSV row for each track, to sort and filter tracks by.
+        summary: PathBuf, "FILE";
     }
     "Engine" {
         /// `paper` is the filter and model of arXiv 2109.01490, on raw amplitudes with noise σ = 1.
@@ -216,6 +235,12 @@ impl Settings {
         };
         if self.psf_sigma.is_some_and(|sigma| sigma > 0.0 && sigma < 0.1) {
             return refuse("psf_sigma", "0 for one cell, or at least 0.1");
+        }
+        if self.psf_shape.is_some_and(|[first, second]| first + second < -0.99) {
+            return refuse(
+                "psf_shape",
+                "two heights whose sum is above -0.99, so that the spot's centre is bright",
+            );
         }
         if self.polarity == Some(Polarity::Dark) && self.noise == Some(Noise::Rayleigh) {
             return refuse("polarity", "bright with Rayleigh noise, where objects add power");
@@ -255,6 +280,7 @@ impl Settings {
             position_noise: noise,
             velocity_noise: noise,
             lag: Some(0),
+            vet: Some(false),
             background: Some(Background::None),
             particles: Some(3000),
             ..Self::default()

@@ -43,6 +43,25 @@ macro_rules! numbers {
 }
 numbers!(f64: "a number", usize: "a whole number", u64: "a whole number");
 
+impl Value for [f64; 2] {
+    const KIND: &'static str = "two numbers with a comma between them, each";
+
+    /// A TOML array and a Python tuple bring their brackets.
+    fn parse(text: &str) -> Option<Self> {
+        let (first, second) = text.trim_matches(['[', ']', '(', ')']).split_once(',')?;
+        Some([first.trim().parse().ok()?, second.trim().parse().ok()?])
+    }
+
+    fn text(&self) -> String {
+        format!("{:?},{:?}", self[0], self[1])
+    }
+
+    fn number(&self) -> Option<f64> {
+        // NaN sorts above all numbers, and so is the one that is checked.
+        self.iter().copied().max_by(|a, b| a.abs().total_cmp(&b.abs()))
+    }
+}
+
 impl Value for bool {
     const CHOICES: &'static [&'static str] = &["true", "false"];
     const QUOTED: bool = false;
@@ -121,7 +140,7 @@ choices! {
     Noise {
         /// Cameras.
         Gaussian = "gaussian",
-        /// Radar and sonar amplitudes (Swerling 1).
+        /// Radar and sonar amplitudes.
         Rayleigh = "rayleigh",
     }
     /// How amplitudes are stored.
@@ -132,6 +151,15 @@ choices! {
         Power = "power",
         /// In decibels.
         Decibels = "db",
+    }
+    /// How an echo's power varies from frame to frame.
+    Fluctuation {
+        /// It is steady.
+        Swerling0 = "swerling0",
+        /// It is exponential, as from many similar scatterers.
+        Swerling1 = "swerling1",
+        /// It varies less, as from one large scatterer among small ones.
+        Swerling3 = "swerling3",
     }
     /// Whether objects are brighter or darker than the background.
     Polarity {
