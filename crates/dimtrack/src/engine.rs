@@ -2,15 +2,23 @@
 
 use rfs_core::{Estimate, Tracker};
 use tbd_model::{Frame, Model};
+use tbd_vet::{Verdict, VetSettings, Vetter};
 use tmb_baseline::{TmbFilter, TmbSettings};
 use tomb_filter::{OverlapFilter, OverlapSettings, Smoother, SmootherSettings, TombFilter, TombSettings};
 
 use crate::plan::Plan;
 use crate::{Error, Filter};
 
+/// A tracker, and the check behind it.
+#[derive(Debug)]
+pub(crate) struct Engine {
+    core: Core,
+    vetter: Option<Vetter>,
+}
+
 /// Any of the trackers.
 #[derive(Debug)]
-pub(crate) enum Engine {
+enum Core {
     Paper(Box<TombFilter>),
     Online(Box<OverlapFilter>),
     Smoothed(Box<Smoother>),
@@ -61,8 +69,56 @@ fn smoother(plan: &Plan, model: Model) -> Result<Smoother, Error> {
 }
 
 impl Engine {
-    pub(crate) fn new(plan: &Plan) -> Result<Self, Error> {
+    /// With `measure`, tracks get their verdicts even if the plan rejects none.
+    pub(crate) fn new(plan: &Plan, measure: bool) -> Result<Self, Error> {
         let model = plan.model()?;
+        let mut settings = VetSettings::default();
+        settings.lag = plan.lag;
+        settings.false_tracks = plan.false_tracks;
+        settings.reject = plan.vet;
+        let vetter =
+            (plan.vet || measure).then(|| Vetter::new(model.sensor().clone(), settings)).transpose()?;
+        Ok(Self { core: Core::new(plan, model)?, vetter })
+    }
+
+    /// Takes the next frame, and returns the rows that are now final and have passed.
+    pub(crate) fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
+        let tracker = self.core.tracker();
+        let rows = tracker.step(frame)?;
+        let Some(vetter) = &mut self.vetter else { return Ok(rows) };
+        vetter.observe(frame);
+        Ok(vetter.sift(rows, |track| tracker.preview(track)))
+    }
+
+    pub(crate) fn finish(&mut self) -> Vec<Estimate> {
+        let rows = self.core.tracker().finish();
+        let Some(vetter) = &mut self.vetter else { return rows };
+        let rows = vetter.sift(rows, |_| Vec::new());
+        vetter.finish();
+        rows
+    }
+
+    /// The verdicts on the tracks that have ended since the last call.
+    pub(crate) fn verdicts(&mut self) -> Vec<Verdict> {
+        self.vetter.as_mut().map(Vetter::verdicts).unwrap_or_default()
+    }
+
+    /// The log-likelihood ratio of a smoothed track, beyond what a track needs.
+    pub(crate) fn evidence(&self, track: u64) -> f64 {
+        match &self.core {
+            Core::Smoothed(smoother) => smoother.evidence(track).unwrap_or(0.0),
+            _ => 0.0,
+        }
+    }
+
+    /// Whether the latest frame met the limit on tracks.
+    pub(crate) fn is_full(&self) -> bool {
+        self.core.is_full()
+    }
+}
+
+impl Core {
+    fn new(plan: &Plan, model: Model) -> Result<Self, Error> {
         Ok(if plan.filter == Filter::Tmb {
             Self::Comparator(Box::new(comparator(plan, model)?), plan.track_limit())
         } else if plan.lag > 0 {
@@ -74,7 +130,7 @@ impl Engine {
         })
     }
 
-    pub(crate) fn tracker(&mut self) -> &mut dyn Tracker<Frame> {
+    fn tracker(&mut self) -> &mut (dyn Tracker<Frame> + Sync) {
         match self {
             Self::Paper(filter) => &mut **filter,
             Self::Online(filter) => &mut **filter,
@@ -83,12 +139,7 @@ impl Engine {
         }
     }
 
-    pub(crate) fn run(mut self, frames: &[Frame]) -> Result<Vec<Estimate>, Error> {
-        Ok(self.tracker().run(frames)?)
-    }
-
-    /// Whether the latest frame met the limit on tracks.
-    pub(crate) fn is_full(&self) -> bool {
+    fn is_full(&self) -> bool {
         match self {
             Self::Paper(filter) => filter.statistics().at_capacity,
             Self::Online(filter) => filter.statistics().at_capacity,

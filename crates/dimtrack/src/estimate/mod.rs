@@ -4,8 +4,10 @@
 //! and once more to the tracks of a trial with the fitted model.
 
 mod crop;
+mod floor;
 mod motion;
 mod pilot;
+mod shape;
 mod width;
 
 use std::collections::HashMap;
@@ -14,13 +16,11 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use tbd_model::{Grid, Patch};
 
-use crate::plan::Plan;
+use crate::plan::{Plan, three_digits};
 use crate::sensor::{self, Pace};
 use crate::{Error, Filter, Motion, Settings};
 use pilot::{Found, Pilot};
 
-/// A trial that covers fewer rows than this has found next to nothing.
-const ENOUGH: usize = 12;
 /// How many tracks a fit uses.
 const SAMPLE: usize = 12;
 
@@ -33,7 +33,7 @@ pub(crate) fn plan(
 ) -> Result<Plan, Error> {
     let mut plan = Plan::new(given, grid);
     sensor::recognise(&mut plan, given, frames);
-    if !plan.paper && leaves_open(given) {
+    if !plan.paper && leaves_open(given, &plan) {
         plan = estimate(given, &plan, &Pilot::new(given, &plan, frames, steps)?)?;
     }
     // A cell says nothing of the place within it, so such tracks need more particles, which also cost less.
@@ -44,20 +44,27 @@ pub(crate) fn plan(
 }
 
 /// Whether any setting is left to the trials.
-fn leaves_open(given: &Settings) -> bool {
+fn leaves_open(given: &Settings, plan: &Plan) -> bool {
     let estimated =
         ["psf_sigma", "motion", "speed", "position_noise", "velocity_noise", "objects", "min_intensity"];
     let comparing = given.filter == Some(Filter::Tmb);
-    estimated.into_iter().chain(comparing.then_some("birth_threshold")).any(|name| given.get(name).is_none())
+    let own = plan.sensor_type().habits().estimated.iter().copied();
+    estimated
+        .into_iter()
+        .chain(own)
+        .chain(comparing.then_some("birth_threshold"))
+        .any(|name| given.get(name).is_none())
 }
 
 fn estimate(given: &Settings, start: &Plan, pilot: &Pilot) -> Result<Plan, Error> {
-    let (mut plan, mut found) = explore(given, start, pilot)?;
-    if found.coverage() >= ENOUGH {
+    let mut start = start.clone();
+    start.sensor_type().measure_noise(&mut start, &pilot.frames);
+    let (mut plan, mut found) = explore(given, &start.overruled_by(given), pilot)?;
+    if found.is_telling() {
         plan = fit(given, pilot, &plan, &found)?;
         found = pilot.run(&plan)?;
     }
-    if found.coverage() >= ENOUGH {
+    if found.is_telling() {
         plan = fit(given, pilot, &plan, &found)?;
     }
     // The pilot is the busiest part, so the rest is taken to be half as full.
@@ -79,9 +86,8 @@ fn estimate(given: &Settings, start: &Plan, pilot: &Pilot) -> Result<Plan, Error
         birth_threshold,
         ..
     } = &mut plan;
-    // Three digits are all that an estimate is good for.
     for value in [psf_sigma, speed, position_noise, velocity_noise, objects, min_intensity, birth_threshold] {
-        *value = format!("{value:.2e}").parse().unwrap_or(*value);
+        *value = three_digits(*value);
     }
     Ok(plan)
 }
@@ -117,12 +123,12 @@ fn explore(given: &Settings, start: &Plan, pilot: &Pilot) -> Result<(Plan, Found
         }
         let outcomes: Result<Vec<_>, _> = tried[first..].par_iter().map(|trial| pilot.run(trial)).collect();
         for (trial, found) in tried[first..].iter().zip(outcomes?) {
-            if found.coverage() >= ENOUGH.max(best.1.coverage() + 1) {
+            if found.is_telling() && found.evidence > best.1.evidence {
                 best = (trial.clone(), found);
             }
         }
         // Tracks that are all in pieces also call for another model.
-        if best.1.0.first().is_some_and(|longest| 3 * longest.len() >= pilot.frames.len()) {
+        if best.1.tracks.first().is_some_and(|longest| 3 * longest.len() >= pilot.frames.len()) {
             break;
         }
     }
@@ -144,8 +150,16 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
     if given.psf_sigma.is_none() {
         // A one-cell sensor mutes no sharp pixels, which a spot narrower than the trial's would be taken for.
         let (patches, sensor) = load(&Plan { psf_sigma: 0.0, ..trial.clone() })?;
-        trial.psf_sigma = width::fit(&sensor, &patches, &found.sample(2 * SAMPLE), trial.psf_sigma);
+        let tracks = found.sample(2 * SAMPLE);
+        trial.psf_sigma = width::fit(&sensor, &patches, &tracks, trial.psf_sigma);
+        let open =
+            given.psf_shape.is_none() && trial.psf_sigma > 0.0 && sensor.likelihood().is_additive_gaussian();
+        let ringed = open.then(|| shape::fit(&patches, &tracks, trial.psf_sigma)).flatten();
+        trial.psf_sigma = ringed.map_or(trial.psf_sigma, |own| own.0);
+        trial.psf_shape = ringed.map_or([0.0; 2], |own| own.1.map(three_digits));
     }
+    trial.sensor_type().measure_signal(&mut trial, &pilot.frames, &found.sample(SAMPLE))?;
+    let trial = trial.overruled_by(given);
     motion::fit(pilot, &load(&trial)?.0, &found.sample(SAMPLE), given, &trial)
 }
 

@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array2, s};
 use rfs_core::Estimate;
-use tbd_model::{Frame, Grid, MatchedFilter, Model, Patch};
+use tbd_model::{Frame, Grid, Model};
 
-use super::crop;
+use tbd_vet::Verdict;
+
+use super::{crop, floor};
 use crate::engine::Engine;
 use crate::pipeline::preparation::Preparation;
 use crate::plan::Plan;
@@ -16,6 +18,8 @@ use crate::{Error, Filter, Settings};
 const FRAMES: usize = 64;
 /// Shorter tracks say nothing reliable about objects.
 const SHORTEST: usize = 5;
+/// A fit needs this many rows beyond the first few of each track.
+const ENOUGH: usize = 12;
 
 /// The first frames, cropped and prepared.
 pub(super) struct Pilot {
@@ -25,9 +29,14 @@ pub(super) struct Pilot {
     min_intensity: Option<f64>,
 }
 
-/// The tracks of a trial, each in order of frame, the longest first.
+/// The tracks of a trial that have passed the check against the frames.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Found(pub(super) Vec<Vec<Estimate>>);
+pub(super) struct Found {
+    /// Each in order of frame, the longest first.
+    pub(super) tracks: Vec<Vec<Estimate>>,
+    /// Their log-likelihood ratio against noise as strong as the clutter around each.
+    pub(super) evidence: f64,
+}
 
 impl Pilot {
     pub(super) fn new(
@@ -47,30 +56,8 @@ impl Pilot {
     }
 
     /// The faintest intensity worth looking for with these settings.
-    ///
-    /// If the matched filter varies more than noise would make it, the frames hold a haze of things too faint
-    /// and crowded to follow, and an object must stand above that. It is measured on the dark side.
     pub(super) fn faintest(&self, plan: &Plan) -> Result<f64, Error> {
-        let sensor = plan.sensor_type().sensor(plan)?;
-        let (mut patch, mut matched, mut scores, mut all) =
-            (Patch::default(), MatchedFilter::default(), Vec::new(), Vec::new());
-        let frames = self.frames.iter().step_by(self.frames.len().div_ceil(4).max(1));
-        for frame in frames.filter(|_| sensor.likelihood().is_additive_gaussian()) {
-            sensor.load(frame, &mut patch);
-            matched.update(&sensor, &patch);
-            matched.scores(patch.region(), &mut scores);
-            all.extend(scores.iter().step_by(3).filter(|score| score.abs() > 1e-5));
-        }
-        let mut at = |share: f64| {
-            let rank = (share * all.len() as f64) as usize;
-            if all.len() < 1000 {
-                0.0
-            } else {
-                f64::from(*all.select_nth_unstable_by(rank, f32::total_cmp).1)
-            }
-        };
-        let spread = (at(0.25) - at(0.02)) / 1.38;
-        Ok(plan.faintest() * (1.0 + 4.0 * (spread - 1.15).max(0.0)))
+        floor::faintest(plan, &self.frames)
     }
 
     /// The model of `plan` on these frames.
@@ -85,6 +72,7 @@ impl Pilot {
             grid: self.grid,
             filter: Filter::Tomb,
             lag: FRAMES,
+            vet: true,
             particles: 256,
             max_tracks: (self.grid.cells() / 40).max(200),
             min_existence: 0.5,
@@ -94,34 +82,44 @@ impl Pilot {
             ..plan.clone()
         };
         let mut tracks: BTreeMap<u64, Vec<Estimate>> = BTreeMap::new();
-        for row in Engine::new(&own)?.run(&self.frames)? {
+        let mut engine = Engine::new(&own, true)?;
+        let mut rows = Vec::new();
+        for frame in &self.frames {
+            rows.extend(engine.step(frame)?);
+        }
+        for row in rows.into_iter().chain(engine.finish()) {
             tracks.entry(row.track).or_default().push(row);
         }
-        let mut tracks: Vec<_> = tracks.into_values().filter(|rows| rows.len() >= SHORTEST).collect();
+        tracks.retain(|_, rows| rows.len() >= SHORTEST);
+        let verdicts = engine.verdicts().into_iter().filter(|verdict| tracks.contains_key(&verdict.track));
+        // Clutter lowers a track's evidence only as far as the track has no signal to spare.
+        let worth = |verdict: Verdict| engine.evidence(verdict.track).min(0.5 * verdict.snr.powi(2)).max(0.0);
+        let evidence = verdicts.map(worth).sum();
+        let mut tracks: Vec<_> = tracks.into_values().collect();
         tracks.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
-        Ok(Found(tracks))
+        Ok(Found { tracks, evidence })
     }
 }
 
 impl Found {
-    /// How much the trial followed. Each track costs a few rows, so that whole tracks beat pieces.
-    pub(super) fn coverage(&self) -> usize {
-        self.0.iter().map(|rows| rows.len() + 1 - SHORTEST).sum()
+    /// Whether there is enough to fit a model to.
+    pub(super) fn is_telling(&self) -> bool {
+        self.tracks.iter().map(|rows| rows.len() + 1 - SHORTEST).sum::<usize>() >= ENOUGH
     }
 
     /// Up to `count` tracks. Of many, they are spread over the half with the most signal, which is the half
     /// that is least likely to be clutter.
     pub(super) fn sample(&self, count: usize) -> Vec<&[Estimate]> {
-        let mut tracks: Vec<&[Estimate]> = self.0.iter().map(Vec::as_slice).collect();
+        let mut tracks: Vec<&[Estimate]> = self.tracks.iter().map(Vec::as_slice).collect();
         let signal = |rows: &[Estimate]| rows.iter().map(|row| row.intensity).sum::<f64>();
         tracks.sort_by(|a, b| signal(b).total_cmp(&signal(a)));
-        tracks.into_iter().step_by((self.0.len() / (2 * count)).max(1)).take(count).collect()
+        tracks.into_iter().step_by((self.tracks.len() / (2 * count)).max(1)).take(count).collect()
     }
 
     /// The most objects in any one frame.
     pub(super) fn most_at_once(&self) -> usize {
         let mut counts = [0; FRAMES];
-        self.0.iter().flatten().for_each(|row| counts[row.frame] += 1);
+        self.tracks.iter().flatten().for_each(|row| counts[row.frame] += 1);
         counts.into_iter().max().unwrap_or(0)
     }
 
@@ -132,7 +130,7 @@ impl Found {
             values
         };
         sorted(
-            self.0
+            self.tracks
                 .iter()
                 .map(|rows| sorted(rows.iter().map(|row| row.intensity).collect())[rows.len() / 2])
                 .collect(),
