@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use dimtrack::{Job, Settings, Warning};
+use dimtrack::{Job, Pipeline, Report};
 use indicatif::{ProgressBar, ProgressStyle};
 use tbd_io::{OutputFile, TrackWriter};
 
@@ -38,18 +38,30 @@ fn written() -> MutexGuard<'static, Written> {
 impl Track {
     pub(crate) fn run(self) -> Result<(), Failure> {
         let (started, settings) = (Instant::now(), self.input.flags.settings()?);
+        let absolute =
+            |path: &Option<PathBuf>| path.as_deref().and_then(|path| std::path::absolute(path).ok());
+        if self.output.is_some() && absolute(&self.output) == absolute(&settings.summary) {
+            return Err(Failure::Usage(
+                "--summary and --output name the same file: give each its own".into(),
+            ));
+        }
         let job = self.input.open(&settings)?;
-        let (settings, warnings) = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
+        let pipeline = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
             None => write(job, io::stdout(), "standard output")?,
             Some(path) => {
                 let inputs = [self.input.flags.files(&settings), job.description().files.clone()].concat();
                 write_file(job, OutputFile::create(path, &inputs)?, path)?
             }
         };
-        warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        pipeline.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
         let Written { frames, rows, tracks } = *written();
         let model = ["noise", "psf_sigma", "motion"]
-            .map(|key| format!("{key} {}", settings.get(key).unwrap_or_default()))
+            .map(|key| {
+                format!(
+                    "{key} {}",
+                    pipeline.settings().and_then(|settings| settings.get(key)).unwrap_or_default()
+                )
+            })
             .join(", ");
         let plural = if tracks == 1 { "" } else { "s" };
         note(format_args!(
@@ -57,11 +69,16 @@ impl Track {
             frames - 1,
             started.elapsed().as_secs_f64()
         ));
+        let Report { noise, kept, rejected, .. } = pipeline.report();
+        note(format_args!("noise: {noise}"));
+        if pipeline.settings().is_some_and(|settings| settings.vet == Some(true)) {
+            note(format_args!("check against the frames: {kept} kept, {rejected} rejected"));
+        }
         Ok(())
     }
 }
 
-fn write_file(job: Job, mut file: OutputFile, path: &Path) -> Result<(Settings, Vec<Warning>), Failure> {
+fn write_file(job: Job, mut file: OutputFile, path: &Path) -> Result<Pipeline, Failure> {
     let partial = file.partial_path().map(Path::to_owned);
     let keep_or_remove = move |written: &Written| match &partial {
         Some(partial) if written.rows > 0 => {
@@ -85,7 +102,7 @@ fn write_file(job: Job, mut file: OutputFile, path: &Path) -> Result<(Settings, 
     Ok(result)
 }
 
-fn write(job: Job, output: impl Write + Send, name: &str) -> Result<(Settings, Vec<Warning>), Failure> {
+fn write(job: Job, output: impl Write + Send, name: &str) -> Result<Pipeline, Failure> {
     let (bar, template) = match job.description().frames {
         Some(frames) => (ProgressBar::new(frames as u64), "{msg} {wide_bar} {pos}/{len} frames, {eta} left"),
         None => (ProgressBar::no_length(), "{spinner} {msg} {pos} frames"),
@@ -96,7 +113,7 @@ fn write(job: Job, output: impl Write + Send, name: &str) -> Result<(Settings, V
         bar.enable_steady_tick(Duration::from_millis(200));
     }
     let mut writer = TrackWriter::new(output);
-    let result = job.run(|rows| {
+    let result = job.complete(|rows| {
         let mut written = written();
         writer.write(rows).map_err(|error| Failure::writing(name, &error))?;
         written.frames += 1;

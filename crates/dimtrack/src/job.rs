@@ -59,6 +59,7 @@ impl Job {
             return Err(Error::Input(format!("{}: the mask has {sizes}", path.display())));
         }
         pipeline.times = pipeline.times.or_else(|| description.times.clone());
+        pipeline.inputs.extend_from_slice(&description.files);
         Ok(Self { recording, pipeline })
     }
 
@@ -82,9 +83,18 @@ impl Job {
     ///
     /// Returns the settings with all estimates filled in, and the warnings.
     pub fn run<E: From<Error> + Send>(
-        mut self,
+        self,
         sink: impl FnMut(&[Estimate]) -> Result<(), E> + Send,
     ) -> Result<(Settings, Vec<Warning>), E> {
+        let pipeline = self.complete(sink)?;
+        Ok((pipeline.settings().cloned().ok_or_else(no_frames)?, pipeline.warnings()))
+    }
+
+    /// Like [`run`](Self::run), but returns the finished pipeline, which also has the report and the summaries.
+    pub fn complete<E: From<Error> + Send>(
+        mut self,
+        sink: impl FnMut(&[Estimate]) -> Result<(), E> + Send,
+    ) -> Result<Pipeline, E> {
         if let Description { frames: Some(1), files, stored_shape, .. } = self.description() {
             let cause = format!(
                 "this is a single image of shape {stored_shape:?}, but tracking needs a series: a stack of 3 dimensions (time, row, column), or several files"
@@ -92,7 +102,8 @@ impl Job {
             return Err(Error::Input(format!("{}: {cause}", files[0].display())).into());
         }
         self.pipeline.run(self.recording.map(|frame| Ok(frame.map_err(Error::from)?)), sink)?;
-        Ok((self.pipeline.settings().cloned().ok_or_else(no_frames)?, self.pipeline.warnings()))
+        self.pipeline.settings().ok_or_else(no_frames)?;
+        Ok(self.pipeline)
     }
 }
 

@@ -9,9 +9,11 @@ mod pipeline;
 mod plan;
 #[cfg(feature = "render")]
 mod render;
+mod report;
 mod sensor;
 mod settings;
 mod simulation;
+mod summary;
 mod warning;
 
 pub use error::Error;
@@ -20,9 +22,12 @@ pub use ndarray;
 pub use pipeline::Pipeline;
 #[cfg(feature = "render")]
 pub use render::{View, render};
+pub use report::{NoiseFound, Report};
 pub use rfs_core::Estimate;
-pub use settings::{Background, Filter, Key, Motion, Noise, Polarity, Preset, Scale, Settings};
+pub use settings::{Background, Filter, Fluctuation, Key, Motion, Noise, Polarity, Preset, Scale, Settings};
 pub use simulation::Simulation;
+pub use summary::TrackSummary;
 pub use tbd_eval::{Metric, Score};
 pub use tbd_io::{Description, Recording, TRACK_COLUMNS, read_tracks};
+pub use tbd_vet::Fault;
 pub use warning::Warning;

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use tbd_vet::Fault;
+
 /// A sign that the data or the settings need a look. Its text says what to try.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -20,6 +22,18 @@ pub enum Warning {
     NothingFound,
     /// Frames that were taken as amplitudes have negative values.
     NegativeAmplitudes,
+    /// Most tracks failed the check against the frames.
+    #[non_exhaustive]
+    MostlyRejected {
+        /// The tracks that passed.
+        kept: usize,
+        /// Those that did not.
+        rejected: usize,
+        /// The commonest reason.
+        fault: Fault,
+    },
+    /// This many pixels in 10,000 of the prepared frames lie where the assumed noise all but never reaches.
+    OddNoise(usize),
 }
 
 impl fmt::Display for Warning {
@@ -53,10 +67,39 @@ impl fmt::Display for Warning {
                 f,
                 "no tracks were found. Try --polarity dark, a --psf-sigma or --max-speed that suits the objects, or a larger --false-tracks. Objects that never move count as background"
             ),
+            Self::MostlyRejected { kept, rejected, fault } => write!(
+                f,
+                "{rejected} of {} tracks failed the check against the frames, so the {kept} kept deserve a look. {}. --vet=false keeps them all",
+                kept + rejected,
+                advice(*fault)
+            ),
+            Self::OddNoise(share) => write!(
+                f,
+                "after preparation, {:.1}% of the pixels are far outside the assumed noise, so clutter is left that may hide objects or pass for them. Look at `dimtrack render --stacks`, then --mask the clutter, shorten --window, or raise --min-intensity",
+                *share as f64 / 100.0
+            ),
             Self::NegativeAmplitudes => write!(
                 f,
                 "the frames have negative values, which amplitudes cannot be. Try --scale db, or --noise gaussian"
             ),
+        }
+    }
+}
+
+/// The likely cause of a fault, and what to try.
+fn advice(fault: Fault) -> &'static str {
+    match fault {
+        Fault::Ridge => {
+            "Most lay on edges, halos or bright columns: --mask those, or set --psf-sigma if the objects are long"
+        }
+        Fault::Dipole => {
+            "Most lay beside a dark twin, as where the scene slips against its background: try a shorter --window"
+        }
+        Fault::Spike => {
+            "Most were far sharper than a spot, as hot pixels are: --mask those, or lower --psf-sigma if they are objects"
+        }
+        _ => {
+            "Most did not stand out from clutter such as cloud, waves or compression: raise --min-intensity, or --mask the clutter"
         }
     }
 }

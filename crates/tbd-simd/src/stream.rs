@@ -111,7 +111,8 @@ fn box_muller(state: &mut State, out: &mut [[f32; LANES]], sigma: f32) {
             let square = angle * angle;
             let radius = f32::from_bits(first.to_bits() ^ ((bits & 256) << 23));
             // Polynomials of least greatest error on a half turn, which is below 10⁻⁵.
-            let sine = 0.999_996_6 + square * (-0.166_648_2 + square * (0.008_306_29 - square * 0.000_183_63));
+            let sine =
+                0.999_996_6 + square * (-0.166_648_2 + square * (0.008_306_29 - square * 0.000_183_63));
             *first = radius * angle * sine;
             *second = radius
                 * (0.999_993_3 + square * (-0.499_912_4 + square * (0.041_487_7 - square * 0.001_271_2)));
@@ -195,10 +196,7 @@ mod tests {
             for (index, bits) in bits.map(f32::to_bits).into_iter().enumerate() {
                 let radius = (-2.0 * f64::from(unit(bits)).ln()).sqrt();
                 let angle = (f64::from(bits & 511) - 127.5) * std::f64::consts::PI / 256.0;
-                assert!(
-                    (f64::from(draws[index]) - radius * angle.sin()).abs() < 2e-4,
-                    "{level}"
-                );
+                assert!((f64::from(draws[index]) - radius * angle.sin()).abs() < 2e-4, "{level}");
                 assert!((f64::from(draws[PASS + index]) - radius * angle.cos()).abs() < 2e-4, "{level}");
             }
         });

@@ -9,7 +9,7 @@ from typing import Any
 from . import _native
 
 # Their values are names, even where they look like numbers.
-_NAMES = ("mask", "times", "var", "axes")
+_NAMES = ("mask", "times", "var", "axes", "summary")
 
 
 def _typed(name: str, text: str) -> bool | int | float | str:
@@ -17,7 +17,7 @@ def _typed(name: str, text: str) -> bool | int | float | str:
         return text
     if text in ("true", "false"):
         return text == "true"
-    if text[0].isalpha():
+    if text[0].isalpha() or "," in text:
         return text
     return int(text) if text.isdigit() else float(text)
 

@@ -10,19 +10,22 @@ use crate::{Background, Error, Settings, Warning, estimate};
 /// Time steps within this fraction of the usual one count as equal to it, so that clock jitter changes nothing.
 const JITTER: f64 = 0.02;
 
+/// Outliers over this share of the frames are more than objects and their ghosts account for.
+const ODD_SHARE: f64 = 0.005;
+
 /// What exists once the first frames have come.
 #[derive(Debug)]
 pub(super) struct Started {
     pub(super) plan: Plan,
     /// The settings that lead to the plan without estimation.
     pub(super) settings: Settings,
-    preparation: Preparation,
+    pub(super) preparation: Preparation,
     objection: Option<Warning>,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Intake {
-    given: Settings,
+    pub(super) given: Settings,
     pub(super) mask: Option<Array2<bool>>,
     grid: Option<Grid>,
     /// The first frames with their times, until the plan is made.
@@ -137,12 +140,15 @@ impl Intake {
         let mut warnings =
             Vec::from_iter(self.repeats.map(|(count, first)| Warning::RepeatedFrames(count, first)));
         let Some(Started { plan, preparation, objection, .. }) = &self.started else { return warnings };
-        let blank = preparation.blank.saturating_sub(self.repeats.map_or(0, |repeats| repeats.0));
+        let blank = preparation.noise.blank.saturating_sub(self.repeats.map_or(0, |repeats| repeats.0));
         if blank > 0 {
             warnings.push(Warning::BlankFrames(blank));
         }
         if self.closed && self.frames < 8 && plan.background != Background::None {
             warnings.push(Warning::FewFrames(self.frames));
+        }
+        if preparation.noise.outliers() > ODD_SHARE {
+            warnings.push(Warning::OddNoise((1e4 * preparation.noise.outliers()) as usize));
         }
         warnings.extend(objection.clone());
         warnings

@@ -1,18 +1,20 @@
-//! The way of a frame: check, prepare, filter, smooth.
+//! The way of a frame: check, prepare, filter, smooth, vet.
 
 mod intake;
 pub(crate) mod preparation;
 mod tracking;
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use ndarray::Array2;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use rfs_core::Estimate;
+use tbd_io::OutputFile;
 use tbd_model::Frame;
 
 use crate::engine::Engine;
-use crate::{Error, Settings, Warning};
+use crate::{Error, Report, Settings, TrackSummary, Warning, summary};
 use intake::Intake;
 use tracking::Tracking;
 
@@ -26,6 +28,9 @@ pub struct Pipeline {
     tracking: Tracking,
     /// The times that frames take if they bring none.
     pub(crate) times: Option<Vec<f64>>,
+    /// The files that a summary must not overwrite.
+    pub(crate) inputs: Vec<PathBuf>,
+    summary_file: Option<OutputFile>,
     pool: Arc<ThreadPool>,
 }
 
@@ -38,7 +43,15 @@ impl Pipeline {
         let times = settings.times.as_deref().map(tbd_io::read_times).transpose()?;
         let pool = ThreadPoolBuilder::new().num_threads(settings.threads.unwrap_or(0)).build();
         let pool = Arc::new(pool.map_err(|error| Error::Threads(error.to_string()))?);
-        Ok(Self { intake: Intake::new(settings, mask), tracking: Tracking::default(), times, pool })
+        let inputs = [&settings.mask, &settings.times].into_iter().flatten().cloned().collect();
+        Ok(Self {
+            intake: Intake::new(settings, mask),
+            tracking: Tracking::default(),
+            times,
+            inputs,
+            summary_file: None,
+            pool,
+        })
     }
 
     /// Ignores the pixels that are true in `mask`, from the next frame on.
@@ -73,6 +86,7 @@ impl Pipeline {
             self.intake.close()?;
             let mut rows = self.drain()?;
             rows.extend(self.tracking.finish());
+            self.write_summary()?;
             Ok(rows)
         })
     }
@@ -96,7 +110,8 @@ impl Pipeline {
                 written?;
                 next = read?;
             }
-            sink(&self.tracking.finish())
+            sink(&self.tracking.finish())?;
+            Ok(self.write_summary()?)
         })
     }
 
@@ -123,11 +138,37 @@ impl Pipeline {
         self.intake.warnings().into_iter().chain(self.tracking.warnings()).collect()
     }
 
+    /// The noise found so far, and how many tracks were kept and rejected.
+    pub fn report(&self) -> Report {
+        let noise = self.intake.started.as_ref().map(|started| started.preparation.noise.clone());
+        Report {
+            noise: noise.unwrap_or_default(),
+            kept: self.tracking.kept(),
+            rejected: self.tracking.rejected(),
+        }
+    }
+
+    /// One summary for each track so far.
+    pub fn summaries(&self) -> Vec<TrackSummary> {
+        self.tracking.summaries()
+    }
+
     fn start_engine(&mut self) -> Result<(), Error> {
         if let Some(started) = self.intake.started.as_ref().filter(|_| self.tracking.engine.is_none()) {
-            self.tracking.engine = Some(Engine::new(&started.plan)?);
+            let path = self.intake.given.summary.as_deref();
+            self.summary_file = path.map(|path| OutputFile::create(path, &self.inputs)).transpose()?;
+            self.tracking.engine = Some(Engine::new(&started.plan, path.is_some())?);
         }
         Ok(())
+    }
+
+    fn write_summary(&mut self) -> Result<(), Error> {
+        let Some((mut file, path)) = self.summary_file.take().zip(self.intake.given.summary.as_deref())
+        else {
+            return Ok(());
+        };
+        summary::write(&self.summaries(), &mut file).map_err(|error| tbd_io::Error::new(path, error))?;
+        Ok(file.commit()?)
     }
 
     fn drain(&mut self) -> Result<Vec<Estimate>, Error> {

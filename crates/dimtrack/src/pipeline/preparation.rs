@@ -7,17 +7,17 @@ use tbd_model::Frame;
 use tbd_prep::{EachFrame, PrepSettings, Preparer};
 
 use crate::plan::Plan;
-use crate::{Background, Error, Scale};
+use crate::{Background, Error, NoiseFound, Scale};
 
 /// Applies the scale and the polarity, removes the background, and attaches time steps and drift.
 #[derive(Debug)]
 pub(crate) struct Preparation {
     scale: tbd_prep::Scale,
+    decibel_step: f32,
     preparer: Preparer,
     steps: VecDeque<f64>,
     shift: [f32; 2],
-    /// The frames so far that the preparer found no evidence in.
-    pub(crate) blank: usize,
+    pub(crate) noise: NoiseFound,
 }
 
 impl Plan {
@@ -49,11 +49,21 @@ impl Preparation {
             Scale::Power => tbd_prep::Scale::Power,
             Scale::Decibels => tbd_prep::Scale::Decibels,
         };
-        Ok(Self { scale, preparer, steps: VecDeque::new(), shift: [0.0; 2], blank: 0 })
+        Ok(Self {
+            scale,
+            decibel_step: plan.decibel_step as f32,
+            preparer,
+            steps: VecDeque::new(),
+            shift: [0.0; 2],
+            noise: NoiseFound::new(plan),
+        })
     }
 
     /// Adds a frame that comes `step` frame intervals after the last.
     pub(crate) fn push(&mut self, mut frame: Array2<f32>, step: f64) -> Result<(), Error> {
+        if self.scale == tbd_prep::Scale::Decibels {
+            frame *= self.decibel_step;
+        }
         self.scale.to_amplitudes(&mut frame);
         self.preparer.push(frame)?;
         self.steps.push_back(step);
@@ -68,7 +78,7 @@ impl Preparation {
         let Some(prepared) = self.preparer.pop() else { return Ok(None) };
         let before = std::mem::replace(&mut self.shift, prepared.shift);
         let [x, y] = [0, 1].map(|axis| f64::from(prepared.shift[axis] - before[axis]));
-        self.blank += usize::from(prepared.noise.is_nan());
+        self.noise.add(prepared.noise, prepared.findings);
         let frame = Frame::new(prepared.values).with_variances(prepared.variances)?.with_drift(x, y)?;
         Ok(Some(frame.with_step(self.steps.pop_front().unwrap_or(1.0))?))
     }

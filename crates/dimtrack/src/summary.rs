@@ -1,0 +1,93 @@
+//! One row for each track.
+
+use std::io::{self, Write};
+
+use rfs_core::Estimate;
+use tbd_vet::Verdict;
+
+/// The columns of a summary file, in order.
+const COLUMNS: &str = "track,first_frame,last_frame,seen_frames,snr,intensity,width,speed";
+
+/// What is known of one track as a whole.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct TrackSummary {
+    /// The track's number.
+    pub track: u64,
+    /// The frame of its first row.
+    pub first_frame: usize,
+    /// The frame of its last row.
+    pub last_frame: usize,
+    /// The frames in which it is more likely lit than not.
+    pub seen_frames: usize,
+    /// The height of the spot in the stack along the track, over that stack's noise. It is known once the
+    /// track has ended, if it was vetted or the settings name a summary file.
+    pub snr: Option<f64>,
+    /// The mean intensity in the frames in which it is lit.
+    pub intensity: f64,
+    /// The spot's standard deviation in pixels, known with `snr`.
+    pub width: Option<f64>,
+    /// The mean speed in pixels per frame.
+    pub speed: f64,
+}
+
+/// The sums that a summary is made of.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tally {
+    first_frame: usize,
+    last: Option<Estimate>,
+    rows: usize,
+    seen_frames: usize,
+    intensity_sum: f64,
+    speed_sum: f64,
+    verdict: Option<Verdict>,
+}
+
+impl Tally {
+    pub(crate) fn add(&mut self, row: &Estimate) {
+        if self.last.is_none() {
+            self.first_frame = row.frame;
+        }
+        self.rows += 1;
+        self.speed_sum += row.vx.hypot(row.vy);
+        if row.seen > 0.5 {
+            self.seen_frames += 1;
+            self.intensity_sum += row.intensity;
+        }
+        self.last = Some(*row);
+    }
+
+    /// A track that comes back after a long silence has several verdicts. The plainest stands.
+    pub(crate) fn note(&mut self, verdict: Verdict) {
+        if self.verdict.is_none_or(|own| own.snr < verdict.snr) {
+            self.verdict = Some(verdict);
+        }
+    }
+
+    pub(crate) fn summary(&self, track: u64) -> TrackSummary {
+        TrackSummary {
+            track,
+            first_frame: self.first_frame,
+            last_frame: self.last.map_or(0, |row| row.frame),
+            seen_frames: self.seen_frames,
+            snr: self.verdict.map(|verdict| verdict.snr),
+            intensity: self.intensity_sum / self.seen_frames.max(1) as f64,
+            width: self.verdict.map(|verdict| verdict.width),
+            speed: self.speed_sum / self.rows.max(1) as f64,
+        }
+    }
+}
+
+/// Writes a summary file. What is not known is an empty cell.
+pub(crate) fn write(summaries: &[TrackSummary], output: impl Write) -> io::Result<()> {
+    let mut output = io::BufWriter::new(output);
+    writeln!(output, "{COLUMNS}")?;
+    for own in summaries {
+        write!(output, "{},{},{},{}", own.track, own.first_frame, own.last_frame, own.seen_frames)?;
+        for value in [own.snr, Some(own.intensity), own.width, Some(own.speed)] {
+            write!(output, ",{}", value.map(|value| format!("{value:.4}")).unwrap_or_default())?;
+        }
+        writeln!(output)?;
+    }
+    output.flush()
+}
