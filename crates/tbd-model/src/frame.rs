@@ -14,12 +14,13 @@ pub struct Frame {
     variances: Option<Array2<f32>>,
     step: f32,
     drift: [f32; 2],
+    lasting_noise: bool,
 }
 
 impl Frame {
     /// A frame of (row, column) values with unit noise, one frame interval after the last.
     pub fn new(values: Array2<f32>) -> Self {
-        Self { values: row_major(values), variances: None, step: 1.0, drift: [0.0; 2] }
+        Self { values: row_major(values), variances: None, step: 1.0, drift: [0.0; 2], lasting_noise: false }
     }
 
     /// Gives each cell its own σ² in place of 1. A cell whose variance is not positive gives no evidence.
@@ -37,6 +38,16 @@ impl Frame {
     pub fn with_drift(self, x: f64, y: f64) -> Result<Self, Error> {
         let check = |shift| Error::check("the drift", shift, -1e5..=1e5).map(|shift| shift as f32);
         Ok(Self { drift: [check(x)?, check(y)?], ..self })
+    }
+
+    /// Says whether the noise stays the same for many frames, as under a video codec.
+    pub fn with_lasting_noise(self, lasting_noise: bool) -> Self {
+        Self { lasting_noise, ..self }
+    }
+
+    /// Whether the noise stays the same for many frames, so that only motion averages it out.
+    pub fn has_lasting_noise(&self) -> bool {
+        self.lasting_noise
     }
 
     /// The values, by (row, column).

@@ -2,7 +2,7 @@
 
 use ndarray::ArrayView2;
 
-use crate::robust::{median, scatter};
+use crate::robust::{median, quantile, scatter};
 use crate::{Scale, SensorKind};
 
 /// The σ of the logarithm of a Rayleigh amplitude, and the skewness.
@@ -37,7 +37,11 @@ pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
     all.dedup();
     // Counts of some dozens look like a sum over channels, but take few values.
     let fine = all.len() > 200.min(count / 4);
-    let fresh = memory(&series) < 0.4;
+    // Bright objects that pass now and then also make values vary, but only in some pixels and for a while.
+    let spreads =
+        || series.iter().map(|values| shape(std::slice::from_ref(values), f32::ln).0).collect::<Vec<_>>();
+    let even = quantile(&mut spreads(), 0.85) < 1.6 * quantile(&mut spreads(), 0.15);
+    let fresh = even && memory(&series) < 0.4;
 
     let (spread, skew) = shape(&series, f32::ln);
     let single = |spread: f32| (0.54..0.74).contains(&spread) && skew < -0.55;

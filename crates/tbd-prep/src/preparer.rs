@@ -6,7 +6,7 @@ use crate::camera::Camera;
 use crate::measured::Measured;
 use crate::noise::{CarryOver, Equaliser, Law, Patchy, count_outliers, scale_to_spots};
 use crate::radar::{Radar, Texture, count_spikes, explain_sidelobes};
-use crate::raw::{Frozen, MissingZeros};
+use crate::raw::{Bleeds, Frozen, MissingZeros};
 use crate::settings::BLOCKS;
 use crate::stage::Chain;
 use crate::window::Windowed;
@@ -25,6 +25,7 @@ pub struct Preparer {
 fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
     chain.add(Measured::<MissingZeros>::new(settings));
     chain.add(Measured::<Frozen>::new(settings));
+    chain.add(Measured::<Bleeds>::new(settings));
     if settings.dark {
         chain.add(EachFrame::new(|sheet| tbd_simd::scale(&mut sheet.image.pixels, -1.0)));
     }

@@ -92,9 +92,13 @@ impl Background for Camera {
             return None;
         }
         let (offset, refocus) = ([0, 1].map(|axis| frame.shift[axis] - self.anchor[axis]), self.is_locked());
-        let template = self.template.get_or_insert_with(|| Template::new(all_blocks(&self.blocks), refocus));
-        let (values, mut variances, noise) =
-            subtract::subtract(template, frame, offset, refocus, least_noise(&frame.image));
+        let template = self
+            .template
+            .get_or_insert_with(|| Template::new(all_blocks(&self.blocks), refocus, frame.findings.frozen));
+        // Frozen noise does not average out over a block, so the blocks show its full size.
+        let least =
+            least_noise(&frame.image).max(if frame.findings.frozen { template.block_noise } else { 0.0 });
+        let (values, mut variances, noise) = subtract::subtract(template, frame, offset, refocus, least);
         self.doubt.apply(&values, &mut variances);
         Some(Sheet { restless: template.restless, ..frame.with_residual(values, variances, noise) })
     }

@@ -30,6 +30,8 @@ pub(super) struct Template {
     pub(super) rough: Vec<usize>,
     /// Whether most of the bright structure wanders.
     pub(super) restless: bool,
+    /// The σ of the white noise whose spots would differ as much as those of the blocks do.
+    pub(super) block_noise: f32,
 }
 
 /// The noise of the blurred blocks: the usual, and each block's own if it is larger, as at twilight.
@@ -40,8 +42,10 @@ struct Noise {
 }
 
 impl Noise {
-    fn of(blocks: [&Block; BLOCKS]) -> Self {
-        let samples = scatter(blocks[0].spots.pixels.len(), 1500)
+    /// A codec leaves most of a `frozen` scene exactly as it was, and changes the rest in jumps. Only the tail
+    /// of the offsets shows those.
+    fn of(blocks: [&Block; BLOCKS], frozen: bool) -> Self {
+        let samples = scatter(blocks[0].spots.pixels.len(), if frozen { 6000 } else { 1500 })
             .map(|index| blocks.map(|block| block.spots.pixels[index]));
         let samples: Vec<_> = samples
             .filter(|column| column.iter().all(|&value| known(value)))
@@ -53,9 +57,10 @@ impl Noise {
                 .iter()
                 .map(|(column, sorted)| 0.5 * (sorted[3] + sorted[4]) - column[block])
                 .collect();
-            (quantile(&mut offsets, 0.9) / 1.2).max(0.0)
+            let tail = if frozen { quantile(&mut offsets, 0.995) / 2.4 } else { 0.0 };
+            (quantile(&mut offsets, 0.9) / 1.2).max(tail).max(0.0)
         });
-        let usual = median(own).max(1e-20);
+        let usual = quantile(&mut own.into(), if frozen { 0.85 } else { 0.5 }).max(1e-20);
         Self { usual, own: own.map(|own| if own > 1.3 * usual { own } else { usual }) }
     }
 }
@@ -72,8 +77,8 @@ struct Rows<'a> {
 
 impl Template {
     /// `drifting` says that the template will be resampled, which spreads the error of a sharp pixel.
-    pub(super) fn new(blocks: [&Block; BLOCKS], drifting: bool) -> Self {
-        let (shape, noise) = (&blocks[0].scene, Noise::of(blocks));
+    pub(super) fn new(blocks: [&Block; BLOCKS], drifting: bool, frozen: bool) -> Self {
+        let (shape, noise) = (&blocks[0].scene, Noise::of(blocks, frozen));
         let level = Field::mean(&blocks.map(|block| &block.level));
         let level = shape.build(|y, row| level.row(y, true, row));
         let [mut detail, mut lasting, mut usual, mut spread] =
@@ -131,6 +136,7 @@ impl Template {
             roughness,
             unrest,
             restless,
+            block_noise: noise.usual / Taps::blur().noise_gain(),
         }
     }
 }
