@@ -14,6 +14,8 @@ const RIDGE: f32 = 0.4;
 const DIPOLE: f32 = 0.7;
 /// A shape is held against a track only beyond this many σ of noise.
 const DOUBT: f32 = 1.5;
+/// A track that covers less than this many cells a frame stays where it is.
+const SLOW: f32 = 0.25;
 const DIRECTIONS: usize = 12;
 
 /// Why a track is no object.
@@ -46,6 +48,15 @@ pub struct Verdict {
     pub fault: Option<Fault>,
 }
 
+/// A verdict, with what it rests on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hearing {
+    pub(crate) verdict: Verdict,
+    /// Whether the track is slow, or has not left its first place.
+    pub(crate) stays: bool,
+    pub(crate) rows: usize,
+}
+
 /// What a track is held to.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Standard {
@@ -64,29 +75,43 @@ fn own_width(stack: &Stack, expected: f32, standard: Standard) -> (f32, bool) {
     (width, plainly && width < 0.7 && width < 0.6 * standard.width)
 }
 
-/// The level of the surroundings, and their spread in units of white noise. Both come from the dark side,
-/// since other objects may be near.
-fn surroundings(image: &Filtered, width: f32, centre_error: f32) -> (f32, f32) {
-    let cells: Vec<_> = image.beyond(FOOT * width).filter(|cell| cell.1 < 2.0 * centre_error).collect();
-    if cells.len() < 40 {
-        return (0.0, 1.0);
+/// What lies around the spot.
+struct Surroundings {
+    level: f32,
+    /// The spread below and above the level, in units of white noise.
+    dark: f32,
+    bright: f32,
+}
+
+impl Surroundings {
+    fn of(image: &Filtered, width: f32, centre_error: f32) -> Self {
+        let cells: Vec<_> = image.beyond(FOOT * width).filter(|cell| cell.1 < 2.0 * centre_error).collect();
+        if cells.len() < 40 {
+            return Self { level: 0.0, dark: 1.0, bright: 1.0 };
+        }
+        let at = |values: &mut [f32], share: f32| {
+            *values.select_nth_unstable_by((share * values.len() as f32) as usize, f32::total_cmp).1
+        };
+        let level = at(&mut cells.iter().map(|cell| cell.0).collect::<Vec<_>>(), 0.5);
+        let mut scores: Vec<f32> = cells.iter().map(|(height, error)| (height - level) / error).collect();
+        Self { level, dark: -at(&mut scores, 0.05) / 1.645, bright: at(&mut scores, 0.9) / 1.282 }
     }
-    let at = |mut values: Vec<f32>, share: f32| {
-        let rank = (share * values.len() as f32) as usize;
-        *values.select_nth_unstable_by(rank, f32::total_cmp).1
-    };
-    let level = at(cells.iter().map(|cell| cell.0).collect(), 0.5);
-    (level, at(cells.iter().map(|(height, error)| (level - height) / error).collect(), 0.95) / 1.645)
 }
 
 /// Judges the stack of a track whose spot is `expected` to be this wide.
-pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard) -> Verdict {
+pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard) -> Hearing {
     let (own, spike) = own_width(stack, expected, standard);
     let width = own.max(0.7 * expected);
     let image = stack.filtered(width);
     let (peak, error) = image.at([0.0; 2]).unwrap_or((0.0, 1.0));
-    let (level, spread) = surroundings(&image, width, error);
-    let (height, clutter) = (peak - level, (spread / CHANCE_SPREAD).max(1.0));
+    let Surroundings { level, dark, bright } = Surroundings::of(&image, width, error);
+    // Around a track that travels, what is bright is other objects. One that stays stacks up its background.
+    let stays = stack.extent() < SLOW * stack.rows as f32;
+    let spread = if stays { dark.max(bright) } else { dark };
+    // Lasting noise is new only where the spot has left its old place.
+    let draws = 1.0 + stack.extent() / (FOOT * width);
+    let known = if stack.lasting_noise { (stack.rows as f32 / draws).sqrt().max(1.0) } else { 1.0 };
+    let (height, clutter) = (peak - level, (spread / CHANCE_SPREAD).max(known));
     let snr = height / (error * clutter);
 
     let velocity = stack.velocity();
@@ -114,11 +139,12 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     let lost = snr < standard.least_snr && (clutter > 1.0 || snr < 0.5 * standard.least_snr);
     let faults =
         [(lost, Fault::Clutter), (ridge, Fault::Ridge), (dipole, Fault::Dipole), (spike, Fault::Spike)];
-    Verdict {
+    let verdict = Verdict {
         track,
-        snr: (height / (error * spread.max(1.0))).into(),
+        snr: (height / (error * spread.max(known))).into(),
         width: (own * own - ROUNDING).sqrt().into(),
         clutter: clutter.into(),
         fault: faults.into_iter().find(|fault| fault.0).map(|fault| fault.1),
-    }
+    };
+    Hearing { verdict, stays: stays || stack.extent() < FOOT * standard.width, rows: stack.rows }
 }

@@ -11,6 +11,9 @@ pub(crate) struct Scores {
     pub(crate) width: usize,
     pub(crate) height: usize,
     pub(crate) cells: Vec<f32>,
+    pub(crate) lasting_noise: bool,
+    /// How far the scene has moved since the first frame.
+    pub(crate) shift: [f64; 2],
 }
 
 impl Scores {
@@ -18,6 +21,7 @@ impl Scores {
     pub(crate) fn load(&mut self, sensor: &Sensor, frame: &Frame, patch: &mut Patch) {
         sensor.load(frame, patch);
         (self.height, self.width) = frame.values().dim();
+        self.lasting_noise = frame.has_lasting_noise();
         self.cells.resize(patch.values().len(), 0.0);
         let width = self.width.max(1);
         let mut information = vec![0.0; width];

@@ -15,6 +15,9 @@ pub(crate) struct Stack {
     counts: Vec<f32>,
     pub(crate) rows: usize,
     velocity_sum: [f32; 2],
+    /// The least and the greatest x and y of its rows, against the scene.
+    bounds: [[f64; 2]; 2],
+    pub(crate) lasting_noise: bool,
 }
 
 /// A stack under a Gaussian filter.
@@ -30,7 +33,15 @@ impl Stack {
     pub(crate) fn new(width: f32) -> Self {
         let reach = ((7.0 * width) as usize + 7).clamp(14, 64);
         let cells = vec![0.0; (2 * reach + 1).pow(2)];
-        Self { reach, sums: cells.clone(), counts: cells, rows: 0, velocity_sum: [0.0; 2] }
+        Self {
+            reach,
+            sums: cells.clone(),
+            counts: cells,
+            rows: 0,
+            velocity_sum: [0.0; 2],
+            bounds: [[f64::MAX, f64::MIN]; 2],
+            lasting_noise: false,
+        }
     }
 
     fn side(&self) -> usize {
@@ -52,8 +63,18 @@ impl Stack {
             add_known(source, &mut self.sums[start..], &mut self.counts[start..]);
         }
         self.rows += 1;
+        self.lasting_noise |= scores.lasting_noise;
+        for ((bounds, at), shift) in self.bounds.iter_mut().zip([row.x, row.y]).zip(scores.shift) {
+            *bounds = [bounds[0].min(at - shift), bounds[1].max(at - shift)];
+        }
         self.velocity_sum[0] += row.vx as f32;
         self.velocity_sum[1] += row.vy as f32;
+    }
+
+    /// The diagonal of the box that holds its rows.
+    pub(crate) fn extent(&self) -> f32 {
+        let [across, down] = self.bounds.map(|[low, high]| (high - low).max(0.0));
+        across.hypot(down) as f32
     }
 
     /// The mean velocity of its rows.

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use rfs_core::{Error, Estimate};
 use tbd_model::{Frame, Patch, Sensor};
 
-use crate::judge::{Standard, judge};
+use crate::judge::{Hearing, Standard, judge};
 use crate::scores::Scores;
 use crate::stack::Stack;
 use crate::{Fault, Verdict};
@@ -19,6 +19,11 @@ const SETTLED: usize = 16;
 const MEMORY: usize = 64;
 /// A track without rows for this many frames has ended.
 const SILENCE: usize = 64;
+
+/// This many rejected tracks are no accident.
+const MANY: usize = 10;
+/// No clutter that looks like a spot stands out by this many times the least signal-to-noise ratio.
+const BEYOND_DOUBT: f64 = 8.0;
 
 /// Settings of [`Vetter`].
 #[derive(Clone, Debug, PartialEq)]
@@ -50,6 +55,7 @@ struct Case {
     /// What spoke against it at its last hearing, and whether any of its rows have passed.
     fault: Option<Fault>,
     passed: bool,
+    heard: bool,
 }
 
 /// Lets through the rows of the tracks that the frames bear out.
@@ -64,6 +70,9 @@ pub struct Vetter {
     buffer: Patch,
     cases: BTreeMap<u64, Case>,
     ended: Vec<Verdict>,
+    /// How many tracks stayed in place at their first hearing, and how many of those failed it.
+    staying: usize,
+    staying_rejected: usize,
 }
 
 impl Vetter {
@@ -79,14 +88,18 @@ impl Vetter {
             buffer: Patch::default(),
             cases: BTreeMap::new(),
             ended: Vec::new(),
+            staying: 0,
+            staying_rejected: 0,
         })
     }
 
     /// Takes the next frame.
     pub fn observe(&mut self, frame: &Frame) {
+        let before = self.recent.back().map_or([0.0; 2], |scores| scores.shift);
         let spare = if self.recent.len() > self.settings.lag { self.recent.pop_front() } else { None };
         let mut scores = spare.unwrap_or_default();
         scores.load(&self.sensor, frame, &mut self.buffer);
+        scores.shift = [0, 1].map(|axis| before[axis] + f64::from(frame.drift()[axis]));
         self.recent.push_back(scores);
         self.frames += 1;
         self.end_cases(self.frames.saturating_sub(self.settings.lag + SILENCE));
@@ -98,22 +111,39 @@ impl Vetter {
     /// label, as [`Tracker::preview`](rfs_core::Tracker::preview) does.
     pub fn sift(
         &mut self,
-        mut rows: Vec<Estimate>,
+        rows: Vec<Estimate>,
         preview: impl Fn(u64) -> Vec<Estimate> + Sync,
     ) -> Vec<Estimate> {
         let mut by_track: BTreeMap<u64, Vec<Estimate>> = BTreeMap::new();
         rows.iter().for_each(|row| by_track.entry(row.track).or_default().push(*row));
-        let mut open: Vec<_> =
-            by_track.into_iter().map(|(track, rows)| (track, self.take_case(&rows[0]), rows)).collect();
-        let passes = open.par_iter_mut().with_min_len(16).map(|(track, case, rows)| {
-            let passes: Vec<bool> =
-                (0..rows.len()).map(|at| self.hear(case, &rows[at..], &preview)).collect();
-            (*track, passes.into_iter())
-        });
-        let mut passes: BTreeMap<u64, _> = passes.collect();
-        self.cases.extend(open.into_iter().map(|(track, case, _)| (track, case)));
-        rows.retain(|row| passes.get_mut(&row.track).and_then(Iterator::next).unwrap_or(false));
-        rows
+        let coming = |row: &Estimate| {
+            let given =
+                by_track.get(&row.track).into_iter().flatten().filter(|later| later.frame >= row.frame);
+            given.copied().chain(preview(row.track)).collect::<Vec<_>>()
+        };
+        let mut kept = Vec::new();
+        for rows in rows.chunk_by(|a, b| a.frame == b.frame) {
+            let mut cases: Vec<_> = rows.iter().map(|row| self.take_case(row)).collect();
+            let each = cases.par_iter_mut().zip(rows).with_min_len(16);
+            let hearings: Vec<_> = each.map(|(case, row)| self.hear(case, row, &coming)).collect();
+            for (hearing, case) in
+                hearings.iter().zip(&cases).filter_map(|(hearing, case)| Some((hearing.as_ref()?, case)))
+            {
+                if hearing.stays && !case.heard {
+                    self.staying += 1;
+                    self.staying_rejected += usize::from(hearing.verdict.fault.is_some());
+                }
+            }
+            for ((mut case, row), hearing) in cases.into_iter().zip(rows).zip(hearings) {
+                hearing.into_iter().for_each(|hearing| self.decide(&mut case, &hearing));
+                case.wait = case.wait.map(|rows| rows.saturating_sub(1));
+                case.last_frame = row.frame;
+                case.passed |= case.fault.is_none();
+                kept.extend(case.fault.is_none().then_some(*row));
+                self.cases.insert(row.track, case);
+            }
+        }
+        kept
     }
 
     /// Ends all tracks, so that [`verdicts`](Self::verdicts) has them.
@@ -136,6 +166,7 @@ impl Vetter {
             wait: Some(0),
             fault: None,
             passed: false,
+            heard: false,
         };
         self.cases.remove(&row.track).unwrap_or_else(fresh)
     }
@@ -154,31 +185,42 @@ impl Vetter {
         Standard { width: self.sensor.spot_width(), least_snr }
     }
 
-    /// Takes the first of a track's `rows` into its case, and says whether it passes.
-    fn hear(&self, case: &mut Case, rows: &[Estimate], preview: &impl Fn(u64) -> Vec<Estimate>) -> bool {
-        let row = &rows[0];
-        if case.wait == Some(0) && self.settings.reject {
-            if !case.passed && case.past.rows >= MEMORY {
-                case.past = Stack::new(case.width);
-            }
-            let mut stack = case.past.clone();
-            rows.iter().chain(&preview(row.track)).for_each(|row| self.add(&mut stack, row));
-            let verdict = judge(row.track, &stack, case.width, self.standard());
-            // An online filter reports a track on evidence from before its first row, which the stack lacks.
-            let young = self.settings.lag < SETTLED && stack.rows < SETTLED;
-            let plain = verdict.clutter > 1.5 || verdict.snr > 4.0;
-            case.fault = verdict.fault.filter(|_| plain || !young);
-            case.wait = match case.fault {
-                _ if young => Some(1),
-                Some(_) => Some(APPEAL),
-                None => None,
-            };
+    /// Takes a row into its case, and judges the track on all its `coming` rows if a hearing is due.
+    fn hear(
+        &self,
+        case: &mut Case,
+        row: &Estimate,
+        coming: &impl Fn(&Estimate) -> Vec<Estimate>,
+    ) -> Option<Hearing> {
+        let due = case.wait == Some(0) && self.settings.reject;
+        if due && !case.passed && case.past.rows >= MEMORY {
+            case.past = Stack::new(case.width);
         }
+        let hearing = due.then(|| {
+            let mut stack = case.past.clone();
+            coming(row).iter().for_each(|row| self.add(&mut stack, row));
+            judge(row.track, &stack, case.width, self.standard())
+        });
         self.add(&mut case.past, row);
-        case.wait = case.wait.map(|rows| rows.saturating_sub(1));
-        case.last_frame = row.frame;
-        case.passed |= case.fault.is_none();
-        case.fault.is_none()
+        hearing
+    }
+
+    fn decide(&self, case: &mut Case, hearing: &Hearing) {
+        let Hearing { verdict, stays, rows } = *hearing;
+        // Some clutter looks just like a spot. Where most tracks that stay in place have proved to be clutter,
+        // the rest of them are far likelier to be clutter too than to be objects.
+        let cluttered = self.staying_rejected >= MANY && 2 * self.staying_rejected > self.staying;
+        let suspect = cluttered && stays && verdict.snr < BEYOND_DOUBT * f64::from(self.standard().least_snr);
+        // An online filter reports a track on evidence from before its first row, which the stack lacks.
+        let young = self.settings.lag < SETTLED && rows < SETTLED;
+        let plain = verdict.clutter > 1.5 || verdict.snr > 4.0;
+        case.fault = verdict.fault.filter(|_| plain || !young).or(suspect.then_some(Fault::Clutter));
+        case.heard = true;
+        case.wait = match case.fault {
+            _ if young => Some(1),
+            Some(_) => Some(APPEAL),
+            None => None,
+        };
     }
 
     /// Ends the tracks whose last row is before this frame.
@@ -188,7 +230,7 @@ impl Vetter {
         cases.retain(|&track, case| {
             if case.last_frame < frame {
                 let fault = case.fault.filter(|_| !case.passed);
-                ended.push(Verdict { fault, ..judge(track, &case.past, case.width, standard) });
+                ended.push(Verdict { fault, ..judge(track, &case.past, case.width, standard).verdict });
             }
             case.last_frame >= frame
         });

@@ -48,5 +48,6 @@ pub(super) fn faintest(plan: &Plan, frames: &[Frame]) -> Result<f64, Error> {
     // Lasting clutter lengthens the tail of their sums. A track gains from whatever has half its intensity.
     let tail = (quantile(&mut summed, 0.5) - quantile(&mut summed, TAIL.0)) / TAIL.1;
     let lasting = ((tail * tail - USUAL * USUAL).max(0.0) / SPAN as f64).sqrt();
+    let lasting = if frames.iter().any(Frame::has_lasting_noise) { lasting.max(1.0) } else { lasting };
     Ok(haze.max(2.0 * TAIL.1 * lasting / plan.spot_energy().sqrt()))
 }

@@ -1,6 +1,6 @@
 //! Trial runs on the first frames.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ndarray::{Array2, s};
 use rfs_core::Estimate;
@@ -18,6 +18,8 @@ use crate::{Error, Filter, Settings};
 const FRAMES: usize = 64;
 /// Shorter tracks say nothing reliable about objects.
 const SHORTEST: usize = 5;
+/// The signal-to-noise ratio of a track that is about twice what the check asks for.
+const PLAIN: f64 = 13.0;
 /// A fit needs this many rows beyond the first few of each track.
 const ENOUGH: usize = 12;
 
@@ -90,11 +92,16 @@ impl Pilot {
         for row in rows.into_iter().chain(engine.finish()) {
             tracks.entry(row.track).or_default().push(row);
         }
-        tracks.retain(|_, rows| rows.len() >= SHORTEST);
-        let verdicts = engine.verdicts().into_iter().filter(|verdict| tracks.contains_key(&verdict.track));
+        let mut verdicts = engine.verdicts();
+        // Among much clutter, what has only just passed is likelier to be more of it than to be an object.
+        let cluttered = verdicts.len() > 4 * tracks.len() + 10;
+        verdicts.retain(|verdict| tracks.get(&verdict.track).is_some_and(|rows| rows.len() >= SHORTEST));
+        verdicts.retain(|verdict| !cluttered || verdict.snr > PLAIN);
+        let kept: BTreeSet<u64> = verdicts.iter().map(|verdict| verdict.track).collect();
+        tracks.retain(|track, _| kept.contains(track));
         // Clutter lowers a track's evidence only as far as the track has no signal to spare.
         let worth = |verdict: Verdict| engine.evidence(verdict.track).min(0.5 * verdict.snr.powi(2)).max(0.0);
-        let evidence = verdicts.map(worth).sum();
+        let evidence = verdicts.into_iter().map(worth).sum();
         let mut tracks: Vec<_> = tracks.into_values().collect();
         tracks.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
         Ok(Found { tracks, evidence })

@@ -80,6 +80,7 @@ impl Preparation {
         let [x, y] = [0, 1].map(|axis| f64::from(prepared.shift[axis] - before[axis]));
         self.noise.add(prepared.noise, prepared.findings);
         let frame = Frame::new(prepared.values).with_variances(prepared.variances)?.with_drift(x, y)?;
+        let frame = frame.with_lasting_noise(prepared.findings.frozen);
         Ok(Some(frame.with_step(self.steps.pop_front().unwrap_or(1.0))?))
     }
 }
