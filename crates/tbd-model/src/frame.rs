@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayView2};
 use rfs_core::Error;
 
-use crate::Grid;
+use crate::{Grid, Warp};
 
 /// One frame in units of the noise: free of background, and divided by the noise's σ.
 ///
@@ -13,14 +13,20 @@ pub struct Frame {
     values: Array2<f32>,
     variances: Option<Array2<f32>>,
     step: f32,
-    drift: [f32; 2],
+    warp: Warp,
     lasting_noise: bool,
 }
 
 impl Frame {
     /// A frame of (row, column) values with unit noise, one frame interval after the last.
     pub fn new(values: Array2<f32>) -> Self {
-        Self { values: row_major(values), variances: None, step: 1.0, drift: [0.0; 2], lasting_noise: false }
+        Self {
+            values: row_major(values),
+            variances: None,
+            step: 1.0,
+            warp: Warp::default(),
+            lasting_noise: false,
+        }
     }
 
     /// Gives each cell its own σ² in place of 1. A cell whose variance is not positive gives no evidence.
@@ -36,8 +42,13 @@ impl Frame {
 
     /// Sets how far the whole scene has moved since the frame before, in cells.
     pub fn with_drift(self, x: f64, y: f64) -> Result<Self, Error> {
-        let check = |shift| Error::check("the drift", shift, -1e5..=1e5).map(|shift| shift as f32);
-        Ok(Self { drift: [check(x)?, check(y)?], ..self })
+        let check = |shift| Error::check("the drift", shift, -1e5..=1e5);
+        Ok(self.with_warp(Warp::shift(check(x)?, check(y)?)))
+    }
+
+    /// Sets the map from where the scene was in the frame before to where it is in this one.
+    pub fn with_warp(self, warp: Warp) -> Self {
+        Self { warp, ..self }
     }
 
     /// Says whether the noise stays the same for many frames, as under a video codec.
@@ -65,9 +76,16 @@ impl Frame {
         self.step
     }
 
-    /// How far the scene has moved in x and y since the frame before.
+    /// How far the scene has moved in x and y since the frame before, at the frame's centre.
     pub fn drift(&self) -> [f32; 2] {
-        self.drift
+        let centre = [self.values.ncols(), self.values.nrows()].map(|side| (side as f64 - 1.0) / 2.0);
+        let moved = self.warp.apply(centre);
+        self.warp.as_shift().unwrap_or([moved[0] - centre[0], moved[1] - centre[1]]).map(|step| step as f32)
+    }
+
+    /// The map from where the scene was in the frame before to where it is in this one.
+    pub fn warp(&self) -> Warp {
+        self.warp
     }
 
     /// The frame's grid, unless the frame is empty or too large.

@@ -13,6 +13,7 @@ mod patch;
 mod psf;
 mod sensor;
 mod tempered;
+mod warp;
 mod weigh;
 
 pub use birth::UniformBirth;
@@ -28,3 +29,4 @@ pub use patch::Patch;
 pub use psf::{GaussianSpot, OneCell, PointSpread, RingedSpot, SampledSpot};
 pub use sensor::Sensor;
 pub use tempered::Tempered;
+pub use warp::Warp;

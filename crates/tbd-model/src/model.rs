@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rfs_core::{BirthModel, Error, MotionModel, Particles, StatesMut, Stream};
 use tbd_simd::{kernel, larger, smaller};
 
-use crate::{ConstantVelocity, Frame, Grid, IntensityWalk, OneCell, Sensor, Swerling1, UniformBirth};
+use crate::{ConstantVelocity, Frame, Grid, IntensityWalk, OneCell, Sensor, Swerling1, UniformBirth, Warp};
 
 /// The grid, the sensor, the motion, the births and the survival. Cloning it is cheap.
 #[derive(Clone)]
@@ -103,14 +103,35 @@ impl Model {
     ///
     /// Leaving the grid is death: such particles get the weight zero. Survival is left to the caller.
     pub fn predict(&self, particles: &mut Particles, step: f32, drift: [f32; 2], noise: &mut Stream) {
+        self.predict_warped(particles, step, &Warp::shift(drift[0].into(), drift[1].into()), noise);
+    }
+
+    /// Like [`predict`](Self::predict), for a scene that also turns or zooms. Velocities turn with it.
+    pub fn predict_warped(&self, particles: &mut Particles, step: f32, warp: &Warp, noise: &mut Stream) {
         self.motion.predict(particles.states_mut(), step, noise);
-        let (states, weights) = particles.parts_mut();
+        let (mut states, weights) = particles.parts_mut();
+        let drift = warp.as_shift().map_or([0.0; 2], |shift| shift.map(|step| step as f32));
+        if warp.as_shift().is_none() {
+            carry(&mut states, warp.matrix().map(|row| row.map(|entry| entry as f32)));
+        }
         confine(states.x, weights, drift[0], self.grid.width() as f32 - 0.5);
         confine(states.y, weights, drift[1], self.grid.height() as f32 - 0.5);
     }
 }
 
 kernel! {
+    fn carry(states: &mut StatesMut<'_>, matrix: [[f32; 3]; 3]) {
+        let [across, down, depth] = matrix;
+        for ((x, y), (vx, vy)) in states.x.iter_mut().zip(states.y.iter_mut()).zip(states.vx.iter_mut().zip(states.vy.iter_mut())) {
+            let [u, v, w] = [across, down, depth].map(|row| row[0] * *x + row[1] * *y + row[2]);
+            let turned = [across, down].map(|row| row[0] * *vx + row[1] * *vy);
+            *x = u / w;
+            *y = v / w;
+            *vx = turned[0] / w;
+            *vy = turned[1] / w;
+        }
+    }
+
     fn confine(positions: &mut [f32], weights: &mut [f32], drift: f32, end: f32) {
         let last = end.next_down();
         for (position, weight) in positions.iter_mut().zip(weights) {

@@ -1,6 +1,6 @@
 //! A frame as the check sees it.
 
-use tbd_model::{Frame, Patch, Sensor};
+use tbd_model::{Frame, Patch, Sensor, Warp};
 
 /// A cell with less information than this gives no evidence.
 const LEAST_INFORMATION: f32 = 1e-12;
@@ -12,8 +12,7 @@ pub(crate) struct Scores {
     pub(crate) height: usize,
     pub(crate) cells: Vec<f32>,
     pub(crate) lasting_noise: bool,
-    /// How far the scene has moved since the first frame.
-    pub(crate) shift: [f64; 2],
+    pub(crate) warp: Warp,
 }
 
 impl Scores {
@@ -22,6 +21,7 @@ impl Scores {
         sensor.load(frame, patch);
         (self.height, self.width) = frame.values().dim();
         self.lasting_noise = frame.has_lasting_noise();
+        self.warp = frame.warp();
         self.cells.resize(patch.values().len(), 0.0);
         let width = self.width.max(1);
         let mut information = vec![0.0; width];

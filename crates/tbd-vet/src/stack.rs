@@ -15,7 +15,9 @@ pub(crate) struct Stack {
     counts: Vec<f32>,
     pub(crate) rows: usize,
     velocity_sum: [f32; 2],
-    /// The least and the greatest x and y of its rows, against the scene.
+    /// The latest row's place, how far that is from the first against the scene, and the range of that so far.
+    last: Option<[f64; 2]>,
+    travel: [f64; 2],
     bounds: [[f64; 2]; 2],
     pub(crate) lasting_noise: bool,
 }
@@ -39,7 +41,9 @@ impl Stack {
             counts: cells,
             rows: 0,
             velocity_sum: [0.0; 2],
-            bounds: [[f64::MAX, f64::MIN]; 2],
+            last: None,
+            travel: [0.0; 2],
+            bounds: [[0.0; 2]; 2],
             lasting_noise: false,
         }
     }
@@ -64,8 +68,11 @@ impl Stack {
         }
         self.rows += 1;
         self.lasting_noise |= scores.lasting_noise;
-        for ((bounds, at), shift) in self.bounds.iter_mut().zip([row.x, row.y]).zip(scores.shift) {
-            *bounds = [bounds[0].min(at - shift), bounds[1].max(at - shift)];
+        let before = self.last.replace([row.x, row.y]).map_or([row.x, row.y], |last| scores.warp.apply(last));
+        for (axis, at) in [row.x, row.y].into_iter().enumerate() {
+            self.travel[axis] += at - before[axis];
+            let [low, high] = self.bounds[axis];
+            self.bounds[axis] = [low.min(self.travel[axis]), high.max(self.travel[axis])];
         }
         self.velocity_sum[0] += row.vx as f32;
         self.velocity_sum[1] += row.vy as f32;

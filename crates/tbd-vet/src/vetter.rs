@@ -95,11 +95,10 @@ impl Vetter {
 
     /// Takes the next frame.
     pub fn observe(&mut self, frame: &Frame) {
-        let before = self.recent.back().map_or([0.0; 2], |scores| scores.shift);
         let spare = if self.recent.len() > self.settings.lag { self.recent.pop_front() } else { None };
         let mut scores = spare.unwrap_or_default();
         scores.load(&self.sensor, frame, &mut self.buffer);
-        scores.shift = [0, 1].map(|axis| before[axis] + f64::from(frame.drift()[axis]));
+
         self.recent.push_back(scores);
         self.frames += 1;
         self.end_cases(self.frames.saturating_sub(self.settings.lag + SILENCE));

@@ -1,7 +1,7 @@
 //! The particle filter of one object, which tracks, the smoother and [`crate::predictive_evidence`] share.
 
 use rfs_core::{Particles, Resampler, Stream};
-use tbd_model::{Footprint, Model, Patch, Region};
+use tbd_model::{Footprint, Model, Patch, Region, Warp};
 
 use crate::gaussian::{AXES, Gaussian, Link, Offsets};
 
@@ -86,8 +86,8 @@ impl Cloud {
     }
 
     /// Moves the cloud on, and returns the share of it that stays on the grid.
-    pub(crate) fn predict(&mut self, model: &Model, step: f32, drift: [f32; 2]) -> f64 {
-        model.predict(&mut self.particles, step, drift, &mut self.noise);
+    pub(crate) fn predict(&mut self, model: &Model, step: f32, warp: &Warp) -> f64 {
+        model.predict_warped(&mut self.particles, step, warp, &mut self.noise);
         let staying = self.particles.normalise(1.0).min(1.0);
         self.prior.clear();
         self.prior.extend_from_slice(self.particles.weights());
@@ -99,14 +99,14 @@ impl Cloud {
         &mut self,
         model: &Model,
         step: f32,
-        drift: [f32; 2],
+        warp: &Warp,
         scratch: &mut Scratch,
     ) -> (f64, Link) {
         for (copy, column) in scratch.earlier.iter_mut().zip(self.particles.states().columns()) {
             copy.clear();
             copy.extend_from_slice(column);
         }
-        let staying = self.predict(model, step, drift);
+        let staying = self.predict(model, step, warp);
         let [earlier, later] = &mut scratch.offsets;
         earlier.load(scratch.earlier.each_ref().map(Vec::as_slice), &self.prior);
         (staying, Link::new(earlier, later.load(self.particles.states().columns(), &self.prior)))

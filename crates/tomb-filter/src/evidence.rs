@@ -41,7 +41,7 @@ pub fn predictive_evidence(
         let Some((frame, patch)) = frames.get(row.frame).zip(patches.get(row.frame)) else {
             return Err(Error::Other(format!("a row is in frame {}, beyond the frames given", row.frame)));
         };
-        if cloud.predict(model, frame.step(), frame.drift()) <= 0.0 {
+        if cloud.predict(model, frame.step(), &frame.warp()) <= 0.0 {
             break;
         }
         // The window, the allowances and the reference all come from the row, and so suit every model alike.

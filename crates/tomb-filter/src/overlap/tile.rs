@@ -85,7 +85,7 @@ impl Tile {
             model.survival(frame.step()) as f32,
         );
         scratch.resampler.resample_gently(&mut self.particles, budget, self.noise.uniform());
-        model.predict(&mut self.particles, frame.step(), frame.drift(), &mut self.noise);
+        model.predict_warped(&mut self.particles, frame.step(), &frame.warp(), &mut self.noise);
 
         scene.matched.scores(self.region, &mut scratch.scores);
         self.add_births(scene, budget / 2, scratch);

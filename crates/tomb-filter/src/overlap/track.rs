@@ -66,10 +66,10 @@ impl Track {
     pub(super) fn predict(&mut self, model: &Model, frame: &Frame, linked: bool, scratch: &mut Scratch) {
         let staying;
         (staying, self.link) = if linked {
-            let (staying, link) = self.cloud.predict_linked(model, frame.step(), frame.drift(), scratch);
+            let (staying, link) = self.cloud.predict_linked(model, frame.step(), &frame.warp(), scratch);
             (staying, Some(link))
         } else {
-            (self.cloud.predict(model, frame.step(), frame.drift()), None)
+            (self.cloud.predict(model, frame.step(), &frame.warp()), None)
         };
         self.survival = staying * model.survival(frame.step());
         self.existence *= self.survival;

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use rfs_core::Stream;
-use tbd_model::{Footprint, Patch};
+use tbd_model::{Footprint, Patch, Warp};
 
 use super::trajectory::{Node, Trajectory};
 use crate::OverlapFilter;
@@ -20,7 +20,7 @@ const HOPELESS: f64 = 9.0;
 pub(super) struct Record {
     pub(super) patch: Patch,
     pub(super) step: f32,
-    pub(super) drift: [f32; 2],
+    pub(super) warp: Warp,
     /// Each track's label, mean state and footprint.
     pub(super) footprints: Vec<((u64, Vector), Footprint)>,
     pub(super) index: RegionIndex,
@@ -57,8 +57,7 @@ impl History {
         let (mut found, mut births, mut total, mut peak) = (Vec::new(), Vec::new(), 0.0, 0.0f64);
         for frame in (self.first..=anchor).rev() {
             let Some(record) = self.record(frame) else { break };
-            let (staying, link) =
-                cloud.predict_linked(model, -record.step, record.drift.map(|shift| -shift), scratch);
+            let (staying, link) = cloud.predict_linked(model, -record.step, &record.warp.inverse(), scratch);
             // Coming in over the edge is a far likelier start than appearing from nothing.
             let density = model.newcomers(frame, record.step).max(1e-12);
             let entering = (1.0 - staying) * 10.0 * model.birth().rate();

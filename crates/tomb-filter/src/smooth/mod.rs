@@ -155,7 +155,7 @@ impl Tracker<Frame> for Smoother {
         self.history.records.push_back(Record {
             patch: std::mem::take(&mut filter.patch),
             step: frame.step(),
-            drift: frame.drift(),
+            warp: frame.warp(),
             index: RegionIndex::new(
                 filter.model.grid(),
                 filter.footprints.iter().map(|footprint| footprint.region()),
