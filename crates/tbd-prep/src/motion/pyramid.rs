@@ -1,0 +1,80 @@
+//! A frame's detail at several scales.
+
+use crate::plane::{Plane, known};
+use crate::scene::pixel_noise;
+use crate::tiles::Field;
+
+/// Halving stops at this side, where every shift can be tried.
+const COARSEST: usize = 64;
+/// The detail lies between these blurs: the first hides the sensor's own pattern, and the second is lighting.
+const BLURS: [f32; 2] = [1.0, 3.0];
+/// The σ of the detail of white noise.
+const NOISE_GAIN: f32 = 0.24;
+
+/// Each level has half the pixels of the one before along each axis.
+#[derive(Clone, Debug)]
+pub(crate) struct Pyramid {
+    pub(super) levels: Vec<Plane>,
+    /// The σ of the noise in the finest level.
+    pub(super) noise: f32,
+}
+
+impl Pyramid {
+    pub(crate) fn new(image: &Plane) -> Self {
+        let mut smooth = if image.pixels.iter().all(|&pixel| known(pixel)) {
+            image.smoothed(BLURS[0])
+        } else {
+            complete(image).smoothed(BLURS[0])
+        };
+        let mut levels = Vec::new();
+        loop {
+            let mut detail = smooth.smoothed(BLURS[1]);
+            detail.combine(&smooth, |wide, own| own - wide);
+            levels.push(detail);
+            if smooth.width.max(smooth.height) <= COARSEST || smooth.width.min(smooth.height) < COARSEST / 2 {
+                return Self { levels, noise: NOISE_GAIN * pixel_noise(image) };
+            }
+            let half = Plane::filled(smooth.width.div_ceil(2), smooth.height.div_ceil(2), 0.0);
+            let half = half.build(|y, out| {
+                out.iter_mut().zip(smooth.row(2 * y).iter().step_by(2)).for_each(|(out, &pixel)| *out = pixel)
+            });
+            smooth = half.smoothed(0.87 * BLURS[0]);
+        }
+    }
+
+    /// Whether the detail has dark spots and bright ones alike, as terrain and cloud do. Stars or objects on a
+    /// plain background are all of one sign.
+    pub(crate) fn is_extended(&self) -> bool {
+        let detail = &self.levels[0];
+        let mut counts = [0usize; 2];
+        for (index, &own) in detail.pixels.iter().enumerate().filter(|entry| entry.1.abs() > 4.0 * self.noise)
+        {
+            let (x, y) = detail.position(index);
+            let beyond = |reach: isize, share: f32| {
+                let ring = [(-1, -1), (0, -1), (1, -1), (-1, 0), (1, 0), (-1, 1), (0, 1), (1, 1)];
+                ring.iter()
+                    .map(|(dx, dy)| detail.at(x + reach * dx, y + reach * dy) / own)
+                    .all(|ratio| ratio < 1.0 && ratio > -share)
+            };
+            // The dark rim that the filter gives a bright spot lies beside something far stronger.
+            counts[usize::from(own > 0.0)] += usize::from((1..=5).all(|reach| beyond(reach, 1.5)));
+        }
+        let [fewer, more] = [counts[0].min(counts[1]), counts[0].max(counts[1])];
+        fewer >= 5 && 6 * fewer > more
+    }
+}
+
+/// The image with its unknown pixels at the level of their surroundings.
+fn complete(image: &Plane) -> Plane {
+    let level = Field::measure(image).0;
+    let weights = image.map(|pixel| f32::from(known(pixel))).smoothed(BLURS[0]);
+    let sums = image.zero_filled().smoothed(BLURS[0]);
+    image.build(|y, out| {
+        level.row(y, false, out);
+        for ((out, &pixel), (sum, weight)) in
+            out.iter_mut().zip(image.row(y)).zip(sums.row(y).iter().zip(weights.row(y)))
+        {
+            *out = if known(pixel) { pixel } else { (sum + 0.01 * *out) / (weight + 0.01) };
+        }
+    })
+}
