@@ -6,6 +6,7 @@ mod law;
 mod level;
 mod patchy;
 mod space;
+mod stripes;
 mod time;
 
 use crate::Sheet;
@@ -15,6 +16,7 @@ pub(crate) use law::Law;
 pub(crate) use level::{count_outliers, scale_to_spots};
 pub(crate) use patchy::Patchy;
 pub(crate) use space::Equaliser;
+pub(crate) use stripes::Stripes;
 pub(crate) use time::CarryOver;
 
 /// The σ of a usual spot, in pixels.
@@ -23,7 +25,7 @@ const SPOT: f32 = 1.2;
 const FEWEST: usize = 5000;
 
 /// Spot-sized sums of `scores`, whose σ on white noise is 1. Unknown pixels stay unknown.
-fn spot_sums(scores: &Plane) -> Plane {
+pub(crate) fn spot_sums(scores: &Plane) -> Plane {
     let gain = Taps::gaussian(SPOT).noise_gain();
     let mut sums = scores.zero_filled().smoothed(SPOT);
     sums.combine(scores, |sum, score| if known(score) { sum / gain } else { f32::NAN });

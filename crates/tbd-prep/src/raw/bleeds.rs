@@ -59,6 +59,7 @@ impl Correction for Bleeds {
     }
 
     fn apply(&mut self, frame: &mut Sheet) {
+        frame.findings.bleeds = true;
         let image = &mut frame.image;
         for (x, y) in trails(image, self.level) {
             for row in (y - MARGIN).max(0)..(y + MARGIN + 1).min(image.height as isize) {

@@ -1,9 +1,13 @@
 //! Faults that show in the raw frames, before any background is removed.
 
 mod bleeds;
+mod defects;
 mod frozen;
+mod mosaic;
 mod zeros;
 
 pub(crate) use bleeds::Bleeds;
+pub(crate) use defects::Defects;
 pub(crate) use frozen::Frozen;
+pub(crate) use mosaic::Mosaic;
 pub(crate) use zeros::MissingZeros;

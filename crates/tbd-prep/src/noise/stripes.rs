@@ -1,0 +1,70 @@
+//! Offsets that each row or column of each frame has of its own, as from the read-out of a CMOS sensor.
+
+use crate::Sheet;
+use crate::measured::Correction;
+use crate::plane::{Plane, known};
+use crate::robust::median;
+
+/// Shorter lines give too noisy an offset, and an object would be much of it.
+const SHORTEST: usize = 48;
+/// Neighbouring lines must differ this many times as much as their pixels' noise explains.
+const EXCESS: f32 = 2.0;
+
+#[derive(Debug)]
+pub(crate) struct Stripes {
+    rows: bool,
+    columns: bool,
+}
+
+/// The mean of each row, or of each column, of the pixels within three σ.
+fn offsets(image: &Plane, rows: bool) -> Vec<f32> {
+    let mut totals = vec![(0.0, 0.0); if rows { image.height } else { image.width }];
+    for y in 0..image.height {
+        for (x, &pixel) in image.row(y).iter().enumerate().filter(|pixel| pixel.1.abs() < 3.0) {
+            let total = &mut totals[if rows { y } else { x }];
+            total.0 += pixel;
+            total.1 += 1.0;
+        }
+    }
+    totals.into_iter().map(|(sum, count)| if count > 8.0 { sum / count } else { f32::NAN }).collect()
+}
+
+impl Correction for Stripes {
+    /// Cloud and objects change slowly from line to line, so only second differences count.
+    fn measure(frames: &[&Sheet]) -> Option<Self> {
+        let samples: Vec<_> = frames.iter().step_by(4).map(|frame| frame.sample()).collect();
+        let striped = |rows: bool| {
+            let length = if rows { samples[0].width } else { samples[0].height };
+            let bends = samples.iter().flat_map(|image| {
+                offsets(image, rows)
+                    .windows(3)
+                    .map(|three| (three[0] - 2.0 * three[1] + three[2]).abs())
+                    .collect::<Vec<_>>()
+            });
+            length >= SHORTEST && median(bends) > EXCESS * 0.6745 * (6.0 / length as f32).sqrt()
+        };
+        let (rows, columns) = (striped(true), striped(false));
+        (rows || columns).then_some(Self { rows, columns })
+    }
+
+    fn apply(&mut self, frame: &mut Sheet) {
+        frame.findings.stripes = true;
+        let mut left = 1.0;
+        for rows in
+            [(true, self.rows), (false, self.columns)].into_iter().filter(|kind| kind.1).map(|kind| kind.0)
+        {
+            let offsets: Vec<f32> = offsets(&frame.image, rows)
+                .into_iter()
+                .map(|own| if known(own) { own } else { 0.0 })
+                .collect();
+            left -= tbd_simd::dot(&offsets, &offsets) / offsets.len() as f32;
+            for (y, row) in frame.image.pixels.chunks_mut(frame.image.width).enumerate() {
+                row.iter_mut().enumerate().for_each(|(x, pixel)| *pixel -= offsets[if rows { y } else { x }]);
+            }
+        }
+        // The stripes were part of the unit.
+        let unit = f32::max(left, 0.1).sqrt();
+        tbd_simd::scale(&mut frame.image.pixels, 1.0 / unit);
+        frame.noise *= unit;
+    }
+}
