@@ -1,9 +1,38 @@
 //! What the stages have found out about a recording.
 
+/// How a scene moves in the frame, from the simplest kind up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum SceneMotion {
+    /// Not at all.
+    #[default]
+    Still,
+    /// All of it by the same step.
+    Shift,
+    /// It also turns or zooms.
+    Similarity,
+    /// It also shears, or changes in perspective.
+    Homography,
+}
+
 /// What was measured on the way of one frame. The default describes white noise.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Findings {
+    /// How the scene has moved.
+    pub motion: SceneMotion,
+    /// Whether the scene could not be found again in this frame.
+    pub lost: bool,
+    /// The hot and cold pixels that were evened out.
+    pub defects: usize,
+    /// Whether the gains of a colour mosaic were evened out.
+    pub mosaic: bool,
+    /// Whether a pattern that stays with the sensor was removed from a moving scene.
+    pub pattern: bool,
+    /// Whether each row or column has an offset of its own in each frame.
+    pub stripes: bool,
+    /// Whether the trails of saturated stars were masked.
+    pub bleeds: bool,
     /// Whether exact zeros are taken as missing pixels.
     pub missing_zeros: bool,
     /// Whether most pixels keep their value from frame to frame, as under a video codec.
@@ -29,6 +58,13 @@ pub struct Findings {
 impl Default for Findings {
     fn default() -> Self {
         Self {
+            motion: SceneMotion::Still,
+            lost: false,
+            defects: 0,
+            mosaic: false,
+            pattern: false,
+            stripes: false,
+            bleeds: false,
             missing_zeros: false,
             frozen: false,
             carried_over: 0.0,

@@ -119,6 +119,36 @@ impl Plane {
         if inside { self.pixels[y as usize * self.width + x as usize] } else { f32::NAN }
     }
 
+    /// The image between its pixels, by Catmull-Rom interpolation. Edge pixels are continued outwards.
+    #[inline]
+    pub(crate) fn cubic(&self, x: f32, y: f32) -> f32 {
+        let weights = |t: f32| {
+            [
+                t * (t * (1.0 - 0.5 * t) - 0.5),
+                1.0 + t * t * (1.5 * t - 2.5),
+                t * (0.5 + t * (2.0 - 1.5 * t)),
+                0.5 * t * t * (t - 1.0),
+            ]
+        };
+        let (left, top) = ((x + 1.0) as isize - 1, (y + 1.0) as isize - 1);
+        let (across, down) = (weights(x - left as f32), weights(y - top as f32));
+        let mut columns = [0.0; 4];
+        for (row, weight) in (top - 1..).zip(down) {
+            let row = self.row_near(row);
+            let inner = row.get((left - 1) as usize..).and_then(<[f32]>::first_chunk::<4>);
+            let edge = || {
+                std::array::from_fn(|k| {
+                    row[(left - 1 + k as isize).clamp(0, row.len() as isize - 1) as usize]
+                })
+            };
+            columns
+                .iter_mut()
+                .zip(inner.copied().unwrap_or_else(edge))
+                .for_each(|(sum, pixel)| *sum += weight * pixel);
+        }
+        (columns[0] * across[0] + columns[1] * across[1]) + (columns[2] * across[2] + columns[3] * across[3])
+    }
+
     pub(crate) fn position(&self, index: usize) -> (isize, isize) {
         ((index % self.width) as isize, (index / self.width) as isize)
     }

@@ -2,11 +2,11 @@
 
 use ndarray::Array2;
 
-use crate::camera::Camera;
 use crate::measured::Measured;
-use crate::noise::{CarryOver, Equaliser, Law, Patchy, count_outliers, scale_to_spots};
+use crate::noise::{CarryOver, Equaliser, Law, Patchy, Stripes, count_outliers, scale_to_spots};
 use crate::radar::{Radar, Texture, count_spikes, explain_sidelobes};
-use crate::raw::{Bleeds, Frozen, MissingZeros};
+use crate::raw::{Bleeds, Defects, Frozen, MissingZeros, Mosaic};
+use crate::scene::{Scene, from_surroundings};
 use crate::settings::BLOCKS;
 use crate::stage::Chain;
 use crate::window::Windowed;
@@ -26,10 +26,17 @@ fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
     chain.add(Measured::<MissingZeros>::new(settings));
     chain.add(Measured::<Frozen>::new(settings));
     chain.add(Measured::<Bleeds>::new(settings));
+    chain.add(Measured::<Mosaic>::new(settings));
+    chain.add(Measured::<Defects>::new(settings));
     if settings.dark {
         chain.add(EachFrame::new(|sheet| tbd_simd::scale(&mut sheet.image.pixels, -1.0)));
     }
-    chain.add(Windowed::new(Camera::new(settings.register), settings));
+    if settings.spatial {
+        chain.add(EachFrame::new(from_surroundings));
+    } else {
+        chain.add(Scene::new(settings));
+    }
+    chain.add(Measured::<Stripes>::new(settings));
     chain.add(Measured::<CarryOver>::new(settings));
     chain.add(Measured::<Law>::new(settings));
     chain.add(Measured::<Equaliser>::new(settings));

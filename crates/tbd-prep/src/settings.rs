@@ -54,13 +54,22 @@ pub struct PrepSettings {
     /// Takes the background from earlier frames alone, so that no frame waits for later ones once the first
     /// 16 have come.
     pub causal: bool,
-    /// Whether to follow a drift of the whole scene. It applies to cameras.
+    /// Whether to follow the motion of the whole scene. It applies to cameras.
     pub register: bool,
+    /// Takes a camera's background from each frame's own surroundings, so that objects at rest are kept.
+    pub spatial: bool,
 }
 
 impl Default for PrepSettings {
     fn default() -> Self {
-        Self { sensor: SensorKind::Camera, dark: false, window: 64, causal: false, register: true }
+        Self {
+            sensor: SensorKind::Camera,
+            dark: false,
+            window: 64,
+            causal: false,
+            register: true,
+            spatial: false,
+        }
     }
 }
 

@@ -2,6 +2,8 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
+use tbd_model::Warp;
+
 use crate::Findings;
 use crate::plane::Plane;
 
@@ -18,6 +20,8 @@ pub struct Prepared {
     pub variances: Array2<f32>,
     /// How far the scene has moved along x and y since the first frame.
     pub shift: [f32; 2],
+    /// The map from where the scene was in the frame before to where it is in this one.
+    pub warp: Warp,
     /// The typical σ of the noise in the units of the input; NaN for a frame without evidence.
     pub noise: f32,
     /// What the stages have measured.
@@ -32,6 +36,7 @@ pub struct Sheet {
     /// The noise variance of each pixel, unless all are 1.
     pub(crate) variances: Option<Plane>,
     pub(crate) shift: [f32; 2],
+    pub(crate) warp: Warp,
     /// The brightness of the fixed scene, relative to the background's.
     pub(crate) gain: f32,
     /// Whether the frame gives no evidence at all.
@@ -51,6 +56,7 @@ impl Sheet {
             image,
             variances: None,
             shift: [0.0; 2],
+            warp: Warp::default(),
             gain: 1.0,
             blank: false,
             noise: 1.0,
@@ -113,6 +119,7 @@ impl Sheet {
             values: self.image.into_array(),
             variances,
             shift: self.shift,
+            warp: self.warp,
             noise: self.noise,
             findings: self.findings,
         }

@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::fmt::Debug;
 
+use tbd_model::Warp;
+
 use crate::settings::BLOCKS;
 use crate::{PrepSettings, Sheet, Stage};
 
@@ -66,6 +68,8 @@ impl<B: Background> Windowed<B> {
             if !frame.blank {
                 self.background.locate(frame);
             }
+            let [x, y] = [0, 1].map(|axis| f64::from(frame.shift[axis] - self.shift[axis]));
+            frame.warp = Warp::shift(x, y);
             self.shift = frame.shift;
         }
         self.located = self.located.max(end);

@@ -8,12 +8,12 @@ mod template;
 
 use std::collections::VecDeque;
 
-use crate::Sheet;
 use crate::plane::Plane;
 use crate::robust::scatter;
 use crate::settings::BLOCKS;
 use crate::tiles::Field;
 use crate::window::{Background, all_blocks};
+use crate::{SceneMotion, Sheet};
 use block::Block;
 use doubt::Doubt;
 use register::Landmarks;
@@ -100,12 +100,14 @@ impl Background for Camera {
             least_noise(&frame.image).max(if frame.findings.frozen { template.block_noise } else { 0.0 });
         let (values, mut variances, noise) = subtract::subtract(template, frame, offset, refocus, least);
         self.doubt.apply(&values, &mut variances);
-        Some(Sheet { restless: template.restless, ..frame.with_residual(values, variances, noise) })
+        let mut findings = frame.findings;
+        findings.motion = if frame.shift == [0.0; 2] { SceneMotion::Still } else { SceneMotion::Shift };
+        Some(Sheet { findings, restless: template.restless, ..frame.with_residual(values, variances, noise) })
     }
 }
 
 /// Differences of neighbouring pixels, scaled to have the noise of one pixel.
-fn differences(row: &[f32], out: &mut [f32]) {
+pub(crate) fn differences(row: &[f32], out: &mut [f32]) {
     for (out, pair) in out.iter_mut().zip(row.windows(2)) {
         *out = (pair[1] - pair[0]) * std::f32::consts::FRAC_1_SQRT_2;
     }
@@ -114,7 +116,7 @@ fn differences(row: &[f32], out: &mut [f32]) {
 /// The noise that rounding alone gives the image, from the smallest step between its values.
 ///
 /// Noise-free simulations get a ten-thousandth of their range, so that the level is never zero.
-fn least_noise(image: &Plane) -> f32 {
+pub(crate) fn least_noise(image: &Plane) -> f32 {
     let mut values: Vec<f32> = scatter(image.pixels.len(), 512)
         .map(|index| image.pixels[index])
         .filter(|value| value.is_finite())

@@ -1,0 +1,95 @@
+//! Watching for motion that a template cannot follow.
+
+use tbd_model::Warp;
+
+use crate::Sheet;
+use crate::motion::{Key, Pyramid};
+
+/// The share of the textured squares that must agree, for terrain and for spots. Objects are spots too, and
+/// some of them always agree.
+const AGREE_EXTENDED: f32 = 0.5;
+const AGREE_SPOTS: f32 = 0.8;
+/// Terrain that has moved this far, in pixels, has begun to leave the view and to show parallax.
+const PAN: f64 = 3.0;
+/// The template finds a scene again after a jump of up to this many pixels.
+const JUMP: f64 = 12.0;
+/// After this many looks, spots that still agree are fixed to each other.
+const RIGID: usize = 3;
+
+pub(super) enum Sighting {
+    Nothing,
+    /// The scene turns, zooms, pans or has jumped.
+    Moving,
+    /// Another scene has taken its place, this many frames before the latest.
+    Cut {
+        frames_ago: usize,
+    },
+}
+
+#[derive(Debug)]
+struct Watch {
+    key: Key,
+    extended: bool,
+    pose: Warp,
+    /// The looks at which it was found again, and the share that agreed at the latest.
+    age: usize,
+    agreed: f32,
+    /// The pixels that it moved between the last two looks.
+    pace: f64,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Probe {
+    watch: Option<Watch>,
+    /// The looks to skip, since the last found nothing that stays.
+    rest: usize,
+}
+
+impl Probe {
+    /// Looks at the last of the `recent` frames.
+    pub(super) fn look(&mut self, recent: &[Sheet]) -> Sighting {
+        let Some(frame) = recent.last().filter(|frame| !frame.blank) else { return Sighting::Nothing };
+        if self.rest > 0 {
+            self.rest -= 1;
+            return Sighting::Nothing;
+        }
+        let pyramid = Pyramid::new(&frame.image);
+        let Some(watch) = &mut self.watch else { return self.restart(&pyramid, Sighting::Nothing) };
+        let needed = if watch.extended { AGREE_EXTENDED } else { AGREE_SPOTS };
+        let fit = watch.key.locate(&pyramid, &watch.pose, needed);
+        if fit.explained < needed {
+            let gone = |frame: &&Sheet| {
+                !frame.blank
+                    && watch.key.locate(&Pyramid::new(&frame.image), &watch.pose, needed).explained < 0.2
+            };
+            let cut = watch.age > RIGID && watch.agreed > AGREE_SPOTS && fit.explained < 0.2;
+            let frames_ago = if cut { recent.iter().rev().skip(1).take_while(gone).count() } else { 0 };
+            return self
+                .restart(&pyramid, if cut { Sighting::Cut { frames_ago } } else { Sighting::Nothing });
+        }
+        let centre = [frame.image.width, frame.image.height].map(|size| size as f64 / 2.0);
+        let apart = |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
+        let pace = apart(fit.warp.apply(centre), watch.pose.apply(centre));
+        let pans = watch.extended && apart(fit.warp.apply(centre), centre) > PAN;
+        let jumped = watch.age >= RIGID && pace > JUMP && watch.pace < JUMP / 4.0;
+        let shift = watch.key.best_shift(&pyramid, &fit.warp);
+        let off = apart(fit.warp.apply([0.0; 2]), shift.warp.apply([0.0; 2]));
+        let turns = (watch.extended || watch.age >= RIGID) && off > 0.5 && fit.misfit < 0.6 * shift.misfit;
+        watch.pose = fit.warp;
+        watch.age += 1;
+        watch.agreed = fit.explained;
+        watch.pace = pace;
+        if pans || jumped || turns { Sighting::Moving } else { Sighting::Nothing }
+    }
+
+    fn restart(&mut self, pyramid: &Pyramid, sighting: Sighting) -> Sighting {
+        let key = Key::new(pyramid);
+        let extended = key.is_usable() && pyramid.is_extended();
+        // Objects on a plain background never agree for long, and looking at them would only cost time.
+        let fleeting = !extended && self.watch.as_ref().is_some_and(|watch| watch.age < RIGID);
+        let watch = Watch { key, extended, pose: Warp::default(), age: 0, agreed: 0.0, pace: 0.0 };
+        self.watch = (watch.key.is_usable() && !fleeting).then_some(watch);
+        self.rest = if self.watch.is_some() { 0 } else { RIGID };
+        sighting
+    }
+}
