@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use dimtrack::{Description, Recording, Settings};
+use dimtrack::{Description, Recording, Report, Settings};
 use serde_json::{Value, json};
 
 use crate::failure::{Failure, print};
@@ -26,19 +26,19 @@ impl Inspect {
         let given = self.input.flags.settings()?;
         let job = self.input.open(&given)?;
         let description = job.description().clone();
-        let settings = job.estimate()?;
         if self.print_config {
-            return print(settings.to_toml().trim_end());
+            return print(job.estimate()?.to_toml().trim_end());
         }
+        let (settings, report) = job.survey()?;
         let values = if description.files.is_empty() {
             None
         } else {
             Some(Values::of(given.open(&self.input.paths)?)?)
         };
         if self.json {
-            print(format_args!("{:#}", to_json(&description, values, &settings)))
+            print(format_args!("{:#}", to_json(&description, values, &settings, &report)))
         } else {
-            print(to_text(&description, values, &given, &settings))
+            print(to_text(&description, values, &given, &settings, &report))
         }
     }
 }
@@ -71,7 +71,7 @@ fn names(paths: &[PathBuf]) -> Vec<String> {
     paths.iter().map(|path| path.to_string_lossy().into()).collect()
 }
 
-fn to_json(description: &Description, values: Option<Values>, settings: &Settings) -> Value {
+fn to_json(description: &Description, values: Option<Values>, settings: &Settings, report: &Report) -> Value {
     let typed = |(key, text): (&dimtrack::Key, String)| {
         let is_text = ["FILE", "NAME", "ORDER"].contains(&key.placeholder);
         (key.name.to_owned(), text.parse().ok().filter(|_| !is_text).unwrap_or(Value::String(text)))
@@ -90,6 +90,8 @@ fn to_json(description: &Description, values: Option<Values>, settings: &Setting
         "min": values.map(|values| values.min),
         "max": values.map(|values| values.max),
         "sum": values.map(|values| values.sum),
+        "noise": { "level": report.noise.level(), "traits": report.noise.traits() },
+        "background": { "layers": report.background.layers(), "camera_motion": report.background.motion() },
         "settings": set.map(typed).collect::<serde_json::Map<_, _>>(),
     })
 }
@@ -109,6 +111,7 @@ fn to_text(
     values: Option<Values>,
     given: &Settings,
     settings: &Settings,
+    report: &Report,
 ) -> String {
     let Description { format, height, width, stored_shape, axes, sample_type, .. } = description;
     let frames = description.frames.map_or("a stream of".into(), |frames| frames.to_string());
@@ -135,6 +138,14 @@ fn to_text(
     ];
     let mut lines = vec!["Recording".to_owned()];
     lines.extend(facts.into_iter().filter_map(|(name, fact)| Some(format!("  {name:<16}{}", fact?))));
+    lines.push("\nFound in the first frames".into());
+    let layers = Some(report.background.layers().join(", ")).filter(|layers| !layers.is_empty());
+    let found = [
+        ("noise", report.noise.to_string()),
+        ("background", layers.unwrap_or("none".into())),
+        ("camera motion", report.background.motion().into()),
+    ];
+    lines.extend(found.map(|(name, fact)| format!("  {name:<16}{fact}")));
     lines.push("\nSettings".into());
     for key in Settings::KEYS {
         let source = match given.get(key.name) {

@@ -69,8 +69,15 @@ impl Track {
             frames - 1,
             started.elapsed().as_secs_f64()
         ));
-        let Report { noise, kept, rejected, .. } = pipeline.report();
+        let Report { noise, background, kept, rejected, .. } = pipeline.report();
         note(format_args!("noise: {noise}"));
+        if !background.layers().is_empty() {
+            note(format_args!(
+                "background: {}; camera motion: {}",
+                background.layers().join(", "),
+                background.motion()
+            ));
+        }
         if pipeline.settings().is_some_and(|settings| settings.vet == Some(true)) {
             note(format_args!("check against the frames: {kept} kept, {rejected} rejected"));
         }

@@ -6,7 +6,7 @@ use ndarray::ArrayView3;
 use rfs_core::Estimate;
 use tbd_io::{Description, Recording};
 
-use crate::{Error, Pipeline, Settings, Warning};
+use crate::{Error, Pipeline, Report, Settings, Warning};
 
 /// Tracks a (time, row, column) stack that is in memory.
 pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Estimate>, Error> {
@@ -77,6 +77,13 @@ impl Job {
     pub fn estimate(mut self) -> Result<Settings, Error> {
         self.pipeline.estimate(self.recording.map(|frame| Ok(frame?)))?;
         self.pipeline.settings().cloned().ok_or_else(no_frames)
+    }
+
+    /// Like [`estimate`](Self::estimate), and also reports on the noise and the background of those frames.
+    pub fn survey(mut self) -> Result<(Settings, Report), Error> {
+        self.pipeline.estimate(self.recording.map(|frame| Ok(frame?)))?;
+        self.pipeline.survey()?;
+        Ok((self.pipeline.settings().cloned().ok_or_else(no_frames)?, self.pipeline.report()))
     }
 
     /// Tracks the recording. `sink` is called after each frame with the rows that are now final.

@@ -22,7 +22,7 @@ pub use ndarray;
 pub use pipeline::Pipeline;
 #[cfg(feature = "render")]
 pub use render::{View, render};
-pub use report::{NoiseFound, Report};
+pub use report::{BackgroundFound, NoiseFound, Report};
 pub use rfs_core::Estimate;
 pub use settings::{Background, Filter, Fluctuation, Key, Motion, Noise, Polarity, Preset, Scale, Settings};
 pub use simulation::Simulation;

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use tbd_prep::Findings;
+use tbd_prep::{Findings, SceneMotion};
 
+use crate::Background;
 use crate::plan::{Plan, three_digits};
 
 /// The noise that was found, and how many tracks were kept and rejected.
@@ -12,6 +13,8 @@ use crate::plan::{Plan, three_digits};
 pub struct Report {
     /// What the frames' noise is like.
     pub noise: NoiseFound,
+    /// The layers of background, and the motion of the camera.
+    pub background: BackgroundFound,
     /// The tracks that have been written.
     pub kept: usize,
     /// The tracks that failed the check against the frames.
@@ -101,6 +104,60 @@ impl fmt::Display for NoiseFound {
         match self.traits() {
             traits if traits.is_empty() => write!(f, "level {rounded}, white"),
             traits => write!(f, "level {rounded}, {}", traits.join(", ")),
+        }
+    }
+}
+
+/// The background of the frames so far.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct BackgroundFound {
+    method: Option<Background>,
+    frames: usize,
+    motion: SceneMotion,
+    /// How many frames the scene was lost in, and the first.
+    pub(crate) lost: Option<(usize, usize)>,
+    latest: Findings,
+}
+
+impl BackgroundFound {
+    pub(crate) fn new(plan: &Plan) -> Self {
+        Self { method: Some(plan.background), ..Self::default() }
+    }
+
+    pub(crate) fn add(&mut self, findings: Findings, blank: bool) {
+        if findings.lost {
+            self.lost.get_or_insert((0, self.frames)).0 += 1;
+        }
+        self.frames += 1;
+        self.motion = self.motion.max(findings.motion);
+        if !blank {
+            self.latest = findings;
+        }
+    }
+
+    /// The layers that are removed, in a few words each.
+    pub fn layers(&self) -> Vec<String> {
+        let found = &self.latest;
+        let layers = [
+            (found.defects > 0, format!("{} hot or cold pixels", found.defects)),
+            (found.mosaic, "a colour mosaic".into()),
+            (found.pattern, "the sensor's pattern".into()),
+            (found.stripes, "stripes".into()),
+            (found.bleeds, "the trails of saturated stars".into()),
+            (self.method == Some(Background::Estimate), "a fixed scene".into()),
+            (self.method == Some(Background::Spatial), "each frame's surroundings".into()),
+            (found.correlated, "changing structure".into()),
+        ];
+        layers.into_iter().filter(|entry| entry.0).map(|entry| entry.1).collect()
+    }
+
+    /// The richest kind of motion that the camera has shown.
+    pub fn motion(&self) -> &'static str {
+        match self.motion {
+            SceneMotion::Still => "none",
+            SceneMotion::Shift => "shift",
+            SceneMotion::Similarity => "shift, rotation and zoom",
+            _ => "homography",
         }
     }
 }

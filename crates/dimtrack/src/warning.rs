@@ -34,6 +34,8 @@ pub enum Warning {
     },
     /// This many pixels in 10,000 of the prepared frames lie where the assumed noise all but never reaches.
     OddNoise(usize),
+    /// Registration failed in this many frames. The second field is the first of them.
+    SceneLost(usize, usize),
 }
 
 impl fmt::Display for Warning {
@@ -65,13 +67,18 @@ impl fmt::Display for Warning {
             ),
             Self::NothingFound => write!(
                 f,
-                "no tracks were found. Try --polarity dark, a --psf-sigma or --max-speed that suits the objects, or a larger --false-tracks. Objects that never move count as background"
+                "no tracks were found. Try a --psf-sigma or --max-speed that suits the objects, or a larger --false-tracks. Objects that never move count as background, unless --background is spatial"
             ),
             Self::MostlyRejected { kept, rejected, fault } => write!(
                 f,
                 "{rejected} of {} tracks failed the check against the frames, so the {kept} kept deserve a look. {}. --vet=false keeps them all",
                 kept + rejected,
                 advice(*fault)
+            ),
+            Self::SceneLost(count, first) => write!(
+                f,
+                "registration failed from frame {first}, in {count} frame{} in all. The background starts anew after each, so tracks break there. Cut the recording at that frame, or try --register=false if the camera did not move",
+                if *count == 1 { "" } else { "s" }
             ),
             Self::OddNoise(share) => write!(
                 f,

@@ -7,6 +7,7 @@ mod crop;
 mod floor;
 mod motion;
 mod pilot;
+mod polarity;
 mod shape;
 mod width;
 
@@ -24,6 +25,13 @@ use pilot::{Found, Pilot};
 /// How many tracks a fit uses.
 const SAMPLE: usize = 12;
 
+/// The best of the broad models for one polarity, and its tracks.
+struct Attempt {
+    pilot: Pilot,
+    plan: Plan,
+    found: Found,
+}
+
 /// The plan for a recording that starts with `frames`, each `steps` frame intervals after the one before.
 pub(crate) fn plan(
     given: &Settings,
@@ -34,7 +42,17 @@ pub(crate) fn plan(
     let mut plan = Plan::new(given, grid);
     sensor::recognise(&mut plan, given, frames);
     if !plan.paper && leaves_open(given, &plan) {
-        plan = estimate(given, &plan, &Pilot::new(given, &plan, frames, steps)?)?;
+        let attempt = |polarity, rounds| {
+            let mut start = Plan { polarity, ..plan.clone() };
+            let pilot = Pilot::new(given, &start, frames, steps)?;
+            start.sensor_type().measure_noise(&mut start, &pilot.frames);
+            let (plan, found) = explore(given, &start.overruled_by(given), &pilot, rounds)?;
+            Ok(Attempt { pilot, plan, found })
+        };
+        let open = given.polarity.is_none() && plan.sensor_type().habits().estimated.contains(&"polarity");
+        let best =
+            if open { polarity::choose(frames, attempt)? } else { attempt(plan.polarity, usize::MAX)? };
+        plan = estimate(given, best)?;
     }
     // A cell says nothing of the place within it, so such tracks need more particles, which also cost less.
     if plan.psf_sigma == 0.0 {
@@ -56,10 +74,8 @@ fn leaves_open(given: &Settings, plan: &Plan) -> bool {
         .any(|name| given.get(name).is_none())
 }
 
-fn estimate(given: &Settings, start: &Plan, pilot: &Pilot) -> Result<Plan, Error> {
-    let mut start = start.clone();
-    start.sensor_type().measure_noise(&mut start, &pilot.frames);
-    let (mut plan, mut found) = explore(given, &start.overruled_by(given), pilot)?;
+fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
+    let Attempt { ref pilot, mut plan, mut found } = attempt;
     if found.is_telling() {
         plan = fit(given, pilot, &plan, &found)?;
         found = pilot.run(&plan)?;
@@ -109,12 +125,17 @@ fn guess(given: &Settings, start: &Plan, width: f64, pace: Pace) -> Plan {
 }
 
 /// The best of a few broad models, and its tracks. Unusual models are tried only if the usual find nothing.
-fn explore(given: &Settings, start: &Plan, pilot: &Pilot) -> Result<(Plan, Found), Error> {
+fn explore(
+    given: &Settings,
+    start: &Plan,
+    pilot: &Pilot,
+    most_rounds: usize,
+) -> Result<(Plan, Found), Error> {
     let rounds = start.sensor_type().habits().trials;
     let (width, pace) = rounds[0][0];
     let mut best = (guess(given, start, width, pace), Found::default());
     let mut tried = Vec::new();
-    for round in rounds {
+    for round in rounds.into_iter().take(most_rounds) {
         let first = tried.len();
         for trial in round.iter().map(|&(width, pace)| guess(given, start, width, pace)) {
             if !tried.contains(&trial) {

@@ -147,6 +147,7 @@ impl Intake {
         if self.closed && self.frames < 8 && plan.background != Background::None {
             warnings.push(Warning::FewFrames(self.frames));
         }
+        warnings.extend(preparation.background.lost.map(|(count, first)| Warning::SceneLost(count, first)));
         if preparation.noise.outliers() > ODD_SHARE {
             warnings.push(Warning::OddNoise((1e4 * preparation.noise.outliers()) as usize));
         }

@@ -128,6 +128,15 @@ impl Pipeline {
         })
     }
 
+    /// Prepares the frames that have come, for the report alone.
+    pub(crate) fn survey(&mut self) -> Result<(), Error> {
+        self.pool.clone().install(|| {
+            self.intake.close()?;
+            while self.intake.pop()?.is_some() {}
+            Ok(())
+        })
+    }
+
     /// The settings with all estimates filled in, once enough frames have come. They give the same tracks.
     pub fn settings(&self) -> Option<&Settings> {
         self.intake.started.as_ref().map(|started| &started.settings)
@@ -140,9 +149,10 @@ impl Pipeline {
 
     /// The noise found so far, and how many tracks were kept and rejected.
     pub fn report(&self) -> Report {
-        let noise = self.intake.started.as_ref().map(|started| started.preparation.noise.clone());
+        let preparation = self.intake.started.as_ref().map(|started| &started.preparation);
         Report {
-            noise: noise.unwrap_or_default(),
+            noise: preparation.map(|own| own.noise.clone()).unwrap_or_default(),
+            background: preparation.map(|own| own.background.clone()).unwrap_or_default(),
             kept: self.tracking.kept(),
             rejected: self.tracking.rejected(),
         }

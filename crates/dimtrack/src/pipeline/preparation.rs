@@ -7,7 +7,7 @@ use tbd_model::Frame;
 use tbd_prep::{EachFrame, PrepSettings, Preparer};
 
 use crate::plan::Plan;
-use crate::{Background, Error, NoiseFound, Scale};
+use crate::{Background, BackgroundFound, Error, NoiseFound, Scale};
 
 /// Applies the scale and the polarity, removes the background, and attaches time steps and drift.
 #[derive(Debug)]
@@ -16,8 +16,8 @@ pub(crate) struct Preparation {
     decibel_step: f32,
     preparer: Preparer,
     steps: VecDeque<f64>,
-    shift: [f32; 2],
     pub(crate) noise: NoiseFound,
+    pub(crate) background: BackgroundFound,
 }
 
 impl Plan {
@@ -54,8 +54,9 @@ impl Preparation {
             decibel_step: plan.decibel_step as f32,
             preparer,
             steps: VecDeque::new(),
-            shift: [0.0; 2],
+
             noise: NoiseFound::new(plan),
+            background: BackgroundFound::new(plan),
         })
     }
 
@@ -76,10 +77,10 @@ impl Preparation {
 
     pub(crate) fn pop(&mut self) -> Result<Option<Frame>, Error> {
         let Some(prepared) = self.preparer.pop() else { return Ok(None) };
-        let before = std::mem::replace(&mut self.shift, prepared.shift);
-        let [x, y] = [0, 1].map(|axis| f64::from(prepared.shift[axis] - before[axis]));
+
         self.noise.add(prepared.noise, prepared.findings);
-        let frame = Frame::new(prepared.values).with_variances(prepared.variances)?.with_drift(x, y)?;
+        self.background.add(prepared.findings, prepared.noise.is_nan());
+        let frame = Frame::new(prepared.values).with_variances(prepared.variances)?.with_warp(prepared.warp);
         let frame = frame.with_lasting_noise(prepared.findings.frozen);
         Ok(Some(frame.with_step(self.steps.pop_front().unwrap_or(1.0))?))
     }

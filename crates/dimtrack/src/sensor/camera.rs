@@ -6,7 +6,7 @@ use tbd_prep::{PrepSettings, SensorKind};
 use super::Pace::{Lively, Smooth, Wild};
 use super::{Habits, SensorType, with_spot};
 use crate::plan::Plan;
-use crate::{Error, Polarity};
+use crate::{Background, Error, Polarity};
 
 pub(crate) struct Camera;
 
@@ -19,7 +19,7 @@ impl SensorType for Camera {
             // A glint or a cosmic ray must not make a track on its own.
             evidence_ceiling: 10.0,
             trials: [&[(1.3, Smooth), (1.3, Lively)], &[(1.3, Wild), (3.0, Smooth), (0.0, Smooth)]],
-            estimated: &[],
+            estimated: &["polarity"],
         }
     }
 
@@ -27,6 +27,7 @@ impl SensorType for Camera {
         settings.sensor = SensorKind::Camera;
         settings.dark = plan.polarity == Polarity::Dark;
         settings.register = plan.register;
+        settings.spatial = plan.background == Background::Spatial;
     }
 
     fn sensor(&self, plan: &Plan) -> Result<Sensor, Error> {

@@ -10,7 +10,7 @@ use tbd_model::{Frame, GaussianSpot, Likelihood, OneCell, RingedSpot, Sensor};
 use tbd_prep::{PrepSettings, SensorKind};
 
 use crate::plan::{Plan, three_digits};
-use crate::{Error, Noise, Polarity, Scale, Settings, Warning};
+use crate::{Background, Error, Noise, Polarity, Scale, Settings, Warning};
 pub(crate) use camera::Camera;
 pub(crate) use radar::Radar;
 
@@ -100,6 +100,7 @@ fn recognise_kind(plan: &mut Plan, given: &Settings, frames: &[ArrayView2<'_, f3
     if given.noise.is_none()
         && (kind == SensorKind::Radar || stored_as_radar)
         && plan.polarity != Polarity::Dark
+        && plan.background != Background::Spatial
     {
         plan.noise = Noise::Rayleigh;
     }

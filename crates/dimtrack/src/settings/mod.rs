@@ -129,7 +129,7 @@ settings! {
         noise: Noise, "LAW";
         /// How amplitudes are stored. Estimated for radar; complex input is taken by magnitude.
         scale: Scale, "SCALE";
-        /// Whether objects are brighter or darker than the background. Default: bright.
+        /// Whether objects are brighter or darker than the background. Estimated (auto); bright wins a tie.
         polarity: Polarity, "SIGN";
         /// The spot's standard deviation in pixels; 0 means one cell. Estimated.
         psf_sigma: f64, "PX", 0.0..=20.0;
@@ -177,15 +177,15 @@ settings! {
         vet: bool, "BOOL";
     }
     "Background" {
-        /// Whether to estimate the background and noise level, or take the frames as in noise units already.
-        /// Default: estimate.
+        /// Whether to estimate the background over time, to take the frames as in noise units already, or to
+        /// estimate it from each frame's surroundings, which also finds objects at rest. Default: estimate.
         background: Background, "MODE";
         /// The frames that the background is taken from. What stays still for this long is background.
         /// Default: 64.
         window: usize, "FRAMES", 8.0..=4096.0;
         /// Take the background from earlier frames alone, for live data. Default: false.
         causal: bool, "BOOL";
-        /// Follow a drift of the whole scene. Default: true.
+        /// Follow the motion of the whole scene. Default: true.
         register: bool, "BOOL";
     }
     "Input" {
@@ -244,6 +244,9 @@ impl Settings {
         }
         if self.polarity == Some(Polarity::Dark) && self.noise == Some(Noise::Rayleigh) {
             return refuse("polarity", "bright with Rayleigh noise, where objects add power");
+        }
+        if self.background == Some(Background::Spatial) && self.noise == Some(Noise::Rayleigh) {
+            return refuse("background", "estimate or none with Rayleigh noise");
         }
         if self.filter == Some(Filter::Tmb) && self.lag.is_some_and(|lag| lag > 0) {
             return refuse("lag", "0 with the filter tmb, which has no smoother");

@@ -181,5 +181,7 @@ choices! {
         Estimate = "estimate",
         /// The frames already have no background, and a noise σ of 1.
         None = "none",
+        /// Both are estimated from each frame's own surroundings, so that objects at rest are found too.
+        Spatial = "spatial",
     }
 }

@@ -1,0 +1,63 @@
+//! Whether objects are brighter or darker than the background.
+
+use ndarray::{Array2, Axis, s};
+
+use super::{Attempt, crop};
+use crate::{Error, Polarity};
+
+/// The frames that are looked at, and the side of the bins that stand in for a spot.
+const FRAMES: usize = 15;
+const BIN: usize = 3;
+/// A bin counts as an event at this many σ from its median over time.
+const EVENT: f32 = 4.5;
+/// One sign has plainly more events if it has this many times those of the other, and this many more.
+const PLAINLY: (usize, usize) = (3, 20);
+/// Dark must have this many times the evidence of bright, for a bright object's ghost has some too.
+const HANDICAP: f64 = 2.0;
+
+/// How many bins of the raw frames are far above and far below their median over time.
+fn events(frames: &[Array2<f32>]) -> [usize; 2] {
+    let [rows, columns] = crop::busiest(frames);
+    let binned = frames.iter().step_by(frames.len().div_ceil(FRAMES)).map(|frame| {
+        let part = frame.slice(s![rows.clone(), columns.clone()]);
+        let mut bins: Vec<f32> = part.exact_chunks((BIN, BIN)).into_iter().map(|bin| bin.sum()).collect();
+        let level = median(bins.clone());
+        bins.iter_mut().for_each(|bin| *bin -= level);
+        bins
+    });
+    let binned: Vec<Vec<f32>> = binned.collect();
+    let mut offsets =
+        Array2::from_shape_fn((binned.len(), binned[0].len()), |(frame, bin)| binned[frame][bin]);
+    for mut series in offsets.axis_iter_mut(Axis(1)) {
+        let level = median(series.to_vec());
+        series -= level;
+    }
+    let limit = EVENT * median(offsets.iter().map(|offset| offset.abs()).collect()) / 0.6;
+    [1.0, -1.0].map(|sign| offsets.iter().filter(|&&offset| sign * offset > limit).count())
+}
+
+fn median(mut values: Vec<f32>) -> f32 {
+    values.retain(|value| value.is_finite());
+    let middle = values.len() / 2;
+    if values.is_empty() { f32::NAN } else { *values.select_nth_unstable_by(middle, f32::total_cmp).1 }
+}
+
+/// The attempt of the polarity with more evidence. `attempt` takes a polarity and the most rounds of trials.
+/// Where the raw frames leave no doubt, the other polarity is not tried.
+pub(super) fn choose(
+    frames: &[Array2<f32>],
+    attempt: impl Fn(Polarity, usize) -> Result<Attempt, Error>,
+) -> Result<Attempt, Error> {
+    let [above, below] = events(frames);
+    let plainly = |more: usize, fewer: usize| more > PLAINLY.0 * fewer + PLAINLY.1;
+    let dark = plainly(below, above).then(|| attempt(Polarity::Dark, usize::MAX)).transpose()?;
+    if let Some(dark) = dark.filter(|dark| dark.found.is_telling()) {
+        return Ok(dark);
+    }
+    let bright = attempt(Polarity::Bright, usize::MAX)?;
+    if plainly(below, above) || (plainly(above, below) && bright.found.is_telling()) {
+        return Ok(bright);
+    }
+    let dark = attempt(Polarity::Dark, 1)?;
+    Ok(if dark.found.evidence > HANDICAP * bright.found.evidence + 10.0 { dark } else { bright })
+}
