@@ -59,7 +59,7 @@ impl Field {
     }
 
     /// The median over 3 × 3 tiles, which hides those that an object or a mask spoils.
-    fn smoothed(self) -> Self {
+    pub(crate) fn smoothed(self) -> Self {
         let overall = median(scatter(self.tiles.pixels.len(), 101).map(|index| self.tiles.pixels[index]));
         let complete = self.tiles.pixels.iter().all(|&value| known(value));
         let overall = if complete || known(overall) { overall } else { self.typical() };

@@ -54,6 +54,7 @@ pub(crate) struct Hearing {
     pub(crate) verdict: Verdict,
     /// Whether the track is slow, or has not left its first place.
     pub(crate) stays: bool,
+    pub(crate) warped: bool,
     pub(crate) rows: usize,
 }
 
@@ -146,5 +147,10 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
         clutter: clutter.into(),
         fault: faults.into_iter().find(|fault| fault.0).map(|fault| fault.1),
     };
-    Hearing { verdict, stays: stays || stack.extent() < FOOT * standard.width, rows: stack.rows }
+    Hearing {
+        verdict,
+        stays: stays || stack.extent() < FOOT * standard.width,
+        warped: stack.warped,
+        rows: stack.rows,
+    }
 }

@@ -20,6 +20,8 @@ pub(crate) struct Stack {
     travel: [f64; 2],
     bounds: [[f64; 2]; 2],
     pub(crate) lasting_noise: bool,
+    /// Whether the scene did more than shift.
+    pub(crate) warped: bool,
 }
 
 /// A stack under a Gaussian filter.
@@ -45,6 +47,7 @@ impl Stack {
             travel: [0.0; 2],
             bounds: [[0.0; 2]; 2],
             lasting_noise: false,
+            warped: false,
         }
     }
 
@@ -67,6 +70,7 @@ impl Stack {
             add_known(source, &mut self.sums[start..], &mut self.counts[start..]);
         }
         self.rows += 1;
+        self.warped |= scores.warp.as_shift().is_none();
         self.lasting_noise |= scores.lasting_noise;
         let before = self.last.replace([row.x, row.y]).map_or([row.x, row.y], |last| scores.warp.apply(last));
         for (axis, at) in [row.x, row.y].into_iter().enumerate() {

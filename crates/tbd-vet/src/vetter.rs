@@ -205,11 +205,14 @@ impl Vetter {
     }
 
     fn decide(&self, case: &mut Case, hearing: &Hearing) {
-        let Hearing { verdict, stays, rows } = *hearing;
+        let Hearing { verdict, stays, warped, rows } = *hearing;
         // Some clutter looks just like a spot. Where most tracks that stay in place have proved to be clutter,
         // the rest of them are far likelier to be clutter too than to be objects.
         let cluttered = self.staying_rejected >= MANY && 2 * self.staying_rejected > self.staying;
-        let suspect = cluttered && stays && verdict.snr < BEYOND_DOUBT * f64::from(self.standard().least_snr);
+        // No warp is exact, so in a scene that turns, what is fixed to it always leaves something.
+        let suspect = (cluttered || warped)
+            && stays
+            && verdict.snr < BEYOND_DOUBT * f64::from(self.standard().least_snr);
         // An online filter reports a track on evidence from before its first row, which the stack lacks.
         let young = self.settings.lag < SETTLED && rows < SETTLED;
         let plain = verdict.clutter > 1.5 || verdict.snr > 4.0;

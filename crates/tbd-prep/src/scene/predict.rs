@@ -5,8 +5,9 @@ use tbd_model::Warp;
 
 use super::standardise;
 use crate::camera::least_noise;
-use crate::plane::{Plane, known};
+use crate::plane::{Plane, Taps, known};
 use crate::robust::{LeastSquares, median, quantile, scatter, sort_eight};
+use crate::tiles::Field;
 
 /// The frames that a background is taken from, and the fewest that must have seen a pixel.
 pub(super) const NEIGHBOURS: usize = 8;
@@ -15,6 +16,11 @@ const FEWEST: usize = 3;
 const SLIP: f32 = 0.25;
 /// The weight of the neighbours' disagreement as noise. It comes back in every frame, and so counts for more.
 const UNREST: f32 = 1.5;
+
+/// A sensor's outermost pixels are often wrong, and interpolation reads this far.
+const BORDER: f32 = 1.5;
+/// The side of the bins on which a change of lighting is measured.
+const BIN: usize = 4;
 
 /// What is left of a frame, in noise units.
 pub(super) struct Residual {
@@ -32,8 +38,10 @@ pub(super) fn lay_over(frame: &Plane, other: &Plane, warp: &Warp) -> Plane {
         for (x, out) in out.iter_mut().enumerate() {
             let [u, v, w] = matrix.map(|row| row[0] * x as f32 + row[1] * y as f32 + row[2]);
             let (u, v) = (u / w, v / w);
-            let inside =
-                u > -0.2 && v > -0.2 && u < other.width as f32 - 0.8 && v < other.height as f32 - 0.8;
+            let inside = u > BORDER
+                && v > BORDER
+                && u + BORDER < (other.width - 1) as f32
+                && v + BORDER < (other.height - 1) as f32;
             *out = if inside { other.cubic(u, v) } else { f32::NAN };
         }
     });
@@ -60,7 +68,41 @@ pub(super) fn lay_over(frame: &Plane, other: &Plane, warp: &Warp) -> Plane {
     laid.rows_mut().for_each(|(_, row)| {
         row.iter_mut().for_each(|pixel| *pixel += (offset + slope * (*pixel - centre)) / (1.0 - 0.5 * slope));
     });
+    match_lighting(frame, &mut laid);
     laid
+}
+
+/// Adds to `laid` what `frame` differs by on scales above a spot's: vignetting, glare, haze and cloud.
+/// A median over 3 × 3 bins follows those, and leaves objects out.
+fn match_lighting(frame: &Plane, laid: &mut Plane) {
+    let bins =
+        Plane::filled(frame.width.div_ceil(BIN), frame.height.div_ceil(BIN), 0.0).build(|band, out| {
+            let mut counts = vec![0.0; out.len()];
+            for y in BIN * band..(BIN * (band + 1)).min(frame.height) {
+                for (x, difference) in
+                    frame.row(y).iter().zip(laid.row(y)).map(|(own, other)| own - other).enumerate()
+                {
+                    out[x / BIN] += if known(difference) { difference } else { 0.0 };
+                    counts[x / BIN] += f32::from(known(difference));
+                }
+            }
+            out.iter_mut().zip(counts).for_each(|(sum, count)| *sum /= count);
+        });
+    let taps = Taps { first: -1, weights: vec![0.25, 0.5, 0.25] };
+    let levels = Field { tiles: bins }.smoothed().tiles.filter(&taps, &taps);
+    let place = |pixel: usize, bins: usize| {
+        let at = ((pixel as f32 + 0.5) / BIN as f32 - 0.5).clamp(0.0, (bins - 1) as f32);
+        (at as usize, (at as usize + 1).min(bins - 1), at.fract())
+    };
+    let columns: Vec<_> = (0..frame.width).map(|x| place(x, levels.width)).collect();
+    laid.rows_mut().for_each(|(y, row)| {
+        let (upper, lower, share) = place(y, levels.height);
+        let line: Vec<f32> =
+            levels.row(upper).iter().zip(levels.row(lower)).map(|(a, b)| a + share * (b - a)).collect();
+        for (pixel, &(left, right, share)) in row.iter_mut().zip(&columns) {
+            *pixel += line[left] + share * (line[right] - line[left]);
+        }
+    });
 }
 
 /// The middle of the known values, leaning to the dark side, and the square of their range on that side.
@@ -74,7 +116,8 @@ fn middle(values: [f32; NEIGHBOURS]) -> (f32, f32) {
     let (low, high) = ((count + 1) / 4, count / 2);
     let level = sorted[low..=high].iter().sum::<f32>() / (high + 1 - low) as f32;
     let range = sorted[high] - sorted[0];
-    (level, range * range)
+    // Few values have a smaller range, and are less to be trusted.
+    (level, range * range * (NEIGHBOURS as f32 / count as f32).powi(2))
 }
 
 /// `frame` less the background that the `others`, laid over it, agree on.
