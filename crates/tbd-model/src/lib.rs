@@ -2,6 +2,7 @@
 
 mod birth;
 mod echo;
+mod fit;
 mod footprint;
 mod frame;
 mod grid;
@@ -18,6 +19,7 @@ mod weigh;
 
 pub use birth::UniformBirth;
 pub use echo::{Echo, Fluctuation};
+pub use fit::SpotFit;
 pub use footprint::Footprint;
 pub use frame::Frame;
 pub use grid::{Grid, Region};

@@ -51,6 +51,11 @@ impl Model {
         Self::new(grid, Sensor::new(OneCell, Swerling1).with_saturation(25.0)?, motion, birth, 0.999)
     }
 
+    /// The same model with another sensor.
+    pub fn with_sensor(&self, sensor: Sensor) -> Self {
+        Self { sensor, ..self.clone() }
+    }
+
     /// The grid.
     pub fn grid(&self) -> Grid {
         self.grid

@@ -1,5 +1,7 @@
 //! Point spread functions.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 use rfs_core::Error;
 use tbd_simd::{exp, kernel};
@@ -183,5 +185,31 @@ impl PointSpread for SampledSpot {
             let along = |row| sample(row, left) * (1.0 - (x - left)) + sample(row, left + 1.0) * (x - left);
             *out = along(top) * (1.0 - (y - top)) + along(top + 1.0) * (y - top);
         }
+    }
+}
+
+/// Another spot, enlarged by a factor.
+pub(crate) struct Enlarged {
+    pub(crate) spot: Arc<dyn PointSpread>,
+    pub(crate) factor: f32,
+}
+
+impl PointSpread for Enlarged {
+    fn reach(&self) -> [usize; 2] {
+        // A reach has been rounded up, by about a third of a cell.
+        self.spot.reach().map(|cells| ((cells as f32 - 0.3) * self.factor).ceil() as usize)
+    }
+
+    fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
+        let shrunk = |offsets: &[f32]| offsets.iter().map(|offset| offset / self.factor).collect::<Vec<_>>();
+        self.spot.respond(&shrunk(dx), &shrunk(dy), out);
+    }
+
+    fn gaussian_widths(&self) -> Option<[f32; 2]> {
+        self.spot.gaussian_widths().map(|widths| widths.map(|width| width * self.factor))
+    }
+
+    fn gaussian_terms(&self) -> Option<[(f32, f32); 3]> {
+        self.spot.gaussian_terms().map(|terms| terms.map(|(height, width)| (height, width * self.factor)))
     }
 }

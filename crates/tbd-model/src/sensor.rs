@@ -8,6 +8,7 @@ use rfs_core::{Error, States};
 use tbd_simd::{kernel, larger, range, smaller};
 
 use crate::patch::MASKED;
+use crate::psf::Enlarged;
 use crate::{Frame, Likelihood, Patch, PointSpread, Region};
 
 /// Values are held within this many σ, so that their squares and products stay finite.
@@ -24,6 +25,7 @@ pub struct Sensor {
     pub(crate) model_error: f32,
     pub(crate) heavy_tails: bool,
     largest: f32,
+    width: f32,
     /// The response on the cells around an object at a cell's centre, row by row.
     pub(crate) kernel: Arc<[f32]>,
 }
@@ -35,27 +37,47 @@ impl fmt::Debug for Sensor {
     }
 }
 
+/// The reach of a spot, and its response on the cells within that.
+fn sample(psf: &dyn PointSpread) -> ([usize; 2], Arc<[f32]>) {
+    let reach = psf.reach().map(|cells| cells.min(64));
+    let [columns, rows] = reach.map(|cells| -(cells as i32)..=cells as i32);
+    let offsets = rows.flat_map(|dy| columns.clone().map(move |dx| (dx as f32, dy as f32)));
+    let (dx, dy): (Vec<f32>, Vec<f32>) = offsets.unzip();
+    let mut kernel = vec![1.0; dx.len()];
+    if reach != [0, 0] {
+        psf.respond(&dx, &dy, &mut kernel);
+    }
+    (reach, kernel.into())
+}
+
+/// The σ of the round Gaussian with a kernel's ratio of energy to peak height.
+fn width_of(kernel: &[f32]) -> f32 {
+    let peak = tbd_simd::max(kernel).max(1e-12);
+    smaller(larger((tbd_simd::dot(kernel, kernel) / std::f32::consts::PI).sqrt() / peak, 0.5), 64.0)
+}
+
 impl Sensor {
     /// A sensor that follows the two models exactly.
     pub fn new(psf: impl PointSpread + 'static, likelihood: impl Likelihood + 'static) -> Self {
-        let reach = psf.reach().map(|cells| cells.min(64));
-        let [columns, rows] = reach.map(|cells| -(cells as i32)..=cells as i32);
-        let offsets = rows.flat_map(|dy| columns.clone().map(move |dx| (dx as f32, dy as f32)));
-        let (dx, dy): (Vec<f32>, Vec<f32>) = offsets.unzip();
-        let mut kernel = vec![1.0; dx.len()];
-        if reach != [0, 0] {
-            psf.respond(&dx, &dy, &mut kernel);
-        }
-        let (psf, likelihood) = (Arc::new(psf), Arc::new(likelihood));
+        let (reach, kernel) = sample(&psf);
         Self {
-            psf,
-            likelihood,
+            psf: Arc::new(psf),
+            likelihood: Arc::new(likelihood),
             reach,
             model_error: 0.0,
             heavy_tails: false,
             largest: LARGEST,
-            kernel: kernel.into(),
+            width: width_of(&kernel),
+            kernel,
         }
+    }
+
+    /// The same sensor for objects whose spots are `factor` times as wide, from 0.01 to 100.
+    pub fn widened(&self, factor: f32) -> Result<Self, Error> {
+        Error::check("the factor of the width", factor.into(), 0.01..=100.0)?;
+        let psf = Enlarged { spot: self.psf.clone(), factor };
+        let (reach, kernel) = sample(&psf);
+        Ok(Self { psf: Arc::new(psf), reach, width: width_of(&kernel), kernel, ..self.clone() })
     }
 
     /// Allows for spots that differ from the model by about `fraction` of their height.
@@ -96,11 +118,7 @@ impl Sensor {
 
     /// The σ, in cells, of the round Gaussian with the spot's ratio of energy to peak height.
     pub fn spot_width(&self) -> f32 {
-        let peak = tbd_simd::max(&self.kernel).max(1e-12);
-        smaller(
-            larger((tbd_simd::dot(&self.kernel, &self.kernel) / std::f32::consts::PI).sqrt() / peak, 0.5),
-            64.0,
-        )
+        self.width
     }
 
     /// The cells that any of `states` can light, whether on the grid or not.

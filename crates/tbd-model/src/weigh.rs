@@ -1,7 +1,7 @@
 //! The log-likelihood ratio of each particle, cell by cell.
 
 use rfs_core::States;
-use tbd_simd::{gather_columns, kernel, nearest};
+use tbd_simd::{gather_columns, kernel, nearest, range};
 
 use crate::patch::MASKED;
 use crate::psf::bell;
@@ -11,7 +11,9 @@ use crate::{Patch, Region, Sensor};
 const BATCH: usize = 512;
 const GROUP: usize = 64;
 /// The widest window of the Gaussian path.
-const WIDEST: usize = 48;
+const WIDEST: usize = 72;
+/// A Gaussian counts until its exponent has fallen to this, which is a five-hundredth of its height.
+const FAINTEST: f32 = -6.2;
 
 /// Positions and intensities of a batch.
 #[derive(Clone, Copy)]
@@ -199,18 +201,19 @@ kernel! {
     /// A Gaussian spot in Gaussian noise: a · Σ h · slope − a² / 2 · Σ h² · weight, with h = h(x) · h(y).
     /// `linear` holds the slopes as its values and the weights as its variances.
     fn separable(linear: &Patch, spots: Spots<'_>, factors: [f32; 2], out: &mut [f32]) {
-        let (columns, rows) = (linear.region.columns(), linear.region.rows());
-        let width = columns.len().max(1);
+        let reach = factors.map(|factor| (FAINTEST / factor).sqrt() as usize);
         let mut profiles = [[0.0; GROUP]; WIDEST];
         let groups = spots.x.chunks(GROUP).zip(spots.y.chunks(GROUP)).zip(spots.intensity.chunks(GROUP));
         for (((x, y), intensity), out) in groups.zip(out.chunks_mut(GROUP)) {
-            for (profile, column) in profiles.iter_mut().zip(columns.clone()) {
+            // A few stray particles widen the window, which their own group alone has to pay for.
+            let lit = Region::around(range(x).into(), range(y).into(), reach).intersect(&linear.region);
+            for (profile, column) in profiles.iter_mut().zip(lit.columns()) {
                 for (height, x) in profile.iter_mut().zip(x) {
                     *height = bell(factors[0] * (column as f32 - x) * (column as f32 - x));
                 }
             }
-            let cells = linear.values.chunks_exact(width).zip(linear.variances.chunks_exact(width));
-            for (row, (slopes, weights)) in rows.clone().zip(cells) {
+            for (row, cells) in lit.rows().zip(linear.region.spans(lit)) {
+                let (slopes, weights) = (&linear.values[cells.clone()], &linear.variances[cells]);
                 let (mut matched, mut energy) = ([0.0; GROUP], [0.0; GROUP]);
                 for ((profile, slope), weight) in profiles.iter().zip(slopes).zip(weights) {
                     for lane in 0..GROUP {
