@@ -14,7 +14,7 @@ const SHIFT: usize = 16;
 ///
 /// The coordinates are shifted views of one array. Each particle's draws are thus independent, which is all
 /// that its law needs, and a draw serves several particles.
-fn with_draws<const N: usize>(
+pub(crate) fn with_draws<const N: usize>(
     count: usize,
     noise: &mut Stream,
     mut each: impl FnMut(Range<usize>, [&[f32]; N]),
@@ -29,7 +29,7 @@ fn with_draws<const N: usize>(
     }
 }
 
-fn noise_level(name: &'static str, value: f64) -> Result<f32, Error> {
+pub(crate) fn noise_level(name: &'static str, value: f64) -> Result<f32, Error> {
     Error::check(name, value, 0.0..=1e6).map(|value| value as f32)
 }
 
@@ -66,10 +66,10 @@ impl IntensityWalk {
 /// A longer step has the law of that many whole steps; a shorter one scales the variances down.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ConstantVelocity {
-    position_noise: f32,
-    velocity_noise: f32,
-    max_speed: Option<f32>,
-    intensity: IntensityWalk,
+    pub(crate) position_noise: f32,
+    pub(crate) velocity_noise: f32,
+    pub(crate) max_speed: Option<f32>,
+    pub(crate) intensity: IntensityWalk,
 }
 
 impl ConstantVelocity {
