@@ -55,10 +55,10 @@ impl Stack {
         2 * self.reach + 1
     }
 
-    /// Adds the cut-out at `row`, unless the object is dark there.
+    /// Adds the cut-out at `row`. Dark rows count too, or clutter that flickers would be seen at its best alone.
     pub(crate) fn add(&mut self, scores: &Scores, row: &Estimate) {
         let inside = |at: f64, size: usize| (-1.0..=size as f64).contains(&at);
-        if row.seen < 0.5 || !inside(row.x, scores.width) || !inside(row.y, scores.height) {
+        if !inside(row.x, scores.width) || !inside(row.y, scores.height) {
             return;
         }
         let side = self.side() as isize;

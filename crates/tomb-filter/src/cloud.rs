@@ -1,9 +1,10 @@
 //! The particle filter of one object, which tracks, the smoother and [`crate::predictive_evidence`] share.
 
 use rfs_core::{Particles, Resampler, Stream};
-use tbd_model::{Footprint, Model, Patch, Region, Warp};
+use tbd_model::{Footprint, Model, Patch, Region, SpotFit, Warp};
 
 use crate::gaussian::{AXES, Gaussian, Link, Offsets};
+use crate::pin::{BRIGHT, Pin};
 
 /// A likelihood that would leave fewer effective particles than this is flattened until it does not.
 const FEWEST_EFFECTIVE: f64 = 24.0;
@@ -15,6 +16,8 @@ const FEWEST_FOR_MEAN: f64 = 3.0;
 pub(crate) struct Scratch {
     /// The cells that the next cloud is weighed against.
     pub(crate) patch: Patch,
+    /// The same cells without any allowances.
+    pub(crate) plain: Patch,
     pub(crate) ratios: Vec<f32>,
     resampler: Resampler,
     earlier: [Vec<f32>; AXES],
@@ -54,6 +57,8 @@ pub(crate) struct Cloud {
     pub(crate) flattened: bool,
     /// How far that left the mean position short of where the likelihood puts it.
     shortfall: [f32; 2],
+    /// Where a fit puts a bright object. It replaces the shortfall.
+    pin: Option<Pin>,
     /// A factor on all log-likelihood ratios, which is 1 except where models are compared.
     pub(crate) sharpness: f32,
 }
@@ -67,6 +72,7 @@ impl Cloud {
             noise,
             flattened: false,
             shortfall: [0.0; 2],
+            pin: None,
             sharpness: 1.0,
         }
     }
@@ -121,7 +127,45 @@ impl Cloud {
     pub(crate) fn footprint(&self, model: &Model, scratch: &mut Scratch) -> Footprint {
         let count = if model.sensor().reach() == [0, 0] { 64 } else { 20 };
         let picks = scratch.resampler.draw(self.particles.weights(), count, 0.5);
-        model.sensor().footprint(&self.particles, picks, model.grid().region())
+        let Some(pin) = self.pin else {
+            return model.sensor().footprint(&self.particles, picks, model.grid().region());
+        };
+        let mut picked = Particles::new(0);
+        picked.extend_from(&self.particles, picks);
+        pin.apply(picked.states_mut());
+        model.sensor().footprint(&picked, &(0..count as u32).collect::<Vec<_>>(), model.grid().region())
+    }
+
+    /// Fits the spot of a cloud that has been weighed to `scratch.plain`, and pins the cloud to it if it is bright.
+    pub(crate) fn fit(&mut self, model: &Model, alone: bool, scratch: &mut Scratch) -> Option<SpotFit> {
+        let [x, y] = self.position();
+        let first =
+            model.sensor().fit_step(&scratch.plain, [x + self.shortfall[0], y + self.shortfall[1]])?;
+        let settled =
+            (first.snr > BRIGHT).then(|| model.sensor().fit(&scratch.plain, first.position)).flatten();
+        let Some(fit) = settled else { return Some(first) };
+        let predicted = scratch.offsets[0].load(self.particles.states().columns(), &self.prior).gaussian();
+        self.pin = Some(Pin::new(&predicted, &self.summary(scratch), &fit, alone));
+        Some(fit)
+    }
+
+    /// A few values of each coordinate that the motion model keeps for itself.
+    pub(crate) fn modes(&mut self) -> Vec<Vec<f32>> {
+        let stride = self.particles.len().div_ceil(32).max(1);
+        let extra = self.particles.states_mut().extra;
+        extra.iter().map(|column| column.iter().copied().step_by(stride).collect()).collect()
+    }
+
+    /// Gives all but a few particles these [`modes`](Self::modes). They keep the velocities of `state`.
+    pub(crate) fn adopt(&mut self, modes: &[Vec<f32>], state: &Gaussian, widen: f64) {
+        if modes.is_empty() {
+            return;
+        }
+        state.sample(self.particles.states_mut(), widen, &mut self.noise);
+        for (column, modes) in self.particles.states_mut().extra.into_iter().zip(modes) {
+            let adopted = column.len() * 3 / 4;
+            column[..adopted].iter_mut().zip(modes.iter().cycle()).for_each(|(own, mode)| *own = *mode);
+        }
     }
 
     /// Weighs the predicted cloud against `scratch.patch`, for an object that is dark with probability `dark`.
@@ -135,6 +179,7 @@ impl Cloud {
         let best = f64::from(tbd_simd::max(ratios));
         let mean = self.reweigh(ratios);
         self.shortfall = [0.0; 2];
+        self.pin = None;
         if !mean.is_finite() {
             self.particles.weights_mut().copy_from_slice(&self.prior);
             return Support { mean: -1e3, best: -1e3 };
@@ -184,6 +229,10 @@ impl Cloud {
     /// Ends the weighing of a frame, and returns the state. Flattening would make a bright object's track lag
     /// behind it and shorten its steps, so the cloud is moved by what is missing.
     pub(crate) fn conclude(&mut self, scratch: &mut Scratch) -> Gaussian {
+        if let Some(pin) = self.pin.take() {
+            pin.apply(self.particles.states_mut());
+            self.shortfall = [0.0; 2];
+        }
         let states = self.particles.states_mut();
         for (column, shift) in [states.x, states.y]
             .into_iter()

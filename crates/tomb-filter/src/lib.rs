@@ -1,11 +1,14 @@
 #![doc = include_str!("../README.md")]
 
+mod blinking;
 mod cloud;
 mod evidence;
 mod gaussian;
 mod index;
 mod overlap;
 mod paper;
+mod pin;
+mod size;
 mod smooth;
 
 pub use evidence::predictive_evidence;

@@ -1,21 +1,25 @@
 //! The Poisson/multi-Bernoulli filter for the superposed model: objects spread over cells and share them.
 
+mod glare;
 mod settings;
 mod start;
 mod tile;
 mod track;
+mod update;
 
 use rayon::prelude::*;
 use rfs_core::{Bernoulli, Error, Estimate, PoissonMultiBernoulli, Tracker};
 use tbd_model::{Footprint, Frame, MatchedFilter, Model, Patch};
 
 use crate::Statistics;
+use crate::blinking::Habit;
 use crate::cloud::Scratch;
 use crate::gaussian::Vector;
 use crate::index::RegionIndex;
+pub(crate) use glare::Source;
 pub use settings::OverlapSettings;
 use tile::{SIDE, Scene, Tile, TileScratch};
-pub(crate) use track::{CONFIRMED, Track, in_glare};
+pub(crate) use track::{CONFIRMED, Look, Track, Traits};
 
 /// Tracks per unit of parallel work.
 const CHUNK: usize = 8;
@@ -30,6 +34,7 @@ const REMAINS: usize = 64;
 pub struct OverlapFilter {
     pub(crate) model: Model,
     pub(crate) settings: OverlapSettings,
+    pub(crate) habit: Habit,
     /// In order of label, with the footprint of each.
     pub(crate) tracks: Vec<Track>,
     pub(crate) footprints: Vec<Footprint>,
@@ -54,6 +59,7 @@ impl OverlapFilter {
         Ok(Self {
             tiles: Tile::cover(&model, settings.seed),
             newborn: start::newborn_variances(&model, settings.seed),
+            habit: Habit::new(settings.dark_probability, settings.learns_blinking),
             model,
             settings,
             tracks: Vec::new(),
@@ -71,7 +77,24 @@ impl OverlapFilter {
     /// The online rows of the latest frame, for the tracks that are more likely than `threshold`.
     pub fn estimates(&self, threshold: f64) -> Vec<Estimate> {
         let likely = self.tracks.iter().filter(|track| track.existence > threshold);
-        likely.map(|track| track.estimate(self.frames.saturating_sub(1))).collect()
+        likely.map(|track| track.estimate(&self.model, self.frames.saturating_sub(1))).collect()
+    }
+
+    /// Goes on with another model, which must have the same grid and coordinates. Tracks keep their spots.
+    pub fn set_model(&mut self, model: Model) -> Result<(), Error> {
+        let shape = |model: &Model| {
+            let extra = model.no_particles().states_mut().extra.len();
+            [model.grid().height(), model.grid().width(), extra]
+        };
+        Error::check_shape(
+            "the model's rows, columns and extra coordinates",
+            &shape(&model),
+            &shape(&self.model),
+        )?;
+        self.tracks.iter_mut().for_each(|track| track.traits.size.rebase(&self.model, &model));
+        self.newborn = start::newborn_variances(&model, self.settings.seed);
+        self.model = model;
+        Ok(())
     }
 
     /// A copy of the posterior after the latest frame.
@@ -93,90 +116,27 @@ impl OverlapFilter {
 
     /// Predicts the tracks, and returns for each the others that may share a cell with it.
     fn predict(&mut self, frame: &Frame) -> Vec<Vec<usize>> {
-        let Self { model, tracks, linked, .. } = self;
+        let Self { model, habit, tracks, linked, .. } = self;
         let each = tracks.par_iter_mut().with_min_len(CHUNK);
-        each.for_each_init(Scratch::default, |scratch, track| track.predict(model, frame, *linked, scratch));
+        each.for_each_init(Scratch::default, |scratch, track| {
+            track.predict(model, habit, frame, *linked, scratch)
+        });
         let index = RegionIndex::new(model.grid(), tracks.iter().map(|track| track.window));
         let each = tracks.par_iter_mut().enumerate().with_min_len(CHUNK);
         let found = each.map_init(Scratch::default, |scratch, (own, track)| {
             let mut neighbours = index.overlapping(track.window);
             neighbours.retain(|&other| other != own);
             if !neighbours.is_empty() || model.sensor().makes_allowances() {
-                track.predicted.1 = track.cloud.footprint(model, scratch);
+                track.predicted.1 = track.cloud.footprint(track.traits.size.model(model), scratch);
             }
             let mut footprint =
                 if neighbours.is_empty() { Footprint::default() } else { track.predicted.1.clone() };
-            footprint.weaken(track.existence);
+            footprint.weaken(track.existence * (1.0 - track.traits.blinking.darkness()));
             (neighbours, footprint)
         });
         let neighbours;
         (neighbours, self.footprints) = found.unzip();
         neighbours
-    }
-
-    /// Updates the tracks, surest first. Tracks with close neighbours are updated twice, so that the first also
-    /// sees where the others turned out to be.
-    fn update_tracks(&mut self, neighbours: &[Vec<usize>]) {
-        let Self { model, settings, tracks, footprints, patch, .. } = self;
-        // Among tracks that are all but certain, the brighter is the surer.
-        let sureness = |track: &Track| track.existence.min(CONFIRMED);
-        let mut order: Vec<usize> = (0..tracks.len()).collect();
-        order.sort_by(|&a, &b| {
-            let (a, b) = (&tracks[a], &tracks[b]);
-            sureness(b).total_cmp(&sureness(a)).then(b.state.mean[4].total_cmp(&a.state.mean[4]))
-        });
-        // A track's level is above those of its surer neighbours, so one level's tracks can run at once.
-        let mut levels: Vec<Option<usize>> = vec![None; tracks.len()];
-        let (mut known, mut glared) = (vec![Vec::new(); tracks.len()], vec![false; tracks.len()]);
-        for &own in &order {
-            let surer = || neighbours[own].iter().copied().filter(|&other| levels[other].is_some());
-            let glares = |other: usize| {
-                tracks[other].existence > 0.5
-                    && in_glare(model.sensor(), &tracks[own].state.mean, &tracks[other].state.mean)
-            };
-            glared[own] = surer().any(glares);
-            // A tentative track takes no signal from a surer one.
-            known[own].extend(
-                neighbours[own]
-                    .iter()
-                    .copied()
-                    .filter(|&other| levels[other].is_some() || tracks[other].existence > 0.5),
-            );
-            levels[own] = Some(surer().filter_map(|other| levels[other]).max().map_or(0, |level| level + 1));
-        }
-        // Windows overlap long before the signals do.
-        let range = 2.0 + 3.0 * f64::from(model.sensor().spot_width());
-        let close = |a: &Track, b: &Track| {
-            (a.state.mean[0] - b.state.mean[0]).hypot(a.state.mean[1] - b.state.mean[1]) < range
-        };
-        let crowded = known
-            .iter()
-            .zip(&*tracks)
-            .map(|(known, track)| known.iter().any(|&other| close(track, &tracks[other])));
-        let crowded: Vec<bool> = crowded.collect();
-        let mut by_level: Vec<Vec<(usize, &mut Track)>> = Vec::new();
-        for ((own, track), level) in tracks.iter_mut().enumerate().zip(levels.into_iter().flatten()) {
-            track.in_glare = if glared[own] { track.in_glare + 1 } else { track.in_glare.saturating_sub(1) };
-            by_level.resize_with(by_level.len().max(level + 1), Vec::new);
-            by_level[level].push((own, track));
-        }
-        for _sweep in 0..2 {
-            for level in &mut by_level {
-                let each = level.par_iter_mut().with_min_len(CHUNK).map_init(
-                    Scratch::default,
-                    |scratch, (own, track)| {
-                        let others = known[*own].iter().map(|&other| &footprints[other]);
-                        (*own, track.update((model, settings), patch, others, glared[*own], scratch))
-                    },
-                );
-                for (own, footprint) in each.collect::<Vec<_>>() {
-                    footprints[own] = footprint;
-                }
-                level.retain(|(own, _)| crowded[*own]);
-            }
-        }
-        let each = tracks.par_iter_mut().with_min_len(CHUNK);
-        each.for_each_init(Scratch::default, |scratch, track| track.settle(settings, scratch));
     }
 
     /// Weighs the Poisson part against what the tracks leave unexplained, and starts tracks on its peaks.
@@ -199,7 +159,7 @@ impl OverlapFilter {
     fn recycle(&mut self) {
         let Self { model, settings, tiles, .. } = self;
         let mut scratch = Scratch::default();
-        for track in self.tracks.extract_if(.., |track| track.is_spent(settings, model.sensor())) {
+        for track in self.tracks.extract_if(.., |track| track.is_spent(settings, model)) {
             self.statistics.retired += 1;
             if let Some(cell) = model.grid().cell(track.state.mean[0], track.state.mean[1]) {
                 let width = model.grid().width();

@@ -18,6 +18,10 @@ pub struct OverlapSettings {
     pub report_threshold: f64,
     /// The probability that an object gives no signal in a frame.
     pub dark_probability: f64,
+    /// Whether each track learns how its object blinks, and new tracks start from what the others have shown.
+    pub learns_blinking: bool,
+    /// Whether each track learns the width of its spot, where the sensor [can fit](tbd_model::Sensor::can_fit) it.
+    pub own_widths: bool,
     /// The most that one frame adds to a track's log-odds of existence. A ceiling near 10 keeps one-frame
     /// glints from being reported; infinity gives the model's exact update.
     pub evidence_ceiling: f64,
@@ -36,6 +40,8 @@ impl Default for OverlapSettings {
             recycle_threshold: 0.01,
             report_threshold: 0.5,
             dark_probability: 0.0,
+            learns_blinking: false,
+            own_widths: false,
             evidence_ceiling: f64::INFINITY,
             max_tracks: 20_000,
             seed: 0,

@@ -5,11 +5,12 @@ use tbd_model::{Model, Region};
 
 use super::OverlapFilter;
 use super::tile::{Peak, SIDE};
-use super::track::{Track, in_glare};
+use super::track::{Start, Track, Traits};
 use crate::cloud::{Cloud, Scratch, Support};
 use crate::gaussian::Vector;
 use crate::index::RegionIndex;
 use crate::logistic;
+use crate::size::Size;
 
 /// How far outside its tile a particle is still looked for.
 const STRAY: usize = 16;
@@ -34,15 +35,18 @@ impl OverlapFilter {
             let radius = 1.0 + 1.2 * self.model.sensor().spot_width();
             let members = self.members(peak, radius);
             let noise = Stream::new(self.settings.seed, self.next_label);
-            let candidate = if peak.plain {
-                self.fresh_candidate(peak, birth_density, noise, scratch)
+            let (size, peak) = self.size_up(peak);
+            let model = size.model(&self.model).clone();
+            let (peak, fresh) = (&peak, peak.plain || size.is_own());
+            let candidate = if fresh {
+                self.fresh_candidate(&model, peak, birth_density, noise, scratch)
             } else {
                 self.inherited_candidate(&members, noise, scratch)
             };
             let Some((mut cloud, support)) = candidate else { continue };
-            let state = cloud.summary(scratch);
+            let state = cloud.conclude(scratch);
             let presence = logistic(support.mean);
-            let rivals = index.overlapping(cloud.window(&self.model));
+            let rivals = index.overlapping(cloud.window(&model));
             let mut rivals = rivals.iter().map(|&number| &self.tracks[number]);
             // The mass waits while a tentative track here is as likely: two tracks would split the evidence.
             let close = |track: &Track| {
@@ -60,20 +64,21 @@ impl OverlapFilter {
                     .for_each(|&member| self.tiles[*tile].particles.weights_mut()[member as usize] = 0.0);
             }
             if rivals.any(|track| {
-                track.presence > 0.5 && in_glare(self.model.sensor(), &state.mean, &track.state.mean)
+                track.presence > 0.5
+                    && track.source(&self.model).glares_at(model.sensor(), &state.mean, false)
             }) {
                 continue;
             }
 
-            let mut footprint = cloud.footprint(&self.model, scratch);
+            let mut footprint = cloud.footprint(&model, scratch);
             footprint.weaken(presence);
             self.model.sensor().absorb(&mut self.residual, &footprint);
             if presence > 0.2 {
-                self.weigh_again(peak, scratch);
+                self.weigh_again(peak, model.sensor().reach(), scratch);
             }
-            let count = self.settings.track_particles * if peak.plain { 2 } else { 1 };
+            let count = self.settings.track_particles * if fresh { 2 } else { 1 };
             cloud.equalise(count, scratch);
-            if peak.plain {
+            if fresh {
                 self.redraw_velocities(&mut cloud);
             }
             let ceiling = self.settings.evidence_ceiling;
@@ -82,9 +87,30 @@ impl OverlapFilter {
             index.push(footprint.region());
             self.footprints.push(footprint);
             let state = cloud.summary(scratch);
-            self.tracks.push(Track::new(self.next_label, cloud, state, existence, presence, evidence));
+            let (traits, start) = (Traits::new(size, &self.habit), Start { existence, presence, evidence });
+            self.tracks.push(Track::new(self.next_label, cloud, state, traits, &start));
             self.next_label += 1;
             self.statistics.started += 1;
+        }
+    }
+
+    /// The size of the spot at a peak. A spot with a width of its own also has its own middle and intensity.
+    fn size_up(&self, peak: &Peak) -> (Size, Peak) {
+        let usual = Peak { intensity: self.matched.intensity(peak.x as usize, peak.y as usize), ..*peak };
+        if !self.settings.own_widths {
+            return (Size::default(), usual);
+        }
+        match Size::at_birth(&self.model, &self.residual, [peak.x, peak.y]) {
+            (size, Some(fit)) if size.is_own() => {
+                let [x, y] = fit.position;
+                let inside = self.model.grid().cell(x.into(), y.into()).is_some();
+                if inside {
+                    (size, Peak { x, y, intensity: fit.intensity, ..*peak })
+                } else {
+                    (Size::default(), usual)
+                }
+            }
+            _ => (Size::default(), usual),
         }
     }
 
@@ -135,12 +161,13 @@ impl OverlapFilter {
     /// New particles around a peak that is too bright for the Poisson particles to pin down.
     fn fresh_candidate(
         &self,
+        model: &Model,
         peak: &Peak,
         birth_density: f64,
         mut noise: Stream,
         scratch: &mut Scratch,
     ) -> Option<Candidate> {
-        let (model, mut particles) = (&self.model, self.model.no_particles());
+        let mut particles = model.no_particles();
         let half = if model.sensor().reach() == [0, 0] { 0.5 } else { 0.8 };
         let count = 2 * self.settings.track_particles;
         let mut states = particles.grow(count, 1.0);
@@ -156,8 +183,8 @@ impl OverlapFilter {
         );
         model.draw_newborn(states.reborrow(), &mut noise);
         // An object may be brighter than the birth model expects. It is then born with its own brightness.
-        let intensity = self.matched.intensity(peak.x as usize, peak.y as usize);
-        if intensity > 0.8 * tbd_simd::max(states.intensity) {
+        let intensity = peak.intensity;
+        if intensity > 0.8 * tbd_simd::max(states.intensity) || !peak.plain {
             let [low, high] = model.sensor().likelihood().scores().intensity_range;
             noise.fill_uniform(states.intensity, low * intensity, high * intensity);
         }
@@ -166,7 +193,9 @@ impl OverlapFilter {
         let births = birth_density * f64::from(4.0 * half * half) * particles.mass() / count as f64;
         let mut cloud = Cloud::new(particles, noise);
         scratch.patch.copy_from(&self.residual, cloud.window(model));
+        scratch.plain.clone_from(&scratch.patch);
         let support = cloud.weigh_alone(model, 0.0, scratch);
+        cloud.fit(model, true, scratch);
         let support = Support { mean: support.mean + births.ln(), ..support };
         (support.mean > self.settings.start_threshold.ln()).then_some((cloud, support))
     }
@@ -179,8 +208,7 @@ impl OverlapFilter {
     }
 
     /// Weighs the Poisson particles around a new track against the residual that now includes it.
-    fn weigh_again(&mut self, peak: &Peak, scratch: &mut Scratch) {
-        let reach = self.model.sensor().reach();
+    fn weigh_again(&mut self, peak: &Peak, reach: [usize; 2], scratch: &mut Scratch) {
         let radius = 1.5 + 1.5 * reach[0].max(reach[1]) as f32;
         for (tile, members) in self.members(peak, radius) {
             let mut particles = Particles::new(0);
@@ -194,7 +222,10 @@ impl OverlapFilter {
 /// The variances of the birth model's coordinates, from their quartiles so that rare extremes do not count.
 pub(super) fn newborn_variances(model: &Model, seed: u64) -> Vector {
     let mut particles = model.no_particles();
-    model.draw_newborn(particles.grow(1024, 1.0), &mut Stream::new(seed, 1 << 63));
+    let states = particles.grow(1024, 1.0);
+    states.x.fill(model.grid().width() as f32 / 2.0);
+    states.y.fill(model.grid().height() as f32 / 2.0);
+    model.draw_newborn(states, &mut Stream::new(seed, 1 << 63));
     particles.states().columns().map(|column| {
         let mut sorted = column.to_vec();
         sorted.sort_unstable_by(f32::total_cmp);

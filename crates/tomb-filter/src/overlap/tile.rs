@@ -19,6 +19,8 @@ pub(super) struct Peak {
     /// Whether one frame shows it plainly. `height` is then a score, and otherwise a Poisson mass.
     pub(super) plain: bool,
     pub(super) height: f32,
+    /// The intensity that one frame shows, once that has been looked up.
+    pub(super) intensity: f32,
     pub(super) tile: usize,
 }
 
@@ -128,7 +130,7 @@ impl Tile {
                 let margin = scene.model.sensor().reach().map(|cells| cells.min(1));
                 scene.matched.scores(Region::around([x, x], [y, y], margin), &mut around);
                 if around.iter().all(|&score| score <= height) {
-                    peaks.push(Peak { x, y, plain: true, height, tile: self.number });
+                    peaks.push(Peak { x, y, plain: true, height, intensity: 0.0, tile: self.number });
                 }
             }
         }
@@ -161,7 +163,7 @@ impl Tile {
             let height: f32 = around(bin).map(|near| masses[near]).sum();
             if height > threshold && around(bin).all(|near| masses[near] <= masses[bin]) {
                 chosen.push((bin, 0.0));
-                peaks.push(Peak { x: 0.0, y: 0.0, plain: false, height, tile: self.number });
+                peaks.push(Peak { x: 0.0, y: 0.0, plain: false, height, intensity: 0.0, tile: self.number });
             }
         }
         if chosen.is_empty() {

@@ -1,11 +1,14 @@
 //! One Bernoulli component of the filter for overlapping objects.
 
 use rfs_core::Estimate;
-use tbd_model::{Footprint, Frame, Model, Patch, Region, Sensor};
+use tbd_model::{Footprint, Frame, Model, Patch, Region, SpotFit};
 
 use super::OverlapSettings;
+use super::glare::Source;
+use crate::blinking::{Blinking, Habit};
 use crate::cloud::{Cloud, Scratch, allow_dark};
-use crate::gaussian::{Gaussian, Link, Vector};
+use crate::gaussian::{Gaussian, Link};
+use crate::size::Size;
 use crate::{logistic, logit};
 
 /// A track counts as confirmed once it has been this likely.
@@ -14,12 +17,47 @@ pub(crate) const CONFIRMED: f64 = 0.9;
 const FORGOTTEN: f64 = 1e-4;
 /// A track whose position has a larger standard deviation, in spot widths plus 1.5 cells, has lost its object.
 const LOST: f64 = 3.0;
+/// After this many frames, confirmed and outside all glare, a track is an object in its own right.
+const INDEPENDENT: usize = 6;
+/// The width is learnt from frames that show the spot at least this well.
+const MEASURABLE: f32 = 1.0;
+
+/// What has been learnt of one object, beyond its state.
+#[derive(Clone, Debug)]
+pub(crate) struct Traits {
+    pub(crate) size: Size,
+    pub(crate) blinking: Blinking,
+    /// A sample of the motion model's own coordinates.
+    pub(crate) modes: Vec<Vec<f32>>,
+    /// The frames in which it was confirmed, lit and outside all glare.
+    clear_frames: usize,
+}
+
+impl Traits {
+    pub(super) fn new(size: Size, habit: &Habit) -> Self {
+        Self { size, blinking: Blinking::new(habit), modes: Vec::new(), clear_frames: 0 }
+    }
+
+    pub(crate) fn is_independent(&self) -> bool {
+        self.clear_frames >= INDEPENDENT
+    }
+}
+
+/// Who is near a track in this frame.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Company {
+    /// Whether it lies in the glare of a surer track. It can then lose evidence, but gain none.
+    pub(super) glared: bool,
+    /// Whether it shares light with another.
+    pub(super) crowded: bool,
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Track {
     pub(crate) label: u64,
     pub(crate) existence: f64,
     pub(crate) state: Gaussian,
+    pub(crate) traits: Traits,
     /// The latest frame's contribution to the log-odds of existence.
     pub(crate) evidence: f64,
     /// The probability of having lived from the frame before to this one, and the link between the two.
@@ -31,25 +69,33 @@ pub(crate) struct Track {
     pub(super) presence: f64,
     /// The existence and the footprint before this frame was seen.
     pub(super) predicted: (f64, Footprint),
+    pub(super) company: Company,
+    /// The latest frame's log-likelihood ratio of lit against dark, and the spot that it shows.
+    light: f64,
+    fit: Option<SpotFit>,
     /// For how many frames the track has been in the glare of another, less those since.
-    pub(super) in_glare: usize,
+    in_glare: usize,
     age: usize,
+    /// Whether its first frame alone showed a spot beyond doubt.
+    born_plain: bool,
     confirmed: bool,
 }
 
+/// How likely a new track is.
+pub(super) struct Start {
+    pub(super) existence: f64,
+    pub(super) presence: f64,
+    pub(super) evidence: f64,
+}
+
 impl Track {
-    pub(super) fn new(
-        label: u64,
-        cloud: Cloud,
-        state: Gaussian,
-        existence: f64,
-        presence: f64,
-        evidence: f64,
-    ) -> Self {
+    pub(super) fn new(label: u64, cloud: Cloud, state: Gaussian, traits: Traits, start: &Start) -> Self {
+        let &Start { existence, presence, evidence } = start;
         Self {
             label,
             existence,
             state,
+            traits,
             evidence,
             survival: 1.0,
             link: None,
@@ -57,13 +103,25 @@ impl Track {
             window: Region::default(),
             presence,
             predicted: (existence, Footprint::default()),
+            company: Company::default(),
+            light: 0.0,
+            fit: None,
             in_glare: 0,
             age: 0,
+            born_plain: presence > 0.999,
             confirmed: existence > CONFIRMED,
         }
     }
 
-    pub(super) fn predict(&mut self, model: &Model, frame: &Frame, linked: bool, scratch: &mut Scratch) {
+    pub(super) fn predict(
+        &mut self,
+        common: &Model,
+        habit: &Habit,
+        frame: &Frame,
+        linked: bool,
+        scratch: &mut Scratch,
+    ) {
+        let model = self.traits.size.model(common);
         let staying;
         (staying, self.link) = if linked {
             let (staying, link) = self.cloud.predict_linked(model, frame.step(), &frame.warp(), scratch);
@@ -75,65 +133,109 @@ impl Track {
         self.existence *= self.survival;
         self.predicted.0 = self.existence;
         self.window = self.cloud.window(model);
+        self.traits.blinking = self.traits.blinking.next(habit);
     }
 
     /// Updates the track against `frame` with the `others` taken as known, and returns its footprint.
-    /// In the glare of a brighter track it can lose evidence but gain none.
     pub(super) fn update<'a>(
         &mut self,
-        (model, settings): (&Model, &OverlapSettings),
+        (common, settings): (&Model, &OverlapSettings),
         frame: &Patch,
         others: impl Iterator<Item = &'a Footprint>,
-        in_glare: bool,
         scratch: &mut Scratch,
     ) -> Footprint {
-        let (sensor, dark) = (model.sensor(), settings.dark_probability);
+        let model = self.traits.size.model(common);
+        let (sensor, dark) = (model.sensor(), self.traits.blinking.darkness());
         scratch.patch.copy_from(frame, self.window);
         others.for_each(|other| sensor.absorb(&mut scratch.patch, other));
+        scratch.plain.clone_from(&scratch.patch);
         sensor.allow_for(&mut scratch.patch, &self.predicted.1);
         let support = self.cloud.weigh(model, dark, scratch);
-        let most = if in_glare { 0.0 } else { f64::INFINITY };
+        let most = if self.company.glared { 0.0 } else { f64::INFINITY };
         let prior = logit(self.predicted.0);
+        self.light = support.mean;
         self.evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most);
         self.existence = logistic(prior + self.evidence);
         let seen = allow_dark(support.mean, dark);
         self.presence = logistic(prior + seen.min(most)) * (support.mean + (1.0 - dark).ln() - seen).exp();
+        let worth_a_fit = self.presence > 0.5 && !self.company.glared;
+        self.fit = worth_a_fit.then(|| self.cloud.fit(model, !self.company.crowded, scratch)).flatten();
         let mut footprint = self.cloud.footprint(model, scratch);
         footprint.weaken(self.presence);
         footprint
     }
 
-    /// Ends the frame: resamples to a number of particles that follows the uncertainty.
-    pub(super) fn settle(&mut self, settings: &OverlapSettings, scratch: &mut Scratch) {
+    /// Ends the frame: learns from it, and resamples to a number of particles that follows the uncertainty.
+    pub(super) fn settle(&mut self, common: &Model, settings: &OverlapSettings, scratch: &mut Scratch) {
         self.state = self.cloud.conclude(scratch);
         self.confirmed |= self.existence > CONFIRMED;
         self.age += 1;
+        self.in_glare = if self.company.glared { self.in_glare + 1 } else { self.in_glare.saturating_sub(1) };
+        self.traits.blinking = self.traits.blinking.given(self.light);
+        self.traits.clear_frames += usize::from(self.is_plainly_there() && !self.company.glared);
         let area = (self.state.covariance[0][0] * self.state.covariance[1][1]).sqrt();
         let share = if self.cloud.flattened { 2.0 } else { (area / 0.25).clamp(0.5, 1.5) };
         let count = ((settings.track_particles as f64 * share) as usize).next_multiple_of(64);
         self.cloud.resample(count.max(64), &self.state, scratch);
+        self.traits.modes = self.cloud.modes();
+        let telling = |fit: &SpotFit| settings.own_widths && fit.snr > MEASURABLE && !self.company.crowded;
+        if let Some(fit) = self.fit.take().filter(telling) {
+            // A spot that proves wider has less height for the same light in its middle.
+            let factor = self.traits.size.learn(common, &fit);
+            tbd_simd::scale(self.cloud.particles.states_mut().intensity, factor.powf(-0.7));
+        }
     }
 
-    pub(super) fn is_spent(&self, settings: &OverlapSettings, sensor: &Sensor) -> bool {
-        let floor = if self.confirmed { FORGOTTEN } else { settings.recycle_threshold };
+    pub(super) fn is_plainly_there(&self) -> bool {
+        self.existence > CONFIRMED && self.presence > CONFIRMED
+    }
+
+    /// Whether it has lived long enough to tell how objects blink.
+    pub(super) fn is_seasoned(&self) -> bool {
+        self.is_plainly_there() && self.traits.is_independent()
+    }
+
+    pub(super) fn is_spent(&self, settings: &OverlapSettings, common: &Model) -> bool {
+        // A plain spot may be dark in its second frame, and back in its third.
+        let spared = self.confirmed || (settings.learns_blinking && self.born_plain && self.age < 2);
+        let floor = if spared { FORGOTTEN } else { settings.recycle_threshold };
         let spread = self.state.covariance[0][0].max(self.state.covariance[1][1]).sqrt();
-        let lost = self.age > 3 && spread > LOST * (1.5 + f64::from(sensor.spot_width()));
+        let lost = self.age > 3 && spread > LOST * (1.5 + f64::from(self.source(common).width));
         let parasite = self.in_glare > 12 && 2 * self.in_glare > self.age.min(60);
         self.existence.max(self.presence) < floor || lost || parasite || self.cloud.particles.is_empty()
     }
 
-    pub(super) fn estimate(&self, frame: usize) -> Estimate {
-        self.state.estimate(frame, self.label, self.existence)
+    pub(crate) fn source(&self, common: &Model) -> Source {
+        Source { state: self.state.mean, width: self.traits.size.model(common).sensor().spot_width() }
+    }
+
+    pub(crate) fn look(&self, common: &Model) -> Look {
+        Look::new(self.traits.size.model(common), &self.traits.blinking)
+    }
+
+    pub(super) fn estimate(&self, common: &Model, frame: usize) -> Estimate {
+        self.look(common).describe(self.state.estimate(frame, self.label, self.existence))
     }
 }
 
-/// Whether a spot at `state` may be no more than an error in the shape of the one at `source`.
-///
-/// Real spots have wings that the model lacks. Their residue is there in every frame, so it would add up to
-/// a track whatever variance it was given.
-pub(crate) fn in_glare(sensor: &Sensor, state: &Vector, source: &Vector) -> bool {
-    let distance = (state[0] - source[0]).hypot(state[1] - source[1]);
-    let widths = distance / f64::from(sensor.spot_width());
-    let wings = sensor.model_error() * (20.0 / widths.max(1.0).powi(3) + 13.0 / (widths * widths + 10.0));
-    sensor.reach() != [0, 0] && state[4] < source[4] * wings
+/// How an object looks in one frame.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Look {
+    /// The probability that it is lit.
+    pub(crate) seen: f64,
+    pub(crate) width: f64,
+}
+
+impl Look {
+    pub(crate) fn new(model: &Model, blinking: &Blinking) -> Self {
+        let sensor = model.sensor();
+        let width = if sensor.reach() == [0, 0] { 0.0 } else { sensor.spot_width().into() };
+        Self { seen: 1.0 - blinking.darkness(), width }
+    }
+
+    pub(crate) fn describe(&self, mut row: Estimate) -> Estimate {
+        row.seen = self.seen;
+        row.width = self.width;
+        row
+    }
 }

@@ -8,9 +8,8 @@ use tbd_model::{Footprint, Patch, Warp};
 use super::trajectory::{Node, Trajectory};
 use crate::OverlapFilter;
 use crate::cloud::{Cloud, Scratch, allow_dark};
-use crate::gaussian::Vector;
 use crate::index::RegionIndex;
-use crate::overlap::in_glare;
+use crate::overlap::{Look, Source};
 
 /// The search for a birth stops once the evidence has fallen this far below its peak.
 const HOPELESS: f64 = 9.0;
@@ -21,8 +20,8 @@ pub(super) struct Record {
     pub(super) patch: Patch,
     pub(super) step: f32,
     pub(super) warp: Warp,
-    /// Each track's label, mean state and footprint.
-    pub(super) footprints: Vec<((u64, Vector), Footprint)>,
+    /// Each track's label, glare and footprint.
+    pub(super) footprints: Vec<((u64, Source), Footprint)>,
     pub(super) index: RegionIndex,
 }
 
@@ -50,9 +49,11 @@ impl History {
         scratch: &mut Scratch,
     ) {
         let Some(start) = trajectory.node(anchor).map(|node| node.smoothed) else { return };
-        let (model, settings) = (&filter.model, &filter.settings);
-        let (dark, count) = (settings.dark_probability, settings.track_particles);
+        let Some(traits) = trajectory.traits.clone() else { return };
+        let (model, settings) = (traits.size.model(&filter.model), &filter.settings);
+        let (mut blinking, count) = (traits.blinking.when_lit(), settings.track_particles);
         let mut cloud = Cloud::around(&start, 1.2, model, count, Stream::new(settings.seed ^ 1 << 62, label));
+        cloud.adopt(&traits.modes, &start, 1.2);
         // Latest first: each earlier frame with its link from the later one, and the log-weight of a birth in each.
         let (mut found, mut births, mut total, mut peak) = (Vec::new(), Vec::new(), 0.0, 0.0f64);
         for frame in (self.first..=anchor).rev() {
@@ -61,7 +62,8 @@ impl History {
             // Coming in over the edge is a far likelier start than appearing from nothing.
             let density = model.newcomers(frame, record.step).max(1e-12);
             let entering = (1.0 - staying) * 10.0 * model.birth().rate();
-            births.push(total + (density + entering).ln());
+            // A track begins with a lit frame.
+            births.push(total + ((density + entering) * (1.0 - blinking.darkness())).ln());
             let Some(earlier) = frame.checked_sub(1).and_then(|frame| self.record(frame)) else { break };
             if staying <= 0.0 || total < peak - HOPELESS {
                 break;
@@ -74,30 +76,35 @@ impl History {
                 .map(|at| &earlier.footprints[at]);
             let rivals: Vec<_> = near.filter(|((other, _), _)| *other != label && is_rival(*other)).collect();
             rivals.iter().for_each(|(_, footprint)| model.sensor().absorb(&mut scratch.patch, footprint));
+            scratch.plain.clone_from(&scratch.patch);
+            blinking = blinking.next(&filter.habit);
+            let dark = blinking.darkness();
             let support = cloud.weigh_alone(model, dark, scratch);
+            blinking = blinking.given(support.mean);
+            if blinking.darkness() < 0.5 {
+                cloud.fit(model, rivals.is_empty(), scratch);
+            }
             let state = cloud.conclude(scratch);
-            let glared = rivals.iter().any(|((_, source), _)| in_glare(model.sensor(), &state.mean, source));
-            let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(if glared {
-                0.0
-            } else {
-                f64::INFINITY
-            });
+            let glares =
+                |source: &Source| source.glares_at(model.sensor(), &state.mean, traits.is_independent());
+            let most = if rivals.iter().any(|((_, source), _)| glares(source)) { 0.0 } else { f64::INFINITY };
+            let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most);
             total += evidence + (staying * model.survival(record.step)).ln();
             peak = peak.max(total);
             cloud.resample(count, &state, scratch);
-            found.push((state, evidence, link));
+            found.push((state, Look::new(model, &blinking), evidence, link));
         }
 
         let top = births.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let sum: f64 = births.iter().map(|birth| (birth - top).exp()).sum();
         let (mut nodes, mut born, mut before) = (Vec::new(), 0.0, None);
-        for (&(state, evidence, link), birth) in found.iter().zip(births.iter().skip(1)).rev() {
+        for (&(state, look, evidence, link), birth) in found.iter().zip(births.iter().skip(1)).rev() {
             let born_before = born;
             born += (birth - top).exp() / sum;
             let state =
                 before.filter(|_| born > 1e-9).map_or(state, |looked| state.mix(&looked, born_before / born));
             before = Some(link.look_back(&state));
-            nodes.push(Node::fixed(state, evidence, born.min(1.0)));
+            nodes.push(Node::fixed(state, look, evidence, born.min(1.0)));
         }
         trajectory.nodes.drain(..anchor - trajectory.first);
         trajectory.first = anchor - nodes.len();

@@ -7,22 +7,28 @@ use tbd_model::{Model, Region};
 
 use super::history::History;
 use super::trajectory::{Node, Trajectory};
+use crate::OverlapFilter;
 use crate::cloud::Cloud;
 use crate::gaussian::{AXES, Gaussian};
 use crate::index::RegionIndex;
 use crate::logistic;
+use crate::overlap::Look;
 
 /// The most frames that two pieces may share, and that may lie between them.
 const OVERLAP: usize = 5;
-const GAP: usize = 20;
+const GAP: usize = 32;
+/// The chance per frame that a track loses an object that is still lit, and how fast that falls with the gap.
+const LOSS: f64 = 0.002;
+const RECOVERY: f64 = 0.2;
 
 /// Joins each trajectory that is about to end to the later one that continues it best, if any does.
 pub(super) fn join_pieces(
     trajectories: &mut BTreeMap<u64, Trajectory>,
     history: &History,
-    model: &Model,
+    filter: &OverlapFilter,
     now: usize,
 ) {
+    let model = &filter.model;
     let lives = || {
         trajectories
             .iter()
@@ -44,8 +50,9 @@ pub(super) fn join_pieces(
 
     let mut pairs = Vec::new();
     for (label, piece, life) in &ending {
-        let Some(last) = piece.node(life.end - 1) else { continue };
+        let Some((last, traits)) = piece.node(life.end - 1).zip(piece.traits.as_ref()) else { continue };
         let mut cloud = Cloud::around(&last.smoothed, 1.0, model, 128, Stream::new(*label, life.end as u64));
+        cloud.adopt(&traits.modes, &last.smoothed, 1.0);
         let mut near = index.overlapping(place(piece, life.end - 1));
         for (frame, record) in
             (life.end..=life.end + GAP).map_while(|frame| Some((frame, history.record(frame)?)))
@@ -64,7 +71,11 @@ pub(super) fn join_pieces(
                     next.node(frame).filter(|_| follows && frame == next_life.start.max(life.end))
                 {
                     let predicted = Gaussian::of(cloud.particles.states(), cloud.particles.weights());
-                    let odds = log_odds(model, predicted, &node.smoothed, frame - life.end);
+                    let gap = frame - life.end;
+                    let missing = traits.blinking.chance_of_gap(&filter.habit, gap)
+                        + LOSS * (-RECOVERY * gap as f64).exp();
+                    let odds =
+                        log_odds(model, predicted, &node.smoothed, missing * model.survival(gap as f32));
                     if odds > 0.0 {
                         pairs.push((odds, *label, life.end, *next_label, frame));
                     }
@@ -85,8 +96,9 @@ pub(super) fn join_pieces(
     }
 }
 
-/// The log-odds that `found`, after `gap` unseen frames, is the predicted object and not a new one.
-fn log_odds(model: &Model, mut predicted: Gaussian, found: &Gaussian, gap: usize) -> f64 {
+/// The log-odds that `found` is the predicted object, which went missing with the chance `missing`, against a
+/// death and a birth.
+fn log_odds(model: &Model, mut predicted: Gaussian, found: &Gaussian, missing: f64) -> f64 {
     // A track is usually lost because its object did something unlikely, so the prediction gets some slack.
     for (axis, slack) in [0.5f64, 0.5, 0.1, 0.1].into_iter().enumerate() {
         predicted.covariance[axis][axis] += found.covariance[axis][axis] + slack * slack;
@@ -94,19 +106,14 @@ fn log_odds(model: &Model, mut predicted: Gaussian, found: &Gaussian, gap: usize
     let area = std::f64::consts::TAU * (predicted.covariance[0][0] * predicted.covariance[1][1]).sqrt();
     let birth_density = model.birth().rate().max(1e-9) / model.grid().cells() as f64;
     let brightness = (found.mean[4] / predicted.mean[4]).ln() / 0.5;
-    -0.5 * (predicted.distance(&found.mean, 4) + brightness * brightness)
-        - (area * birth_density).ln()
-        - 1.0
-        - 0.2 * gap as f64
+    -0.5 * (predicted.distance(&found.mean, 4) + brightness * brightness) - (area * birth_density).ln()
+        + (missing / (1.0 - model.survival(1.0)).max(2.0 * LOSS)).ln()
 }
 
 /// Puts the frames of `piece` before `end`, and a straight line over the gap, in front of `next` at `start`.
 fn splice(piece: Trajectory, end: usize, next: &mut Trajectory, start: usize, confidence: f64) {
-    let (Some(from), Some(to)) =
-        (piece.node(end - 1).map(|node| node.smoothed), next.node(start).map(|node| node.smoothed))
-    else {
-        return;
-    };
+    let Some((last, first)) = piece.node(end - 1).zip(next.node(start)) else { return };
+    let (from, to, unseen) = (last.smoothed, first.smoothed, Look { seen: 0.0, ..last.look });
     next.nodes.drain(..start - next.first);
     next.nodes.iter_mut().for_each(|node| (node.alive, node.born) = (node.alive / node.born.max(1e-12), 1.0));
     for frame in (end..start).rev() {
@@ -117,10 +124,10 @@ fn splice(piece: Trajectory, end: usize, next: &mut Trajectory, start: usize, co
             let bow = 0.05 * share * (1.0 - share) * (start + 1 - end) as f64;
             state.covariance[axis][axis] = from.covariance[axis][axis].max(to.covariance[axis][axis]) + bow;
         }
-        next.nodes.push_front(Node::fixed(state, 0.0, confidence));
+        next.nodes.push_front(Node::fixed(state, unseen, 0.0, confidence));
     }
     for node in piece.nodes.iter().take(end - piece.first).rev() {
-        next.nodes.push_front(Node::fixed(node.smoothed, node.evidence, node.alive));
+        next.nodes.push_front(Node::fixed(node.smoothed, node.look, node.evidence, node.alive));
     }
     (next.first, next.number, next.past_evidence) = (piece.first, piece.number, piece.past_evidence);
 }

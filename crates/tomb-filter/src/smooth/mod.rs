@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use rayon::prelude::*;
 use rfs_core::{Error, Estimate, Tracker};
-use tbd_model::Frame;
+use tbd_model::{Frame, Model};
 
 use crate::OverlapFilter;
 use crate::cloud::Scratch;
@@ -76,6 +76,11 @@ impl Smoother {
         &self.filter
     }
 
+    /// Goes on with another model, as [`OverlapFilter::set_model`] does.
+    pub fn set_model(&mut self, model: Model) -> Result<(), Error> {
+        self.filter.set_model(model)
+    }
+
     /// The log-likelihood ratio of a track's rows so far, beyond what a track needs. No frame gives more than
     /// two fifths of that need.
     pub fn evidence(&self, track: u64) -> Option<f64> {
@@ -115,7 +120,7 @@ impl Smoother {
     /// Reports the oldest frame and forgets it.
     fn release(&mut self) -> Vec<Estimate> {
         let (frame, now) = (self.history.first, self.filter.frames - 1);
-        join::join_pieces(&mut self.trajectories, &self.history, &self.filter.model, now);
+        join::join_pieces(&mut self.trajectories, &self.history, &self.filter, now);
         // No two frames alone make a track, however bright.
         let ceiling = self.needed_evidence / 2.5;
         let mut rows = Vec::new();
@@ -131,7 +136,7 @@ impl Smoother {
                 let number = *piece.number.get_or_insert(self.evidence.len() as u64);
                 self.evidence.resize(self.evidence.len().max(number as usize + 1), 0.0);
                 self.evidence[number as usize] = piece.past_evidence - self.needed_evidence;
-                rows.push(node.smoothed.estimate(frame, number, node.alive));
+                rows.push(node.estimate(frame, number));
             }
         }
         self.trajectories.retain(|_, piece| !piece.nodes.is_empty());
@@ -150,7 +155,7 @@ impl Tracker<Frame> for Smoother {
         filter.step(frame)?;
         for track in &filter.tracks {
             let fresh = || Trajectory { first: filter.frames - 1, ..Trajectory::default() };
-            self.trajectories.entry(track.label).or_insert_with(fresh).push(track);
+            self.trajectories.entry(track.label).or_insert_with(fresh).push(track, &filter.model);
         }
         self.history.records.push_back(Record {
             patch: std::mem::take(&mut filter.patch),
@@ -163,7 +168,7 @@ impl Tracker<Frame> for Smoother {
             footprints: filter
                 .tracks
                 .iter()
-                .map(|track| (track.label, track.state.mean))
+                .map(|track| (track.label, track.source(&filter.model)))
                 .zip(std::mem::take(&mut filter.footprints))
                 .collect(),
         });
@@ -177,7 +182,7 @@ impl Tracker<Frame> for Smoother {
             return Vec::new();
         };
         let living = (piece.first..).zip(&piece.nodes).filter(|(_, node)| node.alive > 0.5);
-        living.map(|(frame, node)| node.smoothed.estimate(frame, track, node.alive)).collect()
+        living.map(|(frame, node)| node.estimate(frame, track)).collect()
     }
 
     fn finish(&mut self) -> Vec<Estimate> {

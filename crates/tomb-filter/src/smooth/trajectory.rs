@@ -3,8 +3,11 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use rfs_core::Estimate;
+use tbd_model::Model;
+
 use crate::gaussian::{Gaussian, Link};
-use crate::overlap::Track;
+use crate::overlap::{Look, Track, Traits};
 
 /// An object in one frame.
 #[derive(Clone, Copy, Debug)]
@@ -13,6 +16,7 @@ pub(super) struct Node {
     pub(super) state: Gaussian,
     pub(super) existence: f64,
     pub(super) evidence: f64,
+    pub(super) look: Look,
     /// The probability of living to the next frame, and the link to it. Without a link the state is final.
     pub(super) survival: f64,
     pub(super) link: Option<Link>,
@@ -25,17 +29,22 @@ pub(super) struct Node {
 
 impl Node {
     /// A frame whose state later frames do not change, and through which the object lives on.
-    pub(super) fn fixed(state: Gaussian, evidence: f64, born: f64) -> Self {
+    pub(super) fn fixed(state: Gaussian, look: Look, evidence: f64, born: f64) -> Self {
         Self {
             state,
             existence: 1.0,
             evidence,
+            look,
             survival: 1.0,
             link: None,
             born,
             smoothed: state,
             alive: born,
         }
+    }
+
+    pub(super) fn estimate(&self, frame: usize, track: u64) -> Estimate {
+        self.look.describe(self.smoothed.estimate(frame, track, self.alive))
     }
 }
 
@@ -51,15 +60,23 @@ pub(super) struct Trajectory {
     pub(super) traced: bool,
     /// The evidence of the frames that have left `nodes`.
     pub(super) past_evidence: f64,
+    /// What was known of the object when it was last lit.
+    pub(super) traits: Option<Traits>,
 }
 
 impl Trajectory {
-    pub(super) fn push(&mut self, track: &Track) {
+    pub(super) fn push(&mut self, track: &Track, model: &Model) {
         if let Some(last) = self.nodes.back_mut() {
             (last.survival, last.link) = (track.survival, track.link);
         }
-        self.nodes
-            .push_back(Node { existence: track.existence, ..Node::fixed(track.state, track.evidence, 1.0) });
+        let look = track.look(model);
+        self.nodes.push_back(Node {
+            existence: track.existence,
+            ..Node::fixed(track.state, look, track.evidence, 1.0)
+        });
+        if self.traits.is_none() || (look.seen > 0.5 && track.existence > 0.5) {
+            self.traits = Some(track.traits.clone());
+        }
     }
 
     /// The frame after the last node.
@@ -98,10 +115,10 @@ impl Trajectory {
         }
     }
 
-    /// The frames from the first to the last in which the object more likely than not exists.
+    /// The frames from the first to the last in which the object more likely than not exists and is lit.
     pub(super) fn life(&self) -> Option<Range<usize>> {
-        let first = self.nodes.iter().position(|node| node.alive > 0.5)?;
-        let last = self.nodes.iter().rposition(|node| node.alive > 0.5)?;
+        let first = self.nodes.iter().position(|node| node.alive > 0.5 && node.look.seen > 0.5)?;
+        let last = self.nodes.iter().rposition(|node| node.alive > 0.5 && node.look.seen > 0.5)?;
         Some(self.first + first..self.first + last + 1)
     }
 

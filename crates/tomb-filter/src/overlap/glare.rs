@@ -1,0 +1,31 @@
+//! Where a track may be no more than an error in another's spot.
+
+use tbd_model::Sensor;
+
+use crate::gaussian::Vector;
+
+/// Within this many widths, two spots cannot be told from one.
+const CORE: f64 = 1.4;
+
+/// A track as a source of glare.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Source {
+    pub(crate) state: Vector,
+    pub(crate) width: f32,
+}
+
+impl Source {
+    /// Whether a spot at `state` may be an error in this one's shape. A track that has shown itself to be
+    /// `independent` elsewhere is doubted only in the core.
+    ///
+    /// Real spots have wings that the model lacks, and fast ones a trail. Their residue is there in every
+    /// frame, so it would add up to a track whatever variance it was given.
+    pub(crate) fn glares_at(&self, sensor: &Sensor, state: &Vector, independent: bool) -> bool {
+        let [x, y, vx, vy, intensity] = self.state;
+        let (dx, dy) = (state[0] - x, state[1] - y);
+        let along = ((dx * vx + dy * vy) / (vx * vx + vy * vy).max(1e-12)).clamp(-0.5, 0.5);
+        let widths = (dx - along * vx).hypot(dy - along * vy) / f64::from(self.width);
+        let wings = sensor.model_error() * (20.0 / widths.max(1.0).powi(3) + 13.0 / (widths * widths + 10.0));
+        sensor.reach() != [0, 0] && state[4] < intensity * wings && (widths < CORE || !independent)
+    }
+}

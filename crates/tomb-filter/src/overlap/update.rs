@@ -1,0 +1,86 @@
+//! Updating all tracks, in an order that lets each take its neighbours as known.
+
+use rayon::prelude::*;
+
+use super::track::Company;
+use super::{CHUNK, CONFIRMED, OverlapFilter, Track};
+use crate::cloud::Scratch;
+
+/// A track's place in the order of updates.
+#[derive(Clone, Default)]
+struct Turn {
+    /// It is above those of its surer neighbours, so one level's tracks can run at once.
+    level: Option<usize>,
+    /// The neighbours whose signal it takes as known.
+    known: Vec<usize>,
+}
+
+impl OverlapFilter {
+    /// Gives each track its turn and its company.
+    fn arrange(&mut self, neighbours: &[Vec<usize>]) -> Vec<Turn> {
+        let Self { model, tracks, .. } = self;
+        // Among tracks that are all but certain to show, the brighter is the surer.
+        let sureness = |track: &Track| {
+            let lit = 1.0 - track.traits.blinking.darkness();
+            track.existence.min(CONFIRMED) * if lit > 0.5 { 1.0 } else { lit }
+        };
+        let mut order: Vec<usize> = (0..tracks.len()).collect();
+        order.sort_by(|&a, &b| {
+            let (a, b) = (&tracks[a], &tracks[b]);
+            sureness(b).total_cmp(&sureness(a)).then(b.state.mean[4].total_cmp(&a.state.mean[4]))
+        });
+        let mut turns = vec![Turn::default(); tracks.len()];
+        for own in order {
+            let (track, near) = (&tracks[own], neighbours[own].iter().copied());
+            let surer = near.clone().filter(|&other| turns[other].level.is_some());
+            // A tentative track takes no signal from a surer one.
+            let known = near.filter(|&other| turns[other].level.is_some() || tracks[other].existence > 0.5);
+            let known: Vec<usize> = known.collect();
+            let glares = |other: usize| {
+                let (source, independent) = (tracks[other].source(model), track.traits.is_independent());
+                sureness(&tracks[other]) > 0.5
+                    && source.glares_at(model.sensor(), &track.state.mean, independent)
+            };
+            // Windows overlap long before the signals do.
+            let close = |&other: &usize| {
+                let (a, b) = (track.source(model), tracks[other].source(model));
+                let range = 2.0 + 1.5 * f64::from(a.width + b.width);
+                (a.state[0] - b.state[0]).hypot(a.state[1] - b.state[1]) < range
+            };
+            let company = Company { glared: surer.clone().any(glares), crowded: known.iter().any(close) };
+            let level = surer.filter_map(|other| turns[other].level).max().map_or(0, |level| level + 1);
+            turns[own] = Turn { level: Some(level), known };
+            tracks[own].company = company;
+        }
+        turns
+    }
+
+    /// Updates the tracks, surest first. Tracks with close neighbours are updated twice, so that the first also
+    /// sees where the others turned out to be.
+    pub(super) fn update_tracks(&mut self, neighbours: &[Vec<usize>]) {
+        let turns = self.arrange(neighbours);
+        let Self { model, settings, habit, tracks, footprints, patch, .. } = self;
+        let mut by_level: Vec<Vec<(usize, &mut Track)>> = Vec::new();
+        for (own, track) in tracks.iter_mut().enumerate() {
+            let level = turns[own].level.unwrap_or(0);
+            by_level.resize_with(by_level.len().max(level + 1), Vec::new);
+            by_level[level].push((own, track));
+        }
+        for _sweep in 0..2 {
+            for level in &mut by_level {
+                let each = level.par_iter_mut().with_min_len(CHUNK);
+                let updated = each.map_init(Scratch::default, |scratch, (own, track)| {
+                    let others = turns[*own].known.iter().map(|&other| &footprints[other]);
+                    (*own, track.update((model, settings), patch, others, scratch))
+                });
+                for (own, footprint) in updated.collect::<Vec<_>>() {
+                    footprints[own] = footprint;
+                }
+                level.retain(|(_, track)| track.company.crowded);
+            }
+        }
+        let each = tracks.par_iter_mut().with_min_len(CHUNK);
+        each.for_each_init(Scratch::default, |scratch, track| track.settle(model, settings, scratch));
+        habit.learn(tracks.iter().filter(|track| track.is_seasoned()).map(|track| &track.traits.blinking));
+    }
+}

@@ -1,0 +1,84 @@
+//! The width of one object's spot.
+
+use tbd_model::{Model, Patch, Region, SpotFit};
+
+/// An object has a width of its own once that is this many σ, and this share, from the common one.
+const SIGNIFICANT: f32 = 4.0;
+const DIFFERENT: f32 = 0.12;
+/// The model is rebuilt when the width has changed by this share.
+const NOTICEABLE: f32 = 0.04;
+/// However bright a spot is, one frame gives its width only to this share, for no real spot is exactly the model's.
+const SCATTER: f32 = 0.04;
+/// The weight of earlier frames falls by this factor with each frame.
+const MEMORY: f32 = 0.93;
+/// The fit is linear in the width, so it is trusted only for changes up to this share.
+const LINEAR: f32 = 0.4;
+/// The narrowest and the widest spot, in cells, and the most times wider than the common one.
+const WIDTHS: [f32; 2] = [0.6, 12.0];
+const WIDEST: f32 = 6.0;
+
+/// A running mean of the logarithm of the width.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Size {
+    mean: f32,
+    precision: f32,
+    /// The object's own model, unless it has the common width.
+    own: Option<Model>,
+}
+
+impl Size {
+    /// The size of a spot that is first seen at `place`, found by fits at one width after another.
+    pub(crate) fn at_birth(common: &Model, frame: &Patch, mut place: [f32; 2]) -> (Self, Option<SpotFit>) {
+        let (mut size, mut latest, mut patch) = (Self::default(), None, Patch::default());
+        for _ in 0..8 {
+            let sensor = size.model(common).sensor();
+            patch.copy_from(frame, Region::around([place[0]; 2], [place[1]; 2], sensor.reach()));
+            let Some(fit) = sensor.fit_step(&patch, place) else { return (Self::default(), None) };
+            (place, latest) = (fit.position, Some(fit));
+            size.precision = 0.0;
+            if size.learn(common, &fit) == 1.0 {
+                break;
+            }
+        }
+        (size, latest)
+    }
+
+    pub(crate) fn model<'a>(&'a self, common: &'a Model) -> &'a Model {
+        self.own.as_ref().unwrap_or(common)
+    }
+
+    pub(crate) fn is_own(&self) -> bool {
+        self.own.is_some()
+    }
+
+    /// Takes in a fit of its present model, and returns the factor by which that model has been widened.
+    pub(crate) fn learn(&mut self, common: &Model, fit: &SpotFit) -> f32 {
+        let (usual, before) = (common.sensor().spot_width(), self.model(common).sensor().spot_width());
+        let weight = 1.0 / (fit.widening_variance + SCATTER * SCATTER);
+        let most = LINEAR + 2.0 * fit.widening_variance.sqrt();
+        let measured = before.ln() + fit.widening.clamp(-most, most);
+        self.precision = MEMORY * self.precision + weight;
+        self.mean += weight / self.precision.max(1e-12) * (measured - self.mean);
+
+        let offset = (self.mean - usual.ln()).abs();
+        // It takes less to keep a width than to get it.
+        let bar = if self.is_own() { 0.5 } else { 1.0 };
+        if !(offset > bar * DIFFERENT && offset * self.precision.sqrt() > bar * SIGNIFICANT) {
+            self.own = None;
+            return usual / before;
+        }
+        let width = self.mean.exp().min(WIDEST * usual).clamp(WIDTHS[0].min(usual), WIDTHS[1].max(usual));
+        if (width / before).ln().abs() < NOTICEABLE {
+            return 1.0;
+        }
+        self.own = common.sensor().widened(width / usual).ok().map(|sensor| common.with_sensor(sensor));
+        width / before
+    }
+
+    /// Keeps the spot, under a new common model.
+    pub(crate) fn rebase(&mut self, old: &Model, new: &Model) {
+        let sensor = self.model(old).sensor();
+        let differs = sensor.spot_width() != new.sensor().spot_width();
+        self.own = differs.then(|| new.with_sensor(sensor.clone()));
+    }
+}
