@@ -28,6 +28,18 @@ pub struct Estimate {
     pub seen: f64,
     /// The standard deviation of the object's spot; 0 for one cell, or where the tracker does not tell.
     pub width: f64,
+    /// The seconds from the first frame, where known.
+    pub time: Option<f64>,
+    /// `x` in the units of its axis, where known.
+    pub x_axis: Option<f64>,
+    /// `y` in the units of its axis, where known.
+    pub y_axis: Option<f64>,
+    /// The middle of the exposure as a modified Julian date, where known.
+    pub mjd: Option<f64>,
+    /// The right ascension in degrees, where known.
+    pub ra: Option<f64>,
+    /// The declination in degrees, where known.
+    pub dec: Option<f64>,
 }
 
 impl Default for Estimate {
@@ -45,6 +57,12 @@ impl Default for Estimate {
             y_std: 0.0,
             seen: 1.0,
             width: 0.0,
+            time: None,
+            x_axis: None,
+            y_axis: None,
+            mjd: None,
+            ra: None,
+            dec: None,
         }
     }
 }

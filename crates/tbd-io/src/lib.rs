@@ -15,4 +15,4 @@ pub use error::{Error, Fault};
 pub use formats::npy::NpyWriter;
 pub use output::OutputFile;
 pub use recording::{Description, ReadOptions, Recording, read_mask};
-pub use text::{TRACK_COLUMNS, TrackWriter, read_text, read_times, read_tracks};
+pub use text::{EXTRA_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, read_text, read_times, read_tracks};

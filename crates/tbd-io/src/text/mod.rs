@@ -13,7 +13,7 @@ use crate::{Error, Fault, limits};
 #[cfg(feature = "fits")]
 pub(crate) use times::parse_timestamp;
 pub use times::read_times;
-pub use tracks::{TRACK_COLUMNS, TrackWriter, read_tracks};
+pub use tracks::{EXTRA_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, read_tracks};
 
 /// Reads a text file in UTF-8 or UTF-16, with or without a byte-order mark, with `\n` ending every line.
 ///
