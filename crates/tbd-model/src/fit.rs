@@ -37,6 +37,8 @@ pub struct SpotFit {
     pub widening: f32,
     /// The variance of `widening`.
     pub widening_variance: f32,
+    /// About half the logarithm of its long axis over its short one; 0 where noise could have made it.
+    pub elongation: f32,
 }
 
 /// The lower root of a matrix of inner products. The roots of its leading parts are its own leading parts.
@@ -124,14 +126,15 @@ impl Sensor {
         let shape = root.solve(target, TERMS);
         let elongation = shape[WIDENING + 1].hypot(shape[WIDENING + 2]);
         let elongated = elongation > ELONGATED * root.variance(WIDENING + 1, TERMS).sqrt();
-        let widening = shape[WIDENING] - if elongated { elongation } else { 0.0 };
+        let elongation = if elongated { elongation } else { 0.0 };
         let most = f64::from(self.spot_width());
         (height > 0.0).then(|| SpotFit {
             position: [0, 1].map(|axis| place[axis] + (placing[1 + axis] / height).clamp(-most, most) as f32),
             variances: [1, 2].map(|term| (root.variance(term, PLACING) / (height * height)) as f32),
             intensity: height as f32,
             snr: (height / root.variance(0, PLACING).sqrt()) as f32,
-            widening: (widening / height) as f32,
+            widening: ((shape[WIDENING] - elongation) / height) as f32,
+            elongation: (elongation / height) as f32,
             widening_variance: (root.variance(WIDENING, TERMS) / (height * height)) as f32,
         })
     }

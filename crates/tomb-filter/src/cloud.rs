@@ -4,7 +4,7 @@ use rfs_core::{Particles, Resampler, Stream};
 use tbd_model::{Footprint, Model, Patch, Region, SpotFit, Warp};
 
 use crate::gaussian::{AXES, Gaussian, Link, Offsets};
-use crate::pin::{BRIGHT, Pin};
+use crate::pin::Pin;
 
 /// A likelihood that would leave fewer effective particles than this is flattened until it does not.
 const FEWEST_EFFECTIVE: f64 = 24.0;
@@ -33,11 +33,24 @@ pub(crate) struct Support {
     pub(crate) best: f64,
 }
 
+/// From this log-likelihood ratio on, a frame shows a spot whatever was predicted.
+pub(crate) const EVIDENT: f64 = 10.0;
+
 impl Support {
     /// The evidence if no single frame can give more than `ceiling`, because something that bright may also
     /// be a glint. Above the ceiling it measures only how well the place was predicted.
     pub(crate) fn bounded(&self, ceiling: f64) -> f64 {
-        self.mean - (self.best - ceiling).max(0.0)
+        // The brighter the spot, the smaller the share of the prediction that it picks out.
+        if self.best > ceiling {
+            self.mean - self.best + ceiling + (self.best / ceiling).ln()
+        } else {
+            self.mean
+        }
+    }
+
+    /// The density of the prediction, for each cell, at an [`EVIDENT`] spot of this width.
+    pub(crate) fn density(&self, width: f32) -> f64 {
+        (self.mean - self.best).exp() * self.best / (std::f64::consts::TAU * f64::from(width * width))
     }
 }
 
@@ -142,7 +155,7 @@ impl Cloud {
         let first =
             model.sensor().fit_step(&scratch.plain, [x + self.shortfall[0], y + self.shortfall[1]])?;
         let settled =
-            (first.snr > BRIGHT).then(|| model.sensor().fit(&scratch.plain, first.position)).flatten();
+            Pin::suits(&first).then(|| model.sensor().fit(&scratch.plain, first.position)).flatten();
         let Some(fit) = settled else { return Some(first) };
         let predicted = scratch.offsets[0].load(self.particles.states().columns(), &self.prior).gaussian();
         self.pin = Some(Pin::new(&predicted, &self.summary(scratch), &fit, alone));

@@ -44,6 +44,15 @@ pub fn predictive_evidence(
         if cloud.predict(model, frame.step(), &frame.warp()) <= 0.0 {
             break;
         }
+        if row.seen < 0.5 {
+            continue;
+        }
+        // After a longer gap, the rows may be of another object.
+        if index > 0 && rows[index - 1..=index].iter().all(|earlier| earlier.seen < 0.5) {
+            aim(cloud.particles.states_mut(), &rows[index + 1..], &mut cloud.noise);
+            place(cloud.particles.states_mut(), row, &mut cloud.noise)?;
+            continue;
+        }
         // The window, the allowances and the reference all come from the row, and so suit every model alike.
         let mut exact = *row;
         (exact.x_std, exact.y_std) = (0.0, 0.0);

@@ -8,7 +8,9 @@ use tbd_model::SpotFit;
 use crate::gaussian::Gaussian;
 
 /// From this signal-to-noise ratio on, the likelihood of a position is as good as Gaussian.
-pub(crate) const BRIGHT: f32 = 10.0;
+const BRIGHT: f32 = 10.0;
+/// A longer spot is a trail or a pair, along which a round one fits anywhere.
+const ROUND: f32 = 0.15;
 /// The share by which a bright object's intensity may change in a frame, whatever the model says.
 const FLICKER: f32 = 0.15;
 
@@ -30,6 +32,10 @@ pub(crate) struct Pin {
 }
 
 impl Pin {
+    pub(crate) fn suits(fit: &SpotFit) -> bool {
+        fit.snr > BRIGHT && fit.elongation < ROUND
+    }
+
     /// Only an object that is `alone` takes the fit's intensity, since neighbours can trade light.
     pub(crate) fn new(predicted: &Gaussian, weighed: &Gaussian, fit: &SpotFit, alone: bool) -> Self {
         let axes = [0, 1].map(|axis| {

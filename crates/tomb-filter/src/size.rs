@@ -1,6 +1,6 @@
 //! The width of one object's spot.
 
-use tbd_model::{Model, Patch, Region, SpotFit};
+use tbd_model::{Model, Patch, SpotFit};
 
 /// An object has a width of its own once that is this many σ, and this share, from the common one.
 const SIGNIFICANT: f32 = 4.0;
@@ -16,6 +16,8 @@ const LINEAR: f32 = 0.4;
 /// The narrowest and the widest spot, in cells, and the most times wider than the common one.
 const WIDTHS: [f32; 2] = [0.6, 12.0];
 const WIDEST: f32 = 6.0;
+/// The widths at which a new spot is looked at, relative to the common one.
+const LADDER: [f32; 4] = [1.5, 2.25, 3.4, 5.0];
 
 /// A running mean of the logarithm of the width.
 #[derive(Clone, Debug, Default)]
@@ -27,20 +29,29 @@ pub(crate) struct Size {
 }
 
 impl Size {
-    /// The size of a spot that is first seen at `place`, found by fits at one width after another.
-    pub(crate) fn at_birth(common: &Model, frame: &Patch, mut place: [f32; 2]) -> (Self, Option<SpotFit>) {
-        let (mut size, mut latest, mut patch) = (Self::default(), None, Patch::default());
-        for _ in 0..8 {
-            let sensor = size.model(common).sensor();
-            patch.copy_from(frame, Region::around([place[0]; 2], [place[1]; 2], sensor.reach()));
-            let Some(fit) = sensor.fit_step(&patch, place) else { return (Self::default(), None) };
-            (place, latest) = (fit.position, Some(fit));
+    /// The size of a spot that is first seen at `place`, and its fit.
+    pub(crate) fn at_birth(common: &Model, frame: &Patch, place: [f32; 2]) -> Option<(Self, SpotFit)> {
+        let mut size = Self::default();
+        let mut fit = common.sensor().fit_step(frame, place)?;
+        // To a narrow filter, the top of a large spot is only a level. Wider ones are tried while they gain.
+        for factor in LADDER {
+            let Ok(sensor) = common.sensor().widened(factor) else { break };
+            let wider =
+                sensor.fit_step(frame, fit.position).and_then(|first| sensor.fit_step(frame, first.position));
+            let gains =
+                |wider: &SpotFit| wider.snr.powi(2) > 1.1 * fit.snr.powi(2) + SIGNIFICANT.powi(2) / 2.0;
+            let Some(wider) = wider.filter(gains) else { break };
+            size.own = Some(common.with_sensor(sensor));
+            fit = wider;
+        }
+        for _ in 0..6 {
             size.precision = 0.0;
             if size.learn(common, &fit) == 1.0 {
                 break;
             }
+            fit = size.model(common).sensor().fit_step(frame, fit.position)?;
         }
-        (size, latest)
+        Some((size, fit))
     }
 
     pub(crate) fn model<'a>(&'a self, common: &'a Model) -> &'a Model {

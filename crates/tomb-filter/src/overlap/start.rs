@@ -101,7 +101,7 @@ impl OverlapFilter {
             return (Size::default(), usual);
         }
         match Size::at_birth(&self.model, &self.residual, [peak.x, peak.y]) {
-            (size, Some(fit)) if size.is_own() => {
+            Some((size, fit)) if size.is_own() => {
                 let [x, y] = fit.position;
                 let inside = self.model.grid().cell(x.into(), y.into()).is_some();
                 if inside {

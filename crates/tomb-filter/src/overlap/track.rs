@@ -6,7 +6,7 @@ use tbd_model::{Footprint, Frame, Model, Patch, Region, SpotFit};
 use super::OverlapSettings;
 use super::glare::Source;
 use crate::blinking::{Blinking, Habit};
-use crate::cloud::{Cloud, Scratch, allow_dark};
+use crate::cloud::{Cloud, EVIDENT, Scratch, allow_dark};
 use crate::gaussian::{Gaussian, Link};
 use crate::size::Size;
 use crate::{logistic, logit};
@@ -151,6 +151,13 @@ impl Track {
         scratch.plain.clone_from(&scratch.patch);
         sensor.allow_for(&mut scratch.patch, &self.predicted.1);
         let support = self.cloud.weigh(model, dark, scratch);
+        let claim = self.predicted.0 * (1.0 - dark) * support.density(sensor.spot_width());
+        let birth_density = model.birth().rate() / model.grid().cells() as f64;
+        if support.best > EVIDENT && support.mean > 0.0 && self.predicted.0 < 0.5 && claim < birth_density {
+            // The spot is likelier to be a new object, and is left for a new track.
+            (self.existence, self.presence, self.evidence, self.fit) = (0.0, 0.0, 0.0, None);
+            return Footprint::default();
+        }
         let most = if self.company.glared { 0.0 } else { f64::INFINITY };
         let prior = logit(self.predicted.0);
         self.light = support.mean;

@@ -28,11 +28,13 @@ pub struct SmootherSettings {
     pub lag: usize,
     /// The rate of false tracks per frame to allow on pure noise. It sets the evidence that a track needs.
     pub false_tracks: f64,
+    /// How many frames share one draw of noise, as in sea clutter. A track needs that many times the evidence.
+    pub shared_frames: f64,
 }
 
 impl Default for SmootherSettings {
     fn default() -> Self {
-        Self { lag: 32, false_tracks: 1e-4 }
+        Self { lag: 32, false_tracks: 1e-4, shared_frames: 1.0 }
     }
 }
 
@@ -58,12 +60,13 @@ impl Smoother {
     pub fn new(mut filter: OverlapFilter, settings: SmootherSettings) -> Result<Self, Error> {
         let lag = Error::check_count("lag", settings.lag, 1..=10_000)?;
         let false_tracks = Error::check("false_tracks", settings.false_tracks, 1e-12..=1e6)?;
+        let shared_frames = Error::check("shared_frames", settings.shared_frames, 1.0..=1e4)?;
         // By Ville's inequality, noise reaches a log-likelihood ratio of t from one start with a chance below e⁻ᵗ.
         let starts = filter.model.grid().cells() as f64;
         filter.linked = true;
         Ok(Self {
             lag,
-            needed_evidence: (starts / false_tracks).ln().max(1.0) + 2.0,
+            needed_evidence: shared_frames * ((starts / false_tracks).ln().max(1.0) + 2.0),
             history: History { first: filter.frames, ..History::default() },
             trajectories: BTreeMap::new(),
             evidence: Vec::new(),
