@@ -37,11 +37,7 @@ pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
     all.dedup();
     // Counts of some dozens look like a sum over channels, but take few values.
     let fine = all.len() > 200.min(count / 4);
-    // Bright objects that pass now and then also make values vary, but only in some pixels and for a while.
-    let spreads =
-        || series.iter().map(|values| shape(std::slice::from_ref(values), f32::ln).0).collect::<Vec<_>>();
-    let even = quantile(&mut spreads(), 0.85) < 1.6 * quantile(&mut spreads(), 0.15);
-    let fresh = even && memory(&series) < 0.4;
+    let fresh = is_even(&series, f32::ln) && memory(&series) < 0.4;
 
     let (spread, skew) = shape(&series, f32::ln);
     let single = |spread: f32| (0.54..0.74).contains(&spread) && skew < -0.55;
@@ -55,7 +51,7 @@ pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
     let scales = [
         (positive && (single(spread) || summed(spread) || spiky(spread)), Scale::Linear),
         (positive && (single(0.5 * spread) || summed(0.5 * spread) || spiky(0.5 * spread)), Scale::Power),
-        (decibels || scaled_decibels, Scale::Decibels),
+        ((decibels || scaled_decibels) && is_even(&series, |level| level), Scale::Decibels),
     ];
     // Powers of a few channels vary as much as amplitudes of one, but lean less.
     let powers = positive && summed(0.5 * spread) && skew > -0.9;
@@ -70,6 +66,15 @@ pub fn decibel_step(frames: &[ArrayView2<'_, f32>]) -> f32 {
     let (spread, skew) = shape(&series, |level| level);
     let step = RAYLEIGH.0 / (DECIBEL * spread);
     if (skew - RAYLEIGH.1).abs() < 0.25 && (step - 1.0).abs() > 0.15 { step } else { 1.0 }
+}
+
+/// Whether all pixels vary about as much as each other. Bright objects that pass now and then also make
+/// values vary, but only in some pixels.
+fn is_even(series: &[Vec<f32>], transform: fn(f32) -> f32) -> bool {
+    let mut spreads = series.iter().map(|values| shape(std::slice::from_ref(values), transform).0).collect();
+    // The logarithm of a spread of n values has an error of about 1 / √n.
+    let chance = (2.2 / median(series.iter().map(|values| values.len() as f32)).sqrt()).exp();
+    quantile(&mut spreads, 0.85) < 1.22 * chance * quantile(&mut spreads, 0.15)
 }
 
 /// The typical correlation of a pixel's value with the one before.

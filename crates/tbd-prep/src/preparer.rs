@@ -5,7 +5,7 @@ use ndarray::Array2;
 use crate::measured::Measured;
 use crate::noise::{CarryOver, Equaliser, Law, Patchy, Stripes, count_outliers, scale_to_spots};
 use crate::radar::{Radar, Texture, count_spikes, explain_sidelobes};
-use crate::raw::{Bleeds, Defects, Frozen, MissingZeros, Mosaic};
+use crate::raw::{Bleeds, Defects, Frozen, MissingZeros, Mosaic, Smeared};
 use crate::scene::{Scene, from_surroundings};
 use crate::settings::BLOCKS;
 use crate::stage::Chain;
@@ -28,6 +28,7 @@ fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
     chain.add(Measured::<Bleeds>::new(settings));
     chain.add(Measured::<Mosaic>::new(settings));
     chain.add(Measured::<Defects>::new(settings));
+    chain.add(Measured::<Smeared>::new(settings));
     if settings.dark {
         chain.add(EachFrame::new(|sheet| tbd_simd::scale(&mut sheet.image.pixels, -1.0)));
     }

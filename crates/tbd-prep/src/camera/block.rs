@@ -61,7 +61,13 @@ impl Block {
             overlay(scene.row(y), row);
         });
         let frame_noise = skies[skies.len() - 1].1.typical() / frames[frames.len() - 1].gain;
-        Self { spots: filled.blurred(), scene, level, frame_noise }
+        let mut spots = filled.blurred();
+        if frames.iter().any(|frame| align(frame) != [0.0; 2]) {
+            // A star that the edge of the view has cut would look dimmer here, as if it wandered.
+            let whole = scene.map(|pixel| f32::from(known(pixel))).blurred();
+            spots.combine(&whole, |spot, share| if share > 0.9 { spot } else { f32::NAN });
+        }
+        Self { spots, scene, level, frame_noise }
     }
 
     /// Moves the block to an anchor that lies `offset` whole pixels further on.

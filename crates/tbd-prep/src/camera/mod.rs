@@ -2,6 +2,7 @@
 
 mod block;
 mod doubt;
+mod photons;
 mod register;
 mod subtract;
 mod template;

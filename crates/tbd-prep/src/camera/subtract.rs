@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 
 use rayon::prelude::*;
-use tbd_simd::{add_scaled, kernel, smaller};
+use tbd_simd::{add_scaled, kernel, larger, smaller};
 
+use super::photons::relative_noise;
 use super::template::{Template, UNSEEN};
 use crate::Sheet;
 use crate::plane::{Plane, Taps};
@@ -15,6 +16,8 @@ use crate::tiles::Field;
 const TERMS: usize = 8;
 /// An error that comes back in every frame adds up, so it is given this many times its size as noise.
 const PERSISTENCE: f32 = 4.0;
+/// Blocks differ by about this share of a frame's local variance through their own noise.
+const BLOCK_NOISE: f32 = 0.2;
 
 /// The template as one frame sees it.
 struct View<'a> {
@@ -142,6 +145,10 @@ pub(super) fn subtract(
 ) -> (Plane, Plane, f32) {
     let view = View::new(template, offset);
     let mut values = view.residual(&frame.image, view.fit(frame, refocus), refocus);
+    let relative = relative_noise(&frame.image, &values);
+    if let Some(relative) = &relative {
+        values.combine(relative, |value, sigma| value / sigma);
+    }
     let (level, mut noise) =
         if rests_on_floor(&frame.image) { Field::measure_skewed(&values) } else { Field::measure(&values) };
     let typical = noise.typical().max(least_noise);
@@ -156,8 +163,12 @@ pub(super) fn subtract(
             add_scaled(values, row, -1.0);
         },
     );
-    let misfits = view.rough.iter().map(|&index| (values.pixels[index], view.roughness.pixels[index]));
-    let misfits = misfits.filter(|misfit| misfit.1 > typical * typical);
+    let scale = |index: usize| relative.as_ref().map_or(1.0, |relative| relative.pixels[index]);
+    let rough = view
+        .rough
+        .iter()
+        .map(|&index| (values.pixels[index], view.roughness.pixels[index] / scale(index).powi(2)));
+    let misfits = rough.filter(|misfit| misfit.1 > typical * typical);
     let mut shares =
         misfits.map(|(value, roughness)| (value * value - 2.0 * typical * typical) / roughness).collect();
     let error = quantile(&mut shares, 0.8).max(0.02f32.powi(2));
@@ -165,6 +176,12 @@ pub(super) fn subtract(
     let mut variances = values.build(|_, _| ());
     values.rows_mut().zip(variances.rows_mut()).for_each(|((y, values), (_, variances))| {
         noise.row(y, false, variances);
+        if let Some(relative) = &relative {
+            for ((value, sigma), scale) in values.iter_mut().zip(&mut *variances).zip(relative.row(y)) {
+                *value *= scale;
+                *sigma *= scale;
+            }
+        }
         normalise(values, variances, view.roughness.row(y), view.unrest.row(y), error);
     });
     (values, variances, typical)
@@ -182,7 +199,7 @@ kernel! {
         for ((value, variance), (&roughness, unrest)) in values.iter_mut().zip(variances).zip(roughness.iter().zip(unrest)) {
             let inverse = 1.0 / *variance;
             *value = if roughness < UNSEEN { *value * inverse } else { f32::NAN };
-            *variance = smaller(1.0 + PERSISTENCE * PERSISTENCE * (error * roughness + unrest) * inverse * inverse, 1e12);
+            *variance = smaller(1.0 + PERSISTENCE * PERSISTENCE * (error * roughness * inverse * inverse + larger(unrest * inverse * inverse - BLOCK_NOISE, 0.0)), 1e12);
         }
     }
 }

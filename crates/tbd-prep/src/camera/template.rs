@@ -181,7 +181,8 @@ kernel! {
                 }
                 let (sorted, by_value) = (sort_eight(ranked), sort_eight(pixels));
                 // Darker than the smooth level is no better: that would be a passing shadow.
-                let target = smaller(larger(sorted[0], 0.0), sorted[BLOCKS / 2 - 1]);
+                // What two blocks show is a dip in the scene itself.
+                let target = larger(sorted[0], smaller(sorted[1], 0.0));
                 let mut nearest = f32::INFINITY;
                 for value in column {
                     nearest = smaller((value - target).abs(), nearest);
@@ -195,7 +196,7 @@ kernel! {
                 results[0][x] = if seen > 0.0 { total / used } else { f32::NAN };
                 results[1][x] = larger(sorted[0] + LOWEST * noise.usual, 0.0);
                 results[2][x] = larger(sorted[BLOCKS / 2], 0.0);
-                results[3][x] = ((by_value[6] - by_value[1]) / 1.7).powi(2);
+                results[3][x] = smaller((by_value[6] - by_value[1]) / 1.7, (by_value[3] - by_value[0]) / 0.8).powi(2);
             }
             let count = CHUNK.min(level.len() - start);
             for (plane, results) in [&mut *out.detail, &mut *out.lasting, &mut *out.usual, &mut *out.scatter].into_iter().zip(&results) {

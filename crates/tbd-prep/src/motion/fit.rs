@@ -161,9 +161,9 @@ pub(super) fn refine_shift(key: &Level, frame: &Plane, start: &Warp) -> Fit {
 }
 
 /// The best warp near `start`: a homography where that fits better than a rotation and zoom.
-pub(super) fn refine(key: &Level, frame: &Plane, start: Warp) -> Fit {
+pub(super) fn refine(key: &Level, frame: &Plane, start: &Warp) -> Fit {
     let (problem, mut gain) = (Problem { key, frame }, 1.0);
-    let warp = problem.solve(problem.similarity_of(&start), &mut gain, 5);
+    let warp = problem.solve(problem.similarity_of(start), &mut gain, 5);
     let simple = problem.assess(warp, gain, SceneMotion::Similarity);
     if key.squares.len() < 2 * TERMS || simple.explained < 0.2 {
         return simple;

@@ -29,11 +29,15 @@ pub(super) struct Point {
 pub(super) struct Level {
     pub(super) squares: Vec<Vec<Point>>,
     pub(super) noise: f32,
+    /// The share of all squares that they are.
+    textured: f32,
 }
 
 #[derive(Debug)]
 pub(crate) struct Key {
     levels: Vec<Level>,
+    /// The level that decides: the finest, unless the scene is as soft as cloud.
+    finest: usize,
     coarsest: Plane,
 }
 
@@ -67,7 +71,8 @@ impl Level {
                 squares.push(points[..POINTS].to_vec());
             }
         }
-        Self { squares, noise }
+        let all = spans(detail.height).count() * spans(detail.width).count();
+        Self { textured: squares.len() as f32 / all as f32, squares, noise }
     }
 }
 
@@ -76,11 +81,31 @@ impl Key {
         let levels = (0..)
             .zip(&pyramid.levels)
             .map(|(index, detail)| Level::new(detail, pyramid.noise * 0.5f32.powi(index)));
-        Self { levels: levels.collect(), coarsest: pyramid.levels[pyramid.levels.len() - 1].clone() }
+        let levels: Vec<Level> = levels.collect();
+        let soft = levels[0].textured < 0.2 && levels.get(1).is_some_and(|level| level.textured > 0.6);
+        Self { levels, finest: usize::from(soft), coarsest: pyramid.levels[pyramid.levels.len() - 1].clone() }
     }
 
     pub(crate) fn is_usable(&self) -> bool {
-        self.levels[0].squares.len() >= QUORUM
+        self.levels[self.finest].squares.len() >= QUORUM
+    }
+
+    /// Whether the key's own `frame` shows terrain or cloud, and not spots on a plain background.
+    pub(crate) fn is_extended(&self, frame: &Pyramid) -> bool {
+        self.is_usable() && frame.is_extended(self.finest)
+    }
+
+    /// Improves `warp` on one level.
+    fn refine(
+        &self,
+        frame: &Pyramid,
+        index: usize,
+        warp: &Warp,
+        how: fn(&Level, &Plane, &Warp) -> Fit,
+    ) -> Fit {
+        let up = Warp::zoom(f64::from(1 << index));
+        let fit = how(&self.levels[index], &frame.levels[index], &up.then(warp).then(&up.inverse()));
+        Fit { warp: up.inverse().then(&fit.warp).then(&up), ..fit }
     }
 
     /// The best map from the key to `frame`. The search starts at `guess`, and widens until the map explains the
@@ -89,7 +114,7 @@ impl Key {
         if !self.is_usable() {
             return Fit::default();
         }
-        let mut best = fit::refine(&self.levels[0], &frame.levels[0], *guess);
+        let mut best = self.refine(frame, self.finest, guess, fit::refine);
         for search in [false, true] {
             if best.explained < enough {
                 let start = if search { self.search(frame, guess) } else { *guess };
@@ -102,17 +127,14 @@ impl Key {
 
     /// How well the best plain shift near `warp` does.
     pub(crate) fn best_shift(&self, frame: &Pyramid, warp: &Warp) -> Fit {
-        fit::refine_shift(&self.levels[0], &frame.levels[0], warp)
+        self.refine(frame, self.finest, warp, fit::refine_shift)
     }
 
     fn descend(&self, frame: &Pyramid, mut warp: Warp) -> Fit {
-        for index in (1..self.levels.len()).rev() {
-            let up = Warp::zoom(f64::from(1 << index));
-            let fit =
-                fit::refine(&self.levels[index], &frame.levels[index], up.then(&warp).then(&up.inverse()));
-            warp = up.inverse().then(&fit.warp).then(&up);
+        for index in (self.finest + 1..self.levels.len()).rev() {
+            warp = self.refine(frame, index, &warp, fit::refine).warp;
         }
-        fit::refine(&self.levels[0], &frame.levels[0], warp)
+        self.refine(frame, self.finest, &warp, fit::refine)
     }
 
     /// `guess` with the shift at which the coarsest levels correlate most. Their values are compressed, so that

@@ -44,11 +44,10 @@ impl Pyramid {
 
     /// Whether the detail has dark spots and bright ones alike, as terrain and cloud do. Stars or objects on a
     /// plain background are all of one sign.
-    pub(crate) fn is_extended(&self) -> bool {
-        let detail = &self.levels[0];
+    pub(super) fn is_extended(&self, level: usize) -> bool {
+        let (detail, noise) = (&self.levels[level], self.noise * 0.5f32.powi(level as i32));
         let mut counts = [0usize; 2];
-        for (index, &own) in detail.pixels.iter().enumerate().filter(|entry| entry.1.abs() > 4.0 * self.noise)
-        {
+        for (index, &own) in detail.pixels.iter().enumerate().filter(|entry| entry.1.abs() > 4.0 * noise) {
             let (x, y) = detail.position(index);
             let beyond = |reach: isize, share: f32| {
                 let ring = [(-1, -1), (0, -1), (1, -1), (-1, 0), (1, 0), (-1, 1), (0, 1), (1, 1)];
@@ -61,6 +60,16 @@ impl Pyramid {
         }
         let [fewer, more] = [counts[0].min(counts[1]), counts[0].max(counts[1])];
         fewer >= 5 && 6 * fewer > more
+    }
+
+    /// The number of bright spots that stand clear of the noise and of each other.
+    pub(crate) fn spots(&self) -> usize {
+        let detail = &self.levels[0];
+        let is_top = |&(index, &own): &(usize, &f32)| {
+            let (x, y) = detail.position(index);
+            (-4..=4).all(|dy| (-4..=4).all(|dx| (dx, dy) == (0, 0) || detail.at(x + dx, y + dy) < own))
+        };
+        detail.pixels.iter().enumerate().filter(|entry| *entry.1 > 6.0 * self.noise).filter(is_top).count()
     }
 }
 

@@ -4,10 +4,12 @@ mod bleeds;
 mod defects;
 mod frozen;
 mod mosaic;
+mod smeared;
 mod zeros;
 
 pub(crate) use bleeds::Bleeds;
 pub(crate) use defects::Defects;
 pub(crate) use frozen::Frozen;
 pub(crate) use mosaic::Mosaic;
+pub(crate) use smeared::Smeared;
 pub(crate) use zeros::MissingZeros;

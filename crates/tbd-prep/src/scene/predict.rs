@@ -120,6 +120,16 @@ fn middle(values: [f32; NEIGHBOURS]) -> (f32, f32) {
     (level, range * range * (NEIGHBOURS as f32 / count as f32).powi(2))
 }
 
+/// The frame's own outermost pixels are as doubtful as its neighbours'.
+fn mask_border(values: &mut Plane) {
+    let (rim, width, height) = (BORDER.ceil() as usize, values.width, values.height);
+    for (y, row) in values.pixels.chunks_mut(width).enumerate().filter(|_| width.min(height) > 8 * rim) {
+        let inner = if y < rim || y + rim >= height { 0..0 } else { rim..width - rim };
+        row[..inner.start].fill(f32::NAN);
+        row[inner.end..].fill(f32::NAN);
+    }
+}
+
 /// `frame` less the background that the `others`, laid over it, agree on.
 pub(super) fn subtract(frame: &Plane, others: &[Plane]) -> Residual {
     let (mut background, mut ranges) = (frame.map(|_| 0.0), frame.map(|_| 0.0));
@@ -132,6 +142,7 @@ pub(super) fn subtract(frame: &Plane, others: &[Plane]) -> Residual {
     });
     let mut values = frame.clone();
     values.combine(&background, |own, level| own - level);
+    mask_border(&mut values);
     let (sigmas, noise) = standardise(&mut values, least_noise(frame));
 
     let slopes = background.build(|y, out| {

@@ -15,6 +15,10 @@ const PAN: f64 = 3.0;
 const JUMP: f64 = 12.0;
 /// After this many looks, spots that still agree are fixed to each other.
 const RIGID: usize = 3;
+/// Fewer spots can be taken anywhere by a warp. Spots that are fixed to each other leave less than this misfit,
+/// and objects in a flow more.
+const CONSTELLATION: usize = 10;
+const RIGID_MISFIT: f32 = 0.3;
 
 pub(super) enum Sighting {
     Nothing,
@@ -74,7 +78,8 @@ impl Probe {
         let jumped = watch.age >= RIGID && pace > JUMP && watch.pace < JUMP / 4.0;
         let shift = watch.key.best_shift(&pyramid, &fit.warp);
         let off = apart(fit.warp.apply([0.0; 2]), shift.warp.apply([0.0; 2]));
-        let turns = (watch.extended || watch.age >= RIGID) && off > 0.5 && fit.misfit < 0.6 * shift.misfit;
+        let rigid = watch.age >= RIGID && fit.misfit < RIGID_MISFIT;
+        let turns = (watch.extended || rigid) && off > 0.5 && fit.misfit < 0.6 * shift.misfit;
         watch.pose = fit.warp;
         watch.age += 1;
         watch.agreed = fit.explained;
@@ -84,11 +89,12 @@ impl Probe {
 
     fn restart(&mut self, pyramid: &Pyramid, sighting: Sighting) -> Sighting {
         let key = Key::new(pyramid);
-        let extended = key.is_usable() && pyramid.is_extended();
+        let extended = key.is_extended(pyramid);
+        let enough = extended || (key.is_usable() && pyramid.spots() >= CONSTELLATION);
         // Objects on a plain background never agree for long, and looking at them would only cost time.
         let fleeting = !extended && self.watch.as_ref().is_some_and(|watch| watch.age < RIGID);
         let watch = Watch { key, extended, pose: Warp::default(), age: 0, agreed: 0.0, pace: 0.0 };
-        self.watch = (watch.key.is_usable() && !fleeting).then_some(watch);
+        self.watch = (enough && !fleeting).then_some(watch);
         self.rest = if self.watch.is_some() { 0 } else { RIGID };
         sighting
     }

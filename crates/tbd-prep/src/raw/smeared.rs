@@ -1,0 +1,85 @@
+//! Hot pixels in frames that were aligned before they reached us.
+//!
+//! The alignment has spread each over 2 × 2 pixels and set it moving. They are told by being sharper than the
+//! optics allow, and by all moving as one.
+
+use crate::Sheet;
+use crate::measured::Correction;
+use crate::plane::Plane;
+use crate::scene::pixel_noise;
+
+/// A square counts if its mean is this many σ of one pixel above the pixels beside it.
+const LEAST: f32 = 2.7;
+/// The pixels beside a spot of the optics have over this share of its height.
+const SOFT: f32 = 0.3;
+/// Fewer may be objects that happen to move alike, and fewer soft spots do not show the optics.
+const MANY: usize = 8;
+
+#[derive(Debug)]
+pub(crate) struct Smeared;
+
+/// The first pixel of a bright square of 2 × 2.
+type Corner = (isize, isize);
+
+/// The squares that are sharper than a spot, and those that are the top of one.
+fn bright_squares(image: &Plane) -> [Vec<Corner>; 2] {
+    let (least, mut found) = (LEAST * pixel_noise(image), [Vec::new(), Vec::new()]);
+    let square = |(x, y): Corner| {
+        (image.at(x, y) + image.at(x + 1, y) + image.at(x, y + 1) + image.at(x + 1, y + 1)) / 4.0
+    };
+    let ring = |(x, y): Corner, gap: isize| {
+        let sides =
+            [0, 1].map(|k| [(x + k, y - gap), (x + k, y + 1 + gap), (x - gap, y + k), (x + 1 + gap, y + k)]);
+        sides.as_flattened().iter().map(|&(x, y)| image.at(x, y)).sum::<f32>() / 8.0
+    };
+    for (index, four) in image.pixels.windows(4).enumerate() {
+        if four[1] + four[2] - four[0] - four[3] < least {
+            continue;
+        }
+        let (x, y) = image.position(index + 1);
+        for corner in [(x, y), (x, y - 1)] {
+            let (own, near, far) = (square(corner), ring(corner, 1), ring(corner, 2));
+            let others =
+                [(-1, 0), (1, 0), (0, -1), (0, 1)].map(|(dx, dy)| square((corner.0 + dx, corner.1 + dy)));
+            if own - near > least && others.iter().all(|&other| other <= own) {
+                found[usize::from(near - far > SOFT * (own - far))].push(corner);
+            }
+        }
+    }
+    found.map(|mut corners| {
+        corners.sort_unstable();
+        corners.dedup();
+        corners
+    })
+}
+
+impl Correction for Smeared {
+    fn measure(frames: &[&Sheet]) -> Option<Self> {
+        let [before, soft] = bright_squares(&frames[0].image.middle(512));
+        if before.len() < MANY || 2 * soft.len() < MANY || frames.len() < 4 {
+            return None;
+        }
+        let [after, _] = bright_squares(&frames[frames.len() - 1].image.middle(512));
+        let some = &before[..before.len().min(64)];
+        let agreeing = |shift: Corner| {
+            let lands = |from: &Corner, to: &Corner| {
+                (to.0 - from.0 - shift.0).abs().max((to.1 - from.1 - shift.1).abs()) <= 1
+            };
+            some.iter().filter(|from| after.iter().any(|to| lands(from, to))).count()
+        };
+        let shifts =
+            some.iter().take(4).flat_map(|from| after.iter().map(move |to| (to.0 - from.0, to.1 - from.1)));
+        let near = shifts.filter(|shift| shift.0.abs().max(shift.1.abs()) < 48).take(400);
+        (2 * near.map(agreeing).max()? > some.len()).then_some(Self)
+    }
+
+    fn apply(&mut self, frame: &mut Sheet) {
+        let [sharp, _] = bright_squares(&frame.image);
+        frame.findings.defects += sharp.len();
+        for (x, y) in sharp {
+            for row in [y, y + 1] {
+                frame.image.pixels[row as usize * frame.image.width + x as usize..][..2].fill(f32::NAN);
+            }
+        }
+    }
+}
