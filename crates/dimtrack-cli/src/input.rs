@@ -24,7 +24,11 @@ impl Args for Flags {
                 if key.choices.is_empty() { key.placeholder.into() } else { key.choices.join("|") };
             let flag =
                 Arg::new(key.name).long(key.name.replace('_', "-")).value_name(placeholder).help(key.help());
-            let flag = flag.help_heading(key.group).allow_negative_numbers(true).overrides_with(key.name);
+            let flag = flag
+                .help_heading(key.group)
+                .allow_negative_numbers(true)
+                .allow_hyphen_values(key.placeholder.contains(','))
+                .overrides_with(key.name);
             if is_switch {
                 flag.num_args(0..=1).require_equals(true).default_missing_value("true")
             } else {

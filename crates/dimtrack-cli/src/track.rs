@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use dimtrack::{Job, Pipeline, Report};
+use dimtrack::{Columns, Job, Pipeline, Report};
 use indicatif::{ProgressBar, ProgressStyle};
 use tbd_io::{OutputFile, TrackWriter};
 
@@ -45,12 +45,12 @@ impl Track {
                 "--summary and --output name the same file: give each its own".into(),
             ));
         }
-        let job = self.input.open(&settings)?;
+        let (job, all_columns) = (self.input.open(&settings)?, settings.columns == Some(Columns::All));
         let pipeline = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
-            None => write(job, io::stdout(), "standard output")?,
+            None => write(job, all_columns, io::stdout(), "standard output")?,
             Some(path) => {
                 let inputs = [self.input.flags.files(&settings), job.description().files.clone()].concat();
-                write_file(job, OutputFile::create(path, &inputs)?, path)?
+                write_file(job, all_columns, OutputFile::create(path, &inputs)?, path)?
             }
         };
         pipeline.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
@@ -85,7 +85,7 @@ impl Track {
     }
 }
 
-fn write_file(job: Job, mut file: OutputFile, path: &Path) -> Result<Pipeline, Failure> {
+fn write_file(job: Job, all_columns: bool, mut file: OutputFile, path: &Path) -> Result<Pipeline, Failure> {
     let partial = file.partial_path().map(Path::to_owned);
     let keep_or_remove = move |written: &Written| match &partial {
         Some(partial) if written.rows > 0 => {
@@ -102,14 +102,14 @@ fn write_file(job: Job, mut file: OutputFile, path: &Path) -> Result<Pipeline, F
         on_interrupt(&written);
         std::process::exit(130);
     });
-    let result =
-        write(job, &mut file, &path.display().to_string()).inspect_err(|_| keep_or_remove(&written()))?;
+    let result = write(job, all_columns, &mut file, &path.display().to_string())
+        .inspect_err(|_| keep_or_remove(&written()))?;
     let _finishing = written();
     file.commit()?;
     Ok(result)
 }
 
-fn write(job: Job, output: impl Write + Send, name: &str) -> Result<Pipeline, Failure> {
+fn write(job: Job, all_columns: bool, output: impl Write + Send, name: &str) -> Result<Pipeline, Failure> {
     let (bar, template) = match job.description().frames {
         Some(frames) => (ProgressBar::new(frames as u64), "{msg} {wide_bar} {pos}/{len} frames, {eta} left"),
         None => (ProgressBar::no_length(), "{spinner} {msg} {pos} frames"),
@@ -119,7 +119,7 @@ fn write(job: Job, output: impl Write + Send, name: &str) -> Result<Pipeline, Fa
     if !bar.is_hidden() {
         bar.enable_steady_tick(Duration::from_millis(200));
     }
-    let mut writer = TrackWriter::new(output);
+    let mut writer = TrackWriter::new(output).with_all_columns(all_columns);
     let result = job.complete(|rows| {
         let mut written = written();
         writer.write(rows).map_err(|error| Failure::writing(name, &error))?;

@@ -6,14 +6,24 @@ use tbd_vet::{Verdict, VetSettings, Vetter};
 use tmb_baseline::{TmbFilter, TmbSettings};
 use tomb_filter::{OverlapFilter, OverlapSettings, Smoother, SmootherSettings, TombFilter, TombSettings};
 
+use crate::census::Census;
 use crate::plan::Plan;
+use crate::seam::Seam;
 use crate::{Error, Filter};
+
+/// The frames from one revision of the plan to the next.
+const REVISION: usize = 32;
 
 /// A tracker, and the check behind it.
 #[derive(Debug)]
 pub(crate) struct Engine {
     core: Core,
     vetter: Option<Vetter>,
+    seam: Option<Seam>,
+    /// The plan that the tracker now follows.
+    plan: Plan,
+    pub(crate) census: Census,
+    frames: usize,
 }
 
 /// Any of the trackers.
@@ -51,6 +61,8 @@ fn overlap_filter(plan: &Plan, model: Model) -> Result<OverlapFilter, Error> {
     let habits = plan.sensor_type().habits();
     let mut settings = OverlapSettings::default();
     settings.dark_probability = habits.dark_probability;
+    settings.learns_blinking = habits.dark_probability > 0.0;
+    settings.own_widths = plan.own_widths;
     settings.evidence_ceiling = habits.evidence_ceiling;
     // Wider spots have fewer distinct places.
     settings.particles_per_cell = (1.6 / plan.spot_energy()).clamp(0.1, 1.0);
@@ -65,12 +77,15 @@ fn smoother(plan: &Plan, model: Model) -> Result<Smoother, Error> {
     let mut settings = SmootherSettings::default();
     settings.lag = plan.lag;
     settings.false_tracks = plan.false_tracks;
+    settings.shared_frames = plan.shared_frames;
     Ok(Smoother::new(overlap_filter(plan, model)?, settings)?)
 }
 
 impl Engine {
     /// With `measure`, tracks get their verdicts even if the plan rejects none.
     pub(crate) fn new(plan: &Plan, measure: bool) -> Result<Self, Error> {
+        let (seam, padded) = plan.geometry.wraps(plan.grid).then(|| Seam::new(plan)).transpose()?.unzip();
+        let plan = padded.as_ref().unwrap_or(plan);
         let model = plan.model()?;
         let mut settings = VetSettings::default();
         settings.lag = plan.lag;
@@ -78,24 +93,61 @@ impl Engine {
         settings.reject = plan.vet;
         let vetter =
             (plan.vet || measure).then(|| Vetter::new(model.sensor().clone(), settings)).transpose()?;
-        Ok(Self { core: Core::new(plan, model)?, vetter })
+        Ok(Self {
+            core: Core::new(plan, model)?,
+            vetter,
+            seam,
+            plan: plan.clone(),
+            census: Census::default(),
+            frames: 0,
+        })
     }
 
     /// Takes the next frame, and returns the rows that are now final and have passed.
     pub(crate) fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
+        let padded = self.seam.as_ref().map(|seam| seam.pad(frame)).transpose()?;
+        let frame = padded.as_ref().unwrap_or(frame);
         let tracker = self.core.tracker();
-        let rows = tracker.step(frame)?;
-        let Some(vetter) = &mut self.vetter else { return Ok(rows) };
-        vetter.observe(frame);
-        Ok(vetter.sift(rows, |track| tracker.preview(track)))
+        let mut rows = tracker.step(frame)?;
+        if let Some(vetter) = &mut self.vetter {
+            vetter.observe(frame);
+            rows = vetter.sift(rows, |track| tracker.preview(track));
+        }
+        self.frames += 1;
+        if self.plan.keep_learning && self.frames.is_multiple_of(REVISION) {
+            self.revise()?;
+        }
+        Ok(self.pass_on(rows))
     }
 
     pub(crate) fn finish(&mut self) -> Vec<Estimate> {
-        let rows = self.core.tracker().finish();
-        let Some(vetter) = &mut self.vetter else { return rows };
-        let rows = vetter.sift(rows, |_| Vec::new());
-        vetter.finish();
-        rows
+        let mut rows = self.core.tracker().finish();
+        if let Some(vetter) = &mut self.vetter {
+            rows = vetter.sift(rows, |_| Vec::new());
+            vetter.finish();
+        }
+        self.pass_on(rows)
+    }
+
+    fn pass_on(&mut self, rows: Vec<Estimate>) -> Vec<Estimate> {
+        self.census.add(&rows, self.plan.grid);
+        match &mut self.seam {
+            Some(seam) => seam.stitch(rows),
+            None => rows,
+        }
+    }
+
+    /// Gives the tracker the model that the tracks which have passed call for.
+    fn revise(&mut self) -> Result<(), Error> {
+        let width = self.plan.sensor_type().sensor(&self.plan)?.spot_width();
+        let Some(plan) = self.census.revise(&self.plan, width.into()) else { return Ok(()) };
+        match &mut self.core {
+            Core::Online(filter) => filter.set_model(plan.model()?)?,
+            Core::Smoothed(smoother) => smoother.set_model(plan.model()?)?,
+            Core::Paper(_) | Core::Comparator(..) => {}
+        }
+        self.plan = plan;
+        Ok(())
     }
 
     /// The verdicts on the tracks that have ended since the last call.

@@ -1,8 +1,11 @@
 #![doc = include_str!("../README.md")]
 
+mod census;
+mod diffusion;
 mod engine;
 mod error;
 mod estimate;
+mod geometry;
 mod job;
 mod model;
 mod pipeline;
@@ -10,6 +13,7 @@ mod plan;
 #[cfg(feature = "render")]
 mod render;
 mod report;
+mod seam;
 mod sensor;
 mod settings;
 mod simulation;
@@ -24,10 +28,12 @@ pub use pipeline::Pipeline;
 pub use render::{View, render};
 pub use report::{BackgroundFound, NoiseFound, Report};
 pub use rfs_core::Estimate;
-pub use settings::{Background, Filter, Fluctuation, Key, Motion, Noise, Polarity, Preset, Scale, Settings};
+pub use settings::{
+    Background, Columns, Filter, Fluctuation, GridKind, Key, Motion, Noise, Polarity, Preset, Scale, Settings,
+};
 pub use simulation::Simulation;
 pub use summary::TrackSummary;
 pub use tbd_eval::{Metric, Score};
-pub use tbd_io::{Description, Recording, TRACK_COLUMNS, read_tracks};
+pub use tbd_io::{Description, EXTRA_COLUMNS, Recording, TRACK_COLUMNS, extra_values, read_tracks};
 pub use tbd_vet::Fault;
 pub use warning::Warning;

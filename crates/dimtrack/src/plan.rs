@@ -2,6 +2,7 @@
 
 use tbd_model::{Grid, RingedSpot};
 
+use crate::geometry::Geometry;
 use crate::sensor::{Camera, Radar, SensorType};
 use crate::{Background, Filter, Fluctuation, Motion, Noise, Polarity, Preset, Scale, Settings};
 
@@ -11,23 +12,26 @@ const MEMORY: usize = 1 << 31;
 const ALL_PARTICLES: usize = 200_000_000;
 /// The births of the paper's study, in objects for each cell and frame.
 const PAPER_BIRTHS: f64 = 4.0 / 4096.0 / 4096.0;
-/// The frames over which the expected objects appear.
-pub(crate) const TURNOVER: f64 = 200.0;
+/// The mean life of an object in frames, unless the tracks show a much shorter one.
+pub(crate) const LONG_LIFE: f64 = 200.0;
+/// The rate of switches of objects that all keep to their motion. It lets each track have its own.
+pub(crate) const RARE_SWITCHES: f64 = 0.002;
 
 macro_rules! plan {
     ($($name:ident: $type:ty = $default:expr,)*) => {
-        /// All that the tracks depend on. Each field but the first two has the meaning of the setting of its name.
+        /// All that the tracks depend on. Each field but the first three has the meaning of the setting of its name.
         #[derive(Clone, Debug, PartialEq)]
         pub(crate) struct Plan {
             pub(crate) grid: Grid,
+            pub(crate) geometry: Geometry,
             /// Whether the model is the paper's.
             pub(crate) paper: bool,
             $(pub(crate) $name: $type,)*
         }
 
         impl Plan {
-            fn defaults(grid: Grid, paper: bool) -> Self {
-                Self { grid, paper, $($name: $default,)* }
+            fn defaults(grid: Grid, geometry: Geometry, paper: bool) -> Self {
+                Self { grid, geometry, paper, $($name: $default,)* }
             }
 
             /// This plan, with the values that the user gave in place of its own.
@@ -54,18 +58,23 @@ plan! {
     fluctuation: Fluctuation = Fluctuation::Swerling1,
     channels: usize = 1,
     shared_cells: f64 = 1.0,
+    shared_frames: f64 = 1.0,
     polarity: Polarity = Polarity::Bright,
     psf_sigma: f64 = 0.0,
     psf_shape: [f64; 2] = [0.0; 2],
+    own_widths: bool = true,
     model_error: f64 = 0.12,
     motion: Motion = Motion::ConstantVelocity,
     max_speed: f64 = f64::INFINITY,
     speed: f64 = 0.0,
     position_noise: f64 = 0.0,
     velocity_noise: f64 = 0.0,
+    switch_rate: f64 = 0.0,
     false_tracks: f64 = 1e-4,
     min_intensity: f64 = 0.0,
     objects: f64 = 0.0,
+    lifetime: f64 = LONG_LIFE,
+    keep_learning: bool = true,
     min_existence: f64 = 0.5,
     lag: usize = 0,
     vet: bool = true,
@@ -84,8 +93,10 @@ impl Plan {
     /// The checked settings `given`, with the defaults for frames of this grid. What is estimated starts at zero.
     pub(crate) fn new(given: &Settings, grid: Grid) -> Self {
         let cells = grid.cells();
-        let mut plan = Self::defaults(grid, given.preset == Some(Preset::Paper));
-        plan.objects = PAPER_BIRTHS * cells as f64 * TURNOVER;
+        let mut plan = Self::defaults(grid, Geometry::new(given, grid), given.preset == Some(Preset::Paper));
+        plan.own_widths = given.psf_sigma.is_none();
+        plan.keep_learning = given.objects.is_none() && given.lifetime.is_none() && !plan.paper;
+        plan.objects = PAPER_BIRTHS * cells as f64 * LONG_LIFE;
         plan.max_tracks = (cells / 40).clamp(200, 50_000);
         // Large frames get a shorter window and lag.
         plan.window = (MEMORY / (4 * cells)).clamp(8, plan.window);
@@ -118,10 +129,17 @@ impl Plan {
         (std::f64::consts::TAU * overlaps.sum::<f64>() / heights.iter().sum::<f64>().powi(2)).max(1.0)
     }
 
+    /// How many times more the sum over a spot varies than it would on independent cells. A spot that is
+    /// narrower than the correlation takes in only a part of it.
+    pub(crate) fn sharing(&self) -> f64 {
+        let spot = 4.0 * self.spot_energy();
+        (self.shared_cells * spot / (spot + self.shared_cells - 1.0)).max(1.0)
+    }
+
     /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter is lost by
     /// its own motion faster than the evidence adds up.
     pub(crate) fn faintest(&self) -> f64 {
-        let draws = (self.spot_energy() / self.shared_cells).max(1.0) * self.channels as f64;
+        let draws = (self.spot_energy() / self.sharing()).max(1.0) * self.channels as f64;
         self.sensor_type().habits().faintest / draws.sqrt()
     }
 }

@@ -3,10 +3,13 @@
 use std::io::{self, Write};
 
 use rfs_core::Estimate;
+use tbd_model::Warp;
 use tbd_vet::Verdict;
 
+use crate::diffusion::{Displacements, Sighting};
+
 /// The columns of a summary file, in order.
-const COLUMNS: &str = "track,first_frame,last_frame,seen_frames,snr,intensity,width,speed";
+const COLUMNS: &str = "track,first_frame,last_frame,seen_frames,snr,intensity,width,speed,diffusion";
 
 /// What is known of one track as a whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -29,6 +32,9 @@ pub struct TrackSummary {
     pub width: Option<f64>,
     /// The mean speed in pixels per frame.
     pub speed: f64,
+    /// D in square pixels per frame, for a mean squared displacement of 4 D t against the scene. It is free of
+    /// bias, and so may be below 0 for an object at rest. A track of two rows has none.
+    pub diffusion: Option<f64>,
 }
 
 /// The sums that a summary is made of.
@@ -41,10 +47,21 @@ pub(crate) struct Tally {
     intensity_sum: f64,
     speed_sum: f64,
     verdict: Option<Verdict>,
+    pub(crate) displacements: Displacements,
 }
 
 impl Tally {
-    pub(crate) fn add(&mut self, row: &Estimate) {
+    /// `time` is in frame intervals, and `warp` leads from the frame before. `around` is the width of a grid that wraps.
+    pub(crate) fn add(&mut self, row: &Estimate, time: f64, warp: &Warp, around: Option<f64>) {
+        let [x, y] = self.last.map_or([row.x, row.y], |last| warp.apply([last.x, last.y]));
+        let turns = around.map_or(0.0, |width| width * ((row.x - x) / width).round());
+        let before = self.displacements.latest().copied().unwrap_or_default().place;
+        self.displacements.add(Sighting {
+            place: [before[0] + row.x - x - turns, before[1] + row.y - y],
+            time,
+            variance: 0.5 * (row.x_std.powi(2) + row.y_std.powi(2)),
+            lit: row.seen > 0.5,
+        });
         if self.last.is_none() {
             self.first_frame = row.frame;
         }
@@ -74,6 +91,7 @@ impl Tally {
             intensity: self.intensity_sum / self.seen_frames.max(1) as f64,
             width: self.verdict.map(|verdict| verdict.width),
             speed: self.speed_sum / self.rows.max(1) as f64,
+            diffusion: self.displacements.coefficient(),
         }
     }
 }
@@ -87,7 +105,7 @@ pub(crate) fn write(summaries: &[TrackSummary], output: impl Write) -> io::Resul
         for value in [own.snr, Some(own.intensity), own.width, Some(own.speed)] {
             write!(output, ",{}", value.map(|value| format!("{value:.4}")).unwrap_or_default())?;
         }
-        writeln!(output)?;
+        writeln!(output, ",{}", own.diffusion.map(|value| format!("{value:.6}")).unwrap_or_default())?;
     }
     output.flush()
 }

@@ -41,6 +41,9 @@ pub(crate) fn plan(
 ) -> Result<Plan, Error> {
     let mut plan = Plan::new(given, grid);
     sensor::recognise(&mut plan, given, frames);
+    if given.leaves_motion_open() && given.filter != Some(Filter::Tmb) {
+        plan.switch_rate = plan.sensor_type().habits().switch_rate;
+    }
     if !plan.paper && leaves_open(given, &plan) {
         let attempt = |polarity, rounds| {
             let mut start = Plan { polarity, ..plan.clone() };
@@ -100,9 +103,21 @@ fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
         objects,
         min_intensity,
         birth_threshold,
+        switch_rate,
+        lifetime,
         ..
     } = &mut plan;
-    for value in [psf_sigma, speed, position_noise, velocity_noise, objects, min_intensity, birth_threshold] {
+    for value in [
+        psf_sigma,
+        speed,
+        position_noise,
+        velocity_noise,
+        objects,
+        min_intensity,
+        birth_threshold,
+        switch_rate,
+        lifetime,
+    ] {
         *value = three_digits(*value);
     }
     Ok(plan)
@@ -167,12 +182,16 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
         });
         Ok::<_, Error>((patches.collect::<Vec<_>>(), sensor))
     };
-    let mut trial = trial.clone();
+    let mut trial = Plan {
+        lifetime: found.lifetime.unwrap_or(trial.lifetime),
+        objects: found.most_at_once() as f64,
+        ..trial.clone()
+    };
+    let (tracks, start) = width::narrowest(found.sample(2 * SAMPLE), &trial);
     if given.psf_sigma.is_none() {
         // A one-cell sensor mutes no sharp pixels, which a spot narrower than the trial's would be taken for.
         let (patches, sensor) = load(&Plan { psf_sigma: 0.0, ..trial.clone() })?;
-        let tracks = found.sample(2 * SAMPLE);
-        trial.psf_sigma = width::fit(&sensor, &patches, &tracks, trial.psf_sigma);
+        trial.psf_sigma = width::fit(&sensor, &patches, &tracks, start);
         let open =
             given.psf_shape.is_none() && trial.psf_sigma > 0.0 && sensor.likelihood().is_additive_gaussian();
         let ringed = open.then(|| shape::fit(&patches, &tracks, trial.psf_sigma)).flatten();
@@ -181,7 +200,7 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
     }
     trial.sensor_type().measure_signal(&mut trial, &pilot.frames, &found.sample(SAMPLE))?;
     let trial = trial.overruled_by(given);
-    motion::fit(pilot, &load(&trial)?.0, &found.sample(SAMPLE), given, &trial)
+    motion::fit(pilot, &load(&trial)?.0, &tracks[..tracks.len().min(SAMPLE)], given, &trial)
 }
 
 /// The local maximum of `height` on the integer grid from 0 to `limits`, reached from `start` in steps of two

@@ -7,8 +7,9 @@ use tomb_filter::predictive_evidence;
 
 use super::climb;
 use super::pilot::Pilot;
+use crate::geometry::Geometry;
 use crate::plan::Plan;
-use crate::{Error, Motion, Settings};
+use crate::{Error, GridKind, Motion, Settings};
 
 /// The noise levels tried are `SMALLEST · RATIO^k`.
 const SMALLEST: f64 = 0.0125;
@@ -16,6 +17,10 @@ const RATIO: f64 = std::f64::consts::SQRT_2;
 const STEPS: i32 = 20;
 /// The frames of each track that are followed.
 const FRAMES: usize = 40;
+
+/// The rates of switches tried, and the evidence that they must add.
+const RATES: [f64; 5] = [0.02, 0.05, 0.1, 0.2, 0.35];
+const CONVINCING: f64 = 12.0;
 
 fn level(step: i32) -> f64 {
     SMALLEST * RATIO.powi(step)
@@ -26,11 +31,10 @@ fn step_of(level: f64) -> i32 {
 }
 
 /// The root mean square of the tracks' steps along one axis, over `span` frames, per frame.
-fn pace(tracks: &[&[Estimate]], span: usize) -> f64 {
+fn pace(geometry: &Geometry, tracks: &[&[Estimate]], span: usize) -> f64 {
     let steps = tracks.iter().flat_map(|rows| rows.iter().zip(&rows[span.min(rows.len())..]));
-    let squares: Vec<f64> = steps
-        .map(|(a, b)| ((b.x - a.x).powi(2) + (b.y - a.y).powi(2)) / (2 * (b.frame - a.frame).pow(2)) as f64)
-        .collect();
+    let squares: Vec<f64> =
+        steps.map(|(a, b)| geometry.squared_step(a, b) / (b.frame - a.frame).pow(2) as f64).collect();
     (squares.iter().sum::<f64>() / squares.len().max(1) as f64).sqrt()
 }
 
@@ -56,12 +60,18 @@ pub(super) fn fit(
             .unwrap_or(f64::NEG_INFINITY)
     };
     // A few tracks may all happen to be slow.
-    let speed = pace(tracks, 4).hypot(0.6 / (tracks.len() as f64));
+    let pace = |span| pace(&pilot.geometry, tracks, span);
+    let may_switch = given.leaves_motion_open() && trial.geometry.kind == GridKind::Image;
+    let switch_rate =
+        if may_switch { trial.switch_rate.min(trial.sensor_type().habits().switch_rate) } else { 0.0 };
+    let speed = pace(4).hypot(0.6 / (tracks.len() as f64));
     let candidate = |motion, [position, velocity]: [i32; 2]| {
         let moving = f64::from(motion == Motion::ConstantVelocity);
         let fitted = Plan {
             motion,
-            speed: moving * speed,
+            // Among diffusing objects, a run is told by being faster.
+            speed: if moving > 0.0 { speed } else { f64::from(switch_rate > 0.0) * (1.5 * pace(1)).max(0.5) },
+            switch_rate,
             position_noise: level(position),
             velocity_noise: moving * level(velocity),
             ..trial.clone()
@@ -72,12 +82,12 @@ pub(super) fn fit(
     for motion in [Motion::Brownian, Motion::ConstantVelocity]
         .into_iter()
         .filter(|&motion| given.motion.is_none_or(|own| own == motion))
+        .filter(|&motion| motion != Motion::Brownian || trial.geometry.kind != GridKind::RangeDoppler)
     {
         let moving = motion == Motion::ConstantVelocity;
         let known = Some(trial.position_noise).filter(|_| trial.motion == motion);
-        let start =
-            [known.unwrap_or(if moving { 0.1 } else { pace(tracks, 1) }), trial.velocity_noise.max(0.025)]
-                .map(step_of);
+        let start = [known.unwrap_or(if moving { 0.1 } else { pace(1) }), trial.velocity_noise.max(0.025)]
+            .map(step_of);
         let open = [given.position_noise.is_none(), moving && given.velocity_noise.is_none()];
         let limits = open.map(|open| if open { STEPS } else { 0 });
         // Where the tracks say little, smooth motion is the safer guess: it is what finds faint objects.
@@ -96,5 +106,27 @@ pub(super) fn fit(
             best = Some((candidate(motion, steps), total));
         }
     }
-    Ok(best.map_or_else(|| trial.clone(), |best| best.0))
+    let Some((steady, height)) = best else { return Ok(trial.clone()) };
+    let open = may_switch && given.switch_rate.is_none() && switch_rate > 0.0;
+    let switching =
+        open.then(|| fit_switches(&steady, pace(1), |plan| evidence(&plan.overruled_by(given)))).flatten();
+    Ok(switching.filter(|own| own.1 > height + CONVINCING).map_or(steady, |own| own.0.overruled_by(given)))
+}
+
+/// The best model of objects that often switch, and its evidence, unless a first try is far behind `steady`.
+fn fit_switches(steady: &Plan, pace: f64, evidence: impl Fn(Plan) -> f64) -> Option<(Plan, f64)> {
+    let candidate = |[position, speed, rate]: [i32; 3]| Plan {
+        motion: Motion::Brownian,
+        position_noise: level(position),
+        velocity_noise: 0.0,
+        speed: level(speed),
+        switch_rate: RATES[rate as usize],
+        ..steady.clone()
+    };
+    let start = [step_of(0.5 * steady.position_noise), step_of(1.5 * pace), 2];
+    (evidence(candidate(start)) > evidence(steady.clone()) - CONVINCING).then(|| {
+        let (steps, height) =
+            climb(start, [STEPS, STEPS, RATES.len() as i32 - 1], |steps| evidence(candidate(steps)));
+        (candidate(steps), height)
+    })
 }

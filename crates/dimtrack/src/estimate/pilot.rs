@@ -10,6 +10,7 @@ use tbd_vet::Verdict;
 
 use super::{crop, floor};
 use crate::engine::Engine;
+use crate::geometry::Geometry;
 use crate::pipeline::preparation::Preparation;
 use crate::plan::Plan;
 use crate::{Error, Filter, Settings};
@@ -27,6 +28,7 @@ const ENOUGH: usize = 12;
 pub(super) struct Pilot {
     pub(super) frames: Vec<Frame>,
     pub(super) grid: Grid,
+    pub(super) geometry: Geometry,
     /// The faintest intensity to look for, if the user gave it.
     min_intensity: Option<f64>,
 }
@@ -38,6 +40,8 @@ pub(super) struct Found {
     pub(super) tracks: Vec<Vec<Estimate>>,
     /// Their log-likelihood ratio against noise as strong as the clutter around each.
     pub(super) evidence: f64,
+    /// The mean life of their objects, if there was a trial.
+    pub(super) lifetime: Option<f64>,
 }
 
 impl Pilot {
@@ -54,7 +58,13 @@ impl Pilot {
         }
         stage.close();
         let frames = std::iter::from_fn(|| stage.pop().transpose()).take(FRAMES).collect::<Result<_, _>>()?;
-        Ok(Self { frames, grid: Grid::new(columns.len(), rows.len())?, min_intensity: given.min_intensity })
+        let geometry = plan.geometry.starting_at([columns.start as f64, rows.start as f64]);
+        Ok(Self {
+            frames,
+            geometry,
+            grid: Grid::new(columns.len(), rows.len())?,
+            min_intensity: given.min_intensity,
+        })
     }
 
     /// The faintest intensity worth looking for with these settings.
@@ -65,13 +75,15 @@ impl Pilot {
     /// The model of `plan` on these frames.
     pub(super) fn model(&self, plan: &Plan) -> Result<Model, Error> {
         let min_intensity = self.min_intensity.unwrap_or(plan.faintest());
-        Plan { grid: self.grid, min_intensity, ..plan.clone() }.model()
+        Plan { grid: self.grid, geometry: self.geometry, min_intensity, ..plan.clone() }.model()
     }
 
     /// Tracks the frames with the spot and the motion of `plan`.
     pub(super) fn run(&self, plan: &Plan) -> Result<Found, Error> {
         let own = Plan {
             grid: self.grid,
+            geometry: self.geometry,
+            keep_learning: false,
             filter: Filter::Tomb,
             lag: FRAMES,
             vet: true,
@@ -79,7 +91,7 @@ impl Pilot {
             max_tracks: (self.grid.cells() / 40).max(200),
             min_existence: 0.5,
             false_tracks: 1e-3,
-            objects: (self.grid.cells() as f64 / 2000.0).max(5.0),
+            objects: (self.grid.cells() as f64 / 2000.0).max(5.0).max(plan.objects),
             min_intensity: self.min_intensity.map_or_else(|| self.faintest(plan), Ok)?,
             ..plan.clone()
         };
@@ -104,7 +116,7 @@ impl Pilot {
         let evidence = verdicts.into_iter().map(worth).sum();
         let mut tracks: Vec<_> = tracks.into_values().collect();
         tracks.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
-        Ok(Found { tracks, evidence })
+        Ok(Found { tracks, evidence, lifetime: Some(engine.census.lifetime()) })
     }
 }
 

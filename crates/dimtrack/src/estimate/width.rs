@@ -4,12 +4,26 @@ use rfs_core::Estimate;
 use tbd_model::{Patch, Region, Sensor};
 
 use super::climb;
+use crate::plan::Plan;
 
 /// The widths tried are `NARROWEST · RATIO^k`. Below `ONE_CELL`, a spot is one cell.
 const NARROWEST: f64 = 0.3;
 const RATIO: f64 = 1.07;
 const STEPS: i32 = 56;
 const ONE_CELL: f64 = 0.48;
+
+/// Tracks up to this many times as wide as the narrowest quarter are of one kind with it.
+const ALIKE: f64 = 1.4;
+
+/// The narrowest kind of `tracks`, and about their width. A narrow filter finds wide spots far better than the reverse.
+pub(super) fn narrowest<'a>(mut tracks: Vec<&'a [Estimate]>, trial: &Plan) -> (Vec<&'a [Estimate]>, f64) {
+    let width = |rows: &[Estimate]| rows.iter().map(|row| row.width).sum::<f64>() / rows.len() as f64;
+    let mut widths: Vec<f64> = tracks.iter().map(|rows| width(rows)).collect();
+    widths.sort_by(f64::total_cmp);
+    let narrow = widths.get(widths.len() / 4).copied().unwrap_or(0.0);
+    tracks.retain(|rows| width(rows) <= ALIKE * narrow);
+    (tracks, if trial.psf_shape == [0.0; 2] { narrow } else { trial.psf_sigma })
+}
 
 /// The width of the Gaussian that matches the tracks best, searched from `start`; 0 for one cell.
 pub(super) fn fit(sensor: &Sensor, patches: &[Patch], tracks: &[&[Estimate]], start: f64) -> f64 {
@@ -28,7 +42,7 @@ pub(super) fn fit(sensor: &Sensor, patches: &[Patch], tracks: &[&[Estimate]], st
 fn support(sensor: &Sensor, patches: &[Patch], rows: &[Estimate], width: f64, reach: usize) -> f64 {
     let (mut matched, mut energy, mut cells) = (0.0, 0.0, Patch::default());
     let (mut slopes, mut information) = (Vec::new(), Vec::new());
-    for row in rows {
+    for row in rows.iter().filter(|row| row.seen > 0.5) {
         cells
             .copy_from(&patches[row.frame], Region::around([row.x as f32; 2], [row.y as f32; 2], [reach; 2]));
         slopes.resize(cells.values().len(), 0.0);

@@ -1,5 +1,7 @@
 //! Checking raw frames, making the plan from the first, and preparing all.
 
+use std::collections::VecDeque;
+
 use ndarray::Array2;
 use tbd_model::{Frame, Grid};
 
@@ -12,6 +14,9 @@ const JITTER: f64 = 0.02;
 
 /// Outliers over this share of the frames are more than objects and their ghosts account for.
 const ODD_SHARE: f64 = 0.005;
+
+/// A prepared frame, and its time from the first if frames have times.
+pub(super) type Timed = (Frame, Option<f64>);
 
 /// What exists once the first frames have come.
 #[derive(Debug)]
@@ -33,6 +38,9 @@ pub(super) struct Intake {
     pub(super) started: Option<Started>,
     previous: Option<Array2<f32>>,
     time: Option<f64>,
+    first_time: Option<f64>,
+    /// The times of the frames that have not been popped.
+    waiting: VecDeque<Option<f64>>,
     /// The usual time between frames.
     interval: f64,
     pub(super) frames: usize,
@@ -63,6 +71,7 @@ impl Intake {
         self.frames += 1;
         let step = self.step(self.time, time);
         self.time = time;
+        self.waiting.push_back(time.map(|time| time - *self.first_time.get_or_insert(time)));
         if let Some(started) = &mut self.started {
             return started.preparation.push(frame, step);
         }
@@ -132,8 +141,9 @@ impl Intake {
         Ok(())
     }
 
-    pub(super) fn pop(&mut self) -> Result<Option<Frame>, Error> {
-        self.started.as_mut().map_or(Ok(None), |started| started.preparation.pop())
+    pub(super) fn pop(&mut self) -> Result<Option<Timed>, Error> {
+        let frame = self.started.as_mut().map_or(Ok(None), |started| started.preparation.pop())?;
+        Ok(frame.map(|frame| (frame, self.waiting.pop_front().flatten())))
     }
 
     pub(super) fn warnings(&self) -> Vec<Warning> {

@@ -3,6 +3,7 @@
 mod intake;
 pub(crate) mod preparation;
 mod tracking;
+mod units;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -11,11 +12,9 @@ use ndarray::Array2;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use rfs_core::Estimate;
 use tbd_io::OutputFile;
-use tbd_model::Frame;
 
-use crate::engine::Engine;
 use crate::{Error, Report, Settings, TrackSummary, Warning, summary};
-use intake::Intake;
+use intake::{Intake, Timed};
 use tracking::Tracking;
 
 /// A tracker that is fed raw frames one at a time.
@@ -45,8 +44,8 @@ impl Pipeline {
         let pool = Arc::new(pool.map_err(|error| Error::Threads(error.to_string()))?);
         let inputs = [&settings.mask, &settings.times].into_iter().flatten().cloned().collect();
         Ok(Self {
+            tracking: Tracking::new(&settings),
             intake: Intake::new(settings, mask),
-            tracking: Tracking::default(),
             times,
             inputs,
             summary_file: None,
@@ -164,10 +163,10 @@ impl Pipeline {
     }
 
     fn start_engine(&mut self) -> Result<(), Error> {
-        if let Some(started) = self.intake.started.as_ref().filter(|_| self.tracking.engine.is_none()) {
+        if let Some(started) = self.intake.started.as_ref().filter(|_| !self.tracking.has_started()) {
             let path = self.intake.given.summary.as_deref();
             self.summary_file = path.map(|path| OutputFile::create(path, &self.inputs)).transpose()?;
-            self.tracking.engine = Some(Engine::new(&started.plan, path.is_some())?);
+            self.tracking.start(&started.plan, path.is_some())?;
         }
         Ok(())
     }
@@ -217,7 +216,7 @@ fn next_frame<E: From<Error>>(
     intake: &mut Intake,
     times: &Option<Vec<f64>>,
     frames: &mut impl Iterator<Item = Result<Array2<f32>, E>>,
-) -> Result<Option<Frame>, E> {
+) -> Result<Option<Timed>, E> {
     loop {
         let frame = intake.pop()?;
         if frame.is_some() || intake.closed {

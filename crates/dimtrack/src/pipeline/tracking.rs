@@ -1,21 +1,36 @@
 //! Tracking prepared frames, and keeping count of the tracks.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, VecDeque};
 
 use rfs_core::Estimate;
-use tbd_model::Frame;
+use tbd_model::Warp;
 use tbd_vet::Fault;
 
+use super::intake::Timed;
+use super::units::{Moment, Units};
 use crate::engine::Engine;
+use crate::plan::Plan;
 use crate::summary::Tally;
-use crate::{Error, TrackSummary, Warning};
+use crate::{Columns, Error, Settings, TrackSummary, Warning};
 
 /// A few rejected tracks are the check at work. This many, if they are most, are a sign of clutter.
 const MANY_REJECTED: usize = 5;
+/// Once in this many frames, the tracks without any row give up their memory.
+const TIDYING: usize = 64;
 
 #[derive(Debug, Default)]
 pub(super) struct Tracking {
-    pub(super) engine: Option<Engine>,
+    engine: Option<Engine>,
+    /// Only if all columns are wanted.
+    pub(super) units: Option<Units>,
+    /// The frames whose rows may yet come, with the number of the first and the most that there are.
+    recent: VecDeque<(Moment, Warp)>,
+    first: usize,
+    lag: usize,
+    /// The width of a grid that wraps.
+    around: Option<f64>,
+    /// The tracks that have had a row since the last tidying, and in the period before.
+    active: [BTreeSet<u64>; 2],
     /// The number that each of the engine's labels is reported under.
     numbers: HashMap<u64, u64>,
     /// By number.
@@ -28,11 +43,42 @@ pub(super) struct Tracking {
 }
 
 impl Tracking {
-    pub(super) fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
+    pub(super) fn new(given: &Settings) -> Self {
+        Self { units: (given.columns == Some(Columns::All)).then(|| Units::new(given)), ..Self::default() }
+    }
+
+    /// With `measure`, tracks get their verdicts even if the plan rejects none.
+    pub(super) fn start(&mut self, plan: &Plan, measure: bool) -> Result<(), Error> {
+        self.engine = Some(Engine::new(plan, measure)?);
+        self.lag = plan.lag;
+        self.around = plan.geometry.wraps(plan.grid).then_some(plan.grid.width() as f64);
+        Ok(())
+    }
+
+    pub(super) fn has_started(&self) -> bool {
+        self.engine.is_some()
+    }
+
+    pub(super) fn step(&mut self, (frame, seconds): &Timed) -> Result<Vec<Estimate>, Error> {
         let Some(engine) = &mut self.engine else { return Ok(Vec::new()) };
         let rows = engine.step(frame)?;
         self.full_frames += usize::from(engine.is_full());
+        let intervals = self.recent.back().map_or(0.0, |last| last.0.intervals + f64::from(frame.step()));
+        self.recent.push_back((Moment { intervals, seconds: *seconds }, frame.warp()));
+        if self.recent.len() > self.lag + 1 {
+            self.recent.pop_front();
+            self.first += 1;
+            self.tidy();
+        }
         Ok(self.enter(rows))
+    }
+
+    fn tidy(&mut self) {
+        if self.first.is_multiple_of(TIDYING) {
+            let [lately, before] = std::mem::take(&mut self.active);
+            before.difference(&lately).for_each(|&track| self.tallies[track as usize].displacements.forget());
+            self.active[1] = lately;
+        }
     }
 
     pub(super) fn finish(&mut self) -> Vec<Estimate> {
@@ -47,12 +93,20 @@ impl Tracking {
             let next = self.numbers.len() as u64;
             row.track = *self.numbers.entry(row.track).or_insert(next);
             self.tallies.resize_with(self.numbers.len(), Tally::default);
-            self.tallies[row.track as usize].add(row);
-            let Estimate { x, y, vx, vy, intensity, existence, x_std, y_std, .. } = row;
+            let (moment, warp) =
+                self.recent.get(row.frame.wrapping_sub(self.first)).copied().unwrap_or_default();
+            self.tallies[row.track as usize].add(row, moment.intervals, &warp, self.around);
+            self.active[0].insert(row.track);
+            let Estimate { x, y, vx, vy, intensity, existence, x_std, y_std, seen, width, .. } = row;
             // Adding zero turns −0 into 0.
-            [x, y, vx, vy, intensity, existence, x_std, y_std]
+            [x, y, vx, vy, intensity, existence, x_std, y_std, seen, width]
                 .into_iter()
                 .for_each(|value| *value = (*value * 1e4).round() / 1e4 + 0.0);
+            match &self.units {
+                Some(units) => units.fill(row, moment),
+                // The rows are then exactly what the basic tracks file holds.
+                None => (row.seen, row.width) = (1.0, 0.0),
+            }
         }
         rows.sort_by_key(|row| (row.frame, row.track));
         self.rows += rows.len();

@@ -5,7 +5,7 @@ use tbd_prep::{PrepSettings, SensorKind};
 
 use super::Pace::{Lively, Smooth, Wild};
 use super::{Habits, SensorType, with_spot};
-use crate::plan::Plan;
+use crate::plan::{Plan, RARE_SWITCHES};
 use crate::{Background, Error, Polarity};
 
 pub(crate) struct Camera;
@@ -18,6 +18,7 @@ impl SensorType for Camera {
             dark_probability: 0.01,
             // A glint or a cosmic ray must not make a track on its own.
             evidence_ceiling: 10.0,
+            switch_rate: RARE_SWITCHES,
             trials: [&[(1.3, Smooth), (1.3, Lively)], &[(1.3, Wild), (3.0, Smooth), (0.0, Smooth)]],
             estimated: &["polarity"],
         }

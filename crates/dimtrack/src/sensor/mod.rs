@@ -32,6 +32,8 @@ pub(crate) struct Habits {
     pub(crate) dark_probability: f64,
     /// The most that one frame adds to a track's log-odds.
     pub(crate) evidence_ceiling: f64,
+    /// The rate of switches between kinds of motion, unless the tracks show a higher one.
+    pub(crate) switch_rate: f64,
     /// The spot widths and paces to try first, and those to try if these find little.
     pub(crate) trials: [&'static [(f64, Pace)]; 2],
     /// The settings that are estimated for this kind alone.

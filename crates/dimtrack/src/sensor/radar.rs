@@ -13,8 +13,8 @@ use crate::{Error, Fluctuation, Scale, Warning};
 pub(crate) struct Radar;
 
 fn tempered(plan: &Plan, likelihood: impl Likelihood + 'static) -> Result<Sensor, Error> {
-    if plan.shared_cells > 1.0 {
-        with_spot(plan, Tempered::new(likelihood, plan.shared_cells)?)
+    if plan.sharing() > 1.0 && plan.psf_sigma > 0.0 {
+        with_spot(plan, Tempered::new(likelihood, plan.sharing())?)
     } else {
         with_spot(plan, likelihood)
     }
@@ -28,11 +28,12 @@ impl SensorType for Radar {
             // A fluctuating return is dark and bright by its own law.
             dark_probability: 0.0,
             evidence_ceiling: f64::INFINITY,
+            switch_rate: 0.0,
             trials: [
                 &[(0.9, Smooth), (0.0, Smooth), (0.9, Lively)],
                 &[(0.0, Lively), (0.9, Wild), (2.0, Smooth)],
             ],
-            estimated: &["fluctuation", "channels", "shared_cells"],
+            estimated: &["fluctuation", "channels", "shared_cells", "shared_frames"],
         }
     }
 
@@ -55,6 +56,7 @@ impl SensorType for Radar {
     fn measure_noise(&self, plan: &mut Plan, frames: &[Frame]) {
         plan.channels = returns::channels(frames);
         plan.shared_cells = three_digits(returns::shared_cells(frames));
+        plan.shared_frames = three_digits(returns::shared_frames(frames));
     }
 
     fn measure_signal(&self, plan: &mut Plan, frames: &[Frame], tracks: &[&[Estimate]]) -> Result<(), Error> {

@@ -27,10 +27,33 @@ pub(super) fn echo(fluctuation: Fluctuation, channels: usize) -> Result<Echo, Er
 
 /// The powers of a few frames, over their noise.
 fn powers(frames: &[Frame]) -> impl Iterator<Item = Array2<f32>> {
-    frames.iter().step_by(frames.len().div_ceil(FRAMES).max(1)).map(|frame| {
-        let powers = frame.values().mapv(|amplitude| 0.5 * amplitude * amplitude);
-        frame.variances().map_or_else(|| powers.clone(), |variances| &powers / &variances)
-    })
+    frames.iter().step_by(frames.len().div_ceil(FRAMES).max(1)).map(power)
+}
+
+fn power(frame: &Frame) -> Array2<f32> {
+    let powers = frame.values().mapv(|amplitude| 0.5 * amplitude * amplitude);
+    frame.variances().map_or_else(|| powers.clone(), |variances| &powers / &variances)
+}
+
+/// The clipped powers less their mean, with 0 for those that are not known.
+fn centred(powers: Array2<f32>) -> Array2<f32> {
+    let image = powers.mapv(|power| power.clamp(0.0, CLIP));
+    let known = || image.iter().filter(|power| !power.is_nan());
+    let mean = known().sum::<f32>() / known().count() as f32;
+    image.mapv(|power| if power.is_nan() { 0.0 } else { power - mean })
+}
+
+/// The sum of the correlations of a cell's power with its own in all frames.
+pub(super) fn shared_frames(frames: &[Frame]) -> f64 {
+    let images: Vec<_> = frames.iter().take(2 * FRAMES).map(power).map(centred).collect();
+    let covariance = |lag: usize| {
+        let each = images.iter().zip(&images[lag..]).map(|(a, b)| f64::from((a * b).mean().unwrap_or(0.0)));
+        each.sum::<f64>() / (images.len() - lag) as f64
+    };
+    let least = FAINT + 3.0 / (images.iter().map(Array2::len).sum::<usize>() as f64).sqrt();
+    let variance = covariance(0);
+    let correlations = (1..images.len() / 2).map(|lag| covariance(lag) / variance);
+    1.0 + 2.0 * correlations.take_while(|&correlation| correlation > least).sum::<f64>()
 }
 
 /// The number of summed channels. The logarithm of their power has a variance of about 1 / (N − ½).
@@ -45,12 +68,7 @@ pub(super) fn channels(frames: &[Frame]) -> usize {
 
 /// The sum of the correlations of a cell's power with that of all cells, as the product of the sums along each axis.
 pub(super) fn shared_cells(frames: &[Frame]) -> f64 {
-    let mut images: Vec<_> = powers(frames).map(|image| image.mapv(|power| power.clamp(0.0, CLIP))).collect();
-    for image in &mut images {
-        let known = || image.iter().filter(|power| !power.is_nan());
-        let mean = known().sum::<f32>() / known().count() as f32;
-        image.mapv_inplace(|power| if power.is_nan() { 0.0 } else { power - mean });
-    }
+    let images: Vec<_> = powers(frames).map(centred).collect();
     let covariance = |down: usize, across: usize| {
         let fitting = images.iter().filter(|image| image.nrows() > down && image.ncols() > across);
         let each = fitting.map(|image| {

@@ -10,7 +10,7 @@ use tbd_io::Recording;
 
 use crate::Error;
 use value::Value;
-pub use value::{Background, Filter, Fluctuation, Motion, Noise, Polarity, Preset, Scale};
+pub use value::{Background, Columns, Filter, Fluctuation, GridKind, Motion, Noise, Polarity, Preset, Scale};
 
 /// The name, the help and the limits of one setting.
 #[derive(Clone, Debug)]
@@ -136,6 +136,8 @@ settings! {
         /// The heights of two Gaussians, 1.6 and 2.5 times as wide, that add rings or wings to a spot of height 1.
         /// Estimated with psf_sigma; 0,0 if that is given.
         psf_shape: [f64; 2], "A,B", -100.0..=100.0;
+        /// Let each track find its own width, with psf_sigma as the common one. Default: true, unless psf_sigma is given.
+        own_widths: bool, "BOOL";
         /// How far real spots may differ from the model, as a fraction of their height. Default: 0.12.
         model_error: f64, "FRACTION", 0.0..=1.0;
     }
@@ -148,6 +150,21 @@ settings! {
         channels: usize, "N", 1.0..=256.0;
         /// How many cells share one draw of noise, as after a window or zero padding. Estimated.
         shared_cells: f64, "COUNT", 1.0..=1e4;
+        /// How many frames share one draw of clutter, as among waves. Estimated.
+        shared_frames: f64, "COUNT", 1.0..=1e4;
+    }
+    "Axes" {
+        /// What the axes mean. With the last two, rows are range, and columns are range rate or bearing in degrees.
+        /// Default: image.
+        grid: GridKind, "KIND";
+        /// The value at the centre of the first column, and the step to the next.
+        x_axis: [f64; 2], "START,STEP", -1e15..=1e15;
+        /// The value at the centre of the first row, and the step to the next.
+        y_axis: [f64; 2], "START,STEP", -1e15..=1e15;
+        /// The side of a pixel in any unit, for both axes of an image. Default: from the file.
+        pixel_size: f64, "SIZE", 1e-15..=1e15;
+        /// The seconds from one frame to the next. Default: from the file.
+        frame_time: f64, "SECONDS", 1e-12..=1e12;
     }
     "Motion" {
         /// How objects move. Estimated.
@@ -160,6 +177,9 @@ settings! {
         position_noise: f64, "PX", 0.0..=100.0;
         /// The random change of velocity along each axis per frame, in pixels per frame. Estimated.
         velocity_noise: f64, "PX", 0.0..=100.0;
+        /// The chance per frame that an object switches between rest, diffusion and a run. Above 0, each track
+        /// has its own motion. Estimated; 0 if the motion or its noise is given.
+        switch_rate: f64, "P", 0.0..=1.0;
     }
     "Sensitivity" {
         /// The false tracks per frame to allow on pure noise, when smoothing. Default: 0.0001.
@@ -169,6 +189,11 @@ settings! {
         min_intensity: f64, "LEVEL", 0.01..=1e9;
         /// How many objects to expect in a frame. Estimated.
         objects: f64, "COUNT", 0.001..=1e6;
+        /// The mean life of an object, in frames. Estimated.
+        lifetime: f64, "FRAMES", 1.5..=1e9;
+        /// Go on learning the lifetime, the number of objects and the common width from the tracks. Default: true,
+        /// unless lifetime or objects is given.
+        keep_learning: bool, "BOOL";
         /// A row is written if the object exists with more than this probability. Default: 0.5.
         min_existence: f64, "P", 0.0..=1.0;
         /// How many frames smoothing may wait; 0 is the online filter. Default: 48, or fewer for large frames.
@@ -201,6 +226,8 @@ settings! {
         channel: usize, "N", 0.0..=65_535.0;
     }
     "Output" {
+        /// The ten basic columns, or also seen, width, time, x_axis, y_axis, mjd, ra and dec. Default: basic.
+        columns: Columns, "SET";
         /// Where to write one CSV row for each track, to sort and filter tracks by.
         summary: PathBuf, "FILE";
     }
@@ -251,7 +278,30 @@ impl Settings {
         if self.filter == Some(Filter::Tmb) && self.lag.is_some_and(|lag| lag > 0) {
             return refuse("lag", "0 with the filter tmb, which has no smoother");
         }
+        for (key, axis) in [("x_axis", self.x_axis), ("y_axis", self.y_axis)] {
+            if axis.is_some_and(|[_, step]| step.abs() < 1e-15) {
+                return refuse(key, "START,STEP with a step that is not 0");
+            }
+        }
+        let needed: &[&str] = match self.grid {
+            Some(GridKind::RangeDoppler) => &["x_axis", "y_axis", "frame_time"],
+            Some(GridKind::Polar) => &["x_axis", "y_axis"],
+            _ => &[],
+        };
+        let missing = needed.iter().filter(|key| self.get(key).is_none());
+        let flags: Vec<_> = missing.map(|key| format!("--{}", key.replace('_', "-"))).collect();
+        if !flags.is_empty() {
+            return refuse("grid", &format!("given together with {}", flags.join(" and ")));
+        }
+        if self.grid == Some(GridKind::RangeDoppler) && self.motion == Some(Motion::Brownian) {
+            return refuse("motion", "constant-velocity on a range-Doppler grid");
+        }
         Ok(())
+    }
+
+    /// Whether the user has left the way of moving to the estimates.
+    pub(crate) fn leaves_motion_open(&self) -> bool {
+        self.motion.is_none() && self.position_noise.is_none() && self.velocity_noise.is_none()
     }
 
     /// The setting of this name, in any case and with hyphens or underscores.

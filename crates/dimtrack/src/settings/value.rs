@@ -168,6 +168,22 @@ choices! {
         /// Darker.
         Dark = "dark",
     }
+    /// What the rows and columns of a frame stand for.
+    GridKind {
+        /// A picture.
+        Image = "image",
+        /// Rows are range, and columns are range rate, positive when the range grows.
+        RangeDoppler = "range-doppler",
+        /// Rows are range, and columns are bearing in degrees.
+        Polar = "polar",
+    }
+    /// The columns of the tracks.
+    Columns {
+        /// The ten [`TRACK_COLUMNS`](crate::TRACK_COLUMNS).
+        Basic = "basic",
+        /// Those, and the [`EXTRA_COLUMNS`](crate::EXTRA_COLUMNS).
+        All = "all",
+    }
     /// How objects move.
     Motion {
         /// With a velocity that changes slowly.

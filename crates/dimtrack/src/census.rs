@@ -1,0 +1,90 @@
+//! What the tracks so far tell about the objects as a whole.
+
+use std::collections::BTreeMap;
+
+use rfs_core::Estimate;
+use tbd_model::Grid;
+
+use crate::plan::{LONG_LIFE, Plan};
+
+/// Shorter tracks are often missed, so lives are counted from this age on. A geometric law has no memory.
+const COUNTED_FROM: usize = 4;
+/// Tracks of faint objects break now and then. Only this many deaths, after lives below this, show that objects are brief.
+const DEATHS: f64 = 8.0;
+const BRIEF: f64 = 60.0;
+/// The share of the counts that is kept at each revision.
+const MEMORY: f64 = 0.7;
+/// The common width follows the narrowest quarter of this many rows, once it is off by this factor.
+const ENOUGH_WIDTHS: usize = 40;
+const OFF: f64 = 1.3;
+const MOST_WIDTHS: usize = 1000;
+
+#[derive(Debug, Default)]
+pub(crate) struct Census {
+    /// The latest row of each living track, and its number of lit rows.
+    living: BTreeMap<u64, (Estimate, usize)>,
+    /// The frames lived, and the deaths within the frame.
+    lived: f64,
+    deaths: f64,
+    /// Since the last revision.
+    most_at_once: usize,
+    widths: Vec<f64>,
+}
+
+impl Census {
+    /// Takes in rows in order of frame.
+    pub(crate) fn add(&mut self, rows: &[Estimate], grid: Grid) {
+        for rows in rows.chunk_by(|a, b| a.frame == b.frame) {
+            self.most_at_once = self.most_at_once.max(rows.len());
+            for row in rows.iter().filter(|row| row.seen > 0.5) {
+                let entry = self.living.entry(row.track).or_insert((*row, 0));
+                *entry = (*row, entry.1 + 1);
+                self.lived += f64::from(entry.1 >= COUNTED_FROM);
+            }
+            let room = MOST_WIDTHS.saturating_sub(self.widths.len());
+            self.widths.extend(rows.iter().step_by(rows.len().div_ceil(16)).take(room).map(|row| row.width));
+            self.living.retain(|track, (last, lit)| {
+                let lives = rows.binary_search_by_key(track, |row| row.track).is_ok();
+                self.deaths += f64::from(!lives && *lit >= COUNTED_FROM && !is_leaving(last, grid));
+                lives
+            });
+        }
+    }
+
+    pub(crate) fn lifetime(&self) -> f64 {
+        let mean = self.lived / self.deaths;
+        if self.deaths >= DEATHS && mean < BRIEF { mean.max(3.0) } else { LONG_LIFE }
+    }
+
+    /// `plan` as the tracks would have it, if that differs. `width` is that of the plan's spot.
+    pub(crate) fn revise(&mut self, plan: &Plan, width: f64) -> Option<Plan> {
+        let off = |new: f64, old: f64| new.max(old) > OFF * new.min(old);
+        let mut revised = plan.clone();
+        if self.lived > DEATHS * BRIEF.min(plan.lifetime) && off(self.lifetime(), plan.lifetime) {
+            revised.lifetime = self.lifetime();
+        }
+        let objects = std::mem::take(&mut self.most_at_once) as f64;
+        if objects > OFF * plan.objects {
+            revised.objects = objects;
+        }
+        self.widths.sort_by(f64::total_cmp);
+        let narrow = self.widths.get(self.widths.len() / 4).filter(|_| self.widths.len() >= ENOUGH_WIDTHS);
+        if let Some(&narrow) = narrow.filter(|&&narrow| plan.own_widths && narrow > 0.0 && off(narrow, width))
+        {
+            revised.psf_sigma = (plan.psf_sigma * narrow / width).clamp(0.5, 20.0);
+            revised.min_intensity *= (width / narrow).max(1.0);
+        }
+        self.widths.clear();
+        self.lived *= MEMORY;
+        self.deaths *= MEMORY;
+        (revised != *plan).then_some(revised)
+    }
+}
+
+/// Whether a track that ends with this row may have left the frame.
+fn is_leaving(row: &Estimate, grid: Grid) -> bool {
+    let margin = 3.0 + row.width + 2.0 * row.vx.hypot(row.vy);
+    [(row.x, grid.width()), (row.y, grid.height())]
+        .iter()
+        .any(|&(at, size)| at < margin || at + margin > size as f64)
+}
