@@ -100,8 +100,9 @@ fn shape(series: &[Vec<f32>], transform: fn(f32) -> f32) -> (f32, f32) {
         (offsets.iter().map(|offset| offset * offset).sum::<f32>() / offsets.len() as f32).sqrt()
     };
     let typical = median(centred.iter().map(|offsets| spread(offsets)));
-    let pooled: Vec<f32> =
-        centred.into_iter().flatten().filter(|offset| offset.abs() < 6.0 * typical).collect();
+    // An object that passes raises a pixel's mean, and all its other values would seem to lean low.
+    let undisturbed = centred.into_iter().filter(|offsets| spread(offsets) <= 2.0 * typical);
+    let pooled: Vec<f32> = undisturbed.flatten().filter(|offset| offset.abs() < 6.0 * typical).collect();
     let third = pooled.iter().map(|offset| offset.powi(3)).sum::<f32>() / pooled.len() as f32;
     (spread(&pooled), third / spread(&pooled).powi(3))
 }

@@ -16,6 +16,8 @@ const DIPOLE: f32 = 0.7;
 const DOUBT: f32 = 1.5;
 /// A track that covers less than this many cells a frame stays where it is.
 const SLOW: f32 = 0.25;
+/// A track whose middle is masked in all but this share of its rows lives on the rim of the mask.
+const HIDDEN: f32 = 0.3;
 const DIRECTIONS: usize = 12;
 
 /// Why a track is no object.
@@ -64,6 +66,8 @@ pub(crate) struct Standard {
     /// The width of the sensor's spot.
     pub(crate) width: f32,
     pub(crate) least_snr: f32,
+    /// Whether most tracks of the recording have proved to be clutter.
+    pub(crate) cluttered: bool,
 }
 
 /// The width of the Gaussian that fits the middle of the stack best, and whether it is plainly a spike.
@@ -108,7 +112,7 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     let Surroundings { level, dark, bright } = Surroundings::of(&image, width, error);
     // Around a track that travels, what is bright is other objects. One that stays stacks up its background.
     let stays = stack.extent() < SLOW * stack.rows as f32;
-    let spread = if stays { dark.max(bright) } else { dark };
+    let spread = if stays || standard.cluttered { dark.max(bright) } else { dark };
     // Lasting noise is new only where the spot has left its old place.
     let draws = 1.0 + stack.extent() / (FOOT * width);
     let known = if stack.lasting_noise { (stack.rows as f32 / draws).sqrt().max(1.0) } else { 1.0 };
@@ -138,8 +142,12 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
 
     // On white noise the tracker's own threshold holds, and it knows the likelihood better.
     let lost = snr < standard.least_snr && (clutter > 1.0 || snr < 0.5 * standard.least_snr);
-    let faults =
-        [(lost, Fault::Clutter), (ridge, Fault::Ridge), (dipole, Fault::Dipole), (spike, Fault::Spike)];
+    let faults = [
+        (lost, Fault::Clutter),
+        (ridge || stack.exposure() < HIDDEN, Fault::Ridge),
+        (dipole, Fault::Dipole),
+        (spike, Fault::Spike),
+    ];
     let verdict = Verdict {
         track,
         snr: (height / (error * spread.max(known))).into(),

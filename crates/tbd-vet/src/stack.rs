@@ -18,10 +18,29 @@ pub(crate) struct Stack {
     /// The latest row's place, how far that is from the first against the scene, and the range of that so far.
     last: Option<[f64; 2]>,
     travel: [f64; 2],
-    bounds: [[f64; 2]; 2],
+    bounds: Bounds,
+    /// The range of its places in the frame.
+    places: Bounds,
     pub(crate) lasting_noise: bool,
     /// Whether the scene did more than shift.
     pub(crate) warped: bool,
+}
+
+/// The lowest and the highest value along each axis.
+#[derive(Clone, Copy, Debug)]
+struct Bounds([[f64; 2]; 2]);
+
+impl Bounds {
+    const EMPTY: Self = Self([[f64::INFINITY, f64::NEG_INFINITY]; 2]);
+
+    fn include(&mut self, place: [f64; 2]) {
+        self.0.iter_mut().zip(place).for_each(|(ends, at)| *ends = [ends[0].min(at), ends[1].max(at)]);
+    }
+
+    fn diagonal(&self) -> f32 {
+        let [across, down] = self.0.map(|[low, high]| (high - low).max(0.0));
+        across.hypot(down) as f32
+    }
 }
 
 /// A stack under a Gaussian filter.
@@ -45,7 +64,8 @@ impl Stack {
             velocity_sum: [0.0; 2],
             last: None,
             travel: [0.0; 2],
-            bounds: [[0.0; 2]; 2],
+            bounds: Bounds::EMPTY,
+            places: Bounds::EMPTY,
             lasting_noise: false,
             warped: false,
         }
@@ -75,17 +95,21 @@ impl Stack {
         let before = self.last.replace([row.x, row.y]).map_or([row.x, row.y], |last| scores.warp.apply(last));
         for (axis, at) in [row.x, row.y].into_iter().enumerate() {
             self.travel[axis] += at - before[axis];
-            let [low, high] = self.bounds[axis];
-            self.bounds[axis] = [low.min(self.travel[axis]), high.max(self.travel[axis])];
         }
+        self.bounds.include(self.travel);
+        self.places.include([row.x, row.y]);
         self.velocity_sum[0] += row.vx as f32;
         self.velocity_sum[1] += row.vy as f32;
     }
 
-    /// The diagonal of the box that holds its rows.
+    /// The share of its rows in which the middle cell gave evidence.
+    pub(crate) fn exposure(&self) -> f32 {
+        self.counts[self.counts.len() / 2] / self.rows.max(1) as f32
+    }
+
+    /// How far it has ranged against the scene or against the sensor, whichever is less. Clutter stays with one of them.
     pub(crate) fn extent(&self) -> f32 {
-        let [across, down] = self.bounds.map(|[low, high]| (high - low).max(0.0));
-        across.hypot(down) as f32
+        self.bounds.diagonal().min(self.places.diagonal())
     }
 
     /// The mean velocity of its rows.

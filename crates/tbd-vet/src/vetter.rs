@@ -24,6 +24,8 @@ const SILENCE: usize = 64;
 const MANY: usize = 10;
 /// No clutter that looks like a spot stands out by this many times the least signal-to-noise ratio.
 const BEYOND_DOUBT: f64 = 8.0;
+/// Nor does a chain of such clutter, which travels, by this many times.
+const CLEARLY: f64 = 1.7;
 
 /// Settings of [`Vetter`].
 #[derive(Clone, Debug, PartialEq)]
@@ -70,9 +72,9 @@ pub struct Vetter {
     buffer: Patch,
     cases: BTreeMap<u64, Case>,
     ended: Vec<Verdict>,
-    /// How many tracks stayed in place at their first hearing, and how many of those failed it.
-    staying: usize,
-    staying_rejected: usize,
+    /// How many tracks have had their first hearing, and how many failed it.
+    heard: usize,
+    rejected: usize,
 }
 
 impl Vetter {
@@ -88,8 +90,8 @@ impl Vetter {
             buffer: Patch::default(),
             cases: BTreeMap::new(),
             ended: Vec::new(),
-            staying: 0,
-            staying_rejected: 0,
+            heard: 0,
+            rejected: 0,
         })
     }
 
@@ -122,20 +124,24 @@ impl Vetter {
         };
         let mut kept = Vec::new();
         for rows in rows.chunk_by(|a, b| a.frame == b.frame) {
-            let mut cases: Vec<_> = rows.iter().map(|row| self.take_case(row)).collect();
-            let each = cases.par_iter_mut().zip(rows).with_min_len(16);
-            let hearings: Vec<_> = each.map(|(case, row)| self.hear(case, row, &coming)).collect();
-            for (hearing, case) in
-                hearings.iter().zip(&cases).filter_map(|(hearing, case)| Some((hearing.as_ref()?, case)))
-            {
-                if hearing.stays && !case.heard {
-                    self.staying += 1;
-                    self.staying_rejected += usize::from(hearing.verdict.fault.is_some());
-                }
+            let cases: Vec<_> = rows.iter().map(|row| self.take_case(row)).collect();
+            let hear_all = |vetter: &Self, cases: &[Case]| -> Vec<Option<Hearing>> {
+                let each = cases.par_iter().zip(rows).with_min_len(16);
+                each.map(|(case, row)| vetter.hear(case, row, &coming)).collect()
+            };
+            let (mut hearings, cluttered) = (hear_all(self, &cases), self.standard().cluttered);
+            let first = hearings.iter().zip(&cases).filter(|(_, case)| !case.heard);
+            for hearing in first.filter_map(|(hearing, _)| hearing.as_ref()) {
+                self.heard += 1;
+                self.rejected += usize::from(hearing.verdict.fault.is_some());
+            }
+            if self.standard().cluttered && !cluttered {
+                hearings = hear_all(self, &cases);
             }
             for ((mut case, row), hearing) in cases.into_iter().zip(rows).zip(hearings) {
                 hearing.into_iter().for_each(|hearing| self.decide(&mut case, &hearing));
                 case.wait = case.wait.map(|rows| rows.saturating_sub(1));
+                self.add(&mut case.past, row);
                 case.last_frame = row.frame;
                 case.passed |= case.fault.is_none();
                 kept.extend(case.fault.is_none().then_some(*row));
@@ -167,7 +173,15 @@ impl Vetter {
             passed: false,
             heard: false,
         };
-        self.cases.remove(&row.track).unwrap_or_else(fresh)
+        let mut case = self.cases.remove(&row.track).unwrap_or_else(fresh);
+        if self.is_due(&case) && !case.passed && case.past.rows >= MEMORY {
+            case.past = Stack::new(case.width);
+        }
+        case
+    }
+
+    fn is_due(&self, case: &Case) -> bool {
+        case.wait == Some(0) && self.settings.reject
     }
 
     fn add(&self, stack: &mut Stack, row: &Estimate) {
@@ -181,38 +195,32 @@ impl Vetter {
         // Noise reaches a score of √(2 ln n) about once in n tries.
         let cells = self.recent.back().map_or(1, |scores| scores.cells.len());
         let least_snr = (2.0 * (cells as f64 / self.settings.false_tracks).ln().max(1.0)).sqrt() as f32;
-        Standard { width: self.sensor.spot_width(), least_snr }
+        let cluttered = self.rejected >= MANY && 2 * self.rejected > self.heard;
+        Standard { width: self.sensor.spot_width(), least_snr, cluttered }
     }
 
-    /// Takes a row into its case, and judges the track on all its `coming` rows if a hearing is due.
+    /// Judges a track on its past and all its `coming` rows, if a hearing is due.
     fn hear(
         &self,
-        case: &mut Case,
+        case: &Case,
         row: &Estimate,
         coming: &impl Fn(&Estimate) -> Vec<Estimate>,
     ) -> Option<Hearing> {
-        let due = case.wait == Some(0) && self.settings.reject;
-        if due && !case.passed && case.past.rows >= MEMORY {
-            case.past = Stack::new(case.width);
-        }
-        let hearing = due.then(|| {
+        self.is_due(case).then(|| {
             let mut stack = case.past.clone();
             coming(row).iter().for_each(|row| self.add(&mut stack, row));
             judge(row.track, &stack, case.width, self.standard())
-        });
-        self.add(&mut case.past, row);
-        hearing
+        })
     }
 
     fn decide(&self, case: &mut Case, hearing: &Hearing) {
         let Hearing { verdict, stays, warped, rows } = *hearing;
-        // Some clutter looks just like a spot. Where most tracks that stay in place have proved to be clutter,
-        // the rest of them are far likelier to be clutter too than to be objects.
-        let cluttered = self.staying_rejected >= MANY && 2 * self.staying_rejected > self.staying;
+        // Some clutter looks just like a spot. Where most tracks have proved to be clutter, those that stay in
+        // place are far likelier to be clutter too than to be objects.
+        let cluttered = self.standard().cluttered;
         // No warp is exact, so in a scene that turns, what is fixed to it always leaves something.
-        let suspect = (cluttered || warped)
-            && stays
-            && verdict.snr < BEYOND_DOUBT * f64::from(self.standard().least_snr);
+        let margin = if stays { BEYOND_DOUBT } else { CLEARLY };
+        let suspect = (cluttered || warped) && verdict.snr < margin * f64::from(self.standard().least_snr);
         // An online filter reports a track on evidence from before its first row, which the stack lacks.
         let young = self.settings.lag < SETTLED && rows < SETTLED;
         let plain = verdict.clutter > 1.5 || verdict.snr > 4.0;

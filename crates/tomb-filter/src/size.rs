@@ -51,6 +51,7 @@ impl Size {
             }
             fit = size.model(common).sensor().fit_step(frame, fit.position)?;
         }
+        size.join_company(common);
         Some((size, fit))
     }
 
@@ -67,7 +68,9 @@ impl Size {
         let (usual, before) = (common.sensor().spot_width(), self.model(common).sensor().spot_width());
         let weight = 1.0 / (fit.widening_variance + SCATTER * SCATTER);
         let most = LINEAR + 2.0 * fit.widening_variance.sqrt();
-        let measured = before.ln() + fit.widening.clamp(-most, most);
+        let shortest = before.ln() + fit.widening.clamp(-most, most);
+        // A pair or a trail keeps the common width if that lies between its shortest axis and its mean one.
+        let measured = usual.ln().max(shortest).min(shortest + fit.elongation);
         self.precision = MEMORY * self.precision + weight;
         self.mean += weight / self.precision.max(1e-12) * (measured - self.mean);
 
@@ -84,6 +87,13 @@ impl Size {
         }
         self.own = common.sensor().widened(width / usual).ok().map(|sensor| common.with_sensor(sensor));
         width / before
+    }
+
+    /// Gives up a width below the common one. Beside other spots, that may be a part of a spot taken for a whole.
+    pub(crate) fn join_company(&mut self, common: &Model) {
+        if self.model(common).sensor().spot_width() < common.sensor().spot_width() {
+            *self = Self::default();
+        }
     }
 
     /// Keeps the spot, under a new common model.

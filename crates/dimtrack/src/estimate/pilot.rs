@@ -40,6 +40,8 @@ pub(super) struct Found {
     pub(super) tracks: Vec<Vec<Estimate>>,
     /// Their log-likelihood ratio against noise as strong as the clutter around each.
     pub(super) evidence: f64,
+    /// The sum of their squared signal-to-noise ratios, in which the plainest count most.
+    pub(super) strength: f64,
     /// The mean life of their objects, if there was a trial.
     pub(super) lifetime: Option<f64>,
 }
@@ -113,10 +115,11 @@ impl Pilot {
         tracks.retain(|track, _| kept.contains(track));
         // Clutter lowers a track's evidence only as far as the track has no signal to spare.
         let worth = |verdict: Verdict| engine.evidence(verdict.track).min(0.5 * verdict.snr.powi(2)).max(0.0);
+        let strength = verdicts.iter().map(|verdict| verdict.snr.powi(2)).sum();
         let evidence = verdicts.into_iter().map(worth).sum();
         let mut tracks: Vec<_> = tracks.into_values().collect();
         tracks.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
-        Ok(Found { tracks, evidence, lifetime: Some(engine.census.lifetime()) })
+        Ok(Found { tracks, evidence, strength, lifetime: Some(engine.census.lifetime()) })
     }
 }
 

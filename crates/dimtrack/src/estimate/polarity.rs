@@ -12,7 +12,7 @@ const BIN: usize = 3;
 const EVENT: f32 = 4.5;
 /// One sign has plainly more events if it has this many times those of the other, and this many more.
 const PLAINLY: (usize, usize) = (3, 20);
-/// Dark must have this many times the evidence of bright, for a bright object's ghost has some too.
+/// Dark must have this many times the strength of bright, for a bright object's ghost has some too.
 const HANDICAP: f64 = 2.0;
 
 /// How many bins of the raw frames are far above and far below their median over time.
@@ -42,22 +42,25 @@ fn median(mut values: Vec<f32>) -> f32 {
     if values.is_empty() { f32::NAN } else { *values.select_nth_unstable_by(middle, f32::total_cmp).1 }
 }
 
-/// The attempt of the polarity with more evidence. `attempt` takes a polarity and the most rounds of trials.
-/// Where the raw frames leave no doubt, the other polarity is not tried.
+/// The attempt of the polarity with the stronger tracks. `attempt` takes a polarity and the most rounds of trials.
+/// Where the raw frames plainly show bright objects, dark is not tried.
 pub(super) fn choose(
     frames: &[Array2<f32>],
     attempt: impl Fn(Polarity, usize) -> Result<Attempt, Error>,
 ) -> Result<Attempt, Error> {
     let [above, below] = events(frames);
     let plainly = |more: usize, fewer: usize| more > PLAINLY.0 * fewer + PLAINLY.1;
-    let dark = plainly(below, above).then(|| attempt(Polarity::Dark, usize::MAX)).transpose()?;
-    if let Some(dark) = dark.filter(|dark| dark.found.is_telling()) {
-        return Ok(dark);
-    }
-    let bright = attempt(Polarity::Bright, usize::MAX)?;
-    if plainly(below, above) || (plainly(above, below) && bright.found.is_telling()) {
+    let rounds = |likely: bool| if likely { usize::MAX } else { 1 };
+    let bright = attempt(Polarity::Bright, rounds(!plainly(below, above)))?;
+    if plainly(above, below) && bright.found.is_telling() {
         return Ok(bright);
     }
-    let dark = attempt(Polarity::Dark, 1)?;
-    Ok(if dark.found.evidence > HANDICAP * bright.found.evidence + 10.0 { dark } else { bright })
+    let dark = attempt(Polarity::Dark, rounds(plainly(below, above)))?;
+    // A ghost is weaker than its object. Only where nothing else speaks for dark does it need the handicap.
+    let handicap = if plainly(below, above) { 1.0 } else { HANDICAP };
+    Ok(if dark.found.is_telling() && dark.found.strength > handicap * bright.found.strength {
+        dark
+    } else {
+        bright
+    })
 }

@@ -17,7 +17,18 @@ const TERMS: usize = 8;
 /// An error that comes back in every frame adds up, so it is given this many times its size as noise.
 const PERSISTENCE: f32 = 4.0;
 /// Blocks differ by about this share of a frame's local variance through their own noise.
-const BLOCK_NOISE: f32 = 0.2;
+const BLOCK_NOISE: f32 = 0.3;
+
+/// How far one frame can rely on the template.
+#[derive(Clone, Copy)]
+struct Trust {
+    /// The variance of its error for each unit of roughness.
+    error: f32,
+    /// The square of the frame's gain.
+    fading: f32,
+    /// The part of the unrest that is noise, in units of the frame's.
+    block_noise: f32,
+}
 
 /// The template as one frame sees it.
 struct View<'a> {
@@ -170,8 +181,14 @@ pub(super) fn subtract(
         .map(|&index| (values.pixels[index], view.roughness.pixels[index] / scale(index).powi(2)));
     let misfits = rough.filter(|misfit| misfit.1 > typical * typical);
     let mut shares =
-        misfits.map(|(value, roughness)| (value * value - 2.0 * typical * typical) / roughness).collect();
-    let error = quantile(&mut shares, 0.8).max(0.02f32.powi(2));
+        misfits.map(|(value, roughness)| (value * value - 2.5 * typical * typical) / roughness).collect();
+    // The errors of a scene that has faded have faded with it.
+    let fading = frame.gain.min(1.0).powi(2);
+    let trust = Trust {
+        error: quantile(&mut shares, 0.8).max(fading * 0.02f32.powi(2)),
+        fading,
+        block_noise: BLOCK_NOISE * (fading * (template.frame_noise / typical).powi(2)).clamp(1.0, 9.0),
+    };
 
     let mut variances = values.build(|_, _| ());
     values.rows_mut().zip(variances.rows_mut()).for_each(|((y, values), (_, variances))| {
@@ -182,7 +199,7 @@ pub(super) fn subtract(
                 *sigma *= scale;
             }
         }
-        normalise(values, variances, view.roughness.row(y), view.unrest.row(y), error);
+        normalise(values, variances, view.roughness.row(y), view.unrest.row(y), trust);
     });
     (values, variances, typical)
 }
@@ -195,11 +212,12 @@ kernel! {
     }
 
     /// `variances` comes in as the local σ.
-    fn normalise(values: &mut [f32], variances: &mut [f32], roughness: &[f32], unrest: &[f32], error: f32) {
+    fn normalise(values: &mut [f32], variances: &mut [f32], roughness: &[f32], unrest: &[f32], trust: Trust) {
         for ((value, variance), (&roughness, unrest)) in values.iter_mut().zip(variances).zip(roughness.iter().zip(unrest)) {
             let inverse = 1.0 / *variance;
             *value = if roughness < UNSEEN { *value * inverse } else { f32::NAN };
-            *variance = smaller(1.0 + PERSISTENCE * PERSISTENCE * (error * roughness * inverse * inverse + larger(unrest * inverse * inverse - BLOCK_NOISE, 0.0)), 1e12);
+            let unrest = larger(trust.fading * unrest * inverse * inverse - trust.block_noise, 0.0);
+            *variance = smaller(1.0 + PERSISTENCE * PERSISTENCE * (trust.error * roughness * inverse * inverse + unrest), 1e12);
         }
     }
 }

@@ -32,6 +32,8 @@ pub(super) struct Template {
     pub(super) restless: bool,
     /// The σ of the white noise whose spots would differ as much as those of the blocks do.
     pub(super) block_noise: f32,
+    /// The noise of the frames of a usual block, at the gain of the template.
+    pub(super) frame_noise: f32,
 }
 
 /// The noise of the blurred blocks: the usual, and each block's own if it is larger, as at twilight.
@@ -136,6 +138,7 @@ impl Template {
             roughness,
             unrest,
             restless,
+            frame_noise,
             block_noise: noise.usual / Taps::blur().noise_gain(),
         }
     }

@@ -1,5 +1,7 @@
 //! A frame's detail at several scales.
 
+use std::ops::Range;
+
 use crate::plane::{Plane, known};
 use crate::scene::pixel_noise;
 use crate::tiles::Field;
@@ -49,14 +51,20 @@ impl Pyramid {
         let mut counts = [0usize; 2];
         for (index, &own) in detail.pixels.iter().enumerate().filter(|entry| entry.1.abs() > 4.0 * noise) {
             let (x, y) = detail.position(index);
-            let beyond = |reach: isize, share: f32| {
+            let beyond = |reach: isize, within: Range<f32>| {
                 let ring = [(-1, -1), (0, -1), (1, -1), (-1, 0), (1, 0), (-1, 1), (0, 1), (1, 1)];
                 ring.iter()
                     .map(|(dx, dy)| detail.at(x + reach * dx, y + reach * dy) / own)
-                    .all(|ratio| ratio < 1.0 && ratio > -share)
+                    .all(|ratio| within.contains(&ratio))
+            };
+            let rim_of_large = || {
+                let offsets =
+                    (-12..=12).step_by(2).flat_map(|dy| (-12..=12).step_by(2).map(move |dx| (dx, dy)));
+                offsets.into_iter().any(|(dx, dy)| detail.at(x + dx, y + dy) / own < -2.5)
             };
             // The dark rim that the filter gives a bright spot lies beside something far stronger.
-            counts[usize::from(own > 0.0)] += usize::from((1..=5).all(|reach| beyond(reach, 1.5)));
+            counts[usize::from(own > 0.0)] +=
+                usize::from((1..=5).all(|reach| beyond(reach, -1.5..1.0)) && !rim_of_large());
         }
         let [fewer, more] = [counts[0].min(counts[1]), counts[0].max(counts[1])];
         fewer >= 5 && 6 * fewer > more

@@ -1,7 +1,7 @@
 //! Hot pixels in frames that were aligned before they reached us.
 //!
 //! The alignment has spread each over 2 × 2 pixels and set it moving. They are told by being sharper than the
-//! optics allow, and by all moving as one.
+//! optics allow, and by all moving as one while the other spots stay.
 
 use crate::Sheet;
 use crate::measured::Correction;
@@ -14,6 +14,8 @@ const LEAST: f32 = 2.7;
 const SOFT: f32 = 0.3;
 /// Fewer may be objects that happen to move alike, and fewer soft spots do not show the optics.
 const MANY: usize = 8;
+/// The most pixels that they may move over the first frames.
+const FARTHEST: isize = 32;
 
 #[derive(Debug)]
 pub(crate) struct Smeared;
@@ -59,18 +61,16 @@ impl Correction for Smeared {
         if before.len() < MANY || 2 * soft.len() < MANY || frames.len() < 4 {
             return None;
         }
-        let [after, _] = bright_squares(&frames[frames.len() - 1].image.middle(512));
-        let some = &before[..before.len().min(64)];
-        let agreeing = |shift: Corner| {
-            let lands = |from: &Corner, to: &Corner| {
-                (to.0 - from.0 - shift.0).abs().max((to.1 - from.1 - shift.1).abs()) <= 1
-            };
-            some.iter().filter(|from| after.iter().any(|to| lands(from, to))).count()
+        let [after, soft_after] = bright_squares(&frames[frames.len() - 1].image.middle(512));
+        let agreeing = |from: &[Corner], to: &[Corner], shift: Corner| {
+            from.iter().filter(|(x, y)| to.binary_search(&(x + shift.0, y + shift.1)).is_ok()).count()
         };
-        let shifts =
-            some.iter().take(4).flat_map(|from| after.iter().map(move |to| (to.0 - from.0, to.1 - from.1)));
-        let near = shifts.filter(|shift| shift.0.abs().max(shift.1.abs()) < 48).take(400);
-        (2 * near.map(agreeing).max()? > some.len()).then_some(Self)
+        let shifts = (-FARTHEST..=FARTHEST).flat_map(|dy| (-FARTHEST..=FARTHEST).map(move |dx| (dx, dy)));
+        let some = &before[..before.len().min(64)];
+        let best = shifts.max_by_key(|&shift| agreeing(some, &after, shift))?;
+        let aligned = 2 * agreeing(&soft, &soft_after, (0, 0)) > soft.len();
+        // A shift between whole pixels splits the squares over its neighbours.
+        (aligned && best != (0, 0) && 4 * agreeing(some, &after, best) > some.len()).then_some(Self)
     }
 
     fn apply(&mut self, frame: &mut Sheet) {

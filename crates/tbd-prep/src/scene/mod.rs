@@ -119,6 +119,11 @@ impl Stage for Scene {
                 self.probe = None;
                 self.begin(Neighbours::new(&self.settings));
             }
+            Some(Sighting::Flow) => {
+                self.probe = None;
+                self.settings.register = false;
+                self.begin_template();
+            }
             Some(Sighting::Cut { frames_ago }) => {
                 self.pass_on(frames_ago + 1);
                 self.held[0].findings.lost = true;

@@ -19,11 +19,15 @@ const RIGID: usize = 3;
 /// and objects in a flow more.
 const CONSTELLATION: usize = 10;
 const RIGID_MISFIT: f32 = 0.3;
+/// The pixels from look to look beyond which spots stream.
+const STREAMING: f64 = 4.0;
 
 pub(super) enum Sighting {
     Nothing,
     /// The scene turns, zooms, pans or has jumped.
     Moving,
+    /// Spots stream past that are not fixed to each other: they are objects, and no scene.
+    Flow,
     /// Another scene has taken its place, this many frames before the latest.
     Cut {
         frames_ago: usize,
@@ -66,7 +70,8 @@ impl Probe {
                 !frame.blank
                     && watch.key.locate(&Pyramid::new(&frame.image), &watch.pose, needed).explained < 0.2
             };
-            let cut = watch.age > RIGID && watch.agreed > AGREE_SPOTS && fit.explained < 0.2;
+            let steady = watch.age > RIGID && watch.pace < STREAMING;
+            let cut = steady && watch.agreed > AGREE_SPOTS && fit.explained < 0.2;
             let frames_ago = if cut { recent.iter().rev().skip(1).take_while(gone).count() } else { 0 };
             return self
                 .restart(&pyramid, if cut { Sighting::Cut { frames_ago } } else { Sighting::Nothing });
@@ -80,11 +85,21 @@ impl Probe {
         let off = apart(fit.warp.apply([0.0; 2]), shift.warp.apply([0.0; 2]));
         let rigid = watch.age >= RIGID && fit.misfit < RIGID_MISFIT;
         let turns = (watch.extended || rigid) && off > 0.5 && fit.misfit < 0.6 * shift.misfit;
+        let streams = !watch.extended
+            && watch.age >= RIGID
+            && pace > STREAMING
+            && (pace / watch.pace - 1.0).abs() < 0.1;
         watch.pose = fit.warp;
         watch.age += 1;
         watch.agreed = fit.explained;
         watch.pace = pace;
-        if pans || jumped || turns { Sighting::Moving } else { Sighting::Nothing }
+        if streams && !rigid {
+            Sighting::Flow
+        } else if pans || jumped || turns || streams {
+            Sighting::Moving
+        } else {
+            Sighting::Nothing
+        }
     }
 
     fn restart(&mut self, pyramid: &Pyramid, sighting: Sighting) -> Sighting {

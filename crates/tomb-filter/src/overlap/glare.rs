@@ -6,6 +6,10 @@ use crate::gaussian::Vector;
 
 /// Within this many widths, two spots cannot be told from one.
 const CORE: f64 = 1.4;
+/// A real object has parts, such as wings and a tail. Within this many cells, what has less than this share
+/// of its brightness may be one of them.
+const BODY: f64 = 7.0;
+const SATELLITE: f64 = 0.3;
 
 /// A track as a source of glare.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +30,14 @@ impl Source {
         let along = ((dx * vx + dy * vy) / (vx * vx + vy * vy).max(1e-12)).clamp(-0.5, 0.5);
         let widths = (dx - along * vx).hypot(dy - along * vy) / f64::from(self.width);
         let wings = sensor.model_error() * (20.0 / widths.max(1.0).powi(3) + 13.0 / (widths * widths + 10.0));
-        sensor.reach() != [0, 0] && state[4] < intensity * wings && (widths < CORE || !independent)
+        let satellite = sensor.model_error() > 0.0
+            && widths * f64::from(self.width) < BODY
+            && state[4] < SATELLITE * intensity;
+        let doubted = if independent {
+            widths < CORE && state[4] < intensity * wings
+        } else {
+            satellite || state[4] < intensity * wings
+        };
+        sensor.reach() != [0, 0] && doubted
     }
 }

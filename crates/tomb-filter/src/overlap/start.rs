@@ -14,6 +14,8 @@ use crate::size::Size;
 
 /// How far outside its tile a particle is still looked for.
 const STRAY: usize = 16;
+/// A fit with this signal-to-noise ratio tells on which side of the edge a spot lies.
+const PLAINLY_BEYOND: f32 = 6.0;
 
 /// A cloud, the log-odds that it holds a spot, and the log-likelihood ratio of its best particle.
 type Candidate = (Cloud, Support);
@@ -38,6 +40,10 @@ impl OverlapFilter {
             let (size, peak) = self.size_up(peak);
             let model = size.model(&self.model).clone();
             let (peak, fresh) = (&peak, peak.plain || size.is_own());
+            if model.grid().cell(peak.x.into(), peak.y.into()).is_none() {
+                self.explain_outsider(&model, peak, scratch);
+                continue;
+            }
             let candidate = if fresh {
                 self.fresh_candidate(&model, peak, birth_density, noise, scratch)
             } else {
@@ -101,17 +107,26 @@ impl OverlapFilter {
             return (Size::default(), usual);
         }
         match Size::at_birth(&self.model, &self.residual, [peak.x, peak.y]) {
-            Some((size, fit)) if size.is_own() => {
+            Some((size, fit)) => {
                 let [x, y] = fit.position;
-                let inside = self.model.grid().cell(x.into(), y.into()).is_some();
-                if inside {
-                    (size, Peak { x, y, intensity: fit.intensity, ..*peak })
-                } else {
-                    (Size::default(), usual)
-                }
+                let beyond = fit.snr > PLAINLY_BEYOND && self.model.grid().cell(x.into(), y.into()).is_none();
+                let fitted = Peak { x, y, intensity: fit.intensity, ..*peak };
+                if size.is_own() || beyond { (size, fitted) } else { (size, usual) }
             }
-            _ => (Size::default(), usual),
+            None => (Size::default(), usual),
         }
+    }
+
+    /// Takes the light of a spot whose middle lies beyond the grid out of the residual. It gets no track.
+    fn explain_outsider(&mut self, model: &Model, peak: &Peak, scratch: &mut Scratch) {
+        let mut spot = Particles::new(0);
+        let state = spot.grow(1, 1.0);
+        state.x[0] = peak.x;
+        state.y[0] = peak.y;
+        state.intensity[0] = peak.intensity;
+        let footprint = model.sensor().footprint(&spot, &[0], model.grid().region());
+        model.sensor().absorb(&mut self.residual, &footprint);
+        self.weigh_again(peak, model.sensor().reach(), scratch);
     }
 
     /// The Poisson particles near a peak, by tile.

@@ -19,6 +19,8 @@ const FORGOTTEN: f64 = 1e-4;
 const LOST: f64 = 3.0;
 /// After this many frames, confirmed and outside all glare, a track is an object in its own right.
 const INDEPENDENT: usize = 6;
+/// The frames in glare after which a track is merged into the other, before and after it is independent.
+const PATIENCE: [usize; 2] = [3, 12];
 /// The width is learnt from frames that show the spot at least this well.
 const MEASURABLE: f32 = 1.0;
 
@@ -185,6 +187,9 @@ impl Track {
         let count = ((settings.track_particles as f64 * share) as usize).next_multiple_of(64);
         self.cloud.resample(count.max(64), &self.state, scratch);
         self.traits.modes = self.cloud.modes();
+        if self.company.crowded && settings.own_widths {
+            self.traits.size.join_company(common);
+        }
         let telling = |fit: &SpotFit| settings.own_widths && fit.snr > MEASURABLE && !self.company.crowded;
         if let Some(fit) = self.fit.take().filter(telling) {
             // A spot that proves wider has less height for the same light in its middle.
@@ -208,7 +213,8 @@ impl Track {
         let floor = if spared { FORGOTTEN } else { settings.recycle_threshold };
         let spread = self.state.covariance[0][0].max(self.state.covariance[1][1]).sqrt();
         let lost = self.age > 3 && spread > LOST * (1.5 + f64::from(self.source(common).width));
-        let parasite = self.in_glare > 12 && 2 * self.in_glare > self.age.min(60);
+        let patience = PATIENCE[usize::from(self.traits.is_independent())];
+        let parasite = self.in_glare > patience && 2 * self.in_glare > self.age.min(60);
         self.existence.max(self.presence) < floor || lost || parasite || self.cloud.particles.is_empty()
     }
 
@@ -217,7 +223,10 @@ impl Track {
     }
 
     pub(crate) fn look(&self, common: &Model) -> Look {
-        Look::new(self.traits.size.model(common), &self.traits.blinking)
+        Look {
+            glared: self.company.glared,
+            ..Look::new(self.traits.size.model(common), &self.traits.blinking)
+        }
     }
 
     pub(super) fn estimate(&self, common: &Model, frame: usize) -> Estimate {
@@ -231,13 +240,14 @@ pub(crate) struct Look {
     /// The probability that it is lit.
     pub(crate) seen: f64,
     pub(crate) width: f64,
+    pub(crate) glared: bool,
 }
 
 impl Look {
     pub(crate) fn new(model: &Model, blinking: &Blinking) -> Self {
         let sensor = model.sensor();
         let width = if sensor.reach() == [0, 0] { 0.0 } else { sensor.spot_width().into() };
-        Self { seen: 1.0 - blinking.darkness(), width }
+        Self { seen: 1.0 - blinking.darkness(), width, glared: false }
     }
 
     pub(crate) fn describe(&self, mut row: Estimate) -> Estimate {

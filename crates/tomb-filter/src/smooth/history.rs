@@ -87,12 +87,13 @@ impl History {
             let state = cloud.conclude(scratch);
             let glares =
                 |source: &Source| source.glares_at(model.sensor(), &state.mean, traits.is_independent());
-            let most = if rivals.iter().any(|((_, source), _)| glares(source)) { 0.0 } else { f64::INFINITY };
+            let glared = rivals.iter().any(|((_, source), _)| glares(source));
+            let most = if glared { 0.0 } else { f64::INFINITY };
             let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most);
             total += evidence + (staying * model.survival(record.step)).ln();
             peak = peak.max(total);
             cloud.resample(count, &state, scratch);
-            found.push((state, Look::new(model, &blinking), evidence, link));
+            found.push((state, Look { glared, ..Look::new(model, &blinking) }, evidence, link));
         }
 
         let top = births.iter().copied().fold(f64::NEG_INFINITY, f64::max);

@@ -2,6 +2,7 @@
 
 mod history;
 mod join;
+mod merge;
 mod trajectory;
 
 use std::collections::{BTreeMap, HashSet};
@@ -127,9 +128,15 @@ impl Smoother {
         // No two frames alone make a track, however bright.
         let ceiling = self.needed_evidence / 2.5;
         let mut rows = Vec::new();
-        for piece in self.trajectories.values_mut().filter(|piece| piece.first == frame) {
-            let accepted =
-                piece.traced && (piece.number.is_some() || piece.evidence(ceiling) >= self.needed_evidence);
+        let convinces = |piece: &Trajectory| {
+            piece.evidence(ceiling) >= self.needed_evidence && !merge::is_duplicate(piece, &self.trajectories)
+        };
+        let due = self.trajectories.values().filter(|piece| piece.first == frame);
+        let accepted: Vec<bool> =
+            due.map(|piece| piece.traced && (piece.number.is_some() || convinces(piece))).collect();
+        for (piece, accepted) in
+            self.trajectories.values_mut().filter(|piece| piece.first == frame).zip(accepted)
+        {
             piece.first += 1;
             let Some(node) = piece.nodes.pop_front().filter(|_| piece.traced) else { continue };
             if node.alive > 0.5 {
