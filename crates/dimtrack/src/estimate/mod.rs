@@ -173,6 +173,7 @@ fn explore(
 
 /// `trial` with the width and the motion that fit its tracks.
 fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<Plan, Error> {
+    let (tracks, start) = width::narrowest(found.sample(2 * SAMPLE), trial);
     let load = |plan: &Plan| {
         let sensor = plan.sensor_type().sensor(plan)?;
         let patches = pilot.frames.par_iter().map(|frame| {
@@ -180,14 +181,15 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
             sensor.load(frame, &mut patch);
             patch
         });
-        Ok::<_, Error>((patches.collect::<Vec<_>>(), sensor))
+        let mut patches: Vec<_> = patches.collect();
+        width::remove_wider(&found.tracks, &tracks, trial, &mut patches)?;
+        Ok::<_, Error>((patches, sensor))
     };
     let mut trial = Plan {
         lifetime: found.lifetime.unwrap_or(trial.lifetime),
         objects: found.most_at_once() as f64,
         ..trial.clone()
     };
-    let (tracks, start) = width::narrowest(found.sample(2 * SAMPLE), &trial);
     if given.psf_sigma.is_none() {
         // A one-cell sensor mutes no sharp pixels, which a spot narrower than the trial's would be taken for.
         let (patches, sensor) = load(&Plan { psf_sigma: 0.0, ..trial.clone() })?;

@@ -89,7 +89,8 @@ pub(super) fn fit(
         let start = [known.unwrap_or(if moving { 0.1 } else { pace(1) }), trial.velocity_noise.max(0.025)]
             .map(step_of);
         let open = [given.position_noise.is_none(), moving && given.velocity_noise.is_none()];
-        let limits = open.map(|open| if open { STEPS } else { 0 });
+        // Steps far beyond those of the tracks could only reach for the light of neighbours.
+        let limits = open.map(|open| if open { step_of(0.3 + 2.5 * pace(1)) } else { 0 });
         // Where the tracks say little, smooth motion is the safer guess: it is what finds faint objects.
         // Diffusion has two numbers fewer to fit, and wins a tie.
         let prior = |steps: [i32; 2]| {

@@ -1,9 +1,10 @@
 //! The spot width, from the frames stacked along the tracks of a trial.
 
-use rfs_core::Estimate;
+use rfs_core::{Estimate, Particles};
 use tbd_model::{Patch, Region, Sensor};
 
 use super::climb;
+use crate::Error;
 use crate::plan::Plan;
 
 /// The widths tried are `NARROWEST · RATIO^k`. Below `ONE_CELL`, a spot is one cell.
@@ -15,13 +16,39 @@ const ONE_CELL: f64 = 0.48;
 /// Tracks up to this many times as wide as the narrowest quarter are of one kind with it.
 const ALIKE: f64 = 1.4;
 
+fn mean_width(rows: &[Estimate]) -> f64 {
+    rows.iter().map(|row| row.width).sum::<f64>() / rows.len() as f64
+}
+
+/// Takes the light of the tracks that are far wider than the `narrow` ones out of the patches.
+pub(super) fn remove_wider(
+    all: &[Vec<Estimate>],
+    narrow: &[&[Estimate]],
+    trial: &Plan,
+    patches: &mut [Patch],
+) -> Result<(), Error> {
+    let widest = narrow.iter().map(|rows| mean_width(rows)).fold(0.0, f64::max);
+    let (common, mut spot) = (trial.sensor_type().sensor(trial)?, Particles::new(0));
+    spot.grow(1, 1.0);
+    for row in
+        all.iter().filter(|rows| mean_width(rows) > ALIKE * widest).flatten().filter(|row| row.seen > 0.5)
+    {
+        let state = spot.states_mut();
+        state.x[0] = row.x as f32;
+        state.y[0] = row.y as f32;
+        state.intensity[0] = row.intensity as f32;
+        let (own, patch) = (common.widened(row.width as f32 / common.spot_width())?, &mut patches[row.frame]);
+        own.absorb(patch, &own.footprint(&spot, &[0], patch.region()));
+    }
+    Ok(())
+}
+
 /// The narrowest kind of `tracks`, and about their width. A narrow filter finds wide spots far better than the reverse.
 pub(super) fn narrowest<'a>(mut tracks: Vec<&'a [Estimate]>, trial: &Plan) -> (Vec<&'a [Estimate]>, f64) {
-    let width = |rows: &[Estimate]| rows.iter().map(|row| row.width).sum::<f64>() / rows.len() as f64;
-    let mut widths: Vec<f64> = tracks.iter().map(|rows| width(rows)).collect();
+    let mut widths: Vec<f64> = tracks.iter().map(|rows| mean_width(rows)).collect();
     widths.sort_by(f64::total_cmp);
     let narrow = widths.get(widths.len() / 4).copied().unwrap_or(0.0);
-    tracks.retain(|rows| width(rows) <= ALIKE * narrow);
+    tracks.retain(|rows| mean_width(rows) <= ALIKE * narrow);
     (tracks, if trial.psf_shape == [0.0; 2] { narrow } else { trial.psf_sigma })
 }
 
