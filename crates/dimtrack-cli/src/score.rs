@@ -6,7 +6,7 @@ use clap::Args;
 use dimtrack::{Metric, read_tracks};
 use serde_json::{Map, Value};
 
-use crate::failure::{Failure, print};
+use crate::failure::{Failure, note, print};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -27,6 +27,9 @@ pub(crate) struct Score {
     /// For F1 and the counts, a match is closer than this, in pixels
     #[arg(long, value_name = "PX", default_value_t = 3.0)]
     radius: f64,
+    /// What a change of partner costs in trajectory GOSPA, in pixels. Default: the cut-off
+    #[arg(long, value_name = "PX")]
+    switch_penalty: Option<f64>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -39,7 +42,14 @@ impl Score {
         let (truth, tracks) = (read_tracks(&self.truth)?, read_tracks(&self.tracks)?);
         let score = dimtrack::Score::new(&truth, &tracks, self.frames, metric, self.radius)
             .map_err(dimtrack::Error::from)?;
-        let figures = score.named().into_iter();
+        let whole = metric.trajectory_gospa(&truth, &tracks, self.switch_penalty.unwrap_or(self.cutoff));
+        let whole = whole.map_err(|error| Failure::Usage(error.to_string()))?;
+        if whole.is_none() {
+            note(
+                "trajectory_gospa is left out: too many tracks come within the cut-off of each other. A smaller --cutoff may help",
+            );
+        }
+        let figures = score.named().into_iter().chain(whole.map(|value| ("trajectory_gospa", value)));
         if self.json {
             let number = |value: f64| {
                 if value.fract() == 0.0 && value < 1e15 { Value::from(value as u64) } else { value.into() }

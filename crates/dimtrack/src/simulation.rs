@@ -34,7 +34,7 @@ pub struct Simulation {
 
 impl Simulation {
     /// The names of the scenes.
-    pub const SCENES: &[&str] = &["spots", "brownian", "radar", "paper", "crossing"];
+    pub const SCENES: &[&str] = &["spots", "brownian", "radar", "paper", "crossing", "range-doppler", "sea"];
 
     /// The shape (time, row, column), the truth, and the frames, which are drawn one at a time.
     #[allow(clippy::type_complexity, reason = "an iterator's type cannot be given a name")]
@@ -47,6 +47,8 @@ impl Simulation {
             "radar" => Scenario::radar(3.0),
             "paper" => Scenario::paper(10.0),
             "crossing" => Scenario::crossing(10.0),
+            "range-doppler" => Scenario::range_doppler(6.0),
+            "sea" => Scenario::sea(12.0),
             other => {
                 return Err(Error::Setting {
                     key: "scene".into(),

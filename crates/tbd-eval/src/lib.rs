@@ -3,8 +3,10 @@
 mod assignment;
 mod metric;
 mod monte_carlo;
+mod returns;
 mod scenario;
 mod score;
+mod trajectories;
 
 pub use metric::{Gospa, Metric};
 pub use monte_carlo::{Interval, MonteCarlo, Run};

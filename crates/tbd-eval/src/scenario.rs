@@ -11,6 +11,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rfs_core::{Error, Estimate};
 use tbd_model::{Frame, GaussianSpot, Grid, OneCell, PointSpread, Region};
 
+use crate::returns::{Sea, windowed};
+
 /// The law of a cell's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -19,6 +21,11 @@ pub enum Noise {
     Gaussian,
     /// A Rayleigh amplitude whose scale² is 1 plus the signal.
     Rayleigh,
+    /// Such amplitudes after Hann windows, so that neighbouring cells share their noise and their echo. The
+    /// window gives the spot.
+    Windowed,
+    /// K clutter of shape 1.5, whose texture lasts some frames and spans some cells. A beam of 1.2 cells gives the spot.
+    Sea,
 }
 
 /// Where and when objects start and end.
@@ -33,6 +40,8 @@ pub enum Layout {
     /// Straight paths at `speed`, turned evenly over half a circle, that all meet in the middle frame at the
     /// middle cell. Two objects cross at a right angle.
     Crossing,
+    /// On a range-Doppler map throughout, with [`Scenario::COUPLING`] rows a frame for each column from the middle.
+    Closing,
 }
 
 /// The recipe of a scene, in noise units. Change the fields of a preset to make another.
@@ -86,13 +95,16 @@ pub struct Scene {
     pub truth: Vec<Estimate>,
 }
 
-type Random = Xoshiro256PlusPlus;
+pub(crate) type Random = Xoshiro256PlusPlus;
 
-fn normal(random: &mut Random, sigma: f64) -> f64 {
+pub(crate) fn normal(random: &mut Random, sigma: f64) -> f64 {
     sigma * random.sample::<f64, _>(StandardNormal)
 }
 
 impl Scenario {
+    /// The rows a frame that each column of a range-Doppler scene stands for.
+    pub const COUPLING: f64 = 0.008;
+
     /// The study of arXiv 2109.01490: 10 objects of intensity γ on 64 × 64 cells, over 200 frames.
     pub fn paper(intensity: f64) -> Self {
         Self {
@@ -141,6 +153,25 @@ impl Scenario {
         let radar =
             Self { speed: 0.3, velocity_noise: 0.02, noise: Noise::Rayleigh, ..Self::spots(intensity) };
         radar.clone().with_spot_width(0.9).unwrap_or(radar)
+    }
+
+    /// 6 Swerling 1 objects on a windowed range-Doppler map of 96 × 96 cells, over 80 frames.
+    pub fn range_doppler(intensity: f64) -> Self {
+        let map = Self {
+            width: 96,
+            height: 96,
+            frames: 80,
+            count: 6,
+            speed: 0.03,
+            velocity_noise: 0.005,
+            ..Self::radar(intensity)
+        };
+        Self { layout: Layout::Closing, noise: Noise::Windowed, ..map }
+    }
+
+    /// 6 boats among spiky waves on 96 × 96 cells, over 80 frames. The intensity is over the mean power of the waves.
+    pub fn sea(intensity: f64) -> Self {
+        Self { width: 96, height: 96, frames: 80, count: 6, noise: Noise::Sea, ..Self::radar(intensity) }
     }
 
     /// Two objects of the paper's kind that cross at a right angle through one cell, with their signals added.
@@ -192,11 +223,16 @@ impl Scenario {
         let mut truth: Vec<Estimate> =
             (0..self.count).flat_map(|object| self.path(object, grid, &mut random)).collect();
         truth.sort_by_key(|row| row.frame);
-        let (scenario, rows) = (self.clone(), truth.clone());
+        let (scenario, rows, mut sea) = (self.clone(), truth.clone(), Sea::default());
         let frames = (0..self.frames).map(move |frame| {
             let present =
                 rows.partition_point(|row| row.frame < frame)..rows.partition_point(|row| row.frame <= frame);
-            scenario.draw_frame(&rows[present], grid, &mut random)
+            let shape = (scenario.height, scenario.width);
+            match scenario.noise {
+                Noise::Windowed => Frame::new(windowed(shape, &rows[present], &mut random)),
+                Noise::Sea => Frame::new(sea.next(shape, &rows[present], &mut random)),
+                Noise::Gaussian | Noise::Rayleigh => scenario.draw_frame(&rows[present], grid, &mut random),
+            }
         });
         Ok((truth, frames))
     }
@@ -208,6 +244,7 @@ impl Scenario {
             Layout::Paper => ([17.0 / 64.0, 0.75], between(0.0, 0.145), between(0.855, 1.005)),
             Layout::Scattered => ([0.15, 0.85], between(0.0, 1.0 / 3.0), between(2.0 / 3.0, 1.2)),
             Layout::Crossing => ([0.5, 0.5], 0.0, 1.0),
+            Layout::Closing => ([0.15, 0.85], 0.0, 1.0),
         };
         let mut position = size.map(|side| side * between(area[0], area[1]) - 0.5);
         let mut velocity = [0; 2].map(|_| normal(random, self.speed));
@@ -219,6 +256,9 @@ impl Scenario {
         }
         let (mut rows, mut intensity) = (Vec::new(), self.intensity);
         for frame in (born * frames) as usize..((ends * frames) as usize).min(self.frames) {
+            if self.layout == Layout::Closing {
+                velocity[1] = Self::COUPLING * (position[0] - size[0] / 2.0);
+            }
             if grid.cell(position[0], position[1]).is_some() {
                 let mut row = Estimate::new(frame, object as u64, position[0], position[1]);
                 (row.vx, row.vy, row.intensity) = (velocity[0], velocity[1], intensity);
@@ -265,9 +305,7 @@ impl Scenario {
         }
         signal.mapv_inplace(|signal| match self.noise {
             Noise::Gaussian => signal + normal(random, 1.0) as f32,
-            Noise::Rayleigh => {
-                (2.0 * (1.0 + f64::from(signal)) * random.sample::<f64, _>(Exp1)).sqrt() as f32
-            }
+            _ => (2.0 * (1.0 + f64::from(signal)) * random.sample::<f64, _>(Exp1)).sqrt() as f32,
         });
         Frame::new(signal)
     }
