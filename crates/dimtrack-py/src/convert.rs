@@ -1,6 +1,6 @@
 //! Between the library's values and Python's.
 
-use dimtrack::{Error, Estimate, Settings, TRACK_COLUMNS};
+use dimtrack::{EXTRA_COLUMNS, Error, Estimate, Settings, TRACK_COLUMNS, extra_values};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
@@ -38,7 +38,7 @@ pub(crate) fn pairs(settings: &Settings) -> Pairs {
     Settings::KEYS.iter().filter_map(|key| Some((key.name.into(), settings.get(key.name)?))).collect()
 }
 
-pub(crate) fn columns<'py>(py: Python<'py>, rows: &[Estimate]) -> PyResult<Bound<'py, PyDict>> {
+pub(crate) fn columns<'py>(py: Python<'py>, rows: &[Estimate], all: bool) -> PyResult<Bound<'py, PyDict>> {
     let table = PyDict::new(py);
     table.set_item(TRACK_COLUMNS[0], PyArray1::from_iter(py, rows.iter().map(|row| row.frame as i64)))?;
     table.set_item(TRACK_COLUMNS[1], PyArray1::from_iter(py, rows.iter().map(|row| row.track as i64)))?;
@@ -46,6 +46,10 @@ pub(crate) fn columns<'py>(py: Python<'py>, rows: &[Estimate]) -> PyResult<Bound
         |row: &Estimate| [row.x, row.y, row.vx, row.vy, row.intensity, row.existence, row.x_std, row.y_std];
     for (index, name) in TRACK_COLUMNS[2..].iter().enumerate() {
         table.set_item(name, PyArray1::from_iter(py, rows.iter().map(|row| reals(row)[index])))?;
+    }
+    for (index, name) in EXTRA_COLUMNS.iter().enumerate().filter(|_| all) {
+        let values = rows.iter().map(|row| extra_values(row)[index].unwrap_or(f64::NAN));
+        table.set_item(name, PyArray1::from_iter(py, values))?;
     }
     Ok(table)
 }

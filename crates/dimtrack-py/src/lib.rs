@@ -41,7 +41,7 @@ mod _native {
 
     #[pyfunction]
     fn read_tracks(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
-        convert::columns(py, &py.detach(|| dimtrack::read_tracks(&path)).map_err(raise)?)
+        convert::columns(py, &py.detach(|| dimtrack::read_tracks(&path)).map_err(raise)?, false)
     }
 
     #[pyfunction]
@@ -66,7 +66,7 @@ mod _native {
         }
         let stack = Array3::from_shape_vec(shape, values)
             .map_err(|error| PyValueError::new_err(error.to_string()))?;
-        Ok((stack.into_pyarray(py), convert::columns(py, &truth)?))
+        Ok((stack.into_pyarray(py), convert::columns(py, &truth, false)?))
     }
 
     #[pyfunction]
@@ -75,11 +75,15 @@ mod _native {
         truth: Positions<'_>,
         tracks: Positions<'_>,
         frames: Option<usize>,
-        metric: [f64; 3],
+        metric: [f64; 4],
     ) -> PyResult<Vec<(&'static str, f64)>> {
-        let ([cutoff, order, radius], truth, tracks) =
+        let ([cutoff, order, radius, penalty], truth, tracks) =
             (metric, convert::rows(&truth), convert::rows(&tracks));
-        let score = py.detach(|| Score::new(&truth, &tracks, frames, Metric::new(cutoff, order)?, radius));
-        Ok(score.map_err(raise)?.named())
+        let metric = Metric::new(cutoff, order).map_err(raise)?;
+        let mut figures =
+            py.detach(|| Score::new(&truth, &tracks, frames, metric, radius)).map_err(raise)?.named();
+        let whole = py.detach(|| metric.trajectory_gospa(&truth, &tracks, penalty)).map_err(raise)?;
+        figures.extend(whole.map(|value| ("trajectory_gospa", value)));
+        Ok(figures)
     }
 }

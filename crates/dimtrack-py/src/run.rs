@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use dimtrack::ndarray::Array2;
-use dimtrack::{Error, Estimate, Job, Warning};
+use dimtrack::{Columns, Error, Estimate, Job, Warning};
 use numpy::PyReadonlyArray2;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -31,6 +31,10 @@ impl Setup<'_> {
         }
     }
 
+    fn all_columns(&self) -> PyResult<bool> {
+        Ok(convert::settings(&self.0)?.columns == Some(Columns::All))
+    }
+
     fn pipeline(&self) -> PyResult<dimtrack::Pipeline> {
         let mut pipeline = dimtrack::Pipeline::new(&convert::settings(&self.0)?).map_err(raise)?;
         self.extras()(&mut pipeline);
@@ -53,6 +57,7 @@ fn send(events: &Sender<Event>, event: Event) -> Result<(), Error> {
 /// because only the main thread sees Ctrl-C, and an iterator may be tied to its thread.
 fn supervise(
     py: Python<'_>,
+    all_columns: bool,
     work: impl FnOnce(&Sender<Event>) -> Result<Vec<Warning>, Error> + Send + 'static,
     mut feed: impl FnMut() -> PyResult<()>,
 ) -> PyResult<Outcome<'_>> {
@@ -64,7 +69,7 @@ fn supervise(
             Ok(Event::WantsFrame) => feed()?,
             Ok(Event::Rows(found)) => rows.extend(found),
             Ok(Event::Ended(result)) => {
-                return Ok((convert::columns(py, &rows)?, texts(&result.map_err(raise)?)));
+                return Ok((convert::columns(py, &rows, all_columns)?, texts(&result.map_err(raise)?)));
             }
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => {
@@ -91,7 +96,7 @@ pub(crate) fn track_files<'py>(
         extras(job.pipeline_mut());
         Ok(job.run(|rows| send(events, Event::Rows(rows.to_vec())))?.1)
     };
-    supervise(py, work, || Ok(()))
+    supervise(py, setup.all_columns()?, work, || Ok(()))
 }
 
 #[pyfunction]
@@ -108,7 +113,7 @@ pub(crate) fn track_frames<'py>(
         pipeline.run(std::iter::from_fn(next), |rows| send(events, Event::Rows(rows.to_vec())))?;
         Ok(pipeline.warnings())
     };
-    supervise(frames.py(), work, move || {
+    supervise(frames.py(), setup.all_columns()?, work, move || {
         let frame = frames
             .next()
             .map(|frame| PyResult::Ok(frame?.extract::<PyReadonlyArray2<'_, f32>>()?.as_array().to_owned()));
@@ -119,11 +124,14 @@ pub(crate) fn track_frames<'py>(
 }
 
 #[pyclass(frozen)]
-pub(crate) struct Pipeline(Mutex<dimtrack::Pipeline>);
+pub(crate) struct Pipeline {
+    inner: Mutex<dimtrack::Pipeline>,
+    all_columns: bool,
+}
 
 impl Pipeline {
     fn lock(&self) -> MutexGuard<'_, dimtrack::Pipeline> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.inner.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -131,7 +139,7 @@ impl Pipeline {
 impl Pipeline {
     #[new]
     fn new(setup: Setup<'_>) -> PyResult<Self> {
-        Ok(Self(Mutex::new(setup.pipeline()?)))
+        Ok(Self { inner: Mutex::new(setup.pipeline()?), all_columns: setup.all_columns()? })
     }
 
     fn push<'py>(
@@ -141,12 +149,12 @@ impl Pipeline {
         time: Option<f64>,
     ) -> PyResult<Bound<'py, PyDict>> {
         let frame = frame.as_array().to_owned();
-        convert::columns(py, &py.detach(|| self.lock().push(frame, time)).map_err(raise)?)
+        convert::columns(py, &py.detach(|| self.lock().push(frame, time)).map_err(raise)?, self.all_columns)
     }
 
     fn finish<'py>(&self, py: Python<'py>) -> PyResult<Outcome<'py>> {
         let rows = py.detach(|| self.lock().finish()).map_err(raise)?;
-        Ok((convert::columns(py, &rows)?, py.detach(|| texts(&self.lock().warnings()))))
+        Ok((convert::columns(py, &rows, self.all_columns)?, py.detach(|| texts(&self.lock().warnings()))))
     }
 
     fn settings(&self, py: Python<'_>) -> Option<Pairs> {

@@ -32,8 +32,9 @@ def simulate(
 ) -> tuple[NDArray[np.float32], dict[str, NDArray[Any]]]:
     """Return the (time, row, column) frames of a simulated scene in noise units, and its truth.
 
-    ``scene`` is ``spots``, ``brownian``, ``radar``, ``paper`` or ``crossing``, and sets the defaults of the
-    other arguments, which are the flags of ``dimtrack simulate``. The truth has the columns of `track`.
+    ``scene`` is ``spots``, ``brownian``, ``radar``, ``paper``, ``crossing``, ``range-doppler`` or ``sea``.
+    It sets the defaults of the other arguments, which are the flags of ``dimtrack simulate``. The truth
+    has the columns of `track`.
     """
     _check_counts(size=size, frames=frames, count=count, seed=seed)
     levels = [intensity, psf_sigma, speed, position_noise, velocity_noise]
@@ -68,12 +69,16 @@ def score(
     cutoff: float = 20,
     order: float = 2,
     radius: float = 3,
+    switch_penalty: float | None = None,
 ) -> dict[str, float]:
     """Compare tracks with the truth, and return the figures of ``dimtrack score``.
 
     Each is the path of a CSV file, or a mapping or data frame with the columns ``frame``, ``track`` (or
     ``particle``), ``x`` and ``y``. ``frames`` is the length of the recording, ``cutoff`` and ``order`` are
     those of OSPA and GOSPA, and a match for F1 and the counts is closer than ``radius`` pixels.
+    ``switch_penalty`` is that of ``trajectory_gospa``, by default the cut-off. That figure is left out where
+    too many tracks come close to each other.
     """
     _check_counts(frames=frames)
-    return dict(_native.score(_positions(truth), _positions(tracks), frames, [cutoff, order, radius]))
+    metric = [cutoff, order, radius, cutoff if switch_penalty is None else switch_penalty]
+    return dict(_native.score(_positions(truth), _positions(tracks), frames, metric))

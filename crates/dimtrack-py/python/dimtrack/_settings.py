@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from . import _native
@@ -23,6 +23,8 @@ def _typed(name: str, text: str) -> bool | int | float | str:
 
 
 def _text(value: object) -> str:
+    if not isinstance(value, str | bytes) and isinstance(value, Iterable) and getattr(value, "ndim", 1):
+        return ",".join(str(part) for part in value)
     return os.fsdecode(value) if isinstance(value, os.PathLike) else str(value)
 
 

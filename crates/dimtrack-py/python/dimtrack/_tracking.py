@@ -74,6 +74,7 @@ def track(
     -------
     The columns ``frame``, ``track``, ``x``, ``y``, ``vx``, ``vy``, ``intensity``, ``existence``, ``x_std``
     and ``y_std``, with the values that the command writes. ``pandas.DataFrame`` accepts them.
+    With ``columns="all"`` the others follow, with NaN where a value is not known.
 
     Raises
     ------
