@@ -1,8 +1,9 @@
 //! `cargo xtask accuracy`.
 
 mod calibration;
+mod cfar;
+mod diffusion;
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -26,6 +27,9 @@ pub(crate) struct Accuracy {
     /// The scenes for each figure
     #[arg(long, value_name = "N", default_value_t = 40, value_parser = clap::value_parser!(u64).range(2..))]
     runs: u64,
+    /// Make only the tables whose title holds one of these words
+    #[arg(long, value_name = "WORD", value_delimiter = ',')]
+    only: Vec<String>,
 }
 
 /// The truth and the tracks of one scene.
@@ -58,17 +62,19 @@ fn mean(scores: &[Score], figure: fn(&Score) -> f64) -> Interval {
 
 impl Accuracy {
     pub(crate) fn run(self) -> Result<()> {
-        let sections: [(&str, &dyn Fn() -> Result<String>); 7] = [
+        let sections: [(&str, &dyn Fn() -> Result<String>); 8] = [
             ("The paper's scenes", &|| self.paper()),
             ("Without settings", &|| self.untuned()),
             ("Crossing objects", &|| self.crossing()),
             ("Pure noise", &|| self.noise()),
             ("Calibration", &|| calibration::measure(5 * self.runs)),
-            ("Diffusion", &|| self.diffusion()),
+            ("Diffusion", &|| diffusion::measure(self.runs.div_ceil(5))),
+            ("Against CFAR", &|| cfar::measure(self.runs.div_ceil(5).max(2), &self.output.join("cfar.png"))),
             ("F1 against signal level", &|| self.levels()),
         ];
         let mut text = String::new();
-        for (title, measure) in sections {
+        let wanted = |title: &str| self.only.is_empty() || self.only.iter().any(|word| title.contains(word));
+        for (title, measure) in sections.into_iter().filter(|section| wanted(section.0)) {
             let section = format!("## {title}\n\n{}\n", measure()?);
             print!("{section}");
             text += &section;
@@ -148,31 +154,6 @@ impl Accuracy {
             rows.push(format!("{name} | {} | {}", 2000 * runs, counts.sum::<usize>()));
         }
         Ok(table("Scene | Frames | Tracks", rows))
-    }
-
-    /// The root mean square step per axis over 1 frame, and from the growth of its square between 4 and 8 frames.
-    fn diffusion(&self) -> Result<String> {
-        let square = |sets: &[&[Estimate]], span: usize| {
-            let squares = sets.iter().flat_map(|rows| {
-                let places: BTreeMap<_, _> = rows.iter().map(|row| ((row.track, row.frame), row)).collect();
-                rows.iter().filter_map(move |row| {
-                    Some(distance(row, places.get(&(row.track, row.frame + span))?).powi(2) / 2.0)
-                })
-            });
-            Interval::of(squares).mean
-        };
-        let mut rows = Vec::new();
-        for level in [1.5, 3.0, 10.0] {
-            let mut cells = vec![level.to_string()];
-            for settings in ["lag=0", ""] {
-                let all = outcomes(&Scenario::brownian(level), settings, self.runs.div_ceil(2))?;
-                let tracks: Vec<_> = all.iter().map(|outcome| &outcome.1[..]).collect();
-                let slope = (square(&tracks, 8) - square(&tracks, 4)) / 4.0;
-                cells.push(format!("{:.2} | {:.2}", square(&tracks, 1).sqrt(), slope.sqrt()));
-            }
-            rows.push(cells.join(" | "));
-        }
-        Ok(table("Peak (σ) | Online, steps | Online, slope | Smoothed, steps | Smoothed, slope", rows))
     }
 
     fn levels(&self) -> Result<String> {
