@@ -7,9 +7,9 @@ use tmb_baseline::{TmbFilter, TmbSettings};
 use tomb_filter::{OverlapFilter, OverlapSettings, Smoother, SmootherSettings, TombFilter, TombSettings};
 
 use crate::census::Census;
-use crate::plan::{LONG_LIFE, Plan};
+use crate::plan::Plan;
 use crate::seam::Seam;
-use crate::{Error, Filter};
+use crate::{Background, Error, Filter};
 
 /// The frames from one revision of the plan to the next.
 const REVISION: usize = 32;
@@ -63,8 +63,7 @@ fn overlap_filter(plan: &Plan, model: Model) -> Result<OverlapFilter, Error> {
     settings.dark_probability = habits.dark_probability;
     settings.learns_blinking = habits.dark_probability > 0.0;
     settings.own_widths = plan.own_widths;
-    // Where objects are brief, a flash is that much likelier to be one of them than to be a glint.
-    settings.evidence_ceiling = habits.evidence_ceiling + (LONG_LIFE / plan.lifetime).ln().max(0.0);
+    settings.evidence_ceiling = habits.evidence_ceiling;
     // Wider spots have fewer distinct places.
     settings.particles_per_cell = (1.6 / plan.spot_energy()).clamp(0.1, 1.0);
     settings.track_particles = plan.particles;
@@ -92,6 +91,7 @@ impl Engine {
         settings.lag = plan.lag;
         settings.false_tracks = plan.false_tracks;
         settings.reject = plan.vet;
+        settings.scene_removed = plan.background == Background::Estimate;
         let vetter =
             (plan.vet || measure).then(|| Vetter::new(model.sensor().clone(), settings)).transpose()?;
         Ok(Self {

@@ -18,6 +18,8 @@ const DOUBT: f32 = 1.5;
 const SLOW: f32 = 0.25;
 /// A track whose middle is masked in all but this share of its rows lives on the rim of the mask.
 const HIDDEN: f32 = 0.3;
+/// The signal-to-noise ratio of a spot that one frame shows beyond doubt.
+const PLAIN: f32 = 12.0;
 const DIRECTIONS: usize = 12;
 
 /// Why a track is no object.
@@ -68,6 +70,7 @@ pub(crate) struct Standard {
     pub(crate) least_snr: f32,
     /// Whether most tracks of the recording have proved to be clutter.
     pub(crate) cluttered: bool,
+    pub(crate) scene_removed: bool,
 }
 
 /// The width of the Gaussian that fits the middle of the stack best, and whether it is plainly a spike.
@@ -141,7 +144,14 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     let dipole = angles().any(|angle| dark(angle, 0.6) || dark(angle, 1.0));
 
     // On white noise the tracker's own threshold holds, and it knows the likelihood better.
-    let lost = snr < standard.least_snr && (clutter > 1.0 || snr < 0.5 * standard.least_snr);
+    let weak = snr < standard.least_snr && (clutter > 1.0 || snr < 0.5 * standard.least_snr);
+    // In a clean recording, what surrounds a spot that each frame shows plainly is other objects.
+    let among_objects =
+        !standard.cluttered && !stack.warped && height / error > PLAIN * (stack.rows as f32).sqrt();
+    // What the edge cuts of a fixed source is never removed cleanly.
+    let left_over =
+        standard.scene_removed && stack.at_edge && stays && stack.travel() < FOOT * standard.width;
+    let lost = (weak && !among_objects) || left_over;
     let faults = [
         (lost, Fault::Clutter),
         (ridge || stack.exposure() < HIDDEN, Fault::Ridge),

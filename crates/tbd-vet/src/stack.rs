@@ -6,6 +6,8 @@ use crate::scores::Scores;
 
 /// Cut-outs are centred on the nearest cell, so that their noise stays white. That adds this to a spot's variance.
 pub(crate) const ROUNDING: f32 = 1.0 / 12.0;
+/// A spot within this many cells of the edge is cut by it.
+const EDGE: f64 = 4.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Stack {
@@ -24,6 +26,8 @@ pub(crate) struct Stack {
     pub(crate) lasting_noise: bool,
     /// Whether the scene did more than shift.
     pub(crate) warped: bool,
+    /// Whether it has come near the edge of the frame.
+    pub(crate) at_edge: bool,
 }
 
 /// The lowest and the highest value along each axis.
@@ -68,6 +72,7 @@ impl Stack {
             places: Bounds::EMPTY,
             lasting_noise: false,
             warped: false,
+            at_edge: false,
         }
     }
 
@@ -90,6 +95,8 @@ impl Stack {
             add_known(source, &mut self.sums[start..], &mut self.counts[start..]);
         }
         self.rows += 1;
+        let outer = |at: f64, size: usize| at.min(size as f64 - 1.0 - at) < EDGE;
+        self.at_edge |= outer(row.x, scores.width) || outer(row.y, scores.height);
         self.warped |= scores.warp.as_shift().is_none();
         self.lasting_noise |= scores.lasting_noise;
         let before = self.last.replace([row.x, row.y]).map_or([row.x, row.y], |last| scores.warp.apply(last));
@@ -110,6 +117,11 @@ impl Stack {
     /// How far it has ranged against the scene or against the sensor, whichever is less. Clutter stays with one of them.
     pub(crate) fn extent(&self) -> f32 {
         self.bounds.diagonal().min(self.places.diagonal())
+    }
+
+    /// How far it has ranged against the scene.
+    pub(crate) fn travel(&self) -> f32 {
+        self.bounds.diagonal()
     }
 
     /// The mean velocity of its rows.

@@ -25,7 +25,7 @@ const MANY: usize = 10;
 /// No clutter that looks like a spot stands out by this many times the least signal-to-noise ratio.
 const BEYOND_DOUBT: f64 = 8.0;
 /// Nor does a chain of such clutter, which travels, by this many times.
-const CLEARLY: f64 = 1.7;
+const CLEARLY: f64 = 2.0;
 
 /// Settings of [`Vetter`].
 #[derive(Clone, Debug, PartialEq)]
@@ -37,11 +37,13 @@ pub struct VetSettings {
     pub false_tracks: f64,
     /// Whether tracks that fail lose their rows. Otherwise they are only measured.
     pub reject: bool,
+    /// Whether the fixed scene has been taken from the frames, so that what rests at their edge is a remnant of it.
+    pub scene_removed: bool,
 }
 
 impl Default for VetSettings {
     fn default() -> Self {
-        Self { lag: 0, false_tracks: 1e-4, reject: true }
+        Self { lag: 0, false_tracks: 1e-4, reject: true, scene_removed: false }
     }
 }
 
@@ -196,7 +198,12 @@ impl Vetter {
         let cells = self.recent.back().map_or(1, |scores| scores.cells.len());
         let least_snr = (2.0 * (cells as f64 / self.settings.false_tracks).ln().max(1.0)).sqrt() as f32;
         let cluttered = self.rejected >= MANY && 2 * self.rejected > self.heard;
-        Standard { width: self.sensor.spot_width(), least_snr, cluttered }
+        Standard {
+            width: self.sensor.spot_width(),
+            least_snr,
+            cluttered,
+            scene_removed: self.settings.scene_removed,
+        }
     }
 
     /// Judges a track on its past and all its `coming` rows, if a hearing is due.

@@ -35,6 +35,8 @@ pub(crate) struct Support {
 
 /// From this log-likelihood ratio on, a frame shows a spot whatever was predicted.
 pub(crate) const EVIDENT: f64 = 10.0;
+/// The life, in frames, beside which a glint is as rare as the ceiling on evidence takes it to be.
+const LONG_LIFE: f64 = 200.0;
 
 impl Support {
     /// The evidence if no single frame can give more than `ceiling`, because something that bright may also
@@ -46,6 +48,12 @@ impl Support {
         } else {
             self.mean
         }
+    }
+
+    /// The evidence that counts towards reporting a track. Where objects are brief, a flash is that much
+    /// likelier to be one of them than to be a glint, and so may give more.
+    pub(crate) fn towards_report(&self, ceiling: f64, model: &Model) -> f64 {
+        self.bounded(ceiling + ((1.0 - model.survival(1.0)) * LONG_LIFE).ln().max(0.0))
     }
 
     /// The density of the prediction, for each cell, at an [`EVIDENT`] spot of this width.

@@ -19,6 +19,8 @@ const RIGID: usize = 3;
 /// and objects in a flow more.
 const CONSTELLATION: usize = 10;
 const RIGID_MISFIT: f32 = 0.3;
+/// Objects also drift apart, so that their misfit grows by more than this factor.
+const LOOSENING: f32 = 1.35;
 /// The pixels from look to look beyond which spots stream.
 const STREAMING: f64 = 4.0;
 
@@ -44,6 +46,7 @@ struct Watch {
     agreed: f32,
     /// The pixels that it moved between the last two looks.
     pace: f64,
+    first_misfit: Option<f32>,
 }
 
 #[derive(Debug, Default)]
@@ -83,7 +86,8 @@ impl Probe {
         let jumped = watch.age >= RIGID && pace > JUMP && watch.pace < JUMP / 4.0;
         let shift = watch.key.best_shift(&pyramid, &fit.warp);
         let off = apart(fit.warp.apply([0.0; 2]), shift.warp.apply([0.0; 2]));
-        let rigid = watch.age >= RIGID && fit.misfit < RIGID_MISFIT;
+        let first_misfit = *watch.first_misfit.get_or_insert(fit.misfit);
+        let rigid = watch.age >= RIGID && fit.misfit < RIGID_MISFIT.min(LOOSENING * first_misfit);
         let turns = (watch.extended || rigid) && off > 0.5 && fit.misfit < 0.6 * shift.misfit;
         let streams = !watch.extended
             && watch.age >= RIGID
@@ -108,7 +112,15 @@ impl Probe {
         let enough = extended || (key.is_usable() && pyramid.spots() >= CONSTELLATION);
         // Objects on a plain background never agree for long, and looking at them would only cost time.
         let fleeting = !extended && self.watch.as_ref().is_some_and(|watch| watch.age < RIGID);
-        let watch = Watch { key, extended, pose: Warp::default(), age: 0, agreed: 0.0, pace: 0.0 };
+        let watch = Watch {
+            key,
+            extended,
+            pose: Warp::default(),
+            age: 0,
+            agreed: 0.0,
+            pace: 0.0,
+            first_misfit: None,
+        };
         self.watch = (enough && !fleeting).then_some(watch);
         self.rest = if self.watch.is_some() { 0 } else { RIGID };
         sighting

@@ -60,7 +60,7 @@ pub(crate) struct Track {
     pub(crate) existence: f64,
     pub(crate) state: Gaussian,
     pub(crate) traits: Traits,
-    /// The latest frame's contribution to the log-odds of existence.
+    /// The latest frame's evidence towards reporting it.
     pub(crate) evidence: f64,
     /// The probability of having lived from the frame before to this one, and the link between the two.
     pub(crate) survival: f64,
@@ -163,8 +163,9 @@ impl Track {
         let most = if self.company.glared { 0.0 } else { f64::INFINITY };
         let prior = logit(self.predicted.0);
         self.light = support.mean;
-        self.evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most);
-        self.existence = logistic(prior + self.evidence);
+        self.evidence = allow_dark(support.towards_report(settings.evidence_ceiling, model), dark).min(most);
+        self.existence =
+            logistic(prior + allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most));
         let seen = allow_dark(support.mean, dark);
         self.presence = logistic(prior + seen.min(most)) * (support.mean + (1.0 - dark).ln() - seen).exp();
         let worth_a_fit = self.presence > 0.5 && !self.company.glared;

@@ -92,8 +92,9 @@ impl History {
             let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most);
             total += evidence + (staying * model.survival(record.step)).ln();
             peak = peak.max(total);
+            let credit = allow_dark(support.towards_report(settings.evidence_ceiling, model), dark).min(most);
             cloud.resample(count, &state, scratch);
-            found.push((state, Look { glared, ..Look::new(model, &blinking) }, evidence, link));
+            found.push((state, Look { glared, ..Look::new(model, &blinking) }, credit, link));
         }
 
         let top = births.iter().copied().fold(f64::NEG_INFINITY, f64::max);
