@@ -12,6 +12,8 @@ const COUNTED_FROM: usize = 4;
 /// Tracks of faint objects break now and then. Only this many deaths, after lives below this, show that objects are brief.
 const DEATHS: f64 = 8.0;
 const BRIEF: f64 = 60.0;
+/// A return counts as a new object if this many would appear as near and as soon by chance.
+const BY_CHANCE: f64 = 0.02;
 /// The share of the counts that is kept at each revision.
 const MEMORY: f64 = 0.7;
 /// The common width follows the narrowest quarter of this many rows, once it is off by this factor.
@@ -26,6 +28,8 @@ pub(crate) struct Census {
     /// The frames lived, and the deaths within the frame.
     lived: f64,
     deaths: f64,
+    /// How often an object was lit that had not been in the frame before.
+    appearances: f64,
     /// Since the last revision.
     most_at_once: usize,
     widths: Vec<f64>,
@@ -36,8 +40,17 @@ impl Census {
     pub(crate) fn add(&mut self, rows: &[Estimate], grid: Grid) {
         for rows in rows.chunk_by(|a, b| a.frame == b.frame) {
             self.most_at_once = self.most_at_once.max(rows.len());
+            let density = self.appearances / ((rows[0].frame + 1) * grid.cells()) as f64;
             for row in rows.iter().filter(|row| row.seen > 0.5) {
                 let entry = self.living.entry(row.track).or_insert((*row, 0));
+                let gap = row.frame.saturating_sub(entry.0.frame);
+                self.appearances += f64::from(gap != 1);
+                let area = std::f64::consts::PI * ((row.x - entry.0.x).powi(2) + (row.y - entry.0.y).powi(2));
+                // A track that comes back where another object might well have appeared has hidden a death.
+                if gap > 1 && area * gap as f64 * density > BY_CHANCE {
+                    self.deaths += f64::from(entry.1 >= COUNTED_FROM);
+                    entry.1 = 0;
+                }
                 *entry = (*row, entry.1 + 1);
                 self.lived += f64::from(entry.1 >= COUNTED_FROM);
             }

@@ -62,7 +62,8 @@ fn overlap_filter(plan: &Plan, model: Model) -> Result<OverlapFilter, Error> {
     let mut settings = OverlapSettings::default();
     settings.dark_probability = habits.dark_probability;
     settings.learns_blinking = habits.dark_probability > 0.0;
-    settings.own_widths = plan.own_widths;
+    // A spot with a dark ring also matches itself at quite another size.
+    settings.own_widths = plan.own_widths && plan.psf_shape.iter().all(|&height| height >= 0.0);
     settings.evidence_ceiling = habits.evidence_ceiling;
     // Wider spots have fewer distinct places.
     settings.particles_per_cell = (1.6 / plan.spot_energy()).clamp(0.1, 1.0);
@@ -91,6 +92,7 @@ impl Engine {
         settings.lag = plan.lag;
         settings.false_tracks = plan.false_tracks;
         settings.reject = plan.vet;
+        settings.lasting_clutter = plan.shared_frames > 1.0;
         settings.scene_removed = plan.background == Background::Estimate;
         let vetter =
             (plan.vet || measure).then(|| Vetter::new(model.sensor().clone(), settings)).transpose()?;

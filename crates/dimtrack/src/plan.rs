@@ -139,7 +139,8 @@ impl Plan {
     /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter is lost by
     /// its own motion faster than the evidence adds up.
     pub(crate) fn faintest(&self) -> f64 {
-        let draws = (self.spot_energy() / self.sharing()).max(1.0) * self.channels as f64;
+        let draws =
+            (self.spot_energy() / (self.sharing() * self.shared_frames)).max(1.0) * self.channels as f64;
         self.sensor_type().habits().faintest / draws.sqrt()
     }
 }

@@ -42,9 +42,12 @@ pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
     let (spread, skew) = shape(&series, f32::ln);
     let single = |spread: f32| (0.54..0.74).contains(&spread) && skew < -0.55;
     let spiky = |spread: f32| (0.74..1.08).contains(&spread) && skew < -0.6 && fresh && fine;
-    // For N channels, the skewness is about twice the spread.
-    let summed =
-        |spread: f32| (0.17..0.54).contains(&spread) && (skew / spread + 1.95).abs() < 0.4 && fresh && fine;
+    // For N channels, the skewness is about twice the spread. K amplitudes have the shape of the powers of two
+    // channels, and are told from them by a texture that lasts.
+    let lasting = memory(&series) > 0.08;
+    let summed = |spread: f32| {
+        (0.17..0.54).contains(&spread) && (skew / spread + 1.95).abs() < 0.4 && fresh && fine && !lasting
+    };
     let (level_spread, level_skew) = shape(&series, |level| level);
     let decibels = (0.54..0.74).contains(&(DECIBEL * level_spread)) && level_skew < -0.55;
     let scaled_decibels = (level_skew - RAYLEIGH.1).abs() < 0.25 && memory(&series) < 0.1 && all.len() > 24;

@@ -26,6 +26,8 @@ const MANY: usize = 10;
 const BEYOND_DOUBT: f64 = 8.0;
 /// Nor does a chain of such clutter, which travels, by this many times.
 const CLEARLY: f64 = 2.0;
+/// About how many independent patches of clutter surround a track.
+const PATCHES: f64 = 16.0;
 
 /// Settings of [`Vetter`].
 #[derive(Clone, Debug, PartialEq)]
@@ -39,11 +41,13 @@ pub struct VetSettings {
     pub reject: bool,
     /// Whether the fixed scene has been taken from the frames, so that what rests at their edge is a remnant of it.
     pub scene_removed: bool,
+    /// Whether clutter lasts for some frames all over the scene, as waves do.
+    pub lasting_clutter: bool,
 }
 
 impl Default for VetSettings {
     fn default() -> Self {
-        Self { lag: 0, false_tracks: 1e-4, reject: true, scene_removed: false }
+        Self { lag: 0, false_tracks: 1e-4, reject: true, scene_removed: false, lasting_clutter: false }
     }
 }
 
@@ -227,10 +231,14 @@ impl Vetter {
         let cluttered = self.standard().cluttered;
         // No warp is exact, so in a scene that turns, what is fixed to it always leaves something.
         let margin = if stays { BEYOND_DOUBT } else { CLEARLY };
-        let suspect = (cluttered || warped) && verdict.snr < margin * f64::from(self.standard().least_snr);
+        let least = f64::from(self.standard().least_snr);
+        // The surroundings hold few patches of lasting clutter, so the ratio follows Student's law.
+        let among_patches =
+            self.settings.lasting_clutter && verdict.snr < least * (1.0 + least * least / (4.0 * PATCHES));
+        let suspect = among_patches || ((cluttered || warped) && verdict.snr < margin * least);
         // An online filter reports a track on evidence from before its first row, which the stack lacks.
         let young = self.settings.lag < SETTLED && rows < SETTLED;
-        let plain = verdict.clutter > 1.5 || verdict.snr > 4.0;
+        let plain = verdict.clutter > 1.5 || (verdict.snr > 4.0 && verdict.fault != Some(Fault::Clutter));
         case.fault = verdict.fault.filter(|_| plain || !young).or(suspect.then_some(Fault::Clutter));
         case.heard = true;
         case.wait = match case.fault {

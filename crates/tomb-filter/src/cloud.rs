@@ -163,8 +163,8 @@ impl Cloud {
         let first =
             model.sensor().fit_step(&scratch.plain, [x + self.shortfall[0], y + self.shortfall[1]])?;
         let settled =
-            Pin::suits(&first).then(|| model.sensor().fit(&scratch.plain, first.position)).flatten();
-        let Some(fit) = settled else { return Some(first) };
+            Pin::may_suit(&first).then(|| model.sensor().fit(&scratch.plain, first.position)).flatten();
+        let Some(fit) = settled.filter(Pin::suits) else { return Some(first) };
         let predicted = scratch.offsets[0].load(self.particles.states().columns(), &self.prior).gaussian();
         self.pin = Some(Pin::new(&predicted, &self.summary(scratch), &fit, alone));
         Some(fit)

@@ -32,6 +32,11 @@ pub(crate) struct Pin {
 }
 
 impl Pin {
+    /// A first step that is off the middle shows a spot as fainter and longer than it is.
+    pub(crate) fn may_suit(first: &SpotFit) -> bool {
+        first.snr > 0.8 * BRIGHT
+    }
+
     pub(crate) fn suits(fit: &SpotFit) -> bool {
         fit.snr > BRIGHT && fit.elongation < ROUND
     }

@@ -24,6 +24,9 @@ use pilot::{Found, Pilot};
 
 /// How many tracks a fit uses.
 const SAMPLE: usize = 12;
+/// After the second fit, a third is made only if the spot's width has changed by more than this share.
+const MOST_FITS: usize = 3;
+const SETTLED: f64 = 0.15;
 
 /// The best of the broad models for one polarity, and its tracks.
 struct Attempt {
@@ -79,12 +82,17 @@ fn leaves_open(given: &Settings, plan: &Plan) -> bool {
 
 fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
     let Attempt { ref pilot, mut plan, mut found } = attempt;
-    if found.is_telling() {
-        plan = fit(given, pilot, &plan, &found)?;
+    for round in 1..=MOST_FITS {
+        if !found.is_telling() {
+            break;
+        }
+        let fitted = fit(given, pilot, &plan, &found)?;
+        let settled = (fitted.psf_sigma - plan.psf_sigma).abs() <= SETTLED * plan.psf_sigma;
+        plan = fitted;
+        if round == MOST_FITS || (round > 1 && settled) {
+            break;
+        }
         found = pilot.run(&plan)?;
-    }
-    if found.is_telling() {
-        plan = fit(given, pilot, &plan, &found)?;
     }
     // The pilot is the busiest part, so the rest is taken to be half as full.
     let area = plan.grid.cells() as f64 / pilot.grid.cells() as f64;

@@ -101,17 +101,20 @@ pub(super) fn fit(
             }
         };
         let (steps, total) = climb([0, 1].map(|axis| start[axis].min(limits[axis])), limits, |steps| {
-            evidence(&candidate(motion, steps)) + prior(steps)
+            // With switches, either kind could stand in for the other.
+            evidence(&Plan { switch_rate: 0.0, ..candidate(motion, steps) }) + prior(steps)
         });
         if best.as_ref().is_none_or(|best| total > best.1) {
             best = Some((candidate(motion, steps), total));
         }
     }
-    let Some((steady, height)) = best else { return Ok(trial.clone()) };
+    let Some((steady, _)) = best else { return Ok(trial.clone()) };
     let open = may_switch && given.switch_rate.is_none() && switch_rate > 0.0;
     let switching =
         open.then(|| fit_switches(&steady, pace(1), |plan| evidence(&plan.overruled_by(given)))).flatten();
-    Ok(switching.filter(|own| own.1 > height + CONVINCING).map_or(steady, |own| own.0.overruled_by(given)))
+    Ok(switching
+        .filter(|own| own.1 > evidence(&steady) + CONVINCING)
+        .map_or(steady, |own| own.0.overruled_by(given)))
 }
 
 /// The best model of objects that often switch, and its evidence, unless a first try is far behind `steady`.

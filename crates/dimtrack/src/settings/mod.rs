@@ -161,9 +161,9 @@ settings! {
         x_axis: [f64; 2], "START,STEP", -1e15..=1e15;
         /// The value at the centre of the first row, and the step to the next.
         y_axis: [f64; 2], "START,STEP", -1e15..=1e15;
-        /// The side of a pixel in any unit, for both axes of an image. Default: from the file.
+        /// The side of a pixel in any unit, for both axes of an image.
         pixel_size: f64, "SIZE", 1e-15..=1e15;
-        /// The seconds from one frame to the next. Default: from the file.
+        /// The seconds from one frame to the next. Default: from the frames' times.
         frame_time: f64, "SECONDS", 1e-12..=1e12;
     }
     "Motion" {

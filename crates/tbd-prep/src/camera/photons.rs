@@ -7,6 +7,8 @@ use crate::robust::{median, scatter};
 
 /// The law is used if the noise differs by this factor between the dimmest and the brightest fifth.
 const PLAINLY: f32 = 1.6;
+/// A larger factor means that one of them is clipped, and has no noise.
+const WIDEST: f32 = 20.0;
 
 /// Each pixel's σ relative to the usual one, if the variance of the `residual` depends on the scene under it.
 pub(super) fn relative_noise(image: &Plane, residual: &Plane) -> Option<Plane> {
@@ -25,7 +27,7 @@ pub(super) fn relative_noise(image: &Plane, residual: &Plane) -> Option<Plane> {
         (median(part.iter().map(|sample| sample.0)), spread * spread)
     });
     let (least, most) = (low.min(high), low.max(high));
-    (least > 0.0 && most > PLAINLY * PLAINLY * least && bright > dim).then(|| {
+    (most < WIDEST * WIDEST * least && most > PLAINLY * PLAINLY * least && bright > dim).then(|| {
         let mut sigmas = image.clone();
         sigmas.combine(residual, |pixel, left| {
             let variance = low + (high - low) * (pixel - left - dim) / (bright - dim);
