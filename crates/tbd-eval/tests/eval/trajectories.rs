@@ -67,9 +67,11 @@ fn it_equals_the_best_sequence_of_assignments() {
 fn a_whole_scene_costs_its_offsets_and_one_switch() {
     let truth = Scenario::spots(1.0).stream(0).unwrap().0;
     let mut tracks = truth.clone();
+    let first = truth.iter().position(|row| row.track == 0).unwrap();
+    let cut = truth[first].frame + 3;
     for row in &mut tracks {
         row.x += 0.1;
-        row.track += if row.track == 0 && row.frame > 45 { 100 } else { 0 };
+        row.track += if row.track == 0 && row.frame > cut { 100 } else { 0 };
     }
     let found = Metric::default().trajectory_gospa(&truth, &tracks, 5.0).unwrap().unwrap();
     assert!((found * found / (0.01 * truth.len() as f64 + 25.0) - 1.0).abs() < 2e-3, "{found}");
