@@ -39,12 +39,13 @@ def test_the_manual_hands_over_to_trackpy_and_napari(monkeypatch):
 
 
 @pytest.mark.skipif("DIMTRACK_COMMAND" not in os.environ, reason="`cargo xtask test` names the command")
-def test_the_tutorial_runs(tmp_path):
-    text = (PACKAGE.parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize(("page", "recording"), [("tutorial.md", "recording"), ("radar.md", "map")])
+def test_the_commands_of_a_page_run(tmp_path, page, recording):
+    text = (PACKAGE.parents[1] / "docs" / page).read_text(encoding="utf-8")
     program = f'"{os.environ["DIMTRACK_COMMAND"]}"'
     for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines():
         subprocess.run(line.replace("dimtrack", program, 1), shell=True, cwd=tmp_path, check=True)
-    assert dimtrack.score(tmp_path / "recording.truth.csv", tmp_path / "tracks.csv")["f1"] > 0.95
+    assert dimtrack.score(tmp_path / f"{recording}.truth.csv", tmp_path / "tracks.csv")["f1"] > 0.95
 
 
 def test_worker_processes_give_the_serial_result(tmp_path):

@@ -163,3 +163,13 @@ def test_score_has_the_closed_form():
     assert found["ospa"] == pytest.approx(np.sqrt((25 + 400) / 2) / 2)
     with pytest.raises(ValueError, match="frame is -1"):
         dimtrack.score(truth, {**truth, "frame": [0, -1]})
+
+
+def test_all_columns_come_in_the_units_given():
+    frames, truth = dimtrack.simulate(intensity=5, size=48, frames=40, count=2)
+    tracks = dimtrack.track(frames, columns="all", x_axis=(-3, 0.5), frame_time=0.1)
+    assert list(tracks)[10:] == ["seen", "width", "time", "x_axis", "y_axis", "mjd", "ra", "dec"]
+    np.testing.assert_allclose(tracks["x_axis"], 0.5 * tracks["x"] - 3, atol=1e-6)
+    np.testing.assert_allclose(tracks["time"], 0.1 * tracks["frame"])
+    assert np.isnan(tracks["y_axis"]).all()
+    assert 0 < dimtrack.score(truth, tracks)["trajectory_gospa"] < 40

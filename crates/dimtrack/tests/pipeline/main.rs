@@ -1,10 +1,17 @@
 //! The whole pipeline, on small simulated recordings.
 
+mod backgrounds;
 mod faults;
+mod noise;
+mod objects;
+mod radar;
 mod settings;
+mod sky;
 
 use dimtrack::ndarray::{Array3, Axis, stack};
-use dimtrack::{Error, Estimate, Metric, Pipeline, Score, Settings, Simulation, Warning};
+use dimtrack::{
+    Error, Estimate, Metric, Pipeline, Report, Score, Settings, Simulation, TrackSummary, Warning,
+};
 
 /// A scene of 64 frames of 64 × 64 in noise units, and its truth.
 fn scene(name: &str, intensity: f64, count: usize, seed: u64) -> (Array3<f32>, Vec<Estimate>) {
@@ -31,6 +38,8 @@ struct Outcome {
     rows: Vec<Estimate>,
     settings: Settings,
     warnings: Vec<Warning>,
+    report: Report,
+    summaries: Vec<TrackSummary>,
 }
 
 fn run(frames: &Array3<f32>, pairs: &str) -> Outcome {
@@ -40,7 +49,13 @@ fn run(frames: &Array3<f32>, pairs: &str) -> Outcome {
         Ok::<_, Error>(())
     };
     pipeline.run(frames.outer_iter().map(|frame| Ok(frame.to_owned())), collect).unwrap();
-    Outcome { rows, settings: pipeline.settings().unwrap().clone(), warnings: pipeline.warnings() }
+    Outcome {
+        rows,
+        settings: pipeline.settings().unwrap().clone(),
+        warnings: pipeline.warnings(),
+        report: pipeline.report(),
+        summaries: pipeline.summaries(),
+    }
 }
 
 #[track_caller]
