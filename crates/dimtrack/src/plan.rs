@@ -139,9 +139,10 @@ impl Plan {
     /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter is lost by
     /// its own motion faster than the evidence adds up.
     pub(crate) fn faintest(&self) -> f64 {
-        let draws =
-            (self.spot_energy() / (self.sharing() * self.shared_frames)).max(1.0) * self.channels as f64;
-        self.sensor_type().habits().faintest / draws.sqrt()
+        // Clutter that lasts comes in patches as large as a spot, so that a wide spot averages none of it out.
+        let cells =
+            if self.shared_frames > 1.0 { 1.0 } else { (self.spot_energy() / self.sharing()).max(1.0) };
+        self.sensor_type().habits().faintest / (cells * self.channels as f64 / self.shared_frames).sqrt()
     }
 }
 
