@@ -233,8 +233,7 @@ impl Vetter {
         let margin = if stays { BEYOND_DOUBT } else { CLEARLY };
         let least = f64::from(self.standard().least_snr);
         // The surroundings hold few patches of lasting clutter, so the ratio follows Student's law.
-        let among_patches =
-            self.settings.lasting_clutter && verdict.snr < least * (1.0 + least * least / (4.0 * PATCHES));
+        let among_patches = self.settings.lasting_clutter && verdict.snr < student(least, PATCHES);
         let suspect = among_patches || ((cluttered || warped) && verdict.snr < margin * least);
         // An online filter reports a track on evidence from before its first row, which the stack lacks.
         let young = self.settings.lag < SETTLED && rows < SETTLED;
@@ -259,5 +258,22 @@ impl Vetter {
             }
             case.last_frame >= frame
         });
+    }
+}
+
+/// The ratio that Student's law with these degrees of freedom passes as seldom as a normal law passes `score`
+/// (Wallace, 1959).
+fn student(score: f64, freedom: f64) -> f64 {
+    (freedom * (score * score / (freedom - 0.5)).exp_m1()).sqrt()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn students_ratio_matches_the_tables() {
+        // One-sided shares of 0.001 and 0.0005, with 16 degrees of freedom.
+        for (score, tabulated) in [(3.090, 3.686), (3.291, 4.015)] {
+            assert!((super::student(score, 16.0) - tabulated).abs() < 0.02);
+        }
     }
 }
