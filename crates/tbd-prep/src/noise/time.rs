@@ -38,7 +38,9 @@ impl Correction for CarryOver {
         // What is still there after many frames is an error of the background, which no recursion explains.
         let (next, lasting) = (correlation(1), correlation(10).max(0.0));
         let share = (next - lasting) / (1.0 - lasting);
-        (share > LEAST && !frames[0].findings.frozen).then_some(Self { share: next.min(MOST), before: None })
+        // In a crowd of slow objects, what carries over is those, and the inverse would turn each step into a dipole.
+        let is_noise = !frames[0].findings.frozen && !frames[0].restless;
+        (share > LEAST && is_noise).then_some(Self { share: next.min(MOST), before: None })
     }
 
     fn apply(&mut self, frame: &mut Sheet) {
