@@ -1,5 +1,9 @@
 //! Whether a stack shows a spot.
 
+use rfs_core::Estimate;
+use tbd_model::Sensor;
+
+use crate::VetSettings;
 use crate::stack::{Filtered, ROUNDING, Stack};
 
 /// The widths tried are `NARROWEST · RATIO^k`.
@@ -58,6 +62,8 @@ pub(crate) struct Hearing {
     pub(crate) verdict: Verdict,
     /// Whether the track is slow, or has not left its first place.
     pub(crate) stays: bool,
+    /// Whether it has not left a place where fixed structure was removed, as in the halo of a star.
+    pub(crate) on_structure: bool,
     pub(crate) warped: bool,
     pub(crate) rows: usize,
 }
@@ -73,6 +79,25 @@ pub(crate) struct Standard {
     pub(crate) scene_removed: bool,
 }
 
+impl Standard {
+    /// For frames with this many cells.
+    pub(crate) fn new(sensor: &Sensor, settings: &VetSettings, cells: usize, cluttered: bool) -> Self {
+        // Noise reaches a score of √(2 ln n) about once in n tries.
+        let least_snr = (2.0 * (cells as f64 / settings.false_tracks).ln().max(1.0)).sqrt() as f32;
+        Self { width: sensor.spot_width(), least_snr, cluttered, scene_removed: settings.scene_removed }
+    }
+}
+
+/// The width of a row's spot: its own, or else the sensor's.
+pub(crate) fn expected_width(sensor: &Sensor, row: &Estimate) -> f32 {
+    if row.width > 0.0 { (row.width as f32).clamp(0.5, 64.0) } else { sensor.spot_width() }
+}
+
+/// Whether a track has not left its first place.
+fn rests(stack: &Stack, standard: Standard) -> bool {
+    stack.extent() < FOOT * standard.width
+}
+
 /// The width of the Gaussian that fits the middle of the stack best, and whether it is plainly a spike.
 fn own_width(stack: &Stack, expected: f32, standard: Standard) -> (f32, bool) {
     let window = (4.0 * expected) as usize + 2;
@@ -80,7 +105,9 @@ fn own_width(stack: &Stack, expected: f32, standard: Standard) -> (f32, bool) {
     let fits = widths.map(|width| (width, stack.support(width, window)));
     let (width, support) = fits.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((expected, 0.0));
     let plainly = support - stack.support(standard.width, window) > 25.0;
-    (width, plainly && width < 0.7 && width < 0.6 * standard.width)
+    // Under optics that are nearly as sharp as a cell, it takes both signs: too sharp, and at rest.
+    let too_sharp = width < 0.6 * standard.width || (standard.scene_removed && rests(stack, standard));
+    (width, plainly && width < 0.7 && too_sharp)
 }
 
 /// What lies around the spot.
@@ -165,9 +192,11 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
         clutter: clutter.into(),
         fault: faults.into_iter().find(|fault| fault.0).map(|fault| fault.1),
     };
+    let rests = rests(stack, standard);
     Hearing {
         verdict,
-        stays: stays || stack.extent() < FOOT * standard.width,
+        stays: stays || rests,
+        on_structure: rests && standard.scene_removed && 2 * stack.doubted_rows > stack.rows,
         warped: stack.warped,
         rows: stack.rows,
     }

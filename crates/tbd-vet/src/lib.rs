@@ -4,6 +4,8 @@ mod judge;
 mod scores;
 mod stack;
 mod vetter;
+mod whole;
 
 pub use judge::{Fault, Verdict};
 pub use vetter::{VetSettings, Vetter};
+pub use whole::judge_whole;

@@ -4,6 +4,8 @@ use tbd_model::{Frame, Patch, Sensor, Warp};
 
 /// A cell with less information than this gives no evidence.
 const LEAST_INFORMATION: f32 = 1e-12;
+/// A cell with this variance has as much doubt from its background as from its noise.
+const DOUBTED: f32 = 2.0;
 
 /// Each cell's evidence of a signal, with mean 0 and σ = 1 on pure noise. NaN marks a cell without any.
 #[derive(Debug, Default)]
@@ -11,6 +13,8 @@ pub(crate) struct Scores {
     pub(crate) width: usize,
     pub(crate) height: usize,
     pub(crate) cells: Vec<f32>,
+    /// Whether each cell is much less certain than a usual one. It is empty if all are alike.
+    doubted: Vec<bool>,
     pub(crate) lasting_noise: bool,
     pub(crate) warp: Warp,
 }
@@ -22,6 +26,10 @@ impl Scores {
         (self.height, self.width) = frame.values().dim();
         self.lasting_noise = frame.has_lasting_noise();
         self.warp = frame.warp();
+        self.doubted.clear();
+        if let Some(variances) = frame.variances().and_then(|variances| variances.to_slice()) {
+            self.doubted.extend(variances.iter().map(|&variance| variance > DOUBTED));
+        }
         self.cells.resize(patch.values().len(), 0.0);
         let width = self.width.max(1);
         let mut information = vec![0.0; width];
@@ -30,6 +38,17 @@ impl Scores {
             sensor.likelihood().linearise(values, variances, out, &mut information);
             standardise(out, &information);
         }
+    }
+
+    /// Whether any cell within `reach` of a place is in doubt.
+    pub(crate) fn is_doubted(&self, [x, y]: [f64; 2], reach: usize) -> bool {
+        let around = |at: f64, size: usize| {
+            let own = at.round() as usize;
+            own.saturating_sub(reach)..own.saturating_add(reach + 1).min(size)
+        };
+        let mut cells =
+            around(y, self.height).flat_map(|y| around(x, self.width).map(move |x| y * self.width + x));
+        cells.any(|cell| self.doubted.get(cell) == Some(&true))
     }
 }
 

@@ -16,6 +16,8 @@ pub(crate) struct Stack {
     sums: Vec<f32>,
     counts: Vec<f32>,
     pub(crate) rows: usize,
+    /// The rows in which the background was in doubt under the spot.
+    pub(crate) doubted_rows: usize,
     velocity_sum: [f32; 2],
     /// The latest row's place, how far that is from the first against the scene, and the range of that so far.
     last: Option<[f64; 2]>,
@@ -65,6 +67,7 @@ impl Stack {
             sums: cells.clone(),
             counts: cells,
             rows: 0,
+            doubted_rows: 0,
             velocity_sum: [0.0; 2],
             last: None,
             travel: [0.0; 2],
@@ -95,6 +98,8 @@ impl Stack {
             add_known(source, &mut self.sums[start..], &mut self.counts[start..]);
         }
         self.rows += 1;
+        // The stack reaches about four times as far as the spot.
+        self.doubted_rows += usize::from(scores.is_doubted([row.x, row.y], self.reach / 4));
         let outer = |at: f64, size: usize| at.min(size as f64 - 1.0 - at) < EDGE;
         self.at_edge |= outer(row.x, scores.width) || outer(row.y, scores.height);
         self.warped |= scores.warp.as_shift().is_none();

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use rfs_core::{Error, Estimate};
 use tbd_model::{Frame, Patch, Sensor};
 
-use crate::judge::{Hearing, Standard, judge};
+use crate::judge::{Hearing, Standard, expected_width, judge};
 use crate::scores::Scores;
 use crate::stack::Stack;
 use crate::{Fault, Verdict};
@@ -33,7 +33,7 @@ const PATCHES: f64 = 16.0;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct VetSettings {
-    /// How many frames the tracker's rows come late. That many frames are kept, at 4 bytes a cell.
+    /// How many frames the tracker's rows come late. That many frames are kept, at 5 bytes a cell.
     pub lag: usize,
     /// The rate of false tracks per frame to allow. It sets how far a track must stand out from clutter.
     pub false_tracks: f64,
@@ -168,8 +168,7 @@ impl Vetter {
     }
 
     fn take_case(&mut self, row: &Estimate) -> Case {
-        let width =
-            if row.width > 0.0 { (row.width as f32).clamp(0.5, 64.0) } else { self.sensor.spot_width() };
+        let width = expected_width(&self.sensor, row);
         let fresh = || Case {
             past: Stack::new(width),
             width,
@@ -198,16 +197,9 @@ impl Vetter {
     }
 
     fn standard(&self) -> Standard {
-        // Noise reaches a score of √(2 ln n) about once in n tries.
         let cells = self.recent.back().map_or(1, |scores| scores.cells.len());
-        let least_snr = (2.0 * (cells as f64 / self.settings.false_tracks).ln().max(1.0)).sqrt() as f32;
         let cluttered = self.rejected >= MANY && 2 * self.rejected > self.heard;
-        Standard {
-            width: self.sensor.spot_width(),
-            least_snr,
-            cluttered,
-            scene_removed: self.settings.scene_removed,
-        }
+        Standard::new(&self.sensor, &self.settings, cells, cluttered)
     }
 
     /// Judges a track on its past and all its `coming` rows, if a hearing is due.
@@ -225,7 +217,7 @@ impl Vetter {
     }
 
     fn decide(&self, case: &mut Case, hearing: &Hearing) {
-        let Hearing { verdict, stays, warped, rows } = *hearing;
+        let Hearing { verdict, stays, on_structure, warped, rows } = *hearing;
         // Some clutter looks just like a spot. Where most tracks have proved to be clutter, those that stay in
         // place are far likelier to be clutter too than to be objects.
         let cluttered = self.standard().cluttered;
@@ -233,8 +225,12 @@ impl Vetter {
         let margin = if stays { BEYOND_DOUBT } else { CLEARLY };
         let least = f64::from(self.standard().least_snr);
         // The surroundings hold few patches of lasting clutter, so the ratio follows Student's law.
-        let among_patches = self.settings.lasting_clutter && verdict.snr < student(least, PATCHES);
-        let suspect = among_patches || ((cluttered || warped) && verdict.snr < margin * least);
+        // A patch is as large as a spot, so a frame gives fewer tries than it has cells.
+        let patch = 4.0 * std::f64::consts::PI * f64::from(self.standard().width).powi(2);
+        let for_patches = (least * least - 2.0 * patch.max(1.0).ln()).max(0.0).sqrt();
+        let among_patches = self.settings.lasting_clutter && verdict.snr < student(for_patches, PATCHES);
+        let suspect =
+            among_patches || ((cluttered || warped || on_structure) && verdict.snr < margin * least);
         // An online filter reports a track on evidence from before its first row, which the stack lacks.
         let young = self.settings.lag < SETTLED && rows < SETTLED;
         let plain = verdict.clutter > 1.5 || (verdict.snr > 4.0 && verdict.fault != Some(Fault::Clutter));
