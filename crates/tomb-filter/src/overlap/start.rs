@@ -137,7 +137,8 @@ impl OverlapFilter {
             [near.columns(), near.rows()].map(|cells| cells.start / SIDE..cells.end.div_ceil(SIDE));
         let across = grid.width().div_ceil(SIDE);
         let tiles = rows.flat_map(|row| columns.clone().map(move |column| row * across + column));
-        let tiles = tiles.filter(|&tile| tile != peak.tile).chain([peak.tile]);
+        // A spot that was fitted far beyond the edge has no cells near it.
+        let tiles = tiles.filter(|&tile| tile != peak.tile && near.cells() > 0).chain([peak.tile]);
         tiles.map(|tile| (tile, self.tiles[tile].near(peak.x, peak.y, radius))).collect()
     }
 
