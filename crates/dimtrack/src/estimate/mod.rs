@@ -27,6 +27,8 @@ const SAMPLE: usize = 12;
 /// After the second fit, a third is made only if the spot's width has changed by more than this share.
 const MOST_FITS: usize = 3;
 const SETTLED: f64 = 0.15;
+/// The rings of a wider spot are as broad as the sky level that preparation removes, which leaves a dark ring itself.
+const WIDEST_RINGED: f64 = 5.0;
 
 /// The best of the broad models for one polarity, and its tracks.
 struct Attempt {
@@ -202,8 +204,10 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
         // A one-cell sensor mutes no sharp pixels, which a spot narrower than the trial's would be taken for.
         let (patches, sensor) = load(&Plan { psf_sigma: 0.0, ..trial.clone() })?;
         trial.psf_sigma = width::fit(&sensor, &patches, &tracks, start);
-        let open =
-            given.psf_shape.is_none() && trial.psf_sigma > 0.0 && sensor.likelihood().is_additive_gaussian();
+        let open = given.psf_shape.is_none()
+            && trial.psf_sigma > 0.0
+            && trial.psf_sigma < WIDEST_RINGED
+            && sensor.likelihood().is_additive_gaussian();
         let ringed = open.then(|| shape::fit(&patches, &tracks, trial.psf_sigma)).flatten();
         trial.psf_sigma = ringed.map_or(trial.psf_sigma, |own| own.0);
         trial.psf_shape = ringed.map_or([0.0; 2], |own| own.1.map(three_digits));
