@@ -83,7 +83,7 @@ impl Probe {
         let apart = |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
         let pace = apart(fit.warp.apply(centre), watch.pose.apply(centre));
         let pans = watch.extended && apart(fit.warp.apply(centre), centre) > PAN;
-        let jumped = watch.age >= RIGID && pace > JUMP && watch.pace < JUMP / 4.0;
+        let jumped = watch.age >= RIGID && pace > JUMP && watch.pace < pace / 2.0;
         let shift = watch.key.best_shift(&pyramid, &fit.warp);
         let off = apart(fit.warp.apply([0.0; 2]), shift.warp.apply([0.0; 2]));
         let first_misfit = *watch.first_misfit.get_or_insert(fit.misfit);
