@@ -23,6 +23,8 @@ const RIGID_MISFIT: f32 = 0.3;
 const LOOSENING: f32 = 1.35;
 /// The pixels from look to look beyond which spots stream.
 const STREAMING: f64 = 4.0;
+/// A stream's step changes by less than this share of it. A shaking camera may repeat its length, but not its way.
+const STEADY: f64 = 0.15;
 
 pub(super) enum Sighting {
     Nothing,
@@ -44,7 +46,8 @@ struct Watch {
     /// The looks at which it was found again, and the share that agreed at the latest.
     age: usize,
     agreed: f32,
-    /// The pixels that it moved between the last two looks.
+    /// How it moved between the last two looks, and how far.
+    step: [f64; 2],
     pace: f64,
     first_misfit: Option<f32>,
 }
@@ -81,7 +84,8 @@ impl Probe {
         }
         let centre = [frame.image.width, frame.image.height].map(|size| size as f64 / 2.0);
         let apart = |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
-        let pace = apart(fit.warp.apply(centre), watch.pose.apply(centre));
+        let step = [0, 1].map(|axis| fit.warp.apply(centre)[axis] - watch.pose.apply(centre)[axis]);
+        let pace = step[0].hypot(step[1]);
         let pans = watch.extended && apart(fit.warp.apply(centre), centre) > PAN;
         let jumped = watch.age >= RIGID && pace > JUMP && watch.pace < pace / 2.0;
         let shift = watch.key.best_shift(&pyramid, &fit.warp);
@@ -92,11 +96,12 @@ impl Probe {
         let streams = !watch.extended
             && watch.age >= RIGID
             && pace > STREAMING
-            && (pace / watch.pace - 1.0).abs() < 0.1;
+            && apart(step, watch.step) < STEADY * pace;
         watch.pose = fit.warp;
         watch.age += 1;
         watch.agreed = fit.explained;
         watch.pace = pace;
+        watch.step = step;
         if streams && !rigid {
             Sighting::Flow
         } else if pans || jumped || turns || streams {
@@ -118,6 +123,7 @@ impl Probe {
             pose: Warp::default(),
             age: 0,
             agreed: 0.0,
+            step: [0.0; 2],
             pace: 0.0,
             first_misfit: None,
         };
