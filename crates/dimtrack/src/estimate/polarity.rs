@@ -43,7 +43,7 @@ fn median(mut values: Vec<f32>) -> f32 {
 }
 
 /// The attempt of the polarity with the stronger tracks. `attempt` takes a polarity and the most rounds of trials.
-/// Where the raw frames plainly show bright objects, dark is not tried.
+/// Where the raw frames speak for bright objects, dark is not tried.
 pub(super) fn choose(
     frames: &[Array2<f32>],
     attempt: impl Fn(Polarity, usize) -> Result<Attempt, Error>,
@@ -52,7 +52,9 @@ pub(super) fn choose(
     let plainly = |more: usize, fewer: usize| more > PLAINLY.0 * fewer + PLAINLY.1;
     let rounds = |likely: bool| if likely { usize::MAX } else { 1 };
     let bright = attempt(Polarity::Bright, rounds(!plainly(below, above)))?;
-    if plainly(above, below) && bright.found.is_telling() {
+    // Wide, slow objects pull the median up with them, so that their ghosts have many events too.
+    let leans_bright = above > 2 * below + PLAINLY.1;
+    if leans_bright && bright.found.is_telling() {
         return Ok(bright);
     }
     let dark = attempt(Polarity::Dark, rounds(plainly(below, above)))?;
