@@ -69,7 +69,7 @@ impl Track {
             frames - 1,
             started.elapsed().as_secs_f64()
         ));
-        let Report { noise, background, kept, rejected, .. } = pipeline.report();
+        let Report { noise, background, kept, rejected, depth, .. } = pipeline.report();
         note(format_args!("noise: {noise}"));
         if !background.layers().is_empty() {
             note(format_args!(
@@ -80,6 +80,9 @@ impl Track {
         }
         if pipeline.settings().is_some_and(|settings| settings.vet == Some(true)) {
             note(format_args!("check against the frames: {kept} kept, {rejected} rejected"));
+        }
+        if let Some(depth) = depth {
+            note(format_args!("deep search: {depth}"));
         }
         Ok(())
     }
@@ -109,7 +112,12 @@ fn write_file(job: Job, all_columns: bool, mut file: OutputFile, path: &Path) ->
     Ok(result)
 }
 
-fn write(job: Job, all_columns: bool, output: impl Write + Send, name: &str) -> Result<Pipeline, Failure> {
+fn write(
+    mut job: Job,
+    all_columns: bool,
+    output: impl Write + Send,
+    name: &str,
+) -> Result<Pipeline, Failure> {
     let (bar, template) = match job.description().frames {
         Some(frames) => (ProgressBar::new(frames as u64), "{msg} {wide_bar} {pos}/{len} frames, {eta} left"),
         None => (ProgressBar::no_length(), "{spinner} {msg} {pos} frames"),
@@ -119,6 +127,10 @@ fn write(job: Job, all_columns: bool, output: impl Write + Send, name: &str) -> 
     if !bar.is_hidden() {
         bar.enable_steady_tick(Duration::from_millis(200));
     }
+    let searching = bar.clone();
+    job.pipeline_mut().on_deep_progress(move |share| {
+        searching.set_message(format!("deep search, {:.0}% of this round", 100.0 * share));
+    });
     let mut writer = TrackWriter::new(output).with_all_columns(all_columns);
     let result = job.complete(|rows| {
         let mut written = written();

@@ -44,6 +44,19 @@ pub enum Error {
     /// A model or a filter refused a value.
     #[error(transparent)]
     Model(#[from] rfs_core::Error),
+    /// The job needs more memory than the process may have.
+    #[error(
+        "this needs about {needed:.2} GiB of memory, but the process may have {allowed:.2} GiB. {advice}"
+    )]
+    #[non_exhaustive]
+    Memory {
+        /// In GiB.
+        needed: f64,
+        /// In GiB.
+        allowed: f64,
+        /// How to need less.
+        advice: String,
+    },
     /// The system would not start the threads.
     #[error("the threads cannot be started: {0}")]
     Threads(String),

@@ -6,6 +6,7 @@ use ndarray::ArrayView3;
 use rfs_core::Estimate;
 use tbd_io::{Description, Recording};
 
+use crate::deep::Archive;
 use crate::{Error, Pipeline, Report, Settings, Warning};
 
 /// Tracks a (time, row, column) stack that is in memory.
@@ -57,6 +58,9 @@ impl Job {
                 description.height, description.width
             );
             return Err(Error::Input(format!("{}: the mask has {sizes}", path.display())));
+        }
+        if let Some(frames) = description.frames.filter(|_| settings.deep == Some(true)) {
+            Archive::check_room(description.height * description.width, frames)?;
         }
         pipeline.times = pipeline.times.or_else(|| description.times.clone());
         pipeline.inputs.extend_from_slice(&description.files);

@@ -1,12 +1,14 @@
 #![doc = include_str!("../README.md")]
 
 mod census;
+mod deep;
 mod diffusion;
 mod engine;
 mod error;
 mod estimate;
 mod geometry;
 mod job;
+mod memory;
 mod model;
 mod pipeline;
 mod plan;
@@ -26,7 +28,7 @@ pub use ndarray;
 pub use pipeline::Pipeline;
 #[cfg(feature = "render")]
 pub use render::{View, render};
-pub use report::{BackgroundFound, NoiseFound, Report};
+pub use report::{BackgroundFound, Depth, NoiseFound, Report};
 pub use rfs_core::Estimate;
 pub use settings::{
     Background, Columns, Filter, Fluctuation, GridKind, Key, Motion, Noise, Polarity, Preset, Scale, Settings,

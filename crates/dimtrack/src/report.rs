@@ -19,6 +19,31 @@ pub struct Report {
     pub kept: usize,
     /// The tracks that failed the check against the frames.
     pub rejected: usize,
+    /// How deep the search for straight paths went, once it is done.
+    pub depth: Option<Depth>,
+}
+
+/// What the search for straight paths covered. Its text is a short description.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Depth {
+    /// The signal-to-noise ratio that the stack along a path had to reach; 0 if there were too few frames.
+    pub threshold: f64,
+    /// The largest speed that was tried, in pixels per frame.
+    pub max_speed: f64,
+    /// The objects that only this search found.
+    pub added: usize,
+}
+
+impl fmt::Display for Depth {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.threshold == 0.0 {
+            return write!(f, "left out, since there are too few frames");
+        }
+        let Self { threshold, added, .. } = self;
+        let speed = three_digits(self.max_speed);
+        write!(f, "{added} more found, at up to {speed} px a frame and from {threshold:.1} σ in the stack")
+    }
 }
 
 /// The noise of the frames so far. Its text is a short description.

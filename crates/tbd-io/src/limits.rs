@@ -49,3 +49,20 @@ pub(crate) fn check_unpacked(claimed: u64, packed: u64) -> Result<(), Fault> {
     }
     Ok(())
 }
+
+/// The bytes of memory that this process may have, where the system tells: the least of the machine's memory, the
+/// control group's limit and the limits on address space and data.
+pub fn memory() -> Option<u64> {
+    let number = |file: &str, label: &str| {
+        let text = std::fs::read_to_string(file).ok()?;
+        text.split_once(label)?.1.split_whitespace().next()?.parse::<u64>().ok()
+    };
+    let limits = [
+        number("/proc/meminfo", "MemTotal:").map(|kibibytes| kibibytes.saturating_mul(1024)),
+        number("/sys/fs/cgroup/memory.max", ""),
+        number("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
+        number("/proc/self/limits", "Max address space"),
+        number("/proc/self/limits", "Max data size"),
+    ];
+    limits.into_iter().flatten().min()
+}

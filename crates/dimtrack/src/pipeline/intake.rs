@@ -6,6 +6,7 @@ use ndarray::Array2;
 use tbd_model::{Frame, Grid};
 
 use super::preparation::Preparation;
+use crate::deep::Archive;
 use crate::plan::Plan;
 use crate::{Background, Error, Settings, Warning, estimate};
 
@@ -47,15 +48,21 @@ pub(super) struct Intake {
     /// How many frames were repeats, and the first.
     repeats: Option<(usize, usize)>,
     pub(super) closed: bool,
+    /// All frames, if there is to be a deep search.
+    pub(super) archive: Option<Archive>,
 }
 
 impl Intake {
     pub(super) fn new(given: Settings, mask: Option<Array2<bool>>) -> Self {
-        Self { given, mask, interval: 1.0, ..Self::default() }
+        let archive = (given.deep == Some(true)).then(Archive::default);
+        Self { given, mask, archive, interval: 1.0, ..Self::default() }
     }
 
     pub(super) fn push(&mut self, mut frame: Array2<f32>, time: Option<f64>) -> Result<(), Error> {
         let grid = self.check(&frame, time)?;
+        if self.archive.is_some() {
+            Archive::check_room(grid.cells(), self.frames + 1)?;
+        }
         self.grid = Some(grid);
         if let Some(mask) = &self.mask {
             frame.zip_mut_with(mask, |pixel, &ignored| *pixel = if ignored { f32::NAN } else { *pixel });
@@ -73,6 +80,7 @@ impl Intake {
         self.time = time;
         self.waiting.push_back(time.map(|time| time - *self.first_time.get_or_insert(time)));
         if let Some(started) = &mut self.started {
+            self.archive.iter_mut().for_each(|archive| archive.push(&frame, step));
             return started.preparation.push(frame, step);
         }
         self.first.push((frame, time));
@@ -127,7 +135,10 @@ impl Intake {
         let plan = estimate::plan(&self.given, grid, &frames, &steps)?;
         let objection = plan.sensor_type().objection(&plan, &frames);
         let mut preparation = Preparation::new(&plan)?;
-        frames.into_iter().zip(steps).try_for_each(|(frame, step)| preparation.push(frame, step))?;
+        for (frame, step) in frames.into_iter().zip(steps) {
+            self.archive.iter_mut().for_each(|archive| archive.push(&frame, step));
+            preparation.push(frame, step)?;
+        }
         self.started = Some(Started { settings: plan.complete(&self.given), plan, preparation, objection });
         Ok(())
     }

@@ -5,6 +5,7 @@ pub(crate) mod preparation;
 mod tracking;
 mod units;
 
+use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -13,6 +14,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use rfs_core::Estimate;
 use tbd_io::OutputFile;
 
+use crate::deep::Progress;
 use crate::{Error, Report, Settings, TrackSummary, Warning, summary};
 use intake::{Intake, Timed};
 use tracking::Tracking;
@@ -20,7 +22,7 @@ use tracking::Tracking;
 /// A tracker that is fed raw frames one at a time.
 ///
 /// It holds the first frames back, estimates from them all that the settings leave open, and from then on
-/// returns rows as they become final.
+/// returns rows as they become final. With `deep`, none is final before the end.
 #[derive(Debug)]
 pub struct Pipeline {
     intake: Intake,
@@ -31,6 +33,15 @@ pub struct Pipeline {
     pub(crate) inputs: Vec<PathBuf>,
     summary_file: Option<OutputFile>,
     pool: Arc<ThreadPool>,
+    observer: Observer,
+}
+
+struct Observer(Box<Progress>);
+
+impl fmt::Debug for Observer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Observer")
+    }
 }
 
 impl Pipeline {
@@ -50,12 +61,18 @@ impl Pipeline {
             inputs,
             summary_file: None,
             pool,
+            observer: Observer(Box::new(|_| ())),
         })
     }
 
     /// Ignores the pixels that are true in `mask`, from the next frame on.
     pub fn set_mask(&mut self, mask: Array2<bool>) {
         self.intake.mask = Some(mask);
+    }
+
+    /// Has `progress` told, from any thread, the share that is done of each round of the deep search.
+    pub fn on_deep_progress(&mut self, progress: impl Fn(f64) + Send + Sync + 'static) {
+        self.observer = Observer(Box::new(progress));
     }
 
     pub(crate) fn mask_shape(&self) -> Option<(usize, usize)> {
@@ -84,7 +101,7 @@ impl Pipeline {
         self.pool.clone().install(|| {
             self.intake.close()?;
             let mut rows = self.drain()?;
-            rows.extend(self.tracking.finish());
+            rows.extend(self.last_rows()?);
             self.write_summary()?;
             Ok(rows)
         })
@@ -109,7 +126,7 @@ impl Pipeline {
                 written?;
                 next = read?;
             }
-            sink(&self.tracking.finish())?;
+            sink(&self.last_rows()?)?;
             Ok(self.write_summary()?)
         })
     }
@@ -154,6 +171,7 @@ impl Pipeline {
             background: preparation.map(|own| own.background.clone()).unwrap_or_default(),
             kept: self.tracking.kept(),
             rejected: self.tracking.rejected(),
+            depth: self.tracking.depth,
         }
     }
 
@@ -169,6 +187,13 @@ impl Pipeline {
             self.tracking.start(&started.plan, path.is_some())?;
         }
         Ok(())
+    }
+
+    fn last_rows(&mut self) -> Result<Vec<Estimate>, Error> {
+        let deep = self.intake.archive.take().zip(self.intake.started.as_ref());
+        let progress = &*self.observer.0;
+        self.tracking
+            .finish(deep.map(|(archive, started)| |rows| archive.search(&started.plan, rows, progress)))
     }
 
     fn write_summary(&mut self) -> Result<(), Error> {

@@ -4,14 +4,15 @@ use std::collections::{BTreeSet, HashMap, VecDeque};
 
 use rfs_core::Estimate;
 use tbd_model::Warp;
-use tbd_vet::Fault;
+use tbd_vet::{Fault, Verdict};
 
 use super::intake::Timed;
 use super::units::{Moment, Units};
+use crate::deep::Deepened;
 use crate::engine::Engine;
 use crate::plan::Plan;
 use crate::summary::Tally;
-use crate::{Columns, Error, Settings, TrackSummary, Warning};
+use crate::{Columns, Depth, Error, Settings, TrackSummary, Warning};
 
 /// A few rejected tracks are the check at work. This many, if they are most, are a sign of clutter.
 const MANY_REJECTED: usize = 5;
@@ -40,11 +41,18 @@ pub(super) struct Tracking {
     rows: usize,
     full_frames: usize,
     finished: bool,
+    /// The rows that wait for the deep search, if there is to be one.
+    held: Option<Vec<Estimate>>,
+    pub(super) depth: Option<Depth>,
 }
 
 impl Tracking {
     pub(super) fn new(given: &Settings) -> Self {
-        Self { units: (given.columns == Some(Columns::All)).then(|| Units::new(given)), ..Self::default() }
+        Self {
+            units: (given.columns == Some(Columns::All)).then(|| Units::new(given)),
+            held: (given.deep == Some(true)).then(Vec::new),
+            ..Self::default()
+        }
     }
 
     /// With `measure`, tracks get their verdicts even if the plan rejects none.
@@ -65,6 +73,10 @@ impl Tracking {
         self.full_frames += usize::from(engine.is_full());
         let intervals = self.recent.back().map_or(0.0, |last| last.0.intervals + f64::from(frame.step()));
         self.recent.push_back((Moment { intervals, seconds: *seconds }, frame.warp()));
+        if let Some(held) = &mut self.held {
+            held.extend(rows);
+            return Ok(Vec::new());
+        }
         if self.recent.len() > self.lag + 1 {
             self.recent.pop_front();
             self.first += 1;
@@ -81,10 +93,20 @@ impl Tracking {
         }
     }
 
-    pub(super) fn finish(&mut self) -> Vec<Estimate> {
+    /// The last rows. `deepen` is given all of the filter's, if they were held for it.
+    pub(super) fn finish(
+        &mut self,
+        deepen: Option<impl FnOnce(Vec<Estimate>) -> Result<Deepened, Error>>,
+    ) -> Result<Vec<Estimate>, Error> {
         self.finished = true;
-        let rows = self.engine.as_mut().map(Engine::finish);
-        self.enter(rows.unwrap_or_default())
+        let mut rows = self.held.take().unwrap_or_default();
+        rows.extend(self.engine.iter_mut().flat_map(Engine::finish));
+        let Some(deepen) = deepen else { return Ok(self.enter(rows)) };
+        let Deepened { rows, verdicts, depth } = deepen(rows)?;
+        let rows = self.enter(rows);
+        self.enter_verdicts(verdicts);
+        self.depth = Some(depth);
+        Ok(rows)
     }
 
     /// Numbers the tracks from 0, counts their rows, and rounds to the four decimals of the tracks file.
@@ -110,12 +132,13 @@ impl Tracking {
         }
         rows.sort_by_key(|row| (row.frame, row.track));
         self.rows += rows.len();
-        self.enter_verdicts();
+        let verdicts = self.engine.as_mut().map(Engine::verdicts);
+        self.enter_verdicts(verdicts.unwrap_or_default());
         rows
     }
 
-    fn enter_verdicts(&mut self) {
-        for verdict in self.engine.as_mut().map(Engine::verdicts).unwrap_or_default() {
+    fn enter_verdicts(&mut self, verdicts: Vec<Verdict>) {
+        for verdict in verdicts {
             if let Some(&number) = self.numbers.get(&verdict.track) {
                 self.tallies[number as usize].note(verdict);
             } else if let Some(fault) = verdict.fault {

@@ -200,6 +200,9 @@ settings! {
         lag: usize, "FRAMES", 0.0..=10_000.0;
         /// Check each track against the frames, and drop those that are no spot. Default: true.
         vet: bool, "BOOL";
+        /// Also search the whole recording for far fainter objects on nearly straight paths. They may be as fast as
+        /// max_speed, or else cover 128 pixels in all. Default: false.
+        deep: bool, "BOOL";
     }
     "Background" {
         /// Whether to estimate the background over time, to take the frames as in noise units already, or to
@@ -292,6 +295,9 @@ impl Settings {
         let flags: Vec<_> = missing.map(|key| format!("--{}", key.replace('_', "-"))).collect();
         if !flags.is_empty() {
             return refuse("grid", &format!("given together with {}", flags.join(" and ")));
+        }
+        if self.deep == Some(true) && self.grid.is_some_and(|grid| grid != GridKind::Image) {
+            return refuse("grid", "image with --deep, which stacks along straight lines in the frame");
         }
         if self.grid == Some(GridKind::RangeDoppler) && self.motion == Some(Motion::Brownian) {
             return refuse("motion", "constant-velocity on a range-Doppler grid");
