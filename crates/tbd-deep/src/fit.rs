@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 
 use crate::exposure::{Evidence, Exposure};
+use crate::law::Law;
 use crate::layer::CLIP;
 use crate::path::Path;
 use crate::still;
-use crate::threshold::normal_score;
 
 /// Two more parameters add this much to the squared score once in 400 times.
 const BENT: f64 = 12.0;
@@ -38,8 +38,7 @@ pub(crate) struct Scorer {
     pub(crate) widths: RangeInclusive<f64>,
     /// Whether the mean of the frames has been taken out.
     pub(crate) scene_removed: bool,
-    /// The skewness of one frame's scores.
-    pub(crate) skewness: f64,
+    pub(crate) law: Law,
     /// 1 for bright paths, and −1 for dark ones.
     pub(crate) sign: f64,
 }
@@ -90,7 +89,7 @@ impl Scorer {
         }
         let variance = (information * self.share_left(&path, exposures.len())).max(1e-12);
         let frames = (information * information / squares).max(1.0);
-        let score = normal_score(slope / variance.sqrt(), self.skewness / frames.sqrt());
+        let score = self.law.normal_score(slope / variance.sqrt(), frames);
         Fit { path, score: self.sign * score, intensity: slope / variance }
     }
 

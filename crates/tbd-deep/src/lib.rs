@@ -2,6 +2,7 @@
 
 mod exposure;
 mod fit;
+mod law;
 mod layer;
 mod path;
 mod rows;

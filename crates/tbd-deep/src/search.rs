@@ -9,7 +9,8 @@ use tbd_vet::{Verdict, VetSettings};
 
 use crate::exposure::Exposure;
 use crate::fit::{Fit, Scorer};
-use crate::layer::{Layer, UNIT};
+use crate::law::Law;
+use crate::layer::Layer;
 use crate::rows::Object;
 use crate::still;
 use crate::threshold::{TAIL, Trials};
@@ -172,7 +173,7 @@ impl Search {
             scorer: Scorer {
                 widths: scaled(fitted[0])..=scaled(fitted[1]),
                 scene_removed: self.settings.remove_scene,
-                skewness: 0.0,
+                law: Law::NORMAL,
                 sign: 1.0,
             },
             allowed: self.settings.false_tracks * self.exposures.len() as f64,
@@ -221,10 +222,10 @@ impl Hunt {
         let work: f64 = self.trees.iter().map(|tree| tree.width.powi(-2)).sum();
         let level = self.trials.score(self.allowed);
         let mut paths = Vec::new();
-        self.scorer.skewness = 0.0;
+        self.scorer.law = Law::NORMAL;
         for tree in &self.trees {
             let layers: Vec<_> = exposures.par_iter().map(|own| Layer::new(own, tree.width, usual)).collect();
-            self.scorer.skewness = self.scorer.skewness.max(skewness(&layers));
+            self.scorer.law = self.scorer.law.worse(Law::of(&layers));
             let done = |share: f64| {
                 let mut sum = share_done.lock().unwrap_or_else(PoisonError::into_inner);
                 *sum += share * tree.width.powi(-2) / work;
@@ -288,11 +289,4 @@ fn usual_information(exposures: &[Exposure]) -> f32 {
     let mut some: Vec<f32> = some.copied().filter(|&information| information > 1e-9).collect();
     some.sort_by(f32::total_cmp);
     some.get(some.len() / 2).copied().unwrap_or(1.0)
-}
-
-/// The third moment of single frames' scores, whose variance is about 1.
-fn skewness(layers: &[Layer]) -> f64 {
-    let some = || layers.iter().flat_map(|layer| layer.cells.iter().step_by(layer.cells.len() / 4001 + 1));
-    let cubes: i64 = some().map(|&cell| i64::from(cell).pow(3)).sum();
-    cubes as f64 / f64::from(UNIT).powi(3) / some().count() as f64
 }

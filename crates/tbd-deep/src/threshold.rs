@@ -66,24 +66,9 @@ impl Trials {
     }
 }
 
-/// The normal score that is as rare as `score` is for a sum with this skewness (Wilson and Hilferty, 1931).
-pub(crate) fn normal_score(score: f64, skewness: f64) -> f64 {
-    if skewness * score <= 1e-3 {
-        return score;
-    }
-    6.0 / skewness * ((1.0 + 0.5 * skewness * score).cbrt() - 1.0) + skewness / 6.0
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn skewed_scores_match_the_chi_squared_tables() {
-        // With 50 degrees of freedom, 86.66 is passed once in 1,000 times, as a normal score of 3.09 is.
-        let score = (86.66 - 50.0) / 10.0;
-        assert!((normal_score(score, (8.0f64 / 50.0).sqrt()) - 3.09).abs() < 0.01);
-    }
 
     #[test]
     fn a_heavy_dark_tail_raises_the_threshold_and_one_dark_object_does_not() {

@@ -25,7 +25,7 @@ const MANY: usize = 10;
 /// No clutter that looks like a spot stands out by this many times the least signal-to-noise ratio.
 const BEYOND_DOUBT: f64 = 8.0;
 /// Nor does a chain of such clutter, which travels, by this many times.
-const CLEARLY: f64 = 2.0;
+pub(crate) const CLEARLY: f64 = 2.0;
 /// About how many independent patches of clutter surround a track.
 const PATCHES: f64 = 16.0;
 

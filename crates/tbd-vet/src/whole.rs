@@ -6,7 +6,8 @@ use tbd_model::{Frame, Patch, Sensor};
 use crate::judge::{Standard, expected_width, judge};
 use crate::scores::Scores;
 use crate::stack::Stack;
-use crate::{Verdict, VetSettings};
+use crate::vetter::CLEARLY;
+use crate::{Fault, Verdict, VetSettings};
 
 /// Judges each of `tracks` on all its rows at once, for objects too faint to show in any part of their life.
 ///
@@ -33,7 +34,10 @@ pub fn judge_whole(
     }
     let standard = Standard::new(sensor, settings, scores.cells.len(), false);
     let verdict = |(stack, rows): (&Stack, &Vec<Estimate>)| {
-        judge(rows.first().map_or(0, |row| row.track), stack, width(rows), standard).verdict
+        let verdict = judge(rows.first().map_or(0, |row| row.track), stack, width(rows), standard).verdict;
+        // No warp is exact, so a scene that turns leaves remnants that travel.
+        let suspect = stack.warped && verdict.snr < CLEARLY * f64::from(standard.least_snr);
+        Verdict { fault: verdict.fault.or(suspect.then_some(Fault::Clutter)), ..verdict }
     };
     Ok(stacks.iter().zip(tracks).map(verdict).collect())
 }
