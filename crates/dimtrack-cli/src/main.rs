@@ -6,6 +6,7 @@ mod input;
 mod inspect;
 mod render;
 mod score;
+mod sensitivity;
 mod simulate;
 mod track;
 
@@ -28,6 +29,8 @@ enum Command {
     Track(track::Track),
     /// Say how a recording is read, and what is estimated from it
     Inspect(inspect::Inspect),
+    /// Plant faint movers in a recording, and say how faint they may be and still be found
+    Sensitivity(sensitivity::Sensitivity),
     /// Compare tracks with the truth
     Score(score::Score),
     /// Write a simulated recording and its truth
@@ -41,6 +44,7 @@ fn main() -> ExitCode {
         Command::Demo(command) => command.run(),
         Command::Track(command) => command.run(),
         Command::Inspect(command) => command.run(),
+        Command::Sensitivity(command) => command.run(),
         Command::Score(command) => command.run(),
         Command::Simulate(command) => command.run(),
         Command::Render(command) => command.run(),

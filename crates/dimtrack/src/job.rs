@@ -7,7 +7,7 @@ use rfs_core::Estimate;
 use tbd_io::{Description, Recording};
 
 use crate::deep::Archive;
-use crate::{Error, Pipeline, Report, Settings, Warning};
+use crate::{Error, Pipeline, Report, Sensitivity, Settings, Warning};
 
 /// Tracks a (time, row, column) stack that is in memory.
 pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Estimate>, Error> {
@@ -88,6 +88,16 @@ impl Job {
         self.pipeline.estimate(self.recording.map(|frame| Ok(frame?)))?;
         self.pipeline.survey()?;
         Ok((self.pipeline.settings().cloned().ok_or_else(no_frames)?, self.pipeline.report()))
+    }
+
+    /// Measures how faint an object would have been found, as [`Sensitivity::measure`] does.
+    pub fn sensitivity(
+        self,
+        progress: impl FnMut(f64, f64) -> Result<(), Error>,
+    ) -> Result<Sensitivity, Error> {
+        let Self { recording, pipeline } = self;
+        let frames = recording.map(|frame| Ok(frame?));
+        Sensitivity::measure(frames, pipeline.given(), |other| pipeline.share_extras(other), progress)
     }
 
     /// Tracks the recording. `sink` is called after each frame with the rows that are now final.

@@ -16,6 +16,7 @@ mod plan;
 mod render;
 mod report;
 mod seam;
+mod sensitivity;
 mod sensor;
 mod settings;
 mod simulation;
@@ -30,6 +31,7 @@ pub use pipeline::Pipeline;
 pub use render::{View, render};
 pub use report::{BackgroundFound, Depth, NoiseFound, Report};
 pub use rfs_core::Estimate;
+pub use sensitivity::Sensitivity;
 pub use settings::{
     Background, Columns, Filter, Fluctuation, GridKind, Key, Motion, Noise, Polarity, Preset, Scale, Settings,
 };

@@ -4,6 +4,7 @@ mod animation;
 mod overview;
 mod picture;
 mod raster;
+mod shares;
 mod stacks;
 mod svg;
 mod view;
@@ -11,6 +12,7 @@ mod view;
 pub use animation::{Animation, AnimationFormat};
 pub use overview::overview;
 pub use picture::Picture;
+pub use shares::shares;
 pub use stacks::Stacks;
 
 /// A picture that cannot be made.

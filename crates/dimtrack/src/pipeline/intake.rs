@@ -118,7 +118,7 @@ impl Intake {
     }
 
     /// The time between two frames, in frame intervals.
-    fn step(&self, before: Option<f64>, time: Option<f64>) -> f64 {
+    pub(super) fn step(&self, before: Option<f64>, time: Option<f64>) -> f64 {
         let step = before.zip(time).map_or(1.0, |(before, time)| (time - before) / self.interval);
         if (step - 1.0).abs() < JITTER { 1.0 } else { step.min(1e6) }
     }

@@ -15,6 +15,7 @@ use rfs_core::Estimate;
 use tbd_io::OutputFile;
 
 use crate::deep::Progress;
+use crate::plan::Plan;
 use crate::{Error, Report, Settings, TrackSummary, Warning, summary};
 use intake::{Intake, Timed};
 use tracking::Tracking;
@@ -156,6 +157,26 @@ impl Pipeline {
     /// The settings with all estimates filled in, once enough frames have come. They give the same tracks.
     pub fn settings(&self) -> Option<&Settings> {
         self.intake.started.as_ref().map(|started| &started.settings)
+    }
+
+    pub(crate) fn given(&self) -> &Settings {
+        &self.intake.given
+    }
+
+    /// Gives `other` the same mask and times.
+    pub(crate) fn share_extras(&self, other: &mut Self) {
+        other.intake.mask.clone_from(&self.intake.mask);
+        other.times.clone_from(&self.times);
+    }
+
+    pub(crate) fn plan(&self) -> Option<&Plan> {
+        self.intake.started.as_ref().map(|started| &started.plan)
+    }
+
+    /// The frame intervals before each of the first `count` frames, by the listed times.
+    pub(crate) fn steps(&self, count: usize) -> Vec<f64> {
+        let time = |frame: Option<usize>| self.times.as_ref()?.get(frame?).copied();
+        (0..count).map(|frame| self.intake.step(time(frame.checked_sub(1)), time(Some(frame)))).collect()
     }
 
     /// What the user should know about the run so far.
