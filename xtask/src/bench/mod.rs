@@ -1,6 +1,7 @@
 //! `cargo xtask bench`.
 
 mod command;
+mod deep;
 mod stages;
 
 use std::path::PathBuf;
@@ -70,6 +71,7 @@ impl Bench {
         );
         report("Where a frame's time goes, on one thread", stages::measure(&large.path(), self.repeats)?);
         drop(large);
+        report("The deep search, on 2 threads", deep::measure()?);
         report("Scaling, on 2 threads", self.scaling(&program)?);
         project::save(&self.output.join("bench.md"), text)
     }

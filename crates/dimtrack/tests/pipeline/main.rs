@@ -1,6 +1,7 @@
 //! The whole pipeline, on small simulated recordings.
 
 mod backgrounds;
+mod deep;
 mod faults;
 mod noise;
 mod objects;
