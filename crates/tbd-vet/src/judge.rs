@@ -93,9 +93,9 @@ pub(crate) fn expected_width(sensor: &Sensor, row: &Estimate) -> f32 {
     if row.width > 0.0 { (row.width as f32).clamp(0.5, 64.0) } else { sensor.spot_width() }
 }
 
-/// Whether a track has not left its first place.
+/// Whether a track has had the time to leave its first place, and has not.
 fn rests(stack: &Stack, standard: Standard) -> bool {
-    stack.extent() < FOOT * standard.width
+    stack.extent() < FOOT * standard.width && SLOW * stack.rows as f32 > FOOT * standard.width
 }
 
 /// The width of the Gaussian that fits the middle of the stack best, and whether it is plainly a spike.
@@ -192,11 +192,10 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
         clutter: clutter.into(),
         fault: faults.into_iter().find(|fault| fault.0).map(|fault| fault.1),
     };
-    let rests = rests(stack, standard);
     Hearing {
         verdict,
-        stays: stays || rests,
-        on_structure: rests && standard.scene_removed && 2 * stack.doubted_rows > stack.rows,
+        stays: stays || stack.extent() < FOOT * standard.width,
+        on_structure: rests(stack, standard) && standard.scene_removed && 2 * stack.doubted_rows > stack.rows,
         warped: stack.warped,
         rows: stack.rows,
     }

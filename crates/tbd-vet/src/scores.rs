@@ -27,7 +27,9 @@ impl Scores {
         self.lasting_noise = frame.has_lasting_noise();
         self.warp = frame.warp();
         self.doubted.clear();
-        if let Some(variances) = frame.variances().and_then(|variances| variances.to_slice()) {
+        // A radar's variances are its noise floor, and no doubt.
+        let doubts = frame.variances().filter(|_| sensor.likelihood().is_additive_gaussian());
+        if let Some(variances) = doubts.and_then(|variances| variances.to_slice()) {
             self.doubted.extend(variances.iter().map(|&variance| variance > DOUBTED));
         }
         self.cells.resize(patch.values().len(), 0.0);
