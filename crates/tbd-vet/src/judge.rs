@@ -24,6 +24,8 @@ const SLOW: f32 = 0.25;
 const HIDDEN: f32 = 0.3;
 /// The signal-to-noise ratio of a spot that one frame shows beyond doubt.
 const PLAIN: f32 = 12.0;
+/// A spot narrower than this lights little more than one cell.
+const SHARP: f32 = 0.7;
 const DIRECTIONS: usize = 12;
 
 /// Why a track is no object.
@@ -106,8 +108,10 @@ fn own_width(stack: &Stack, expected: f32, standard: Standard) -> (f32, bool) {
     let (width, support) = fits.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((expected, 0.0));
     let plainly = support - stack.support(standard.width, window) > 25.0;
     // Under optics that are nearly as sharp as a cell, it takes both signs: too sharp, and at rest.
-    let too_sharp = width < 0.6 * standard.width || (standard.scene_removed && rests(stack, standard));
-    (width, plainly && width < 0.7 && too_sharp)
+    let has_optics = standard.width > SHARP;
+    let too_sharp =
+        width < 0.6 * standard.width || (has_optics && standard.scene_removed && rests(stack, standard));
+    (width, plainly && width < SHARP && too_sharp)
 }
 
 /// What lies around the spot.
