@@ -1,14 +1,14 @@
 //! The tracks file.
 
-use std::collections::HashMap;
 use std::fmt::Write as _;
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use rfs_core::Estimate;
 
-use super::read_text;
-use super::table::Table;
+use super::decode::Text;
+use super::table::{self, Header, Top};
 use crate::error::{At, invalid};
 use crate::{Error, Fault};
 
@@ -75,74 +75,94 @@ impl<W: Write> TrackWriter<W> {
 /// It needs the columns `frame`, `track` (or `particle`), `x` and `y`. The other [`TRACK_COLUMNS`] and the
 /// [`EXTRA_COLUMNS`] are read where they hold a number.
 pub fn read_tracks(path: &Path) -> Result<Vec<Estimate>, Error> {
-    parse(&read_text(path)?).at(path)
+    File::open(path).map_err(Fault::from).and_then(Text::new).and_then(parse).at(path)
 }
 
-fn parse(text: &str) -> Result<Vec<Estimate>, Fault> {
-    let found = |names: &[String]| NEEDED.map(|wanted| Table::column(names, wanted));
-    let Some(table) = Table::find(text, |names| found(names).iter().flatten().count() >= 3)? else {
-        match text.lines().find(|line| !line.trim().is_empty()) {
-            Some(line) => invalid!(
-                "no line names the columns frame, track, x and y; the first is `{}`",
-                line.chars().take(80).collect::<String>()
-            ),
+/// The header of a tracks file, and the places of the columns that are needed.
+fn header(top: &Top<impl Read>) -> Result<(Header, [usize; 4]), Fault> {
+    let found = |names: &[String]| NEEDED.map(|wanted| table::column(names, wanted));
+    let Some(header) = top.header(|names| found(names).iter().flatten().count() >= 3) else {
+        match top.lines.iter().find(|line| !line.trim().is_empty()) {
+            Some(line) => {
+                invalid!("no line names the columns frame, track, x and y; the first is `{line:.80}`")
+            }
             None => invalid!("the file is empty, but must at least have the header frame,track,x,y"),
         }
     };
-    let [Some(frame), Some(track), Some(x), Some(y)] = found(&table.names) else {
-        let missing = found(&table.names).iter().position(Option::is_none).unwrap_or(0);
-        invalid!("there is no column `{}`; the header has {}", NEEDED[missing][0], table.names.join(", "));
+    let [Some(frame), Some(track), Some(x), Some(y)] = found(&header.names) else {
+        let missing = found(&header.names).iter().position(Option::is_none).unwrap_or(0);
+        invalid!("there is no column `{}`; the header has {}", NEEDED[missing][0], header.names.join(", "));
     };
-    let numbers = table.numbers(&[frame, track, x, y])?;
-    let optional: Vec<_> = TRACK_COLUMNS[4..]
-        .iter()
-        .chain(&EXTRA_COLUMNS)
-        .map(|name| Table::column(&table.names, &[name]))
-        .collect();
+    Ok((header, [frame, track, x, y]))
+}
+
+/// Sets what a row has of the columns after `y`. `values` are in their order.
+fn fill(row: &mut Estimate, mut values: impl Iterator<Item = Option<f64>>) {
+    let Estimate {
+        vx,
+        vy,
+        intensity,
+        existence,
+        x_std,
+        y_std,
+        seen,
+        width,
+        time,
+        x_axis,
+        y_axis,
+        mjd,
+        ra,
+        dec,
+        ..
+    } = row;
+    for (field, value) in
+        [vx, vy, intensity, existence, x_std, y_std, seen, width].into_iter().zip(&mut values)
+    {
+        *field = value.unwrap_or(*field);
+    }
+    [time, x_axis, y_axis, mjd, ra, dec].into_iter().zip(values).for_each(|(field, value)| *field = value);
+}
+
+fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
+    let top = Top::new(text)?;
+    let (header, needed) = header(&top)?;
+    let names = header.names.clone();
+    let optional: Vec<_> =
+        TRACK_COLUMNS[4..].iter().chain(&EXTRA_COLUMNS).map(|name| table::column(&names, &[name])).collect();
     // trackpy writes `frame` twice, which is fine while the two agree.
-    let twins: Vec<_> = [frame, track, x, y]
-        .into_iter()
-        .filter_map(|own| {
-            Some((own, (own + 1..table.names.len()).find(|&other| table.names[other] == table.names[own])?))
-        })
-        .collect();
-    let (mut rows, mut seen) = (Vec::new(), HashMap::new());
-    for cells in &table.rows {
-        if let Some(&(own, _)) = twins.iter().find(|(own, other)| cells.1.get(*own) != cells.1.get(*other)) {
+    let twin = |own: usize| Some((own, (own + 1..names.len()).find(|&other| names[other] == names[own])?));
+    let twins: Vec<_> = needed.into_iter().filter_map(twin).collect();
+    let (mut table, [frame, track, x, y]) = (top.table(header), needed);
+    let (mut rows, mut places) = (Vec::new(), Vec::new());
+    while let Some(cells) = table.next()? {
+        if let Some(&(own, _)) = twins.iter().find(|(own, other)| cells.cell(*own) != cells.cell(*other)) {
             return Err(Fault::Ambiguous(format!(
                 "two columns are named `{}`, and differ in line {}",
-                table.names[own], cells.0
+                names[own], cells.line
             )));
         }
         let mut row = Estimate::new(
-            numbers.whole(cells, frame)? as usize,
-            numbers.whole(cells, track)?,
-            numbers.real(cells, x)?,
-            numbers.real(cells, y)?,
+            table.whole(&cells, frame)? as usize,
+            table.whole(&cells, track)?,
+            table.real(&cells, x)?,
+            table.real(&cells, y)?,
         );
-        let fields = [
-            &mut row.vx,
-            &mut row.vy,
-            &mut row.intensity,
-            &mut row.existence,
-            &mut row.x_std,
-            &mut row.y_std,
-            &mut row.seen,
-            &mut row.width,
-        ];
-        let mut values =
-            optional.iter().map(|column| column.and_then(|column| numbers.real(cells, column).ok()));
-        for (field, value) in fields.into_iter().zip(&mut values) {
-            *field = value.unwrap_or(*field);
-        }
-        let units =
-            [&mut row.time, &mut row.x_axis, &mut row.y_axis, &mut row.mjd, &mut row.ra, &mut row.dec];
-        units.into_iter().zip(values).for_each(|(field, value)| *field = value);
-        if let Some(earlier) = seen.insert((row.frame, row.track), cells.0) {
-            invalid!("lines {earlier} and {} both place track {} in frame {}", cells.0, row.track, row.frame);
+        fill(&mut row, optional.iter().map(|&column| table::number(cells.cell(column?))));
+        places.push((row.frame, row.track, cells.line));
+        if rows.try_reserve(1).is_err() {
+            return Err(Fault::TooLarge(format!(
+                "the rows up to line {} do not fit into memory",
+                cells.line
+            )));
         }
         rows.push(row);
     }
-    rows.sort_by_key(|row| (row.frame, row.track));
+    places.sort_unstable();
+    if let Some(&[(frame, track, earlier), (.., later)]) =
+        places.windows(2).find(|pair| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1))
+    {
+        invalid!("lines {earlier} and {later} both place track {track} in frame {frame}");
+    }
+    rows.sort_unstable_by_key(|row| (row.frame, row.track));
     Ok(rows)
 }
