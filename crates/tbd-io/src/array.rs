@@ -2,6 +2,7 @@
 
 use std::io::Read;
 
+use crate::metadata::Metadata;
 use crate::sample::Sample;
 use crate::{Fault, limits};
 
@@ -21,8 +22,7 @@ pub(crate) struct Array {
     pub(crate) convention: Convention,
     pub(crate) sample: Sample,
     pub(crate) variable: Option<String>,
-    /// The time in seconds of each frame, if the file states them all.
-    pub(crate) times: Option<Vec<f64>>,
+    pub(crate) metadata: Metadata,
     pub(crate) samples: Samples,
 }
 
@@ -34,7 +34,9 @@ pub(crate) enum Convention {
     TimeFirst,
     /// (row, column, time), with colour third.
     TimeLast,
-    /// The file names them: t, y, x, c for channels, and s for the samples of a colour.
+    /// (colour, row, column) in one of several files, and otherwise time first.
+    ColoursFirst,
+    /// The file names them: t, z, y, x, c for channels, s for the samples of a colour, and ? for any other.
     Stated(String),
 }
 
@@ -47,9 +49,22 @@ impl Array {
             convention: Convention::TimeFirst,
             sample,
             variable: None,
-            times: None,
+            metadata: Metadata::default(),
             samples,
         }
+    }
+
+    /// An array whose file names its `axes`, slowest first. Those of length 1 are dropped, but for y and x.
+    #[allow(dead_code, reason = "only formats behind features use it")]
+    pub(crate) fn stated(
+        format: &'static str,
+        axes: &[(char, usize)],
+        sample: Sample,
+        samples: Samples,
+    ) -> Self {
+        let kept = axes.iter().filter(|axis| axis.1 != 1 || "yx".contains(axis.0));
+        let (names, shape): (String, Vec<usize>) = kept.copied().unzip();
+        Self { convention: Convention::Stated(names), ..Self::new(format, shape, sample, samples) }
     }
 }
 
@@ -84,40 +99,36 @@ pub(crate) fn check_length(shape: &[usize], sample: Sample, available: u64) -> R
     Ok(needed)
 }
 
-/// Picks the array named `wanted`, or else the only stack, or else the only image, from `(name, shape)` pairs.
-#[cfg(any(feature = "fits", feature = "hdf5", feature = "npz"))]
-pub(crate) fn choose(arrays: &[(String, Vec<usize>)], wanted: Option<&str>) -> Result<usize, Fault> {
-    let list = |indices: &[usize]| {
-        let shown =
-            indices.iter().take(20).map(|&index| format!("{} {:?}", arrays[index].0, arrays[index].1));
-        if indices.is_empty() { "none".into() } else { shown.collect::<Vec<_>>().join(", ") }
-    };
-    let all: Vec<usize> = (0..arrays.len()).collect();
-    if let Some(wanted) = wanted {
-        let found = arrays.iter().position(|array| array.0 == wanted.trim_start_matches('/'));
-        return found.ok_or_else(|| {
-            Fault::Invalid(format!("there is no numeric array `{wanted}`; the file has: {}", list(&all)))
-        });
-    }
-    let tests: [fn(&[usize]) -> bool; 3] = [
-        |shape| shape.len() == 3,
-        |shape| shape.len() > 3,
-        |shape| shape.len() == 2 && shape.iter().all(|&side| side > 1),
-    ];
-    for test in tests {
-        match all.iter().copied().filter(|&index| test(&arrays[index].1)).collect::<Vec<_>>()[..] {
-            [] => {}
-            [only] => return Ok(only),
-            ref several => {
-                return Err(Fault::Ambiguous(format!(
-                    "several arrays could be the recording: {}. Choose one with --var",
-                    list(several)
-                )));
+/// The samples of `count` parts of `each` samples, one part after another.
+#[allow(dead_code, reason = "only formats behind features use it")]
+pub(crate) fn chain(
+    count: usize,
+    each: u64,
+    mut open: impl FnMut(usize) -> Result<Samples, Fault> + Send + 'static,
+) -> Result<Samples, Fault> {
+    let (mut current, mut part, mut given) = (open(0)?, 0, 0);
+    Ok(Box::new(move |wanted, out| {
+        if given >= each {
+            part += 1;
+            if part >= count {
+                return Ok(());
             }
+            current = open(part)?;
+            given = 0;
         }
-    }
-    Err(Fault::Invalid(format!(
-        "there is no numeric array of 2 or more dimensions; the file has: {}",
-        list(&all)
-    )))
+        let before = out.len();
+        current(wanted, out)?;
+        given += (out.len() - before) as u64;
+        Ok(())
+    }))
+}
+
+/// The samples of `count` planes, each of which `read` appends whole.
+#[allow(dead_code, reason = "only formats behind features use it")]
+pub(crate) fn planes(
+    count: usize,
+    mut read: impl FnMut(usize, &mut Vec<f32>) -> Result<(), Fault> + Send + 'static,
+) -> Samples {
+    let mut numbers = 0..count;
+    Box::new(move |_, out| numbers.next().map_or(Ok(()), |number| read(number, out)))
 }

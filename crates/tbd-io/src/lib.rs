@@ -1,18 +1,28 @@
 #![doc = include_str!("../README.md")]
 
 mod array;
+mod axes;
+mod choice;
+mod clock;
 mod error;
 mod folder;
 mod formats;
 pub mod limits;
+mod metadata;
+mod options;
 mod output;
 mod recording;
 mod sample;
+mod sky;
 mod stack;
+mod survey;
 mod text;
 
 pub use error::{Error, Fault};
 pub use formats::npy::NpyWriter;
+pub use metadata::PixelSize;
+pub use options::{Order, Projection, ReadOptions};
 pub use output::OutputFile;
-pub use recording::{Description, ReadOptions, Recording, read_mask};
+pub use recording::{Description, Recording, read_mask};
+pub use sky::Sky;
 pub use text::{EXTRA_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, read_text, read_times, read_tracks};

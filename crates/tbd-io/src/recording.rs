@@ -7,22 +7,12 @@ use std::path::{Path, PathBuf};
 use ndarray::Array2;
 
 use crate::array::{self, Array};
+use crate::axes::Place;
 use crate::error::At;
 use crate::sample::Sample;
 use crate::stack::Stack;
-use crate::{Error, Fault, folder, formats};
-
-/// Choices that override how files are read.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// The array to take from a file that holds several.
-    pub variable: Option<String>,
-    /// A letter for each axis of the array: t, y, x and c, such as `yxt`.
-    pub axes: Option<String>,
-    /// The channel to take, counted from 0. Without it, colours are averaged.
-    pub channel: Option<usize>,
-}
+use crate::survey::{self, Survey, open_stack};
+use crate::{Error, Fault, PixelSize, Projection, ReadOptions, Sky, folder};
 
 /// How a recording is read.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -42,7 +32,6 @@ pub struct Description {
     pub axes: String,
     /// The type of its samples, by NumPy's name. Complex samples are read as magnitudes.
     pub sample_type: String,
-
     /// The name of the array, in formats that have names.
     pub variable: Option<String>,
     /// The files, in the order in which they are read.
@@ -51,15 +40,31 @@ pub struct Description {
     pub skipped: Vec<PathBuf>,
     /// The time of each frame in seconds, if the headers give times that are complete and increasing.
     pub times: Option<Vec<f64>>,
+    /// The same as modified Julian dates, if the headers give dates. In FITS, it is the middle of the exposure.
+    pub dates: Option<Vec<f64>>,
+    /// The seconds from one frame to the next, if a header gives them.
+    pub frame_time: Option<f64>,
+    /// The size of a pixel, if a header gives it.
+    pub pixel_size: Option<PixelSize>,
+    /// Where each frame lies in the sky. It is empty if no header says.
+    pub skies: Vec<Option<Sky>>,
+    /// Why a header's place in the sky cannot be used.
+    pub sky_fault: Option<String>,
+    /// What was assumed or left out, which the user should be told. Reading may add to it.
+    pub notes: Vec<String>,
 }
 
 /// An iterator over the frames of a recording, as (row, column) arrays. It ends after an error.
 pub struct Recording {
     description: Description,
     options: ReadOptions,
+    place: Place,
+    /// The files to open in turn, and the number of the one that `current` reads.
+    parts: Vec<PathBuf>,
+    part: usize,
     current: Option<Stack>,
-    /// The number of the file that `current` reads.
-    file: usize,
+    /// So many images in a row are the z planes of one frame.
+    depth: usize,
 }
 
 impl fmt::Debug for Recording {
@@ -70,38 +75,18 @@ impl fmt::Debug for Recording {
 
 const STANDARD_INPUT: &str = "standard input";
 
-fn open_stack(path: &Path, options: &ReadOptions, in_list: bool) -> Result<Stack, Error> {
-    formats::open(path, options.variable.as_deref())
-        .and_then(|array| Stack::new(array, options, in_list))
-        .at(path)
-}
-
 impl Recording {
-    /// Opens a stack, a folder of frames, or a list of files. All headers are checked at once.
+    /// Opens a stack, a folder of frames, a pattern or a list of files. All headers are checked at once.
     pub fn open<P: AsRef<Path>>(inputs: &[P], options: &ReadOptions) -> Result<Self, Error> {
-        let (files, skipped) =
-            folder::frame_files(&inputs.iter().map(|input| input.as_ref().into()).collect::<Vec<_>>())?;
-        let first = files
-            .first()
-            .ok_or_else(|| Error::new("the input", Fault::Invalid("no file was named".into())))?;
-        let stack = open_stack(first, options, files.len() > 1)?;
-        let (mut frames, mut times, size) =
-            (stack.frames, stack.array.times.clone(), (stack.height, stack.width));
-        for path in &files[1..] {
-            let other = open_stack(path, options, true)?;
-            check_size(&other, size, first).at(path)?;
-            frames = frames.saturating_add(other.frames);
-            times = times.zip(other.array.times).map(|(mut times, more)| {
-                times.extend(more);
-                times
-            });
-        }
-        let mut recording = Self::start(stack, options.clone());
-        recording.description.times =
-            times.filter(|times| times.len() == frames && frames > 1 && times.is_sorted_by(|a, b| a < b));
-        (recording.description.frames, recording.description.files, recording.description.skipped) =
-            (Some(frames), files, skipped);
-        Ok(recording)
+        let listing =
+            folder::list(&inputs.iter().map(|input| input.as_ref().into()).collect::<Vec<_>>(), options)?;
+        let (depth, mut options) = (listing.depth, options.clone());
+        options.channel = options.channel.filter(|_| !listing.channel_by_name);
+        let survey = Survey::new(listing, &options)?;
+        let parts: Vec<PathBuf> = survey.parts.iter().map(|part| part.path.clone()).collect();
+        let mut recording = Self::start(open_stack(&parts[0], &options, survey.place)?, options);
+        survey.describe(depth, &mut recording.description);
+        Ok(Self { place: survey.place, parts, depth, ..recording })
     }
 
     /// Frames without headers from a pipe, row by row, until it ends.
@@ -121,7 +106,7 @@ impl Recording {
                 sample,
                 array::stream(reader, sample, |value| value as f32),
             );
-            Stack::new(array, &ReadOptions::default(), false)
+            Stack::new(array, &ReadOptions::default(), Place::Alone)
         };
         Ok(Self::start(open().at(Path::new(STANDARD_INPUT))?, ReadOptions::default()))
     }
@@ -132,13 +117,20 @@ impl Recording {
             height: stack.height,
             width: stack.width,
             stored_shape: stack.array.shape.clone(),
-            axes: stack.axes.clone(),
+            axes: stack.axes.replace('s', "c"),
             sample_type: stack.array.sample.to_string(),
-
             variable: stack.array.variable.clone(),
             ..Description::default()
         };
-        Self { description, options, current: Some(stack), file: 0 }
+        Self {
+            description,
+            options,
+            place: Place::Alone,
+            parts: Vec::new(),
+            part: 0,
+            current: Some(stack),
+            depth: 1,
+        }
     }
 
     /// How the recording is read.
@@ -146,32 +138,47 @@ impl Recording {
         &self.description
     }
 
-    fn read(&mut self) -> Result<Option<Array2<f32>>, Error> {
-        let Description { files, height, width, .. } = &self.description;
+    /// The next image of any file.
+    fn read_image(&mut self) -> Result<Option<Array2<f32>>, Error> {
         while let Some(mut stack) = self.current.take() {
-            let path = files.get(self.file).map_or(Path::new(STANDARD_INPUT), PathBuf::as_path);
-            if let Some(frame) = stack.read(files.is_empty()).at(path)? {
+            let path = self.parts.get(self.part).map_or(Path::new(STANDARD_INPUT), PathBuf::as_path);
+            if let Some(frame) = stack.read(self.parts.is_empty()).at(path)? {
                 self.current = Some(stack);
                 return Ok(Some(frame));
             }
-            self.file += 1;
-            if let Some(path) = files.get(self.file) {
-                let stack = open_stack(path, &self.options, true)?;
-                check_size(&stack, (*height, *width), &files[0]).at(path)?;
-                self.current = Some(stack);
+            self.part += 1;
+            if let Some(path) = self.parts.get(self.part) {
+                let next = open_stack(path, &self.options, self.place)?;
+                survey::check_size((next.height, next.width), (stack.height, stack.width), &self.parts[0])
+                    .at(path)?;
+                self.current = Some(next);
             }
         }
         Ok(None)
     }
-}
 
-fn check_size(stack: &Stack, (height, width): (usize, usize), first: &Path) -> Result<(), Fault> {
-    if (stack.height, stack.width) == (height, width) {
-        return Ok(());
+    fn read(&mut self) -> Result<Option<Array2<f32>>, Error> {
+        let mut planes = Vec::new();
+        while planes.len() < self.depth {
+            match self.read_image() {
+                Ok(Some(plane)) => planes.push(plane),
+                Ok(None) => return Ok(None),
+                Err(error)
+                    if self.part > 0 && self.part + 1 == self.parts.len() && survey::is_damage(&error) =>
+                {
+                    self.description.notes.push(survey::cut_note(&error));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        if self.depth == 1 {
+            return Ok(planes.pop());
+        }
+        let projection = self.options.project.unwrap_or(Projection::Max);
+        Ok(Some(Array2::from_shape_fn(planes[0].dim(), |cell| {
+            projection.of(planes.iter().map(|plane| plane[cell]))
+        })))
     }
-    let sizes =
-        format!("{} × {} pixels, but {} has {height} × {width}", stack.height, stack.width, first.display());
-    Err(Fault::Invalid(format!("the frames differ in size: this file has {sizes}")))
 }
 
 impl Iterator for Recording {
@@ -184,7 +191,7 @@ impl Iterator for Recording {
 
 /// Reads one image as a mask, which is true for the pixels to ignore: those that are not zero.
 pub fn read_mask(path: &Path) -> Result<Array2<bool>, Error> {
-    let mut stack = open_stack(path, &ReadOptions::default(), true)?;
+    let mut stack = open_stack(path, &ReadOptions::default(), Place::InList)?;
     match stack.read(false).at(path)? {
         Some(image) if stack.frames == 1 => Ok(image.mapv(|value| value != 0.0)),
         _ => Err(Error::new(

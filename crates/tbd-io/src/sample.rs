@@ -70,8 +70,16 @@ impl Sample {
         self.decode_with(bytes, out, |value| value as f32);
     }
 
+    /// The whole samples in `bytes`, at full precision.
+    #[allow(dead_code, reason = "only formats behind features use it")]
+    pub(crate) fn exact(&self, bytes: &[u8]) -> Vec<f64> {
+        let mut values = Vec::new();
+        self.decode_with(bytes, &mut values, |value| value);
+        values
+    }
+
     /// Like [`Self::decode`], with `finish` applied to each value at full precision.
-    pub(crate) fn decode_with(&self, bytes: &[u8], out: &mut Vec<f32>, finish: impl Fn(f64) -> f32) {
+    pub(crate) fn decode_with<T>(&self, bytes: &[u8], out: &mut Vec<T>, finish: impl Fn(f64) -> T) {
         macro_rules! each {
             ($size:literal, $convert:expr) => {{
                 let samples = bytes.as_chunks::<$size>().0.iter().copied();

@@ -2,20 +2,26 @@
 
 use ndarray::Array2;
 
-use crate::array::{Array, Convention};
+use crate::array::Array;
+use crate::axes::{self, Place};
 use crate::error::invalid;
-use crate::{Fault, ReadOptions, limits};
+use crate::{Fault, Projection, ReadOptions, limits};
 
 /// An array that is being read frame by frame.
 pub(crate) struct Stack {
     pub(crate) array: Array,
     pub(crate) axes: String,
+    /// Whether the frames are what the file calls z.
+    pub(crate) z_as_time: bool,
     pub(crate) frames: usize,
     pub(crate) height: usize,
     pub(crate) width: usize,
     /// The distance between samples along t, y and x, and the offsets of the channels that are averaged.
     strides: [usize; 3],
     channels: Vec<usize>,
+    /// The offsets of the z planes, and how they become one.
+    planes: Vec<usize>,
+    projection: Projection,
     /// The samples that are read at once: a frame if time is the slowest axis, and otherwise all.
     piece: usize,
     streams: bool,
@@ -24,19 +30,29 @@ pub(crate) struct Stack {
 }
 
 impl Stack {
-    /// `in_list` says that the file is one of several, so that a last axis of 3 or 4 is colour.
-    pub(crate) fn new(array: Array, options: &ReadOptions, in_list: bool) -> Result<Self, Fault> {
+    pub(crate) fn new(array: Array, options: &ReadOptions, place: Place) -> Result<Self, Fault> {
         let total = limits::count(&array.shape)?;
         if total == 0 {
             invalid!("the array is empty: its shape is {:?}", array.shape);
         }
-        let (axes, shape) = name_axes(&array, options.axes.as_deref(), in_list)?;
+        let (mut axes, shape) = axes::name(&array, options, place)?;
+        // Time is often labelled z.
+        let has_time = axes.find('t').is_some_and(|axis| shape[axis] > 1);
+        let z_as_time =
+            axes.contains('z') && !has_time && (options.project.is_none() || place == Place::Alone);
+        if z_as_time {
+            axes = axes.replace('t', "1").replace('z', "t");
+        }
         let stride_of = |axis: usize| {
             if array.column_major { &shape[..axis] } else { &shape[axis + 1..] }.iter().product()
         };
         let find = |name| axes.find(name).map_or((1, 0), |axis| (shape[axis], stride_of(axis)));
-        let [(frames, t), (height, y), (width, x), channel, colour] = ['t', 'y', 'x', 'c', 's'].map(find);
+        let [(frames, t), (depth, z), (height, y), (width, x), channel, colour] =
+            ['t', 'z', 'y', 'x', 'c', 's'].map(find);
         limits::check_frame(height, width)?;
+        if depth > 1 && options.project.is_none() {
+            return Err(needs_projection(depth));
+        }
 
         let (count, stride) = if channel.0 > 1 { channel } else { colour };
         let picked = match options.channel {
@@ -62,10 +78,14 @@ impl Stack {
                 "{piece} samples would be in memory at once, beyond the limit of {limit}: save the stack with time as its slowest axis"
             )));
         }
+        limits::check_memory(4 * piece as u64, "Save the stack with time as its slowest axis, or in parts")?;
         let channels = (0..colours).map(|index| base + index * colour.1).collect();
         Ok(Self {
             array,
-            axes: axes.replace('s', "c"),
+            axes,
+            z_as_time,
+            planes: (0..depth).map(|plane| plane * z).collect(),
+            projection: options.project.unwrap_or(Projection::Max),
             frames,
             height,
             width,
@@ -104,11 +124,12 @@ impl Stack {
             return Ok(Array2::from_shape_vec(shape, pixels).ok());
         }
         let frame = Array2::from_shape_fn(shape, |(row, column)| {
-            let values = self
-                .channels
-                .iter()
-                .map(|channel| f64::from(self.buffer[start + row * y + column * x + channel]));
-            (values.sum::<f64>() / self.channels.len() as f64) as f32
+            let grey = |plane: &usize| {
+                let pixel = &self.buffer[start + row * y + column * x + plane..];
+                let sum: f64 = self.channels.iter().map(|&channel| f64::from(pixel[channel])).sum();
+                (sum / self.channels.len() as f64) as f32
+            };
+            self.projection.of(self.planes.iter().map(grey))
         });
         if self.streams {
             self.buffer.drain(..self.piece);
@@ -117,59 +138,9 @@ impl Stack {
     }
 }
 
-/// A letter for each axis, and the shape without the spare axes of length 1.
-fn name_axes(array: &Array, wanted: Option<&str>, in_list: bool) -> Result<(String, Vec<usize>), Fault> {
-    let mut shape = array.shape.clone();
-    let mut squeeze = |length: usize| {
-        while let Some(spare) = shape.iter().position(|&side| side == 1).filter(|_| shape.len() > length) {
-            shape.remove(spare);
-        }
-    };
-    if let Some(wanted) = wanted {
-        let axes = wanted.to_ascii_lowercase().replace('z', "t");
-        let once = |name| axes.matches(name).count();
-        if once('y') != 1
-            || once('x') != 1
-            || once('t') > 1
-            || once('c') > 1
-            || axes.len() != 2 + once('t') + once('c')
-        {
-            invalid!(
-                "--axes is `{wanted}`, but must name y and x, and may name t and c, once each: tyx, yxt or tyxc, say"
-            );
-        }
-        squeeze(axes.len());
-        if shape.len() != axes.len() {
-            invalid!(
-                "--axes is `{wanted}`, but the array has {} dimensions: {:?}",
-                array.shape.len(),
-                array.shape
-            );
-        }
-        let colour = axes.find('c').is_some_and(|axis| matches!(shape[axis], 3 | 4));
-        return Ok((if colour { axes.replace('c', "s") } else { axes }, shape));
-    }
-    if let Convention::Stated(axes) = &array.convention {
-        return Ok((axes.clone(), shape));
-    }
-    squeeze(3);
-    let axes = match (&shape[..], array.convention == Convention::TimeLast) {
-        ([_, _], _) => "yx",
-        ([_, _, 3 | 4], _) if in_list => "yxs",
-        ([_, _, _], false) => "tyx",
-        ([_, _, _], true) => "yxt",
-        ([_, _, _, 3 | 4], false) => "tyxs",
-        ([_, _, 3, _], true) => "yxst",
-        _ => invalid!(
-            "the array has {} dimensions, {:?}, but a recording has 3: time, row and column{}",
-            array.shape.len(),
-            array.shape,
-            if shape.len() == 4 {
-                ". Name the axes with --axes, such as tcyx, and pick one --channel"
-            } else {
-                ""
-            }
-        ),
-    };
-    Ok((axes.into(), shape))
+/// The error for a recording with both z and time.
+pub(crate) fn needs_projection(planes: usize) -> Fault {
+    Fault::Ambiguous(format!(
+        "each time point has {planes} z planes, which are no frames: collapse them with --project max or --project mean"
+    ))
 }

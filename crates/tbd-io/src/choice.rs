@@ -1,0 +1,103 @@
+//! Which of a file's arrays are the recording.
+#![allow(dead_code, reason = "only formats behind features use it")]
+
+use std::collections::BTreeMap;
+
+use crate::Fault;
+use crate::folder::names::Name;
+
+/// Fewer numbered arrays of one shape are no series of frames.
+const SHORTEST_SERIES: usize = 3;
+
+/// Picks the array named `wanted`, or else the only stack, or else the only image, from `(name, shape)` pairs.
+pub(crate) fn one(arrays: &[(String, Vec<usize>)], wanted: Option<&str>) -> Result<usize, Fault> {
+    let list = |indices: &[usize]| {
+        let shown =
+            indices.iter().take(20).map(|&index| format!("{} {:?}", arrays[index].0, arrays[index].1));
+        if indices.is_empty() { "none".into() } else { shown.collect::<Vec<_>>().join(", ") }
+    };
+    let all: Vec<usize> = (0..arrays.len()).collect();
+    if let Some(wanted) = wanted {
+        let found = arrays.iter().position(|array| array.0 == wanted.trim_start_matches('/'));
+        return found.ok_or_else(|| {
+            Fault::Invalid(format!("there is no numeric array `{wanted}`; the file has: {}", list(&all)))
+        });
+    }
+    let tests: [fn(&[usize]) -> bool; 3] = [
+        |shape| shape.len() == 3,
+        |shape| shape.len() > 3,
+        |shape| shape.len() == 2 && shape.iter().all(|&side| side > 1),
+    ];
+    for test in tests {
+        match all.iter().copied().filter(|&index| test(&arrays[index].1)).collect::<Vec<_>>()[..] {
+            [] => {}
+            [only] => return Ok(only),
+            ref several => {
+                return Err(Fault::Ambiguous(format!(
+                    "several arrays could be the recording: {}. Choose one with --var",
+                    list(several)
+                )));
+            }
+        }
+    }
+    Err(Fault::Invalid(format!(
+        "there is no numeric array of 2 or more dimensions; the file has: {}",
+        list(&all)
+    )))
+}
+
+/// The sets of images whose names differ in one number alone, each in its order and under a name such as `frame_*`.
+fn series(arrays: &[(String, Vec<usize>)]) -> Vec<(String, Vec<usize>)> {
+    let names = Name::all(&arrays.iter().map(|array| array.0.clone()).collect::<Vec<_>>());
+    let mut sets: BTreeMap<(&[String], &[usize]), Vec<usize>> = BTreeMap::new();
+    for (index, (_, shape)) in arrays.iter().enumerate() {
+        if shape.iter().filter(|&&side| side > 1).count() > 1 {
+            sets.entry((&names[index].texts, shape)).or_default().push(index);
+        }
+    }
+    let counted = |mut members: Vec<usize>| {
+        members.sort_by_key(|&index| &names[index].numbers);
+        let first = &names[members[0]];
+        let varies = |field: &usize| {
+            members.iter().any(|&index| names[index].numbers[*field] != first.numbers[*field])
+        };
+        let is_series =
+            members.len() >= SHORTEST_SERIES && (0..first.numbers.len()).filter(varies).count() == 1;
+        is_series.then(|| (first.texts.join("*"), members))
+    };
+    sets.into_values().filter_map(counted).collect()
+}
+
+/// Like [`one`], but numbered arrays may be a frame each. Returns the name of the choice, and the arrays in order.
+///
+/// `wanted` may also be the name of such a series, or of what holds it.
+pub(crate) fn one_or_series(
+    arrays: &[(String, Vec<usize>)],
+    wanted: Option<&str>,
+) -> Result<(String, Vec<usize>), Fault> {
+    let (wanted, mut all) = (wanted.map(|name| name.trim_matches('/')), series(arrays));
+    let in_series: usize =
+        all.iter().flat_map(|set| &set.1).filter(|&&index| arrays[index].1.len() > 2).count();
+    match wanted {
+        Some(name) if arrays.iter().any(|array| array.0 == name) => all.clear(),
+        Some(name) => all.retain(|(own, members)| {
+            let holds = |&index: &usize| {
+                arrays[index]
+                    .0
+                    .strip_prefix(name)
+                    .is_some_and(|rest| !rest.starts_with(char::is_alphanumeric))
+            };
+            own == name || members.iter().all(holds)
+        }),
+        None if arrays.iter().filter(|array| array.1.len() > 2).count() > in_series => all.clear(),
+        None => {}
+    }
+    if all.len() > 1 {
+        let names: Vec<&str> = all.iter().take(20).map(|set| set.0.as_str()).collect();
+        return Err(Fault::Ambiguous(format!(
+            "several series could be the recording: {}. Choose one with --var",
+            names.join(", ")
+        )));
+    }
+    all.pop().map_or_else(|| one(arrays, wanted).map(|index| (arrays[index].0.clone(), vec![index])), Ok)
+}
