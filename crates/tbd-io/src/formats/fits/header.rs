@@ -6,7 +6,6 @@ use std::io::{Read, Seek, SeekFrom};
 
 use crate::error::invalid;
 use crate::sample::{Kind, Sample};
-use crate::text::parse_timestamp;
 use crate::{Fault, limits};
 
 const BLOCK: u64 = 2880;
@@ -35,10 +34,11 @@ impl Header {
                 offset += BLOCK;
                 for card in block.chunks(80) {
                     ended |= card.starts_with(b"END     ");
-                    if card[8] == b'=' && !ended {
-                        cards
-                            .entry(String::from_utf8_lossy(&card[..8]).trim().to_owned())
-                            .or_insert(value(&card[9..]));
+                    let (long, mark) =
+                        (card.starts_with(b"HIERARCH "), card.iter().position(|&byte| byte == b'='));
+                    if let Some(mark) = mark.filter(|&mark| !ended && (mark == 8 || long)) {
+                        let key = String::from_utf8_lossy(&card[if long { 9 } else { 0 }..mark]);
+                        cards.entry(key.trim().to_uppercase()).or_insert(value(&card[mark + 1..]));
                     }
                 }
             }
@@ -118,17 +118,20 @@ impl Header {
         Ok(move |value| if Some(value) == blank { f32::NAN } else { (zero + scale * value) as f32 })
     }
 
-    /// The time of the exposure in seconds, if the header gives more than a date.
-    pub(super) fn time(&self) -> Option<f64> {
-        let date = self.text("DATE-OBS");
-        let clock = || {
-            ["TIME-OBS", "UTC-OBS", "UTCSTART", "UT"]
-                .iter()
-                .find_map(|key| parse_timestamp(&format!("{}T{}", date?, self.text(key)?)))
-        };
-        let days =
-            || ["MJD-OBS", "MJD", "JD"].iter().find_map(|key| Some(self.number(key).ok()?? * 86_400.0));
-        date.and_then(parse_timestamp).or_else(clock).or_else(days)
+    pub(super) fn keys(&self) -> impl Iterator<Item = &str> {
+        self.cards.keys().map(String::as_str)
+    }
+
+    /// This header, with the cards of `primary` that it lacks, for what describes the observation.
+    pub(super) fn inheriting(&self, primary: &Self) -> Self {
+        let mut cards = primary.cards.clone();
+        cards.extend(self.cards.clone());
+        Self { cards, ..*self }
+    }
+
+    /// The number under the first of `keys` that has one.
+    pub(super) fn any_number(&self, keys: &[&str]) -> Option<f64> {
+        keys.iter().find_map(|key| self.number(key).ok().flatten())
     }
 }
 
