@@ -9,35 +9,76 @@ use std::path::Path;
 
 use flate2::bufread::ZlibDecoder;
 
-use crate::Fault;
 use crate::array::{self, Array, Convention, Samples};
 use crate::error::invalid;
 use crate::sample::{Kind, Sample};
+use crate::{Fault, choice, limits};
 
 const HEADER: u64 = 128;
+/// The types of element, and the classes of array.
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
+const CELL: u32 = 1;
+const STRUCT: u32 = 2;
+const NUMERIC: std::ops::RangeInclusive<u32> = 6..=15;
+const COMPLEX: u32 = 0x800;
 
 /// A cursor in the content of one variable.
 struct Elements {
     reader: Box<dyn Read + Send>,
     big_endian: bool,
+    /// The bytes that have been read, and the most that there can be.
+    position: u64,
+    room: u64,
 }
 
-/// The start of a numeric variable.
-struct Variable {
+/// A numeric array, which may lie within structs and cells.
+#[derive(Clone)]
+struct Leaf {
+    /// Such as `run.frames` or `movie{3}`.
     name: String,
     shape: Vec<usize>,
     complex: bool,
-    /// The most bytes that it can hold.
-    room: u64,
-    rest: Elements,
+    /// Where its variable starts in the file, and where its data start in that.
+    variable: u64,
+    position: u64,
+}
+
+impl Read for Elements {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.reader.read(buffer).inspect(|&count| self.position += count as u64)
+    }
 }
 
 impl Elements {
+    /// The variable at `offset`, and the offset of the next.
+    fn open(path: &Path, offset: u64) -> Result<(Self, u64), Fault> {
+        let (mut file, mut head) = (BufReader::new(File::open(path)?), [0; HEADER as usize]);
+        let length = file.get_ref().metadata()?.len();
+        file.read_exact(&mut head)?;
+        file.seek(SeekFrom::Start(offset))?;
+        let mut elements =
+            Self { reader: Box::new(file), big_endian: head[126] == b'M', position: 0, room: 0 };
+        let (kind, size, padded) = elements.tag()?;
+        if offset + 8 + size > length {
+            return Err(Fault::Truncated(format!(
+                "a variable of {size} bytes starts at byte {offset} of {length}"
+            )));
+        }
+        let (mut room, mut next) = (size, offset + 8 + padded);
+        if kind == COMPRESSED {
+            elements.reader = Box::new(ZlibDecoder::new(BufReader::new(elements.reader.take(size))));
+            room = elements.tag()?.1.min(size * 1100);
+            next = offset + 8 + size;
+        } else if kind != MATRIX {
+            invalid!("the file is damaged: there is no variable at byte {offset}");
+        }
+        Ok((Self { position: 0, room, ..elements }, next))
+    }
+
     fn word(&mut self) -> io::Result<u32> {
         let mut raw = [0; 4];
-        self.reader.read_exact(&mut raw)?;
+        self.read_exact(&mut raw)?;
         Ok(if self.big_endian { u32::from_be_bytes(raw) } else { u32::from_le_bytes(raw) })
     }
 
@@ -51,13 +92,18 @@ impl Elements {
         Ok((first, size, size.next_multiple_of(8)))
     }
 
+    fn skip_to(&mut self, position: u64) -> io::Result<()> {
+        let count = position.saturating_sub(self.position);
+        io::copy(&mut self.by_ref().take(count), &mut io::sink()).map(drop)
+    }
+
     fn small_element(&mut self) -> Result<Vec<u8>, Fault> {
         let (_, size, padded) = self.tag()?;
-        if padded > 4096 || size > padded {
+        if padded > limits::LINE_BYTES as u64 || size > padded {
             invalid!("the file is damaged: a variable's header claims {size} bytes");
         }
         let mut bytes = vec![0; padded as usize];
-        self.reader.read_exact(&mut bytes)?;
+        self.read_exact(&mut bytes)?;
         bytes.truncate(size as usize);
         Ok(bytes)
     }
@@ -66,44 +112,63 @@ impl Elements {
         let convert = if self.big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
         Ok(self.small_element()?.as_chunks().0.iter().copied().map(convert).collect())
     }
-}
 
-impl Variable {
-    /// The variable at `offset` if it is numeric, and the offset of the next.
-    fn open(path: &Path, offset: u64, length: u64) -> Result<(Option<Self>, u64), Fault> {
-        let (mut file, mut head) = (BufReader::new(File::open(path)?), [0; HEADER as usize]);
-        file.read_exact(&mut head)?;
-        file.seek(SeekFrom::Start(offset))?;
-        let mut outer = Elements { reader: Box::new(file), big_endian: head[126] == b'M' };
-        let (kind, size, padded) = outer.tag()?;
-        if offset + 8 + size > length {
-            return Err(Fault::Truncated(format!(
-                "a variable of {size} bytes starts at byte {offset} of {length}"
-            )));
+    /// Adds the numeric arrays of the array that starts here. `path` is its name, unless it has its own.
+    fn search(&mut self, path: &str, variable: u64, leaves: &mut Vec<Leaf>) -> Result<(), Fault> {
+        let flags = self.words()?.first().copied().unwrap_or(0);
+        let class = flags & 0xff;
+        if !(NUMERIC.contains(&class) || class == CELL || class == STRUCT)
+            || path.matches(['.', '{']).count() > limits::DEPTH
+        {
+            return Ok(());
         }
-        let (mut rest, mut room, mut next) = (outer, size, offset + 8 + padded);
-        if kind == COMPRESSED {
-            rest.reader = Box::new(ZlibDecoder::new(BufReader::new(rest.reader.take(size))));
-            (room, next) = (rest.tag()?.1.min(size * 1100), offset + 8 + size);
-        } else if kind != MATRIX {
-            invalid!("the file is damaged: there is no variable at byte {offset}");
+        let shape: Vec<usize> = self.words()?.into_iter().map(|side| side as usize).collect();
+        let name = format!("{path}{}", String::from_utf8_lossy(&self.small_element()?));
+        if NUMERIC.contains(&class) {
+            leaves.push(Leaf {
+                name,
+                shape,
+                complex: flags & COMPLEX != 0,
+                variable,
+                position: self.position,
+            });
+            return Ok(());
         }
-        let flags = if room == 0 { 0 } else { rest.words()?.first().copied().unwrap_or(0) };
-        if !(6..=15).contains(&(flags & 0xff)) {
-            return Ok((None, next));
+        let (count, fields) =
+            (limits::count(&shape)?, if class == STRUCT { self.fields()? } else { vec![String::new()] });
+        for (number, field) in (1..=count.min(limits::ENTRIES as u64))
+            .flat_map(|number| fields.iter().map(move |field| (number, field)))
+        {
+            let inner = match (class, count) {
+                (CELL, _) => format!("{name}{{{number}}}"),
+                (_, 1) => format!("{name}.{field}"),
+                _ => format!("{name}({number}).{field}"),
+            };
+            let (_, size, padded) = self.tag()?;
+            let end = self.position + padded;
+            if size > 0 && leaves.len() < limits::ENTRIES {
+                self.search(&inner, variable, leaves)?;
+            }
+            self.skip_to(end)?;
         }
-        let shape = rest.words()?.into_iter().map(|side| side as usize).collect();
-        let name = String::from_utf8_lossy(&rest.small_element()?).into_owned();
-        Ok((Some(Self { name, shape, complex: flags & 0x800 != 0, room, rest }), next))
+        Ok(())
     }
 
-    /// The samples of the real part, or of the imaginary part that follows it.
-    fn part(mut self, imaginary: bool) -> Result<(Sample, Samples), Fault> {
+    /// The names of a struct's fields.
+    fn fields(&mut self) -> Result<Vec<String>, Fault> {
+        let length = self.words()?.first().map_or(1, |&length| length.max(1) as usize);
+        let name = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim_end_matches('\0').to_owned();
+        Ok(self.small_element()?.chunks(length).map(name).collect())
+    }
+
+    /// Goes to the real part of `leaf`, or to the imaginary part after it. Returns its type and its bytes.
+    fn enter(&mut self, leaf: &Leaf, imaginary: bool) -> Result<(Sample, u64), Fault> {
+        self.skip_to(leaf.position)?;
         if imaginary {
-            let skipped = self.rest.tag()?.2;
-            io::copy(&mut self.rest.reader.by_ref().take(skipped), &mut io::sink())?;
+            let skipped = self.tag()?.2;
+            self.skip_to(self.position + skipped)?;
         }
-        let (code, size, _) = self.rest.tag()?;
+        let (code, size, _) = self.tag()?;
         let (kind, bytes) = match code {
             1 | 3 | 5 => (Kind::Signed, 1 << (code / 2)),
             2 | 4 | 6 => (Kind::Unsigned, 1 << (code / 2 - 1)),
@@ -111,64 +176,91 @@ impl Variable {
             9 => (Kind::Float, 8),
             12 => (Kind::Signed, 8),
             13 => (Kind::Unsigned, 8),
-            _ => invalid!("the file is damaged: `{}` has data of the unknown type {code}", self.name),
+            _ => invalid!("the file is damaged: `{}` has data of the unknown type {code}", leaf.name),
         };
-        let sample = Sample::new(kind, bytes, self.rest.big_endian)?;
-        if array::check_length(&self.shape, sample, self.room.min(size))? != size {
+        let sample = Sample::new(kind, bytes, self.big_endian)?;
+        if array::check_length(&leaf.shape, sample, self.room.min(size))? != size {
             invalid!(
                 "the file is damaged: `{}` has {size} bytes, which do not fit its shape {:?}",
-                self.name,
-                self.shape
+                leaf.name,
+                leaf.shape
             );
         }
-        let reader =
-            ToTheEnd { inner: self.rest.reader, left: size, drain: self.room < size + 8192 && !self.complex };
-        Ok((sample, array::stream(reader, sample, |value| value as f32)))
+        Ok((sample, size))
     }
 }
 
-/// Reads a little past the data, so that the checksum of a compressed variable is verified.
-struct ToTheEnd {
-    inner: Box<dyn Read + Send>,
+/// The real or the imaginary parts of some leaves, one after another.
+struct Parts {
+    path: std::path::PathBuf,
+    leaves: std::vec::IntoIter<Leaf>,
+    imaginary: bool,
+    /// The open variable and its start, the type of the present part, and its bytes that are left.
+    elements: Elements,
+    variable: u64,
+    sample: Sample,
     left: u64,
-    drain: bool,
 }
 
-impl Read for ToTheEnd {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.inner.by_ref().take(self.left).read(buffer)?;
-        self.left -= count as u64;
-        if self.left == 0 && std::mem::take(&mut self.drain) {
-            io::copy(&mut self.inner.by_ref().take(16), &mut io::sink())?;
+impl Parts {
+    /// There must be a leaf.
+    fn new(path: &Path, leaves: &[Leaf], imaginary: bool) -> Result<Self, Fault> {
+        let (variable, later) = (leaves[0].variable, Vec::from(&leaves[1..]));
+        let mut elements = Elements::open(path, variable)?.0;
+        let (sample, left) = elements.enter(&leaves[0], imaginary)?;
+        Ok(Self { path: path.into(), leaves: later.into_iter(), imaginary, elements, variable, sample, left })
+    }
+
+    /// Appends `wanted` samples, or as many as the present part has left.
+    fn read(&mut self, wanted: usize, out: &mut Vec<f32>) -> Result<(), Fault> {
+        if self.left == 0 {
+            let Some(leaf) = self.leaves.next() else { return Ok(()) };
+            if leaf.variable != self.variable || leaf.position < self.elements.position {
+                self.elements = Elements::open(&self.path, leaf.variable)?.0;
+                self.variable = leaf.variable;
+            }
+            (self.sample, self.left) = self.elements.enter(&leaf, self.imaginary)?;
         }
-        Ok(count)
+        let mut bytes = vec![0; (wanted.min(1 << 16) * self.sample.bytes).min(self.left as usize)];
+        self.elements.read_exact(&mut bytes)?;
+        self.left -= bytes.len() as u64;
+        self.sample.decode(&bytes, out);
+        // Reading past the end has the checksum of a compressed variable verified.
+        if self.left == 0 && self.elements.position + 8 > self.elements.room {
+            self.elements.skip_to(self.elements.room + 8)?;
+        }
+        Ok(())
     }
 }
 
 pub(super) fn open(path: &Path, length: u64, variable: Option<&str>) -> Result<Array, Fault> {
-    let (mut offsets, mut arrays, mut offset) = (Vec::new(), Vec::new(), HEADER);
+    let (mut leaves, mut offset) = (Vec::new(), HEADER);
     while offset < length {
-        let (found, next) = Variable::open(path, offset, length)?;
-        if let Some(found) = found {
-            offsets.push(offset);
-            arrays.push((found.name, found.shape));
+        let (mut elements, next) = Elements::open(path, offset)?;
+        if elements.room > 0 {
+            elements.search("", offset, &mut leaves)?;
         }
         offset = next;
     }
-    let chosen = array::choose(&arrays, variable)?;
-    let reopen = || {
-        Variable::open(path, offsets[chosen], length)?
-            .0
-            .ok_or(Fault::Invalid("the file changed while it was read".into()))
-    };
-    let found = reopen()?;
-    let complex = found.complex;
-    let (mut sample, mut samples) = found.part(false)?;
-    if complex {
-        samples = magnitudes(samples, reopen()?.part(true)?.1);
-        sample = Sample { kind: Kind::Complex, bytes: 2 * sample.bytes.max(4), ..sample };
+    let is_variable = |leaf: &Leaf| !leaf.name.contains(['.', '{']);
+    if variable.is_none() && leaves.iter().any(|leaf| is_variable(leaf) && leaf.shape.len() > 2) {
+        leaves.retain(is_variable);
     }
-    let (name, shape) = arrays.swap_remove(chosen);
+    let arrays: Vec<_> = leaves.iter().map(|leaf| (leaf.name.clone(), leaf.shape.clone())).collect();
+    let (name, chosen) =
+        choice::one_or_series(&arrays, variable.map(|name| name.replace('/', ".")).as_deref())?;
+    let chosen: Vec<Leaf> = chosen.into_iter().map(|index| leaves[index].clone()).collect();
+    if chosen.iter().any(|leaf| leaf.complex != chosen[0].complex) {
+        invalid!("some frames of `{name}` are complex, and others are not");
+    }
+    let mut real = Parts::new(path, &chosen, false)?;
+    let (sample, samples): (_, Samples) = if chosen[0].complex {
+        let sample = Sample { kind: Kind::Complex, bytes: 2 * real.sample.bytes.max(4), ..real.sample };
+        (sample, magnitudes(real, Parts::new(path, &chosen, true)?))
+    } else {
+        (real.sample, Box::new(move |wanted, out| real.read(wanted, out)))
+    };
+    let shape = chosen[0].shape.iter().copied().chain((chosen.len() > 1).then_some(chosen.len())).collect();
     Ok(Array {
         column_major: true,
         convention: Convention::TimeLast,
@@ -177,12 +269,11 @@ pub(super) fn open(path: &Path, length: u64, variable: Option<&str>) -> Result<A
     })
 }
 
-fn magnitudes(mut real: Samples, mut imaginary: Samples) -> Samples {
+fn magnitudes(mut real: Parts, mut imaginary: Parts) -> Samples {
     Box::new(move |wanted, out| {
-        // Few enough that one call gives them all, whatever the two parts' types.
-        let (wanted, mut parts) = (wanted.min(4096), [Vec::new(), Vec::new()]);
-        real(wanted, &mut parts[0])?;
-        imaginary(wanted, &mut parts[1])?;
+        let mut parts = [Vec::new(), Vec::new()];
+        real.read(wanted, &mut parts[0])?;
+        imaginary.read(wanted, &mut parts[1])?;
         out.extend(parts[0].iter().zip(&parts[1]).map(|(&a, &b)| f64::from(a).hypot(b.into()) as f32));
         Ok(())
     })

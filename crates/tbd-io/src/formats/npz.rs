@@ -8,9 +8,9 @@ use flate2::read::DeflateDecoder;
 use zip::{CompressionMethod, ZipArchive};
 
 use super::npy;
-use crate::Fault;
-use crate::array::{self, Array};
+use crate::array::Array;
 use crate::error::invalid;
+use crate::{Fault, choice};
 
 /// Where a member's bytes are, so that it can be streamed without borrowing the archive.
 struct Member {
@@ -85,7 +85,7 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
             Err(fault) => return Err(fault),
         }
     }
-    let chosen = array::choose(&arrays, variable).map_err(|fault| match (fault, unread) {
+    let chosen = choice::one(&arrays, variable).map_err(|fault| match (fault, unread) {
         (Fault::Invalid(reason), Some(unread)) => Fault::Invalid(format!("{reason}; {unread}")),
         (fault, _) => fault,
     })?;
