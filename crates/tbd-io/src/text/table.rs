@@ -17,10 +17,13 @@ pub(super) struct Top<R> {
     rest: BufReader<R>,
 }
 
+/// The lines of [`Top`] under the header, the rest of the text, and a last line ending.
+type Body<R> = Chain<Chain<Cursor<String>, BufReader<R>>, &'static [u8]>;
+
 /// The rows under a header, read one at a time.
 pub(super) struct Table<R> {
     pub(super) names: Vec<String>,
-    reader: csv::Reader<Chain<Chain<Cursor<String>, BufReader<R>>, &'static [u8]>>,
+    reader: csv::Reader<Body<R>>,
     record: csv::ByteRecord,
     delimiter: u8,
     /// The lines above the first row.
