@@ -1,18 +1,25 @@
-//! TIFF stacks: plain, BigTIFF, ImageJ, OME and tifffile's.
+//! TIFF stacks: plain, BigTIFF, ImageJ, OME, ScanImage and tifffile's.
 
-use std::fs::File;
-use std::io::{BufReader, Seek, SeekFrom};
+mod ome;
+mod page;
+mod writers;
 
-use tiff::decoder::{Decoder, Limits};
-use tiff::tags::{ByteOrder, SampleFormat, Tag};
-use tiff::{ColorType, TiffError};
+use std::collections::BTreeSet;
+use std::io::{Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use tiff::TiffError;
+use tiff::decoder::ifd::Value;
+use tiff::tags::Tag;
 
 use crate::array::{self, Array, Convention, Samples};
 use crate::error::invalid;
-use crate::sample::{Kind, Sample};
+use crate::metadata::Metadata;
 use crate::{Fault, limits};
+use page::{Page, Reader};
+use writers::Claim;
 
-type Reader = Decoder<BufReader<File>>;
+type Axes = Vec<(char, usize)>;
 
 impl From<TiffError> for Fault {
     fn from(error: TiffError) -> Self {
@@ -26,174 +33,193 @@ impl From<TiffError> for Fault {
     }
 }
 
-/// The layout of one page.
-#[derive(Clone, Debug, PartialEq, Eq)]
-struct Page {
-    shape: Vec<usize>,
-    axes: &'static str,
-    sample: Sample,
-    bytes: usize,
+fn product(axes: &[(char, usize)]) -> Result<usize, Fault> {
+    Ok(limits::count(&axes.iter().map(|axis| axis.1).collect::<Vec<_>>())? as usize)
 }
 
-fn page(reader: &mut Reader, length: u64) -> Result<Page, Fault> {
-    let (width, height) = reader.dimensions().map(|(width, height)| (width as usize, height as usize))?;
-    limits::check_frame(height, width)?;
-    let colour = reader.colortype()?;
-    let (bits, count) = (usize::from(colour.bit_depth()), usize::from(colour.num_samples()));
-    if bits % 8 != 0
-        || !matches!(
-            colour,
-            ColorType::Gray(_)
-                | ColorType::GrayA(_)
-                | ColorType::RGB(_)
-                | ColorType::RGBA(_)
-                | ColorType::Multiband { .. }
-        )
-    {
-        invalid!(
-            "pages of the kind {colour:?} cannot be read: save them as grey or RGB with 8, 16, 32 or 64 bits"
-        );
-    }
-    let layout = reader.image_buffer_layout()?;
-    let kind = match layout.sample_format {
-        SampleFormat::Uint => Kind::Unsigned,
-        SampleFormat::Int => Kind::Signed,
-        SampleFormat::IEEEFP => Kind::Float,
-        other => invalid!("samples of the kind {other:?} cannot be read"),
-    };
-    limits::check_unpacked(layout.complete_len as u64, length)?;
-    let (chunk_width, chunk_height) = reader.chunk_dimensions();
-    limits::check_frame((chunk_height as usize).min(height), chunk_width as usize)?;
-    let bands = matches!(colour, ColorType::Multiband { .. }) && count > 2;
-    let (shape, axes) = match (count, layout.planes) {
-        (1, _) => (vec![height, width], "yx"),
-        (_, 1) => (vec![height, width, count], if bands { "yxc" } else { "yxs" }),
-        _ => (vec![count, height, width], if bands { "cyx" } else { "syx" }),
-    };
-    let sample = Sample::new(kind, bits / 8, cfg!(target_endian = "big"))?;
-    if limits::count(&shape)? * sample.bytes as u64 != layout.complete_len as u64 {
-        invalid!("the TIFF is damaged: its pages do not have the size that their shape {shape:?} needs");
-    }
-    Ok(Page { shape, axes, sample, bytes: layout.complete_len })
-}
-
-fn start(file: &File) -> Result<Reader, Fault> {
-    let mut source = BufReader::new(file.try_clone()?);
-    source.rewind()?;
-    let mut allowed = Limits::default();
-    (allowed.intermediate_buffer_size, allowed.ifd_value_size) = (limits::UNPACKED_BYTES, 1 << 26);
-    Ok(Decoder::new(source)?.with_limits(allowed))
-}
-
-fn is_thumbnail(reader: &mut Reader) -> Result<bool, Fault> {
-    Ok(reader.find_tag_unsigned::<u32>(Tag::NewSubfileType)?.is_some_and(|flags| flags & 1 == 1))
-}
-
-pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
-    let mut reader = start(&file)?;
-    let first = page(&mut reader, length)?;
-    let description = reader.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
-    let mut pages = 1;
-    while reader.more_images() {
-        reader.next_image()?;
-        if !is_thumbnail(&mut reader)? {
-            let other = page(&mut reader, length)?;
-            if other != first {
+/// The numbers of the pages that are images, and the number of all. With `first`, all must have its layout.
+fn survey(reader: &mut Reader, first: Option<&Page>) -> Result<(Vec<usize>, usize), Fault> {
+    let (mut images, mut all) = (vec![0], 1);
+    while reader.decoder.more_images() {
+        reader.decoder.next_image()?;
+        if !reader.is_extra()? {
+            if let Some((first, other)) =
+                first.zip(first.map(|_| reader.page()).transpose()?).filter(|pair| *pair.0 != pair.1)
+            {
                 invalid!(
-                    "the frames differ: page {pages} is {:?} of {}, but the first is {:?} of {}",
-                    other.shape,
+                    "the frames differ: page {all} is {:?} of {}, but the first is {:?} of {}",
+                    other.axes,
                     other.sample,
-                    first.shape,
+                    first.axes,
                     first.sample
                 );
             }
-            pages += 1;
+            images.push(all);
         }
+        all += 1;
     }
-
-    let (mut outer, stated) =
-        page_axes(&description, first.shape.len())?.unwrap_or((vec![('t', pages)], true));
-    let claimed = limits::count(&outer.iter().map(|axis| axis.1).collect::<Vec<_>>())?;
-    outer.retain(|axis| axis.1 != 1);
-    // Writers that are not told the axes call the pages channels.
-    if let [(name @ 'c', 5..)] = &mut outer[..] {
-        *name = 't';
-    }
-    let shape: Vec<usize> = outer.iter().map(|axis| axis.1).chain(first.shape.iter().copied()).collect();
-    let axes: String = outer.iter().map(|axis| axis.0).chain(first.axes.chars()).collect();
-    let distinct = axes.chars().all(|name| axes.matches(name).count() == 1);
-
-    let mut reader = start(&file)?;
-    let samples = if claimed == pages as u64 {
-        page_by_page(reader, first.clone())
-    } else if pages == 1
-        && reader.find_tag_unsigned::<u16>(Tag::Compression)?.is_none_or(|method| method == 1)
-    {
-        // A large stack has one directory, and all its frames follow the first.
-        let offset = reader.get_tag_u64_vec(Tag::StripOffsets)?.first().copied().unwrap_or(length);
-        let sample = Sample { big_endian: reader.byte_order() == ByteOrder::BigEndian, ..first.sample };
-        array::check_length(&shape, sample, length.saturating_sub(offset))?;
-        file.seek(SeekFrom::Start(offset))?;
-        array::stream(file, sample, |value| value as f32)
-    } else {
-        invalid!(
-            "the description promises {claimed} pages, but the file has {pages}: it is truncated, or holds several series"
-        );
-    };
-    let convention = if stated && distinct { Convention::Stated(axes) } else { Convention::TimeFirst };
-    Ok(Array { convention, ..Array::new("TIFF", shape, first.sample, samples) })
+    Ok((images, all))
 }
 
-fn page_by_page(mut reader: Reader, page: Page) -> Samples {
-    let (mut bytes, mut started) = (Vec::new(), false);
-    Box::new(move |_, out| {
-        if std::mem::replace(&mut started, true) {
-            reader.next_image()?;
-            while is_thumbnail(&mut reader)? {
-                reader.next_image()?;
+pub(super) fn open(path: &Path, variable: Option<&str>) -> Result<Array, Fault> {
+    let (mut reader, mut metadata) = (Reader::open(path)?, Metadata::default());
+    let description = reader.text(Tag::ImageDescription);
+    if description.contains("<OME") || description.contains(":OME ") {
+        return open_ome(reader, path, &description, variable);
+    }
+    let page = reader.page()?;
+    let claim = if description.starts_with("ImageJ=") {
+        let resolution = [Tag::XResolution, Tag::YResolution].map(|tag| match reader.decoder.find_tag(tag) {
+            Ok(Some(Value::Rational(pixels, units))) => Some(f64::from(pixels) / f64::from(units)),
+            _ => None,
+        });
+        Some(writers::imagej(&description, resolution, &mut metadata))
+    } else {
+        let settings = format!("{}\n{description}", reader.text(Tag::Software));
+        writers::scanimage(&settings, &mut metadata).or_else(|| writers::shaped(&description))
+    };
+    // The values of scientific writers are data, whatever table they are shown with.
+    let palette = if claim.is_none() { reader.true_palette()? } else { None };
+    let start =
+        reader.decoder.get_tag_u64_vec(Tag::StripOffsets).ok().and_then(|offsets| offsets.first().copied());
+    let start = start.filter(|_| reader.is_uncompressed().unwrap_or(false));
+    let (pages, _) = survey(&mut reader, Some(&page))?;
+
+    let claimed = claim.map(|claim| whole_axes(claim, &page, pages.len())).transpose()?.flatten();
+    let axes = claimed.unwrap_or_else(|| [&[('t', pages.len())], &page.axes[..]].concat());
+    let (axes, samples) =
+        match start.filter(|_| pages.len() == 1 && product(&axes).is_ok_and(|all| all > page.count())) {
+            // A large stack has one directory, and all its frames follow the first.
+            Some(start) => {
+                let mut file = reader.file;
+                array::check_length(
+                    &[product(&axes)?],
+                    page.sample,
+                    file.metadata()?.len().saturating_sub(start),
+                )?;
+                file.seek(SeekFrom::Start(start))?;
+                (axes, array::stream(file, page.sample, |value| value as f32))
             }
+            None => {
+                let axes = fitted(axes, pages.len() * page.count(), &mut metadata)?;
+                (
+                    axes,
+                    page_by_page(
+                        pages.into_iter().map(|number| (path.into(), number)).collect(),
+                        page.clone(),
+                        palette,
+                    ),
+                )
+            }
+        };
+    let mut array = Array { metadata, ..Array::stated("TIFF", &axes, page.sample, samples) };
+    if axes.iter().any(|axis| axis.0 == '?' && axis.1 > 1) {
+        array.convention = Convention::TimeFirst;
+    }
+    Ok(array)
+}
+
+/// The axes of the whole stack by a claim; nothing if it speaks of one page alone.
+fn whole_axes(claim: Claim, page: &Page, pages: usize) -> Result<Option<Axes>, Fault> {
+    let mut outer = match claim {
+        Claim::Pages(axes) => axes,
+        Claim::Moment(axes) => [&[('t', pages.div_ceil(product(&axes)?))], &axes[..]].concat(),
+        Claim::Whole(mut axes) if ['y', 'x'].iter().all(|name| axes.iter().any(|axis| axis.0 == *name)) => {
+            axes.retain(|axis| axis.1 != 1 || "yx".contains(axis.0));
+            let has_time = axes.iter().any(|axis| axis.0 == 't');
+            if let [only] =
+                &mut axes.iter_mut().filter(|axis| axis.0 == '?' && !has_time).collect::<Vec<_>>()[..]
+            {
+                only.0 = 't';
+            }
+            return Ok(Some(axes));
         }
-        bytes.resize(page.bytes, 0);
-        reader.read_image_bytes(&mut bytes)?;
-        page.sample.decode(&bytes, out);
-        Ok(())
+        Claim::Whole(mut axes) => {
+            axes.retain(|axis| axis.1 != 1);
+            axes.truncate(axes.len().saturating_sub(page.axes.iter().filter(|axis| axis.1 != 1).count()));
+            axes
+        }
+    };
+    outer.retain(|axis| axis.1 != 1);
+    if let [(name @ '?', _)] = &mut outer[..] {
+        *name = 't';
+    }
+    Ok((!outer.is_empty()).then(|| [outer, page.axes.clone()].concat()))
+}
+
+/// `axes` with as much time as the pages hold `samples` for. Writers append to a stack, and crop one, without
+/// changing its description.
+fn fitted(mut axes: Axes, samples: usize, metadata: &mut Metadata) -> Result<Axes, Fault> {
+    let claimed = product(&axes)?;
+    if claimed == samples || claimed == 0 {
+        return Ok(axes);
+    }
+    let is_flat = axes.iter().filter(|axis| !"yxs".contains(axis.0)).count() == 1;
+    if !(axes[0].0 == 't' || (axes[0].0 == 'z' && is_flat)) {
+        axes.insert(0, (if axes.iter().any(|axis| "t?".contains(axis.0)) { '?' } else { 't' }, 1));
+    }
+    let (described, each) = (axes[0].1, claimed / axes[0].1);
+    // A stack with channels or planes may have been cropped along those.
+    if !samples.is_multiple_of(each) || (samples < claimed && !is_flat) {
+        invalid!(
+            "the TIFF is truncated, or holds several series: its description promises {claimed} values, but its pages have {samples}"
+        );
+    }
+    axes[0].1 = samples / each;
+    if described > 1 {
+        metadata.notes.push(format!(
+            "the description speaks of {described} frames, but the file has {}, which are read as one series",
+            axes[0].1
+        ));
+    }
+    Ok(axes)
+}
+
+fn open_ome(
+    mut reader: Reader,
+    path: &Path,
+    description: &str,
+    variable: Option<&str>,
+) -> Result<Array, Fault> {
+    let mut metadata = Metadata::default();
+    let samples = reader.page()?.axes.iter().find(|axis| "sc".contains(axis.0)).map_or(1, |axis| axis.1);
+    let (_, pages) = survey(&mut reader, None)?;
+    let ome::Planes { mut axes, places } =
+        ome::planes(description, (path, pages, samples), variable, &mut metadata)?;
+    for file in places.iter().map(|place| &place.0).filter(|file| *file != path).collect::<BTreeSet<_>>() {
+        if !file.is_file() {
+            invalid!("it is one of a set of files, of which {} is missing", file.display());
+        }
+        metadata.companions.push(file.clone());
+    }
+    let mut first = Reader::open(&places[0].0)?;
+    first.decoder.seek_to_image(places[0].1)?;
+    let page = first.page()?;
+    axes.extend(&page.axes);
+    Ok(Array {
+        metadata,
+        ..Array::stated("TIFF", &axes, page.sample, page_by_page(places, page.clone(), None))
     })
 }
 
-/// The axes that the pages run over, slowest first, and whether the description names them.
-type PageAxes = (Vec<(char, usize)>, bool);
-
-/// Reads the description of an ImageJ, OME or tifffile stack. Time is often labelled Z, so Z counts as time.
-fn page_axes(description: &str, page_dimensions: usize) -> Result<Option<PageAxes>, Fault> {
-    let after =
-        |key: &str| description.split_once(key).map(|parts| parts.1.trim_start_matches(['"', '\'', ' ']));
-    let number = |key: &str| after(key)?.split(|c: char| !c.is_ascii_digit()).next()?.parse::<usize>().ok();
-    if description.starts_with("ImageJ=") {
-        let [frames, slices, channels] =
-            ["\nframes=", "\nslices=", "\nchannels="].map(|key| number(key).unwrap_or(1).max(1));
-        let axes = vec![('t', frames), ('t', slices), ('c', channels)];
-        let plain = frames.max(slices).max(channels) == 1;
-        return Ok(if plain {
-            number("\nimages=").map(|images| (vec![('t', images)], true))
-        } else {
-            Some((axes, true))
-        });
-    }
-    if let Some(order) = after("DimensionOrder=").filter(|_| description.contains("<OME")) {
-        let per_page = number("SamplesPerPixel=").unwrap_or(1).max(1);
-        let axis = |name: char| {
-            let size = number(&format!(" Size{name}=")).unwrap_or(1);
-            if name == 'C' { ('c', size.div_ceil(per_page)) } else { ('t', size) }
-        };
-        let order: Vec<char> = order.chars().skip(2).take(3).collect();
-        return Ok(Some((order.into_iter().rev().map(axis).collect(), true)));
-    }
-    let Some(list) = after("{\"shape\": [").and_then(|rest| rest.split(']').next()) else { return Ok(None) };
-    let sides: Vec<usize> = list.split(',').filter_map(|side| side.trim().parse().ok()).collect();
-    limits::count(&sides)?;
-    let sides: Vec<usize> = sides.into_iter().filter(|&side| side != 1).collect();
-    // A stack written page by page describes only its first page.
-    let outer: Vec<_> =
-        sides[..sides.len().saturating_sub(page_dimensions)].iter().map(|&side| ('t', side)).collect();
-    Ok((!outer.is_empty()).then(|| (outer.clone(), outer.len() == 1)))
+/// The samples of the pages at these `places`, each through the `palette` if there is one.
+fn page_by_page(places: Vec<(PathBuf, usize)>, page: Page, palette: Option<Vec<f32>>) -> Samples {
+    /// So many files stay open, since a set may have one for each channel or plane.
+    const OPEN: usize = 32;
+    let mut readers: Vec<(PathBuf, Reader)> = Vec::new();
+    array::planes(places.len(), move |index, out| {
+        let (path, number) = &places[index];
+        let known = readers.iter().position(|entry| entry.0 == *path).map(|found| readers.remove(found).1);
+        let (mut reader, start) = (known.map_or_else(|| Reader::open(path), Ok)?, out.len());
+        reader.decoder.seek_to_image(*number)?;
+        reader.read(&page, out)?;
+        if let Some(palette) = &palette {
+            out[start..]
+                .iter_mut()
+                .for_each(|value| *value = palette.get(*value as usize).copied().unwrap_or(f32::NAN));
+        }
+        readers.insert(0, (path.clone(), reader));
+        readers.truncate(OPEN);
+        Ok(())
+    })
 }
