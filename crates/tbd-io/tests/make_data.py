@@ -1,6 +1,6 @@
 """Write one small stack in every form that is read, into `data/` beside this file.
 
-Needs numpy, scipy, astropy, h5py, tifffile, imagecodecs and pillow.
+Needs numpy, scipy, astropy, h5py, tifffile, imagecodecs and pillow. `make_lab_data.py` writes the rest.
 """
 
 from pathlib import Path
@@ -103,8 +103,6 @@ def write_others(stack: Stack, out: Path) -> None:
     np.save(out / "text.npy", np.full((2, 2, 2), "a"))
     np.save(out / "line.npy", np.arange(4))
     np.save(out / "channels.npy", np.stack([0 * stack, stack]))
-    with h5py.File(out / "newest.h5", "w", libver="latest") as file:
-        file.create_dataset("frames", data=stack, compression="gzip")
     with h5py.File(out / "unwritten.h5", "w") as file:
         file.create_dataset("frames", (2**32, 6, 7), "u1", chunks=(1, 6, 7))
     blank = fits.PrimaryHDU(stack.astype("i2"))

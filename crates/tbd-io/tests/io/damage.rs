@@ -5,13 +5,19 @@ use std::path::PathBuf;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
-use tbd_io::{ReadOptions, Recording};
+use tbd_io::{ReadOptions, Recording, read_times, read_tracks};
 
-use crate::{data, entries, read};
+use crate::{data, entries, options, read};
+
+/// Options under which a sample can be read.
+fn fitting(path: &std::path::Path) -> ReadOptions {
+    options(if path.starts_with(data("lab")) { "project=max channel=1" } else { "" })
+}
 
 /// One file of each form, and a runner for it. `PROPTEST_CASES` makes a longer run.
 fn samples() -> impl Iterator<Item = (PathBuf, TestRunner)> {
-    let paths = entries(&data("same")).into_iter().chain([data("other/lossy.jpg")]);
+    let lab = ["imagej.tif", "hyper.ome.tif", "hyper.czi", "hyper.nd2"].map(|name| data("lab").join(name));
+    let paths = entries(&data("same")).into_iter().chain(lab).chain([data("other/lossy.jpg")]);
     paths.zip(0..).map(|(path, seed)| {
         let config = Config {
             rng_seed: RngSeed::Fixed(seed),
@@ -27,10 +33,10 @@ fn samples() -> impl Iterator<Item = (PathBuf, TestRunner)> {
 fn a_cut_file_is_refused_or_has_lost_nothing() {
     let copy = tempfile::NamedTempFile::new().unwrap();
     for (path, mut runner) in samples() {
-        let (bytes, whole) = (std::fs::read(&path).unwrap(), read(&path, &ReadOptions::default()).unwrap());
+        let (bytes, whole) = (std::fs::read(&path).unwrap(), read(&path, &fitting(&path)).unwrap());
         let result = runner.run(&(0..bytes.len()), |length| {
             std::fs::write(&copy, &bytes[..length]).unwrap();
-            match read(copy.path(), &ReadOptions::default()) {
+            match read(copy.path(), &fitting(&path)) {
                 Ok(frames) => prop_assert_eq!(&frames, &whole),
                 Err(error) => prop_assert_eq!(error.path, copy.path()),
             }
@@ -57,12 +63,61 @@ fn a_corrupted_file_is_refused_or_has_the_shape_that_it_states() {
             let mut bytes = bytes.clone();
             changes.iter().for_each(|(place, byte)| bytes[*place.get(&places)] = *byte);
             std::fs::write(&copy, bytes).unwrap();
-            if let Ok(recording) = Recording::open(&[copy.path()], &ReadOptions::default()) {
+            if let Ok(recording) = Recording::open(&[copy.path()], &fitting(&path)) {
                 let shape = (recording.description().height, recording.description().width);
                 prop_assert!(recording.flatten().all(|frame| frame.dim() == shape));
             }
             Ok(())
         });
         result.unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+    }
+}
+
+/// Changes to the bytes at some places.
+fn changed(mut bytes: Vec<u8>, changes: &[(Index, u8)]) -> Vec<u8> {
+    changes.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+    bytes
+}
+
+fn copy_folder(from: &std::path::Path, to: &std::path::Path, files: &mut Vec<PathBuf>) {
+    std::fs::create_dir_all(to).unwrap();
+    for path in entries(from) {
+        let own = to.join(path.file_name().unwrap());
+        if path.is_dir() {
+            copy_folder(&path, &own, files);
+        } else {
+            std::fs::copy(&path, &own).unwrap();
+            files.push(own);
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_corrupted_store_is_refused_or_has_the_shape_that_it_states(
+        (store, file) in any::<(Index, Index)>(),
+        changes in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), b'0'..=b'9']), 1..4),
+    ) {
+        let (copy, mut files) = (tempfile::tempdir().unwrap(), Vec::new());
+        copy_folder(store.get::<PathBuf>(&entries(&data("stores"))), copy.path(), &mut files);
+        let file = file.get(&files);
+        std::fs::write(file, changed(std::fs::read(file).unwrap(), &changes)).unwrap();
+        if let Ok(recording) = Recording::open(&[copy.path()], &options("")) {
+            let shape = (recording.description().height, recording.description().width);
+            prop_assert!(recording.take(8).flatten().all(|frame| frame.dim() == shape));
+        }
+    }
+
+    #[test]
+    fn a_corrupted_table_is_refused_or_in_order(
+        changes in prop::collection::vec((any::<Index>(), prop::sample::select(&b"09,;.-:\"#\n\r\0\xff e"[..])), 1..4),
+    ) {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let text = b"frame,track,x,y,time\n0,1,2.5,3,10:00:01\n1,1,2.75,4,10:00:02.5\n2,1,3,5,10:00:04\n";
+        std::fs::write(&file, changed(text.to_vec(), &changes)).unwrap();
+        prop_assert!(read_times(file.path()).unwrap_or_default().is_sorted_by(|a, b| a < b));
+        prop_assert!(read_tracks(file.path()).unwrap_or_default().is_sorted_by_key(|row| (row.frame, row.track)));
     }
 }

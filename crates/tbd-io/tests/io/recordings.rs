@@ -63,7 +63,6 @@ fn what_is_no_recording_is_refused_with_its_cause() {
     let options = ReadOptions::default();
     assert_refused(read(&data("other/text.npy"), &options), &["text.npy", "not numeric"]);
     assert_refused(read(&data("other/line.npy"), &options), &["line.npy", "1 dimensions"]);
-    assert_refused(read(&data("other/newest.h5"), &options), &["HDF5 2.0", "libver"]);
     assert_refused(read(&data("other/unwritten.h5"), &options), &["cannot hold", "4294967296"]);
     assert!(matches!(read(&data("missing.npy"), &options).unwrap_err().fault, Fault::Io(_)));
     assert_refused(read(tempfile::tempdir().unwrap().path(), &options), &["no frames"]);

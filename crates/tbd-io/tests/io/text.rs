@@ -34,7 +34,9 @@ fn tracks_read_the_same_however_they_were_saved() {
 
 #[test]
 fn faults_in_tracks_name_their_line_and_value() {
-    let cases: [(&str, &[&str]); 6] = [
+    let cases: [(&str, &[&str]); 8] = [
+        ("frame,track,x,y\n#VALUE!,1,2,3\n", &["line 2", "#VALUE!"]),
+        ("frame,track,x,y,note\n0,1,2,3,\"a\n1,1,2,3,b\n", &["quotation mark"]),
         ("frame,track,x,y\n0,1,2,3\n1,1,oops,3\n", &["line 3", "oops"]),
         ("frame,track,x,y\n0,1,2,5,3,5\n", &["line 2", "decimal commas"]),
         ("frame;track;x;y\n0;1;2,5;1.000\n", &["decimal mark"]),
@@ -62,6 +64,9 @@ fn the_tracks_file_has_its_documented_form() {
 fn times_are_lists_tables_or_stamps_and_must_increase() {
     let texts = [
         "0.5\n2\n4.5\n",
+        "23:59:59.5\n00:00:01\n00:00:03.5\n",
+        "2024/03/01 10:00:00.5\n2024/03/01 08:00:02-0200\n2024/03/01 10:00:04.5\n",
+        "date,time\n29.02.2024,11:59:59.5 PM\n01.03.2024,12:00:01 AM\n01.03.2024,12:00:03.5 AM\n",
         "Frame;Time (s)\r\n1;2\r\n0;0,5\r\n2;4,5\r\n",
         "time\n2023-12-31T23:59:59.5Z\n2024-01-01T01:00:01+01:00\n2024-01-01 00:00:03.5\n",
     ];
@@ -70,6 +75,16 @@ fn times_are_lists_tables_or_stamps_and_must_increase() {
         assert_eq!(times.iter().map(|time| time - times[0]).collect::<Vec<_>>(), [0.0, 1.5, 4.0], "{text}");
     }
     assert_refused(parse(read_times, "time\n1\n3\n2\n"), &["line 4", "backwards"]);
+    assert_refused(parse(read_times, "NaN\n1\n2\n"), &["line 1", "NaN"]);
+    assert_refused(parse(read_times, "time\n1\n\n#N/A\n3\n"), &["line 4", "#N/A"]);
+    assert_refused(parse(read_times, "03/01/2024 10:00:00\n"), &["line 1", "no time"]);
     assert_refused(parse(read_times, "frame\n0\n1\n"), &["`time`"]);
     assert_refused(parse(read_times, "0,5\n1,7\n2,9\n"), &["header"]);
+}
+
+#[test]
+fn a_huge_text_is_refused_at_once() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    file.as_file().set_len(tbd_io::limits::TEXT_BYTES + 1).unwrap();
+    assert_refused(read_times(file.path()), &["256 MiB"]);
 }
