@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 use dimtrack::{Job, Recording, Settings};
 
-use crate::failure::Failure;
+use crate::failure::{Failure, note};
 
 /// One flag for each of the library's settings, and `--config`.
 #[derive(Default)]
@@ -76,7 +76,7 @@ impl Flags {
 
 #[derive(Args, Default)]
 pub(crate) struct Input {
-    /// A stack, a folder of frames, a list of frame files, or `-` for raw frames on standard input
+    /// A stack, a folder of frames, a list of frame files, a pattern, or `-` for raw frames on standard input
     #[arg(required = true, value_name = "INPUT")]
     pub(crate) paths: Vec<PathBuf>,
     /// The size of raw frames, such as 480x640 for 480 rows
@@ -115,7 +115,29 @@ impl Input {
             (false, Some(_)) => Err(Failure::Usage(
                 "--shape and --dtype are for raw frames on standard input, named as `-`".into(),
             )),
-            (false, None) => Ok(Job::open(&self.paths, settings)?),
+            (false, None) => {
+                Ok(Job::open(&self.paths, settings)
+                    .inspect(|job| name_skipped(&job.description().skipped))?)
+            }
         }
     }
+}
+
+/// Names the files that are not read, but for hidden ones.
+fn name_skipped(skipped: &[PathBuf]) {
+    let is_shown = |path: &&PathBuf| !path.file_name().unwrap_or_default().to_string_lossy().starts_with('.');
+    let shown: Vec<PathBuf> = skipped.iter().filter(is_shown).cloned().collect();
+    if !shown.is_empty() {
+        note(format_args!("skipped as no frames of this recording, {}", brief(&shown)));
+    }
+}
+
+/// The count of many files, and the first and last few of their names.
+pub(crate) fn brief(paths: &[PathBuf]) -> String {
+    let mut names: Vec<_> =
+        paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect();
+    if names.len() > 12 {
+        names.splice(10..names.len() - 2, ["…".into()]);
+    }
+    format!("{}: {}", paths.len(), names.join(", "))
 }

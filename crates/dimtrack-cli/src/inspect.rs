@@ -6,8 +6,8 @@ use clap::Args;
 use dimtrack::{Description, Recording, Report, Settings};
 use serde_json::{Value, json};
 
-use crate::failure::{Failure, print};
-use crate::input::Input;
+use crate::failure::{Failure, note, print};
+use crate::input::{Input, brief};
 
 #[derive(Args)]
 pub(crate) struct Inspect {
@@ -26,6 +26,7 @@ impl Inspect {
         let given = self.input.flags.settings()?;
         let job = self.input.open(&given)?;
         let description = job.description().clone();
+        description.notes.iter().for_each(|own| note(format_args!("warning: {own}")));
         if self.print_config {
             return print(job.estimate()?.to_toml().trim_end());
         }
@@ -87,6 +88,8 @@ fn to_json(description: &Description, values: Option<Values>, settings: &Setting
         "files": names(&description.files),
         "skipped": names(&description.skipped),
         "times": description.times,
+        "frame_time": description.frame_time,
+        "pixel_size": description.pixel_size.as_ref().map(|size| json!({ "steps": size.steps, "unit": size.unit })),
         "min": values.map(|values| values.min),
         "max": values.map(|values| values.max),
         "sum": values.map(|values| values.sum),
@@ -94,16 +97,6 @@ fn to_json(description: &Description, values: Option<Values>, settings: &Setting
         "background": { "layers": report.background.layers(), "camera_motion": report.background.motion() },
         "settings": set.map(typed).collect::<serde_json::Map<_, _>>(),
     })
-}
-
-/// The first and last few of many file names.
-fn brief(paths: &[PathBuf]) -> String {
-    let mut names: Vec<_> =
-        paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect();
-    if names.len() > 12 {
-        names.splice(10..names.len() - 2, ["…".into()]);
-    }
-    format!("{}: {}", paths.len(), names.join(", "))
 }
 
 fn to_text(
@@ -131,6 +124,21 @@ fn to_text(
         ("files", (!description.files.is_empty()).then(|| brief(&description.files))),
         ("skipped", (!description.skipped.is_empty()).then(|| brief(&description.skipped))),
         ("times", Some(times)),
+        ("frame time", description.frame_time.map(|seconds| format!("{seconds} s"))),
+        (
+            "pixel size",
+            description
+                .pixel_size
+                .as_ref()
+                .map(|size| format!("{:.6} × {:.6} {}", size.steps[0], size.steps[1], size.unit)),
+        ),
+        (
+            "sky",
+            description
+                .sky_fault
+                .clone()
+                .or((!description.skies.is_empty()).then(|| "a tangent projection".into())),
+        ),
         (
             "values",
             values.map(|Values { min, max, sum }| format!("from {min} to {max}, with the sum {sum:.2}")),

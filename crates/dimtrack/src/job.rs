@@ -5,9 +5,11 @@ use std::path::Path;
 use ndarray::ArrayView3;
 use rfs_core::Estimate;
 use tbd_io::{Description, Recording};
+use tbd_model::Grid;
 
 use crate::deep::Archive;
-use crate::{Error, Pipeline, Report, Sensitivity, Settings, Warning};
+use crate::plan::Plan;
+use crate::{Error, Pipeline, Report, Sensitivity, Settings, Warning, memory};
 
 /// Tracks a (time, row, column) stack that is in memory.
 pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Estimate>, Error> {
@@ -62,7 +64,10 @@ impl Job {
         if let Some(frames) = description.frames.filter(|_| settings.deep == Some(true)) {
             Archive::check_room(description.height * description.width, frames)?;
         }
+        let grid = Grid::new(description.width, description.height)?;
+        memory::check_run(&Plan::new(pipeline.given(), grid), description.frames)?;
         pipeline.times = pipeline.times.or_else(|| description.times.clone());
+        pipeline.describe(description);
         pipeline.inputs.extend_from_slice(&description.files);
         Ok(Self { recording, pipeline })
     }
@@ -122,7 +127,8 @@ impl Job {
             );
             return Err(Error::Input(format!("{}: {cause}", files[0].display())).into());
         }
-        self.pipeline.run(self.recording.map(|frame| Ok(frame.map_err(Error::from)?)), sink)?;
+        self.pipeline.run(self.recording.by_ref().map(|frame| Ok(frame.map_err(Error::from)?)), sink)?;
+        self.pipeline.describe(self.recording.description());
         self.pipeline.settings().ok_or_else(no_frames)?;
         Ok(self.pipeline)
     }

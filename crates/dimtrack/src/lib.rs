@@ -33,11 +33,14 @@ pub use report::{BackgroundFound, Depth, NoiseFound, Report};
 pub use rfs_core::Estimate;
 pub use sensitivity::Sensitivity;
 pub use settings::{
-    Background, Columns, Filter, Fluctuation, GridKind, Key, Motion, Noise, Polarity, Preset, Scale, Settings,
+    Background, Columns, Filter, Fluctuation, GridKind, Key, Motion, Noise, Order, Polarity, Preset, Project,
+    Scale, Settings,
 };
 pub use simulation::Simulation;
 pub use summary::TrackSummary;
 pub use tbd_eval::{Metric, Score};
-pub use tbd_io::{Description, EXTRA_COLUMNS, Recording, TRACK_COLUMNS, extra_values, read_tracks};
+pub use tbd_io::{
+    Description, EXTRA_COLUMNS, PixelSize, Recording, Sky, TRACK_COLUMNS, extra_values, read_tracks,
+};
 pub use tbd_vet::Fault;
 pub use warning::Warning;

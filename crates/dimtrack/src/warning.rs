@@ -36,6 +36,10 @@ pub enum Warning {
     OddNoise(usize),
     /// Registration failed in this many frames. The second field is the first of them.
     SceneLost(usize, usize),
+    /// What was assumed or left out in reading the files.
+    Input(String),
+    /// Why the headers' place in the sky cannot be used.
+    UnknownProjection(String),
 }
 
 impl fmt::Display for Warning {
@@ -48,6 +52,13 @@ impl fmt::Display for Warning {
                 write!(
                     f,
                     "{count} frames repeat the one before (the first is frame {first}), and give no new evidence"
+                )
+            }
+            Self::Input(note) => f.write_str(note),
+            Self::UnknownProjection(cause) => {
+                write!(
+                    f,
+                    "{cause}, so ra and dec are empty. Solve the frames for TAN, with or without SIP, or convert x and y with Astropy"
                 )
             }
             Self::BlankFrames(count) => {
@@ -67,7 +78,7 @@ impl fmt::Display for Warning {
             ),
             Self::NothingFound => write!(
                 f,
-                "no tracks were found. Try a --psf-sigma or --max-speed that suits the objects, or a larger --false-tracks. Objects that never move count as background, unless --background is spatial"
+                "no tracks were found. Try a --psf-sigma or --max-speed that suits the objects, a larger --false-tracks, or --deep for straight movers. Objects that never move count as background, unless --background is spatial"
             ),
             Self::MostlyRejected { kept, rejected, fault } => write!(
                 f,

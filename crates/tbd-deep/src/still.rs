@@ -87,7 +87,7 @@ fn remove_means<I: Iterator<Item = usize>>(
 pub(crate) fn absorbed(length: f64) -> f64 {
     // The error function, to within 0.001 (Vedder, 1987).
     let half = 0.5 * length.max(1e-3);
-    let error = (1.1284 * half + 0.1028 * half.powi(3)).tanh();
+    let error = (std::f64::consts::FRAC_2_SQRT_PI * half + 0.1028 * half.powi(3)).tanh();
     (std::f64::consts::PI.sqrt() * error / half + (-half * half).exp_m1() / (half * half)).min(1.0)
 }
 

@@ -16,7 +16,7 @@ use tbd_io::OutputFile;
 
 use crate::deep::Progress;
 use crate::plan::Plan;
-use crate::{Error, Report, Settings, TrackSummary, Warning, summary};
+use crate::{Description, Error, Report, Settings, TrackSummary, Warning, summary};
 use intake::{Intake, Timed};
 use tracking::Tracking;
 
@@ -35,6 +35,7 @@ pub struct Pipeline {
     summary_file: Option<OutputFile>,
     pool: Arc<ThreadPool>,
     observer: Observer,
+    input_warnings: Vec<Warning>,
 }
 
 struct Observer(Box<Progress>);
@@ -63,6 +64,7 @@ impl Pipeline {
             summary_file: None,
             pool,
             observer: Observer(Box::new(|_| ())),
+            input_warnings: Vec::new(),
         })
     }
 
@@ -159,6 +161,15 @@ impl Pipeline {
         self.intake.started.as_ref().map(|started| &started.settings)
     }
 
+    /// Takes the units and the warnings of a recording's headers.
+    pub(crate) fn describe(&mut self, headers: &Description) {
+        self.input_warnings = headers.notes.iter().cloned().map(Warning::Input).collect();
+        if let Some(units) = &mut self.tracking.units {
+            units.take_from(headers);
+            self.input_warnings.extend(headers.sky_fault.clone().map(Warning::UnknownProjection));
+        }
+    }
+
     pub(crate) fn given(&self) -> &Settings {
         &self.intake.given
     }
@@ -181,7 +192,12 @@ impl Pipeline {
 
     /// What the user should know about the run so far.
     pub fn warnings(&self) -> Vec<Warning> {
-        self.intake.warnings().into_iter().chain(self.tracking.warnings()).collect()
+        self.input_warnings
+            .iter()
+            .cloned()
+            .chain(self.intake.warnings())
+            .chain(self.tracking.warnings())
+            .collect()
     }
 
     /// The noise found so far, and how many tracks were kept and rejected.

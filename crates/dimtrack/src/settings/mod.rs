@@ -10,7 +10,10 @@ use tbd_io::Recording;
 
 use crate::Error;
 use value::Value;
-pub use value::{Background, Columns, Filter, Fluctuation, GridKind, Motion, Noise, Polarity, Preset, Scale};
+pub use value::{
+    Background, Columns, Filter, Fluctuation, GridKind, Motion, Noise, Order, Polarity, Preset, Project,
+    Scale,
+};
 
 /// The name, the help and the limits of one setting.
 #[derive(Clone, Debug)]
@@ -161,9 +164,9 @@ settings! {
         x_axis: [f64; 2], "START,STEP", -1e15..=1e15;
         /// The value at the centre of the first row, and the step to the next.
         y_axis: [f64; 2], "START,STEP", -1e15..=1e15;
-        /// The side of a pixel in any unit, for both axes of an image.
+        /// The side of a pixel in any unit, for both axes of an image. Default: from the headers.
         pixel_size: f64, "SIZE", 1e-15..=1e15;
-        /// The seconds from one frame to the next. Default: from the frames' times.
+        /// The seconds from one frame to the next. Default: from the frames' times or the headers.
         frame_time: f64, "SECONDS", 1e-12..=1e12;
     }
     "Motion" {
@@ -219,14 +222,18 @@ settings! {
     "Input" {
         /// An image of the frames' size, whose pixels that are not zero are ignored.
         mask: PathBuf, "FILE";
-        /// A CSV file with the time of each frame. Default: the FITS headers, or even steps.
+        /// A CSV file with the time of each frame. Default: the headers, or even steps.
         times: PathBuf, "FILE";
-        /// The array to read, in a file that holds several.
+        /// The array, layer, chip or scene to read, in a file that holds several.
         var: String, "NAME";
-        /// The array's axes, from t, y, x and c, such as yxt.
+        /// The array's axes, from t, z, y, x and c, such as yxt.
         axes: String, "ORDER";
         /// The channel to read, counted from 0. Default: the mean of the colours.
         channel: usize, "N", 0.0..=65_535.0;
+        /// How to collapse z in a recording that has both z and time. Without it, such a recording is refused.
+        project: Project, "HOW";
+        /// What orders several files. Default: their names, and a recording whose order is in doubt is refused.
+        order: Order, "BY";
     }
     "Output" {
         /// The ten basic columns, or also seen, width, time, x_axis, y_axis, mjd, ra and dec. Default: basic.
@@ -346,11 +353,20 @@ impl Settings {
         })
     }
 
-    /// Opens a stack, a folder of frames or a list of files, with these settings' `var`, `axes` and `channel`.
+    /// Opens a stack, a folder of frames or a list of files, as the settings of the group Input say.
     pub fn open<P: AsRef<Path>>(&self, inputs: &[P]) -> Result<Recording, Error> {
         let mut options = tbd_io::ReadOptions::default();
-        (options.variable, options.axes, options.channel) =
-            (self.var.clone(), self.axes.clone(), self.channel);
+        options.variable.clone_from(&self.var);
+        options.axes.clone_from(&self.axes);
+        options.channel = self.channel;
+        options.project = self.project.map(|how| match how {
+            Project::Max => tbd_io::Projection::Max,
+            Project::Mean => tbd_io::Projection::Mean,
+        });
+        options.order = self.order.map(|by| match by {
+            Order::Name => tbd_io::Order::Name,
+            Order::Time => tbd_io::Order::Time,
+        });
         Ok(Recording::open(inputs, &options)?)
     }
 }

@@ -200,4 +200,18 @@ choices! {
         /// Both are estimated from each frame's own surroundings, so that objects at rest are found too.
         Spatial = "spatial",
     }
+    /// How the z planes of one time point become one frame.
+    Project {
+        /// The brightest plane at each pixel.
+        Max = "max",
+        /// The mean of the planes.
+        Mean = "mean",
+    }
+    /// What orders the files of a recording.
+    Order {
+        /// Their names.
+        Name = "name",
+        /// The time stamps in their headers.
+        Time = "time",
+    }
 }
