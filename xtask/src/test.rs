@@ -1,5 +1,7 @@
 //! `cargo xtask test`.
 
+use std::process::Stdio;
+
 use anyhow::Result;
 use clap::Args;
 
@@ -17,7 +19,12 @@ impl Test {
         let wanted = |language| self.only.as_deref().is_none_or(|only| only == language);
         std::thread::scope(|scope| {
             // Downloading takes no processor, so it goes beside the Rust build.
-            let programs = wanted("python").then(|| scope.spawn(project::python_programs));
+            let programs = wanted("python").then(|| {
+                scope.spawn(|| {
+                    install_system_program("ffmpeg");
+                    project::python_programs()
+                })
+            });
             if wanted("rust") {
                 // This builds the command too, for its own tests.
                 run(cargo().args(["test", "--release", "--locked"]))?;
@@ -29,6 +36,27 @@ impl Test {
             }
             Ok(())
         })
+    }
+}
+
+/// Installs Debian's package of a program that is missing, where that needs no password. Elsewhere its tests are
+/// skipped.
+fn install_system_program(name: &str) {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let is_there = |name: &str| std::env::split_paths(&path).any(|folder| folder.join(name).is_file());
+    if is_there(name) || !is_there("apt-get") {
+        return;
+    }
+    let is_root = command("id").arg("-u").output().is_ok_and(|output| output.stdout.trim_ascii() == b"0");
+    let apt = |words: &[&str]| {
+        let mut apt = command(if is_root { "apt-get" } else { "sudo" });
+        apt.args(if is_root { &[][..] } else { &["-n", "apt-get"] });
+        run(apt.env("DEBIAN_FRONTEND", "noninteractive").arg("-qq").args(words).stdout(Stdio::null()))
+    };
+    if let Err(error) =
+        apt(&["update"]).and_then(|()| apt(&["install", "--yes", "--no-install-recommends", name]))
+    {
+        eprintln!("{name} is not installed, so its tests cannot run: {error}");
     }
 }
 
@@ -44,5 +72,5 @@ fn test_python(programs: &std::path::Path) -> Result<()> {
     let install =
         ["pip", "install", "--quiet", "--disable-pip-version-check", "--no-build-isolation", "--no-deps"];
     run(python().args(install).args(["--force-reinstall", "./crates/dimtrack-py"]))?;
-    run(python().args(["pytest", "--quiet", "crates/dimtrack-py/tests"]))
+    run(python().args(["pytest", "--quiet", "-rs", "crates/dimtrack-py/tests"]))
 }
