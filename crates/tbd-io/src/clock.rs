@@ -12,6 +12,7 @@ pub(crate) enum Origin {
     /// The start of the modified Julian date.
     Calendar,
     /// The same, but the date stands apart from the clock, and may not have changed at midnight.
+    #[allow(dead_code, reason = "only FITS has it")]
     CalendarDay,
     /// The last midnight.
     Midnight,

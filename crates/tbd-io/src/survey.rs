@@ -33,7 +33,9 @@ pub(crate) fn open_stack(path: &Path, options: &ReadOptions, place: Place) -> Re
 /// Whether an error is what a file that was cut short gives.
 pub(crate) fn is_damage(error: &Error) -> bool {
     match &error.fault {
-        Fault::Invalid(reason) => reason.contains("truncated") || reason.contains("damaged"),
+        Fault::Invalid(reason) => {
+            ["truncated", "damaged", "file is empty"].iter().any(|word| reason.contains(word))
+        }
         fault => matches!(fault, Fault::Truncated(_)),
     }
 }
