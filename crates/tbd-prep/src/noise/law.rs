@@ -62,7 +62,12 @@ impl Correction for Law {
         values.sort_unstable_by(f32::total_cmp);
         let levels = KNOTS.map(|(share, _)| values[(share * values.len() as f32) as usize]);
         let (dark_sigma, bright_sigma) = ((levels[2] - levels[0]) / 2.0, (levels[9] - levels[2]) / 2.5);
-        if !(dark_sigma > 0.0 && bright_sigma > LONGER * dark_sigma) {
+        // Coarse grey levels have a narrow bulk too, but as far a dark tail as a bright one.
+        let dark_tail = (levels[2] - values[values.len() / 1000]) / 3.09;
+        if !(dark_sigma > 0.0
+            && bright_sigma > LONGER * dark_sigma
+            && dark_tail < bright_sigma.max(2.0 * dark_sigma))
+        {
             return None;
         }
         // The map only compresses. Where many pixels share a value, ranks would blow up what little tells them apart.
