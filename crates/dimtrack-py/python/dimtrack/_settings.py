@@ -23,7 +23,7 @@ def _typed(name: str, text: str) -> bool | int | float | str:
 
 
 def _text(value: object) -> str:
-    if not isinstance(value, str | bytes) and isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    if not isinstance(value, str | bytes) and isinstance(value, Iterable) and getattr(value, "ndim", True):
         return ",".join(str(part) for part in value)
     return os.fsdecode(value) if isinstance(value, os.PathLike) else str(value)
 
