@@ -1,9 +1,13 @@
 //! Watching for motion that a template cannot follow.
 
+use std::borrow::Cow;
+
 use tbd_model::Warp;
 
 use crate::Sheet;
 use crate::motion::{Key, Pyramid};
+use crate::plane::Plane;
+use crate::robust::median;
 
 /// The share of the textured squares that must agree, for terrain and for spots. Objects are spots too, and
 /// some of them always agree.
@@ -67,14 +71,18 @@ impl Probe {
             self.rest -= 1;
             return Sighting::Nothing;
         }
-        let pyramid = Pyramid::new(&frame.image);
+        let pyramid = Pyramid::new(&without_row_noise(&frame.image));
         let Some(watch) = &mut self.watch else { return self.restart(&pyramid, Sighting::Nothing) };
         let needed = if watch.extended { AGREE_EXTENDED } else { AGREE_SPOTS };
         let fit = watch.key.locate(&pyramid, &watch.pose, needed);
         if fit.explained < needed {
             let gone = |frame: &&Sheet| {
                 !frame.blank
-                    && watch.key.locate(&Pyramid::new(&frame.image), &watch.pose, needed).explained < 0.2
+                    && watch
+                        .key
+                        .locate(&Pyramid::new(&without_row_noise(&frame.image)), &watch.pose, needed)
+                        .explained
+                        < 0.2
             };
             let steady = watch.age > RIGID && watch.pace < STREAMING;
             let cut = steady && watch.agreed > AGREE_SPOTS && fit.explained < 0.2;
@@ -131,4 +139,21 @@ impl Probe {
         self.rest = if self.watch.is_some() { 0 } else { RIGID };
         sighting
     }
+}
+
+/// `image` without an offset that each row has of its own. Such stripes look like terrain, and match at some shift
+/// by chance. The levels of a scene's rows change smoothly, and so further over four rows than over one.
+fn without_row_noise(image: &Plane) -> Cow<'_, Plane> {
+    let stride = image.width.div_ceil(128);
+    let levels: Vec<f32> =
+        (0..image.height).map(|y| median(image.row(y).iter().copied().step_by(stride))).collect();
+    let step = |rows: usize| median(levels.windows(rows + 1).map(|run| (run[rows] - run[0]).abs()));
+    if !(step(4) < 1.5 * step(1) && step(1) > 0.3 * super::pixel_noise(image)) {
+        return Cow::Borrowed(image);
+    }
+    Cow::Owned(
+        image.build(|y, row| {
+            row.iter_mut().zip(image.row(y)).for_each(|(out, pixel)| *out = pixel - levels[y])
+        }),
+    )
 }
