@@ -15,8 +15,8 @@ const PLAINLY: (usize, usize) = (3, 20);
 /// Dark must have this many times the strength of bright, for a bright object's ghost has some too.
 const HANDICAP: f64 = 2.0;
 
-/// How many bins of the raw frames are far above and far below their median over time.
-fn events(frames: &[Array2<f32>]) -> [usize; 2] {
+/// How many bins of the raw frames are far above and far below their frame's median, or `over_time` their own.
+fn events(frames: &[Array2<f32>], over_time: bool) -> [usize; 2] {
     let [rows, columns] = crop::busiest(frames);
     let binned = frames.iter().step_by(frames.len().div_ceil(FRAMES)).map(|frame| {
         let part = frame.slice(s![rows.clone(), columns.clone()]);
@@ -28,7 +28,7 @@ fn events(frames: &[Array2<f32>]) -> [usize; 2] {
     let binned: Vec<Vec<f32>> = binned.collect();
     let mut offsets =
         Array2::from_shape_fn((binned.len(), binned[0].len()), |(frame, bin)| binned[frame][bin]);
-    for mut series in offsets.axis_iter_mut(Axis(1)) {
+    for mut series in offsets.axis_iter_mut(Axis(1)).filter(|_| over_time) {
         let level = median(series.to_vec());
         series -= level;
     }
@@ -48,12 +48,18 @@ pub(super) fn choose(
     frames: &[Array2<f32>],
     attempt: impl Fn(Polarity, usize) -> Result<Attempt, Error>,
 ) -> Result<Attempt, Error> {
-    let [above, below] = events(frames);
+    let [above, below] = events(frames, true);
     let plainly = |more: usize, fewer: usize| more > PLAINLY.0 * fewer + PLAINLY.1;
     let rounds = |likely: bool| if likely { usize::MAX } else { 1 };
     let bright = attempt(Polarity::Bright, rounds(!plainly(below, above)))?;
     // Wide, slow objects pull the median up with them, so that their ghosts have many events too.
     let leans_bright = above > 2 * below + PLAINLY.1;
+    // On a plain background that has nothing dark, a dark track is the ghost of something bright.
+    let [raised, sunken] = events(frames, false);
+    let only_bright = sunken <= PLAINLY.1 && plainly(raised, sunken) && above > below + PLAINLY.1;
+    if only_bright {
+        return Ok(bright);
+    }
     if leans_bright && bright.found.is_telling() {
         return Ok(bright);
     }
