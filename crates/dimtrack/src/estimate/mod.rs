@@ -204,10 +204,10 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
         // A one-cell sensor mutes no sharp pixels, which a spot narrower than the trial's would be taken for.
         let (patches, sensor) = load(&Plan { psf_sigma: 0.0, ..trial.clone() })?;
         trial.psf_sigma = width::fit(&sensor, &patches, &tracks, start);
-        let open =
-            given.psf_shape.is_none() && trial.psf_sigma > 0.0 && sensor.likelihood().is_additive_gaussian();
+        let is_narrow = trial.psf_sigma > 0.0 && trial.psf_sigma < WIDEST_RINGED;
+        let open = given.psf_shape.is_none() && is_narrow && sensor.likelihood().is_additive_gaussian();
         let ringed = open.then(|| shape::fit(&patches, &tracks, trial.psf_sigma)).flatten();
-        let ringed = ringed.filter(|own| own.0.max(trial.psf_sigma) < WIDEST_RINGED);
+        let ringed = ringed.filter(|own| own.0 < WIDEST_RINGED);
         trial.psf_sigma = ringed.map_or(trial.psf_sigma, |own| own.0);
         trial.psf_shape = ringed.map_or([0.0; 2], |own| own.1.map(three_digits));
     }
