@@ -40,7 +40,8 @@ pub use simulation::Simulation;
 pub use summary::TrackSummary;
 pub use tbd_eval::{Metric, Score};
 pub use tbd_io::{
-    Description, EXTRA_COLUMNS, PixelSize, Recording, Sky, TRACK_COLUMNS, extra_values, read_tracks,
+    Description, EXTRA_COLUMNS, Export, ExportFormat, PixelSize, Recording, Sky, TRACK_COLUMNS, extra_values,
+    read_tracks,
 };
 pub use tbd_vet::Fault;
 pub use warning::Warning;

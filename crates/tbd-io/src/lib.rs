@@ -5,6 +5,7 @@ mod axes;
 mod choice;
 mod clock;
 mod error;
+mod export;
 mod folder;
 mod formats;
 pub mod limits;
@@ -19,6 +20,7 @@ mod survey;
 mod text;
 
 pub use error::{Error, Fault};
+pub use export::{Export, ExportFormat};
 pub use formats::npy::NpyWriter;
 pub use metadata::PixelSize;
 pub use options::{Order, Projection, ReadOptions};

@@ -1,0 +1,124 @@
+//! Tracks in the formats of other programs.
+
+mod isbi;
+mod mot;
+mod trackmate;
+mod xml;
+
+use std::collections::BTreeMap;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+use std::str::FromStr;
+
+use rfs_core::Estimate;
+
+use crate::error::{At, invalid};
+use crate::{Description, Error, Fault, OutputFile};
+
+/// The width of a spot that nothing is known of, in pixels. Well-sampled optics come near it.
+const USUAL_WIDTH: f64 = 1.5;
+/// Readers of all three formats hold frames and track numbers in 32 bits, with a sign.
+const LARGEST_NUMBER: u64 = i32::MAX as u64 - 1;
+
+/// A format that other programs read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ExportFormat {
+    /// The XML that Fiji's TrackMate loads. Frames and pixel centres count from 0.
+    TrackMate,
+    /// The XML of the 2012 particle tracking challenge. Frames and pixel centres count from 0.
+    Isbi,
+    /// MOTChallenge's text, with a box for each row. Frames, tracks and pixels count from 1.
+    Mot,
+}
+
+impl FromStr for ExportFormat {
+    type Err = Fault;
+
+    fn from_str(name: &str) -> Result<Self, Fault> {
+        match name.to_ascii_lowercase().as_str() {
+            "trackmate" => Ok(Self::TrackMate),
+            "isbi" => Ok(Self::Isbi),
+            "mot" => Ok(Self::Mot),
+            _ => invalid!("the format is `{name}`, but must be one of trackmate, isbi, mot"),
+        }
+    }
+}
+
+/// How to export tracks.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Export {
+    /// The format to write.
+    pub format: ExportFormat,
+    /// The standard deviation of the spots in pixels, for rows that have no width of their own.
+    pub spot_width: Option<f64>,
+    /// The recording. TrackMate opens it under the tracks, and needs them in its units.
+    pub recording: Option<Description>,
+}
+
+/// The places of each track's rows in a list that is in order of frame.
+type Tracks = BTreeMap<u64, Vec<usize>>;
+
+impl Export {
+    /// An export in pixels and frames, without a recording.
+    pub fn new(format: ExportFormat) -> Self {
+        Self { format, spot_width: None, recording: None }
+    }
+
+    /// Writes `rows` to `path`, which must be none of the `inputs` and no file of the recording.
+    pub fn save<P: AsRef<Path>>(&self, rows: &[Estimate], path: &Path, inputs: &[P]) -> Result<(), Error> {
+        let mut rows = rows.to_vec();
+        rows.sort_by_key(|row| (row.frame, row.track));
+        self.check(&rows).at(path)?;
+        let frames = self.recording.iter().flat_map(|recording| &recording.files);
+        let inputs: Vec<&Path> = inputs.iter().map(P::as_ref).chain(frames.map(AsRef::as_ref)).collect();
+        let mut file = OutputFile::create(path, &inputs)?;
+        match self.write(&rows, &mut file) {
+            Ok(()) => file.commit(),
+            Err(error) => {
+                file.discard();
+                Err(Error::new(path, error))
+            }
+        }
+    }
+
+    fn check(&self, rows: &[Estimate]) -> Result<(), Fault> {
+        let frames = self.recording.as_ref().and_then(|recording| recording.frames);
+        for (place, &Estimate { frame, track, x, y, .. }) in rows.iter().enumerate() {
+            if !(x.is_finite() && y.is_finite()) {
+                invalid!("track {track} is at ({x}, {y}) in frame {frame}");
+            }
+            if track.max(frame as u64) > LARGEST_NUMBER {
+                invalid!("track {track} in frame {frame}: the format's numbers end at {LARGEST_NUMBER}");
+            }
+            if let Some(count) = frames.filter(|&count| frame >= count) {
+                invalid!("the tracks reach frame {frame}, but the recording has {count} frames");
+            }
+            if rows.get(place + 1).is_some_and(|next| (next.frame, next.track) == (frame, track)) {
+                invalid!("two rows place track {track} in frame {frame}");
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&self, rows: &[Estimate], output: impl Write) -> io::Result<()> {
+        let mut output = BufWriter::new(output);
+        let mut tracks = Tracks::new();
+        for (place, row) in rows.iter().enumerate() {
+            tracks.entry(row.track).or_default().push(place);
+        }
+        match self.format {
+            ExportFormat::TrackMate => trackmate::write(self, rows, &tracks, &mut output)?,
+            ExportFormat::Isbi => isbi::write(rows, &tracks, &mut output)?,
+            ExportFormat::Mot => mot::write(self, rows, &mut output)?,
+        }
+        output.flush()
+    }
+
+    /// The standard deviation of a row's spot. One cell counts as half a pixel.
+    fn width(&self, row: &Estimate) -> f64 {
+        let own = Some(row.width).filter(|&width| width > 0.0);
+        own.or(self.spot_width).unwrap_or(USUAL_WIDTH).max(0.5)
+    }
+}
