@@ -3,22 +3,25 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
-use dimtrack::{Job, Recording, Settings};
+use dimtrack::{Job, Key, Recording, Settings};
 
 use crate::failure::{Failure, note};
 
-/// One flag for each of the library's settings, and `--config`.
+/// The flags that say how a recording is read, and how wide its spots are.
+pub(crate) type ReadingFlags = Flags<false>;
+
+/// One flag for each of the library's settings, or not for `ALL`, and `--config`.
 #[derive(Default)]
-pub(crate) struct Flags {
+pub(crate) struct Flags<const ALL: bool = true> {
     config: Option<PathBuf>,
     values: Vec<(&'static str, String)>,
 }
 
-impl Args for Flags {
+impl<const ALL: bool> Args for Flags<ALL> {
     fn augment_args(command: Command) -> Command {
         let config =
             Arg::new("config").long("config").value_name("FILE").value_parser(clap::value_parser!(PathBuf));
-        let flags = Settings::KEYS.iter().map(|key| {
+        let flags = Self::keys().map(|key| {
             let is_switch = key.choices == ["true", "false"];
             let placeholder =
                 if key.choices.is_empty() { key.placeholder.into() } else { key.choices.join("|") };
@@ -43,11 +46,10 @@ impl Args for Flags {
     }
 }
 
-impl FromArgMatches for Flags {
+impl<const ALL: bool> FromArgMatches for Flags<ALL> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let values = Settings::KEYS
-            .iter()
-            .filter_map(|key| Some((key.name, matches.get_one::<String>(key.name)?.clone())));
+        let values =
+            Self::keys().filter_map(|key| Some((key.name, matches.get_one::<String>(key.name)?.clone())));
         Ok(Self { config: matches.get_one("config").cloned(), values: values.collect() })
     }
 
@@ -56,7 +58,12 @@ impl FromArgMatches for Flags {
     }
 }
 
-impl Flags {
+impl<const ALL: bool> Flags<ALL> {
+    fn keys() -> impl Iterator<Item = &'static Key> {
+        const READING: [&str; 6] = ["var", "axes", "channel", "project", "order", "psf_sigma"];
+        Settings::KEYS.iter().filter(|key| ALL || READING.contains(&key.name))
+    }
+
     pub(crate) fn settings(&self) -> Result<Settings, Failure> {
         let mut settings = self.config.as_deref().map_or(Ok(Settings::default()), Settings::read)?;
         for (name, value) in &self.values {

@@ -1,6 +1,7 @@
 //! The `dimtrack` command.
 
 mod demo;
+mod export;
 mod failure;
 mod input;
 mod inspect;
@@ -37,6 +38,8 @@ enum Command {
     Simulate(simulate::Simulate),
     /// Draw tracks over their recording, as a picture or an animation
     Render(render::Render),
+    /// Write tracks for TrackMate, the particle tracking challenge or MOTChallenge tools
+    Export(export::Export),
 }
 
 fn main() -> ExitCode {
@@ -48,6 +51,7 @@ fn main() -> ExitCode {
         Command::Score(command) => command.run(),
         Command::Simulate(command) => command.run(),
         Command::Render(command) => command.run(),
+        Command::Export(command) => command.run(),
     };
     result.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
 }
