@@ -65,6 +65,8 @@ pub struct Recording {
     current: Option<Stack>,
     /// So many images in a row are the z planes of one frame.
     depth: usize,
+    /// The frames, if they come from the caller and not from files.
+    supplied: Option<Box<dyn Iterator<Item = Result<Array2<f32>, Fault>> + Send>>,
 }
 
 impl fmt::Debug for Recording {
@@ -74,6 +76,7 @@ impl fmt::Debug for Recording {
 }
 
 const STANDARD_INPUT: &str = "standard input";
+const SUPPLIED: &str = "the frames";
 
 impl Recording {
     /// Opens a stack, a folder of frames, a pattern or a list of files. All headers are checked at once.
@@ -111,6 +114,31 @@ impl Recording {
         Ok(Self::start(open().at(Path::new(STANDARD_INPUT))?, ReadOptions::default()))
     }
 
+    /// Frames that the caller supplies, `count` of them if that is known. The first is taken at once, for its size.
+    pub fn from_frames(
+        frames: impl IntoIterator<Item = Result<Array2<f32>, Fault>, IntoIter: Send + 'static>,
+        count: Option<usize>,
+    ) -> Result<Self, Error> {
+        let mut frames = frames.into_iter();
+        let empty = || Err(Fault::Invalid("the input is empty: it has no frames".into()));
+        let first = frames.next().unwrap_or_else(empty).at(Path::new(SUPPLIED))?;
+        let (height, width) = first.dim();
+        let description = Description {
+            format: "array".into(),
+            frames: count,
+            height,
+            width,
+            stored_shape: count.into_iter().chain([height, width]).collect(),
+            axes: if count.is_some() { "tyx" } else { "yx" }.into(),
+            sample_type: "float32".into(),
+            ..Description::default()
+        };
+        Ok(Self {
+            supplied: Some(Box::new([Ok(first)].into_iter().chain(frames))),
+            ..Self::described(description, ReadOptions::default())
+        })
+    }
+
     fn start(stack: Stack, options: ReadOptions) -> Self {
         let description = Description {
             format: stack.array.format.into(),
@@ -122,14 +150,20 @@ impl Recording {
             variable: stack.array.variable.clone(),
             ..Description::default()
         };
+        Self { current: Some(stack), ..Self::described(description, options) }
+    }
+
+    /// A recording that has no source of frames yet.
+    fn described(description: Description, options: ReadOptions) -> Self {
         Self {
             description,
             options,
             place: Place::Alone,
             parts: Vec::new(),
             part: 0,
-            current: Some(stack),
+            current: None,
             depth: 1,
+            supplied: None,
         }
     }
 
@@ -158,6 +192,11 @@ impl Recording {
     }
 
     fn read(&mut self) -> Result<Option<Array2<f32>>, Error> {
+        if let Some(mut frames) = self.supplied.take() {
+            let frame = frames.next().transpose().at(Path::new(SUPPLIED))?;
+            self.supplied = frame.is_some().then_some(frames);
+            return Ok(frame);
+        }
         let mut planes = Vec::new();
         while planes.len() < self.depth {
             match self.read_image() {
@@ -199,4 +238,16 @@ pub fn read_mask(path: &Path) -> Result<Array2<bool>, Error> {
             Fault::Invalid(format!("a mask is one image, but this file has {}", stack.frames)),
         )),
     }
+}
+
+/// The count of the files, and the first and last few of their names; nothing if there are none.
+pub fn name_files(paths: &[PathBuf]) -> Option<String> {
+    const FIRST: usize = 10;
+    const LAST: usize = 2;
+    let mut names: Vec<_> =
+        paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect();
+    if names.len() > FIRST + LAST {
+        names.splice(FIRST..names.len() - LAST, ["…".into()]);
+    }
+    (!paths.is_empty()).then(|| format!("{}: {}", paths.len(), names.join(", ")))
 }
