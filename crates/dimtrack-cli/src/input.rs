@@ -134,17 +134,7 @@ impl Input {
 fn name_skipped(skipped: &[PathBuf]) {
     let is_shown = |path: &&PathBuf| !path.file_name().unwrap_or_default().to_string_lossy().starts_with('.');
     let shown: Vec<PathBuf> = skipped.iter().filter(is_shown).cloned().collect();
-    if !shown.is_empty() {
-        note(format_args!("skipped as no frames of this recording, {}", brief(&shown)));
+    if let Some(names) = tbd_io::name_files(&shown) {
+        note(format_args!("skipped as no frames of this recording, {names}"));
     }
-}
-
-/// The count of many files, and the first and last few of their names.
-pub(crate) fn brief(paths: &[PathBuf]) -> String {
-    let mut names: Vec<_> =
-        paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect();
-    if names.len() > 12 {
-        names.splice(10..names.len() - 2, ["…".into()]);
-    }
-    format!("{}: {}", paths.len(), names.join(", "))
 }

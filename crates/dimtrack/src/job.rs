@@ -1,8 +1,9 @@
 //! Tracking a whole recording.
 
+use std::fmt;
 use std::path::Path;
 
-use ndarray::ArrayView3;
+use ndarray::{Array2, ArrayView3};
 use rfs_core::Estimate;
 use tbd_io::{Description, Recording};
 use tbd_model::Grid;
@@ -27,8 +28,41 @@ pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Est
 /// A recording on disk or in a pipe, with the pipeline that will track it.
 #[derive(Debug)]
 pub struct Job {
+    pub(crate) source: Source,
+    pub(crate) pipeline: Pipeline,
+    /// The settings as the user gave them, without the preset's.
+    pub(crate) given: Settings,
+}
+
+type Watcher = dyn FnMut(usize) -> Result<(), Error> + Send;
+
+/// The frames of a recording, and who is told how many have been read.
+pub(crate) struct Source {
     recording: Recording,
-    pipeline: Pipeline,
+    read: usize,
+    watcher: Box<Watcher>,
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.recording.fmt(f)
+    }
+}
+
+impl Source {
+    pub(crate) fn description(&self) -> &Description {
+        self.recording.description()
+    }
+}
+
+impl Iterator for Source {
+    type Item = Result<Array2<f32>, Error>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let frame = self.recording.next()?;
+        self.read += 1;
+        Some((self.watcher)(self.read).and_then(|()| Ok(frame?)))
+    }
 }
 
 impl Job {
@@ -69,12 +103,18 @@ impl Job {
         pipeline.times = pipeline.times.or_else(|| description.times.clone());
         pipeline.describe(description);
         pipeline.inputs.extend_from_slice(&description.files);
-        Ok(Self { recording, pipeline })
+        let source = Source { recording, read: 0, watcher: Box::new(|_| Ok(())) };
+        Ok(Self { source, pipeline, given: settings.clone() })
     }
 
     /// How the recording is read.
     pub fn description(&self) -> &Description {
-        self.recording.description()
+        self.source.description()
+    }
+
+    /// Has `watcher` told how many frames have been read, after each. An error from it ends the work.
+    pub fn on_frame(&mut self, watcher: impl FnMut(usize) -> Result<(), Error> + Send + 'static) {
+        self.source.watcher = Box::new(watcher);
     }
 
     /// The pipeline, to give it a mask or times.
@@ -84,13 +124,13 @@ impl Job {
 
     /// Reads the first frames, and returns the settings with all estimates filled in.
     pub fn estimate(mut self) -> Result<Settings, Error> {
-        self.pipeline.estimate(self.recording.map(|frame| Ok(frame?)))?;
+        self.pipeline.estimate(self.source)?;
         self.pipeline.settings().cloned().ok_or_else(no_frames)
     }
 
     /// Like [`estimate`](Self::estimate), and also reports on the noise and the background of those frames.
     pub fn survey(mut self) -> Result<(Settings, Report), Error> {
-        self.pipeline.estimate(self.recording.map(|frame| Ok(frame?)))?;
+        self.pipeline.estimate(self.source)?;
         self.pipeline.survey()?;
         Ok((self.pipeline.settings().cloned().ok_or_else(no_frames)?, self.pipeline.report()))
     }
@@ -100,9 +140,8 @@ impl Job {
         self,
         progress: impl FnMut(f64, f64) -> Result<(), Error>,
     ) -> Result<Sensitivity, Error> {
-        let Self { recording, pipeline } = self;
-        let frames = recording.map(|frame| Ok(frame?));
-        Sensitivity::measure(frames, pipeline.given(), |other| pipeline.share_extras(other), progress)
+        let Self { source, pipeline, .. } = self;
+        Sensitivity::measure(source, pipeline.given(), |other| pipeline.share_extras(other), progress)
     }
 
     /// Tracks the recording. `sink` is called after each frame with the rows that are now final.
@@ -121,19 +160,21 @@ impl Job {
         mut self,
         sink: impl FnMut(&[Estimate]) -> Result<(), E> + Send,
     ) -> Result<Pipeline, E> {
-        if let Description { frames: Some(1), files, stored_shape, .. } = self.description() {
+        if let Description { frames: Some(1), files, stored_shape, .. } = self.description()
+            && let Some(file) = files.first()
+        {
             let cause = format!(
                 "this is a single image of shape {stored_shape:?}, but tracking needs a series: a stack of 3 dimensions (time, row, column), or several files"
             );
-            return Err(Error::Input(format!("{}: {cause}", files[0].display())).into());
+            return Err(Error::Input(format!("{}: {cause}", file.display())).into());
         }
-        self.pipeline.run(self.recording.by_ref().map(|frame| Ok(frame.map_err(Error::from)?)), sink)?;
-        self.pipeline.describe(self.recording.description());
+        self.pipeline.run(self.source.by_ref().map(|frame| Ok(frame?)), sink)?;
+        self.pipeline.describe(self.source.description());
         self.pipeline.settings().ok_or_else(no_frames)?;
         Ok(self.pipeline)
     }
 }
 
-fn no_frames() -> Error {
+pub(crate) fn no_frames() -> Error {
     Error::Input("the input is empty: it has no frames".into())
 }

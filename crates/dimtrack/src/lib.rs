@@ -7,6 +7,7 @@ mod engine;
 mod error;
 mod estimate;
 mod geometry;
+mod inspection;
 mod job;
 mod memory;
 mod model;
@@ -24,6 +25,7 @@ mod summary;
 mod warning;
 
 pub use error::Error;
+pub use inspection::Inspection;
 pub use job::{Job, track};
 pub use ndarray;
 pub use pipeline::Pipeline;
