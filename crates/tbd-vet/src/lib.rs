@@ -8,4 +8,4 @@ mod whole;
 
 pub use judge::{Fault, Verdict};
 pub use vetter::{VetSettings, Vetter};
-pub use whole::judge_whole;
+pub use whole::{WholeCheck, judge_whole};

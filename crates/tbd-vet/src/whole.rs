@@ -9,6 +9,62 @@ use crate::stack::Stack;
 use crate::vetter::CLEARLY;
 use crate::{Fault, Verdict, VetSettings};
 
+/// Judges tracks on all their rows at once, from frames that come one at a time.
+#[derive(Debug)]
+pub struct WholeCheck {
+    sensor: Sensor,
+    settings: VetSettings,
+    tracks: Vec<Vec<Estimate>>,
+    stacks: Vec<Stack>,
+    frames: usize,
+    scores: Scores,
+    buffer: Patch,
+}
+
+fn width(sensor: &Sensor, rows: &[Estimate]) -> f32 {
+    rows.first().map_or(sensor.spot_width(), |row| expected_width(sensor, row))
+}
+
+impl WholeCheck {
+    /// A check of `tracks`, each with its rows in order of frame.
+    pub fn new(sensor: &Sensor, settings: &VetSettings, tracks: Vec<Vec<Estimate>>) -> Result<Self, Error> {
+        Error::check("false_tracks", settings.false_tracks, 1e-12..=1e6)?;
+        Ok(Self {
+            sensor: sensor.clone(),
+            settings: settings.clone(),
+            stacks: tracks.iter().map(|rows| Stack::new(width(sensor, rows))).collect(),
+            tracks,
+            frames: 0,
+            scores: Scores::default(),
+            buffer: Patch::default(),
+        })
+    }
+
+    /// Takes the next frame, from frame 0 on.
+    pub fn observe(&mut self, frame: &Frame) {
+        self.scores.load(&self.sensor, frame, &mut self.buffer);
+        for (stack, rows) in self.stacks.iter_mut().zip(&self.tracks) {
+            if let Ok(found) = rows.binary_search_by_key(&self.frames, |row| row.frame) {
+                stack.add(&self.scores, &rows[found]);
+            }
+        }
+        self.frames += 1;
+    }
+
+    /// One verdict for each track, on the frames so far.
+    pub fn verdicts(&self) -> Vec<Verdict> {
+        let standard = Standard::new(&self.sensor, &self.settings, self.scores.cells.len(), false);
+        let verdict = |(stack, rows): (&Stack, &Vec<Estimate>)| {
+            let track = rows.first().map_or(0, |row| row.track);
+            let verdict = judge(track, stack, width(&self.sensor, rows), standard).verdict;
+            // No warp is exact, so a scene that turns leaves remnants that travel.
+            let suspect = stack.warped && verdict.snr < CLEARLY * f64::from(standard.least_snr);
+            Verdict { fault: verdict.fault.or(suspect.then_some(Fault::Clutter)), ..verdict }
+        };
+        self.stacks.iter().zip(&self.tracks).map(verdict).collect()
+    }
+}
+
 /// Judges each of `tracks` on all its rows at once, for objects too faint to show in any part of their life.
 ///
 /// `frames` start at frame 0, and each track's rows are in order of frame. There is one verdict for each track.
@@ -18,26 +74,10 @@ pub fn judge_whole(
     frames: impl IntoIterator<Item = Result<Frame, Error>>,
     tracks: &[Vec<Estimate>],
 ) -> Result<Vec<Verdict>, Error> {
-    Error::check("false_tracks", settings.false_tracks, 1e-12..=1e6)?;
-    let width =
-        |rows: &[Estimate]| rows.first().map_or(sensor.spot_width(), |row| expected_width(sensor, row));
-    let mut stacks: Vec<Stack> = tracks.iter().map(|rows| Stack::new(width(rows))).collect();
+    let mut check = WholeCheck::new(sensor, settings, tracks.to_vec())?;
     let needed = tracks.iter().flatten().map(|row| row.frame.saturating_add(1)).max().unwrap_or(0);
-    let (mut scores, mut buffer) = (Scores::default(), Patch::default());
-    for (index, frame) in frames.into_iter().take(needed).enumerate() {
-        scores.load(sensor, &frame?, &mut buffer);
-        for (stack, rows) in stacks.iter_mut().zip(tracks) {
-            if let Ok(found) = rows.binary_search_by_key(&index, |row| row.frame) {
-                stack.add(&scores, &rows[found]);
-            }
-        }
+    for frame in frames.into_iter().take(needed) {
+        check.observe(&frame?);
     }
-    let standard = Standard::new(sensor, settings, scores.cells.len(), false);
-    let verdict = |(stack, rows): (&Stack, &Vec<Estimate>)| {
-        let verdict = judge(rows.first().map_or(0, |row| row.track), stack, width(rows), standard).verdict;
-        // No warp is exact, so a scene that turns leaves remnants that travel.
-        let suspect = stack.warped && verdict.snr < CLEARLY * f64::from(standard.least_snr);
-        Verdict { fault: verdict.fault.or(suspect.then_some(Fault::Clutter)), ..verdict }
-    };
-    Ok(stacks.iter().zip(tracks).map(verdict).collect())
+    Ok(check.verdicts())
 }
