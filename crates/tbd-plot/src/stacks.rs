@@ -8,13 +8,16 @@ use rfs_core::Estimate;
 use crate::picture::{INK, Picture, Point, Shape, hue};
 use crate::view::{Stretch, by_track};
 
-/// Pixels on each side of the track in a cut-out, and the side that a cut-out is drawn with.
+/// Pixels on each side of the track in a cut-out: as a rule, and for the widest spots.
 const REACH: usize = 10;
-const SIDE: usize = 2 * REACH + 1;
-const DRAWN: f32 = 3.0 * SIDE as f32;
-/// The room that one track takes on a picture, and the most tracks that are stacked.
+const WIDEST_REACH: usize = 32;
+/// The side that a cut-out is drawn with.
+const DRAWN: f32 = 3.0 * (2 * REACH + 1) as f32;
+/// The room that one track takes on a picture, and the most tracks that are stacked for one.
 pub(crate) const CARD: Point = [2.0 * DRAWN + 16.0, DRAWN + 26.0];
 const MOST: usize = 600;
+/// The pixels of all the stacks of a page: 5,000 of the usual size, or about a fifth of the page.
+const PAGE_PIXELS: usize = 5_000 * (2 * REACH + 1).pow(2);
 
 #[derive(Clone, Debug)]
 struct Stack {
@@ -25,6 +28,19 @@ struct Stack {
     counts: Array2<f32>,
 }
 
+impl Stack {
+    /// The grey levels of the single cut-out and of the mean.
+    fn images(&self) -> [Array2<u8>; 2] {
+        [self.single.clone(), &self.sums / &self.counts].map(|cut| {
+            // White is the centre's brightness or several times the noise, so that noise alone stays dark.
+            let Stretch(low, high) = Stretch::of(cut.view());
+            let middle = cut.nrows() / 2;
+            let stretch = Stretch(low, high.max(cut[(middle, middle)]));
+            cut.mapv(|value| stretch.level(value))
+        })
+    }
+}
+
 /// For each track, the mean of cut-outs that follow it through the frames.
 ///
 /// A real object shows as a clear spot, even if no single frame shows it. Of very many tracks, the 600
@@ -33,27 +49,48 @@ struct Stack {
 pub struct Stacks {
     stacks: BTreeMap<u64, Stack>,
     tracks: usize,
+    reach: usize,
 }
 
 impl Stacks {
     /// Empty stacks for the tracks in `rows`.
     pub fn new(rows: &[Estimate]) -> Self {
+        Self::of_longest(rows, MOST, REACH)
+    }
+
+    /// Empty stacks for a [`Page`](crate::Page), which holds thousands. They have room for spots of this width.
+    pub fn for_page(rows: &[Estimate], spot_width: f64) -> Self {
+        let reach = ((4.0 * spot_width) as usize).clamp(REACH, WIDEST_REACH);
+        Self::of_longest(rows, PAGE_PIXELS / (2 * reach + 1).pow(2), reach)
+    }
+
+    fn of_longest(rows: &[Estimate], most: usize, reach: usize) -> Self {
         let mut tracks: Vec<_> = by_track(rows).into_iter().collect();
         tracks.sort_by_key(|track| std::cmp::Reverse(track.1.len()));
-        let (count, zeros) = (tracks.len(), Array2::zeros((SIDE, SIDE)));
+        let zeros = Array2::zeros((2 * reach + 1, 2 * reach + 1));
         let stack = |rows| Stack { rows, single: zeros.clone(), sums: zeros.clone(), counts: zeros.clone() };
         Self {
-            stacks: tracks.into_iter().take(MOST).map(|(track, rows)| (track, stack(rows))).collect(),
-            tracks: count,
+            tracks: tracks.len(),
+            stacks: tracks.into_iter().take(most).map(|(track, rows)| (track, stack(rows))).collect(),
+            reach,
         }
+    }
+
+    pub(crate) fn side(&self) -> usize {
+        2 * self.reach + 1
+    }
+
+    /// The grey levels of one frame's cut-out and of the mean, if the track is stacked.
+    pub(crate) fn images(&self, track: u64) -> Option<[Array2<u8>; 2]> {
+        self.stacks.get(&track).map(Stack::images)
     }
 
     /// Adds frame number `index`. It should be free of background, and in units of its noise.
     pub fn add(&mut self, index: usize, frame: ArrayView2<'_, f32>) {
         for stack in self.stacks.values_mut() {
             let Ok(found) = stack.rows.binary_search_by_key(&index, |row| row.frame) else { continue };
-            let corner = [stack.rows[found].y, stack.rows[found].x].map(|at| at.round() - REACH as f64);
-            let cut = Array2::from_shape_fn((SIDE, SIDE), |(y, x)| {
+            let corner = [stack.rows[found].y, stack.rows[found].x].map(|at| at.round() - self.reach as f64);
+            let cut = Array2::from_shape_fn(stack.sums.dim(), |(y, x)| {
                 let (y, x) = (corner[0] + y as f64, corner[1] + x as f64);
                 frame
                     .get((y as usize, x as usize))
@@ -70,7 +107,7 @@ impl Stacks {
         }
     }
 
-    /// The mean cut-out of a track, 21 pixels a side with the track in the middle.
+    /// The mean cut-out of a track, which is in its middle. From [`new`](Self::new), it has 21 pixels a side.
     pub fn mean(&self, track: u64) -> Option<Array2<f32>> {
         self.stacks.get(&track).map(|stack| &stack.sums / &stack.counts)
     }
@@ -109,15 +146,8 @@ impl Stacks {
                 corner[1] + 22.0 + (place / across) as f32 * CARD[1],
             ];
             picture.text(format!("{track}: {} frames", stack.rows.len()), [x, y + 14.0], 12.0, hue(track));
-            for (cut, left) in [(stack.single.clone(), x), (&stack.sums / &stack.counts, x + DRAWN + 3.0)] {
-                // White is the centre's brightness or several times the noise, so that noise alone stays dark.
-                let Stretch(low, high) = Stretch::of(cut.view());
-                let stretch = Stretch(low, high.max(cut[(REACH, REACH)]));
-                picture.shapes.push(Shape::Image {
-                    levels: cut.mapv(|value| stretch.level(value)),
-                    corner: [left, y + 19.0],
-                    size: [DRAWN; 2],
-                });
+            for (levels, left) in stack.images().into_iter().zip([x, x + DRAWN + 3.0]) {
+                picture.shapes.push(Shape::Image { levels, corner: [left, y + 19.0], size: [DRAWN; 2] });
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2};
 use rfs_core::Estimate;
 
 use crate::Error;
@@ -21,6 +21,34 @@ pub(crate) fn by_track(rows: &[Estimate]) -> BTreeMap<u64, Vec<Estimate>> {
     tracks
 }
 
+/// The range of all but the darkest and the brightest 2% of the known pixels, or of all if that is empty.
+pub(crate) fn bulk(frame: ArrayView2<'_, f32>) -> (f32, f32) {
+    const SAMPLE: usize = 50_000;
+    let sample = frame.iter().step_by((frame.len() / SAMPLE) | 1);
+    let mut values: Vec<f32> = sample.copied().filter(|value| value.is_finite()).collect();
+    values.sort_unstable_by(f32::total_cmp);
+    let at = |share: f32| values.get((share * values.len() as f32) as usize).copied().unwrap_or(0.0);
+    if at(0.98) > at(0.02) { (at(0.02), at(0.98)) } else { (at(0.0), at(0.999_99)) }
+}
+
+/// The means of the known pixels in squares of this side; NaN where there are none.
+pub(crate) fn binned(frame: ArrayView2<'_, f32>, side: usize) -> Array2<f32> {
+    if side == 1 {
+        return frame.to_owned();
+    }
+    let shape = (frame.nrows().div_ceil(side), frame.ncols().div_ceil(side));
+    let mut sums = Array2::<f32>::zeros(shape);
+    let mut counts = Array2::<f32>::zeros(shape);
+    for (y, row) in frame.outer_iter().enumerate() {
+        let (mut sums, mut counts) = (sums.row_mut(y / side), counts.row_mut(y / side));
+        for (x, value) in row.iter().enumerate().filter(|(_, value)| value.is_finite()) {
+            sums[x / side] += value;
+            counts[x / side] += 1.0;
+        }
+    }
+    sums / counts
+}
+
 /// The values that show as black and as white.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stretch(pub(crate) f32, pub(crate) f32);
@@ -28,15 +56,7 @@ pub(crate) struct Stretch(pub(crate) f32, pub(crate) f32);
 impl Stretch {
     /// A range set by the bulk of the pixels, so that hot pixels and stars do not push faint detail into black.
     pub(crate) fn of(frame: ArrayView2<'_, f32>) -> Self {
-        let mut values: Vec<f32> = frame
-            .iter()
-            .step_by((frame.len() / 50_000) | 1)
-            .copied()
-            .filter(|value| value.is_finite())
-            .collect();
-        values.sort_unstable_by(f32::total_cmp);
-        let at = |share: f32| values.get((share * values.len() as f32) as usize).copied().unwrap_or(0.0);
-        let (low, high) = if at(0.98) > at(0.02) { (at(0.02), at(0.98)) } else { (at(0.0), at(0.999_99)) };
+        let (low, high) = bulk(frame);
         Self(low - 0.15 * (high - low), high + 0.6 * (high - low))
     }
 
@@ -83,14 +103,7 @@ impl View {
             return Err(Error::Frame(frame.nrows(), frame.ncols()));
         }
         let bin = (1.0 / self.zoom).round().max(1.0) as usize;
-        let binned =
-            Array2::from_shape_fn((self.shape.0.div_ceil(bin), self.shape.1.div_ceil(bin)), |(y, x)| {
-                let cells = frame.slice(s![
-                    y * bin..((y + 1) * bin).min(self.shape.0),
-                    x * bin..((x + 1) * bin).min(self.shape.1)
-                ]);
-                cells.sum() / cells.len() as f32
-            });
+        let binned = binned(frame, bin);
         let stretch = Stretch::of(binned.view());
         let levels = binned.mapv(|value| (brightness * f32::from(stretch.level(value))) as u8);
         picture.shapes.push(Shape::Image { levels, corner: self.corner, size: self.size });
