@@ -2,6 +2,7 @@
 
 mod animation;
 mod overview;
+mod page;
 mod picture;
 mod raster;
 mod shares;
@@ -11,6 +12,7 @@ mod view;
 
 pub use animation::{Animation, AnimationFormat};
 pub use overview::overview;
+pub use page::{Film, Html, Page};
 pub use picture::Picture;
 pub use shares::shares;
 pub use stacks::Stacks;
