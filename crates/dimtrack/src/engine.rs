@@ -82,18 +82,25 @@ fn smoother(plan: &Plan, model: Model) -> Result<Smoother, Error> {
     Ok(Smoother::new(overlap_filter(plan, model)?, settings)?)
 }
 
+impl Plan {
+    pub(crate) fn vet_settings(&self) -> VetSettings {
+        let mut settings = VetSettings::default();
+        settings.lag = self.lag;
+        settings.false_tracks = self.false_tracks;
+        settings.reject = self.vet;
+        settings.lasting_clutter = self.shared_frames > 1.0;
+        settings.scene_removed = self.background == Background::Estimate;
+        settings
+    }
+}
+
 impl Engine {
     /// With `measure`, tracks get their verdicts even if the plan rejects none.
     pub(crate) fn new(plan: &Plan, measure: bool) -> Result<Self, Error> {
         let (seam, padded) = plan.geometry.wraps(plan.grid).then(|| Seam::new(plan)).transpose()?.unzip();
         let plan = padded.as_ref().unwrap_or(plan);
         let model = plan.model()?;
-        let mut settings = VetSettings::default();
-        settings.lag = plan.lag;
-        settings.false_tracks = plan.false_tracks;
-        settings.reject = plan.vet;
-        settings.lasting_clutter = plan.shared_frames > 1.0;
-        settings.scene_removed = plan.background == Background::Estimate;
+        let settings = plan.vet_settings();
         let vetter =
             (plan.vet || measure).then(|| Vetter::new(model.sensor().clone(), settings)).transpose()?;
         Ok(Self {

@@ -45,5 +45,7 @@ pub use tbd_io::{
     Description, EXTRA_COLUMNS, Export, ExportFormat, PixelSize, Recording, Sky, TRACK_COLUMNS, extra_values,
     read_tracks,
 };
+#[cfg(feature = "render")]
+pub use tbd_plot::Html;
 pub use tbd_vet::Fault;
 pub use warning::Warning;

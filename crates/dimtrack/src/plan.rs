@@ -114,6 +114,11 @@ impl Plan {
         }
     }
 
+    /// The width of the grid, if it wraps.
+    pub(crate) fn around(&self) -> Option<f64> {
+        self.geometry.wraps(self.grid).then_some(self.grid.width() as f64)
+    }
+
     /// The most tracks to hold at once.
     pub(crate) fn track_limit(&self) -> usize {
         self.max_tracks.min(ALL_PARTICLES / self.particles)

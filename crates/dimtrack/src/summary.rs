@@ -8,9 +8,6 @@ use tbd_vet::Verdict;
 
 use crate::diffusion::{Displacements, Sighting};
 
-/// The columns of a summary file, in order.
-const COLUMNS: &str = "track,first_frame,last_frame,seen_frames,snr,intensity,width,speed,diffusion";
-
 /// What is known of one track as a whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -35,6 +32,30 @@ pub struct TrackSummary {
     /// D in square pixels per frame, for a mean squared displacement of 4 D t against the scene. It is free of
     /// bias, and so may be below 0 for an object at rest. A track of two rows has none.
     pub diffusion: Option<f64>,
+}
+
+impl TrackSummary {
+    /// The columns of a summary file after `track`, in order.
+    pub const COLUMNS: [&str; 8] =
+        ["first_frame", "last_frame", "seen_frames", "snr", "intensity", "width", "speed", "diffusion"];
+    /// The decimals of each in the file.
+    const DECIMALS: [usize; 8] = [0, 0, 0, 4, 4, 4, 4, 6];
+
+    /// The values of [`COLUMNS`](Self::COLUMNS) where they are known, rounded as in the file.
+    pub fn values(&self) -> [Option<f64>; 8] {
+        let values = [
+            Some(self.first_frame as f64),
+            Some(self.last_frame as f64),
+            Some(self.seen_frames as f64),
+            self.snr,
+            Some(self.intensity),
+            self.width,
+            Some(self.speed),
+            self.diffusion,
+        ];
+        let scales = Self::DECIMALS.map(|decimals| 10f64.powi(decimals as i32));
+        std::array::from_fn(|place| Some((values[place]? * scales[place]).round() / scales[place]))
+    }
 }
 
 /// The sums that a summary is made of.
@@ -99,13 +120,13 @@ impl Tally {
 /// Writes a summary file. What is not known is an empty cell.
 pub(crate) fn write(summaries: &[TrackSummary], output: impl Write) -> io::Result<()> {
     let mut output = io::BufWriter::new(output);
-    writeln!(output, "{COLUMNS}")?;
+    writeln!(output, "track,{}", TrackSummary::COLUMNS.join(","))?;
     for own in summaries {
-        write!(output, "{},{},{},{}", own.track, own.first_frame, own.last_frame, own.seen_frames)?;
-        for value in [own.snr, Some(own.intensity), own.width, Some(own.speed)] {
-            write!(output, ",{}", value.map(|value| format!("{value:.4}")).unwrap_or_default())?;
+        write!(output, "{}", own.track)?;
+        for (value, decimals) in own.values().into_iter().zip(TrackSummary::DECIMALS) {
+            write!(output, ",{}", value.map(|value| format!("{value:.decimals$}")).unwrap_or_default())?;
         }
-        writeln!(output, ",{}", own.diffusion.map(|value| format!("{value:.6}")).unwrap_or_default())?;
+        writeln!(output)?;
     }
     output.flush()
 }

@@ -147,6 +147,17 @@ impl Pipeline {
         })
     }
 
+    /// The next prepared frame, for which it takes as many of `frames` as it needs. It tracks none.
+    #[cfg(feature = "render")]
+    pub(crate) fn prepare(
+        &mut self,
+        frames: &mut (impl Iterator<Item = Result<Array2<f32>, Error>> + Send),
+    ) -> Result<Option<tbd_model::Frame>, Error> {
+        self.intake.archive = None;
+        let next = self.pool.clone().install(|| next_frame(&mut self.intake, &self.times, frames))?;
+        Ok(next.map(|(frame, _)| frame))
+    }
+
     /// Prepares the frames that have come, for the report alone.
     pub(crate) fn survey(&mut self) -> Result<(), Error> {
         self.pool.clone().install(|| {

@@ -59,7 +59,7 @@ impl Tracking {
     pub(super) fn start(&mut self, plan: &Plan, measure: bool) -> Result<(), Error> {
         self.engine = Some(Engine::new(plan, measure)?);
         self.lag = plan.lag;
-        self.around = plan.geometry.wraps(plan.grid).then_some(plan.grid.width() as f64);
+        self.around = plan.around();
         Ok(())
     }
 

@@ -100,6 +100,19 @@ impl Trial<'_> {
 }
 
 impl Sensitivity {
+    /// The fields as a JSON object.
+    pub fn to_json(&self) -> String {
+        let all = serde_json::json!({
+            "peaks": self.peaks,
+            "found": self.found,
+            "half": self.half,
+            "noise": self.noise,
+            "movers": self.movers,
+            "frames": self.frames,
+        });
+        format!("{all:#}")
+    }
+
     /// Plants straight movers with the recording's own spot in its raw `frames`, and tracks them with `settings`.
     ///
     /// `prepare` may give each pipeline a mask or times. `progress` is told each peak and its share; an error from

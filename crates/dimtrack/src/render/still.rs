@@ -1,0 +1,41 @@
+//! A picture of a recording and its tracks.
+
+use ndarray::Array2;
+use rfs_core::Estimate;
+use tbd_plot::{Picture, Stacks};
+
+use super::{View, in_noise_units, title};
+use crate::{Error, Job, Noise};
+
+impl Job {
+    pub(super) fn still(mut self, rows: &[Estimate], view: View) -> Result<Picture, Error> {
+        let count = self.frames_under(rows)?;
+        let title = title(self.description(), count);
+        let middle = count / 2;
+        let mut raw = Array2::default((0, 0));
+        let mut frames = self.source.enumerate().map(|(index, frame)| {
+            frame.inspect(|frame| {
+                if index == middle {
+                    raw.clone_from(frame);
+                }
+            })
+        });
+        let mut stacks = Stacks::new(rows);
+        let mut prepared = Array2::default((0, 0));
+        let mut index = 0;
+        while let Some(frame) = self.pipeline.prepare(&mut frames)? {
+            if index == middle {
+                prepared = frame.values().to_owned();
+            }
+            stacks.add(index, in_noise_units(&frame).view());
+            index += 1;
+        }
+        // A radar's floor spans orders of magnitude, so its raw frames show only the nearest ranges.
+        let is_radar = self.pipeline.plan().is_some_and(|plan| plan.noise == Noise::Rayleigh);
+        let shown = if is_radar { prepared } else { raw };
+        Ok(match view {
+            View::Overview => tbd_plot::overview(&title, shown.view(), middle, rows, Some(&stacks))?,
+            View::Stacks => stacks.picture(&title),
+        })
+    }
+}
