@@ -24,16 +24,19 @@ impl Demo {
     pub(crate) fn run(self) -> Result<(), Failure> {
         std::fs::create_dir_all(&self.output)
             .map_err(|error| Failure::writing(self.output.display(), &error))?;
-        let [scene, tracks, picture] =
-            ["scene.npy", "tracks.csv", "tracks.png"].map(|name| self.output.join(name));
+        let [scene, tracks, picture, report] =
+            ["scene.npy", "tracks.csv", "tracks.png", "report.html"].map(|name| self.output.join(name));
         let mut simulation = Simulation::default();
-        (simulation.intensity, simulation.seed) = (Some(1.3), self.seed);
+        simulation.intensity = Some(1.3);
+        simulation.seed = self.seed;
         note("simulating spots whose peaks are 1.3 times the noise, and tracking them with no settings");
         let truth = simulate::write(&simulation, &scene)?;
         Track { output: Some(tracks.clone()), input: Input::file(scene.clone()) }.run()?;
 
         let rows = read_tracks(&tracks)?;
-        dimtrack::render(&[&scene], &rows, &Settings::default(), View::Overview, &picture)?;
+        for output in [&picture, &report] {
+            dimtrack::render(&[&scene], &rows, &Settings::default(), View::Overview, output)?;
+        }
         let score = Score::new(&read_tracks(&truth)?, &rows, None, Metric::default(), 3.0)
             .map_err(dimtrack::Error::from)?;
         let found = score.objects - score.missed_objects;
@@ -46,6 +49,7 @@ impl Demo {
             score.f1, score.rmse, score.ospa
         ))?;
         print(format_args!("tracks:  {}\npicture: {}", tracks.display(), picture.display()))?;
+        print(format_args!("report:  {} (open it in a browser)", report.display()))?;
         print("next:    dimtrack track YOUR_RECORDING -o tracks.csv")
     }
 }

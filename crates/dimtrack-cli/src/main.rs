@@ -5,6 +5,7 @@ mod export;
 mod failure;
 mod input;
 mod inspect;
+mod progress;
 mod render;
 mod score;
 mod sensitivity;
@@ -24,7 +25,7 @@ use clap::Parser;
     after_help = "Start with `dimtrack demo`, or `dimtrack track RECORDING -o tracks.csv`."
 )]
 enum Command {
-    /// Simulate a scene, track it, print the score, and write the tracks and a picture
+    /// Simulate a scene, track it, print the score, and write the tracks, a picture and a report
     Demo(demo::Demo),
     /// Track a recording
     Track(track::Track),
@@ -36,7 +37,7 @@ enum Command {
     Score(score::Score),
     /// Write a simulated recording and its truth
     Simulate(simulate::Simulate),
-    /// Draw tracks over their recording, as a picture or an animation
+    /// Draw tracks over their recording, as a page for a browser, a picture or an animation
     Render(render::Render),
     /// Write tracks for TrackMate, the particle tracking challenge or MOTChallenge tools
     Export(export::Export),

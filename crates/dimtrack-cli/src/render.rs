@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use dimtrack::{View, read_tracks};
+use dimtrack::{Job, View, read_tracks};
 
 use crate::failure::{Failure, note};
 use crate::input::Flags;
+use crate::progress;
 
 #[derive(Args)]
 pub(crate) struct Render {
@@ -15,7 +16,7 @@ pub(crate) struct Render {
     inputs: Vec<PathBuf>,
     /// A CSV file with the columns frame, track, x and y
     tracks: PathBuf,
-    /// A .png or .svg file for a picture, or a .gif or .apng file for an animation
+    /// An .html file to check the tracks in a browser, a .png or .svg picture, or a .gif or .apng animation
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// Show only the frames stacked along each track, for all tracks
@@ -30,13 +31,14 @@ impl Render {
         let (settings, rows) = (self.flags.settings()?, read_tracks(&self.tracks)?);
         let others = [self.flags.files(&settings), vec![self.tracks]].concat();
         tbd_io::OutputFile::create(&self.output, &others)?.discard();
-        dimtrack::render(
-            &self.inputs,
-            &rows,
-            &settings,
-            if self.stacks { View::Stacks } else { View::Overview },
-            &self.output,
-        )?;
+        let mut job = Job::open(&self.inputs, &settings)?;
+        let bar = progress::over_frames(job.description().frames, "drawing");
+        job.on_frame(move |read| {
+            bar.set_position(read as u64);
+            Ok(())
+        });
+        let view = if self.stacks { View::Stacks } else { View::Overview };
+        job.render(&rows, view, &self.output)?.into_iter().for_each(note);
         note(format_args!("wrote {}", self.output.display()));
         Ok(())
     }

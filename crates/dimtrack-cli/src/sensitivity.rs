@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use serde_json::json;
 
 use crate::failure::{Failure, note, print};
 use crate::input::Input;
@@ -25,15 +24,8 @@ impl Sensitivity {
         let settings = self.input.flags.settings()?;
         let job = self.input.open(&settings)?;
         let inputs = [self.input.flags.files(&settings), job.description().files.clone()].concat();
-        // The measurement takes many runs, so a bad output is refused before them.
         if let Some(path) = &self.output {
-            if !path
-                .extension()
-                .is_some_and(|ending| ["png", "svg"].iter().any(|own| ending.eq_ignore_ascii_case(own)))
-            {
-                return Err(Failure::Usage(format!("{}: the name must end in .png or .svg", path.display())));
-            }
-            tbd_io::OutputFile::create(path, &inputs)?.discard();
+            dimtrack::Sensitivity::check_plot(path, &inputs)?;
         }
         let measured = job.sensitivity(|peak, share| {
             note(format_args!("peak {peak}: {:.0}% found", 100.0 * share));
@@ -42,11 +34,10 @@ impl Sensitivity {
         if let Some(path) = &self.output {
             measured.plot(path, &inputs)?;
         }
-        let dimtrack::Sensitivity { peaks, found, half, noise, movers, frames, .. } = measured;
         if self.json {
-            let all = json!({ "peaks": peaks, "found": found, "half": half, "noise": noise, "movers": movers, "frames": frames });
-            return print(format_args!("{all:#}"));
+            return print(measured.to_json());
         }
+        let dimtrack::Sensitivity { peaks, found, half, noise, movers, frames, .. } = measured;
         print(format_args!(
             "{movers} movers at each peak, in {frames} frames with a noise of {noise:.4}\n\n    peak  found"
         ))?;

@@ -3,15 +3,15 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clap::Args;
 use dimtrack::{Columns, Job, Pipeline, Report};
-use indicatif::{ProgressBar, ProgressStyle};
 use tbd_io::{OutputFile, TrackWriter};
 
 use crate::failure::{Failure, note};
 use crate::input::Input;
+use crate::progress;
 
 #[derive(Args)]
 pub(crate) struct Track {
@@ -118,15 +118,7 @@ fn write(
     output: impl Write + Send,
     name: &str,
 ) -> Result<Pipeline, Failure> {
-    let (bar, template) = match job.description().frames {
-        Some(frames) => (ProgressBar::new(frames as u64), "{msg} {wide_bar} {pos}/{len} frames, {eta} left"),
-        None => (ProgressBar::no_length(), "{spinner} {msg} {pos} frames"),
-    };
-    bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
-    bar.set_message("estimating");
-    if !bar.is_hidden() {
-        bar.enable_steady_tick(Duration::from_millis(200));
-    }
+    let bar = progress::over_frames(job.description().frames, "estimating");
     let searching = bar.clone();
     job.pipeline_mut().on_deep_progress(move |share| {
         searching.set_message(format!("deep search, {:.0}% of this round", 100.0 * share));

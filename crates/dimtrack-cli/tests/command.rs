@@ -63,8 +63,13 @@ fn a_scene_is_tracked_scored_inspected_and_drawn() {
     let score = json("score scene.truth.csv tracks.csv --frames 60 --json");
     assert!(score["f1"].as_f64().unwrap() > 0.97 && score["ospa"].is_number() && score["gospa"].is_number());
     assert_eq!(json("inspect scene.npy --json")["shape"], serde_json::json!([60, 48, 48]));
-    for (ending, start) in [("png", &b"\x89PNG"[..]), ("svg", b"<svg"), ("gif", b"GIF"), ("apng", b"\x89PNG")]
-    {
+    for (ending, start) in [
+        ("png", &b"\x89PNG"[..]),
+        ("svg", b"<svg"),
+        ("gif", b"GIF"),
+        ("apng", b"\x89PNG"),
+        ("html", b"<!doctype"),
+    ] {
         folder.succeed(&format!("render scene.npy tracks.csv -o picture.{ending}"));
         assert!(folder.read(&format!("picture.{ending}")).starts_with(start));
     }
