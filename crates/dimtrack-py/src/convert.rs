@@ -1,7 +1,9 @@
 //! Between the library's values and Python's.
 
-use dimtrack::{EXTRA_COLUMNS, Error, Estimate, Settings, TRACK_COLUMNS, extra_values};
-use numpy::{PyArray1, PyReadonlyArray1};
+use dimtrack::{
+    Columns, EXTRA_COLUMNS, Error, Estimate, Pipeline, Settings, TRACK_COLUMNS, TrackSummary, extra_values,
+};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -9,13 +11,78 @@ use pyo3::types::PyDict;
 /// Settings as names and texts.
 pub(crate) type Pairs = Vec<(String, String)>;
 
-/// The columns frame, track, x and y.
-pub(crate) type Positions<'py> = (
-    PyReadonlyArray1<'py, u64>,
-    PyReadonlyArray1<'py, u64>,
-    PyReadonlyArray1<'py, f64>,
-    PyReadonlyArray1<'py, f64>,
-);
+/// The settings, and a mask and times that are arrays.
+#[derive(FromPyObject)]
+pub(crate) struct Setup<'py> {
+    pairs: Pairs,
+    mask: Option<PyReadonlyArray2<'py, bool>>,
+    times: Option<Vec<f64>>,
+}
+
+impl Setup<'_> {
+    pub(crate) fn settings(&self) -> PyResult<Settings> {
+        settings(&self.pairs)
+    }
+
+    /// What gives a pipeline the mask and the times, on any thread.
+    pub(crate) fn extras(&self) -> impl FnOnce(&mut Pipeline) + Send + use<> {
+        let mask = self.mask.as_ref().map(|mask| mask.as_array().to_owned());
+        let times = self.times.clone();
+        |pipeline| {
+            mask.into_iter().for_each(|mask| pipeline.set_mask(mask));
+            times.into_iter().for_each(|times| pipeline.set_times(times));
+        }
+    }
+
+    pub(crate) fn all_columns(&self) -> PyResult<bool> {
+        Ok(self.settings()?.columns == Some(Columns::All))
+    }
+}
+
+/// Rows from a dictionary of columns that the package has checked.
+pub(crate) struct Rows(pub(crate) Vec<Estimate>);
+
+impl<'py> FromPyObject<'_, 'py> for Rows {
+    type Error = PyErr;
+
+    fn extract(table: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let frames: PyReadonlyArray1<'py, u64> = table.get_item("frame")?.extract()?;
+        let tracks: PyReadonlyArray1<'py, u64> = table.get_item("track")?.extract()?;
+        let labels = frames.as_array().into_iter().zip(tracks.as_array());
+        let mut rows: Vec<_> =
+            labels.map(|(&frame, &track)| Estimate::new(frame as usize, track, 0.0, 0.0)).collect();
+        for &name in TRACK_COLUMNS[2..].iter().chain(&EXTRA_COLUMNS) {
+            if table.contains(name)? {
+                let values: PyReadonlyArray1<'py, f64> = table.get_item(name)?.extract()?;
+                let known = rows.iter_mut().zip(values.as_array()).filter(|(_, value)| value.is_finite());
+                known.for_each(|(row, &value)| set(row, name, value));
+            }
+        }
+        Ok(Self(rows))
+    }
+}
+
+fn set(row: &mut Estimate, column: &str, value: f64) {
+    match column {
+        "x" => row.x = value,
+        "y" => row.y = value,
+        "vx" => row.vx = value,
+        "vy" => row.vy = value,
+        "intensity" => row.intensity = value,
+        "existence" => row.existence = value,
+        "x_std" => row.x_std = value,
+        "y_std" => row.y_std = value,
+        "seen" => row.seen = value,
+        "width" => row.width = value,
+        "time" => row.time = Some(value),
+        "x_axis" => row.x_axis = Some(value),
+        "y_axis" => row.y_axis = Some(value),
+        "mjd" => row.mjd = Some(value),
+        "ra" => row.ra = Some(value),
+        "dec" => row.dec = Some(value),
+        _ => {}
+    }
+}
 
 /// `OSError` if the operating system refused, and otherwise `ValueError`.
 pub(crate) fn raise(error: impl Into<Error>) -> PyErr {
@@ -54,8 +121,16 @@ pub(crate) fn columns<'py>(py: Python<'py>, rows: &[Estimate], all: bool) -> PyR
     Ok(table)
 }
 
-pub(crate) fn rows((frame, track, x, y): &Positions<'_>) -> Vec<Estimate> {
-    let cells =
-        frame.as_array().into_iter().zip(track.as_array()).zip(x.as_array().into_iter().zip(y.as_array()));
-    cells.map(|((&frame, &track), (&x, &y))| Estimate::new(frame as usize, track, x, y)).collect()
+pub(crate) fn summary<'py>(py: Python<'py>, summaries: &[TrackSummary]) -> PyResult<Bound<'py, PyDict>> {
+    let table = PyDict::new(py);
+    table.set_item("track", PyArray1::from_iter(py, summaries.iter().map(|own| own.track as i64)))?;
+    for (index, name) in TrackSummary::COLUMNS.iter().enumerate() {
+        let values = summaries.iter().map(|own| own.values()[index].unwrap_or(f64::NAN));
+        if name.contains("frame") {
+            table.set_item(name, PyArray1::from_iter(py, values.map(|count| count as i64)))?;
+        } else {
+            table.set_item(name, PyArray1::from_iter(py, values))?;
+        }
+    }
+    Ok(table)
 }
