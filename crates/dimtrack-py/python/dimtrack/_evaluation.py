@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._tables import checked
 
 
 def _check_counts(**counts: int | None) -> None:
@@ -41,26 +41,6 @@ def simulate(
     return _native.simulate(scene, [size, frames, count], levels, seed)
 
 
-def _positions(table: Any) -> tuple[NDArray[Any], ...]:
-    if isinstance(table, str | os.PathLike):
-        table = _native.read_tracks(table)
-    names = ["frame", "particle" if "particle" in table and "track" not in table else "track", "x", "y"]
-    columns = []
-    for name in names:
-        if name not in table:
-            raise ValueError(f"there is no column `{name}`")
-        values = np.array(table[name], np.float64)
-        whole = name not in ("x", "y")
-        wrong = ~np.isfinite(values) | (whole & ((values < 0) | (values != np.floor(values))))
-        if wrong.any():
-            kind = "a whole number from 0 up" if whole else "finite"
-            raise ValueError(f"{name} is {values[wrong][0]}, but must be {kind}")
-        if values.shape != (len(table["frame"]),):
-            raise ValueError(f"the column `{name}` has the shape {values.shape}, unlike the column `frame`")
-        columns.append(values.astype(np.uint64) if whole else values)
-    return tuple(columns)
-
-
 def score(
     truth: Any,
     tracks: Any,
@@ -81,4 +61,4 @@ def score(
     """
     _check_counts(frames=frames)
     metric = [cutoff, order, radius, cutoff if switch_penalty is None else switch_penalty]
-    return dict(_native.score(_positions(truth), _positions(tracks), frames, metric))
+    return dict(_native.score(checked(truth), checked(tracks), frames, metric))

@@ -36,6 +36,11 @@ def to_frame(frame: Any, channel: int | None) -> NDArray[np.float32]:
     return np.require(values, np.float32, ["C", "A", "E"])
 
 
+def is_stack(frames: Any) -> bool:
+    """Whether it is an array of frames, lazy or not."""
+    return len(getattr(frames, "shape", ())) > 1 and hasattr(frames, "dtype")
+
+
 def split_stack(stack: Any, axes: str | None) -> tuple[int, Iterator[NDArray[Any]]]:
     """The number of frames, and the frames with channels last. A lazy array is read frame by frame."""
     shape = tuple(stack.shape)
