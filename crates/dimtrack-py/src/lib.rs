@@ -1,7 +1,9 @@
 //! The native part of the Python package. The package's own modules give it its interface.
 
+mod commands;
 mod convert;
 mod run;
+mod supervise;
 
 use pyo3::prelude::*;
 
@@ -16,12 +18,18 @@ mod _native {
     use pyo3::prelude::*;
     use pyo3::types::PyDict;
 
-    use crate::convert::{self, Pairs, Positions, raise};
     #[pymodule_export]
-    use crate::run::{Pipeline, track_files, track_frames};
+    use crate::commands::{draw, export, inspect, page, save, sensitivity, write_tracks};
+    use crate::convert::{self, Pairs, Rows, raise};
+    #[pymodule_export]
+    use crate::run::{Pipeline, track};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const TRACK_COLUMNS: [&str; 10] = dimtrack::TRACK_COLUMNS;
+    #[pymodule_export]
+    const EXTRA_COLUMNS: [&str; 8] = dimtrack::EXTRA_COLUMNS;
 
     /// The settings under their own names and in their own words, if they are valid.
     #[pyfunction]
@@ -41,7 +49,7 @@ mod _native {
 
     #[pyfunction]
     fn read_tracks(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
-        convert::columns(py, &py.detach(|| dimtrack::read_tracks(&path)).map_err(raise)?, false)
+        convert::columns(py, &py.detach(|| dimtrack::read_tracks(&path)).map_err(raise)?, true)
     }
 
     #[pyfunction]
@@ -53,7 +61,9 @@ mod _native {
         seed: u64,
     ) -> PyResult<(Bound<'py, PyArray3<f32>>, Bound<'py, PyDict>)> {
         let mut own = Simulation::default();
-        (own.scene, own.seed, [own.size, own.frames, own.count]) = (Some(scene), seed, sizes);
+        own.scene = Some(scene);
+        own.seed = seed;
+        [own.size, own.frames, own.count] = sizes;
         [own.intensity, own.psf_sigma, own.speed, own.position_noise, own.velocity_noise] = levels;
         let (shape, truth, mut frames) = py.detach(|| own.draw()).map_err(raise)?;
         let mut values = Vec::new();
@@ -72,17 +82,16 @@ mod _native {
     #[pyfunction]
     fn score(
         py: Python<'_>,
-        truth: Positions<'_>,
-        tracks: Positions<'_>,
+        truth: Rows,
+        tracks: Rows,
         frames: Option<usize>,
         metric: [f64; 4],
     ) -> PyResult<Vec<(&'static str, f64)>> {
-        let ([cutoff, order, radius, penalty], truth, tracks) =
-            (metric, convert::rows(&truth), convert::rows(&tracks));
+        let [cutoff, order, radius, penalty] = metric;
         let metric = Metric::new(cutoff, order).map_err(raise)?;
         let mut figures =
-            py.detach(|| Score::new(&truth, &tracks, frames, metric, radius)).map_err(raise)?.named();
-        let whole = py.detach(|| metric.trajectory_gospa(&truth, &tracks, penalty)).map_err(raise)?;
+            py.detach(|| Score::new(&truth.0, &tracks.0, frames, metric, radius)).map_err(raise)?.named();
+        let whole = py.detach(|| metric.trajectory_gospa(&truth.0, &tracks.0, penalty)).map_err(raise)?;
         figures.extend(whole.map(|value| ("trajectory_gospa", value)));
         Ok(figures)
     }

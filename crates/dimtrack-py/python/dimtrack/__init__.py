@@ -5,8 +5,25 @@ row, and pixel centres are whole numbers.
 """
 
 from ._evaluation import score, simulate
+from ._looking import Report, inspect, render, sensitivity
 from ._native import VERSION as __version__
+from ._request import TrackingWarning
 from ._settings import Settings
-from ._tracking import Tracker, TrackingWarning, track
+from ._tables import Tracks, export
+from ._tracking import Tracker, track
 
-__all__ = ["Settings", "Tracker", "TrackingWarning", "__version__", "score", "simulate", "track"]
+__all__ = [
+    "Report",
+    "Settings",
+    "Tracker",
+    "TrackingWarning",
+    "Tracks",
+    "__version__",
+    "export",
+    "inspect",
+    "render",
+    "score",
+    "sensitivity",
+    "simulate",
+    "track",
+]
