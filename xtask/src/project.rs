@@ -13,7 +13,7 @@ pub(crate) fn root() -> PathBuf {
 }
 
 /// The folder of the release build, which this program is part of.
-fn release_folder() -> Result<PathBuf> {
+pub(crate) fn release_folder() -> Result<PathBuf> {
     Ok(env::current_exe()?.parent().context("the program has no folder")?.into())
 }
 

@@ -21,7 +21,7 @@ impl Test {
             // Downloading takes no processor, so it goes beside the Rust build.
             let programs = wanted("python").then(|| {
                 scope.spawn(|| {
-                    install_system_program("ffmpeg");
+                    install_system_packages();
                     project::python_programs()
                 })
             });
@@ -39,12 +39,37 @@ impl Test {
     }
 }
 
-/// Installs Debian's package of a program that is missing, where that needs no password. Elsewhere its tests are
-/// skipped.
-fn install_system_program(name: &str) {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let is_there = |name: &str| std::env::split_paths(&path).any(|folder| folder.join(name).is_file());
-    if is_there(name) || !is_there("apt-get") {
+/// Debian's packages of what the tests run: video, a browser, a virtual screen, and what Qt needs on it.
+const SYSTEM_PACKAGES: [&str; 18] = [
+    "ffmpeg",
+    "chromium",
+    "xvfb",
+    "xauth",
+    "fonts-dejavu-core",
+    "libdbus-1-3",
+    "libegl1",
+    "libfontconfig1",
+    "libgl1",
+    "libgl1-mesa-dri",
+    "libxcb-cursor0",
+    "libxcb-icccm4",
+    "libxcb-image0",
+    "libxcb-keysyms1",
+    "libxcb-render-util0",
+    "libxcb-shape0",
+    "libxcb-xkb1",
+    "libxkbcommon-x11-0",
+];
+
+/// Installs those that are missing, where that needs no password. Elsewhere their tests are skipped.
+fn install_system_packages() {
+    let is_missing = |name: &&str| {
+        let status =
+            command("dpkg-query").args(["--show", "--showformat=${db:Status-Status}", name]).output();
+        status.is_ok_and(|status| !status.stdout.starts_with(b"installed"))
+    };
+    let missing: Vec<&str> = SYSTEM_PACKAGES.into_iter().filter(is_missing).collect();
+    if missing.is_empty() {
         return;
     }
     let is_root = command("id").arg("-u").output().is_ok_and(|output| output.stdout.trim_ascii() == b"0");
@@ -53,20 +78,24 @@ fn install_system_program(name: &str) {
         apt.args(if is_root { &[][..] } else { &["-n", "apt-get"] });
         run(apt.env("DEBIAN_FRONTEND", "noninteractive").arg("-qq").args(words).stdout(Stdio::null()))
     };
-    if let Err(error) =
-        apt(&["update"]).and_then(|()| apt(&["install", "--yes", "--no-install-recommends", name]))
-    {
-        eprintln!("{name} is not installed, so its tests cannot run: {error}");
+    let install = [&["install", "--yes", "--no-install-recommends"], &missing[..]].concat();
+    if let Err(error) = apt(&["update"]).and_then(|()| apt(&install)) {
+        eprintln!(
+            "some tests will be skipped: {error}\nto run them: sudo apt-get install {}",
+            missing.join(" ")
+        );
     }
 }
 
 fn test_python(programs: &std::path::Path) -> Result<()> {
     let dimtrack = project::dimtrack()?;
+    let screenshots = project::release_folder()?.with_file_name("screenshots");
     let path = std::env::var_os("PATH").unwrap_or_default();
     let path = std::env::join_paths([programs.into()].into_iter().chain(std::env::split_paths(&path)))?;
     let python = || {
         let mut python = command(programs.join("python"));
-        python.env("PATH", &path).env("DIMTRACK_COMMAND", &dimtrack).arg("-m");
+        python.env("PATH", &path).env("DIMTRACK_COMMAND", &dimtrack);
+        python.env("DIMTRACK_SCREENSHOTS", &screenshots).arg("-m");
         python
     };
     let install =

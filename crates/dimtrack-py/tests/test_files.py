@@ -1,7 +1,6 @@
 """The command on files that only other programs write."""
 
 import os
-import shutil
 import subprocess
 import sys
 
@@ -14,9 +13,7 @@ from astropy.wcs import WCS
 import dimtrack
 
 needs_command = pytest.mark.skipif("DIMTRACK_COMMAND" not in os.environ, reason="`cargo xtask test` names it")
-needs_ffmpeg = pytest.mark.skipif(
-    not shutil.which("ffmpeg") and "DIMTRACK_SKIP_NOTHING" not in os.environ, reason="apt-get install ffmpeg"
-)
+needs_ffmpeg = pytest.mark.usefixtures("ffmpeg")
 
 
 def command(*words, **options):
