@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tbd_simd::{LANES, dot, exp, gather, gather_columns, kernel, max, scale, sum, sum_lanes};
+use tbd_simd::{LANES, dot, exp, gather, gather_columns, kernel, long_sum, max, scale, sum_lanes};
 
 /// Coordinates that every state has: x, y, vx, vy and intensity.
 const SHARED: usize = 5;
@@ -150,7 +150,7 @@ impl Particles {
 
     /// The sum of the weights.
     pub fn mass(&self) -> f64 {
-        self.weights.chunks(4096).map(|chunk| f64::from(sum(chunk))).sum()
+        long_sum(&self.weights)
     }
 
     /// Scales the weights to sum to `mass`, unless all are zero. Returns their earlier sum.
@@ -190,17 +190,23 @@ impl Particles {
 
     /// The weighted mean and standard deviation of x, y, vx, vy and intensity; zeros without weight.
     pub fn mean_and_spread(&self) -> ([f64; SHARED], [f64; SHARED]) {
-        let (mut means, mut spreads, mass) = ([0.0; SHARED], [0.0; SHARED], self.mass());
-        if mass > 0.0 {
-            for (axis, column) in self.shared.iter().enumerate() {
-                // About the first value, so that the squares lose no precision.
-                let [offset, square] =
-                    moments(column, column[0], &self.weights).map(|total| f64::from(total) / mass);
-                (means[axis], spreads[axis]) =
-                    (f64::from(column[0]) + offset, (square - offset * offset).max(0.0));
-            }
+        let mut means = [0.0; SHARED];
+        let mut spreads = [0.0; SHARED];
+        let mass = self.mass();
+        let most = max(&self.weights);
+        let heaviest = self.weights.iter().position(|&weight| weight == most).unwrap_or(0);
+        for (axis, column) in self.shared.iter().enumerate().filter(|_| mass > 0.0) {
+            let about =
+                |centre: f32| moments(column, centre, &self.weights).map(|total| f64::from(total) / mass);
+            // Squares lose their precision unless they are taken near the mean. The heaviest particle may be
+            // far from it in a skewed cloud, but the first pass then comes close.
+            let start = column[heaviest];
+            let centre = start + about(start)[0] as f32;
+            let [offset, square] = about(centre);
+            means[axis] = f64::from(centre) + offset;
+            spreads[axis] = (square - offset * offset).max(0.0).sqrt();
         }
-        (means, spreads.map(f64::sqrt))
+        (means, spreads)
     }
 
     fn columns(&self) -> impl Iterator<Item = &Vec<f32>> {

@@ -110,3 +110,16 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_tight_cloud_keeps_its_spread_at_a_large_offset() {
+    // A weightless particle at the origin comes first. The others lie ±1/64 from 60,000, which f32 holds exactly.
+    let mut particles = rfs_core::Particles::new(0);
+    particles.grow(1, 0.0);
+    for (index, x) in particles.grow(1000, 0.001).x.iter_mut().enumerate() {
+        *x = 60_000.0 + [-1.0, 1.0][index % 2] / 64.0;
+    }
+    let (means, spreads) = particles.mean_and_spread();
+    assert!((means[0] - 60_000.0).abs() < 1e-6, "{}", means[0]);
+    assert!((64.0 * spreads[0] - 1.0).abs() < 1e-5, "{}", spreads[0]);
+}

@@ -11,8 +11,8 @@ mod systematic;
 pub use convolve::convolve;
 pub use dispatch::at_each_level;
 pub use indexed::{gather, gather_columns, scatter_add};
-pub use math::{exp, larger, ln, nearest, smaller};
-pub use reduce::{LANES, add_scaled, dot, max, range, scale, sum, sum_lanes};
+pub use math::{exp, larger, ln, nearest, select, smaller};
+pub use reduce::{LANES, add_scaled, dot, long_sum, max, multiply, range, scale, sum, sum_lanes};
 pub use stream::Stream;
 pub use systematic::draw_systematic;
 

@@ -17,6 +17,14 @@ pub fn smaller(value: f32, bound: f32) -> f32 {
     if value < bound { value } else { bound }
 }
 
+/// `yes` if `condition` holds, and otherwise `no`.
+///
+/// An `if` around a load or a store may become a branch or a masked store, and either is several times slower.
+#[inline(always)]
+pub fn select(condition: bool, yes: f32, no: f32) -> f32 {
+    std::hint::select_unpredictable(condition, yes, no)
+}
+
 /// The nearest integer, ties to even, held within ±4 · 10⁶. NaN gives the lower bound.
 #[inline(always)]
 pub fn nearest(value: f32) -> i32 {

@@ -36,6 +36,13 @@ pub fn sum_lanes(lanes: [f32; LANES]) -> f32 {
     halve(lanes, |a, b| a + b)
 }
 
+/// The sum of many values, which keeps its precision however many there are.
+pub fn long_sum(values: &[f32]) -> f64 {
+    /// Each lane then adds up 256 values, and loses less than four of its 24 bits.
+    const PART: usize = 256 * LANES;
+    values.chunks(PART).map(|part| f64::from(sum(part))).sum()
+}
+
 kernel! {
     /// The sum of the values.
     pub fn sum(values: &[f32]) -> f32 {
@@ -69,6 +76,13 @@ kernel! {
     pub fn add_scaled(sums: &mut [f32], values: &[f32], factor: f32) {
         for (sum, value) in sums.iter_mut().zip(values) {
             *sum += factor * value;
+        }
+    }
+
+    /// Multiplies each value by its factor, over the length of the shorter argument.
+    pub fn multiply(values: &mut [f32], factors: &[f32]) {
+        for (value, factor) in values.iter_mut().zip(factors) {
+            *value *= factor;
         }
     }
 

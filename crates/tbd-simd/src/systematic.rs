@@ -15,7 +15,7 @@ const PASS: usize = 16 * LANES;
 ///
 /// `offset` is one uniform draw from [0, 1). There are none unless the weights have a positive, finite sum.
 pub fn draw_systematic(weights: &[f32], count: usize, offset: f32, indices: &mut Vec<u32>) {
-    let total: f64 = weights.chunks(4096).map(|chunk| f64::from(crate::sum(chunk))).sum();
+    let total = crate::long_sum(weights);
     let count = if total > 0.0 && total.is_finite() { count.min(MOST_DRAWS) } else { 0 };
     indices.clear();
     let Some(last) = weights.iter().rposition(|&weight| weight > 0.0).filter(|_| count > 0) else { return };
