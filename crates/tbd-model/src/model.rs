@@ -47,8 +47,14 @@ impl Model {
         let noise = 1e-3f64.sqrt();
         let motion = ConstantVelocity::new(noise, noise, IntensityWalk::new(0.01, 0.0, 0.0)?)?;
         let birth = UniformBirth::new(4.0 / 4096.0 * grid.cells() as f64 / 4096.0, 0.1, 0.0, 30.0)?;
-        // The brightest birth reaches an amplitude of 25 once in 24,000 frames.
-        Self::new(grid, Sensor::new(OneCell, Swerling1).with_saturation(25.0)?, motion, birth, 0.999)
+        let sensor = Sensor::new(OneCell, Swerling1).with_saturation(Self::paper_saturation(0.0))?;
+        Self::new(grid, sensor, motion, birth, 0.999)
+    }
+
+    /// The amplitude at which the paper's model saturates, if its births' intensities go from `faintest` to 30 more.
+    pub fn paper_saturation(faintest: f64) -> f64 {
+        // The brightest birth reaches this amplitude once in 24,000 frames.
+        25.0 * (1.0 + faintest / 31.0).sqrt()
     }
 
     /// The same model with another sensor.

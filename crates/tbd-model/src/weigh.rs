@@ -1,7 +1,7 @@
 //! The log-likelihood ratio of each particle, cell by cell.
 
 use rfs_core::States;
-use tbd_simd::{gather_columns, kernel, nearest, range};
+use tbd_simd::{gather_columns, kernel, multiply, nearest, range};
 
 use crate::patch::MASKED;
 use crate::psf::bell;
@@ -131,12 +131,6 @@ kernel! {
     fn mask_outside(cells: &[u32], values: &mut [f32], variances: &mut [f32]) {
         for ((value, variance), &cell) in values.iter_mut().zip(variances).zip(cells) {
             (*value, *variance) = if cell == u32::MAX { (0.0, MASKED) } else { (*value, *variance) };
-        }
-    }
-
-    fn multiply(signals: &mut [f32], intensities: &[f32]) {
-        for (signal, intensity) in signals.iter_mut().zip(intensities) {
-            *signal *= intensity;
         }
     }
 

@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 use rfs_core::Estimate;
-use tbd_model::{Frame, Likelihood, Sensor, Swerling1, Tempered};
+use tbd_model::{Frame, Likelihood, Model, Sensor, Swerling1, Tempered};
 use tbd_prep::{PrepSettings, SensorKind};
 
 use super::Pace::{Lively, Smooth, Wild};
@@ -49,8 +49,7 @@ impl SensorType for Radar {
         if !plan.paper {
             return Ok(sensor);
         }
-        // As in `Model::paper`, for the range of intensities that the preset's births have.
-        Ok(sensor.with_saturation(25.0 * (1.0 + plan.min_intensity / 31.0).sqrt())?)
+        Ok(sensor.with_saturation(Model::paper_saturation(plan.min_intensity))?)
     }
 
     fn measure_noise(&self, plan: &mut Plan, frames: &[Frame]) {

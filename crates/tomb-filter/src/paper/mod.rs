@@ -113,14 +113,14 @@ impl TombFilter {
         let common = (low == high).then_some(low);
         let poisson = belief.undetected.blocks.par_iter_mut().zip(&mut self.block_workers).enumerate();
         let poisson = poisson.map(|(index, (block, worker))| {
-            worker.predict(model, frame, block);
+            model.predict(block, frame.step(), frame.drift(), &mut worker.noise);
             tbd_simd::scale(block.weights_mut(), survival as f32);
             worker.add_births(model, block, (births + index) / blocks, weight);
             worker.weigh(model, (patch, common), block, settings.printed_factor);
         });
         let tracks = belief.tracks.components.par_iter_mut().zip(&mut self.track_workers);
         let tracks = tracks.map_init(Patch::default, |window, (track, worker)| {
-            worker.predict(model, frame, track.particles_mut());
+            model.predict(track.particles_mut(), frame.step(), frame.drift(), &mut worker.noise);
             let staying = track.particles_mut().normalise(1.0).min(1.0);
             track.set_existence(track.existence() * staying * survival);
             window.copy_from(patch, model.sensor().region_lit(track.particles().states()));

@@ -1,8 +1,8 @@
 //! The buffers and the random stream that go with one set of particles.
 
 use rfs_core::{Particles, Stream};
-use tbd_model::{Frame, Model, Patch, Region};
-use tbd_simd::{exp, gather, kernel, larger, ln, nearest, scatter_add, smaller};
+use tbd_model::{Model, Patch, Region};
+use tbd_simd::{exp, gather, kernel, larger, ln, multiply, nearest, scatter_add, smaller};
 
 use super::Row;
 
@@ -25,10 +25,6 @@ impl Worker {
     pub(super) fn new(seed: u64, index: u64) -> Self {
         let (region, cells, excesses) = Default::default();
         Self { noise: Stream::new(seed, index), region, cells, excesses }
-    }
-
-    pub(super) fn predict(&mut self, model: &Model, frame: &Frame, particles: &mut Particles) {
-        model.predict(particles, frame.step(), frame.drift(), &mut self.noise);
     }
 
     /// Appends `count` births of the given weight each. They fill the cells in turn from a random one, which
@@ -166,11 +162,5 @@ kernel! {
             held |= u32::from(ratio > SAFE_RATIO);
         }
         held != 0
-    }
-
-    fn multiply(weights: &mut [f32], factors: &[f32]) {
-        for (weight, factor) in weights.iter_mut().zip(factors) {
-            *weight *= factor;
-        }
     }
 }
