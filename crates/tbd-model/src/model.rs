@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use rfs_core::{BirthModel, Error, MotionModel, Particles, StatesMut, Stream};
-use tbd_simd::{kernel, larger, smaller};
+use tbd_simd::{kernel, larger, select, smaller};
 
 use crate::{ConstantVelocity, Frame, Grid, IntensityWalk, OneCell, Sensor, Swerling1, UniformBirth, Warp};
 
@@ -147,7 +147,7 @@ kernel! {
         let last = end.next_down();
         for (position, weight) in positions.iter_mut().zip(weights) {
             let moved = *position + drift;
-            *weight = if (moved >= -0.5) & (moved < end) { *weight } else { 0.0 };
+            *weight *= select((moved >= -0.5) & (moved < end), 1.0, 0.0);
             *position = smaller(larger(moved, -0.5), last);
         }
     }

@@ -1,7 +1,7 @@
 //! Motion that differs from object to object, and changes now and then.
 
 use rfs_core::{Error, MotionModel, StatesMut, Stream};
-use tbd_simd::{kernel, larger, smaller};
+use tbd_simd::{kernel, larger, select, smaller};
 
 use crate::motion::{noise_level, with_draws};
 use crate::{ConstantVelocity, IntensityWalk};
@@ -132,7 +132,7 @@ fn halt(states: &mut StatesMut<'_>) {
 kernel! {
     fn keep_if_running(velocities: &mut [f32], modes: &[f32]) {
         for (velocity, &mode) in velocities.iter_mut().zip(modes) {
-            *velocity = if mode < 0.0 { 0.0 } else { *velocity };
+            *velocity *= select(mode < 0.0, 0.0, 1.0);
         }
     }
 
