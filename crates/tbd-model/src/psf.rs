@@ -31,6 +31,26 @@ pub trait PointSpread: Send + Sync {
     }
 }
 
+/// One Gaussian of a spot: `height · exp(factors[0] · dx² + factors[1] · dy²)`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Term {
+    pub(crate) height: f32,
+    pub(crate) factors: [f32; 2],
+}
+
+impl Term {
+    /// The terms of a spot that is a sum of Gaussians; none for any other.
+    pub(crate) fn all_of(psf: &dyn PointSpread) -> Arc<[Self]> {
+        let term =
+            |height, widths: [f32; 2]| Self { height, factors: widths.map(|sigma| -0.5 / (sigma * sigma)) };
+        match (psf.gaussian_widths(), psf.gaussian_terms()) {
+            (Some(widths), _) => [term(1.0, widths)].into(),
+            (_, Some(terms)) => terms.map(|(height, width)| term(height, [width; 2])).into(),
+            _ => [].into(),
+        }
+    }
+}
+
 /// The object lights only the cell that it is in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct OneCell;

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use rfs_core::{Error, States};
-use tbd_simd::{kernel, larger, range, smaller};
+use tbd_simd::{kernel, larger, range, select, smaller};
 
 use crate::patch::MASKED;
-use crate::psf::Enlarged;
+use crate::psf::{Enlarged, Term};
 use crate::{Frame, Likelihood, Patch, PointSpread, Region};
 
 /// Values are held within this many σ, so that their squares and products stay finite.
@@ -28,6 +28,7 @@ pub struct Sensor {
     width: f32,
     /// The response on the cells around an object at a cell's centre, row by row.
     pub(crate) kernel: Arc<[f32]>,
+    pub(crate) terms: Arc<[Term]>,
 }
 
 impl fmt::Debug for Sensor {
@@ -61,6 +62,7 @@ impl Sensor {
     pub fn new(psf: impl PointSpread + 'static, likelihood: impl Likelihood + 'static) -> Self {
         let (reach, kernel) = sample(&psf);
         Self {
+            terms: Term::all_of(&psf),
             psf: Arc::new(psf),
             likelihood: Arc::new(likelihood),
             reach,
@@ -77,7 +79,8 @@ impl Sensor {
         Error::check("the factor of the width", factor.into(), 0.01..=100.0)?;
         let psf = Enlarged { spot: self.psf.clone(), factor };
         let (reach, kernel) = sample(&psf);
-        Ok(Self { psf: Arc::new(psf), reach, width: width_of(&kernel), kernel, ..self.clone() })
+        let terms = Term::all_of(&psf);
+        Ok(Self { psf: Arc::new(psf), terms, reach, width: width_of(&kernel), kernel, ..self.clone() })
     }
 
     /// Allows for spots that differ from the model by about `fraction` of their height.
@@ -170,19 +173,19 @@ kernel! {
         let cells = values.iter().zip(variances);
         for ((out_value, out_variance), (&value, &variance)) in out_values.iter_mut().zip(out_variances).zip(cells) {
             let valid = (value.abs() < f32::INFINITY) & (variance > 0.0) & (variance < MASKED);
-            *out_value = if valid { smaller(larger(value, -largest), largest) } else { 0.0 };
-            *out_variance = if valid { larger(variance, 1e-6) } else { MASKED };
+            *out_value = select(valid, smaller(larger(value, -largest), largest), 0.0);
+            *out_variance = select(valid, larger(variance, 1e-6), MASKED);
         }
     }
 
     fn mute_spikes(above: &[f32], row: &[f32], below: &[f32], sharpness: f32, variances: &mut [f32]) {
         let limit = 16.0 * (1.0 + sharpness * sharpness / 4.0);
-        let known = |value: f32| if value.abs() < f32::INFINITY { value } else { 0.0 };
+        let known = |value: f32| select(value.abs() < f32::INFINITY, value, 0.0);
         let muted = |value: f32, around: f32, variance: f32| {
-            let support = larger(0.25 * if value < 0.0 { -around } else { around }, 0.0);
+            let support = larger(0.25 * select(value < 0.0, -around, around), 0.0);
             let excess = larger(value.abs() - sharpness * support, 0.0);
             let spike = (excess * excess > limit * variance) & (support < 0.2 * value.abs());
-            if spike { smaller(variance + 16.0 * value * value, MASKED) } else { variance }
+            smaller(variance + select(spike, 16.0 * value * value, 0.0), MASKED)
         };
         let last = row.len() - 1;
         let inner = variances[1..last].iter_mut().zip(&row[1..]).zip(row.iter().zip(&row[2..]));

@@ -1,7 +1,7 @@
 //! The particle filter of one object, which tracks, the smoother and [`crate::predictive_evidence`] share.
 
 use rfs_core::{Particles, Resampler, Stream};
-use tbd_model::{Footprint, Model, Patch, Region, SpotFit, Warp};
+use tbd_model::{Footprint, Lattice, Model, Patch, Region, SpotFit, Warp};
 
 use crate::gaussian::{AXES, Gaussian, Link, Offsets};
 use crate::pin::Pin;
@@ -19,6 +19,7 @@ pub(crate) struct Scratch {
     /// The same cells without any allowances.
     pub(crate) plain: Patch,
     pub(crate) ratios: Vec<f32>,
+    lattice: Lattice,
     resampler: Resampler,
     earlier: [Vec<f32>; AXES],
     offsets: [Offsets; 2],
@@ -193,7 +194,7 @@ impl Cloud {
     /// A repeated call replaces the one before.
     pub(crate) fn weigh(&mut self, model: &Model, dark: f64, scratch: &mut Scratch) -> Support {
         let ratios = &mut scratch.ratios;
-        model.sensor().log_ratios(&scratch.patch, self.particles.states(), ratios);
+        scratch.lattice.log_ratios(model.sensor(), &scratch.patch, self.particles.states(), ratios);
         if self.sharpness != 1.0 {
             tbd_simd::scale(ratios, self.sharpness);
         }
