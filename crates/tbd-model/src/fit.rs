@@ -1,7 +1,10 @@
 //! The least-squares fit of one spot to one frame.
 
-use tbd_simd::dot;
+use std::array::from_fn;
 
+use tbd_simd::{LANES, add_scaled, dot, kernel};
+
+use crate::psf::{Term, bell};
 use crate::{Patch, Region, Sensor};
 
 /// The terms of the fit: height, two shifts, level, widening, and two elongations.
@@ -70,7 +73,7 @@ impl Root {
     }
 
     fn variance(&self, term: usize, count: usize) -> f64 {
-        self.solve(std::array::from_fn(|other| f64::from(other == term)), count)[term]
+        self.solve(from_fn(|other| f64::from(other == term)), count)[term]
     }
 }
 
@@ -106,15 +109,22 @@ impl Sensor {
         if !self.can_fit() || cells.values.len() < TERMS {
             return None;
         }
-        let scales: Vec<f32> = cells.variances.iter().map(|variance| variance.sqrt().recip()).collect();
-        let mut terms = self.terms(cells.region, place);
-        for column in terms.iter_mut().chain([&mut cells.values]) {
-            column.iter_mut().zip(&scales).for_each(|(value, scale)| *value *= scale);
-        }
+        // Whole vectors: the cells past the last have no weight.
+        let count = cells.values.len().next_multiple_of(LANES);
+        cells.values.resize(count, 0.0);
+        cells.variances.resize(count, f32::INFINITY);
+        let mut buffer = vec![0.0; (TERMS + 2) * count];
+        let mut parts = buffer.chunks_exact_mut(count);
+        let mut terms: [&mut [f32]; TERMS] = from_fn(|_| parts.next().unwrap_or_default());
+        let [dx, dy] = from_fn(|_| parts.next().unwrap_or_default());
+        fill_offsets(cells.region, place, dx, dy);
+        let [heights, along_x, along_y, ..] = &mut terms;
+        self.respond_with_slopes([dx, dy], [heights, along_x, along_y]);
+        complete_terms([dx, dy], &cells.variances, &mut cells.values, &mut terms);
         let mut matrix = [[0.0; TERMS]; TERMS];
         for (row, entries) in matrix.iter_mut().enumerate() {
             for (entry, other) in entries.iter_mut().zip(&terms[..=row]) {
-                *entry = dot(&terms[row], other).into();
+                *entry = dot(terms[row], other).into();
             }
         }
         matrix[LEVEL][LEVEL] += LEVEL_PRECISION;
@@ -139,27 +149,68 @@ impl Sensor {
         })
     }
 
-    /// What each term adds to the cells of `region`, for a spot of unit height at `place`.
-    fn terms(&self, region: Region, place: [f32; 2]) -> [Vec<f32>; TERMS] {
-        let cells = region.rows().flat_map(|y| region.columns().map(move |x| (x as f32, y as f32)));
-        let (dx, dy): (Vec<f32>, Vec<f32>) = cells.map(|(x, y)| (x - place[0], y - place[1])).unzip();
-        let respond = |shift: [f32; 2]| {
-            let moved = |offsets: &[f32], by: f32| offsets.iter().map(|own| own - by).collect::<Vec<_>>();
-            let mut response = vec![0.0; dx.len()];
-            self.psf.respond(&moved(&dx, shift[0]), &moved(&dy, shift[1]), &mut response);
-            response
-        };
-        let [along_x, along_y] = [[STEP, 0.0], [0.0, STEP]].map(|shift| {
-            let ends = respond(shift).into_iter().zip(respond(shift.map(|step| -step)));
-            ends.map(|(ahead, behind)| (ahead - behind) / (2.0 * STEP)).collect::<Vec<_>>()
-        });
-        let strain = |across: &[f32], sign: f32, down: &[f32]| -> Vec<f32> {
-            (0..dx.len())
-                .map(|cell| across[cell] * along_x[cell] + sign * down[cell] * along_y[cell])
-                .collect()
-        };
-        let [widening, stretch, shear] =
-            [strain(&dx, 1.0, &dy), strain(&dx, -1.0, &dy), strain(&dy, 1.0, &dx)];
-        [respond([0.0; 2]), along_x, along_y, vec![1.0; dx.len()], widening, stretch, shear]
+    /// Adds to `out` the spot's heights at these offsets, and their changes as it moves along x and along y.
+    fn respond_with_slopes(&self, offsets: [&[f32]; 2], out: [&mut [f32]; 3]) {
+        let [heights, along_x, along_y] = out;
+        if !self.terms.is_empty() {
+            for &term in self.terms.iter() {
+                add_bell(term, offsets, heights, along_x, along_y);
+            }
+            return;
+        }
+        self.psf.respond(offsets[0], offsets[1], heights);
+        let mut response = vec![0.0; heights.len()];
+        for (axis, along) in [along_x, along_y].into_iter().enumerate() {
+            for step in [STEP, -STEP] {
+                let moved: Vec<f32> = offsets[axis].iter().map(|offset| offset - step).collect();
+                let mut own = offsets;
+                own[axis] = &moved;
+                self.psf.respond(own[0], own[1], &mut response);
+                add_scaled(along, &response, 0.5 / step);
+            }
+        }
+    }
+}
+
+/// The offsets of the cells of `region` from `place`, row by row.
+fn fill_offsets(region: Region, place: [f32; 2], dx: &mut [f32], dy: &mut [f32]) {
+    let width = region.columns().len();
+    let left = region.columns().start as f32 - place[0];
+    for ((dx, dy), row) in dx.chunks_mut(width).zip(dy.chunks_mut(width)).zip(region.rows()) {
+        (0..).zip(dx).for_each(|(column, dx)| *dx = left + column as f32);
+        dy.fill(row as f32 - place[1]);
+    }
+}
+
+kernel! {
+    fn add_bell(term: Term, offsets: [&[f32]; 2], heights: &mut [f32], along_x: &mut [f32], along_y: &mut [f32]) {
+        let [across, down] = term.factors;
+        let out = heights.iter_mut().zip(along_x).zip(along_y);
+        for (((height, along_x), along_y), (dx, dy)) in out.zip(offsets[0].iter().zip(offsets[1])) {
+            let own = term.height * bell(across * dx * dx + down * dy * dy);
+            *height += own;
+            *along_x -= 2.0 * across * dx * own;
+            *along_y -= 2.0 * down * dy * own;
+        }
+    }
+
+    /// Forms the other terms from the first three, and divides them all and the values by each cell's σ.
+    fn complete_terms(offsets: [&[f32]; 2], variances: &[f32], values: &mut [f32], terms: &mut [&mut [f32]; TERMS]) {
+        let [heights, along_x, along_y, level, widening, stretch, shear] = terms;
+        for (scale, variance) in level.iter_mut().zip(variances) {
+            *scale = 1.0 / variance.sqrt();
+        }
+        for scaled in [values, heights, along_x, along_y] {
+            for (value, scale) in scaled.iter_mut().zip(level.iter()) {
+                *value *= scale;
+            }
+        }
+        let [dx, dy] = offsets;
+        for (strain, first, sign, second) in [(widening, dx, 1.0, dy), (stretch, dx, -1.0, dy), (shear, dy, 1.0, dx)] {
+            let slopes = along_x.iter().zip(along_y.iter());
+            for ((out, (first, second)), (along_x, along_y)) in strain.iter_mut().zip(first.iter().zip(second)).zip(slopes) {
+                *out = first * along_x + sign * second * along_y;
+            }
+        }
     }
 }

@@ -3,7 +3,7 @@
 use rfs_core::Particles;
 use tbd_simd::{LANES, kernel, larger, nearest};
 
-use crate::psf::bell;
+use crate::psf::{Term, bell};
 use crate::{Patch, Region, Sensor};
 
 /// The mean and variance of an object's signal in each cell around it.
@@ -65,19 +65,11 @@ impl Sensor {
                     spreads[cell] += share * intensity * intensity;
                 }
             }
-        } else if let Some(widths) = self.psf.gaussian_widths() {
+        } else if !self.terms.is_empty() {
             // Rows of whole vectors: the entries past the last column are computed and ignored.
             let (width, stride) = (region.columns().len(), region.columns().len().next_multiple_of(LANES));
-            let mut buffer = vec![0.0; (2 * region.rows().len() + 1) * stride];
-            let (profile, sums) = buffer.split_at_mut(stride);
-            add_spots(
-                &spots,
-                widths.map(|sigma| -0.5 / (sigma * sigma)),
-                self.reach[1],
-                region,
-                profile,
-                sums,
-            );
+            let mut sums = vec![0.0; 2 * region.rows().len() * stride];
+            add_spots(&spots, &self.terms, self.reach, region, sums.as_chunks_mut().0);
             let rows = means.chunks_mut(width.max(1)).zip(spreads.chunks_mut(width.max(1)));
             for ((means, spreads), sums) in rows.zip(sums.chunks(2 * stride.max(1))) {
                 means.copy_from_slice(&sums[..width]);
@@ -135,50 +127,88 @@ impl Sensor {
         if !self.makes_allowances() {
             return;
         }
+        let outliers = f32::from(self.heavy_tails);
         let shared = patch.region.intersect(&own.region);
         for (cells, own_cells) in patch.region.spans(shared).zip(own.region.spans(shared)) {
-            for (cell, own_cell) in cells.zip(own_cells) {
-                let surprise = larger(patch.values[cell] - own.means[own_cell], 0.0);
-                let excess = surprise * surprise / 16.0 - patch.variances[cell] - own.spreads[own_cell];
-                let outlier = if self.heavy_tails { larger(excess, 0.0) } else { 0.0 };
-                patch.variances[cell] += own.errors[own_cell] + outlier;
+            let [means, spreads, errors] =
+                [&own.means, &own.spreads, &own.errors].map(|plane| &plane[own_cells.clone()]);
+            let seen = patch.values[cells.clone()].iter().zip(&mut patch.variances[cells]);
+            for ((value, variance), ((mean, spread), error)) in
+                seen.zip(means.iter().zip(spreads).zip(errors))
+            {
+                let surprise = larger(value - mean, 0.0);
+                let excess = surprise * surprise / 16.0 - *variance - spread;
+                *variance += error + outliers * larger(excess, 0.0);
+            }
+        }
+    }
+}
+
+/// The heights of a Gaussian at `start` and the next whole steps from there.
+#[inline(always)]
+fn bells(height: f32, factor: f32, start: f32) -> [f32; LANES] {
+    let mut heights = [0.0; LANES];
+    for (step, own) in (0..).zip(&mut heights) {
+        *own = height * bell(factor * (start + step as f32) * (start + step as f32));
+    }
+    heights
+}
+
+#[inline(always)]
+fn add_spots_of<const N: usize>(
+    spots: &[[f32; 3]],
+    terms: &[Term; N],
+    reach: [usize; 2],
+    region: Region,
+    sums: &mut [[f32; LANES]],
+) {
+    let (left, top) = (region.columns().start, region.rows().start);
+    let vectors = region.columns().len().div_ceil(LANES);
+    let share = 1.0 / spots.len() as f32;
+    let mut across = [[0.0; LANES]; N];
+    let mut down = [[0.0; LANES]; N];
+    for &[x, y, intensity] in spots {
+        let lit = Region::around([x, x], [y, y], reach).intersect(&region);
+        if lit.cells() == 0 {
+            continue;
+        }
+        for first in lit.rows().step_by(LANES) {
+            for (down, term) in down.iter_mut().zip(terms) {
+                *down = bells(1.0, term.factors[1], first as f32 - y);
+            }
+            for vector in (lit.columns().start - left) / LANES..(lit.columns().end - left).div_ceil(LANES) {
+                for (across, term) in across.iter_mut().zip(terms) {
+                    *across =
+                        bells(intensity * term.height, term.factors[0], (left + vector * LANES) as f32 - x);
+                }
+                for (step, row) in (first..lit.rows().end).take(LANES).enumerate() {
+                    let place = 2 * vectors * (row - top) + vector;
+                    let mut means = sums[place];
+                    let mut squares = sums[place + vectors];
+                    for lane in 0..LANES {
+                        let mut signal = across[0][lane] * down[0][step];
+                        for term in 1..N {
+                            signal += across[term][lane] * down[term][step];
+                        }
+                        means[lane] += share * signal;
+                        squares[lane] += share * signal * signal;
+                    }
+                    sums[place] = means;
+                    sums[place + vectors] = squares;
+                }
             }
         }
     }
 }
 
 kernel! {
-    /// Adds Gaussian spots to `sums`, which has for each row the mean signals and then the mean squares.
-    fn add_spots(spots: &[[f32; 3]], factors: [f32; 2], reach: usize, region: Region, profile: &mut [f32], sums: &mut [f32]) {
-        let (left, stride, share) = (region.columns().start as f32, profile.len(), 1.0 / spots.len() as f32);
-        let profile = profile.as_chunks_mut::<LANES>().0;
-        let steps: [f32; LANES] = std::array::from_fn(|lane| lane as f32);
-        for &[x, y, intensity] in spots {
-            for (part, heights) in profile.iter_mut().enumerate() {
-                let start = left + (part * LANES) as f32 - x;
-                for (height, step) in heights.iter_mut().zip(&steps) {
-                    *height = intensity * bell(factors[0] * (start + step) * (start + step));
-                }
-            }
-            let rows = Region::around([x, x], [y, y], [1 << 20, reach]).intersect(&region).rows();
-            for first in rows.clone().step_by(LANES) {
-                let start = first as f32 - y;
-                let mut downs = steps;
-                for down in &mut downs {
-                    *down = bell(factors[1] * (start + *down) * (start + *down));
-                }
-                for (row, down) in (first..rows.end).zip(downs) {
-                    let (means, squares) = sums[2 * stride * (row - region.rows().start)..][..2 * stride].split_at_mut(stride);
-                    let parts = means.as_chunks_mut::<LANES>().0.iter_mut().zip(squares.as_chunks_mut::<LANES>().0);
-                    for ((means, squares), heights) in parts.zip(&*profile) {
-                        for lane in 0..LANES {
-                            let signal = heights[lane] * down;
-                            means[lane] += share * signal;
-                            squares[lane] += share * signal * signal;
-                        }
-                    }
-                }
-            }
+    /// Adds spots of one or three Gaussians to `sums`, which has for each row the mean signals and then the
+    /// mean squares.
+    fn add_spots(spots: &[[f32; 3]], terms: &[Term], reach: [usize; 2], region: Region, sums: &mut [[f32; LANES]]) {
+        match *terms {
+            [only] => add_spots_of(spots, &[only], reach, region, sums),
+            [core, near, far] => add_spots_of(spots, &[core, near, far], reach, region, sums),
+            _ => {}
         }
     }
 
