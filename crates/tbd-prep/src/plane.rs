@@ -86,7 +86,8 @@ impl Plane {
     pub(crate) fn middle(&self, side: usize) -> Self {
         let (width, height) = (self.width.min(side), self.height.min(side));
         let (left, top) = ((self.width - width) / 2, (self.height - height) / 2);
-        let pixels = (top..top + height).flat_map(|y| &self.row(y)[left..left + width]).copied().collect();
+        let rows: Vec<_> = (top..top + height).map(|y| &self.row(y)[left..left + width]).collect();
+        let pixels = rows.concat();
         Self { width, height, pixels }
     }
 
@@ -122,16 +123,8 @@ impl Plane {
     /// The image between its pixels, by Catmull-Rom interpolation. Edge pixels are continued outwards.
     #[inline]
     pub(crate) fn cubic(&self, x: f32, y: f32) -> f32 {
-        let weights = |t: f32| {
-            [
-                t * (t * (1.0 - 0.5 * t) - 0.5),
-                1.0 + t * t * (1.5 * t - 2.5),
-                t * (0.5 + t * (2.0 - 1.5 * t)),
-                0.5 * t * t * (t - 1.0),
-            ]
-        };
         let (left, top) = ((x + 1.0) as isize - 1, (y + 1.0) as isize - 1);
-        let (across, down) = (weights(x - left as f32), weights(y - top as f32));
+        let (across, down) = (catmull_rom(x - left as f32), catmull_rom(y - top as f32));
         let mut columns = [0.0; 4];
         for (row, weight) in (top - 1..).zip(down) {
             let row = self.row_near(row);
@@ -184,10 +177,16 @@ impl Plane {
         let (before, after) =
             ((-across.first).max(0) as usize, (across.first + across.weights.len() as isize).max(0) as usize);
         plane.rows_mut().for_each_init(Vec::new, |padded, (y, out)| {
-            padded.clear();
             padded.resize(before + self.width + after, 0.0);
-            for (row, &weight) in (y as isize + down.first..).zip(&down.weights) {
-                add_scaled(&mut padded[before..], self.row_near(row), weight);
+            let own = &mut padded[before..][..self.width];
+            let top = y as isize + down.first;
+            if top >= 0 && top as usize + down.weights.len() <= self.height {
+                convolve(&self.pixels[top as usize * self.width..], &down.weights, self.width, own);
+            } else {
+                own.fill(0.0);
+                for (row, &weight) in (top..).zip(&down.weights) {
+                    add_scaled(own, self.row_near(row), weight);
+                }
             }
             let (left, right) = (padded[before], padded[before + last as usize]);
             padded[..before].fill(left);
@@ -220,6 +219,17 @@ impl Plane {
         }
         plane
     }
+}
+
+/// The weights of the pixels at −1, 0, 1 and 2 for the place `t`.
+#[inline(always)]
+pub(crate) fn catmull_rom(t: f32) -> [f32; 4] {
+    [
+        t * (t * (1.0 - 0.5 * t) - 0.5),
+        1.0 + t * t * (1.5 * t - 2.5),
+        t * (0.5 + t * (2.0 - 1.5 * t)),
+        0.5 * t * t * (t - 1.0),
+    ]
 }
 
 /// Whether a value is finite, in a form that vectorises.

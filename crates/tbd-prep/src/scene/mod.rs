@@ -4,6 +4,7 @@
 //! moves in earnest, each frame gets its background from a few warped neighbours.
 
 mod neighbours;
+mod overlay;
 mod pattern;
 mod predict;
 mod probe;

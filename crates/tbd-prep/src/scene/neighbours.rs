@@ -1,12 +1,14 @@
 //! The background of a moving camera: what a frame's neighbours in time agree on.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 
 use rayon::prelude::*;
 use tbd_model::Warp;
 
+use super::overlay::lay_over;
 use super::pattern::Pattern;
-use super::predict::{NEIGHBOURS, Residual, lay_over, subtract};
+use super::predict::{NEIGHBOURS, Residual, subtract};
 use crate::motion::Follower;
 use crate::noise::spot_sums;
 use crate::plane::{Plane, known};
@@ -88,7 +90,9 @@ impl Neighbours {
     fn residual(&self, own: usize, stride: usize, end: usize) -> (Residual, bool) {
         let clean = |index: usize| {
             let image = &self.frames[index].image;
-            self.pattern.as_ref().map_or_else(|| image.clone(), |pattern| pattern.remove_from(image))
+            self.pattern
+                .as_ref()
+                .map_or(Cow::Borrowed(image), |pattern| Cow::Owned(pattern.remove_from(image)))
         };
         let (frame, chosen) = (clean(own), self.choose(own, stride, end));
         let others: Vec<Plane> =

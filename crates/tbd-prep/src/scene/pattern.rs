@@ -31,9 +31,8 @@ impl Pattern {
     }
 
     pub(super) fn remove_from(&self, image: &Plane) -> Plane {
-        let mut image = image.clone();
-        tbd_simd::add_scaled(&mut image.pixels, &self.offsets.pixels, -1.0);
-        image
+        let pixels = image.pixels.iter().zip(&self.offsets.pixels).map(|(pixel, offset)| pixel - offset);
+        Plane { pixels: pixels.collect(), ..*image }
     }
 
     /// Takes in what was left of a frame from which the pattern so far had been removed.
