@@ -1,7 +1,9 @@
 //! Smooth fields, such as the sky level and the noise level, from robust statistics of tiles.
 
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
-use tbd_simd::{add_scaled, kernel, larger, smaller, sum_lanes};
+use tbd_simd::{add_scaled, kernel, larger, select, smaller, sum_lanes};
 
 use crate::plane::{Plane, Taps, known};
 use crate::robust::{median, scatter, sort_eight};
@@ -60,24 +62,24 @@ impl Field {
 
     /// The median over 3 × 3 tiles, which hides those that an object or a mask spoils.
     pub(crate) fn smoothed(self) -> Self {
-        let overall = median(scatter(self.tiles.pixels.len(), 101).map(|index| self.tiles.pixels[index]));
-        let complete = self.tiles.pixels.iter().all(|&value| known(value));
-        let overall = if complete || known(overall) { overall } else { self.typical() };
+        let overall = OnceLock::new();
+        let overall = || {
+            *overall.get_or_init(|| {
+                let sampled =
+                    median(scatter(self.tiles.pixels.len(), 101).map(|index| self.tiles.pixels[index]));
+                if known(sampled) { sampled } else { self.typical() }
+            })
+        };
         let last = self.tiles.width - 1;
         let tiles = self.tiles.build(|y, out| {
             let rows = [-1, 0, 1].map(|dy| self.tiles.row_near(y as isize + dy));
+            inner_medians(rows, out);
             for (x, out) in out.iter_mut().enumerate() {
-                let (left, right) = (x.saturating_sub(1), (x + 1).min(last));
-                let [a, b, c] = rows;
-                let ring = [a[left], a[x], a[right], b[left], b[right], c[left], c[x], c[right]];
-                *out = if complete {
-                    let sorted = sort_eight(ring);
-                    smaller(larger(b[x], sorted[3]), sorted[4])
-                } else {
-                    Some(median(ring.into_iter().chain([b[x]])))
-                        .filter(|&value| known(value))
-                        .unwrap_or(overall)
-                };
+                if x == 0 || x == last || !known(*out) {
+                    let columns = [x.saturating_sub(1), x, (x + 1).min(last)];
+                    *out = median_of_known(rows.map(|row| columns.map(|x| row[x])).as_flattened())
+                        .unwrap_or_else(overall);
+                }
             }
         });
         Self { tiles }
@@ -123,6 +125,18 @@ impl Field {
     }
 }
 
+/// The median of those of up to nine values that are known.
+fn median_of_known(values: &[f32]) -> Option<f32> {
+    let mut sorted = [0.0; 9];
+    let mut count = 0;
+    for &value in values.iter().filter(|&&value| known(value)) {
+        sorted[count] = value;
+        count += 1;
+    }
+    sorted[..count].sort_unstable_by(f32::total_cmp);
+    (count > 0).then(|| sorted[count / 2])
+}
+
 /// The last tile of a row or column reaches back, so that it is whole.
 #[inline(always)]
 fn tile_start(tile: usize, size: usize) -> usize {
@@ -166,6 +180,28 @@ fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
 }
 
 kernel! {
+    /// The medians over 3 × 3 for all but the first and last column; NaN where any of the nine is not known.
+    fn inner_medians(rows: [&[f32]; 3], out: &mut [f32]) {
+        let Some(count) = out.len().checked_sub(2) else { return };
+        let shifted = |row: usize, column: usize| &rows[row][column..][..count];
+        let own = shifted(1, 1);
+        let ring = [
+            shifted(0, 0), shifted(0, 1), shifted(0, 2), shifted(1, 0),
+            shifted(1, 2), shifted(2, 0), shifted(2, 1), shifted(2, 2),
+        ];
+        let out = &mut out[1..][..count];
+        for x in 0..count {
+            let mut values = [0.0; 8];
+            let mut total = own[x];
+            for k in 0..8 {
+                values[k] = ring[k][x];
+                total += ring[k][x];
+            }
+            let sorted = sort_eight(values);
+            out[x] = select(known(total), smaller(larger(own[x], sorted[3]), sorted[4]), f32::NAN);
+        }
+    }
+
     /// Copies a row of the image, less a multiple of another, into one line of each tile.
     fn spread_row(row: &[f32], other: Option<(&[f32], f32)>, line: usize, tiles: &mut [[[f32; SIDE]; SIDE]]) {
         for (column, tile) in tiles.iter_mut().enumerate() {
