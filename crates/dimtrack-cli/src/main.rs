@@ -16,6 +16,10 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+/// Frames and clouds come and go all the time. This allocator keeps their memory at hand, in large pages.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Finds and follows objects that are too faint to detect in any one frame.
 #[derive(Parser)]
 #[command(
