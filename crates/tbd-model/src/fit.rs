@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use tbd_simd::{LANES, add_scaled, dot, kernel};
+use tbd_simd::{LANES, add_scaled, dots, kernel};
 
 use crate::psf::{Term, bell};
 use crate::{Patch, Region, Sensor};
@@ -73,7 +73,13 @@ impl Root {
     }
 
     fn variance(&self, term: usize, count: usize) -> f64 {
-        self.solve(from_fn(|other| f64::from(other == term)), count)[term]
+        // The squared length of that column of the root's inverse.
+        let mut column = [0.0; TERMS];
+        for row in term..count {
+            let known: f64 = (term..row).map(|k| self.0[row][k] * column[k]).sum();
+            column[row] = (f64::from(row == term) - known) / self.0[row][row];
+        }
+        column.iter().map(|entry| entry * entry).sum()
     }
 }
 
@@ -121,15 +127,16 @@ impl Sensor {
         let [heights, along_x, along_y, ..] = &mut terms;
         self.respond_with_slopes([dx, dy], [heights, along_x, along_y]);
         complete_terms([dx, dy], &cells.variances, &mut cells.values, &mut terms);
-        let mut matrix = [[0.0; TERMS]; TERMS];
-        for (row, entries) in matrix.iter_mut().enumerate() {
-            for (entry, other) in entries.iter_mut().zip(&terms[..=row]) {
-                *entry = dot(terms[row], other).into();
-            }
-        }
+        let terms = terms.map(|term| &*term);
+        let products = |column: &[f32], others: &[&[f32]]| {
+            let mut products = [0.0; TERMS];
+            dots(column, others, &mut products);
+            products.map(f64::from)
+        };
+        let mut matrix: [_; TERMS] = from_fn(|row| products(terms[row], &terms[..=row]));
         matrix[LEVEL][LEVEL] += LEVEL_PRECISION;
         let root = Root::new(matrix)?;
-        let target = terms.each_ref().map(|term| f64::from(dot(term, &cells.values)));
+        let target = products(&cells.values, &terms);
 
         let placing = root.solve(target, PLACING);
         let height = placing[0];

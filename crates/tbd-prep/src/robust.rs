@@ -1,6 +1,6 @@
 //! Order statistics and small least-squares problems.
 
-use tbd_simd::{larger, smaller};
+use tbd_simd::{dot, dots, larger, multiply, smaller};
 
 /// The value below which the share `share` of the finite values lies; NaN if there are none.
 pub(crate) fn quantile(values: &mut Vec<f32>, share: f32) -> f32 {
@@ -59,6 +59,22 @@ impl<const N: usize> LeastSquares<N> {
                 let scaled = term * f64::from(weight);
                 self.target[row] += scaled * f64::from(value);
                 self.matrix[row].iter_mut().zip(terms).for_each(|(entry, other)| *entry += scaled * other);
+            }
+        }
+    }
+
+    /// Adds many observations, with a column for each of the first terms. All must be finite.
+    pub(crate) fn add_all(&mut self, columns: &[&[f32]], values: &[f32], weights: &[f32]) {
+        let mut weighted = weights.to_vec();
+        let mut products = [0.0; N];
+        for (row, column) in columns.iter().enumerate() {
+            weighted.copy_from_slice(weights);
+            multiply(&mut weighted, column);
+            self.target[row] += f64::from(dot(&weighted, values));
+            dots(&weighted, &columns[..=row], &mut products);
+            for (other, &product) in products[..=row].iter().enumerate() {
+                self.matrix[row][other] += f64::from(product);
+                self.matrix[other][row] = self.matrix[row][other];
             }
         }
     }

@@ -2,6 +2,7 @@
 
 mod convolve;
 mod dispatch;
+mod dots;
 mod indexed;
 mod math;
 mod reduce;
@@ -10,6 +11,7 @@ mod systematic;
 
 pub use convolve::convolve;
 pub use dispatch::at_each_level;
+pub use dots::dots;
 pub use indexed::{gather, gather_columns, scatter_add};
 pub use math::{exp, larger, ln, nearest, select, smaller};
 pub use reduce::{LANES, add_scaled, dot, long_sum, max, multiply, range, scale, sum, sum_lanes};

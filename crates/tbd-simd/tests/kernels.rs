@@ -1,7 +1,7 @@
 //! Every kernel against scalar f64 code, at each instruction level.
 
 use statrs::distribution::{ContinuousCDF, Normal};
-use tbd_simd::{Stream, at_each_level, kernel};
+use tbd_simd::{Stream, at_each_level, dots, kernel};
 
 kernel! {
     fn apply(x: &[f32], exps: &mut [f32], lns: &mut [f32], integers: &mut [i32]) {
@@ -177,5 +177,21 @@ fn antithetic_draws_mirror_plain_ones() {
             (mirrored.map(|draw| 1.0 + draw), mirrored.map(|draw| 1.0 + 1e30 * draw)),
             "{level}"
         );
+    });
+}
+
+#[test]
+fn several_inner_products_are_those_of_each_pair() {
+    let columns: Vec<Vec<f32>> =
+        (1..=7).map(|k| (0..100).map(|i| ((i * k) % 11) as f32 - 4.5).collect()).collect();
+    at_each_level(|level| {
+        for (count, length) in (1..=7).flat_map(|count| [0, 5, 16, 100].map(|length| (count, length))) {
+            let others: Vec<&[f32]> = columns[..count].iter().map(|column| &column[..length]).collect();
+            let mut found = vec![f32::NAN; count];
+            dots(&columns[6], &others, &mut found);
+            // Small halves add up exactly in any order.
+            let product = |other: &&[f32]| columns[6].iter().zip(*other).map(|(a, b)| a * b).sum::<f32>();
+            assert_eq!(found, others.iter().map(product).collect::<Vec<_>>(), "{level}");
+        }
     });
 }

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use rfs_core::{Estimate, States, StatesMut, Stream};
-use tbd_simd::{add_scaled, dot, kernel, sum};
+use tbd_simd::{add_scaled, dots, kernel, select, sum};
 
 /// x, y, vx, vy and intensity.
 pub(crate) const AXES: usize = 5;
@@ -21,34 +21,52 @@ pub(crate) struct Gaussian {
 pub(crate) struct Offsets {
     mean: Vector,
     columns: [Vec<f32>; AXES],
+    roots: Vec<f32>,
 }
 
 impl Offsets {
     pub(crate) fn load(&mut self, columns: [&[f32]; AXES], weights: &[f32]) -> &Self {
         let mass = sum(weights).max(1e-30);
-        for ((mean, offsets), column) in self.mean.iter_mut().zip(&mut self.columns).zip(columns) {
-            let centre = dot(column, weights) / mass;
+        self.roots.resize(weights.len(), 0.0);
+        roots_of_shares(weights, 1.0 / mass, &mut self.roots);
+        let centres = inner_products(weights, &columns).map(|total| total / mass);
+        for ((offsets, column), centre) in self.columns.iter_mut().zip(columns).zip(centres) {
             offsets.resize(weights.len(), 0.0);
-            centre_and_scale(column, centre, weights, 1.0 / mass, offsets);
-            *mean = centre.into();
+            centre_and_scale(column, centre, &self.roots, offsets);
         }
+        self.mean = centres.map(f64::from);
         self
     }
 
+    fn slices(&self) -> [&[f32]; AXES] {
+        self.columns.each_ref().map(Vec::as_slice)
+    }
+
     pub(crate) fn gaussian(&self) -> Gaussian {
-        let mut covariance = Matrix::default();
-        for (row, column) in (0..AXES).flat_map(|row| (0..=row).map(move |column| (row, column))) {
-            let product = dot(&self.columns[row], &self.columns[column]).into();
-            (covariance[row][column], covariance[column][row]) = (product, product);
-        }
+        let columns = self.slices();
+        let lower: [_; AXES] = from_fn(|row| inner_products(columns[row], &columns[..=row]));
+        let covariance = from_fn(|i| from_fn(|j| lower[i.max(j)][i.min(j)].into()));
         Gaussian { mean: self.mean, covariance }
     }
 }
 
+/// With zeros beyond the last of the `others`.
+fn inner_products(column: &[f32], others: &[&[f32]]) -> [f32; AXES] {
+    let mut products = [0.0; AXES];
+    dots(column, others, &mut products);
+    products
+}
+
 kernel! {
-    fn centre_and_scale(values: &[f32], centre: f32, weights: &[f32], scale: f32, out: &mut [f32]) {
-        for ((out, value), weight) in out.iter_mut().zip(values).zip(weights) {
-            *out = if *weight > 1e-20 { (value - centre) * (weight * scale).sqrt() } else { 0.0 };
+    fn roots_of_shares(weights: &[f32], scale: f32, out: &mut [f32]) {
+        for (out, &weight) in out.iter_mut().zip(weights) {
+            *out = (select(weight > 1e-20, weight, 0.0) * scale).sqrt();
+        }
+    }
+
+    fn centre_and_scale(values: &[f32], centre: f32, roots: &[f32], out: &mut [f32]) {
+        for ((out, value), root) in out.iter_mut().zip(values).zip(roots) {
+            *out = (value - centre) * root;
         }
     }
 }
@@ -113,7 +131,7 @@ impl Link {
         let predicted = later.gaussian();
         let root = cholesky(&predicted.covariance);
         let gain = from_fn(|row| {
-            let cross = from_fn(|column| dot(&earlier.columns[row], &later.columns[column]).into());
+            let cross = inner_products(&earlier.columns[row], &later.slices()).map(f64::from);
             backward(&root, forward(&root, cross))
         });
         Self { earlier: earlier.gaussian(), predicted, gain }

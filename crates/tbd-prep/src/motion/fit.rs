@@ -4,7 +4,7 @@ use tbd_model::Warp;
 
 use super::key::{Level, MARGIN, Point};
 use crate::SceneMotion;
-use crate::plane::Plane;
+use crate::plane::{Plane, known};
 use crate::robust::LeastSquares;
 
 /// The unknowns of a step: the gain, two of shift, two of rotation and zoom, two of shear, two of perspective.
@@ -54,35 +54,25 @@ impl Problem<'_> {
         let centre = [self.frame.width, self.frame.height].map(|size| size as f32 / 2.0);
         let unit = centre[0].max(centre[1]);
         let outwards = Warp::zoom(unit.into()).then(&Warp::shift(centre[0].into(), centre[1].into()));
+        let points: Vec<&Point> = self.key.squares.iter().flatten().collect();
+        // In units of the noise, so that single precision holds their products whatever the input's scale.
+        let scale = self.key.noise.max(f32::MIN_POSITIVE).recip();
+        let rows: Vec<_> = points.iter().map(|point| effects(point, centre, unit)).collect();
+        let columns: Vec<Vec<f32>> =
+            (0..terms).map(|term| rows.iter().map(|row| scale * row[term]).collect()).collect();
+        let columns: Vec<&[f32]> = columns.iter().map(Vec::as_slice).collect();
+        let ridge = std::array::from_fn(|term| if term > 2 { RIDGE } else { 1.0 });
+        let mut errors = vec![0.0; points.len()];
+        let mut weights = vec![0.0; points.len()];
         for _ in 0..12 {
-            let ridge = std::array::from_fn(|term| {
-                if term >= terms {
-                    1e30
-                } else if term > 2 {
-                    RIDGE
-                } else {
-                    1.0
-                }
-            });
-            let mut problem = LeastSquares::<TERMS>::new(ridge);
-            for point in self.key.squares.iter().flatten() {
-                let error = self.seen(&warp, point) / *gain - point.value;
-                let ([x, y], [across, down]) =
-                    ([0, 1].map(|axis| (point.place[axis] - centre[axis]) / unit), point.slope);
-                let outward = across * x + down * y;
-                let row = [
-                    point.value,
-                    across,
-                    down,
-                    outward,
-                    down * x - across * y,
-                    across * x - down * y,
-                    across * y + down * x,
-                    outward * x,
-                    outward * y,
-                ];
-                problem.add(row, error, 1.0 / (self.variance(point) + error * error / 4.0));
+            for ((point, error), weight) in points.iter().zip(&mut errors).zip(&mut weights) {
+                let own = scale * (self.seen(&warp, point) / *gain - point.value);
+                let variance = scale * self.variance(point) * scale + own * own / 4.0;
+                *error = if known(own) { own } else { 0.0 };
+                *weight = if known(own) { 1.0 / variance } else { 0.0 };
             }
+            let mut problem = LeastSquares::<TERMS>::new(ridge);
+            problem.add_all(&columns, &errors, &weights);
             let [brighter, step @ ..] = problem.solve();
             *gain = (*gain * (1.0 + brighter)).clamp(0.3, 3.0);
             let [x, y, zoom, turn, stretch, shear, tilt_x, tilt_y] =
@@ -109,7 +99,7 @@ impl Problem<'_> {
             for (error, point) in errors {
                 left += error * error - 3.0 * self.key.noise.powi(2);
                 texture += point.value.powi(2) + point.slope[0].powi(2) + point.slope[1].powi(2);
-                own_cost += (error * error / (4.0 * self.variance(point))).ln_1p();
+                own_cost += tbd_simd::ln(1.0 + error * error / (4.0 * self.variance(point)));
             }
             if !left.is_nan() {
                 in_view += 1.0;
@@ -151,6 +141,24 @@ impl Problem<'_> {
         ];
         Warp::new(matrix).unwrap_or(*warp)
     }
+}
+
+/// How much each unknown changes the detail at a point. The frame has this centre, and lengths this unit.
+fn effects(point: &Point, centre: [f32; 2], unit: f32) -> [f32; TERMS] {
+    let [x, y] = [0, 1].map(|axis| (point.place[axis] - centre[axis]) / unit);
+    let [across, down] = point.slope;
+    let outward = across * x + down * y;
+    [
+        point.value,
+        across,
+        down,
+        outward,
+        down * x - across * y,
+        across * x - down * y,
+        across * y + down * x,
+        outward * x,
+        outward * y,
+    ]
 }
 
 /// The best plain shift near `start`.
