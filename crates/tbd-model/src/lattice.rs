@@ -9,14 +9,16 @@ use rfs_core::States;
 use tbd_simd::{LANES, kernel, larger, nearest, range, smaller};
 
 use crate::psf::{Term, bell};
+use crate::weigh::WIDEST;
 use crate::{Patch, Sensor};
 
 /// With this many nodes to a width, cubic interpolation is good to a thousandth of the sums' peaks.
 const NODES_PER_WIDTH: f32 = 2.5;
 /// A Gaussian counts until its exponent has fallen to this.
 const FAINTEST: f32 = -8.0;
-/// A node costs about as much as a particle that is weighed directly, divided by this.
-const NODES_PER_PARTICLE: usize = 6;
+/// A particle that is weighed directly costs about as much as this many nodes: in a window that the kernels for
+/// Gaussians take, and in a wider one.
+const NODES_PER_PARTICLE: [usize; 2] = [20, 200];
 /// Rows whose sums are formed together, so that no addition waits for the one before.
 const ROWS: usize = 4;
 const BATCH: usize = 128;
@@ -123,7 +125,9 @@ impl Lattice {
         ];
         let vectors = axes[0].nodes.div_ceil(LANES);
         let rows = axes[1].nodes.next_multiple_of(ROWS);
-        if (vectors * LANES).saturating_mul(rows) > NODES_PER_PARTICLE * states.x.len() {
+        let is_wide = axes.iter().any(|axis| axis.cells > WIDEST);
+        if (vectors * LANES).saturating_mul(rows) > NODES_PER_PARTICLE[usize::from(is_wide)] * states.x.len()
+        {
             return sensor.log_ratios(patch, states, out);
         }
 

@@ -11,7 +11,7 @@ use crate::{Patch, Region, Sensor};
 const BATCH: usize = 512;
 const GROUP: usize = 64;
 /// The widest window of the Gaussian path.
-const WIDEST: usize = 72;
+pub(crate) const WIDEST: usize = 72;
 /// A Gaussian counts until its exponent has fallen to this, which is a five-hundredth of its height.
 const FAINTEST: f32 = -6.2;
 

@@ -116,3 +116,49 @@ fn a_ringed_spot_is_weighed_as_the_sum_over_its_cells() {
         .sum::<f32>();
     assert!((ratios[0] - terms).abs() < 0.02, "{} against {terms}", ratios[0]);
 }
+
+#[test]
+fn the_lattice_gives_the_ratios_of_the_sum_over_cells() {
+    fn check(spot: impl PointSpread + Clone + 'static, centre: [f32; 2], spread: f32) {
+        let height = |cell: (usize, usize), x: f32, y: f32| {
+            let mut out = [0.0];
+            spot.respond(&[cell.1 as f32 - x], &[cell.0 as f32 - y], &mut out);
+            out[0]
+        };
+        let values = Array2::from_shape_fn((50, 60), |cell| {
+            5.0 * height(cell, centre[0], centre[1]) + ((cell.0 * 7 + cell.1 * 13) % 5) as f32 / 2.0 - 1.0
+        });
+        let variances = Array2::from_shape_fn((50, 60), |cell| 1.0 + ((cell.0 + 2 * cell.1) % 3) as f32);
+        let sensor = Sensor::new(spot.clone(), AdditiveGaussian);
+        let mut patch = Patch::default();
+        sensor.load(&Frame::new(values.clone()).with_variances(variances.clone()).unwrap(), &mut patch);
+        let mut particles = Particles::new(0);
+        let mut noise = Stream::new(1, 2);
+        let states = particles.grow(300, 1.0);
+        noise.fill_uniform(states.x, centre[0] - spread, centre[0] + spread);
+        noise.fill_uniform(states.y, centre[1] - spread, centre[1] + spread);
+        noise.fill_uniform(states.intensity, 3.0, 6.0);
+        let exact = |x: f32, y: f32, intensity: f32| {
+            let cells = values.indexed_iter().map(|(cell, value)| {
+                let signal = intensity * height(cell, x, y);
+                signal * (value - 0.5 * signal) / variances[cell]
+            });
+            cells.sum::<f32>()
+        };
+        let states = particles.states();
+        let wanted: Vec<f32> =
+            (0..300).map(|i| exact(states.x[i], states.y[i], states.intensity[i])).collect();
+        let allowed = 0.01 * exact(centre[0], centre[1], 5.0);
+        tbd_simd::at_each_level(|level| {
+            let mut found = Vec::new();
+            Lattice::default().log_ratios(&sensor, &patch, states, &mut found);
+            let worst = found.iter().zip(&wanted).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
+            assert!(found.len() == 300 && worst < allowed, "{level}: {worst} at {centre:?}, not {allowed}");
+        });
+    }
+    for (centre, spread) in [([30.3, 20.7], 0.0), ([30.3, 20.7], 4.0), ([0.2, 48.9], 2.0)] {
+        check(GaussianSpot::new(0.8, 1.3).unwrap(), centre, spread);
+        check(GaussianSpot::new(4.0, 4.0).unwrap(), centre, spread);
+        check(RingedSpot::new(1.5, [-0.4, 0.1]).unwrap(), centre, spread);
+    }
+}

@@ -195,3 +195,32 @@ fn one_by_one(image: &Plane, places: &[[f32; LANES]; 2]) -> [f32; LANES] {
         image.cubic(held(places[0][lane], image.width), held(places[1][lane], image.height))
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_warped_quadratic_is_exact_inside_and_unknown_outside() {
+        // Catmull-Rom interpolation reproduces any quadratic.
+        let scene = |x: f32, y: f32| 0.02 * x * x - 0.03 * x * y + y;
+        let image = Plane::filled(45, 30, 0.0).build(|y, row| {
+            (0..).zip(row).for_each(|(x, pixel)| *pixel = scene(x as f32, y as f32));
+        });
+        let shifted = [[1.0, 0.0, -9.3], [0.0, 1.0, 0.6], [0.0, 0.0, 1.0]];
+        let turned = [[0.9, -0.5, 8.1], [0.5, 0.9, -9.2], [0.001, 0.002, 1.0]];
+        tbd_simd::at_each_level(|level| {
+            for (matrix, y) in [shifted, turned].iter().flat_map(|matrix| (0..30).map(move |y| (matrix, y))) {
+                let mut row = [0.0; 45];
+                warp_row(&image, matrix, y as f32, &mut row);
+                for (x, found) in row.into_iter().enumerate() {
+                    let [u, v, w] = matrix.map(|row| row[0] * x as f32 + row[1] * y as f32 + row[2]);
+                    let inside = (BORDER..44.0 - BORDER).contains(&(u / w))
+                        && (BORDER..29.0 - BORDER).contains(&(v / w));
+                    assert_eq!(known(found), inside, "{level}: {x}, {y}");
+                    assert!(!inside || (found - scene(u / w, v / w)).abs() < 1e-3, "{level}: {x}, {y}");
+                }
+            }
+        });
+    }
+}
