@@ -130,7 +130,7 @@ impl Vetter {
         };
         let mut kept = Vec::new();
         for rows in rows.chunk_by(|a, b| a.frame == b.frame) {
-            let cases: Vec<_> = rows.iter().map(|row| self.take_case(row)).collect();
+            let mut cases: Vec<_> = rows.iter().map(|row| self.take_case(row)).collect();
             let hear_all = |vetter: &Self, cases: &[Case]| -> Vec<Option<Hearing>> {
                 let each = cases.par_iter().zip(rows).with_min_len(16);
                 each.map(|(case, row)| vetter.hear(case, row, &coming)).collect()
@@ -144,10 +144,12 @@ impl Vetter {
             if self.standard().cluttered && !cluttered {
                 hearings = hear_all(self, &cases);
             }
+            let each = cases.par_iter_mut().zip(rows).with_min_len(32);
+            each.for_each(|(case, row)| self.add(&mut case.past, row));
+            let standard = self.standard();
             for ((mut case, row), hearing) in cases.into_iter().zip(rows).zip(hearings) {
-                hearing.into_iter().for_each(|hearing| self.decide(&mut case, &hearing));
+                hearing.into_iter().for_each(|hearing| self.decide(&mut case, &hearing, standard));
                 case.wait = case.wait.map(|rows| rows.saturating_sub(1));
-                self.add(&mut case.past, row);
                 case.last_frame = row.frame;
                 case.passed |= case.fault.is_none();
                 kept.extend(case.fault.is_none().then_some(*row));
@@ -216,17 +218,17 @@ impl Vetter {
         })
     }
 
-    fn decide(&self, case: &mut Case, hearing: &Hearing) {
+    fn decide(&self, case: &mut Case, hearing: &Hearing, standard: Standard) {
         let Hearing { verdict, stays, on_structure, warped, rows } = *hearing;
         // Some clutter looks just like a spot. Where most tracks have proved to be clutter, those that stay in
         // place are far likelier to be clutter too than to be objects.
-        let cluttered = self.standard().cluttered;
+        let cluttered = standard.cluttered;
         // No warp is exact, so in a scene that turns, what is fixed to it always leaves something.
         let margin = if stays { BEYOND_DOUBT } else { CLEARLY };
-        let least = f64::from(self.standard().least_snr);
+        let least = f64::from(standard.least_snr);
         // The surroundings hold few patches of lasting clutter, so the ratio follows Student's law.
         // A patch is as large as a spot, so a frame gives fewer tries than it has cells.
-        let patch = 4.0 * std::f64::consts::PI * f64::from(self.standard().width).powi(2);
+        let patch = 4.0 * std::f64::consts::PI * f64::from(standard.width).powi(2);
         let for_patches = (least * least - 2.0 * patch.max(1.0).ln()).max(0.0).sqrt();
         let among_patches = self.settings.lasting_clutter && verdict.snr < student(for_patches, PATCHES);
         let suspect =

@@ -147,7 +147,12 @@ impl Cloud {
 
     /// The footprint of the cloud as it is now weighted, given that the object is there.
     pub(crate) fn footprint(&self, model: &Model, scratch: &mut Scratch) -> Footprint {
-        let count = if model.sensor().reach() == [0, 0] { 64 } else { 20 };
+        // The particles of a pinned cloud all but coincide.
+        let count = match (model.sensor().reach(), self.pin) {
+            ([0, 0], _) => 64,
+            (_, None) => 20,
+            (_, Some(_)) => 8,
+        };
         let picks = scratch.resampler.draw(self.particles.weights(), count, 0.5);
         let Some(pin) = self.pin else {
             return model.sensor().footprint(&self.particles, picks, model.grid().region());
@@ -169,6 +174,11 @@ impl Cloud {
         let predicted = scratch.offsets[0].load(self.particles.states().columns(), &self.prior).gaussian();
         self.pin = Some(Pin::new(&predicted, &self.summary(scratch), &fit, alone));
         Some(fit)
+    }
+
+    /// Whether a fit has placed the object in this frame.
+    pub(crate) fn is_pinned(&self) -> bool {
+        self.pin.is_some()
     }
 
     /// A few values of each coordinate that the motion model keeps for itself.

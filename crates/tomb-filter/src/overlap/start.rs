@@ -1,11 +1,12 @@
 //! Turning peaks of the Poisson part into tracks.
 
+use rayon::prelude::*;
 use rfs_core::{Particles, Stream};
 use tbd_model::{Model, Region};
 
-use super::OverlapFilter;
 use super::tile::{Peak, SIDE};
 use super::track::{Start, Track, Traits};
+use super::{CHUNK, OverlapFilter};
 use crate::cloud::{Cloud, Scratch, Support};
 use crate::gaussian::Vector;
 use crate::index::RegionIndex;
@@ -29,19 +30,29 @@ impl OverlapFilter {
             RegionIndex::new(self.model.grid(), self.footprints.iter().map(|print| print.region()));
         let limit = self.settings.max_tracks;
         self.statistics.at_capacity = peaks.len() > 2 * limit;
-        for peak in peaks.iter().take(2 * limit) {
+        peaks.truncate(2 * limit);
+        // Sizing is the dearest step. It holds for as long as no new track has changed the light around its peak.
+        let sized: Vec<_> = peaks.par_iter().with_min_len(CHUNK).map(|peak| self.size_up(peak)).collect();
+        let mut changed = RegionIndex::new(self.model.grid(), []);
+        for (peak, sized) in peaks.iter().zip(sized) {
             if self.tracks.len() >= limit {
                 self.statistics.at_capacity = true;
                 break;
             }
             let radius = 1.0 + 1.2 * self.model.sensor().spot_width();
             let members = self.members(peak, radius);
+            if !peak.plain && self.mass_of(&members) <= self.settings.start_threshold {
+                // A track that has just started has taken or explained it.
+                continue;
+            }
             let noise = Stream::new(self.settings.seed, self.next_label);
-            let (size, peak) = self.size_up(peak);
+            let reach = sized.0.model(&self.model).sensor().reach();
+            let seen = Region::around([sized.1.x; 2], [sized.1.y; 2], reach);
+            let (size, peak) = if changed.overlapping(seen).is_empty() { sized } else { self.size_up(peak) };
             let model = size.model(&self.model).clone();
             let (peak, fresh) = (&peak, peak.plain || size.is_own());
             if model.grid().cell(peak.x.into(), peak.y.into()).is_none() {
-                self.explain_outsider(&model, peak, scratch);
+                changed.push(self.explain_outsider(&model, peak, scratch));
                 continue;
             }
             let candidate = if fresh {
@@ -91,6 +102,7 @@ impl OverlapFilter {
             let existence = logistic(support.bounded(ceiling)).max(presence.min(0.1));
             let evidence = (support.best - 2.0).min(ceiling);
             index.push(footprint.region());
+            changed.push(footprint.region());
             self.footprints.push(footprint);
             let state = cloud.summary(scratch);
             let (traits, start) = (Traits::new(size, &self.habit), Start { existence, presence, evidence });
@@ -118,7 +130,8 @@ impl OverlapFilter {
     }
 
     /// Takes the light of a spot whose middle lies beyond the grid out of the residual. It gets no track.
-    fn explain_outsider(&mut self, model: &Model, peak: &Peak, scratch: &mut Scratch) {
+    /// Returns the cells that have changed.
+    fn explain_outsider(&mut self, model: &Model, peak: &Peak, scratch: &mut Scratch) -> Region {
         let mut spot = Particles::new(0);
         let state = spot.grow(1, 1.0);
         state.x[0] = peak.x;
@@ -127,6 +140,7 @@ impl OverlapFilter {
         let footprint = model.sensor().footprint(&spot, &[0], model.grid().region());
         model.sensor().absorb(&mut self.residual, &footprint);
         self.weigh_again(peak, model.sensor().reach(), scratch);
+        footprint.region()
     }
 
     /// The Poisson particles near a peak, by tile.
@@ -140,6 +154,14 @@ impl OverlapFilter {
         // A spot that was fitted far beyond the edge has no cells near it.
         let tiles = tiles.filter(|&tile| tile != peak.tile && near.cells() > 0).chain([peak.tile]);
         tiles.map(|tile| (tile, self.tiles[tile].near(peak.x, peak.y, radius))).collect()
+    }
+
+    fn mass_of(&self, members: &[(usize, Vec<u32>)]) -> f64 {
+        let of_tile = |(tile, members): &(usize, Vec<u32>)| {
+            let weights = self.tiles[*tile].particles.weights();
+            members.iter().map(|&member| f64::from(weights[member as usize])).sum::<f64>()
+        };
+        members.iter().map(of_tile).sum()
     }
 
     /// The Poisson particles of a peak, if they weigh enough.

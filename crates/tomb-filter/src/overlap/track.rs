@@ -177,6 +177,7 @@ impl Track {
 
     /// Ends the frame: learns from it, and resamples to a number of particles that follows the uncertainty.
     pub(super) fn settle(&mut self, common: &Model, settings: &OverlapSettings, scratch: &mut Scratch) {
+        let pinned = self.cloud.is_pinned();
         self.state = self.cloud.conclude(scratch);
         self.confirmed |= self.existence > CONFIRMED;
         self.age += 1;
@@ -184,7 +185,8 @@ impl Track {
         self.traits.blinking = self.traits.blinking.given(self.light);
         self.traits.clear_frames += usize::from(self.is_plainly_there() && !self.company.glared);
         let area = (self.state.covariance[0][0] * self.state.covariance[1][1]).sqrt();
-        let share = if self.cloud.flattened { 2.0 } else { (area / 0.25).clamp(0.5, 1.5) };
+        // A likelihood that is too sharp calls for more particles, unless a fit has done their work.
+        let share = if self.cloud.flattened && !pinned { 2.0 } else { (area / 0.25).clamp(0.5, 1.5) };
         let count = ((settings.track_particles as f64 * share) as usize).next_multiple_of(64);
         self.cloud.resample(count.max(64), &self.state, scratch);
         self.traits.modes = self.cloud.modes();

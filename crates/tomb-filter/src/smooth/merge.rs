@@ -27,7 +27,8 @@ fn is_on(node: &Node, host: &Node) -> bool {
     let ([x, y, ..], [host_x, host_y, vx, vy, _]) = (node.smoothed.mean, host.smoothed.mean);
     // Objects of one cell are told apart by the filter as soon as they are in different cells.
     let reach = if host.look.width > 0.0 { CELLS.max(WIDTHS * host.look.width) } else { 0.5 };
-    host.alive > 0.5 && (x - host_x).hypot(y - host_y) < reach + 0.5 * vx.hypot(vy)
+    let reach = reach + 0.5 * (vx * vx + vy * vy).sqrt();
+    host.alive > 0.5 && (x - host_x).powi(2) + (y - host_y).powi(2) < reach * reach
 }
 
 /// Whether `piece` has no life of its own beside the `others`, of which it may be one.

@@ -128,12 +128,15 @@ impl Smoother {
         // No two frames alone make a track, however bright.
         let ceiling = self.needed_evidence / 2.5;
         let mut rows = Vec::new();
-        let convinces = |piece: &Trajectory| {
-            piece.evidence(ceiling) >= self.needed_evidence && !merge::is_duplicate(piece, &self.trajectories)
-        };
-        let due = self.trajectories.values().filter(|piece| piece.first == frame);
-        let accepted: Vec<bool> =
-            due.map(|piece| piece.traced && (piece.number.is_some() || convinces(piece))).collect();
+        let (needed, all) = (self.needed_evidence, &self.trajectories);
+        let convinces =
+            |piece: &Trajectory| piece.evidence(ceiling) >= needed && !merge::is_duplicate(piece, all);
+        let due: Vec<_> = self.trajectories.values().filter(|piece| piece.first == frame).collect();
+        let accepted: Vec<bool> = due
+            .par_iter()
+            .with_min_len(32)
+            .map(|piece| piece.traced && (piece.number.is_some() || convinces(piece)))
+            .collect();
         for (piece, accepted) in
             self.trajectories.values_mut().filter(|piece| piece.first == frame).zip(accepted)
         {
