@@ -1,5 +1,6 @@
 //! What every format's reader gives: the shape of an array, and its samples in stored order.
 
+use std::fs::File;
 use std::io::Read;
 
 use crate::metadata::Metadata;
@@ -24,6 +25,8 @@ pub(crate) struct Array {
     pub(crate) variable: Option<String>,
     pub(crate) metadata: Metadata,
     pub(crate) samples: Samples,
+    /// A second handle on the file that `samples` reads without a buffer, so that seeking it skips samples.
+    pub(crate) position: Option<File>,
 }
 
 /// How to name the axes when the user does not.
@@ -51,6 +54,7 @@ impl Array {
             variable: None,
             metadata: Metadata::default(),
             samples,
+            position: None,
         }
     }
 

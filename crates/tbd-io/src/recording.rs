@@ -2,15 +2,16 @@
 
 use std::fmt;
 use std::io::Read;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use ndarray::Array2;
 
 use crate::array::{self, Array};
 use crate::axes::Place;
-use crate::error::At;
+use crate::error::{At, invalid};
 use crate::sample::Sample;
-use crate::stack::Stack;
+use crate::stack::{Part, Stack};
 use crate::survey::{self, Survey, open_stack};
 use crate::{Error, Fault, PixelSize, Projection, ReadOptions, Sky, folder};
 
@@ -65,6 +66,8 @@ pub struct Recording {
     current: Option<Stack>,
     /// So many images in a row are the z planes of one frame.
     depth: usize,
+    /// The part of each frame that is read, unless it is all.
+    crop: Option<Part>,
     /// The frames, if they come from the caller and not from files.
     supplied: Option<Box<dyn Iterator<Item = Result<Array2<f32>, Fault>> + Send>>,
 }
@@ -163,8 +166,30 @@ impl Recording {
             part: 0,
             current: None,
             depth: 1,
+            crop: None,
             supplied: None,
         }
+    }
+
+    /// These rows and columns of the recording's files, from the first frame again.
+    pub fn reopen_part(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Self, Error> {
+        let Some(first) = self.parts.first() else {
+            let reason = "a stream or an iterator cannot be read again: save the frames to a file";
+            return Err(Error::new(SUPPLIED, Fault::Invalid(reason.into())));
+        };
+        let stack = open_stack(first, &self.options, self.place)?;
+        let crop = [rows, columns];
+        check_part(&crop, &stack).at(first)?;
+        let description =
+            Description { height: crop[0].len(), width: crop[1].len(), ..self.description.clone() };
+        Ok(Self {
+            place: self.place,
+            parts: self.parts.clone(),
+            current: Some(stack),
+            depth: self.depth,
+            crop: Some(crop),
+            ..Self::described(description, self.options.clone())
+        })
     }
 
     /// How the recording is read.
@@ -176,7 +201,11 @@ impl Recording {
     fn read_image(&mut self) -> Result<Option<Array2<f32>>, Error> {
         while let Some(mut stack) = self.current.take() {
             let path = self.parts.get(self.part).map_or(Path::new(STANDARD_INPUT), PathBuf::as_path);
-            if let Some(frame) = stack.read(self.parts.is_empty()).at(path)? {
+            let frame = match &self.crop {
+                Some(crop) => stack.read_part(crop),
+                None => stack.read(self.parts.is_empty()),
+            };
+            if let Some(frame) = frame.at(path)? {
                 self.current = Some(stack);
                 return Ok(Some(frame));
             }
@@ -218,6 +247,14 @@ impl Recording {
             projection.of(planes.iter().map(|plane| plane[cell]))
         })))
     }
+}
+
+fn check_part([rows, columns]: &Part, stack: &Stack) -> Result<(), Fault> {
+    let Stack { height, width, .. } = *stack;
+    if rows.is_empty() || columns.is_empty() || rows.end > height || columns.end > width {
+        invalid!("the rows {rows:?} and columns {columns:?} are no part of frames of {height} × {width}");
+    }
+    Ok(())
 }
 
 impl Iterator for Recording {

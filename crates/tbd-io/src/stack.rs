@@ -1,11 +1,17 @@
 //! From an array with any order of axes to (row, column) frames.
 
-use ndarray::Array2;
+use std::io::{Seek, SeekFrom};
+use std::ops::Range;
+
+use ndarray::{Array2, s};
 
 use crate::array::Array;
 use crate::axes::{self, Place};
 use crate::error::invalid;
 use crate::{Fault, Projection, ReadOptions, limits};
+
+/// The rows and the columns of a part of a frame.
+pub(crate) type Part = [Range<usize>; 2];
 
 /// An array that is being read frame by frame.
 pub(crate) struct Stack {
@@ -96,6 +102,35 @@ impl Stack {
             buffer: Vec::new(),
             next: 0,
         })
+    }
+
+    /// A part of the next frame, which must lie within it. Where the file allows, the rest is not read.
+    pub(crate) fn read_part(&mut self, [rows, columns]: &Part) -> Result<Option<Array2<f32>>, Fault> {
+        let is_plain = self.piece == self.height * self.width && self.strides[1..] == [self.width, 1];
+        let is_left = self.next < self.frames;
+        let Some(position) = self.array.position.as_mut().filter(|_| is_plain && is_left) else {
+            let frame = self.read(false)?;
+            return Ok(frame.map(|frame| frame.slice(s![rows.clone(), columns.clone()]).to_owned()));
+        };
+        let mut pixels = Vec::with_capacity(rows.len() * columns.len());
+        let mut skip =
+            |samples: usize| position.seek(SeekFrom::Current((samples * self.array.sample.bytes) as i64));
+        let mut passed = 0;
+        for start in rows.clone().map(|row| row * self.width + columns.start) {
+            skip(start - passed)?;
+            passed = start + columns.len();
+            let end = pixels.len() + columns.len();
+            while pixels.len() < end {
+                let before = pixels.len();
+                (self.array.samples)(end - before, &mut pixels)?;
+                if pixels.len() == before {
+                    return Err(Fault::Truncated(format!("it ends in frame {}", self.next)));
+                }
+            }
+        }
+        skip(self.piece - passed)?;
+        self.next += 1;
+        Ok(Array2::from_shape_vec((rows.len(), columns.len()), pixels).ok())
     }
 
     /// The next frame. With `open_ended`, the data may end between any two frames.

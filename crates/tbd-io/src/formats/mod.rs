@@ -100,7 +100,7 @@ fn open_file(mut file: File, path: &Path, unpacked: bool, variable: Option<&str>
     let is_hdf5 = [0, 512, 1024, 2048].iter().any(|&at| head.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n"));
     match head[..] {
         [] => invalid!("the file is empty"),
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::open(file, length),
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::open_file(file, length),
         [b'P', b'K', 3 | 5, ..] => with_feature!("npz", npz::open(file, variable)),
         [0x89, b'P', b'N', b'G', ..] | [b'B', b'M', ..] | [0xff, 0xd8, 0xff, ..] => {
             with_feature!("images", image::open(file, length))

@@ -1,5 +1,6 @@
 //! NumPy's `.npy`.
 
+use std::fs::File;
 use std::io::{self, Read, Write};
 
 use ndarray::ArrayView2;
@@ -12,6 +13,11 @@ use crate::{Fault, limits};
 
 /// The header of a plain array is far shorter.
 const LONGEST_HEADER: usize = 1 << 16;
+
+pub(super) fn open_file(file: File, length: u64) -> Result<Array, Fault> {
+    let position = Some(file.try_clone()?);
+    Ok(Array { position, ..open(file, length)? })
+}
 
 /// Reads the header of `length` bytes of `.npy` data.
 pub(super) fn open(mut reader: impl Read + Send + 'static, length: u64) -> Result<Array, Fault> {
