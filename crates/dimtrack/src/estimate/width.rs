@@ -13,6 +13,11 @@ const RATIO: f64 = 1.07;
 const STEPS: i32 = 56;
 const ONE_CELL: f64 = 0.48;
 
+/// The narrowest spot whose sum over cells hardly depends on its place.
+const SHARPEST: f64 = 0.55;
+/// Noise gives the four cells beside a peak this many σ in a few frames of a hundred, and never in half.
+const PLAIN: f32 = 3.0;
+
 /// Tracks up to this many times as wide as the narrowest quarter are of one kind with it.
 const ALIKE: f64 = 1.4;
 
@@ -61,7 +66,39 @@ pub(super) fn fit(sensor: &Sensor, patches: &[Patch], tracks: &[&[Estimate]], st
     let total =
         |[step]: [i32; 1]| tracks.iter().map(|rows| support(sensor, patches, rows, width(step), reach)).sum();
     let ([best], _) = climb([first.min(STEPS)], [(first + 12).min(STEPS)], total);
-    if width(best) < ONE_CELL { 0.0 } else { width(best) }
+    if width(best) >= ONE_CELL {
+        width(best)
+    } else if tracks.iter().any(|rows| spills(sensor, patches, rows)) {
+        SHARPEST
+    } else {
+        0.0
+    }
+}
+
+/// Whether a usual frame plainly shows light beside a track's brightest cell. However sharp such a spot is, a
+/// model of one cell would give that light tracks of its own.
+fn spills(sensor: &Sensor, patches: &[Patch], rows: &[Estimate]) -> bool {
+    const SIDE: usize = 5;
+    let mut cells = Patch::default();
+    let mut slopes = [0.0; SIDE * SIDE];
+    let mut information = [0.0; SIDE * SIDE];
+    let mut plain = 0;
+    for row in rows {
+        cells.copy_from(
+            &patches[row.frame],
+            Region::around([row.x as f32; 2], [row.y as f32; 2], [SIDE / 2; 2]),
+        );
+        if cells.values().len() != SIDE * SIDE {
+            continue;
+        }
+        sensor.likelihood().linearise(cells.values(), cells.variances(), &mut slopes, &mut information);
+        let inner = (1..SIDE - 1).flat_map(|y| (1..SIDE - 1).map(move |x| y * SIDE + x));
+        let peak = inner.max_by(|&a, &b| slopes[a].total_cmp(&slopes[b])).unwrap_or(SIDE + 1);
+        let beside =
+            |plane: &[f32]| plane[peak - 1] + plane[peak + 1] + plane[peak - SIDE] + plane[peak + SIDE];
+        plain += usize::from(beside(&slopes) > PLAIN * beside(&information).sqrt());
+    }
+    2 * plain > rows.len()
 }
 
 /// The squared signal-to-noise ratio of one track under a matched filter of this width, compressed so that

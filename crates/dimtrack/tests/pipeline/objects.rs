@@ -3,7 +3,7 @@
 use dimtrack::{Estimate, Metric, Score};
 
 use crate::sky::{FRAMES, gliders, noisy, paint, spot, steps};
-use crate::{assert_tracked, run};
+use crate::{assert_tracked, run, scene};
 
 fn score(truth: &[Estimate], rows: &[Estimate]) -> Score {
     Score::new(truth, rows, None, Metric::default(), 3.0).unwrap()
@@ -89,4 +89,19 @@ fn wide_and_lively_objects_that_come_after_the_estimates_are_found() {
         }
     }
     assert_tracked(&run(&noisy(paint(110, &truth)), "").rows, &truth);
+}
+
+#[test]
+fn a_bright_spot_that_is_sharper_than_a_pixel_gets_one_track() {
+    let (mut frames, _) = scene("spots", 1.0, 0, 4);
+    let place = |frame: usize| [12.0 + 0.6 * frame as f64, 20.0 + 0.3 * frame as f64];
+    for ((frame, y, x), pixel) in frames.indexed_iter_mut() {
+        let squared = (x as f64 - place(frame)[0]).powi(2) + (y as f64 - place(frame)[1]).powi(2);
+        *pixel += (80.0 * (-0.5 * squared / 0.42f64.powi(2)).exp()) as f32;
+    }
+    let truth: Vec<_> =
+        (0..64).map(|frame| Estimate::new(frame, 0, place(frame)[0], place(frame)[1])).collect();
+    let outcome = run(&frames, "");
+    assert!(outcome.settings.psf_sigma > Some(0.0));
+    assert_tracked(&outcome.rows, &truth);
 }
