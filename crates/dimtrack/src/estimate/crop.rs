@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, s};
-use rayon::prelude::*;
+use ndarray::{Array2, ArrayView2, Axis, s};
 
 /// Frames up to this many pixels are used whole. Of larger ones, a square of this side is used.
 const WHOLE: usize = 110_000;
@@ -12,30 +11,57 @@ const SIDE: usize = 224;
 const BIN: usize = 4;
 const SQUARE: usize = 32;
 
+/// Rows and columns.
+pub(super) type Crop = [Range<usize>; 2];
+
+/// How much stands out of the changes between a few frames, square by square.
+#[derive(Debug, Default)]
+pub(crate) struct Activity {
+    latest: Option<Array2<f32>>,
+    counts: Array2<f32>,
+}
+
+impl Activity {
+    /// The frames that are enough to tell.
+    pub(crate) const FRAMES: usize = 5;
+
+    /// Takes in a frame. One of another size than the last starts the count anew.
+    pub(crate) fn add(&mut self, frame: ArrayView2<'_, f32>) {
+        let binned = bin(frame);
+        if let Some(latest) = self.latest.as_ref().filter(|latest| latest.dim() == binned.dim()) {
+            let change = &binned - latest;
+            for ((y, x), count) in self.counts.indexed_iter_mut() {
+                let span = |at: usize, size: usize| {
+                    (at * SQUARE / BIN).min(size)..((at + 1) * SQUARE / BIN).min(size)
+                };
+                let square = change.slice(s![span(y, change.nrows()), span(x, change.ncols())]);
+                *count += outliers(square.iter().copied().filter(|value| value.is_finite()).collect());
+            }
+        } else {
+            self.counts = Array2::zeros((frame.nrows().div_ceil(SQUARE), frame.ncols().div_ceil(SQUARE)));
+        }
+        self.latest = Some(binned);
+    }
+
+    pub(crate) fn total(&self) -> f32 {
+        self.counts.sum()
+    }
+}
+
 /// The rows and columns of the part where most changes.
-pub(super) fn busiest(frames: &[Array2<f32>]) -> [Range<usize>; 2] {
+pub(super) fn busiest(frames: &[Array2<f32>]) -> Crop {
     let (height, width) = frames.first().map_or((0, 0), Array2::dim);
     if height * width <= WHOLE {
         return [0..height, 0..width];
     }
     let rows = height.min(SIDE.max(SIDE * SIDE / width));
     let columns = width.min(SIDE * SIDE / rows);
-    let mut counts = Array2::<f32>::zeros((height.div_ceil(SQUARE), width.div_ceil(SQUARE)));
-    let picks = frames.len().min(5);
-    let binned: Vec<_> = (0..picks)
-        .into_par_iter()
-        .map(|pick| bin(&frames[(2 * pick + 1) * frames.len() / (2 * picks)]))
-        .collect();
-    for pair in binned.windows(2) {
-        let change = &pair[1] - &pair[0];
-        for ((y, x), count) in counts.indexed_iter_mut() {
-            let [rows, columns] = [(y, change.nrows()), (x, change.ncols())]
-                .map(|(at, size)| (at * SQUARE / BIN).min(size)..((at + 1) * SQUARE / BIN).min(size));
-            *count += outliers(
-                change.slice(s![rows, columns]).iter().copied().filter(|value| value.is_finite()).collect(),
-            );
-        }
+    let mut activity = Activity::default();
+    let picks = frames.len().min(Activity::FRAMES);
+    for pick in 0..picks {
+        activity.add(frames[(2 * pick + 1) * frames.len() / (2 * picks)].view());
     }
+    let counts = activity.counts;
     let starts = |size: usize, span: usize| (0..=size - span).step_by(SQUARE).chain([(size - span) / 2]);
     let corners = starts(height, rows).flat_map(|top| starts(width, columns).map(move |left| (top, left)));
     // Of equals the last wins, and that is the middle.
@@ -51,11 +77,11 @@ pub(super) fn busiest(frames: &[Array2<f32>]) -> [Range<usize>; 2] {
     [top..top + rows, left..left + columns]
 }
 
-fn bin(frame: &Array2<f32>) -> Array2<f32> {
+fn bin(frame: ArrayView2<'_, f32>) -> Array2<f32> {
     let mut sums = Array2::zeros((frame.nrows().div_ceil(BIN), frame.ncols().div_ceil(BIN)));
-    for (y, row) in frame.outer_iter().enumerate() {
-        let mut sums = sums.row_mut(y / BIN);
-        row.iter().enumerate().for_each(|(x, value)| sums[x / BIN] += value);
+    for (mut out, rows) in sums.outer_iter_mut().zip(frame.axis_chunks_iter(Axis(0), BIN)) {
+        let columns = rows.sum_axis(Axis(0)).to_vec();
+        out.iter_mut().zip(columns.chunks(BIN)).for_each(|(out, bin)| *out = bin.iter().sum());
     }
     sums
 }

@@ -20,6 +20,7 @@ use tbd_model::{Grid, Patch};
 use crate::plan::{Plan, three_digits};
 use crate::sensor::{self, Pace};
 use crate::{Error, Filter, Motion, Settings};
+pub(crate) use crop::Activity;
 use pilot::{Found, Pilot};
 
 /// How many tracks a fit uses.
@@ -50,16 +51,20 @@ pub(crate) fn plan(
         plan.switch_rate = plan.sensor_type().habits().switch_rate;
     }
     if !plan.paper && leaves_open(given, &plan) {
+        let crop = crop::busiest(frames);
         let attempt = |polarity, rounds| {
             let mut start = Plan { polarity, ..plan.clone() };
-            let pilot = Pilot::new(given, &start, frames, steps)?;
+            let pilot = Pilot::new(given, &start, frames, steps, &crop)?;
             start.sensor_type().measure_noise(&mut start, &pilot.frames);
             let (plan, found) = explore(given, &start.overruled_by(given), &pilot, rounds)?;
             Ok(Attempt { pilot, plan, found })
         };
         let open = given.polarity.is_none() && plan.sensor_type().habits().estimated.contains(&"polarity");
-        let best =
-            if open { polarity::choose(frames, attempt)? } else { attempt(plan.polarity, usize::MAX)? };
+        let best = if open {
+            polarity::choose(frames, &crop, attempt)?
+        } else {
+            attempt(plan.polarity, usize::MAX)?
+        };
         plan = estimate(given, best)?;
     }
     // A cell says nothing of the place within it, so such tracks need more particles, which also cost less.

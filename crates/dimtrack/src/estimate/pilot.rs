@@ -8,7 +8,8 @@ use tbd_model::{Frame, Grid, Model};
 
 use tbd_vet::Verdict;
 
-use super::{crop, floor};
+use super::crop::Crop;
+use super::floor;
 use crate::engine::Engine;
 use crate::geometry::Geometry;
 use crate::pipeline::preparation::Preparation;
@@ -54,8 +55,8 @@ impl Pilot {
         plan: &Plan,
         frames: &[Array2<f32>],
         steps: &[f64],
+        [rows, columns]: &Crop,
     ) -> Result<Self, Error> {
-        let [rows, columns] = crop::busiest(frames);
         let mut stage = Preparation::new(plan)?;
         for (frame, &step) in frames.iter().zip(steps) {
             stage.push(frame.slice(s![rows.clone(), columns.clone()]).to_owned(), step)?;

@@ -2,7 +2,8 @@
 
 use ndarray::{Array2, Axis, s};
 
-use super::{Attempt, crop};
+use super::Attempt;
+use super::crop::Crop;
 use crate::{Error, Polarity};
 
 /// The frames that are looked at, and the side of the bins that stand in for a spot.
@@ -15,9 +16,14 @@ const PLAINLY: (usize, usize) = (3, 20);
 /// Dark must have this many times the strength of bright, for a bright object's ghost has some too.
 const HANDICAP: f64 = 2.0;
 
-/// How many bins of the raw frames are far above and far below their frame's median, or `over_time` their own.
-fn events(frames: &[Array2<f32>], over_time: bool) -> [usize; 2] {
-    let [rows, columns] = crop::busiest(frames);
+/// How many of the offsets are far above zero, and how many far below.
+fn events(offsets: &Array2<f32>) -> [usize; 2] {
+    let limit = EVENT * median(offsets.iter().map(|offset| offset.abs()).collect()) / 0.6;
+    [1.0, -1.0].map(|sign| offsets.iter().filter(|&&offset| sign * offset > limit).count())
+}
+
+/// The bins of a few raw frames less their frame's median, by (frame, bin).
+fn offsets(frames: &[Array2<f32>], [rows, columns]: &Crop) -> Array2<f32> {
     let binned = frames.iter().step_by(frames.len().div_ceil(FRAMES)).map(|frame| {
         let part = frame.slice(s![rows.clone(), columns.clone()]);
         let mut bins: Vec<f32> = part.exact_chunks((BIN, BIN)).into_iter().map(|bin| bin.sum()).collect();
@@ -26,14 +32,7 @@ fn events(frames: &[Array2<f32>], over_time: bool) -> [usize; 2] {
         bins
     });
     let binned: Vec<Vec<f32>> = binned.collect();
-    let mut offsets =
-        Array2::from_shape_fn((binned.len(), binned[0].len()), |(frame, bin)| binned[frame][bin]);
-    for mut series in offsets.axis_iter_mut(Axis(1)).filter(|_| over_time) {
-        let level = median(series.to_vec());
-        series -= level;
-    }
-    let limit = EVENT * median(offsets.iter().map(|offset| offset.abs()).collect()) / 0.6;
-    [1.0, -1.0].map(|sign| offsets.iter().filter(|&&offset| sign * offset > limit).count())
+    Array2::from_shape_fn((binned.len(), binned[0].len()), |(frame, bin)| binned[frame][bin])
 }
 
 fn median(mut values: Vec<f32>) -> f32 {
@@ -46,16 +45,22 @@ fn median(mut values: Vec<f32>) -> f32 {
 /// Where the raw frames speak for bright objects, dark is not tried.
 pub(super) fn choose(
     frames: &[Array2<f32>],
+    crop: &Crop,
     attempt: impl Fn(Polarity, usize) -> Result<Attempt, Error>,
 ) -> Result<Attempt, Error> {
-    let [above, below] = events(frames, true);
+    let mut offsets = offsets(frames, crop);
+    let [raised, sunken] = events(&offsets);
+    for mut series in offsets.axis_iter_mut(Axis(1)) {
+        let level = median(series.to_vec());
+        series -= level;
+    }
+    let [above, below] = events(&offsets);
     let plainly = |more: usize, fewer: usize| more > PLAINLY.0 * fewer + PLAINLY.1;
     let rounds = |likely: bool| if likely { usize::MAX } else { 1 };
     let bright = attempt(Polarity::Bright, rounds(!plainly(below, above)))?;
     // Wide, slow objects pull the median up with them, so that their ghosts have many events too.
     let leans_bright = above > 2 * below + PLAINLY.1;
     // On a plain background that has nothing dark, a dark track is the ghost of something bright.
-    let [raised, sunken] = events(frames, false);
     let only_bright = sunken <= PLAINLY.1 && plainly(raised, sunken) && above > below + PLAINLY.1;
     if only_bright {
         return Ok(bright);
