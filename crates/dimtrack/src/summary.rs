@@ -1,11 +1,14 @@
 //! One row for each track.
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use rfs_core::Estimate;
+use tbd_io::OutputFile;
 use tbd_model::Warp;
 use tbd_vet::Verdict;
 
+use crate::Error;
 use crate::diffusion::{Displacements, Sighting};
 
 /// What is known of one track as a whole.
@@ -40,6 +43,13 @@ impl TrackSummary {
         ["first_frame", "last_frame", "seen_frames", "snr", "intensity", "width", "speed", "diffusion"];
     /// The decimals of each in the file.
     const DECIMALS: [usize; 8] = [0, 0, 0, 4, 4, 4, 4, 6];
+
+    /// Writes a summary file, which must be none of the `inputs`.
+    pub fn save<P: AsRef<Path>>(summaries: &[Self], path: &Path, inputs: &[P]) -> Result<(), Error> {
+        let mut text = Vec::new();
+        write(summaries, &mut text).map_err(|error| tbd_io::Error::new(path, error))?;
+        Ok(OutputFile::save(path, inputs, &text)?)
+    }
 
     /// The values of [`COLUMNS`](Self::COLUMNS) where they are known, rounded as in the file.
     pub fn values(&self) -> [Option<f64>; 8] {

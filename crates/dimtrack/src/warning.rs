@@ -40,6 +40,16 @@ pub enum Warning {
     Input(String),
     /// Why the headers' place in the sky cannot be used.
     UnknownProjection(String),
+    /// Some tiles gave a warning of one kind.
+    #[non_exhaustive]
+    InTiles {
+        /// How many did.
+        count: usize,
+        /// How many tiles there are.
+        all: usize,
+        /// The text of the first.
+        first: String,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -55,6 +65,9 @@ impl fmt::Display for Warning {
                 )
             }
             Self::Input(note) => f.write_str(note),
+            Self::InTiles { count, all, first } => {
+                write!(f, "in {count} of {all} tiles, as in the first of them: {first}")
+            }
             Self::UnknownProjection(cause) => {
                 write!(
                     f,

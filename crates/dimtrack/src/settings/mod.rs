@@ -252,6 +252,8 @@ settings! {
         max_tracks: usize, "N", 1.0..=1_000_000.0;
         /// For tmb: the value, or the matched-filter score, above which a cell starts a track. Estimated.
         birth_threshold: f64, "LEVEL", 0.0..=1e6;
+        /// Track larger frames in overlapping tiles of up to this side, one after another. objects and max_tracks then count for each. Default: 1792, for files with frames of over 8 megapixels.
+        tile: usize, "PX", 128.0..=65_536.0;
         /// The seed of all random draws. Default: 0.
         seed: u64, "N", 0.0..=9e18;
         /// The threads to use. The tracks do not depend on it. Default: all cores.
@@ -305,6 +307,9 @@ impl Settings {
         }
         if self.deep == Some(true) && self.grid.is_some_and(|grid| grid != GridKind::Image) {
             return refuse("grid", "image with --deep, which stacks along straight lines in the frame");
+        }
+        if self.tile.is_some() && self.grid.is_some_and(|grid| grid != GridKind::Image) {
+            return refuse("grid", "image with --tile");
         }
         if self.grid == Some(GridKind::RangeDoppler) && self.motion == Some(Motion::Brownian) {
             return refuse("motion", "constant-velocity on a range-Doppler grid");
