@@ -119,6 +119,15 @@ fn write(
     name: &str,
 ) -> Result<Pipeline, Failure> {
     let bar = progress::over_frames(job.description().frames, "estimating");
+    let tiles = job.tiles();
+    if tiles > 1 {
+        bar.set_message(format!("in {tiles} tiles"));
+        let reading = bar.clone();
+        job.on_frame(move |read| {
+            reading.set_position(read as u64);
+            Ok(())
+        });
+    }
     let searching = bar.clone();
     job.pipeline_mut().on_deep_progress(move |share| {
         searching.set_message(format!("deep search, {:.0}% of this round", 100.0 * share));

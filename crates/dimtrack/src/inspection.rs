@@ -51,12 +51,12 @@ impl Job {
     pub fn inspect(mut self) -> Result<Inspection, Error> {
         let has_end = self.description().frames.is_some();
         let mut values = Values::NONE;
-        let frames = self.source.by_ref();
-        let mut frames = frames.inspect(|frame| frame.iter().for_each(|frame| values.add(frame)));
-        self.pipeline.estimate(&mut frames)?;
+        self.run_estimation(|frame| values.add(frame))?;
         self.pipeline.survey()?;
         if has_end {
-            frames.try_for_each(|frame| frame.map(drop))?;
+            for frame in &mut self.source {
+                values.add(&frame?);
+            }
         }
         let inspection = Inspection::new(self.source.description(), &self.given, &self.pipeline)?;
         Ok(Inspection { values: has_end.then_some(values), ..inspection })

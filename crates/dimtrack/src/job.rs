@@ -10,7 +10,7 @@ use tbd_model::Grid;
 
 use crate::deep::Archive;
 use crate::plan::Plan;
-use crate::{Error, Pipeline, Report, Sensitivity, Settings, Warning, memory};
+use crate::{Error, Pipeline, Report, Sensitivity, Settings, Tiling, Warning, memory};
 
 /// Tracks a (time, row, column) stack that is in memory.
 pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Estimate>, Error> {
@@ -32,15 +32,17 @@ pub struct Job {
     pub(crate) pipeline: Pipeline,
     /// The settings as the user gave them, without the preset's.
     pub(crate) given: Settings,
+    /// Only for files, which can be read again for each tile.
+    pub(crate) tiling: Option<Tiling>,
 }
 
 type Watcher = dyn FnMut(usize) -> Result<(), Error> + Send;
 
 /// The frames of a recording, and who is told how many have been read.
 pub(crate) struct Source {
-    recording: Recording,
+    pub(crate) recording: Recording,
     read: usize,
-    watcher: Box<Watcher>,
+    pub(crate) watcher: Box<Watcher>,
 }
 
 impl fmt::Debug for Source {
@@ -95,16 +97,39 @@ impl Job {
             );
             return Err(Error::Input(format!("{}: the mask has {sizes}", path.display())));
         }
-        if let Some(frames) = description.frames.filter(|_| settings.deep == Some(true)) {
-            Archive::check_room(description.height * description.width, frames)?;
-        }
-        let grid = Grid::new(description.width, description.height)?;
-        memory::check_run(&Plan::new(pipeline.given(), grid), description.frames)?;
+        let shape = (description.height, description.width);
+        let tiling = Tiling::new(shape, settings)?.filter(|_| !description.files.is_empty());
+        let tile = tiling.as_ref().and_then(|tiling| tiling.tiles().pop());
+        let held = tile.map_or(shape, |tile| (tile.rows.len(), tile.columns.len()));
+        check_memory(held, description.frames, pipeline.given())?;
         pipeline.times = pipeline.times.or_else(|| description.times.clone());
         pipeline.describe(description);
         pipeline.inputs.extend_from_slice(&description.files);
         let source = Source { recording, read: 0, watcher: Box::new(|_| Ok(())) };
-        Ok(Self { source, pipeline, given: settings.clone() })
+        Ok(Self { source, pipeline, given: settings.clone(), tiling })
+    }
+
+    /// How many tiles the frames are tracked in. With more than one, all rows come at the end.
+    pub fn tiles(&self) -> usize {
+        self.tiling.as_ref().map_or(1, |tiling| tiling.tiles().len())
+    }
+
+    /// Refuses work on whole frames that only their tiles have room for.
+    pub(crate) fn check_whole(&self) -> Result<(), Error> {
+        let Description { height, width, frames, .. } = *self.description();
+        check_memory((height, width), frames, self.pipeline.given())
+    }
+
+    /// Makes the pipeline one that has estimated the settings: on the first frames, or on those of one tile.
+    /// `look` is shown each frame that it takes from the source.
+    pub(crate) fn run_estimation(&mut self, mut look: impl FnMut(&Array2<f32>) + Send) -> Result<(), Error> {
+        match &self.tiling {
+            Some(tiling) => self.pipeline = self.estimate_tile(tiling)?,
+            None => self
+                .pipeline
+                .estimate(self.source.by_ref().inspect(|frame| frame.iter().for_each(&mut look)))?,
+        }
+        Ok(())
     }
 
     /// How the recording is read.
@@ -124,13 +149,13 @@ impl Job {
 
     /// Reads the first frames, and returns the settings with all estimates filled in.
     pub fn estimate(mut self) -> Result<Settings, Error> {
-        self.pipeline.estimate(self.source)?;
+        self.run_estimation(|_| ())?;
         self.pipeline.settings().cloned().ok_or_else(no_frames)
     }
 
     /// Like [`estimate`](Self::estimate), and also reports on the noise and the background of those frames.
     pub fn survey(mut self) -> Result<(Settings, Report), Error> {
-        self.pipeline.estimate(self.source)?;
+        self.run_estimation(|_| ())?;
         self.pipeline.survey()?;
         Ok((self.pipeline.settings().cloned().ok_or_else(no_frames)?, self.pipeline.report()))
     }
@@ -140,6 +165,7 @@ impl Job {
         self,
         progress: impl FnMut(f64, f64) -> Result<(), Error>,
     ) -> Result<Sensitivity, Error> {
+        self.check_whole()?;
         let Self { source, pipeline, .. } = self;
         Sensitivity::measure(source, pipeline.given(), |other| pipeline.share_extras(other), progress)
     }
@@ -158,7 +184,7 @@ impl Job {
     /// Like [`run`](Self::run), but returns the finished pipeline, which also has the report and the summaries.
     pub fn complete<E: From<Error> + Send>(
         mut self,
-        sink: impl FnMut(&[Estimate]) -> Result<(), E> + Send,
+        mut sink: impl FnMut(&[Estimate]) -> Result<(), E> + Send,
     ) -> Result<Pipeline, E> {
         if let Description { frames: Some(1), files, stored_shape, .. } = self.description()
             && let Some(file) = files.first()
@@ -168,11 +194,36 @@ impl Job {
             );
             return Err(Error::Input(format!("{}: {cause}", file.display())).into());
         }
+        if let Some(tiling) = self.tiling.take() {
+            let rows = self.run_tiles(&tiling)?;
+            let mut rest = &rows[..];
+            for frame in 0..=self.description().frames.unwrap_or(0) {
+                let own = rest.split_off(..rest.partition_point(|row| row.frame <= frame));
+                sink(own.unwrap_or_default())?;
+            }
+            return Ok(self.pipeline);
+        }
+        let Description { height, width, .. } = *self.description();
+        if let Some(side) = self.given.tile.filter(|&side| side < height.max(width)) {
+            let cause = "tiles need a recording that can be read again: save the frames to a file";
+            return Err(Error::Input(format!("tile is {side}, but {cause}")).into());
+        }
         self.pipeline.run(self.source.by_ref().map(|frame| Ok(frame?)), sink)?;
         self.pipeline.describe(self.source.description());
         self.pipeline.settings().ok_or_else(no_frames)?;
         Ok(self.pipeline)
     }
+}
+
+fn check_memory(
+    (height, width): (usize, usize),
+    frames: Option<usize>,
+    settings: &Settings,
+) -> Result<(), Error> {
+    if let Some(frames) = frames.filter(|_| settings.deep == Some(true)) {
+        Archive::check_room(height * width, frames)?;
+    }
+    memory::check_run(&Plan::new(settings, Grid::new(width, height)?), frames)
 }
 
 pub(crate) fn no_frames() -> Error {

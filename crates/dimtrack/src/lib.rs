@@ -22,6 +22,7 @@ mod sensor;
 mod settings;
 mod simulation;
 mod summary;
+mod tiling;
 mod warning;
 
 pub use error::Error;
@@ -48,4 +49,5 @@ pub use tbd_io::{
 #[cfg(feature = "render")]
 pub use tbd_plot::Html;
 pub use tbd_vet::Fault;
+pub use tiling::{Tile, TileTracks, Tiling};
 pub use warning::Warning;

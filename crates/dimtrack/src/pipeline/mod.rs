@@ -2,6 +2,7 @@
 
 mod intake;
 pub(crate) mod preparation;
+mod tile;
 mod tracking;
 mod units;
 
@@ -18,12 +19,14 @@ use crate::deep::Progress;
 use crate::plan::Plan;
 use crate::{Description, Error, Report, Settings, TrackSummary, Warning, summary};
 use intake::{Intake, Timed};
+pub(crate) use tile::Outcome;
 use tracking::Tracking;
 
 /// A tracker that is fed raw frames one at a time.
 ///
 /// It holds the first frames back, estimates from them all that the settings leave open, and from then on
-/// returns rows as they become final. With `deep`, none is final before the end.
+/// returns rows as they become final. With `deep`, none is final before the end. It takes frames whole, whatever
+/// the setting `tile` says.
 #[derive(Debug)]
 pub struct Pipeline {
     intake: Intake,
@@ -36,9 +39,12 @@ pub struct Pipeline {
     pool: Arc<ThreadPool>,
     observer: Observer,
     input_warnings: Vec<Warning>,
+    /// What the tiles of a job have found, which then stands for this pipeline's own.
+    outcome: Option<Outcome>,
 }
 
-struct Observer(Box<Progress>);
+#[derive(Clone)]
+struct Observer(Arc<Progress>);
 
 impl fmt::Debug for Observer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -63,8 +69,9 @@ impl Pipeline {
             inputs,
             summary_file: None,
             pool,
-            observer: Observer(Box::new(|_| ())),
+            observer: Observer(Arc::new(|_| ())),
             input_warnings: Vec::new(),
+            outcome: None,
         })
     }
 
@@ -75,7 +82,7 @@ impl Pipeline {
 
     /// Has `progress` told, from any thread, the share that is done of each round of the deep search.
     pub fn on_deep_progress(&mut self, progress: impl Fn(f64) + Send + Sync + 'static) {
-        self.observer = Observer(Box::new(progress));
+        self.observer = Observer(Arc::new(progress));
     }
 
     pub(crate) fn mask_shape(&self) -> Option<(usize, usize)> {
@@ -139,6 +146,7 @@ impl Pipeline {
         &mut self,
         mut frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
     ) -> Result<(), Error> {
+        self.intake.archive = None;
         self.pool.clone().install(|| {
             while self.intake.started.is_none() && !self.intake.closed {
                 feed(&mut self.intake, &self.times, &mut frames)?;
@@ -169,7 +177,8 @@ impl Pipeline {
 
     /// The settings with all estimates filled in, once enough frames have come. They give the same tracks.
     pub fn settings(&self) -> Option<&Settings> {
-        self.intake.started.as_ref().map(|started| &started.settings)
+        let own = self.intake.started.as_ref().map(|started| &started.settings);
+        self.outcome.as_ref().map(|outcome| &outcome.settings).or(own)
     }
 
     /// Takes the units and the warnings of a recording's headers.
@@ -203,16 +212,22 @@ impl Pipeline {
 
     /// What the user should know about the run so far.
     pub fn warnings(&self) -> Vec<Warning> {
-        self.input_warnings
-            .iter()
-            .cloned()
-            .chain(self.intake.warnings())
-            .chain(self.tracking.warnings())
-            .collect()
+        [self.input_warnings.clone(), self.own_warnings()].concat()
+    }
+
+    /// The warnings that are not about the files.
+    pub(crate) fn own_warnings(&self) -> Vec<Warning> {
+        match &self.outcome {
+            Some(outcome) => outcome.warnings.clone(),
+            None => self.intake.warnings().into_iter().chain(self.tracking.warnings()).collect(),
+        }
     }
 
     /// The noise found so far, and how many tracks were kept and rejected.
     pub fn report(&self) -> Report {
+        if let Some(outcome) = &self.outcome {
+            return outcome.report.clone();
+        }
         let preparation = self.intake.started.as_ref().map(|started| &started.preparation);
         Report {
             noise: preparation.map(|own| own.noise.clone()).unwrap_or_default(),
@@ -225,16 +240,21 @@ impl Pipeline {
 
     /// One summary for each track so far.
     pub fn summaries(&self) -> Vec<TrackSummary> {
-        self.tracking.summaries()
+        self.outcome.as_ref().map_or_else(|| self.tracking.summaries(), |outcome| outcome.summaries.clone())
     }
 
     fn start_engine(&mut self) -> Result<(), Error> {
         if let Some(started) = self.intake.started.as_ref().filter(|_| !self.tracking.has_started()) {
-            let path = self.intake.given.summary.as_deref();
-            self.summary_file = path.map(|path| OutputFile::create(path, &self.inputs)).transpose()?;
-            self.tracking.start(&started.plan, path.is_some())?;
+            self.summary_file = self.create_summary()?;
+            self.tracking.start(&started.plan, self.intake.given.summary.is_some())?;
         }
         Ok(())
+    }
+
+    /// The summary file, if the settings name one. That of tiles is written once they are joined.
+    fn create_summary(&self) -> Result<Option<OutputFile>, Error> {
+        let path = self.intake.given.summary.as_deref().filter(|_| self.tracking.origin.is_none());
+        Ok(path.map(|path| OutputFile::create(path, &self.inputs)).transpose()?)
     }
 
     fn last_rows(&mut self) -> Result<Vec<Estimate>, Error> {

@@ -28,6 +28,8 @@ pub(super) struct Tracking {
     recent: VecDeque<(Moment, Warp)>,
     first: usize,
     lag: usize,
+    /// The place of the first pixel, if the frames are a tile.
+    pub(super) origin: Option<[f64; 2]>,
     /// The width of a grid that wraps.
     around: Option<f64>,
     /// The tracks that have had a row since the last tidying, and in the period before.
@@ -119,6 +121,9 @@ impl Tracking {
                 self.recent.get(row.frame.wrapping_sub(self.first)).copied().unwrap_or_default();
             self.tallies[row.track as usize].add(row, moment.intervals, &warp, self.around);
             self.active[0].insert(row.track);
+            let [left, top] = self.origin.unwrap_or_default();
+            row.x += left;
+            row.y += top;
             let Estimate { x, y, vx, vy, intensity, existence, x_std, y_std, seen, width, .. } = row;
             // Adding zero turns −0 into 0.
             [x, y, vx, vy, intensity, existence, x_std, y_std, seen, width]

@@ -46,8 +46,9 @@ impl Job {
     ///
     /// The frames are prepared as for tracking with the job's settings, and each track is measured on them.
     pub fn page(self, rows: &[Estimate]) -> Result<Html, Error> {
+        self.check_whole()?;
         let count = self.frames_under(rows)?;
-        let Self { mut source, mut pipeline, given } = self;
+        let Self { mut source, mut pipeline, given, .. } = self;
         let &Description { height, width, .. } = source.description();
         let mut rows = rows.to_vec();
         rows.sort_by_key(|row| (row.frame, row.track));
