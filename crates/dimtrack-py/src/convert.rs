@@ -17,6 +17,8 @@ pub(crate) struct Setup<'py> {
     pairs: Pairs,
     mask: Option<PyReadonlyArray2<'py, bool>>,
     times: Option<Vec<f64>>,
+    /// The column and the row of a tile's first pixel.
+    origin: Option<(usize, usize)>,
 }
 
 impl Setup<'_> {
@@ -28,7 +30,9 @@ impl Setup<'_> {
     pub(crate) fn extras(&self) -> impl FnOnce(&mut Pipeline) + Send + use<> {
         let mask = self.mask.as_ref().map(|mask| mask.as_array().to_owned());
         let times = self.times.clone();
-        |pipeline| {
+        let origin = self.origin;
+        move |pipeline| {
+            origin.into_iter().for_each(|(column, row)| pipeline.set_origin(column, row));
             mask.into_iter().for_each(|mask| pipeline.set_mask(mask));
             times.into_iter().for_each(|times| pipeline.set_times(times));
         }

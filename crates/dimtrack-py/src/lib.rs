@@ -4,6 +4,7 @@ mod commands;
 mod convert;
 mod run;
 mod supervise;
+mod tiles;
 
 use pyo3::prelude::*;
 
@@ -23,6 +24,8 @@ mod _native {
     use crate::convert::{self, Pairs, Rows, raise};
     #[pymodule_export]
     use crate::run::{Pipeline, track};
+    #[pymodule_export]
+    use crate::tiles::{Tiling, estimate, read_mask, read_times};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

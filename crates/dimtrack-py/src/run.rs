@@ -20,11 +20,11 @@ pub(crate) struct Outcome<'py> {
 }
 
 /// The same, before it needs the interpreter.
-struct Found {
-    rows: Vec<Estimate>,
-    summaries: Vec<TrackSummary>,
-    settings: Option<Pairs>,
-    warnings: Vec<String>,
+pub(crate) struct Found {
+    pub(crate) rows: Vec<Estimate>,
+    pub(crate) summaries: Vec<TrackSummary>,
+    pub(crate) settings: Option<Pairs>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Found {
@@ -37,7 +37,7 @@ impl Found {
         }
     }
 
-    fn into_outcome(self, py: Python<'_>, all_columns: bool) -> PyResult<Outcome<'_>> {
+    pub(crate) fn into_outcome(self, py: Python<'_>, all_columns: bool) -> PyResult<Outcome<'_>> {
         Ok(Outcome {
             rows: convert::columns(py, &self.rows, all_columns)?,
             summary: convert::summary(py, &self.summaries)?,
@@ -52,6 +52,9 @@ pub(crate) fn track<'py>(py: Python<'py>, request: Request<'_>) -> PyResult<Outc
     let all_columns = request.setup.all_columns()?;
     let found = request.run(|mut job, line| {
         let total = job.description().frames;
+        if job.tiles() > 1 {
+            line.clone().watch("tracking in tiles", &mut job);
+        }
         let searching = line.clone();
         job.pipeline_mut().on_deep_progress(move |share| {
             // The search cannot be stopped. An interrupted caller has left it behind.

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+
+# The frames that are read from a lazy array at once. The tracker itself holds several times as many.
+_MOST_AT_ONCE = 32
 
 
 def to_frame(frame: Any, channel: int | None) -> NDArray[np.float32]:
@@ -41,8 +46,8 @@ def is_stack(frames: Any) -> bool:
     return len(getattr(frames, "shape", ())) > 1 and hasattr(frames, "dtype")
 
 
-def split_stack(stack: Any, axes: str | None) -> tuple[int, Iterator[NDArray[Any]]]:
-    """The number of frames, and the frames with channels last. A lazy array is read frame by frame."""
+def name_axes(stack: Any, axes: str | None) -> str:
+    """A letter of t, y, x and c for each axis of an array."""
     shape = tuple(stack.shape)
     if axes is None and len(shape) not in (3, 4):
         raise ValueError(
@@ -53,7 +58,33 @@ def split_stack(stack: Any, axes: str | None) -> tuple[int, Iterator[NDArray[Any
         raise ValueError(
             f"axes is `{axes}`, but must name t, y, x and perhaps c once each, for the shape {shape}"
         )
-    time, rest = names.index("t"), names.replace("t", "")
+    return names
+
+
+def read_frames(stack: Any, names: str, numbers: Iterable[int], **parts: slice) -> Iterator[NDArray[Any]]:
+    """Some frames with channels last, or their `parts` along y and x. A lazy array is read as they are needed."""
+    rest = names.replace("t", "")
     order = [rest.index(name) for name in "yxc"[: len(rest)]]
-    frames = (np.asanyarray(stack[(slice(None),) * time + (index,)]) for index in range(shape[time]))
-    return shape[time], (frame.transpose(order) for frame in frames)
+
+    def read(when: int | slice) -> NDArray[Any]:
+        where = {"t": when, **parts}
+        return np.asanyarray(stack[tuple(where.get(name, slice(None)) for name in names)])
+
+    time = names.index("t")
+    # A chunk that holds many frames would otherwise be computed anew for each of them.
+    chunks = getattr(stack, "chunksize", None) or getattr(stack, "chunks", None)
+    length = chunks[time] if isinstance(chunks, tuple) and isinstance(chunks[time], int) else 1
+    length = min(length, _MOST_AT_ONCE)
+    for block, members in itertools.groupby(numbers, lambda number: number // length):
+        if length == 1:
+            yield read(block).transpose(order)
+            continue
+        frames = np.moveaxis(read(slice(block * length, (block + 1) * length)), time, 0)
+        yield from (frames[number % length].transpose(order) for number in members)
+
+
+def split_stack(stack: Any, axes: str | None) -> tuple[int, Iterator[NDArray[Any]]]:
+    """The number of frames, and the frames with channels last."""
+    names = name_axes(stack, axes)
+    count = stack.shape[names.index("t")]
+    return count, read_frames(stack, names, range(count))

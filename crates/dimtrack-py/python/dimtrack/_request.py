@@ -40,6 +40,7 @@ class Setup:
         given = dict(given)
         self.mask: NDArray[np.bool_] | None = None
         self.times: list[float] | None = None
+        self.origin: tuple[int, int] | None = None
         if given.get("mask") is not None and not is_path(given["mask"]):
             self.mask = np.asarray(given["mask"]) != 0
             given["mask"] = None

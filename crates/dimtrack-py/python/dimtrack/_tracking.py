@@ -13,12 +13,14 @@ from ._progress import Progress, listen
 from ._request import Frames, Request, Setup, warn
 from ._settings import Settings
 from ._tables import Table, Tracks, make_tracks
+from ._tiles import track_in_tiles
 
 
 def track(
     frames: Frames,
     settings: Mapping[str, Any] | None = None,
     *,
+    client: Any = None,
     progress: Progress = None,
     **overrides: Any,
 ) -> Tracks:
@@ -31,6 +33,10 @@ def track(
         of paths, or any iterable of frames.
     settings, **overrides
         See `Settings`. ``mask`` and ``times`` may also be arrays.
+    client
+        A ``dask.distributed.Client``. An array is then cut into overlapping tiles, of up to ``tile`` pixels a
+        side or else 1024. The workers read and track them with settings that are estimated once, and the
+        tracks are joined across the seams. Frames that fit into one tile are tracked here.
     progress
         Whether to show a bar. By default, a long run has one on a terminal and in a notebook. A function
         is called with a stage's name, the work done, and the total or ``None``; what it raises ends the run.
@@ -49,8 +55,9 @@ def track(
     OSError
         For a file that cannot be opened.
     """
+    setup = Setup(settings, overrides)
     with listen(progress) as listener:
-        outcome = _native.track(Request(frames, Setup(settings, overrides), listener))
+        outcome = track_in_tiles(frames, setup, client, listener) or _native.track(Request(frames, setup, listener))
     warn(outcome["warnings"])
     return make_tracks(outcome["rows"], outcome["summary"], Settings(dict(outcome["settings"] or [])))
 
