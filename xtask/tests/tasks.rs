@@ -103,3 +103,26 @@ fn the_manual_lists_every_setting() {
         assert!(table.contains(&format!("`{}`", key.name)), "{}", key.name);
     }
 }
+
+/// Each package with its features, in the build that these arguments of `cargo tree` select.
+fn features(selection: &str) -> std::collections::BTreeSet<String> {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["tree", "--locked", "--prefix", "none", "--format", "{p} [{f}]"]).args(selection.split(' '));
+    let output = cargo.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/..")).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap().lines().map(|line| line.replace(" (*)", "")).collect()
+}
+
+#[test]
+fn the_tasks_the_tests_and_the_python_module_reuse_the_first_build() {
+    let first = features("--edges no-dev");
+    let package = |line: &str| line.split(" [").next().unwrap_or_default().to_owned();
+    let packages: Vec<String> = first.iter().map(|line| package(line)).collect();
+    for selection in
+        ["--edges no-dev --package xtask", "--edges normal,build,dev", "--edges no-dev --package dimtrack-py"]
+    {
+        let own = features(selection);
+        let anew: Vec<_> = own.difference(&first).filter(|line| packages.contains(&package(line))).collect();
+        assert!(anew.is_empty(), "{selection} has other features. Mend xtask/features/Cargo.toml: {anew:#?}");
+    }
+}
