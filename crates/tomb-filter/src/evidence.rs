@@ -72,8 +72,8 @@ pub fn predictive_evidence(
         let summary = cloud.conclude(&mut scratch);
         cloud.resample(PARTICLES, &summary, &mut scratch);
         // One surprise costs one frame, not the rest of the track.
-        let astray = (summary.mean[0] - row.x).hypot(summary.mean[1] - row.y)
-            > 1.0 + 1.5 * f64::from(sensor.spot_width());
+        let [x, y] = summary.position();
+        let astray = (x - row.x).hypot(y - row.y) > 1.0 + 1.5 * f64::from(sensor.spot_width());
         if astray || (evidence < DARK.ln() && excess > 0.0) {
             aim(cloud.particles.states_mut(), &rows[index + 1..], &mut cloud.noise);
             place(cloud.particles.states_mut(), row, &mut cloud.noise)?;

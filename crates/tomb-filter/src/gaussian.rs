@@ -72,6 +72,26 @@ kernel! {
 }
 
 impl Gaussian {
+    pub(crate) fn position(&self) -> [f64; 2] {
+        let [x, y, ..] = self.mean;
+        [x, y]
+    }
+
+    pub(crate) fn intensity(&self) -> f64 {
+        let [.., intensity] = self.mean;
+        intensity
+    }
+
+    /// The variances of x and y.
+    pub(crate) fn position_variances(&self) -> [f64; 2] {
+        from_fn(|axis| self.covariance[axis][axis])
+    }
+
+    /// The product of the standard deviations of x and y.
+    pub(crate) fn area(&self) -> f64 {
+        self.position_variances().iter().product::<f64>().sqrt()
+    }
+
     pub(crate) fn of(states: States<'_>, weights: &[f32]) -> Self {
         Offsets::default().load(states.columns(), weights).gaussian()
     }
@@ -110,9 +130,10 @@ impl Gaussian {
     }
 
     pub(crate) fn estimate(&self, frame: usize, track: u64, existence: f64) -> Estimate {
-        let mut row = Estimate::new(frame, track, self.mean[0], self.mean[1]);
+        let [x, y] = self.position();
+        let mut row = Estimate::new(frame, track, x, y);
         [_, _, row.vx, row.vy, row.intensity] = self.mean;
-        [row.x_std, row.y_std] = [0, 1].map(|axis| self.covariance[axis][axis].max(0.0).sqrt());
+        [row.x_std, row.y_std] = self.position_variances().map(|variance| variance.max(0.0).sqrt());
         row.existence = existence;
         row
     }

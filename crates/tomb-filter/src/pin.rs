@@ -57,7 +57,7 @@ impl Pin {
             }
         });
         let gain = FLICKER * FLICKER / (FLICKER * FLICKER + fit.snr.powi(-2));
-        let ratio = (fit.intensity / (weighed.mean[4] as f32).max(1e-12)).clamp(0.5, 2.0);
+        let ratio = (fit.intensity / (weighed.intensity() as f32).max(1e-12)).clamp(0.5, 2.0);
         Self { axes, brightening: if alone { ratio.powf(gain) } else { 1.0 } }
     }
 

@@ -19,6 +19,12 @@ pub(crate) struct Source {
 }
 
 impl Source {
+    pub(crate) fn distance(&self, other: &Self) -> f64 {
+        let [x, y, ..] = self.state;
+        let [other_x, other_y, ..] = other.state;
+        (x - other_x).hypot(y - other_y)
+    }
+
     /// Whether a spot at `state` may be an error in this one's shape. A track that has shown itself to be
     /// `independent` elsewhere is doubted only in the core.
     ///
@@ -26,17 +32,18 @@ impl Source {
     /// frame, so it would add up to a track whatever variance it was given.
     pub(crate) fn glares_at(&self, sensor: &Sensor, state: &Vector, independent: bool) -> bool {
         let [x, y, vx, vy, intensity] = self.state;
-        let (dx, dy) = (state[0] - x, state[1] - y);
+        let &[other_x, other_y, .., other_intensity] = state;
+        let (dx, dy) = (other_x - x, other_y - y);
         let along = ((dx * vx + dy * vy) / (vx * vx + vy * vy).max(1e-12)).clamp(-0.5, 0.5);
         let widths = (dx - along * vx).hypot(dy - along * vy) / f64::from(self.width);
         let wings = sensor.model_error() * (20.0 / widths.max(1.0).powi(3) + 13.0 / (widths * widths + 10.0));
         let satellite = sensor.model_error() > 0.0
             && widths * f64::from(self.width) < BODY
-            && state[4] < SATELLITE * intensity;
+            && other_intensity < SATELLITE * intensity;
         let doubted = if independent {
-            widths < CORE && state[4] < intensity * wings
+            widths < CORE && other_intensity < intensity * wings
         } else {
-            satellite || state[4] < intensity * wings
+            satellite || other_intensity < intensity * wings
         };
         sensor.reach() != [0, 0] && doubted
     }

@@ -127,10 +127,10 @@ impl OverlapFilter {
             let mut neighbours = index.overlapping(track.window);
             neighbours.retain(|&other| other != own);
             if !neighbours.is_empty() || model.sensor().makes_allowances() {
-                track.predicted.1 = track.cloud.footprint(track.traits.size.model(model), scratch);
+                track.predicted_footprint = track.cloud.footprint(track.traits.size.model(model), scratch);
             }
             let mut footprint =
-                if neighbours.is_empty() { Footprint::default() } else { track.predicted.1.clone() };
+                if neighbours.is_empty() { Footprint::default() } else { track.predicted_footprint.clone() };
             footprint.weaken(track.existence * (1.0 - track.traits.blinking.darkness()));
             (neighbours, footprint)
         });
@@ -161,7 +161,8 @@ impl OverlapFilter {
         let mut scratch = Scratch::default();
         for track in self.tracks.extract_if(.., |track| track.is_spent(settings, model)) {
             self.statistics.retired += 1;
-            if let Some(cell) = model.grid().cell(track.state.mean[0], track.state.mean[1]) {
+            let [x, y] = track.state.position();
+            if let Some(cell) = model.grid().cell(x, y) {
                 let width = model.grid().width();
                 let tile = &mut tiles[cell / width / SIDE * width.div_ceil(SIDE) + cell % width / SIDE];
                 let remains =

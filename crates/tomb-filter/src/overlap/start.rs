@@ -186,8 +186,9 @@ impl OverlapFilter {
         // counts the prior as one more ancestor gives the track room to find its true velocity.
         let mut cloud = Cloud::new(particles, noise);
         let ancestors = cloud.particles.effective_count().sqrt();
-        let (mut law, prior) = (cloud.summary(scratch), self.newborn);
-        let floors = [0.15, 0.15, prior[2], prior[3], prior[4].min(law.mean[4].powi(2))];
+        let mut law = cloud.summary(scratch);
+        let [_, _, vx, vy, intensity] = self.newborn;
+        let floors = [0.15, 0.15, vx, vy, intensity.min(law.intensity().powi(2))];
         for (axis, floor) in floors.into_iter().enumerate() {
             law.covariance[axis][axis] += floor * 2.0 / (1.0 + ancestors);
         }

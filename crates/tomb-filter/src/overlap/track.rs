@@ -70,7 +70,8 @@ pub(crate) struct Track {
     /// The probability that there is a spot here now, be it the object or a glint.
     pub(super) presence: f64,
     /// The existence and the footprint before this frame was seen.
-    pub(super) predicted: (f64, Footprint),
+    predicted_existence: f64,
+    pub(super) predicted_footprint: Footprint,
     pub(super) company: Company,
     /// The latest frame's log-likelihood ratio of lit against dark, and the spot that it shows.
     light: f64,
@@ -104,7 +105,8 @@ impl Track {
             cloud,
             window: Region::default(),
             presence,
-            predicted: (existence, Footprint::default()),
+            predicted_existence: existence,
+            predicted_footprint: Footprint::default(),
             company: Company::default(),
             light: 0.0,
             fit: None,
@@ -133,7 +135,7 @@ impl Track {
         };
         self.survival = staying * model.survival(frame.step());
         self.existence *= self.survival;
-        self.predicted.0 = self.existence;
+        self.predicted_existence = self.existence;
         self.window = self.cloud.window(model);
         self.traits.blinking = self.traits.blinking.next(habit);
     }
@@ -151,17 +153,21 @@ impl Track {
         scratch.patch.copy_from(frame, self.window);
         others.for_each(|other| sensor.absorb(&mut scratch.patch, other));
         scratch.plain.clone_from(&scratch.patch);
-        sensor.allow_for(&mut scratch.patch, &self.predicted.1);
+        sensor.allow_for(&mut scratch.patch, &self.predicted_footprint);
         let support = self.cloud.weigh(model, dark, scratch);
-        let claim = self.predicted.0 * (1.0 - dark) * support.density(sensor.spot_width());
+        let claim = self.predicted_existence * (1.0 - dark) * support.density(sensor.spot_width());
         let birth_density = model.birth().rate() / model.grid().cells() as f64;
-        if support.best > EVIDENT && support.mean > 0.0 && self.predicted.0 < 0.5 && claim < birth_density {
+        if support.best > EVIDENT
+            && support.mean > 0.0
+            && self.predicted_existence < 0.5
+            && claim < birth_density
+        {
             // The spot is likelier to be a new object, and is left for a new track.
             (self.existence, self.presence, self.evidence, self.fit) = (0.0, 0.0, 0.0, None);
             return Footprint::default();
         }
         let most = if self.company.glared { 0.0 } else { f64::INFINITY };
-        let prior = logit(self.predicted.0);
+        let prior = logit(self.predicted_existence);
         self.light = support.mean;
         self.evidence = allow_dark(support.towards_report(settings.evidence_ceiling, model), dark).min(most);
         self.existence =
@@ -184,7 +190,7 @@ impl Track {
         self.in_glare = if self.company.glared { self.in_glare + 1 } else { self.in_glare.saturating_sub(1) };
         self.traits.blinking = self.traits.blinking.given(self.light);
         self.traits.clear_frames += usize::from(self.is_plainly_there() && !self.company.glared);
-        let area = (self.state.covariance[0][0] * self.state.covariance[1][1]).sqrt();
+        let area = self.state.area();
         // A likelihood that is too sharp calls for more particles, unless a fit has done their work.
         let share = if self.cloud.flattened && !pinned { 2.0 } else { (area / 0.25).clamp(0.5, 1.5) };
         let count = ((settings.track_particles as f64 * share) as usize).next_multiple_of(64);
@@ -214,7 +220,8 @@ impl Track {
         // A plain spot may be dark in its second frame, and back in its third.
         let spared = self.confirmed || (settings.learns_blinking && self.born_plain && self.age < 2);
         let floor = if spared { FORGOTTEN } else { settings.recycle_threshold };
-        let spread = self.state.covariance[0][0].max(self.state.covariance[1][1]).sqrt();
+        let [across, down] = self.state.position_variances();
+        let spread = across.max(down).sqrt();
         let lost = self.age > 3 && spread > LOST * (1.5 + f64::from(self.source(common).width));
         let patience = PATIENCE[usize::from(self.traits.is_independent())];
         let parasite = self.in_glare > patience && 2 * self.in_glare > self.age.min(60);

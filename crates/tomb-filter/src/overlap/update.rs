@@ -27,7 +27,7 @@ impl OverlapFilter {
         let mut order: Vec<usize> = (0..tracks.len()).collect();
         order.sort_by(|&a, &b| {
             let (a, b) = (&tracks[a], &tracks[b]);
-            sureness(b).total_cmp(&sureness(a)).then(b.state.mean[4].total_cmp(&a.state.mean[4]))
+            sureness(b).total_cmp(&sureness(a)).then(b.state.intensity().total_cmp(&a.state.intensity()))
         });
         let mut turns = vec![Turn::default(); tracks.len()];
         for own in order {
@@ -45,7 +45,7 @@ impl OverlapFilter {
             let close = |&other: &usize| {
                 let (a, b) = (track.source(model), tracks[other].source(model));
                 let range = 2.0 + 1.5 * f64::from(a.width + b.width);
-                (a.state[0] - b.state[0]).hypot(a.state[1] - b.state[1]) < range
+                a.distance(&b) < range
             };
             let company = Company { glared: surer.clone().any(glares), crowded: known.iter().any(close) };
             let level = surer.filter_map(|other| turns[other].level).max().map_or(0, |level| level + 1);

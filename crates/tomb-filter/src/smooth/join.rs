@@ -103,9 +103,9 @@ fn log_odds(model: &Model, mut predicted: Gaussian, found: &Gaussian, missing: f
     for (axis, slack) in [0.5f64, 0.5, 0.1, 0.1].into_iter().enumerate() {
         predicted.covariance[axis][axis] += found.covariance[axis][axis] + slack * slack;
     }
-    let area = std::f64::consts::TAU * (predicted.covariance[0][0] * predicted.covariance[1][1]).sqrt();
+    let area = std::f64::consts::TAU * predicted.area();
     let birth_density = model.birth().rate().max(1e-9) / model.grid().cells() as f64;
-    let brightness = (found.mean[4] / predicted.mean[4]).ln() / 0.5;
+    let brightness = (found.intensity() / predicted.intensity()).ln() / 0.5;
     -0.5 * (predicted.distance(&found.mean, 4) + brightness * brightness) - (area * birth_density).ln()
         + (missing / (1.0 - model.survival(1.0)).max(2.0 * LOSS)).ln()
 }

@@ -20,7 +20,7 @@ fn share(piece: &Trajectory, holds: impl Fn(usize, &Node) -> bool) -> f64 {
 }
 
 fn light(piece: &Trajectory) -> f64 {
-    living(piece).map(|(_, node)| node.smoothed.mean[4]).sum()
+    living(piece).map(|(_, node)| node.smoothed.intensity()).sum()
 }
 
 fn is_on(node: &Node, host: &Node) -> bool {
