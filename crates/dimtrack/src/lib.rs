@@ -13,6 +13,7 @@ mod memory;
 mod model;
 mod pipeline;
 mod plan;
+mod preparation;
 #[cfg(feature = "render")]
 mod render;
 mod report;

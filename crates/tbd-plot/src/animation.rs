@@ -7,7 +7,8 @@ use std::io::Write;
 use ndarray::ArrayView2;
 use rfs_core::Estimate;
 
-use crate::picture::{Colour, HUES, INK, Picture};
+use crate::picture::Picture;
+use crate::shape::{Colour, HUES, INK};
 use crate::view::{View, by_track};
 use crate::{Error, raster};
 
@@ -90,7 +91,8 @@ impl<W: Write> Animation<W> {
         let living: Vec<_> =
             trails.filter(|trail| trail.last().is_some_and(|row| row.frame == now)).collect();
         self.view.paths(&mut picture, &living, now);
-        let indices: Vec<u8> = raster::draw(&picture)?.into_iter().map(palette_index).collect();
+        let indices: Vec<u8> =
+            raster::draw(picture.size, &picture.shapes)?.into_iter().map(palette_index).collect();
         self.next += 1;
         match &mut self.encoder {
             Encoder::Gif(encoder) => {

@@ -5,6 +5,7 @@ mod overview;
 mod page;
 mod picture;
 mod raster;
+mod shape;
 mod shares;
 mod stacks;
 mod svg;

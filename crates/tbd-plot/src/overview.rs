@@ -3,7 +3,8 @@
 use ndarray::ArrayView2;
 use rfs_core::Estimate;
 
-use crate::picture::{INK, Picture};
+use crate::picture::Picture;
+use crate::shape::INK;
 use crate::stacks::CARD;
 use crate::view::{View, by_track};
 use crate::{Error, Stacks};

@@ -4,15 +4,14 @@ use ab_glyph::{Font, FontRef, ScaleFont};
 use tiny_skia::{Color, LineCap, LineJoin, Paint, Path, PathBuilder, Pixmap, Stroke, Transform};
 
 use crate::Error;
-use crate::picture::{Colour, PAPER, Picture, Point, Shape};
+use crate::shape::{Colour, PAPER, Point, Shape};
 
 /// The picture's pixels, row by row.
-pub(crate) fn draw(picture: &Picture) -> Result<Vec<Colour>, Error> {
-    let mut canvas =
-        Pixmap::new(picture.size[0], picture.size[1]).ok_or_else(|| Error::encode("it is too large"))?;
+pub(crate) fn draw([width, height]: [u32; 2], shapes: &[Shape]) -> Result<Vec<Colour>, Error> {
+    let mut canvas = Pixmap::new(width, height).ok_or_else(|| Error::encode("it is too large"))?;
     let font = FontRef::try_from_slice(dejavu::sans::regular()).map_err(Error::encode)?;
     canvas.fill(Color::from_rgba8(PAPER[0], PAPER[1], PAPER[2], 255));
-    for shape in &picture.shapes {
+    for shape in shapes {
         match shape {
             Shape::Image { levels, corner, size } => {
                 let source = |at: usize, axis: usize, count: usize| {
@@ -73,4 +72,17 @@ fn write(canvas: &mut Pixmap, font: &FontRef<'_>, text: &str, [mut x, y]: Point,
             });
         }
     }
+}
+
+pub(crate) fn encode_png(
+    [width, height]: [u32; 2],
+    colour: png::ColorType,
+    data: &[u8],
+) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, width, height);
+    encoder.set_color(colour);
+    let mut writer = encoder.write_header().map_err(Error::encode)?;
+    writer.write_image_data(data).and_then(|()| writer.finish()).map_err(Error::encode)?;
+    Ok(bytes)
 }

@@ -1,6 +1,7 @@
 //! A share against a level, on a logarithmic axis.
 
-use crate::picture::{Colour, HUES, INK, Picture, Point, Shape};
+use crate::picture::Picture;
+use crate::shape::{Colour, HUES, INK, Point, Shape};
 
 const SIZE: Point = [640.0, 420.0];
 /// The plot's left, right, top and bottom.

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use ndarray::{Array2, ArrayView2};
 use rfs_core::Estimate;
 
-use crate::picture::{INK, Picture, Point, Shape, hue};
+use crate::picture::Picture;
+use crate::shape::{INK, Point, Shape, hue};
 use crate::view::{Stretch, by_track};
 
 /// Pixels on each side of the track in a cut-out: as a rule, and for the widest spots.

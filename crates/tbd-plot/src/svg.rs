@@ -4,17 +4,17 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use crate::Error;
-use crate::picture::{Colour, PAPER, Picture, Shape, encode_png};
+use crate::raster::encode_png;
+use crate::shape::{Colour, PAPER, Shape};
 
-pub(crate) fn write(picture: &Picture) -> Result<String, Error> {
-    let [width, height] = picture.size;
+pub(crate) fn write([width, height]: [u32; 2], shapes: &[Shape]) -> Result<String, Error> {
     let mut lines = vec![
         format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="DejaVu Sans, sans-serif" stroke-linecap="round" stroke-linejoin="round">"#
         ),
         format!(r#"<rect width="100%" height="100%" fill="{}"/>"#, hex(PAPER)),
     ];
-    for shape in &picture.shapes {
+    for shape in shapes {
         lines.push(match shape {
             Shape::Image { levels, corner: [x, y], size: [width, height] } => {
                 let pixels: Vec<u8> = levels.iter().copied().collect();

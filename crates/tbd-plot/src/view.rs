@@ -6,7 +6,8 @@ use ndarray::{Array2, ArrayView2};
 use rfs_core::Estimate;
 
 use crate::Error;
-use crate::picture::{Picture, Point, Shape, hue};
+use crate::picture::Picture;
+use crate::shape::{Point, Shape, hue};
 
 /// With more tracks than this in view, labels would hide the picture.
 const MOST_LABELS: usize = 80;

@@ -3,6 +3,7 @@
 mod camera;
 mod detect;
 mod findings;
+mod grain;
 mod measured;
 mod motion;
 mod noise;

@@ -7,8 +7,8 @@ use rfs_core::Estimate;
 use tbd_deep::{DeepSettings, Search};
 use tbd_vet::Verdict;
 
-use crate::pipeline::preparation::Preparation;
 use crate::plan::Plan;
+use crate::preparation::Preparation;
 use crate::{Background, Depth, Error, memory};
 
 /// The longest window of a background.

@@ -12,8 +12,8 @@ use super::crop::Crop;
 use super::floor;
 use crate::engine::Engine;
 use crate::geometry::Geometry;
-use crate::pipeline::preparation::Preparation;
 use crate::plan::Plan;
+use crate::preparation::Preparation;
 use crate::{Error, Filter, Settings};
 
 /// The most frames of a trial.

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use ndarray::Array2;
 use tbd_model::{Frame, Grid};
 
-use super::preparation::Preparation;
 use crate::deep::Archive;
 use crate::plan::Plan;
+use crate::preparation::Preparation;
 use crate::{Background, Error, Settings, Warning, estimate};
 
 /// Time steps within this fraction of the usual one count as equal to it, so that clock jitter changes nothing.

@@ -1,7 +1,6 @@
 //! The way of a frame: check, prepare, filter, smooth, vet.
 
 mod intake;
-pub(crate) mod preparation;
 mod tile;
 mod tracking;
 mod units;

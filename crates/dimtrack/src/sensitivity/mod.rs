@@ -8,8 +8,8 @@ use ndarray::Array2;
 use rfs_core::Estimate;
 use tbd_model::Warp;
 
-use crate::pipeline::preparation::Preparation;
 use crate::plan::{Plan, three_digits};
+use crate::preparation::Preparation;
 use crate::{Error, Noise, Pipeline, Report, Scale, Settings};
 use plant::{Movers, Shot};
 

@@ -9,8 +9,7 @@ mod template;
 
 use std::collections::VecDeque;
 
-use crate::plane::Plane;
-use crate::robust::scatter;
+use crate::grain::{differences, least_noise};
 use crate::settings::BLOCKS;
 use crate::tiles::Field;
 use crate::window::{Background, all_blocks};
@@ -104,31 +103,5 @@ impl Background for Camera {
         let mut findings = frame.findings;
         findings.motion = if frame.shift == [0.0; 2] { SceneMotion::Still } else { SceneMotion::Shift };
         Some(Sheet { findings, restless: template.restless, ..frame.with_residual(values, variances, noise) })
-    }
-}
-
-/// Differences of neighbouring pixels, scaled to have the noise of one pixel.
-pub(crate) fn differences(row: &[f32], out: &mut [f32]) {
-    for (out, pair) in out.iter_mut().zip(row.windows(2)) {
-        *out = (pair[1] - pair[0]) * std::f32::consts::FRAC_1_SQRT_2;
-    }
-}
-
-/// The noise that rounding alone gives the image, from the smallest step between its values.
-///
-/// Noise-free simulations get a ten-thousandth of their range, so that the level is never zero.
-pub(crate) fn least_noise(image: &Plane) -> f32 {
-    let mut values: Vec<f32> = scatter(image.pixels.len(), 512)
-        .map(|index| image.pixels[index])
-        .filter(|value| value.is_finite())
-        .collect();
-    values.sort_unstable_by(f32::total_cmp);
-    values.dedup();
-    let step = values.windows(2).map(|pair| pair[1] - pair[0]).fold(f32::INFINITY, f32::min);
-    if values.len() > 2 {
-        step / 12f32.sqrt()
-    } else {
-        let (low, high) = tbd_simd::range(&image.pixels);
-        (1e-4 * (high - low)).clamp(f32::MIN_POSITIVE, f32::MAX)
     }
 }

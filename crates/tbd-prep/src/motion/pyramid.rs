@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use crate::grain::pixel_noise;
 use crate::plane::{Plane, known};
-use crate::scene::pixel_noise;
 use crate::tiles::Field;
 
 /// Halving stops at this side, where every shift can be tried.

@@ -1,10 +1,10 @@
 //! Hot and cold pixels. They stay with the sensor, so they must be gone before the scene is followed.
 
 use crate::Sheet;
+use crate::grain::pixel_noise;
 use crate::measured::Correction;
 use crate::plane::{Plane, known};
 use crate::robust::{median, quantile, sort_eight};
-use crate::scene::pixel_noise;
 
 /// A defect is off by this many σ of one frame.
 const LEAST: f32 = 4.0;

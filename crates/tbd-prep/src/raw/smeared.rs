@@ -4,9 +4,9 @@
 //! optics allow, and by all moving as one while the other spots stay.
 
 use crate::Sheet;
+use crate::grain::pixel_noise;
 use crate::measured::Correction;
 use crate::plane::Plane;
-use crate::scene::pixel_noise;
 
 /// A square counts if its mean is this many σ of one pixel above the pixels beside it.
 const LEAST: f32 = 2.7;

@@ -14,7 +14,8 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 use tbd_model::Warp;
 
-use crate::camera::{Camera, differences, least_noise};
+use crate::camera::Camera;
+use crate::grain::least_noise;
 use crate::plane::Plane;
 use crate::tiles::Field;
 use crate::window::Windowed;
@@ -24,15 +25,6 @@ use probe::{Probe, Sighting};
 
 /// The frames from one look at the scene to the next.
 const STRIDE: usize = 4;
-
-/// The σ of one pixel of a raw frame, from the differences of neighbours in its middle.
-pub(crate) fn pixel_noise(image: &Plane) -> f32 {
-    let middle = image.middle(256);
-    Field::measure(&middle.build(|y, row| differences(middle.row(y), row)))
-        .1
-        .typical()
-        .max(least_noise(&middle))
-}
 
 /// Subtracts the smooth level of `values` and divides by their smooth σ, which is at least `least`. Returns the
 /// local σ and the typical one.

@@ -5,7 +5,7 @@ use tbd_simd::{kernel, larger, select, smaller};
 
 use super::overlay::BORDER;
 use super::standardise;
-use crate::camera::least_noise;
+use crate::grain::least_noise;
 use crate::plane::{Plane, known};
 use crate::robust::{quantile, scatter, sort_eight};
 

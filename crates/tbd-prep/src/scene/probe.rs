@@ -148,7 +148,7 @@ fn without_row_noise(image: &Plane) -> Cow<'_, Plane> {
     let levels: Vec<f32> =
         (0..image.height).map(|y| median(image.row(y).iter().copied().step_by(stride))).collect();
     let step = |rows: usize| median(levels.windows(rows + 1).map(|run| (run[rows] - run[0]).abs()));
-    if !(step(4) < 1.5 * step(1) && step(1) > 0.3 * super::pixel_noise(image)) {
+    if !(step(4) < 1.5 * step(1) && step(1) > 0.3 * crate::grain::pixel_noise(image)) {
         return Cow::Borrowed(image);
     }
     Cow::Owned(

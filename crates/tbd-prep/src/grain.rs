@@ -1,0 +1,40 @@
+//! The noise of single pixels in a raw frame.
+
+use crate::plane::Plane;
+use crate::robust::scatter;
+use crate::tiles::Field;
+
+/// The σ of one pixel of a raw frame, from the differences of neighbours in its middle.
+pub(crate) fn pixel_noise(image: &Plane) -> f32 {
+    let middle = image.middle(256);
+    Field::measure(&middle.build(|y, row| differences(middle.row(y), row)))
+        .1
+        .typical()
+        .max(least_noise(&middle))
+}
+
+/// Differences of neighbouring pixels, scaled to have the noise of one pixel.
+pub(crate) fn differences(row: &[f32], out: &mut [f32]) {
+    for (out, pair) in out.iter_mut().zip(row.windows(2)) {
+        *out = (pair[1] - pair[0]) * std::f32::consts::FRAC_1_SQRT_2;
+    }
+}
+
+/// The noise that rounding alone gives the image, from the smallest step between its values.
+///
+/// Noise-free simulations get a ten-thousandth of their range, so that the level is never zero.
+pub(crate) fn least_noise(image: &Plane) -> f32 {
+    let mut values: Vec<f32> = scatter(image.pixels.len(), 512)
+        .map(|index| image.pixels[index])
+        .filter(|value| value.is_finite())
+        .collect();
+    values.sort_unstable_by(f32::total_cmp);
+    values.dedup();
+    let step = values.windows(2).map(|pair| pair[1] - pair[0]).fold(f32::INFINITY, f32::min);
+    if values.len() > 2 {
+        step / 12f32.sqrt()
+    } else {
+        let (low, high) = tbd_simd::range(&image.pixels);
+        (1e-4 * (high - low)).clamp(f32::MIN_POSITIVE, f32::MAX)
+    }
+}
