@@ -4,7 +4,6 @@
 //! and once more to the tracks of a trial with the fitted model.
 
 mod crop;
-mod floor;
 mod motion;
 mod pilot;
 mod polarity;
@@ -210,7 +209,7 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
         let (patches, sensor) = load(&Plan { psf_sigma: 0.0, ..trial.clone() })?;
         trial.psf_sigma = width::fit(&sensor, &patches, &tracks, start);
         let is_narrow = trial.psf_sigma > 0.0 && trial.psf_sigma < WIDEST_RINGED;
-        let open = given.psf_shape.is_none() && is_narrow && sensor.likelihood().is_additive_gaussian();
+        let open = given.psf_shape.is_none() && is_narrow && trial.sensor_type().habits().may_have_rings;
         let ringed = open.then(|| shape::fit(&patches, &tracks, trial.psf_sigma)).flatten();
         let ringed = ringed.filter(|own| own.0 < WIDEST_RINGED);
         trial.psf_sigma = ringed.map_or(trial.psf_sigma, |own| own.0);

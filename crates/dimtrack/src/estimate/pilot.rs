@@ -9,7 +9,6 @@ use tbd_model::{Frame, Grid, Model};
 use tbd_vet::Verdict;
 
 use super::crop::Crop;
-use super::floor;
 use crate::engine::Engine;
 use crate::geometry::Geometry;
 use crate::plan::Plan;
@@ -74,7 +73,7 @@ impl Pilot {
 
     /// The faintest intensity worth looking for with these settings.
     pub(super) fn faintest(&self, plan: &Plan) -> Result<f64, Error> {
-        floor::faintest(plan, &self.frames)
+        plan.sensor_type().faintest(plan, &self.frames)
     }
 
     /// The model of `plan` on these frames.

@@ -5,7 +5,7 @@ use rfs_core::Estimate;
 use tbd_plot::{Picture, Stacks};
 
 use super::{View, in_noise_units, title};
-use crate::{Error, Job, Noise};
+use crate::{Error, Job};
 
 impl Job {
     pub(super) fn still(mut self, rows: &[Estimate], view: View) -> Result<Picture, Error> {
@@ -31,9 +31,8 @@ impl Job {
             stacks.add(index, in_noise_units(&frame).view());
             index += 1;
         }
-        // A radar's floor spans orders of magnitude, so its raw frames show only the nearest ranges.
-        let is_radar = self.pipeline.plan().is_some_and(|plan| plan.noise == Noise::Rayleigh);
-        let shown = if is_radar { prepared } else { raw };
+        let habits = self.pipeline.plan().map(|plan| plan.sensor_type().habits());
+        let shown = if habits.is_some_and(|habits| habits.is_shown_prepared) { prepared } else { raw };
         Ok(match view {
             View::Overview => tbd_plot::overview(&title, shown.view(), middle, rows, Some(&stacks))?,
             View::Stacks => stacks.picture(&title),

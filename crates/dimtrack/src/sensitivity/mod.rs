@@ -10,7 +10,7 @@ use tbd_model::Warp;
 
 use crate::plan::{Plan, three_digits};
 use crate::preparation::Preparation;
-use crate::{Error, Noise, Pipeline, Report, Scale, Settings};
+use crate::{Error, Pipeline, Settings};
 use plant::{Movers, Shot};
 
 /// Beyond this many frames, the filter finds nothing fainter.
@@ -79,24 +79,6 @@ impl Trial<'_> {
         }
         Ok(shots)
     }
-
-    /// The unit of intensity at each cell. A radar's floor differs from cell to cell, and its objects with it.
-    fn noise(&self, plan: &Plan, report: &Report) -> Array2<f32> {
-        if plan.noise != Noise::Rayleigh {
-            return Array2::from_elem(self.frames[0].dim(), report.noise.level() as f32);
-        }
-        let power = |stored: f32| match plan.scale {
-            Scale::Linear => stored * stored,
-            Scale::Power => stored,
-            Scale::Decibels => 10f32.powf(stored * plan.decibel_step as f32 / 10.0),
-        };
-        // The median of the mean power of N channels is about N / (N − 0.31) below the mean.
-        let to_variance = 0.5 / (1.0 - 0.31 / plan.channels as f32);
-        Array2::from_shape_fn(self.frames[0].dim(), |cell| {
-            let mut powers: Vec<f32> = self.frames.iter().map(|frame| power(frame[cell])).collect();
-            (to_variance * *powers.select_nth_unstable_by(self.frames.len() / 2, f32::total_cmp).1).sqrt()
-        })
-    }
 }
 
 impl Sensitivity {
@@ -140,7 +122,10 @@ impl Sensitivity {
             )));
         };
         let report = plain.report();
-        let (shots, noise) = (trial.shots(plan, &plain.steps(count))?, trial.noise(plan, &report));
+        let (shots, noise) = (
+            trial.shots(plan, &plain.steps(count))?,
+            plan.sensor_type().units(plan, &trial.frames, report.noise.level() as f32),
+        );
         let mut sets: Vec<Movers> = Vec::new();
         while sets.iter().map(Movers::count).sum::<usize>() < MOVERS {
             sets.push(Movers::new(

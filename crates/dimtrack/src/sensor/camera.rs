@@ -1,10 +1,10 @@
 //! Cameras: objects add light to a background, under noise that is made white and Gaussian.
 
-use tbd_model::{AdditiveGaussian, Sensor};
+use tbd_model::{AdditiveGaussian, Frame, Sensor};
 use tbd_prep::{PrepSettings, SensorKind};
 
 use super::Pace::{Lively, Smooth, Wild};
-use super::{Habits, SensorType, with_spot};
+use super::{Habits, SensorType, floor, with_spot};
 use crate::plan::{Plan, RARE_SWITCHES};
 use crate::{Background, Error, Polarity};
 
@@ -19,6 +19,8 @@ impl SensorType for Camera {
             // A glint or a cosmic ray must not make a track on its own.
             evidence_ceiling: 10.0,
             switch_rate: RARE_SWITCHES,
+            may_have_rings: true,
+            is_shown_prepared: false,
             trials: [&[(1.3, Smooth), (1.3, Lively)], &[(1.3, Wild), (3.0, Smooth), (0.0, Smooth)]],
             estimated: &["polarity"],
         }
@@ -33,6 +35,10 @@ impl SensorType for Camera {
 
     fn sensor(&self, plan: &Plan) -> Result<Sensor, Error> {
         Ok(with_spot(plan, AdditiveGaussian)?.with_heavy_tails())
+    }
+
+    fn faintest(&self, plan: &Plan, frames: &[Frame]) -> Result<f64, Error> {
+        floor::faintest(plan, frames)
     }
 
     fn birth_threshold(&self, _plan: &Plan, _typical: f64) -> f64 {

@@ -1,6 +1,7 @@
 //! The kinds of sensor. Each owns its preparation, its likelihood and its constants, in a file of its own.
 
 mod camera;
+mod floor;
 mod radar;
 mod returns;
 
@@ -34,6 +35,10 @@ pub(crate) struct Habits {
     pub(crate) evidence_ceiling: f64,
     /// The rate of switches between kinds of motion, unless the tracks show a higher one.
     pub(crate) switch_rate: f64,
+    /// Whether rings or wings are fitted to its spots.
+    pub(crate) may_have_rings: bool,
+    /// Whether pictures show a prepared frame in place of a raw one.
+    pub(crate) is_shown_prepared: bool,
     /// The spot widths and paces to try first, and those to try if these find little.
     pub(crate) trials: [&'static [(f64, Pace)]; 2],
     /// The settings that are estimated for this kind alone.
@@ -61,6 +66,16 @@ pub(crate) trait SensorType: Sync {
         _tracks: &[&[Estimate]],
     ) -> Result<(), Error> {
         Ok(())
+    }
+
+    /// The faintest intensity worth looking for in the prepared `frames`.
+    fn faintest(&self, plan: &Plan, _frames: &[Frame]) -> Result<f64, Error> {
+        Ok(plan.faintest())
+    }
+
+    /// The unit of intensity at each cell of the raw `frames`, whose typical unit is `level`. There must be a frame.
+    fn units(&self, _plan: &Plan, frames: &[Array2<f32>], level: f32) -> Array2<f32> {
+        Array2::from_elem(frames[0].dim(), level)
     }
 
     /// The comparator's birth threshold, for objects of a `typical` intensity.

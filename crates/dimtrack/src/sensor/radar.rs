@@ -29,6 +29,9 @@ impl SensorType for Radar {
             dark_probability: 0.0,
             evidence_ceiling: f64::INFINITY,
             switch_rate: 0.0,
+            may_have_rings: false,
+            // The floor spans orders of magnitude, so raw frames show only the nearest ranges.
+            is_shown_prepared: true,
             trials: [
                 &[(0.9, Smooth), (0.0, Smooth), (0.9, Lively)],
                 &[(0.0, Lively), (0.9, Wild), (2.0, Smooth)],
@@ -61,6 +64,21 @@ impl SensorType for Radar {
     fn measure_signal(&self, plan: &mut Plan, frames: &[Frame], tracks: &[&[Estimate]]) -> Result<(), Error> {
         plan.fluctuation = returns::fluctuation(plan, frames, tracks)?;
         Ok(())
+    }
+
+    /// The floor differs from cell to cell, and the objects with it.
+    fn units(&self, plan: &Plan, frames: &[Array2<f32>], _level: f32) -> Array2<f32> {
+        let power = |stored: f32| match plan.scale {
+            Scale::Linear => stored * stored,
+            Scale::Power => stored,
+            Scale::Decibels => 10f32.powf(stored * plan.decibel_step as f32 / 10.0),
+        };
+        // The median of the mean power of N channels is about N / (N − 0.31) below the mean.
+        let to_variance = 0.5 / (1.0 - 0.31 / plan.channels as f32);
+        Array2::from_shape_fn(frames[0].dim(), |cell| {
+            let mut powers: Vec<f32> = frames.iter().map(|frame| power(frame[cell])).collect();
+            (to_variance * *powers.select_nth_unstable_by(frames.len() / 2, f32::total_cmp).1).sqrt()
+        })
     }
 
     fn birth_threshold(&self, plan: &Plan, typical: f64) -> f64 {

@@ -1,4 +1,4 @@
-//! The faintest intensity worth looking for.
+//! The faintest intensity worth looking for in a camera's frames.
 //!
 //! What lasts from frame to frame adds up along a track, however weak it is. An object must stand above that.
 //! It is measured on the dark side, where there are no objects.
@@ -23,9 +23,6 @@ fn quantile(scores: &mut [f32], share: f64) -> f64 {
 
 pub(super) fn faintest(plan: &Plan, frames: &[Frame]) -> Result<f64, Error> {
     let sensor = plan.sensor_type().sensor(plan)?;
-    if !sensor.likelihood().is_additive_gaussian() {
-        return Ok(plan.faintest());
-    }
     let (mut patch, mut matched, mut scores) = (Patch::default(), MatchedFilter::default(), Vec::new());
     let (mut single, mut summed) = (Vec::new(), Vec::new());
     let some = |scores: &[f32]| {
