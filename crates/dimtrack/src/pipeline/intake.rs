@@ -16,6 +16,9 @@ const JITTER: f64 = 0.02;
 /// Outliers over this share of the frames are more than objects and their ghosts account for.
 const ODD_SHARE: f64 = 0.005;
 
+/// The frames from one check of the room for a deep search to the next. Each reads several system files.
+const ROOM_CHECKS: usize = 16;
+
 /// A prepared frame, and its time from the first if frames have times.
 pub(super) type Timed = (Frame, Option<f64>);
 
@@ -60,7 +63,7 @@ impl Intake {
 
     pub(super) fn push(&mut self, mut frame: Array2<f32>, time: Option<f64>) -> Result<(), Error> {
         let grid = self.check(&frame, time)?;
-        if self.archive.is_some() {
+        if self.archive.is_some() && self.frames.is_multiple_of(ROOM_CHECKS) {
             Archive::check_room(grid.cells(), self.frames + 1)?;
         }
         self.grid = Some(grid);
