@@ -5,9 +5,10 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use dimtrack::{Metric, Score, read_tracks};
+use dimtrack::{Metric, Score, Settings, read_tracks};
 use tempfile::TempDir;
 
+use super::terrain;
 use crate::project;
 
 /// What one command took, and what it found.
@@ -16,58 +17,83 @@ pub(super) struct Cost {
     pub(super) per_frame: f64,
     /// The peak of resident memory in MiB, or NaN where the system does not say.
     pub(super) memory: f64,
+    /// NaN without a truth.
     pub(super) f1: f64,
     pub(super) tracks: Vec<u8>,
 }
 
-/// Spots of twice the noise, in a temporary folder.
+/// A recording, and a temporary folder for its tracks.
 pub(super) struct Scene<'a> {
     program: &'a Path,
     folder: TempDir,
-    frames: usize,
+    pub(super) path: PathBuf,
+    pub(super) frames: usize,
 }
 
 impl<'a> Scene<'a> {
-    pub(super) fn new(program: &'a Path, side: usize, count: usize, frames: usize) -> Result<Self> {
-        let scene = Self { program, folder: TempDir::new()?, frames };
+    fn empty(program: &'a Path, frames: usize) -> Result<Self> {
+        let folder = TempDir::new()?;
+        Ok(Self { program, path: folder.path().join("scene.npy"), folder, frames })
+    }
+
+    /// Spots of twice the noise.
+    pub(super) fn spots(program: &'a Path, side: usize, count: usize, frames: usize) -> Result<Self> {
+        let scene = Self::empty(program, frames)?;
         let flags = format!("simulate --intensity 2 --size {side} --count {count} --frames {frames} -o");
-        project::run(Command::new(program).args(flags.split(' ')).arg(scene.path()).stderr(Stdio::null()))?;
+        project::run(Command::new(program).args(flags.split(' ')).arg(&scene.path).stderr(Stdio::null()))?;
         Ok(scene)
     }
 
-    pub(super) fn path(&self) -> PathBuf {
-        self.folder.path().join("scene.npy")
+    pub(super) fn terrain(program: &'a Path) -> Result<Self> {
+        let scene = Self::empty(program, terrain::FRAMES)?;
+        terrain::write(&scene.path, &scene.truth())?;
+        Ok(scene)
+    }
+
+    /// A recording of the user's, which has no truth.
+    pub(super) fn given(program: &'a Path, path: &Path) -> Result<Self> {
+        let frames = Settings::default().open(&[path])?.description().frames.unwrap_or(1);
+        Ok(Self { path: std::path::absolute(path)?, ..Self::empty(program, frames)? })
+    }
+
+    fn truth(&self) -> PathBuf {
+        self.folder.path().join("scene.truth.csv")
     }
 
     /// The quickest of `repeats` runs of `dimtrack track` without settings.
     pub(super) fn track(&self, threads: usize, repeats: u32) -> Result<Cost> {
-        let once =
-            || self.measure(Command::new(self.program).args(["track", "--threads", &threads.to_string()]));
-        (1..repeats).try_fold(once()?, |best, _| {
-            once().map(|next| if next.per_frame < best.per_frame { next } else { best })
-        })
+        let threads = threads.to_string();
+        quickest(repeats, || self.measure(Command::new(self.program).args(["track", "--threads", &threads])))
     }
 
-    pub(super) fn trackpy(&self) -> Result<Cost> {
-        self.measure(
-            project::command(project::python_programs()?.join("python")).arg("xtask/with_trackpy.py"),
-        )
+    /// The quickest of `repeats` runs of trackpy.
+    pub(super) fn trackpy(&self, repeats: u32) -> Result<Cost> {
+        let python = project::python_programs()?.join("python");
+        quickest(repeats, || self.measure(project::command(&python).arg("xtask/with_trackpy.py")))
     }
 
     fn measure(&self, command: &mut Command) -> Result<Cost> {
         let (output, started, mut memory) = (self.folder.path().join("tracks.csv"), Instant::now(), f64::NAN);
-        let mut child = command.arg(self.path()).arg("-o").arg(&output).stderr(Stdio::null()).spawn()?;
+        let mut child = command.arg(&self.path).arg("-o").arg(&output).stderr(Stdio::null()).spawn()?;
         while child.try_wait()?.is_none() {
             memory = memory.max(peak_memory(child.id()).unwrap_or(f64::NAN));
             std::thread::sleep(Duration::from_millis(5));
         }
         let per_frame = 1e3 * started.elapsed().as_secs_f64() / self.frames as f64;
         ensure!(child.wait()?.success(), "{command:?} failed");
-        let truth = read_tracks(&self.path().with_extension("truth.csv"))?;
-        let score =
-            Score::new(&truth, &read_tracks(&output)?, Some(self.frames), Metric::new(3.0, 2.0)?, 3.0)?;
-        Ok(Cost { per_frame, memory, f1: score.f1, tracks: std::fs::read(output)? })
+        let mut f1 = f64::NAN;
+        if self.truth().exists() {
+            let [truth, tracks] = [read_tracks(&self.truth())?, read_tracks(&output)?];
+            f1 = Score::new(&truth, &tracks, Some(self.frames), Metric::new(3.0, 2.0)?, 3.0)?.f1;
+        }
+        Ok(Cost { per_frame, memory, f1, tracks: std::fs::read(output)? })
     }
+}
+
+fn quickest(repeats: u32, once: impl Fn() -> Result<Cost>) -> Result<Cost> {
+    (1..repeats).try_fold(once()?, |best, _| {
+        once().map(|next| if next.per_frame < best.per_frame { next } else { best })
+    })
 }
 
 fn peak_memory(process: u32) -> Option<f64> {

@@ -3,8 +3,9 @@
 mod command;
 mod deep;
 mod stages;
+mod terrain;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
@@ -26,9 +27,18 @@ pub(crate) struct Bench {
     /// How often each time is measured. The shortest counts
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
     repeats: u32,
-    /// Time trackpy on the large scene too
+    /// Time trackpy too, on the large scene and on each of your recordings that is a folder of PNG files
     #[arg(long)]
     trackpy: bool,
+    /// Also time the command on a recording of your own
+    #[arg(long, value_name = "INPUT")]
+    recording: Vec<PathBuf>,
+    /// Also track 100 frames of 8192 × 8192, which takes 27 GB of the temporary folder
+    #[arg(long)]
+    huge: bool,
+    /// After the filters, make only the tables whose title holds one of these words
+    #[arg(long, value_name = "WORD", value_delimiter = ',')]
+    only: Vec<String>,
 }
 
 /// The milliseconds that `work` takes.
@@ -50,30 +60,58 @@ impl Bench {
         let (baseline, filters) = self.filters()?;
         report("The paper's scene, on one thread", filters);
 
-        let large = Scene::new(&program, 1024, 200, 100)?;
+        let stages = || stages::measure(&Scene::spots(&program, 1024, 200, 100)?.path, self.repeats);
+        let sections: [(&str, &dyn Fn() -> Result<String>); 4] = [
+            ("The whole command", &|| self.commands(&program, baseline)),
+            ("Where a frame's time goes, on one thread", &stages),
+            ("The deep search, on 2 threads", &deep::measure),
+            ("Scaling, on 2 threads", &|| self.scaling(&program)),
+        ];
+        for (title, measure) in sections {
+            if self.only.is_empty() || self.only.iter().any(|word| title.contains(word)) {
+                report(title, measure()?);
+            }
+        }
+        project::save(&self.output.join("bench.md"), text)
+    }
+
+    /// The table of the command without flags, against the `baseline`'s milliseconds a frame.
+    fn commands(&self, program: &Path, baseline: f64) -> Result<String> {
+        let mut rows = Vec::new();
+        let mut add = |scene: &str, run: &str, cost: &Cost| {
+            let Cost { per_frame, memory, f1, .. } = cost;
+            let frames = per_frame / baseline;
+            rows.push(
+                format!("{scene} | {run} | {per_frame:.1} | {frames:.1} | {memory:.0} | {f1:.4}")
+                    .replace("NaN", ""),
+            );
+        };
+        let (name, large) = ("1024 × 1024, 200 objects", Scene::spots(program, 1024, 200, 100)?);
         let [one, two] = [large.track(1, self.repeats)?, large.track(2, self.repeats)?];
         ensure!(one.tracks == two.tracks, "the tracks depend on the number of threads");
-        let row = |name: &str, cost: &Cost| {
-            let Cost { per_frame, memory, f1, .. } = cost;
-            format!(
-                "{name} | {per_frame:.1} | {:.2} | {:.2} | {memory:.0} | {f1:.4}",
-                per_frame / baseline,
-                one.per_frame / per_frame
-            )
-        };
-        let mut rows = vec![row("dimtrack, 1 thread", &one), row("dimtrack, 2 threads", &two)];
+        add(name, "1 thread", &one);
+        add(name, "2 threads", &two);
         if self.trackpy {
-            rows.push(row("trackpy, 1 thread", &large.trackpy()?));
+            add(name, "trackpy, 1 thread", &large.trackpy(1)?);
         }
-        report(
-            "1024 × 1024, 200 objects",
-            table("Program | ms a frame | Baseline frames | Speed-up | Peak MiB | F1", rows),
+        add(
+            "A moving thermal camera, 256 × 256",
+            "2 threads",
+            &Scene::terrain(program)?.track(2, self.repeats)?,
         );
-        report("Where a frame's time goes, on one thread", stages::measure(&large.path(), self.repeats)?);
-        drop(large);
-        report("The deep search, on 2 threads", deep::measure()?);
-        report("Scaling, on 2 threads", self.scaling(&program)?);
-        project::save(&self.output.join("bench.md"), text)
+        for path in &self.recording {
+            let (name, scene) =
+                (path.file_name().unwrap_or_default().to_string_lossy(), Scene::given(program, path)?);
+            add(&name, "2 threads", &scene.track(2, self.repeats)?);
+            if self.trackpy && path.is_dir() {
+                add(&name, "trackpy, 2 processes", &scene.trackpy(self.repeats)?);
+            }
+        }
+        if self.huge {
+            let scene = Scene::spots(program, 8192, 64 * 200, 100)?;
+            add("8192 × 8192, 12,800 objects", "2 threads", &scene.track(2, 1)?);
+        }
+        Ok(table("Recording | Run | ms a frame | Baseline frames | Peak MiB | F1", rows))
     }
 
     /// The baseline's milliseconds a frame, and the table of all filters against it.
@@ -115,7 +153,7 @@ impl Bench {
         Ok((totals[0], table("Filter | ms a frame | Times the baseline", rows)))
     }
 
-    fn scaling(&self, program: &std::path::Path) -> Result<String> {
+    fn scaling(&self, program: &Path) -> Result<String> {
         // Each series has (side, objects, frames), and its last two differ tenfold.
         let series = [
             (
@@ -139,7 +177,7 @@ impl Bench {
             let mut points: Vec<[f64; 3]> = Vec::new();
             for (side, count, frames) in cases {
                 let Cost { per_frame, memory, f1, .. } =
-                    Scene::new(program, side, count, frames)?.track(2, self.repeats.min(2))?;
+                    Scene::spots(program, side, count, frames)?.track(2, self.repeats.min(2))?;
                 let point = [
                     [(side * side) as f64 / 1e6, per_frame],
                     [count as f64, per_frame],
