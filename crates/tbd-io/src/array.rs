@@ -110,7 +110,9 @@ pub(crate) fn chain(
     each: u64,
     mut open: impl FnMut(usize) -> Result<Samples, Fault> + Send + 'static,
 ) -> Result<Samples, Fault> {
-    let (mut current, mut part, mut given) = (open(0)?, 0, 0);
+    let mut current = open(0)?;
+    let mut part = 0;
+    let mut given = 0;
     Ok(Box::new(move |wanted, out| {
         if given >= each {
             part += 1;

@@ -75,7 +75,8 @@ pub(crate) fn one_or_series(
     arrays: &[(String, Vec<usize>)],
     wanted: Option<&str>,
 ) -> Result<(String, Vec<usize>), Fault> {
-    let (wanted, mut all) = (wanted.map(|name| name.trim_matches('/')), series(arrays));
+    let wanted = wanted.map(|name| name.trim_matches('/'));
+    let mut all = series(arrays);
     let in_series: usize =
         all.iter().flat_map(|set| &set.1).filter(|&&index| arrays[index].1.len() > 2).count();
     match wanted {

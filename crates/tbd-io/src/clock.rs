@@ -77,7 +77,8 @@ fn time_of_day(text: &str) -> Option<(f64, bool)> {
         ["Z", "UTC", "GMT", "UT"].iter().fold(clock.trim(), |clock, name| clock.trim_end_matches(name));
     let half_day = [("AM", 0), ("PM", 12)].into_iter().find(|half| clock.trim().ends_with(half.0));
     let mut fields = clock.trim().trim_end_matches(['A', 'P', 'M']).trim().splitn(3, ':');
-    let (hour, minute) = (whole(fields.next()?)?, whole(fields.next()?)?);
+    let hour = whole(fields.next()?)?;
+    let minute = whole(fields.next()?)?;
     let second: f64 = fields.next().unwrap_or("0").replace(',', ".").parse().ok()?;
     if hour > 24 || minute > 59 || !(0.0..61.0).contains(&second) {
         return None;
@@ -128,7 +129,8 @@ fn unrounded(times: &[f64]) -> Option<Vec<f64>> {
     }
 
     let mean = |value: &dyn Fn(usize) -> f64| (0..times.len()).map(value).sum::<f64>() / times.len() as f64;
-    let (middle, centre) = (mean(&|index| beats[index]), mean(&|index| times[index] - times[0]));
+    let middle = mean(&|index| beats[index]);
+    let centre = mean(&|index| times[index] - times[0]);
     let slope = mean(&|index| (beats[index] - middle) * (times[index] - times[0] - centre))
         / mean(&|index| (beats[index] - middle).powi(2));
     let line: Vec<f64> = beats.iter().map(|count| times[0] + centre + slope * (count - middle)).collect();

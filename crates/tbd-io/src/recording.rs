@@ -86,7 +86,8 @@ impl Recording {
     pub fn open<P: AsRef<Path>>(inputs: &[P], options: &ReadOptions) -> Result<Self, Error> {
         let listing =
             folder::list(&inputs.iter().map(|input| input.as_ref().into()).collect::<Vec<_>>(), options)?;
-        let (depth, mut options) = (listing.depth, options.clone());
+        let depth = listing.depth;
+        let mut options = options.clone();
         options.channel = options.channel.filter(|_| !listing.channel_by_name);
         let survey = Survey::new(listing, &options)?;
         let parts: Vec<PathBuf> = survey.parts.iter().map(|part| part.path.clone()).collect();

@@ -123,8 +123,9 @@ fn magnitude<const N: usize>(raw: &[u8], part: impl Fn([u8; N]) -> f64) -> f64 {
 /// NumPy's `longdouble` as x86 stores it: 80 bits, padded. Other layouts fail its integer bit and give NaN.
 fn long_double(raw: [u8; 16]) -> f64 {
     let bits = u128::from_le_bytes(raw);
-    let (mantissa, exponent, sign) =
-        (bits as u64, (bits >> 64) as i32 & 0x7fff, if bits >> 79 & 1 == 1 { -1.0 } else { 1.0 });
+    let mantissa = bits as u64;
+    let exponent = (bits >> 64) as i32 & 0x7fff;
+    let sign = if bits >> 79 & 1 == 1 { -1.0 } else { 1.0 };
     if exponent == 0x7fff || (exponent != 0 && mantissa >> 63 == 0) {
         return f64::NAN;
     }

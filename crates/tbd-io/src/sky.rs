@@ -31,7 +31,8 @@ impl Sky {
         let [across, up] = self.matrix.map(|row| (row[0] * u + row[1] * v).to_radians());
         // With the usual pole of 180°, the plane's axes point east and north.
         let (sin, cos) = (self.pole - 180.0).to_radians().sin_cos();
-        let (east, north) = (across * cos + up * sin, up * cos - across * sin);
+        let east = across * cos + up * sin;
+        let north = up * cos - across * sin;
         let (sin, cos) = self.point[1].to_radians().sin_cos();
         let towards = cos - north * sin;
         let ra = self.point[0] + east.atan2(towards).to_degrees();

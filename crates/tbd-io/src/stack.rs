@@ -151,7 +151,8 @@ impl Stack {
                 };
             }
         }
-        let ([t, y, x], shape) = (self.strides, (self.height, self.width));
+        let [t, y, x] = self.strides;
+        let shape = (self.height, self.width);
         let start = if self.streams { 0 } else { self.next * t };
         self.next += 1;
         if self.buffer.len() == shape.0 * shape.1 && (y, x) == (self.width, 1) {

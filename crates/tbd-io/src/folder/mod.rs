@@ -76,12 +76,14 @@ fn expand(input: &Path) -> Result<Vec<PathBuf>, Fault> {
 }
 
 pub(crate) fn list(inputs: &[PathBuf], options: &ReadOptions) -> Result<Listing, Error> {
-    let (mut listing, mut paths, mut named) =
-        (Listing { depth: 1, ..Listing::default() }, Vec::new(), Vec::new());
+    let mut listing = Listing { depth: 1, ..Listing::default() };
+    let mut paths = Vec::new();
+    let mut named = Vec::new();
     for input in inputs {
         named.extend(expand(input).at(input)?);
     }
-    let (any_known, mut scanned) = (named.iter().any(|path| kind(path).is_some()), false);
+    let any_known = named.iter().any(|path| kind(path).is_some());
+    let mut scanned = false;
     for input in named {
         if input.metadata().at(&input)?.is_dir() && !formats::is_zarr(&input) {
             paths.extend(scan(&input, &mut listing.skipped).at(&input)?);

@@ -31,9 +31,11 @@ fn digits(text: &str) -> &str {
 
 impl Name {
     fn new(stem: &str, reading: Reading) -> Self {
-        let (mut name, mut rest) = (Self { texts: Vec::new(), numbers: Vec::new() }, stem);
+        let mut name = Self { texts: Vec::new(), numbers: Vec::new() };
+        let mut rest = stem;
         while let Some(start) = rest.find(|c: char| c.is_ascii_digit()) {
-            let (text, whole) = (&rest[..start], digits(&rest[start..]));
+            let text = &rest[..start];
+            let whole = digits(&rest[start..]);
             rest = &rest[start + whole.len()..];
             let after_number = !name.numbers.is_empty();
             let unsigned = text.strip_suffix(['-', '+']).filter(|before| match before.chars().next_back() {

@@ -27,7 +27,8 @@ pub(super) fn unpack(mut decoder: impl Read, out: &mut [u8]) -> Result<(), Fault
 
 /// From all first bytes of values of this `size`, then all second bytes and so on, to whole values.
 pub(super) fn unshuffled(bytes: &[u8], size: usize) -> Vec<u8> {
-    let (mut values, count) = (bytes.to_vec(), bytes.len() / size.max(1));
+    let mut values = bytes.to_vec();
+    let count = bytes.len() / size.max(1);
     for (place, plane) in bytes.chunks_exact(count.max(1)).take(size).enumerate().filter(|_| count > 0) {
         values[place..].iter_mut().step_by(size).zip(plane).for_each(|(out, &byte)| *out = byte);
     }

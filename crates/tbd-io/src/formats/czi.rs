@@ -37,8 +37,10 @@ impl Block {
         if fields.take(2)? != b"DV" {
             invalid!("the file is damaged: its directory has an entry of an unknown kind");
         }
-        let (pixel_type, position, part, compression) =
-            (fields.int()?, fields.unsigned(8)?, fields.int()?, fields.int()?);
+        let pixel_type = fields.int()?;
+        let position = fields.unsigned(8)?;
+        let part = fields.int()?;
+        let compression = fields.int()?;
         if part != 0 {
             invalid!("a CZI in several files cannot be read: {CONVERT}");
         }
@@ -46,8 +48,11 @@ impl Block {
         let mut block =
             Self { pixel_type, position, compression, extents: BTreeMap::new(), in_pyramid: false };
         for _ in 0..fields.size(4)? {
-            let (name, start, size) = (char::from(fields.take(4)?[0]), fields.int()?, fields.size(4)?);
-            let (_coordinate, stored) = (fields.take(4)?, fields.size(4)?);
+            let name = char::from(fields.take(4)?[0]);
+            let start = fields.int()?;
+            let size = fields.size(4)?;
+            let _coordinate = fields.take(4)?;
+            let stored = fields.size(4)?;
             block.in_pyramid |= "XY".contains(name) && stored != size;
             if !"XYMS".contains(name) && size > 1 {
                 invalid!("blocks that span the dimension {name} cannot be read: {CONVERT}");
@@ -87,7 +92,9 @@ impl Block {
         let (sample, colours) = self.pixel()?;
         let head = segment(file, self.position, "ZISRAWSUBBLOCK", 16)?;
         let mut fields = Fields(&head);
-        let (metadata, _attachment, size) = (fields.unsigned(4)?, fields.take(4)?, fields.unsigned(8)?);
+        let metadata = fields.unsigned(4)?;
+        let _attachment = fields.take(4)?;
+        let size = fields.unsigned(8)?;
         let header = (48 + 20 * self.extents.len() as u64).max(BLOCK_HEADER);
         let mut data = read_at(file, self.position + SEGMENT + header + metadata, size)?;
         let needed = limits::count(&[self.size('Y'), self.size('X'), colours, sample.bytes])?;
@@ -96,8 +103,8 @@ impl Block {
             // The header gives its length, and may say that low and high bytes are apart.
             let skip =
                 if self.compression == ZSTD { 0 } else { data.first().map_or(0, |&length| length.into()) };
-            let (apart, mut unpacked) =
-                (skip == 3 && data.get(1..3) == Some(&[1, 1]), vec![0; needed as usize]);
+            let apart = skip == 3 && data.get(1..3) == Some(&[1, 1]);
+            let mut unpacked = vec![0; needed as usize];
             bytes::unpack(zstd::Decoder::new(data.get(skip..).unwrap_or_default())?, &mut unpacked)?;
             data = if apart { bytes::unshuffled(&unpacked, 2) } else { unpacked };
         }
@@ -121,7 +128,8 @@ fn directory(file: &File, position: u64) -> Result<Vec<Block>, Fault> {
     let size = Fields(&read_at(file, position.saturating_add(24), 8)?).unsigned(8)?;
     let bytes = segment(file, position, "ZISRAWDIRECTORY", size)?;
     let mut fields = Fields(&bytes);
-    let (count, _reserved) = (fields.size(4)?, fields.take(124)?);
+    let count = fields.size(4)?;
+    let _reserved = fields.take(124)?;
     (0..count).map(|_| Block::parse(&mut fields)).collect()
 }
 
@@ -160,8 +168,8 @@ fn starts(blocks: &[Block], name: char) -> Vec<i64> {
 pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
     let header = segment(&file, 0, "ZISRAWFILE", 68)?;
     let mut fields = Fields(&header[52..]);
-    let (mut blocks, metadata) =
-        (directory(&file, fields.unsigned(8)?)?, metadata(&file, fields.unsigned(8)?));
+    let mut blocks = directory(&file, fields.unsigned(8)?)?;
+    let metadata = metadata(&file, fields.unsigned(8)?);
     blocks.retain(|block| !block.in_pyramid);
     let scenes = starts(&blocks, 'S');
     if scenes.is_empty() {
@@ -183,7 +191,8 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
     let side = |name, low: i64| {
         blocks.iter().map(|block| (block.start(name) - low) as usize + block.size(name)).max().unwrap_or(0)
     };
-    let (width, height) = (side('X', left), side('Y', top));
+    let width = side('X', left);
+    let height = side('Y', top);
     limits::check_frame(height, width)?;
     limits::check_unpacked((height * width * colours) as u64, file.metadata()?.len())?;
     let [times, depths, channels] = ['T', 'Z', 'C'].map(|name| starts(&blocks, name).len());
@@ -205,7 +214,8 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
         let start = out.len();
         out.resize(start + height * width * colours, f32::NAN);
         for block in planes[plane].iter().filter(|block| block.size('X') > 0) {
-            let (x, y) = ((block.start('X') - left) as usize, (block.start('Y') - top) as usize);
+            let x = (block.start('X') - left) as usize;
+            let y = (block.start('Y') - top) as usize;
             for (row, values) in (y..).zip(block.read(&file)?.chunks(block.size('X') * colours)) {
                 out[start + (row * width + x) * colours..][..values.len()].copy_from_slice(values);
             }

@@ -28,7 +28,9 @@ fn decoder(file: &File) -> Result<(Option<ImageFormat>, impl ImageDecoder), Faul
 
 pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
     let (format, header) = decoder(&file)?;
-    let ((width, height), colour, size) = (header.dimensions(), header.color_type(), header.total_bytes());
+    let (width, height) = header.dimensions();
+    let colour = header.color_type();
+    let size = header.total_bytes();
     drop(header);
     limits::check_frame(height as usize, width as usize)?;
     limits::check_unpacked(size, length)?;
@@ -37,7 +39,8 @@ pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
         (colour.bytes_per_pixel() / colour.channel_count()).into(),
         cfg!(target_endian = "big"),
     )?;
-    let (mut shape, mut axes) = (vec![height as usize, width as usize], "yx");
+    let mut shape = vec![height as usize, width as usize];
+    let mut axes = "yx";
     if colour.channel_count() > 1 {
         shape.push(colour.channel_count().into());
         axes = "yxs";
@@ -46,7 +49,8 @@ pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
         if format == Some(ImageFormat::Jpeg) {
             check_jpeg_end(&mut file)?;
         }
-        let (decoder, mut bytes) = (decoder(&file)?.1, vec![0; size as usize]);
+        let decoder = decoder(&file)?.1;
+        let mut bytes = vec![0; size as usize];
         if decoder.total_bytes() != size {
             return Err(Fault::Invalid("the file changed while it was read".into()));
         }

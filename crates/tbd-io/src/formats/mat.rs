@@ -53,7 +53,8 @@ impl Read for Elements {
 impl Elements {
     /// The variable at `offset`, and the offset of the next.
     fn open(path: &Path, offset: u64) -> Result<(Self, u64), Fault> {
-        let (mut file, mut head) = (BufReader::new(File::open(path)?), [0; HEADER as usize]);
+        let mut file = BufReader::new(File::open(path)?);
+        let mut head = [0; HEADER as usize];
         let length = file.get_ref().metadata()?.len();
         file.read_exact(&mut head)?;
         file.seek(SeekFrom::Start(offset))?;
@@ -65,7 +66,8 @@ impl Elements {
                 "a variable of {size} bytes starts at byte {offset} of {length}"
             )));
         }
-        let (mut room, mut next) = (size, offset + 8 + padded);
+        let mut room = size;
+        let mut next = offset + 8 + padded;
         if kind == COMPRESSED {
             elements.reader = Box::new(ZlibDecoder::new(BufReader::new(elements.reader.take(size))));
             room = elements.tag()?.1.min(size * 1100);
@@ -134,8 +136,8 @@ impl Elements {
             });
             return Ok(());
         }
-        let (count, fields) =
-            (limits::count(&shape)?, if class == STRUCT { self.fields()? } else { vec![String::new()] });
+        let count = limits::count(&shape)?;
+        let fields = if class == STRUCT { self.fields()? } else { vec![String::new()] };
         for (number, field) in (1..=count.min(limits::ENTRIES as u64))
             .flat_map(|number| fields.iter().map(move |field| (number, field)))
         {
@@ -205,7 +207,8 @@ struct Parts {
 impl Parts {
     /// There must be a leaf.
     fn new(path: &Path, leaves: &[Leaf], imaginary: bool) -> Result<Self, Fault> {
-        let (variable, later) = (leaves[0].variable, Vec::from(&leaves[1..]));
+        let variable = leaves[0].variable;
+        let later = Vec::from(&leaves[1..]);
         let mut elements = Elements::open(path, variable)?.0;
         let (sample, left) = elements.enter(&leaves[0], imaginary)?;
         Ok(Self { path: path.into(), leaves: later.into_iter(), imaginary, elements, variable, sample, left })
@@ -234,7 +237,8 @@ impl Parts {
 }
 
 pub(super) fn open(path: &Path, length: u64, variable: Option<&str>) -> Result<Array, Fault> {
-    let (mut leaves, mut offset) = (Vec::new(), HEADER);
+    let mut leaves = Vec::new();
+    let mut offset = HEADER;
     while offset < length {
         let (mut elements, next) = Elements::open(path, offset)?;
         if elements.room > 0 {

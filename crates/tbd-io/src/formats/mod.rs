@@ -92,7 +92,8 @@ pub(crate) fn open(path: &Path, variable: Option<&str>) -> Result<Array, Fault> 
 /// `unpacked` says that `file` holds what was packed at `path`.
 #[allow(unused_variables, reason = "only formats behind features have variables")]
 fn open_file(mut file: File, path: &Path, unpacked: bool, variable: Option<&str>) -> Result<Array, Fault> {
-    let (length, mut head) = (file.metadata()?.len(), Vec::new());
+    let length = file.metadata()?.len();
+    let mut head = Vec::new();
     file.rewind()?;
     file.by_ref().take(2056).read_to_end(&mut head)?;
     file.rewind()?;

@@ -40,7 +40,8 @@ fn locate(file: &File, offset: u64) -> Result<(u64, u64), Fault> {
 impl Chunks {
     fn new(file: File, length: u64) -> Result<Self, Fault> {
         let (start, size) = locate(&file, Fields(&read_at(&file, length - 8, 8)?).unsigned(8)?)?;
-        let (map, mut offsets) = (read_at(&file, start, size)?, HashMap::new());
+        let map = read_at(&file, start, size)?;
+        let mut offsets = HashMap::new();
         let mut fields = Fields(&map);
         while !fields.0.starts_with(END_OF_MAP) {
             let name = fields
@@ -80,7 +81,8 @@ fn items(fields: &mut Fields<'_>, count: usize, path: &str, numbers: &mut Number
     }
     for index in 0..count {
         let left = fields.0.len();
-        let (kind, letters) = (fields.size(1)?, fields.size(1)?);
+        let kind = fields.size(1)?;
+        let letters = fields.size(1)?;
         let name: String = fields
             .take(2 * letters)?
             .iter()
@@ -104,7 +106,8 @@ fn items(fields: &mut Fields<'_>, count: usize, path: &str, numbers: &mut Number
                 numbers.insert(own, fields.take(size)?.iter().filter(|&&flag| flag != 0).count() as f64);
             }
             11 => {
-                let (count, size) = (fields.size(4)?, fields.size(8)?);
+                let count = fields.size(4)?;
+                let size = fields.size(8)?;
                 let inner = fields.take(size.saturating_sub(left - fields.0.len()))?;
                 items(&mut Fields(inner), count, &format!("{own}/"), numbers)?;
                 fields.take(8 * count)?;
@@ -117,7 +120,8 @@ fn items(fields: &mut Fields<'_>, count: usize, path: &str, numbers: &mut Number
 
 /// The loops of the experiment, outermost first. `p` is a loop over positions.
 fn loops(experiment: &Numbers) -> Result<Vec<(char, usize)>, Fault> {
-    let (mut path, mut loops) = (String::from("SLxExperiment/"), Vec::new());
+    let mut path = String::from("SLxExperiment/");
+    let mut loops = Vec::new();
     while let Some(&kind) = experiment.get(&format!("{path}eType")) {
         let number = |name: &str| experiment.get(&format!("{path}{name}")).map(|&count| count as usize);
         let count = number("uLoopPars/uiCount").unwrap_or(0);

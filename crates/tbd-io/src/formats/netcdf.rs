@@ -86,7 +86,9 @@ impl Header<'_> {
 
     fn attributes(&mut self) -> Result<Attributes, Fault> {
         let all = self.list(|header| {
-            let (name, sample, count) = (header.name()?, header.sample()?, header.count()?);
+            let name = header.name()?;
+            let sample = header.sample()?;
+            let count = header.count()?;
             Ok((name, (sample, header.padded(count * sample.map_or(1, |sample| sample.bytes))?)))
         });
         Ok(all?.into_iter().collect())
@@ -97,8 +99,9 @@ impl Header<'_> {
         let unknown = || Fault::Invalid(format!("the file is damaged: `{name}` has an unknown dimension"));
         let dimension = |header: &mut Self| known.get(header.count()?).cloned().ok_or_else(unknown);
         let dimensions = (0..self.count()?).map(|_| dimension(self)).collect::<Result<_, _>>()?;
-        let (attributes, sample, _size) =
-            (self.attributes()?, self.sample()?, self.unsigned(self.count_bytes)?);
+        let attributes = self.attributes()?;
+        let sample = self.sample()?;
+        let _size = self.unsigned(self.count_bytes)?;
         Ok(Variable { name, dimensions, attributes, sample, start: self.unsigned(self.offset_bytes)? })
     }
 }
@@ -155,7 +158,10 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
     if sample.kind == Kind::Signed && chosen.text("_Unsigned").eq_ignore_ascii_case("true") {
         sample.kind = Kind::Unsigned;
     }
-    let (shape, start, step, slab) = (chosen.shape(records), chosen.start, stride(chosen)?, chosen.slab()?);
+    let shape = chosen.shape(records);
+    let start = chosen.start;
+    let step = stride(chosen)?;
+    let slab = chosen.slab()?;
     let count = shape.first().copied().unwrap_or(1);
     if start.saturating_add(step.saturating_mul(count.saturating_sub(1) as u64)).saturating_add(slab) > length
     {
@@ -179,7 +185,8 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
         stamps = packing::stamps(&sample.exact(&bytes.concat()), &clock.text("units"));
     }
     let unpack = packing::unpacking(&|name| chosen.numbers(name), sample);
-    let (convention, variable) = (axes::by_names(&names), Some(chosen.name.clone()));
+    let convention = axes::by_names(&names);
+    let variable = Some(chosen.name.clone());
     let samples = array::planes(count, move |index, out| {
         sample.decode_with(&read_at(&file, start + step * index as u64, slab)?, out, &unpack);
         Ok(())

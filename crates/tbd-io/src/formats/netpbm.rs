@@ -23,7 +23,8 @@ struct Header {
 
 /// The next word, with the one space after it. Comments are passed over.
 fn word(reader: &mut Reader) -> Result<String, Fault> {
-    let (mut word, mut byte) = (String::new(), [0]);
+    let mut word = String::new();
+    let mut byte = [0];
     while word.len() < 20 {
         reader.read_exact(&mut byte)?;
         match byte[0] {
@@ -75,7 +76,8 @@ fn header(reader: &mut Reader) -> Result<Header, Fault> {
 pub(super) fn open(file: File, length: u64) -> Result<Array, Fault> {
     let mut reader = BufReader::new(file);
     let first = header(&mut reader)?;
-    let (mut starts, count) = (Vec::new(), limits::count(&first.shape)? as usize);
+    let mut starts = Vec::new();
+    let count = limits::count(&first.shape)? as usize;
     loop {
         let start = reader.stream_position()?;
         starts.push(start);

@@ -57,7 +57,9 @@ impl Read for Checked {
 pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
     let damaged = |error| Fault::Invalid(format!("the archive is truncated or damaged: {error}"));
     let mut archive = ZipArchive::new(BufReader::new(file.try_clone()?)).map_err(damaged)?;
-    let (mut members, mut arrays, mut unread) = (Vec::new(), Vec::new(), None);
+    let mut members = Vec::new();
+    let mut arrays = Vec::new();
+    let mut unread = None;
     for index in 0..archive.len() {
         let entry = archive.by_index_raw(index).map_err(damaged)?;
         let name = String::from_utf8_lossy(entry.name_raw()).into_owned();

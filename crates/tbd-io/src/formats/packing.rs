@@ -10,7 +10,8 @@ pub(super) fn unpacking(
     sample: Sample,
 ) -> impl Fn(f64) -> f32 + Send + use<> {
     let first = |name: &str| numbers(name).first().copied();
-    let (scale, offset) = (first("scale_factor").unwrap_or(1.0), first("add_offset").unwrap_or(0.0));
+    let scale = first("scale_factor").unwrap_or(1.0);
+    let offset = first("add_offset").unwrap_or(0.0);
     // An attribute may have more digits than the values, or a sign that they lack.
     let as_stored = |value: f64| match (sample.kind, sample.bytes) {
         (Kind::Float, 4) => f64::from(value as f32),
@@ -29,7 +30,8 @@ pub(super) fn stamps(values: &[f64], units: &str) -> Option<Vec<Stamp>> {
         .filter(Stamp::is_dated)
         .map(|stamp| stamp.seconds)
         .or(clock::day(since).map(|day| DAY * day));
-    let (unit, origin) = (seconds_in(unit)?, if start.is_some() { Origin::Calendar } else { Origin::Own });
+    let unit = seconds_in(unit)?;
+    let origin = if start.is_some() { Origin::Calendar } else { Origin::Own };
     let stamp =
         |value: &f64| Some(Stamp { seconds: start.unwrap_or(0.0) + unit * value, origin, rounded: false });
     values.iter().map(|value| stamp(value).filter(|stamp| stamp.seconds.is_finite())).collect()

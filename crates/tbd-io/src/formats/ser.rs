@@ -31,7 +31,8 @@ fn is_big_endian(pixels: &[u8]) -> bool {
 pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
     let header = read_at(&file, 0, HEADER)?;
     let mut fields = Fields(&header[18..]);
-    let (colour, _order_flag) = (fields.size(4)?, fields.size(4)?);
+    let colour = fields.size(4)?;
+    let _order_flag = fields.size(4)?;
     let [width, height, bits, frames] = [fields.size(4)?, fields.size(4)?, fields.size(4)?, fields.size(4)?];
     if !(1..=16).contains(&bits) {
         invalid!("the file is damaged: its pixels claim {bits} bits");

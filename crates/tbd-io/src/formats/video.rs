@@ -55,7 +55,8 @@ impl Listing {
     fn parse(text: &str) -> Option<Self> {
         let pair =
             |label: &str, mark: char| text.split_once(label)?.1.lines().next()?.trim().split_once(mark);
-        let ((ticks, seconds), (width, height)) = (pair("#tb 0:", '/')?, pair("#dimensions 0:", 'x')?);
+        let (ticks, seconds) = pair("#tb 0:", '/')?;
+        let (width, height) = pair("#dimensions 0:", 'x')?;
         let tick = ticks.parse::<f64>().ok()? / seconds.parse::<f64>().ok()?;
         let lines = || text.lines().filter(|line| !line.starts_with('#'));
         let field = |line: &str, index: usize| line.split(',').nth(index)?.trim().parse::<f64>().ok();
@@ -69,7 +70,8 @@ impl Listing {
 
 /// Decodes the whole video once, since no header is sure to know its frames. Returns the option that worked.
 fn survey(path: &Path) -> Result<(Listing, &'static str), Fault> {
-    let (any, mut complaint) = (PIXELS.map(|pixels| pixels.0).join("|"), String::new());
+    let any = PIXELS.map(|pixels| pixels.0).join("|");
+    let mut complaint = String::new();
     for option in PASS_THROUGH {
         let output =
             command(path, option, &any, "framecrc")?.output().map_err(|error| match error.kind() {

@@ -20,7 +20,8 @@ pub use tracks::{EXTRA_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, read_t
 /// Bytes of another code page become U+FFFD, so that they cannot be mistaken for anything.
 pub fn read_text(path: &Path) -> Result<String, Error> {
     let read = || {
-        let (file, mut bytes) = (File::open(path)?, Vec::new());
+        let file = File::open(path)?;
+        let mut bytes = Vec::new();
         let too_long = || {
             Fault::TooLarge(format!("the text is longer than the limit of {} MiB", limits::TEXT_BYTES >> 20))
         };

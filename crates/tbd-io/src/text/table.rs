@@ -163,7 +163,8 @@ impl<R: Read> Table<R> {
                 } else {
                     ""
                 };
-                let (own, expected) = (row.cells.len(), self.names.len());
+                let own = row.cells.len();
+                let expected = self.names.len();
                 return Err(Fault::Ambiguous(format!(
                     "line {line} has {own} cells, but the header has {expected}{hint}"
                 )));
@@ -189,7 +190,9 @@ impl<R: Read> Table<R> {
 
     /// A number that must be there. All such numbers must have the same decimal mark.
     pub(super) fn real(&mut self, row: &Row, column: usize) -> Result<f64, Fault> {
-        let (line, name, cell) = (row.line, &self.names[column], row.cell(column));
+        let line = row.line;
+        let name = &self.names[column];
+        let cell = row.cell(column);
         let Some(number) = number(cell) else {
             if cell.is_empty() {
                 invalid!("line {line} has no value for {name}");

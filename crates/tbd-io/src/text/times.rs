@@ -55,8 +55,10 @@ fn parse(text: &str) -> Result<Vec<f64>, Fault> {
     let top = Top::new(text.as_bytes())?;
     let header = named_header(&top).map_or_else(|| bare_header(&top), Ok)?;
     let column = table::column(&header.names, &TIME).unwrap_or(0);
-    let (frames, date) = (table::column(&header.names, &["frame"]), table::column(&header.names, &["date"]));
-    let (mut table, mut rows) = (top.table(header), Vec::new());
+    let frames = table::column(&header.names, &["frame"]);
+    let date = table::column(&header.names, &["date"]);
+    let mut table = top.table(header);
+    let mut rows = Vec::new();
     while let Some(row) = table.next()? {
         let dated = date.and_then(|date| Stamp::parse(&format!("{} {}", row.cell(date), row.cell(column))));
         let stamp = match dated.or_else(|| Stamp::parse(row.cell(column))) {

@@ -132,8 +132,10 @@ fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
     // trackpy writes `frame` twice, which is fine while the two agree.
     let twin = |own: usize| Some((own, (own + 1..names.len()).find(|&other| names[other] == names[own])?));
     let twins: Vec<_> = needed.into_iter().filter_map(twin).collect();
-    let (mut table, [frame, track, x, y]) = (top.table(header), needed);
-    let (mut rows, mut places) = (Vec::new(), Vec::new());
+    let mut table = top.table(header);
+    let [frame, track, x, y] = needed;
+    let mut rows = Vec::new();
+    let mut places = Vec::new();
     while let Some(cells) = table.next()? {
         if let Some(&(own, _)) = twins.iter().find(|(own, other)| cells.cell(*own) != cells.cell(*other)) {
             return Err(Fault::Ambiguous(format!(

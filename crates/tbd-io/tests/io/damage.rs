@@ -33,7 +33,8 @@ fn samples() -> impl Iterator<Item = (PathBuf, TestRunner)> {
 fn a_cut_file_is_refused_or_has_lost_nothing() {
     let copy = tempfile::NamedTempFile::new().unwrap();
     for (path, mut runner) in samples() {
-        let (bytes, whole) = (std::fs::read(&path).unwrap(), read(&path, &fitting(&path)).unwrap());
+        let bytes = std::fs::read(&path).unwrap();
+        let whole = read(&path, &fitting(&path)).unwrap();
         let result = runner.run(&(0..bytes.len()), |length| {
             std::fs::write(&copy, &bytes[..length]).unwrap();
             match read(copy.path(), &fitting(&path)) {
@@ -100,7 +101,8 @@ proptest! {
         (store, file) in any::<(Index, Index)>(),
         changes in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), b'0'..=b'9']), 1..4),
     ) {
-        let (copy, mut files) = (tempfile::tempdir().unwrap(), Vec::new());
+        let copy = tempfile::tempdir().unwrap();
+        let mut files = Vec::new();
         copy_folder(store.get::<PathBuf>(&entries(&data("stores"))), copy.path(), &mut files);
         let file = file.get(&files);
         std::fs::write(file, changed(std::fs::read(file).unwrap(), &changes)).unwrap();

@@ -44,7 +44,8 @@ fn what_is_ambiguous_is_refused_until_an_option_settles_it() {
 
 #[test]
 fn stray_files_are_skipped_and_frames_of_another_size_refused() {
-    let (folder, options) = (tempfile::tempdir().unwrap(), ReadOptions::default());
+    let folder = tempfile::tempdir().unwrap();
+    let options = ReadOptions::default();
     for path in entries(&data("same/frame-npy")) {
         fs::copy(&path, folder.path().join(path.file_name().unwrap())).unwrap();
     }

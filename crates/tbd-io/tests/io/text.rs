@@ -51,8 +51,14 @@ fn faults_in_tracks_name_their_line_and_value() {
 
 #[test]
 fn the_tracks_file_has_its_documented_form() {
-    let (mut row, mut bytes) = (Estimate::new(3, 1, 10.25, -0.5), Vec::new());
-    (row.vx, row.vy, row.intensity, row.existence, row.x_std, row.y_std) = (0.1, -0.2, 3.0, 0.9375, 0.3, 0.4);
+    let mut row = Estimate::new(3, 1, 10.25, -0.5);
+    let mut bytes = Vec::new();
+    row.vx = 0.1;
+    row.vy = -0.2;
+    row.intensity = 3.0;
+    row.existence = 0.9375;
+    row.x_std = 0.3;
+    row.y_std = 0.4;
     TrackWriter::new(&mut bytes).write(&[row]).unwrap();
     let text = "frame,track,x,y,vx,vy,intensity,existence,x_std,y_std\n\
                 3,1,10.2500,-0.5000,0.1000,-0.2000,3.0000,0.9375,0.3000,0.4000\n";

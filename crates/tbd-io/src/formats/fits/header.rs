@@ -21,10 +21,13 @@ pub(super) struct Header {
 impl Header {
     /// All the headers of a file of `length` bytes.
     pub(super) fn read_all(file: &mut File, length: u64) -> Result<Vec<Self>, Fault> {
-        let (mut headers, mut offset, mut block) = (Vec::new(), 0, [0; BLOCK as usize]);
+        let mut headers = Vec::new();
+        let mut offset = 0;
+        let mut block = [0; BLOCK as usize];
         while offset < length {
             file.seek(SeekFrom::Start(offset))?;
-            let (mut cards, mut ended) = (HashMap::new(), false);
+            let mut cards = HashMap::new();
+            let mut ended = false;
             if offset > 0 && !(file.read(&mut block[..8])? > 0 && block[0] == b'X') {
                 break;
             }
@@ -34,8 +37,8 @@ impl Header {
                 offset += BLOCK;
                 for card in block.chunks(80) {
                     ended |= card.starts_with(b"END     ");
-                    let (long, mark) =
-                        (card.starts_with(b"HIERARCH "), card.iter().position(|&byte| byte == b'='));
+                    let long = card.starts_with(b"HIERARCH ");
+                    let mark = card.iter().position(|&byte| byte == b'=');
                     if let Some(mark) = mark.filter(|&mark| !ended && (mark == 8 || long)) {
                         let key = String::from_utf8_lossy(&card[if long { 9 } else { 0 }..mark]);
                         cards.entry(key.trim().to_uppercase()).or_insert(value(&card[mark + 1..]));
@@ -109,7 +112,8 @@ impl Header {
 
     /// What turns a stored value into a physical one: BSCALE, BZERO, and NaN for BLANK.
     pub(super) fn scaling(&self, sample: Sample) -> Result<impl Fn(f64) -> f32 + Copy + Send + use<>, Fault> {
-        let (scale, zero) = (self.number("BSCALE")?.unwrap_or(1.0), self.number("BZERO")?.unwrap_or(0.0));
+        let scale = self.number("BSCALE")?.unwrap_or(1.0);
+        let zero = self.number("BZERO")?.unwrap_or(0.0);
         if sample.bytes == 8 && sample.kind == Kind::Signed && zero.abs() > 1e18 {
             invalid!("unsigned 64-bit pixels cannot be read: save them with 32 bits or as floats");
         }

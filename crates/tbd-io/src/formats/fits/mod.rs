@@ -44,7 +44,8 @@ fn samples(file: &File, header: &Header) -> Result<Samples, Fault> {
 fn bad_pixels(file: &File, mask: &Layer) -> Result<Vec<bool>, Fault> {
     let count = limits::count(&mask.shape)? as usize;
     limits::check_unpacked(4 * count as u64, mask.header.size)?;
-    let (mut read, mut flags) = (samples(file, &mask.header)?, Vec::new());
+    let mut read = samples(file, &mask.header)?;
+    let mut flags = Vec::new();
     while flags.len() < count {
         let before = flags.len();
         read(count - before, &mut flags)?;
@@ -109,7 +110,8 @@ pub(super) fn open(mut file: File, length: u64, variable: Option<&str>) -> Resul
     let headers = Header::read_all(&mut file, length)?;
     let all = Layer::all(&headers)?;
     let chosen = layers::choose(&all, variable)?;
-    let (first, mut shape) = (chosen[0], chosen[0].shape.clone());
+    let first = chosen[0];
+    let mut shape = chosen[0].shape.clone();
     let sample = first.header.sample(prefix(&first.header))?;
     let described: Vec<Header> = chosen.iter().map(|layer| layer.header.inheriting(&headers[0])).collect();
     let mut metadata = describe(&described, (shape.len() == 3).then(|| shape[0]));

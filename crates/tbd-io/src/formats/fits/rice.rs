@@ -15,7 +15,8 @@ impl Bits<'_> {
         while self.count < count {
             let byte =
                 self.bytes.next().ok_or_else(|| Fault::Truncated("a compressed tile ends early".into()))?;
-            (self.held, self.count) = (self.held << 8 | u64::from(*byte), self.count + 8);
+            self.held = self.held << 8 | u64::from(*byte);
+            self.count = self.count + 8;
         }
         self.count -= count;
         Ok((self.held >> self.count & ((1 << count) - 1)) as u32)
@@ -30,8 +31,10 @@ pub(super) fn decode(bytes: &[u8], count: usize, width: usize, block: usize) -> 
         (4, 1..) => (5, 26),
         _ => invalid!("Rice tiles of {width} bytes a pixel in blocks of {block} cannot be read"),
     };
-    let (mut bits, size) = (Bits { bytes: bytes.iter(), held: 0, count: 0 }, 8 * width as u32);
-    let (mut last, mut out) = (bits.take(size)?, Vec::new());
+    let mut bits = Bits { bytes: bytes.iter(), held: 0, count: 0 };
+    let size = 8 * width as u32;
+    let mut last = bits.take(size)?;
+    let mut out = Vec::new();
     while out.len() < count {
         let code = bits.take(code_bits)?;
         for _ in 0..block.min(count - out.len()) {

@@ -32,7 +32,8 @@ struct Table {
 
 /// The samples of the image, one layer of tiles at a time.
 pub(super) fn samples(file: File, header: &Header) -> Result<Samples, Fault> {
-    let (shape, sample) = (header.shape("Z")?, header.sample("Z")?);
+    let shape = header.shape("Z")?;
+    let sample = header.sample("Z")?;
     if !matches!(header.text("ZCMPTYPE"), Some("RICE_1" | "RICE_ONE" | "GZIP_1" | "GZIP_2")) {
         invalid!(
             "the compression {} cannot be read: use Rice or gzip, or run funpack",
@@ -53,13 +54,17 @@ pub(super) fn samples(file: File, header: &Header) -> Result<Samples, Fault> {
     let tile = tile.map(|side| side.max(1));
     limits::check_unpacked(limits::count(&[size[0], size[1], tile[2]])? * 4, header.size)?;
     let mut table = Table::new(file, header, sample)?;
-    let (finish, mut number, mut layer) = (header.scaling(sample)?, 0, 0);
+    let finish = header.scaling(sample)?;
+    let mut number = 0;
+    let mut layer = 0;
     Ok(Box::new(move |_, out| {
-        let (start, depth) = (out.len(), tile[2].min(size[2] - layer));
+        let start = out.len();
+        let depth = tile[2].min(size[2] - layer);
         out.resize(start + depth * size[1] * size[0], 0.0);
         for top in (0..size[1]).step_by(tile[1]) {
             for left in (0..size[0]).step_by(tile[0]) {
-                let (height, width) = (tile[1].min(size[1] - top), tile[0].min(size[0] - left));
+                let height = tile[1].min(size[1] - top);
+                let width = tile[0].min(size[0] - left);
                 for (row, values) in table.tile(number, depth * height * width)?.chunks(width).enumerate() {
                     let at = start + (row / height * size[1] + top + row % height) * size[0] + left;
                     out[at..at + width].iter_mut().zip(values).for_each(|(out, &value)| *out = finish(value));
@@ -74,7 +79,8 @@ pub(super) fn samples(file: File, header: &Header) -> Result<Samples, Fault> {
 
 impl Table {
     fn new(file: File, header: &Header, sample: Sample) -> Result<Self, Fault> {
-        let (mut columns, mut offset) = (HashMap::new(), 0usize);
+        let mut columns = HashMap::new();
+        let mut offset = 0usize;
         for field in 1..=header.count("TFIELDS")? {
             let form = header.text(&format!("TFORM{field}")).unwrap_or_default();
             let letter = form.trim_start_matches('1').chars().next().unwrap_or(' ');
@@ -149,8 +155,8 @@ impl Table {
             _ => rice::decode(&packed, count, self.option("BYTEPIX", 4)?, self.option("BLOCKSIZE", 32)?)?,
         };
         if let Some(scale) = scale {
-            let (zero, blank) =
-                (self.parameter(&row, "ZZERO")?.unwrap_or(0.0), self.parameter(&row, "ZBLANK")?);
+            let zero = self.parameter(&row, "ZZERO")?.unwrap_or(0.0);
+            let blank = self.parameter(&row, "ZBLANK")?;
             let method = self.header.text("ZQUANTIZ").unwrap_or_default();
             let first =
                 (self.header.number("ZDITHER0")?.unwrap_or(1.0) as usize % DITHER.len() + DITHER.len() - 1)

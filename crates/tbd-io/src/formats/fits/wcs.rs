@@ -10,7 +10,8 @@ const ORDER: i32 = 9;
 /// The degrees along each axis of the tangent plane for a step along each axis of the image.
 fn matrix(header: &Header) -> [[f64; 2]; 2] {
     let entry = |name: &str, row: usize, column: usize| {
-        let (row, column) = (row + 1, column + 1);
+        let row = row + 1;
+        let column = column + 1;
         header.any_number(&[&format!("{name}{row}_{column}"), &format!("{name}00{row}00{column}")])
     };
     let has = |name: &str| (0..4).any(|index| entry(name, index / 2, index % 2).is_some());
@@ -63,7 +64,8 @@ pub(super) fn sky(header: &Header) -> Result<Option<Sky>, String> {
         return Err(format!("the sky's unit {unit} is not known"));
     }
     let number = |key: &str| header.any_number(&[key]).ok_or(format!("the projection lacks {key}"));
-    let (mut point, mut matrix) = ([number("CRVAL1")?, number("CRVAL2")?], matrix(header));
+    let mut point = [number("CRVAL1")?, number("CRVAL2")?];
+    let mut matrix = matrix(header);
     if swapped {
         point.reverse();
         matrix.reverse();

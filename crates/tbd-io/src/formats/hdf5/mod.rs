@@ -114,8 +114,8 @@ impl Numeric {
                 .and_then(|value| value.to_f64s().or_else(|| whole(&value)))
                 .unwrap_or_default()
         };
-        let (unpack, rows) =
-            (packing::unpacking(&numbers, self.sample), self.shape.first().map_or(1, |&rows| rows as u64));
+        let unpack = packing::unpacking(&numbers, self.sample);
+        let rows = self.shape.first().map_or(1, |&rows| rows as u64);
         array::planes(rows.div_ceil(step) as usize, move |slab, out| {
             let start = slab as u64 * step;
             self.sample.decode_with(
@@ -177,7 +177,8 @@ pub(super) fn open(path: &Path, matlab: bool, variable: Option<&str>) -> Result<
 
 /// Opens a file, and at most `links` further ones that `variable` leads through.
 fn follow(path: &Path, matlab: bool, variable: Option<&str>, links: usize) -> Result<Array, Fault> {
-    let (raw, length) = (|| Raw::new(std::fs::File::open(path)?), path.metadata()?.len());
+    let raw = || Raw::new(std::fs::File::open(path)?);
+    let length = path.metadata()?.len();
     let file = File::from_source(Patched::new(raw()?, length)).map_err(fault)?;
     let contents = Contents::new(&raw()?, &file)?;
     let wanted = variable.map(|name| contents.resolve(name));
@@ -212,7 +213,8 @@ fn follow(path: &Path, matlab: bool, variable: Option<&str>, links: usize) -> Re
     let (name, chosen) = choice::one_or_series(&arrays, wanted.as_deref())?;
     let (format, usual) =
         if matlab { ("MATLAB v7.3", Convention::TimeLast) } else { ("HDF5", Convention::TimeFirst) };
-    let (mut shape, sample) = (arrays[chosen[0]].1.clone(), all[chosen[0]].sample);
+    let mut shape = arrays[chosen[0]].1.clone();
+    let sample = all[chosen[0]].sample;
     let (convention, stamps) =
         netcdf(&all[chosen[0]], &all).filter(|_| chosen.len() == 1).unwrap_or((usual, None));
     let each = limits::count(&shape)?;

@@ -56,7 +56,8 @@ impl Raw {
         let is_start = |&at: &u64| read_at(&file, at, 4).is_ok_and(|bytes| bytes == b"\x89HDF");
         let base = [0, 512, 1024, 2048].into_iter().find(is_start).unwrap_or(0);
         let head = read_at(&file, base, 96)?;
-        let (version, sizes) = (head[8], if head[8] < 2 { 13 } else { 9 });
+        let version = head[8];
+        let sizes = if head[8] < 2 { 13 } else { 9 };
         let [offset_bytes, length_bytes] = [head[sizes], head[sizes + 1]].map(usize::from);
         if ![offset_bytes, length_bytes].iter().all(|bytes| matches!(bytes, 2 | 4 | 8)) {
             invalid!("the HDF5 file is damaged: its addresses have {offset_bytes} bytes");
@@ -76,9 +77,11 @@ impl Raw {
     /// The pieces of the object header at this byte of the file.
     pub(super) fn header(&self, start: u64) -> Result<Vec<Piece>, Fault> {
         let head = read_at(&self.file, start, 16)?;
-        let (modern, flags) = (head.starts_with(b"OHDR"), usize::from(head[5]));
+        let modern = head.starts_with(b"OHDR");
+        let flags = usize::from(head[5]);
         let (skip, size) = if modern {
-            let (at, width) = (6 + 16 * (flags >> 5 & 1) + 4 * (flags >> 4 & 1), 1 << (flags & 3));
+            let at = 6 + 16 * (flags >> 5 & 1) + 4 * (flags >> 4 & 1);
+            let width = 1 << (flags & 3);
             (
                 at + width,
                 Fields(&read_at(&self.file, start + at as u64, width as u64)?)
@@ -90,14 +93,19 @@ impl Raw {
         };
         // The bytes of a message's kind, those after its size, and those of the checksum.
         let (kind_bytes, after, tail) = if modern { (1, 1 + 2 * (flags >> 2 & 1), 4) } else { (2, 4, 0) };
-        let (mut waiting, mut pieces) = (vec![(start, size.saturating_add(skip as u64), skip)], Vec::new());
+        let mut waiting = vec![(start, size.saturating_add(skip as u64), skip)];
+        let mut pieces = Vec::new();
         while let Some((start, size, skip)) = waiting.pop().filter(|_| pieces.len() < PIECES) {
-            let (bytes, mut messages) = (read_at(&self.file, start, size)?, Vec::new());
+            let bytes = read_at(&self.file, start, size)?;
+            let mut messages = Vec::new();
             let end = bytes.len().saturating_sub(tail);
             let mut fields = Fields(bytes.get(skip..end).unwrap_or_default());
             while fields.0.len() >= kind_bytes + 2 + after {
-                let (kind, size, _flags) = (fields.size(kind_bytes)?, fields.size(2)?, fields.take(after)?);
-                let (at, mut data) = (end - fields.0.len(), Fields(fields.take(size)?));
+                let kind = fields.size(kind_bytes)?;
+                let size = fields.size(2)?;
+                let _flags = fields.take(after)?;
+                let at = end - fields.0.len();
+                let mut data = Fields(fields.take(size)?);
                 if kind == CONTINUATION {
                     let start = self.base.saturating_add(data.unsigned(self.offset_bytes)?);
                     waiting.push((start, data.unsigned(self.length_bytes)?, tail));
@@ -155,12 +163,15 @@ impl Raw {
 
     /// The links of a group of the old kind, from its tree and the heap of its names.
     fn symbols(&self, tree: u64, heap: u64) -> Result<Vec<(String, Link)>, Fault> {
-        let (offset, length) = (self.offset_bytes, self.length_bytes);
+        let offset = self.offset_bytes;
+        let length = self.length_bytes;
         let head = self.read(heap, (8 + 2 * length + offset) as u64)?;
         let names = self
             .read(Fields(&head[8 + 2 * length..]).unsigned(offset)?, Fields(&head[8..]).unsigned(length)?)?;
         let name = |at: usize| text(names.get(at..).unwrap_or_default());
-        let (mut waiting, mut seen, mut links) = (vec![tree], std::collections::HashSet::new(), Vec::new());
+        let mut waiting = vec![tree];
+        let mut seen = std::collections::HashSet::new();
+        let mut links = Vec::new();
         while let Some(node) = waiting.pop() {
             if !seen.insert(node) || links.len() > limits::ENTRIES {
                 invalid!("the HDF5 file is damaged: a group has no end");
@@ -178,8 +189,10 @@ impl Raw {
             }
             for entry in self.read(node + 8, (count * (2 * offset + 24)) as u64)?.chunks(2 * offset + 24) {
                 let mut fields = Fields(entry);
-                let (own, address, cached, _reserved) =
-                    (name(fields.size(offset)?), fields.unsigned(offset)?, fields.size(4)?, fields.take(4)?);
+                let own = name(fields.size(offset)?);
+                let address = fields.unsigned(offset)?;
+                let cached = fields.size(4)?;
+                let _reserved = fields.take(4)?;
                 links.push((
                     own,
                     if cached == 2 { Link::Soft(name(fields.size(4)?)) } else { Link::Hard(address) },

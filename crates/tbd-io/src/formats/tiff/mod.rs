@@ -39,7 +39,8 @@ fn product(axes: &[(char, usize)]) -> Result<usize, Fault> {
 
 /// The numbers of the pages that are images, and the number of all. With `first`, all must have its layout.
 fn survey(reader: &mut Reader, first: Option<&Page>) -> Result<(Vec<usize>, usize), Fault> {
-    let (mut images, mut all) = (vec![0], 1);
+    let mut images = vec![0];
+    let mut all = 1;
     while reader.decoder.more_images() {
         reader.decoder.next_image()?;
         if !reader.is_extra()? {
@@ -62,7 +63,8 @@ fn survey(reader: &mut Reader, first: Option<&Page>) -> Result<(Vec<usize>, usiz
 }
 
 pub(super) fn open(path: &Path, variable: Option<&str>) -> Result<Array, Fault> {
-    let (mut reader, mut metadata) = (Reader::open(path)?, Metadata::default());
+    let mut reader = Reader::open(path)?;
+    let mut metadata = Metadata::default();
     let description = reader.text(Tag::ImageDescription);
     if description.contains("<OME") || description.contains(":OME ") {
         return open_ome(reader, path, &description, variable);
@@ -158,7 +160,8 @@ fn fitted(mut axes: Axes, samples: usize, metadata: &mut Metadata) -> Result<Axe
     if !(axes[0].0 == 't' || (axes[0].0 == 'z' && is_flat)) {
         axes.insert(0, (if axes.iter().any(|axis| "t?".contains(axis.0)) { '?' } else { 't' }, 1));
     }
-    let (described, each) = (axes[0].1, claimed / axes[0].1);
+    let described = axes[0].1;
+    let each = claimed / axes[0].1;
     // A stack with channels or planes may have been cropped along those.
     if !samples.is_multiple_of(each) || (samples < claimed && !is_flat) {
         invalid!(
@@ -210,7 +213,8 @@ fn page_by_page(places: Vec<(PathBuf, usize)>, page: Page, palette: Option<Vec<f
     array::planes(places.len(), move |index, out| {
         let (path, number) = &places[index];
         let known = readers.iter().position(|entry| entry.0 == *path).map(|found| readers.remove(found).1);
-        let (mut reader, start) = (known.map_or_else(|| Reader::open(path), Ok)?, out.len());
+        let mut reader = known.map_or_else(|| Reader::open(path), Ok)?;
+        let start = out.len();
         reader.decoder.seek_to_image(*number)?;
         reader.read(&page, out)?;
         if let Some(palette) = &palette {

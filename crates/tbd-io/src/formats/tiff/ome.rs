@@ -85,7 +85,8 @@ pub(super) fn planes(
             other.and_then(|uuid| uuid.attribute("FileName")).map_or(path.into(), |name| beside(path, name));
         let first: usize =
             order.iter().map(|&name| count(data, &format!("First{name}")).unwrap_or(0) * stride(name)).sum();
-        let (page, all) = (count(data, "IFD"), if file == path { pages } else { total });
+        let page = count(data, "IFD");
+        let all = if file == path { pages } else { total };
         let planes = count(data, "PlaneCount").or(count(data, "NumPlanes")).unwrap_or(if page.is_some() {
             1
         } else {

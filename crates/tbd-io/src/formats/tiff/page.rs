@@ -86,11 +86,13 @@ impl Reader {
     }
 
     pub(super) fn page(&mut self) -> Result<Page, Fault> {
-        let (width, height) = (self.number(Tag::ImageWidth, 0)?, self.number(Tag::ImageLength, 0)?);
+        let width = self.number(Tag::ImageWidth, 0)?;
+        let height = self.number(Tag::ImageLength, 0)?;
         limits::check_frame(height, width)?;
-        let (bits, count) = (self.number(Tag::BitsPerSample, 1)?, self.number(Tag::SamplesPerPixel, 1)?);
-        let (colour, is_jpeg) =
-            (self.number(Tag::PhotometricInterpretation, 1)?, self.number(Tag::Compression, 1)? == JPEG);
+        let bits = self.number(Tag::BitsPerSample, 1)?;
+        let count = self.number(Tag::SamplesPerPixel, 1)?;
+        let colour = self.number(Tag::PhotometricInterpretation, 1)?;
+        let is_jpeg = self.number(Tag::Compression, 1)? == JPEG;
         if bits % 8 != 0 || !(GREY.contains(&colour) || colour == RGB || colour == PALETTE) {
             invalid!(
                 "pages of {bits} bits in the colour space {colour} cannot be read: save them as grey or RGB with 8, 16, 32 or 64 bits"
@@ -161,7 +163,8 @@ impl Reader {
 
     /// Unpacks all strips or tiles into `image`.
     fn assemble(&mut self, page: &Page, method: usize, image: &mut [u8]) -> Result<(), Fault> {
-        let (height, width) = (page.side("y"), page.side("x"));
+        let height = page.side("y");
+        let width = page.side("x");
         let interleaved = if page.axes[0].0 == 'y' { page.side("sc") } else { 1 };
         let pixel = interleaved * page.sample.bytes;
         let tiled = self.number(Tag::TileWidth, 0)? > 0;
@@ -175,9 +178,10 @@ impl Reader {
             ([Tag::StripOffsets, Tag::StripByteCounts], width, self.number(Tag::RowsPerStrip, height)?)
         };
         limits::check_frame(rows.min(height), columns)?;
-        let (offsets, sizes) =
-            (self.decoder.get_tag_u64_vec(tags[0])?, self.decoder.get_tag_u64_vec(tags[1])?);
-        let (mut pieces, predictor) = (offsets.into_iter().zip(sizes), self.number(Tag::Predictor, 1)?);
+        let offsets = self.decoder.get_tag_u64_vec(tags[0])?;
+        let sizes = self.decoder.get_tag_u64_vec(tags[1])?;
+        let mut pieces = offsets.into_iter().zip(sizes);
+        let predictor = self.number(Tag::Predictor, 1)?;
         for plane in image.chunks_mut((height * width * pixel).max(1)) {
             for (top, left) in (0..height)
                 .step_by(rows.max(1))
@@ -235,7 +239,8 @@ fn unpack_lzw(mut packed: &[u8], mut out: &mut [u8]) -> Result<(), Fault> {
 
 /// PackBits: a count, and then so many bytes or one byte to repeat.
 fn unpack_runs(packed: &[u8], needed: usize) -> Vec<u8> {
-    let (mut packed, mut out) = (packed.iter().copied(), Vec::new());
+    let mut packed = packed.iter().copied();
+    let mut out = Vec::new();
     while let Some(count) = packed.next().filter(|_| out.len() < needed).map(usize::from) {
         match count {
             0..128 => out.extend(packed.by_ref().take(count + 1)),

@@ -48,7 +48,8 @@ impl Codec {
 
 fn crc32c(bytes: &[u8]) -> u32 {
     const TABLE: [u32; 256] = {
-        let (mut table, mut step) = ([0; 256], 0);
+        let mut table = [0; 256];
+        let mut step = 0;
         while step < 256 * 8 {
             let sum = if step % 8 == 0 { step as u32 / 8 } else { table[step / 8] };
             table[step / 8] = sum >> 1 ^ if sum & 1 == 1 { 0x82f6_3b78 } else { 0 };
@@ -69,8 +70,12 @@ fn lz4(packed: &[u8], out: &mut [u8]) -> Result<(), Fault> {
 /// A frame of Blosc 1: blocks that were shuffled, perhaps split by byte, and compressed.
 fn blosc(packed: &[u8], out: &mut [u8]) -> Result<(), Fault> {
     let mut head = Fields(packed);
-    let (_versions, flags, each) = (head.take(2)?, head.size(1)?, head.size(1)?.max(1));
-    let (size, block_size, _packed_size) = (head.size(4)?, head.size(4)?, head.take(4)?);
+    let _versions = head.take(2)?;
+    let flags = head.size(1)?;
+    let each = head.size(1)?.max(1);
+    let size = head.size(4)?;
+    let block_size = head.size(4)?;
+    let _packed_size = head.take(4)?;
     if size != out.len() || block_size == 0 {
         invalid!("a chunk is damaged: it has {size} bytes in place of {}", out.len());
     }
@@ -103,9 +108,11 @@ fn blosc(packed: &[u8], out: &mut [u8]) -> Result<(), Fault> {
 
 /// From one plane for each bit of values of `each` bytes, to whole values.
 fn unshuffle_bits(block: &mut [u8], each: usize) {
-    let (planes, count) = (block.to_vec(), block.len() / each);
+    let planes = block.to_vec();
+    let count = block.len() / each;
     for (index, byte) in block[..count * each].iter_mut().enumerate() {
-        let (value, place) = (index / each, index % each);
+        let value = index / each;
+        let place = index % each;
         let bit = |bit: usize| (planes[((8 * place + bit) * count + value) / 8] >> (value % 8) & 1) << bit;
         *byte = (0..8).map(bit).sum();
     }

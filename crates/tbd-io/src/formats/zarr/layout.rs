@@ -78,7 +78,8 @@ fn list(value: &Value) -> &[Value] {
 impl Layout {
     /// Of the array in `folder`, by its `.zarray` or `zarr.json`.
     pub(super) fn new(folder: &Path, json: &Value) -> Result<Self, Fault> {
-        let (shape, old) = (sizes(&json["shape"])?, json["zarr_format"] == 2);
+        let shape = sizes(&json["shape"])?;
+        let old = json["zarr_format"] == 2;
         let name = json[if old { "dtype" } else { "data_type" }].as_str().unwrap_or("records");
         let keys = &json["chunk_key_encoding"];
         let has_prefix = !old && keys["name"] != "v2";
@@ -188,7 +189,8 @@ impl Layout {
         }
         let entry = (0..place.len()).fold(0, |entry, axis| entry * each(axis) + place[axis] % each(axis));
         let mut fields = Fields(&index[16 * entry..]);
-        let (offset, count) = (fields.unsigned(8)?, fields.unsigned(8)?);
+        let offset = fields.unsigned(8)?;
+        let count = fields.unsigned(8)?;
         (offset != u64::MAX).then(|| read_at(&file, offset, count)).transpose()
     }
 

@@ -46,8 +46,8 @@ impl Node {
 
 /// Adds the names and the shapes of the arrays at and under `name`. Of an OME image, only the finest counts.
 fn search(root: &Path, name: &str, arrays: &mut Vec<(String, Vec<usize>)>) -> Result<(), Fault> {
-    let (node, inner) =
-        (Node::read(&root.join(name))?, |child: &str| format!("{name}/{child}").trim_matches('/').to_owned());
+    let node = Node::read(&root.join(name))?;
+    let inner = |child: &str| format!("{name}/{child}").trim_matches('/').to_owned();
     if !node.json["shape"].is_null() {
         arrays.push((name.into(), layout::sizes(&node.json["shape"])?));
         return Ok(());
@@ -126,9 +126,11 @@ fn read_slab(
     unpack: &impl Fn(f64) -> f32,
     out: &mut Vec<f32>,
 ) -> Result<(), Fault> {
-    let (chunk, mut shape) = (&layout.chunk, layout.shape.clone());
+    let chunk = &layout.chunk;
+    let mut shape = layout.shape.clone();
     shape[0] = chunk[0].min(shape[0] - slab * chunk[0]);
-    let (start, last) = (out.len(), shape.len() - 1);
+    let start = out.len();
+    let last = shape.len() - 1;
     out.resize(start + shape.iter().product::<usize>(), unpack(layout.fill));
     let stride = |axis: usize| {
         layout.order.iter().skip_while(|&&other| other != axis).skip(1).map(|&other| chunk[other]).product()
@@ -152,7 +154,8 @@ fn read_slab(
 }
 
 pub(super) fn open(root: &Path, variable: Option<&str>) -> Result<Array, Fault> {
-    let (root, mut arrays) = (std::path::absolute(root)?, Vec::new());
+    let root = std::path::absolute(root)?;
+    let mut arrays = Vec::new();
     let name = variable.unwrap_or_default().trim_matches('/');
     let is_node = !name.contains("..") && super::is_zarr(&root.join(name));
     search(&root, if is_node { name } else { "" }, &mut arrays)?;
@@ -160,8 +163,9 @@ pub(super) fn open(root: &Path, variable: Option<&str>) -> Result<Array, Fault> 
     let folder: std::path::PathBuf = root.join(&name).components().collect();
     let Node { json, attributes } = Node::read(&folder)?;
     let layout = Layout::new(&folder, &json)?;
-    let (shape, sample, rows) =
-        (layout.shape.clone(), layout.sample, layout.chunk.first().copied().unwrap_or(1));
+    let shape = layout.shape.clone();
+    let sample = layout.sample;
+    let rows = layout.chunk.first().copied().unwrap_or(1);
     let count = shape.first().copied().unwrap_or(0);
     limits::check_unpacked(
         4 * limits::count(&shape)? / count.max(1) as u64 * rows.min(count) as u64,
