@@ -95,7 +95,8 @@ fn shape(series: &[Vec<f32>], transform: fn(f32) -> f32) -> (f32, f32) {
     let centred = series.iter().map(|values| {
         let values: Vec<f32> =
             values.iter().map(|&value| transform(value)).filter(|value| value.is_finite()).collect();
-        let (count, mean) = (values.len() as f32, values.iter().sum::<f32>() / values.len() as f32);
+        let count = values.len() as f32;
+        let mean = values.iter().sum::<f32>() / values.len() as f32;
         values.iter().map(|value| (value - mean) * (count / (count - 1.0)).sqrt()).collect::<Vec<f32>>()
     });
     let centred: Vec<_> = centred.collect();

@@ -48,7 +48,8 @@ impl Taps {
 
     /// Reads the input `offset` pixels further on, by Lanczos interpolation.
     pub(crate) fn sample_at(offset: f32) -> Self {
-        let (whole, fraction) = (offset.floor(), offset - offset.floor());
+        let whole = offset.floor();
+        let fraction = offset - offset.floor();
         if !(1e-4..=1.0 - 1e-4).contains(&fraction) {
             return Self { first: offset.round() as isize, weights: vec![1.0] };
         }
@@ -84,8 +85,10 @@ impl Plane {
 
     /// A copy of the middle part, with at most `side` rows and columns.
     pub(crate) fn middle(&self, side: usize) -> Self {
-        let (width, height) = (self.width.min(side), self.height.min(side));
-        let (left, top) = ((self.width - width) / 2, (self.height - height) / 2);
+        let width = self.width.min(side);
+        let height = self.height.min(side);
+        let left = (self.width - width) / 2;
+        let top = (self.height - height) / 2;
         let rows: Vec<_> = (top..top + height).map(|y| &self.row(y)[left..left + width]).collect();
         let pixels = rows.concat();
         Self { width, height, pixels }
@@ -123,8 +126,10 @@ impl Plane {
     /// The image between its pixels, by Catmull-Rom interpolation. Edge pixels are continued outwards.
     #[inline]
     pub(crate) fn cubic(&self, x: f32, y: f32) -> f32 {
-        let (left, top) = ((x + 1.0) as isize - 1, (y + 1.0) as isize - 1);
-        let (across, down) = (catmull_rom(x - left as f32), catmull_rom(y - top as f32));
+        let left = (x + 1.0) as isize - 1;
+        let top = (y + 1.0) as isize - 1;
+        let across = catmull_rom(x - left as f32);
+        let down = catmull_rom(y - top as f32);
         let mut columns = [0.0; 4];
         for (row, weight) in (top - 1..).zip(down) {
             let row = self.row_near(row);
@@ -174,8 +179,8 @@ impl Plane {
     pub(crate) fn filter(&self, across: &Taps, down: &Taps) -> Self {
         let mut plane = Self::filled(self.width, self.height, 0.0);
         let last = self.width as isize - 1;
-        let (before, after) =
-            ((-across.first).max(0) as usize, (across.first + across.weights.len() as isize).max(0) as usize);
+        let before = (-across.first).max(0) as usize;
+        let after = (across.first + across.weights.len() as isize).max(0) as usize;
         plane.rows_mut().for_each_init(Vec::new, |padded, (y, out)| {
             padded.resize(before + self.width + after, 0.0);
             let own = &mut padded[before..][..self.width];
@@ -188,7 +193,8 @@ impl Plane {
                     add_scaled(own, self.row_near(row), weight);
                 }
             }
-            let (left, right) = (padded[before], padded[before + last as usize]);
+            let left = padded[before];
+            let right = padded[before + last as usize];
             padded[..before].fill(left);
             padded[before + self.width..].fill(right);
             convolve(&padded[(before as isize + across.first) as usize..], &across.weights, 1, out);
@@ -212,7 +218,8 @@ impl Plane {
             ((-offset - 0.3).ceil().max(0.0) as usize).min(size)
                 ..((size as f32 - 0.7 - offset).ceil().max(0.0) as usize).min(size)
         };
-        let (columns, rows) = (inside(self.width, offset[0]), inside(self.height, offset[1]));
+        let columns = inside(self.width, offset[0]);
+        let rows = inside(self.height, offset[1]);
         for (y, row) in plane.pixels.chunks_mut(self.width).enumerate() {
             row[..if rows.contains(&y) { columns.start } else { self.width }].fill(outside);
             row[columns.end..].fill(outside);

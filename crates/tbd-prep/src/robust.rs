@@ -86,8 +86,8 @@ impl<const N: usize> LeastSquares<N> {
         for pivot in 0..N {
             solved[pivot] = self.matrix[pivot][pivot] > 1e-10 * diagonal[pivot];
             for row in (0..N).filter(|&row| row != pivot && solved[pivot]) {
-                let (factor, source) =
-                    (self.matrix[row][pivot] / self.matrix[pivot][pivot], self.matrix[pivot]);
+                let factor = self.matrix[row][pivot] / self.matrix[pivot][pivot];
+                let source = self.matrix[pivot];
                 self.matrix[row].iter_mut().zip(source).for_each(|(entry, source)| *entry -= factor * source);
                 self.target[row] -= factor * self.target[pivot];
             }

@@ -39,7 +39,8 @@ impl Field {
     }
 
     fn measure_within(image: &Plane, other: Option<(&Plane, f32)>, clip: Clip) -> (Self, Self) {
-        let (across, down) = (image.width.div_ceil(SIDE), image.height.div_ceil(SIDE));
+        let across = image.width.div_ceil(SIDE);
+        let down = image.height.div_ceil(SIDE);
         let bands = (0..down).into_par_iter().with_min_len((1 << 11) / image.width);
         let bands = bands.map_init(
             || vec![[[f32::NAN; SIDE]; SIDE]; across],
@@ -146,9 +147,11 @@ fn tile_start(tile: usize, size: usize) -> usize {
 /// A level and a clipping distance from the 4 × 4 parts of a tile, which hold even if objects cover half of it.
 #[inline(always)]
 fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
-    let (mut means, mut variances) = ([[0.0; 8]; 2], [[0.0; 8]; 2]);
+    let mut means = [[0.0; 8]; 2];
+    let mut variances = [[0.0; 8]; 2];
     for (band, rows) in tile.as_chunks::<4>().0.iter().enumerate() {
-        let (mut sums, mut squares) = ([0.0; SIDE], [0.0; SIDE]);
+        let mut sums = [0.0; SIDE];
+        let mut squares = [0.0; SIDE];
         for row in rows {
             for lane in 0..SIDE {
                 sums[lane] += row[lane] - origin;
@@ -159,10 +162,13 @@ fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
             let average = |lanes: &[f32; SIDE]| {
                 ((lanes[4 * part] + lanes[4 * part + 1]) + (lanes[4 * part + 2] + lanes[4 * part + 3])) / 16.0
             };
-            let (mean, square) = (average(&sums), average(&squares));
+            let mean = average(&sums);
+            let square = average(&squares);
             // Two interleaved halves, as on a chessboard.
-            let (half, slot) = ((band + part) % 2, 2 * band + part / 2);
-            (means[half][slot], variances[half][slot]) = (mean, square - mean * mean);
+            let half = (band + part) % 2;
+            let slot = 2 * band + part / 2;
+            means[half][slot] = mean;
+            variances[half][slot] = square - mean * mean;
         }
     }
     let complete = known(means.as_flattened().iter().sum());
@@ -249,7 +255,9 @@ kernel! {
         let mut spread = f32::INFINITY;
         limit *= clip.0 / CLIP.0;
         for _ in 0..8 {
-            let (mut counts, mut sums, mut squares) = ([0.0; SIDE], [0.0; SIDE], [0.0; SIDE]);
+            let mut counts = [0.0; SIDE];
+            let mut sums = [0.0; SIDE];
+            let mut squares = [0.0; SIDE];
             for row in tile {
                 for lane in 0..SIDE {
                     let offset = row[lane] - mean;
@@ -259,7 +267,9 @@ kernel! {
                     squares[lane] += offset * offset;
                 }
             }
-            let (count, sum, square) = (sum_lanes(counts), sum_lanes(sums), sum_lanes(squares));
+            let count = sum_lanes(counts);
+            let sum = sum_lanes(sums);
+            let square = sum_lanes(squares);
             if count < 4.0 {
                 return (f32::NAN, f32::NAN);
             }
@@ -269,7 +279,9 @@ kernel! {
                 break;
             }
             let settled = (clip.0 * narrower / limit - 1.0).abs() < 0.15 || narrower == 0.0;
-            (mean, spread, limit) = (mean + sum / count, narrower, clip.0 * narrower);
+            mean = mean + sum / count;
+            spread = narrower;
+            limit = clip.0 * narrower;
             if settled {
                 break;
             }

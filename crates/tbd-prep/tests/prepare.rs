@@ -115,7 +115,8 @@ fn the_sensor_and_its_scale_are_recognised() {
 fn the_causal_form_holds_no_frame_back_after_the_first_16() {
     let mut settings = PrepSettings::default();
     settings.causal = true;
-    let (mut preparer, mut released) = (Preparer::new(settings).unwrap(), 0);
+    let mut preparer = Preparer::new(settings).unwrap();
+    let mut released = 0;
     for count in 1..=30 {
         preparer.push(noise(count)).unwrap();
         released += std::iter::from_fn(|| preparer.pop()).count();

@@ -24,7 +24,8 @@ pub(super) struct Doubt {
 impl Doubt {
     /// Takes in a frame, and raises its variances around the places that have stayed dark.
     pub(super) fn apply(&mut self, values: &Plane, variances: &mut Plane) {
-        let (across, down) = (values.width / BIN, values.height / BIN);
+        let across = values.width / BIN;
+        let down = values.height / BIN;
         if across == 0 || down == 0 {
             return;
         }

@@ -62,8 +62,10 @@ impl Background for Camera {
         let search = self.is_locked() || self.blocks.is_empty();
         if let Some((shift, gain)) = landmarks.locate(&frame.image, frame.shift, self.is_locked(), search) {
             let still = (shift[0] - self.anchor[0]).hypot(shift[1] - self.anchor[1]) < STILL;
-            (frame.shift, frame.gain) = (if still { self.anchor } else { shift }, gain);
-            (self.gain, self.unlocked_for) = (gain, Some(0));
+            frame.shift = if still { self.anchor } else { shift };
+            frame.gain = gain;
+            self.gain = gain;
+            self.unlocked_for = Some(0);
         } else {
             self.unlocked_for = self.unlocked_for.map(|frames| frames + 1);
         }
@@ -91,7 +93,8 @@ impl Background for Camera {
         if self.blocks.is_empty() {
             return None;
         }
-        let (offset, refocus) = ([0, 1].map(|axis| frame.shift[axis] - self.anchor[axis]), self.is_locked());
+        let offset = [0, 1].map(|axis| frame.shift[axis] - self.anchor[axis]);
+        let refocus = self.is_locked();
         let template = self
             .template
             .get_or_insert_with(|| Template::new(all_blocks(&self.blocks), refocus, frame.findings.frozen));

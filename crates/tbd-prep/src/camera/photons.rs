@@ -15,7 +15,8 @@ pub(super) fn relative_noise(image: &Plane, residual: &Plane) -> Option<Plane> {
     let cells = scatter(image.pixels.len(), 1000).filter(|&cell| known(residual.pixels[cell]));
     let mut samples: Vec<_> =
         cells.map(|cell| (image.pixels[cell] - residual.pixels[cell], residual.pixels[cell])).collect();
-    let (count, fifth) = (samples.len(), samples.len() / 5);
+    let count = samples.len();
+    let fifth = samples.len() / 5;
     if fifth < 100 {
         return None;
     }
@@ -26,7 +27,8 @@ pub(super) fn relative_noise(image: &Plane, residual: &Plane) -> Option<Plane> {
         let spread = median(part.iter().map(|sample| (sample.1 - level).abs()));
         (median(part.iter().map(|sample| sample.0)), spread * spread)
     });
-    let (least, most) = (low.min(high), low.max(high));
+    let least = low.min(high);
+    let most = low.max(high);
     (most < WIDEST * WIDEST * least && most > PLAINLY * PLAINLY * least && bright > dim).then(|| {
         let mut sigmas = image.clone();
         sigmas.combine(residual, |pixel, left| {

@@ -51,7 +51,8 @@ impl Landmarks {
                     // The second brightest of a plus, so that a hot pixel, which stays with the sensor, scores nothing.
                     let beside = row[x - 1].max(row[x + 1]).min(image.row(y - 1)[x].max(image.row(y + 1)[x]));
                     let dip = row[x - 1].min(row[x + 1]).max(image.row(y - 1)[x].min(image.row(y + 1)[x]));
-                    let (pair, other) = ((row[x - 2], row[x + 2]), (above[x], below[x]));
+                    let pair = (row[x - 2], row[x + 2]);
+                    let other = (above[x], below[x]);
                     let ring = 0.5
                         * (pair.0.min(pair.1).max(other.0.min(other.1))
                             + pair.0.max(pair.1).min(other.0.max(other.1)));
@@ -152,7 +153,8 @@ impl Landmark {
     fn follow(&self, image: &Plane, mut shift: [f32; 2]) -> Option<([f32; 2], f32)> {
         for _ in 0..10 {
             let [across, down] = shift.map(Taps::sample_at);
-            let (left, top) = (self.centre[0] - HALF + across.first, self.centre[1] - HALF + down.first);
+            let left = self.centre[0] - HALF + across.first;
+            let top = self.centre[1] - HALF + down.first;
             let mut rows = [[0.0; SIDE]; SIDE + 5];
             for (y, row) in (top..).zip(&mut rows[..SIDE - 1 + down.weights.len()]) {
                 let source: [f32; SIDE + 5] = std::array::from_fn(|x| image.at(left + x as isize, y));
@@ -185,10 +187,13 @@ impl Landmark {
     }
 
     fn correlation(&self, image: &Plane, shift: [isize; 2]) -> f32 {
-        let (x, y) = (self.centre[0] + shift[0], self.centre[1] + shift[1]);
-        let (base, mut sums) = (image.at(x, y), [0.0f32; 5]);
+        let x = self.centre[0] + shift[0];
+        let y = self.centre[1] + shift[1];
+        let base = image.at(x, y);
+        let mut sums = [0.0f32; 5];
         for ((dx, dy), terms) in offsets().zip(&self.terms) {
-            let (a, b) = (terms[1], image.at(x + dx, y + dy) - base);
+            let a = terms[1];
+            let b = image.at(x + dx, y + dy) - base;
             sums = [sums[0] + a, sums[1] + b, sums[2] + a * a, sums[3] + b * b, sums[4] + a * b];
         }
         let [a, b, aa, bb, ab] = sums.map(|sum| sum / self.terms.len() as f32);

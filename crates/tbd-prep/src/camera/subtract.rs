@@ -51,7 +51,8 @@ impl<'a> View<'a> {
                 rough: rough.clone(),
             };
         }
-        let (back, [dx, dy]) = (offset.map(|step| -step), offset.map(|step| step.round() as isize));
+        let back = offset.map(|step| -step);
+        let [dx, dy] = offset.map(|step| step.round() as isize);
         let moved = rough.iter().map(|&index| detail.position(index)).map(|(x, y)| (x + dx, y + dy));
         let inside = moved.filter(|&(x, y)| !detail.at(x, y).is_nan());
         Self {
@@ -84,7 +85,8 @@ impl<'a> View<'a> {
     /// The weights of the terms. They follow flicker and fading, and with `refocus` also what is left of
     /// the shift and changes of focus or seeing.
     fn fit(&self, frame: &Sheet, refocus: bool) -> [f32; TERMS] {
-        let (pixels, plain) = (&frame.image.pixels, scatter(frame.image.pixels.len(), 600));
+        let pixels = &frame.image.pixels;
+        let plain = scatter(frame.image.pixels.len(), 600);
         let mean_level = median(plain.clone().map(|index| self.level.pixels[index]));
         let mut weights = [0.0, frame.gain, frame.gain, 0.0, 0.0, 0.0, 0.0, 0.0];
         let indices = plain.clone().chain(self.rough.iter().copied().step_by(if refocus { 1 } else { 4 }));

@@ -80,24 +80,28 @@ struct Rows<'a> {
 impl Template {
     /// `drifting` says that the template will be resampled, which spreads the error of a sharp pixel.
     pub(super) fn new(blocks: [&Block; BLOCKS], drifting: bool, frozen: bool) -> Self {
-        let (shape, noise) = (&blocks[0].scene, Noise::of(blocks, frozen));
+        let shape = &blocks[0].scene;
+        let noise = Noise::of(blocks, frozen);
         let level = Field::mean(&blocks.map(|block| &block.level));
         let level = shape.build(|y, row| level.row(y, true, row));
         let [mut detail, mut lasting, mut usual, mut spread] =
             [(); 4].map(|()| Plane::filled(shape.width, shape.height, 0.0));
         let rows = detail.rows_mut().zip(lasting.rows_mut()).zip(usual.rows_mut().zip(spread.rows_mut()));
         rows.for_each(|(((y, detail), (_, lasting)), ((_, usual), (_, scatter)))| {
-            let (spots, scenes) =
-                (blocks.map(|block| block.spots.row(y)), blocks.map(|block| block.scene.row(y)));
+            let spots = blocks.map(|block| block.spots.row(y));
+            let scenes = blocks.map(|block| block.scene.row(y));
             darkest_blocks(spots, scenes, level.row(y), noise, Rows { detail, lasting, usual, scatter });
         });
-        (lasting, usual) = (lasting.blurred(), usual.blurred());
+        lasting = lasting.blurred();
+        usual = usual.blurred();
         let frame_noise = median(blocks.map(|block| block.frame_noise));
-        let (mut seen, restless) = (detail, is_restless(&lasting, &usual, noise.usual));
+        let mut seen = detail;
+        let restless = is_restless(&lasting, &usual, noise.usual);
         seen.rows_mut().for_each(|(y, row)| {
             forget_wanderers(row, lasting.row(y), usual.row(y), noise.usual, 0.5 * frame_noise, restless)
         });
-        let (mut detail, mut slopes) = (lasting, usual);
+        let mut detail = lasting;
+        let mut slopes = usual;
         detail.rows_mut().for_each(|(y, row)| known_or(seen.row(y), 0.0, row));
         // A hot pixel is in doubt itself, but says nothing about its neighbours.
         let around = |y: usize| [-1, 0, 1].map(|dy| detail.row_near(y as isize + dy));
@@ -108,7 +112,8 @@ impl Template {
             .for_each(|(y, row)| squared_slopes(smooth.row(y), smooth.row_near(y as isize + 1), row));
 
         // The wings of a bright source reach further than its slopes show, and change with the seeing.
-        let (mut roughness, wings) = (slopes.blurred(), slopes.filter(&Taps::wings(), &Taps::wings()));
+        let mut roughness = slopes.blurred();
+        let wings = slopes.filter(&Taps::wings(), &Taps::wings());
         let mut unrest = spread.blurred();
         // On a flat scene, slopes and scatter are only noise, which the frames' noise level already covers.
         let low = |plane: &Plane| {
@@ -157,7 +162,9 @@ kernel! {
         // A noisy block is not taken for the darkest by chance, and counts for less.
         let handicaps = noise.own.map(|own| 2.0 * (own - noise.usual));
         let weights = noise.own.map(|own| (noise.usual / own).powi(2));
-        let (mut blurred, mut values, mut results) = ([[0.0; CHUNK]; BLOCKS], [[0.0; CHUNK]; BLOCKS], [[0.0; CHUNK]; 4]);
+        let mut blurred = [[0.0; CHUNK]; BLOCKS];
+        let mut values = [[0.0; CHUNK]; BLOCKS];
+        let mut results = [[0.0; CHUNK]; 4];
         for start in (0..level.len()).step_by(CHUNK) {
             for block in 0..BLOCKS {
                 for (out, source) in [(&mut blurred[block], spots[block]), (&mut values[block], scenes[block])] {
@@ -168,13 +175,15 @@ kernel! {
             }
             for x in 0..CHUNK {
                 // A block that has not seen the pixel stands in as the mean of those that have.
-                let (mut sums, mut seen) = ([0.0; 2], 0.0);
+                let mut sums = [0.0; 2];
+                let mut seen = 0.0;
                 for block in 0..BLOCKS {
                     let has = known(values[block][x] + blurred[block][x]);
                     sums = [sums[0] + if has { blurred[block][x] } else { 0.0 }, sums[1] + if has { values[block][x] } else { 0.0 }];
                     seen += if has { 1.0 } else { 0.0 };
                 }
-                let (mut column, mut pixels) = ([sums[0] / larger(seen, 1.0); BLOCKS], [sums[1] / larger(seen, 1.0); BLOCKS]);
+                let mut column = [sums[0] / larger(seen, 1.0); BLOCKS];
+                let mut pixels = [sums[1] / larger(seen, 1.0); BLOCKS];
                 let mut ranked = column;
                 for block in 0..BLOCKS {
                     let has = known(values[block][x] + blurred[block][x]);
@@ -182,7 +191,8 @@ kernel! {
                     pixels[block] = if has { values[block][x] } else { pixels[block] };
                     ranked[block] = column[block] + handicaps[block];
                 }
-                let (sorted, by_value) = (sort_eight(ranked), sort_eight(pixels));
+                let sorted = sort_eight(ranked);
+                let by_value = sort_eight(pixels);
                 // Darker than the smooth level is no better: that would be a passing shadow.
                 // What two blocks show is a dip in the scene itself.
                 let target = larger(sorted[0], smaller(sorted[1], 0.0));
@@ -190,7 +200,8 @@ kernel! {
                 for value in column {
                     nearest = smaller((value - target).abs(), nearest);
                 }
-                let (mut total, mut used) = (0.0, 0.0);
+                let mut total = 0.0;
+                let mut used = 0.0;
                 for block in 0..BLOCKS {
                     let clean = (column[block] - target).abs() <= nearest + 3.5 * noise.own[block] + 0.3 * target.abs();
                     total += if clean { weights[block] * pixels[block] } else { 0.0 };

@@ -92,10 +92,15 @@ impl Problem<'_> {
     }
 
     fn assess(&self, warp: Warp, gain: f32, kind: SceneMotion) -> Fit {
-        let (mut in_view, mut explained, mut cost, mut points) = (0.0, 0.0, 0.0, 0.0);
+        let mut in_view = 0.0;
+        let mut explained = 0.0;
+        let mut cost = 0.0;
+        let mut points = 0.0;
         for square in &self.key.squares {
             let errors = square.iter().map(|point| (self.seen(&warp, point) / gain - point.value, point));
-            let (mut left, mut texture, mut own_cost) = (0.0, 0.0, 0.0);
+            let mut left = 0.0;
+            let mut texture = 0.0;
+            let mut own_cost = 0.0;
             for (error, point) in errors {
                 left += error * error - 3.0 * self.key.noise.powi(2);
                 texture += point.value.powi(2) + point.slope[0].powi(2) + point.slope[1].powi(2);
@@ -130,10 +135,8 @@ impl Problem<'_> {
     fn similarity_of(&self, warp: &Warp) -> Warp {
         let [x, y] = [self.frame.width, self.frame.height].map(|size| size as f64 / 2.0);
         let [centre, right, below] = [[x, y], [x + 1.0, y], [x, y + 1.0]].map(|place| warp.apply(place));
-        let (cos, sin) = (
-            0.5 * (right[0] + below[1] - centre[0] - centre[1]),
-            0.5 * (right[1] - centre[1] - below[0] + centre[0]),
-        );
+        let cos = 0.5 * (right[0] + below[1] - centre[0] - centre[1]);
+        let sin = 0.5 * (right[1] - centre[1] - below[0] + centre[0]);
         let matrix = [
             [cos, -sin, centre[0] - cos * x + sin * y],
             [sin, cos, centre[1] - sin * x - cos * y],
@@ -163,14 +166,16 @@ fn effects(point: &Point, centre: [f32; 2], unit: f32) -> [f32; TERMS] {
 
 /// The best plain shift near `start`.
 pub(super) fn refine_shift(key: &Level, frame: &Plane, start: &Warp) -> Fit {
-    let (problem, mut gain) = (Problem { key, frame }, 1.0);
+    let problem = Problem { key, frame };
+    let mut gain = 1.0;
     let warp = problem.solve(problem.shift_of(start), &mut gain, 3);
     problem.assess(warp, gain, SceneMotion::Shift)
 }
 
 /// The best warp near `start`: a homography where that fits better than a rotation and zoom.
 pub(super) fn refine(key: &Level, frame: &Plane, start: &Warp) -> Fit {
-    let (problem, mut gain) = (Problem { key, frame }, 1.0);
+    let problem = Problem { key, frame };
+    let mut gain = 1.0;
     let warp = problem.solve(problem.similarity_of(start), &mut gain, 5);
     let simple = problem.assess(warp, gain, SceneMotion::Similarity);
     if key.squares.len() < 2 * TERMS || simple.explained < 0.2 {

@@ -142,9 +142,11 @@ impl Key {
     fn search(&self, frame: &Pyramid, guess: &Warp) -> Warp {
         let [key, other] = [&self.coarsest, &frame.levels[self.levels.len() - 1]]
             .map(|detail| detail.map(|value| value.signum() * value.abs().sqrt()));
-        let (width, height) = (key.width as isize, key.height as isize);
+        let width = key.width as isize;
+        let height = key.height as isize;
         let correlation = |dx: isize, dy: isize| {
-            let (left, count) = ((-dx).max(0) as usize, (width - dx.abs()) as usize);
+            let left = (-dx).max(0) as usize;
+            let count = (width - dx.abs()) as usize;
             let rows = ((-dy).max(0)..height.min(height - dy)).map(|y| {
                 tbd_simd::dot(
                     &key.row(y as usize)[left..][..count],

@@ -47,7 +47,8 @@ impl Pyramid {
     /// Whether the detail has dark spots and bright ones alike, as terrain and cloud do. Stars or objects on a
     /// plain background are all of one sign.
     pub(super) fn is_extended(&self, level: usize) -> bool {
-        let (detail, noise) = (&self.levels[level], self.noise * 0.5f32.powi(level as i32));
+        let detail = &self.levels[level];
+        let noise = self.noise * 0.5f32.powi(level as i32);
         let mut counts = [0usize; 2];
         for (index, &own) in detail.pixels.iter().enumerate().filter(|entry| entry.1.abs() > 4.0 * noise) {
             let (x, y) = detail.position(index);

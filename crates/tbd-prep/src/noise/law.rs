@@ -61,7 +61,8 @@ impl Correction for Law {
         }
         values.sort_unstable_by(f32::total_cmp);
         let levels = KNOTS.map(|(share, _)| values[(share * values.len() as f32) as usize]);
-        let (dark_sigma, bright_sigma) = ((levels[2] - levels[0]) / 2.0, (levels[9] - levels[2]) / 2.5);
+        let dark_sigma = (levels[2] - levels[0]) / 2.0;
+        let bright_sigma = (levels[9] - levels[2]) / 2.5;
         // Coarse grey levels have a narrow bulk too, but as far a dark tail as a bright one.
         let dark_tail = (levels[2] - values[values.len() / 1000]) / 3.09;
         if !(dark_sigma > 0.0

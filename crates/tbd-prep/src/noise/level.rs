@@ -36,7 +36,8 @@ fn some_sums(frame: &Sheet, count: usize) -> Vec<f32> {
     const TAPS: [f32; 5] = [1.0, 4.0, 6.0, 4.0, 1.0];
     let values = &frame.image;
     let sums = scatter(values.pixels.len(), count.min(values.pixels.len() / 4)).filter_map(|index| {
-        let (x, y) = (index % values.width, index / values.width);
+        let x = index % values.width;
+        let y = index / values.width;
         (x + 5 <= values.width && y + 5 <= values.height).then(|| {
             let row = |dy: usize| {
                 values.row(y + dy)[x..].iter().zip(TAPS).map(|(value, tap)| value * tap).sum::<f32>()

@@ -43,7 +43,8 @@ impl Correction for Stripes {
             });
             length >= SHORTEST && median(bends) > EXCESS * 0.6745 * (6.0 / length as f32).sqrt()
         };
-        let (rows, columns) = (striped(true), striped(false));
+        let rows = striped(true);
+        let columns = striped(false);
         (rows || columns).then_some(Self { rows, columns })
     }
 

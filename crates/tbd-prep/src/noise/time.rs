@@ -27,7 +27,9 @@ impl Correction for CarryOver {
         let grains: Vec<_> = frames.iter().map(|frame| fine_grain(frame)).collect();
         let correlation = |lag: usize| {
             let pairs = grains.iter().zip(grains.iter().skip(lag)).flat_map(|(a, b)| a.iter().zip(b));
-            let (mut product, mut square, mut count) = (0.0, 0.0, 0);
+            let mut product = 0.0;
+            let mut square = 0.0;
+            let mut count = 0;
             for (&a, &b) in pairs.filter(|pair| known(pair.0 + pair.1)) {
                 product += f64::from(a * b);
                 square += f64::from(0.5 * (a * a + b * b));
@@ -36,7 +38,8 @@ impl Correction for CarryOver {
             if count < FEWEST { 0.0 } else { (product / square) as f32 }
         };
         // What is still there after many frames is an error of the background, which no recursion explains.
-        let (next, lasting) = (correlation(1), correlation(10).max(0.0));
+        let next = correlation(1);
+        let lasting = correlation(10).max(0.0);
         let share = (next - lasting) / (1.0 - lasting);
         // In a crowd of slow objects, what carries over is those, and the inverse would turn each step into a dipole.
         let is_noise = !frames[0].findings.frozen && !frames[0].restless;
@@ -44,7 +47,8 @@ impl Correction for CarryOver {
     }
 
     fn apply(&mut self, frame: &mut Sheet) {
-        let (share, fresh) = (self.share, (1.0 - self.share * self.share).sqrt());
+        let share = self.share;
+        let fresh = (1.0 - self.share * self.share).sqrt();
         frame.findings.carried_over = share;
         let Some(before) = self.before.replace(frame.image.clone()) else {
             // The first frame gets the signal of the others, and so has less noise than it claims.

@@ -40,7 +40,8 @@ impl Background for Radar {
             .map(sum_logs)
             .fold((0.0, 0.0), |total, part| (total.0 + f64::from(part.0), total.1 + f64::from(part.1)));
         if count > 0.0 {
-            let (own, (mean, frames)) = (sum / count, self.level);
+            let own = sum / count;
+            let (mean, frames) = self.level;
             // The logarithm of a Rayleigh amplitude has a standard deviation of 0.64.
             let frames =
                 if (own - mean).abs() > 3.0 * 0.64 / count.sqrt() { 1.0 } else { (frames + 1.0).min(16.0) };
@@ -79,7 +80,8 @@ impl Background for Radar {
 /// The floor is a profile over rows, times one over columns, times a smooth field. A cell is clutter if it
 /// stands above the floor in all blocks but one, which a slow object does not.
 fn build_map(blocks: &VecDeque<(Plane, usize)>) -> (Plane, Plane) {
-    let (frames, shape) = (blocks.iter().map(|block| block.1).sum::<usize>() as f32, &blocks[0].0);
+    let frames = blocks.iter().map(|block| block.1).sum::<usize>() as f32;
+    let shape = &blocks[0].0;
     let mean = shape.build(|y, sums| {
         let mut counts = vec![0.0; sums.len()];
         for (block, frames) in blocks {
@@ -136,7 +138,8 @@ fn build_map(blocks: &VecDeque<(Plane, usize)>) -> (Plane, Plane) {
 kernel! {
     /// The sum of the logarithms of the positive amplitudes, and their number.
     fn sum_logs(amplitudes: &[f32]) -> (f32, f32) {
-        let (mut sums, mut counts) = ([0.0; tbd_simd::LANES], [0.0; tbd_simd::LANES]);
+        let mut sums = [0.0; tbd_simd::LANES];
+        let mut counts = [0.0; tbd_simd::LANES];
         for chunk in amplitudes.chunks(tbd_simd::LANES) {
             let mut whole = [0.0; tbd_simd::LANES];
             whole[..chunk.len()].copy_from_slice(chunk);

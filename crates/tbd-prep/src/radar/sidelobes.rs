@@ -36,7 +36,8 @@ fn strong_echoes(frame: &Sheet) -> Vec<(f32, (isize, isize))> {
 /// Raises the noise along the rows and columns of each strong echo to the level that they have in this frame.
 /// The level is an order statistic, so a faint object on such a line does not raise it.
 pub(crate) fn explain_sidelobes(frame: &mut Sheet) {
-    let (width, height) = (frame.image.width, frame.image.height);
+    let width = frame.image.width;
+    let height = frame.image.height;
     for (power, (x, y)) in strong_echoes(frame) {
         let beside = |centre: isize, size: usize| {
             (centre - MAIN_LOBE..=centre + MAIN_LOBE).map(move |line| line.rem_euclid(size as isize) as usize)

@@ -22,7 +22,8 @@ pub(crate) struct Texture {
 
 /// The chance of a K power above `power` times its mean: the mean of exp(−power / τ) over a gamma texture τ.
 fn exceedance(shape: f64, power: f64) -> f64 {
-    let (mut total, mut above) = (0.0, 0.0);
+    let mut total = 0.0;
+    let mut above = 0.0;
     for log_texture in (-600..=120).map(|step| f64::from(step) / 20.0) {
         let texture = log_texture.exp();
         let weight = (shape * (log_texture - texture + 1.0)).exp();

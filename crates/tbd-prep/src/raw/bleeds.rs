@@ -46,7 +46,8 @@ fn trails(image: &Plane, level: f32) -> Vec<(isize, isize)> {
 impl Correction for Bleeds {
     /// A trail that stays in place is a star's. A saturated object may be as long, but moves on.
     fn measure(frames: &[&Sheet]) -> Option<Self> {
-        let (first, last) = (&frames[0].image, &frames[frames.len() - 1].image);
+        let first = &frames[0].image;
+        let last = &frames[frames.len() - 1].image;
         let (lowest, highest) = tbd_simd::range(&first.pixels);
         if first.pixels.iter().filter(|&&pixel| pixel == highest).count() < SHORTEST {
             return None;

@@ -16,9 +16,11 @@ pub(crate) struct Mosaic {
 impl Correction for Mosaic {
     fn measure(frames: &[&Sheet]) -> Option<Self> {
         let image = &frames[frames.len() / 2].image;
-        let (across, down) = (image.width / 2, image.height / 2);
+        let across = image.width / 2;
+        let down = image.height / 2;
         let squares = scatter(across * down, 2000).map(|index| {
-            let (x, y) = (2 * (index % across), 2 * (index / across));
+            let x = 2 * (index % across);
+            let y = 2 * (index / across);
             let square = [0, 1, 2, 3].map(|corner| image.row(y + corner / 2)[x + corner % 2]);
             let mean = square.iter().sum::<f32>() / 4.0;
             square.map(|pixel| if mean > 0.0 { pixel / mean } else { f32::NAN })

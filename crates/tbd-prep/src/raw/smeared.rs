@@ -25,7 +25,8 @@ type Corner = (isize, isize);
 
 /// The squares that are sharper than a spot, and those that are the top of one.
 fn bright_squares(image: &Plane) -> [Vec<Corner>; 2] {
-    let (least, mut found) = (LEAST * pixel_noise(image), [Vec::new(), Vec::new()]);
+    let least = LEAST * pixel_noise(image);
+    let mut found = [Vec::new(), Vec::new()];
     let square = |(x, y): Corner| {
         (image.at(x, y) + image.at(x + 1, y) + image.at(x, y + 1) + image.at(x + 1, y + 1)) / 4.0
     };
@@ -40,7 +41,9 @@ fn bright_squares(image: &Plane) -> [Vec<Corner>; 2] {
         }
         let (x, y) = image.position(index + 1);
         for corner in [(x, y), (x, y - 1)] {
-            let (own, near, far) = (square(corner), ring(corner, 1), ring(corner, 2));
+            let own = square(corner);
+            let near = ring(corner, 1);
+            let far = ring(corner, 2);
             let others =
                 [(-1, 0), (1, 0), (0, -1), (0, 1)].map(|(dx, dy)| square((corner.0 + dx, corner.1 + dy)));
             if own - near > least && others.iter().all(|&other| other <= own) {

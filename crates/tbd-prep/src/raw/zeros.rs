@@ -24,7 +24,8 @@ impl Correction for MissingZeros {
         others.retain(|&value| value != 0.0);
         // Where most is zero, zero is the background.
         let enough = 4 * others.len() > all;
-        let (lowest, low) = (quantile(&mut others, 0.001), quantile(&mut others, 0.1));
+        let lowest = quantile(&mut others, 0.001);
+        let low = quantile(&mut others, 0.1);
         (enough && low > lowest && lowest > GAP * (low - lowest)).then_some(Self)
     }
 

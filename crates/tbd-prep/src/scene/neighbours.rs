@@ -94,7 +94,8 @@ impl Neighbours {
                 .as_ref()
                 .map_or(Cow::Borrowed(image), |pattern| Cow::Owned(pattern.remove_from(image)))
         };
-        let (frame, chosen) = (clean(own), self.choose(own, stride, end));
+        let frame = clean(own);
+        let chosen = self.choose(own, stride, end);
         let others: Vec<Plane> =
             chosen.par_iter().map(|(other, warp)| lay_over(&frame, &clean(*other), warp)).collect();
         let [x, y] = [frame.width, frame.height].map(|size| size as f64 / 2.0);

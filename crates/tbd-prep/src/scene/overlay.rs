@@ -40,7 +40,8 @@ fn fit_gain(frame: &Plane, laid: &Plane) -> Gain {
     let pairs = scatter(frame.pixels.len(), SAMPLE).map(|index| (frame.pixels[index], laid.pixels[index]));
     let pairs: Vec<_> = pairs.map(|(own, other)| (0.5 * (own + other), own - other)).collect();
     let centre = median(pairs.iter().map(|pair| pair.0));
-    let (mut offset, mut slope) = (median(pairs.iter().map(|pair| pair.1)), 0.0);
+    let mut offset = median(pairs.iter().map(|pair| pair.1));
+    let mut slope = 0.0;
     for _ in 0..3 {
         let error = |&(mean, difference): &(f32, f32)| difference - offset - slope * (mean - centre);
         let variance = median(pairs.iter().map(|pair| error(pair).powi(2))).max(f32::MIN_POSITIVE);
@@ -119,9 +120,12 @@ kernel! {
             for lane in 0..LANES {
                 let x = (first + lane as i32) as f32;
                 let scale = 1.0 / along(2, x);
-                let (u, v) = (along(0, x) * scale, along(1, x) * scale);
-                let (left, top) = (nearest(u - 0.5), nearest(v - 0.5));
-                let (across, down) = (catmull_rom(u - left as f32), catmull_rom(v - top as f32));
+                let u = along(0, x) * scale;
+                let v = along(1, x) * scale;
+                let left = nearest(u - 0.5);
+                let top = nearest(v - 0.5);
+                let across = catmull_rom(u - left as f32);
+                let down = catmull_rom(v - top as f32);
                 for k in 0..4 {
                     weights[0][k][lane] = across[k];
                     weights[1][k][lane] = down[k];

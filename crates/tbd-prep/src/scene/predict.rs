@@ -28,7 +28,9 @@ pub(super) struct Residual {
 
 /// The frame's own outermost pixels are as doubtful as its neighbours'.
 fn mask_border(values: &mut Plane) {
-    let (rim, width, height) = (BORDER.ceil() as usize, values.width, values.height);
+    let rim = BORDER.ceil() as usize;
+    let width = values.width;
+    let height = values.height;
     for (y, row) in values.pixels.chunks_mut(width).enumerate().filter(|_| width.min(height) > 8 * rim) {
         let inner = if y < rim || y + rim >= height { 0..0 } else { rim..width - rim };
         row[..inner.start].fill(f32::NAN);
@@ -80,7 +82,9 @@ kernel! {
             }
             let sorted = sort_eight(values);
             // The ranks from (count + 1) / 4 to count / 2, both rounded down.
-            let (mut sum, mut used, mut highest) = (0.0, 0.0, 0.0);
+            let mut sum = 0.0;
+            let mut used = 0.0;
+            let mut highest = 0.0;
             for (rank, &value) in sorted.iter().enumerate().take(NEIGHBOURS / 2 + 1).skip(1) {
                 let within = (count + 1.0 < 4.0 * (rank + 1) as f32) & (2.0 * rank as f32 <= count);
                 sum += select(within, value, 0.0);
