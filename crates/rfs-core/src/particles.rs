@@ -88,7 +88,8 @@ impl Particles {
 
     /// Appends `count` particles of equal `weight` at the origin, and returns them to be filled in.
     pub fn grow(&mut self, count: usize, weight: f32) -> StatesMut<'_> {
-        let (start, end) = (self.len(), self.len() + count);
+        let start = self.len();
+        let end = self.len() + count;
         self.weights.resize(end, weight);
         self.columns_mut().for_each(|column| column.resize(end, 0.0));
         self.slice_mut(start..end).0
@@ -241,8 +242,10 @@ kernel! {
 
     /// The weighted sums of the offsets from `centre`, and of their squares.
     fn moments(values: &[f32], centre: f32, weights: &[f32]) -> [f32; 2] {
-        let ((values, value_rest), (weights, weight_rest)) = (values.as_chunks::<LANES>(), weights.as_chunks::<LANES>());
-        let (mut firsts, mut seconds) = ([0.0; LANES], [0.0; LANES]);
+        let (values, value_rest) = values.as_chunks::<LANES>();
+        let (weights, weight_rest) = weights.as_chunks::<LANES>();
+        let mut firsts = [0.0; LANES];
+        let mut seconds = [0.0; LANES];
         let mut add = |lane: usize, value: f32, weight: f32| {
             firsts[lane] += weight * (value - centre);
             seconds[lane] += weight * (value - centre) * (value - centre);
@@ -252,7 +255,8 @@ kernel! {
                 add(lane, values[lane], weights[lane]);
             }
         }
-        let (mut first, mut second) = (sum_lanes(firsts), sum_lanes(seconds));
+        let mut first = sum_lanes(firsts);
+        let mut second = sum_lanes(seconds);
         for (value, weight) in value_rest.iter().zip(weight_rest) {
             first += weight * (value - centre);
             second += weight * (value - centre) * (value - centre);

@@ -33,7 +33,8 @@ impl Resampler {
     ///
     /// The new weights make up for that, so the total mass is unchanged, and on average that of every region.
     pub fn resample_gently(&mut self, particles: &mut Particles, count: usize, offset: f32) {
-        let (mass, mut roots) = (particles.mass(), std::mem::take(&mut self.roots));
+        let mass = particles.mass();
+        let mut roots = std::mem::take(&mut self.roots);
         roots.resize(particles.len(), 0.0);
         square_roots(particles.weights(), &mut roots);
         self.draw(&roots, count, offset);

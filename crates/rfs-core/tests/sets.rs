@@ -28,7 +28,8 @@ fn belief(existences: &[f64]) -> PoissonMultiBernoulli {
 fn the_cardinality_is_a_binomial_count_plus_a_poisson_count() {
     let mut belief = belief(&[0.3; 6]);
     belief.undetected.blocks.push(numbered(&[0.5, 2.0]));
-    let (tracks, others) = (Binomial::new(0.3, 6).unwrap(), Poisson::new(2.5).unwrap());
+    let tracks = Binomial::new(0.3, 6).unwrap();
+    let others = Poisson::new(2.5).unwrap();
     for count in 0..15 {
         let wanted: f64 = (0..=count).map(|own| tracks.pmf(own) * others.pmf(count - own)).sum();
         assert!((belief.cardinality().probability(count as usize) - wanted).abs() < 1e-12);
@@ -47,10 +48,12 @@ fn a_bad_existence_is_named() {
 fn weighing_matches_scalar_code_for_ratios_of_any_size() {
     at_each_level(|level| {
         for base in [-1e4, 0.0, 1e4] {
-            let (mut weights, mut ratios) = ([0.0; 333], [0.0; 333]);
+            let mut weights = [0.0; 333];
+            let mut ratios = [0.0; 333];
             Stream::new(0, 0).fill_uniform(&mut weights, 0.0, 1.0);
             Stream::new(0, 1).fill_uniform(&mut ratios, base - 100.0, base);
-            (weights[7], ratios[7]) = (0.0, 1e30);
+            weights[7] = 0.0;
+            ratios[7] = 1e30;
             let exact = weights
                 .iter()
                 .zip(ratios)
@@ -99,7 +102,8 @@ proptest! {
     fn resampling_gives_each_particle_its_share(
         weights in prop::collection::vec(0.001f32..1.0, 1..300), count in 1usize..500, offset in 0f32..1.0
     ) {
-        let (mut particles, total) = (numbered(&weights), weights.iter().sum::<f32>());
+        let mut particles = numbered(&weights);
+        let total = weights.iter().sum::<f32>();
         Resampler::default().resample(&mut particles, count, offset);
         prop_assert!((particles.mass() / f64::from(total) - 1.0).abs() < 1e-5);
         let states = particles.states_mut();

@@ -5,7 +5,9 @@ use spa_assoc::{Error, Solver, Weights};
 fn main() -> Result<(), Error> {
     let predictions = [(0.0, 0.0), (2.0, 0.0), (20.0, 5.0)];
     let detections = [(0.4, 0.1), (1.7, -0.3), (9.0, 9.0)];
-    let (detection_probability, clutter_density, variance) = (0.9, 0.01, 1.0);
+    let detection_probability = 0.9;
+    let clutter_density = 0.01;
+    let variance = 1.0;
 
     let mut weights = Weights::new();
     for (x, y) in predictions {

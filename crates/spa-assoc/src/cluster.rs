@@ -43,7 +43,8 @@ impl Cluster {
         let mut owner: Vec<Option<usize>> = vec![None; self.measurements.len()];
         let mut taken: Vec<Option<usize>> = vec![None; self.tracks.len()];
         (0..self.tracks.len()).filter(|&track| self.missed[track] == 0.0).all(|start| {
-            let (mut reached_from, mut queue) = (HashMap::new(), vec![start]);
+            let mut reached_from = HashMap::new();
+            let mut queue = vec![start];
             while let Some(track) = queue.pop() {
                 for measurement in self.rows[track].iter().map(|&edge| self.edges[edge].measurement) {
                     if reached_from.contains_key(&measurement) {
@@ -75,7 +76,8 @@ pub(crate) fn split(weights: &Weights) -> Vec<Cluster> {
     for track in 0..weights.tracks() {
         for entry in positive(track) {
             let rival = *first_claim.entry(weights.edges[entry].0).or_insert(track);
-            let (a, b) = (root(&mut parents, rival), root(&mut parents, track));
+            let a = root(&mut parents, rival);
+            let b = root(&mut parents, track);
             parents[a.max(b)] = a.min(b);
         }
     }

@@ -50,8 +50,9 @@ fn matchings(
         };
         after[node] = (0..subsets).map(ways).collect();
     }
-    let (mut edges, mut long, mut short) =
-        (vec![0.0; links.len()], vec![0.0; nodes.len()], vec![0.0; short_alone.len()]);
+    let mut edges = vec![0.0; links.len()];
+    let mut long = vec![0.0; nodes.len()];
+    let mut short = vec![0.0; short_alone.len()];
     // reached[used]: the posterior probability of having used that subset so far.
     let mut reached = vec![0.0; subsets];
     reached[0] = 1.0;
@@ -76,6 +77,7 @@ const NEVER: f64 = f64::NEG_INFINITY;
 
 /// ln(eᵃ + eᵇ).
 fn add(a: f64, b: f64) -> f64 {
-    let (low, high) = (a.min(b), a.max(b));
+    let low = a.min(b);
+    let high = a.max(b);
     if low == NEVER { high } else { high + (low - high).exp().ln_1p() }
 }

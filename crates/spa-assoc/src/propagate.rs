@@ -8,9 +8,11 @@ const CERTAIN: f64 = 1e280;
 /// Returns the marginals, the sweeps used, and whether the messages settled.
 pub(crate) fn solve(cluster: &Cluster, tolerance: f64, max_sweeps: usize) -> (Solution, usize, bool) {
     let edges = &cluster.edges;
-    let (mut to_track, mut to_measurement) = (vec![1.0; edges.len()], vec![0.0; edges.len()]);
+    let mut to_track = vec![1.0; edges.len()];
+    let mut to_measurement = vec![0.0; edges.len()];
     let mut others = Vec::new();
-    let (mut sweeps, mut settled) = (0, false);
+    let mut sweeps = 0;
+    let mut settled = false;
     while !settled && sweeps < max_sweeps.max(1) {
         for (row, &missed) in cluster.rows.iter().zip(&cluster.missed) {
             leave_one_out(row, missed, |edge| edges[edge].weight * to_track[edge], &mut others);

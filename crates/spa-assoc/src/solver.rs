@@ -64,7 +64,8 @@ impl Solver {
                 (Method::Auto, true) if fits(AUTO_BUDGET) => exact::solve(&cluster),
                 (Method::Exact, true) if fits(EXACT_BUDGET) => exact::solve(&cluster),
                 (Method::Exact, true) => {
-                    let (tracks, measurements) = (cluster.tracks.len(), cluster.measurements.len());
+                    let tracks = cluster.tracks.len();
+                    let measurements = cluster.measurements.len();
                     return Err(Error::TooLarge { tracks, measurements });
                 }
                 // On a tree the messages are final once they have crossed it.

@@ -38,7 +38,8 @@ impl Weights {
         missed: f64,
         candidates: impl IntoIterator<Item = (usize, f64)>,
     ) -> Result<usize, Error> {
-        let (track, start) = (self.missed.len(), self.edges.len());
+        let track = self.missed.len();
+        let start = self.edges.len();
         self.edges.extend(candidates);
         let row = &mut self.edges[start..];
         row.sort_unstable_by_key(|edge| edge.0);

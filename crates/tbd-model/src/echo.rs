@@ -49,7 +49,10 @@ fn series(shape: Option<f64>, channels: f64, z: f64) -> f64 {
     if let Some(shape) = shape.filter(|_| z > far) {
         return series(Some(shape), channels, far) + (shape - channels) * (z / far).ln();
     }
-    let (mut term, mut sum, mut log_scale, mut k) = (1.0, 1.0, 0.0, 0.0);
+    let mut term = 1.0;
+    let mut sum = 1.0;
+    let mut log_scale = 0.0;
+    let mut k = 0.0;
     while term > 1e-12 * sum {
         term *= z * shape.map_or(1.0, |shape| shape + k) / ((channels + k) * (k + 1.0));
         sum += term;
@@ -110,7 +113,8 @@ kernel! {
     /// Adds all of the log-ratio but the table's part, and writes where to read the table.
     fn add_closed_part(cells: [&[f32]; 3], shape: Option<f32>, channels: f32, places: &mut [f32], out: &mut [f32]) {
         let [values, variances, signals] = cells;
-        let (steady, shape) = (shape.is_none(), shape.unwrap_or(1.0));
+        let steady = shape.is_none();
+        let shape = shape.unwrap_or(1.0);
         for (((out, place), (value, variance)), &signal) in out.iter_mut().zip(places).zip(values.iter().zip(variances)).zip(signals) {
             let power = 0.5 * channels * value * value / variance;
             let strength = channels * larger(signal, 0.0) / variance;

@@ -53,11 +53,13 @@ impl Sensor {
                 .fold([f32::MAX, f32::MIN], |[low, high], spot| [low.min(spot[axis]), high.max(spot[axis])])
         };
         let region = Region::around(extent(0), extent(1), self.reach).intersect(&bounds);
-        let (mut means, mut spreads) = (vec![0.0; region.cells()], vec![0.0; region.cells()]);
+        let mut means = vec![0.0; region.cells()];
+        let mut spreads = vec![0.0; region.cells()];
         let share = 1.0 / spots.len() as f32;
         if self.reach == [0, 0] {
             for &[x, y, intensity] in &spots {
-                let (column, row) = (nearest(x) as usize, nearest(y) as usize);
+                let column = nearest(x) as usize;
+                let row = nearest(y) as usize;
                 if region.columns().contains(&column) && region.rows().contains(&row) {
                     let cell = (row - region.rows().start) * region.columns().len() + column
                         - region.columns().start;
@@ -67,7 +69,8 @@ impl Sensor {
             }
         } else if !self.terms.is_empty() {
             // Rows of whole vectors: the entries past the last column are computed and ignored.
-            let (width, stride) = (region.columns().len(), region.columns().len().next_multiple_of(LANES));
+            let width = region.columns().len();
+            let stride = region.columns().len().next_multiple_of(LANES);
             let mut sums = vec![0.0; 2 * region.rows().len() * stride];
             add_spots(&spots, &self.terms, self.reach, region, sums.as_chunks_mut().0);
             let rows = means.chunks_mut(width.max(1)).zip(spreads.chunks_mut(width.max(1)));
@@ -111,7 +114,8 @@ impl Sensor {
     pub fn absorb(&self, patch: &mut Patch, footprint: &Footprint) {
         let shared = patch.region.intersect(&footprint.region);
         for (cells, own) in patch.region.spans(shared).zip(footprint.region.spans(shared)) {
-            let (values, variances) = (&mut patch.values[cells.clone()], &mut patch.variances[cells]);
+            let values = &mut patch.values[cells.clone()];
+            let variances = &mut patch.variances[cells];
             self.likelihood.absorb(values, variances, &footprint.means[own.clone()], &footprint.spreads[own]);
         }
     }
@@ -162,7 +166,8 @@ fn add_spots_of<const N: usize>(
     region: Region,
     sums: &mut [[f32; LANES]],
 ) {
-    let (left, top) = (region.columns().start, region.rows().start);
+    let left = region.columns().start;
+    let top = region.rows().start;
     let vectors = region.columns().len().div_ceil(LANES);
     let share = 1.0 / spots.len() as f32;
     let mut across = [[0.0; LANES]; N];
@@ -214,7 +219,8 @@ kernel! {
 
     fn offsets(columns: &[f32], rows: &[f32], from: [f32; 2], dx: &mut [f32], dy: &mut [f32]) {
         for (((dx, dy), column), row) in dx.iter_mut().zip(dy).zip(columns).zip(rows) {
-            (*dx, *dy) = (column - from[0], row - from[1]);
+            *dx = column - from[0];
+            *dy = row - from[1];
         }
     }
 

@@ -153,7 +153,8 @@ struct Straight<M> {
 impl<M: MotionModel> MotionModel for Straight<M> {
     /// Each state moves in axes of its own, across and along its line of sight.
     fn predict(&self, mut states: StatesMut<'_>, step: f32, noise: &mut Stream) {
-        let (columns, rows) = (states.x.to_vec(), states.y.to_vec());
+        let columns = states.x.to_vec();
+        let rows = states.y.to_vec();
         states.vx.iter_mut().zip(&rows).for_each(|(vx, &y)| *vx *= self.grid.arc(y));
         states.x.fill(0.0);
         states.y.fill(0.0);
@@ -161,10 +162,13 @@ impl<M: MotionModel> MotionModel for Straight<M> {
         for (index, (column, row)) in columns.into_iter().zip(rows).enumerate() {
             let range = self.grid.range(row);
             let outwards = range.signum();
-            let (across, along) = (states.x[index], range.abs() + outwards * states.y[index]);
+            let across = states.x[index];
+            let along = range.abs() + outwards * states.y[index];
             let distance = (across * across + along * along).sqrt().max(1e-6);
-            let (sine, cosine) = (across / distance, along / distance);
-            let (tangential, radial) = (states.vx[index], outwards * states.vy[index]);
+            let sine = across / distance;
+            let cosine = along / distance;
+            let tangential = states.vx[index];
+            let radial = outwards * states.vy[index];
             states.x[index] = column + across.atan2(along) / self.grid.angle;
             states.y[index] = row + outwards * (distance - range.abs());
             states.vx[index] = (tangential * cosine - radial * sine) / self.grid.arc(states.y[index]);

@@ -55,7 +55,8 @@ kernel! {
         let [left, top, width, height] =
             [region.left, region.top, region.columns().len(), region.rows().len()].map(|size| size.min(1 << 16) as i32);
         for ((out, &x), &y) in out.iter_mut().zip(x).zip(y) {
-            let (column, row) = ((nearest(x) - left).min(width - 1).max(0), (nearest(y) - top).min(height - 1).max(0));
+            let column = (nearest(x) - left).min(width - 1).max(0);
+            let row = (nearest(y) - top).min(height - 1).max(0);
             *out = row.wrapping_mul(width).wrapping_add(column) as u32;
         }
     }
@@ -73,7 +74,8 @@ pub struct Region {
 impl Region {
     /// The cells in these columns and rows.
     pub fn new(columns: Range<usize>, rows: Range<usize>) -> Self {
-        let (right, bottom) = (columns.end.max(columns.start), rows.end.max(rows.start));
+        let right = columns.end.max(columns.start);
+        let bottom = rows.end.max(rows.start);
         Self { left: columns.start, top: rows.start, right, bottom }
     }
 
@@ -118,7 +120,8 @@ impl Region {
 
     /// For each row of `part`, which must lie inside, its place in a row-major array over this region.
     pub(crate) fn spans(&self, part: Self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (whole, rows) = (*self, if part.cells() == 0 { 0..0 } else { part.rows() });
+        let whole = *self;
+        let rows = if part.cells() == 0 { 0..0 } else { part.rows() };
         rows.map(move |row| {
             let start = (row - whole.top) * whole.columns().len() + part.left - whole.left;
             start..start + part.columns().len()

@@ -80,7 +80,8 @@ impl Profile {
     /// The cells within reach of `N` nodes from `node` on, each with its heights at those nodes.
     #[inline(always)]
     fn near<const N: usize>(&self, axis: &Axis, node: usize) -> impl Iterator<Item = (usize, &[f32; N])> {
-        let (first, per_cell) = (axis.first + node as i32, axis.per_cell);
+        let first = axis.first + node as i32;
+        let per_cell = axis.per_cell;
         let start = (first - self.reach + per_cell - 1).div_euclid(per_cell).max(0);
         let end = ((first + N as i32 - 1 + self.reach).div_euclid(per_cell) + 1).min(axis.cells as i32);
         (start..end).map_while(move |cell| {
@@ -165,7 +166,8 @@ impl Lattice {
 /// The weights of the nodes at −1, 0, 1 and 2 in the cubic through them, at `t`.
 #[inline(always)]
 fn cubic(t: f32) -> [f32; 4] {
-    let (inner, outer) = (t * (t - 1.0) * (1.0 / 6.0), (t + 1.0) * (t - 2.0) * 0.5);
+    let inner = t * (t - 1.0) * (1.0 / 6.0);
+    let outer = (t + 1.0) * (t - 2.0) * 0.5;
     [inner * (2.0 - t), outer * (t - 1.0), outer * -t, inner * (t + 1.0)]
 }
 

@@ -69,18 +69,22 @@ impl MatchedFilter {
         };
         let origin = [self.region.columns().start as f32, self.region.rows().start as f32];
         out.resize(states.x.len(), 0.0);
-        let (mut corners, mut fractions, mut around) =
-            ([0; BATCH], [[0.0; BATCH]; 2], [[[0.0; 2]; BATCH]; 4]);
+        let mut corners = [0; BATCH];
+        let mut fractions = [[0.0; BATCH]; 2];
+        let mut around = [[[0.0; 2]; BATCH]; 4];
         let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
         for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
             split([x, y], origin, size.map(|side| side as i32), &mut corners, &mut fractions);
-            let (upper, lower) =
-                (&self.cells[..self.cells.len() - size[0] - PADDING], &self.cells[size[0] + PADDING..]);
+            let upper = &self.cells[..self.cells.len() - size[0] - PADDING];
+            let lower = &self.cells[size[0] + PADDING..];
             for (index, &corner) in corners.iter().enumerate().take(out.len()) {
                 let corner = corner as usize;
-                let (upper, lower) = (&upper[corner..corner + 2], &lower[corner..corner + 2]);
-                (around[0][index], around[1][index]) = (upper[0], upper[1]);
-                (around[2][index], around[3][index]) = (lower[0], lower[1]);
+                let upper = &upper[corner..corner + 2];
+                let lower = &lower[corner..corner + 2];
+                around[0][index] = upper[0];
+                around[1][index] = upper[1];
+                around[2][index] = lower[0];
+                around[3][index] = lower[1];
             }
             quadratic(&around, &fractions, losses, intensity, out);
         }
@@ -107,17 +111,20 @@ fn filter_band(
     buffers: &mut [Vec<f32>; 4],
     out: &mut [[f32; 2]],
 ) {
-    let ([reach_x, reach_y], width) = (sensor.reach, patch.region.columns().len());
-    let (rows, stride) = (out.len() / (width + PADDING), width + 2 * reach_x);
+    let [reach_x, reach_y] = sensor.reach;
+    let width = patch.region.columns().len();
+    let rows = out.len() / (width + PADDING);
+    let stride = width + 2 * reach_x;
     let [slopes, information, middle, result] = buffers;
     for plane in [&mut *slopes, &mut *information] {
         plane.clear();
         plane.resize((rows + 2 * reach_y + 1) * stride, 0.0);
     }
     for row in first.saturating_sub(reach_y)..(first + rows + reach_y).min(patch.region.rows().len()) {
-        let (from, start) = (row * width..(row + 1) * width, (row + reach_y - first) * stride + reach_x);
-        let (slopes, information) =
-            (&mut slopes[start..start + width], &mut information[start..start + width]);
+        let from = row * width..(row + 1) * width;
+        let start = (row + reach_y - first) * stride + reach_x;
+        let slopes = &mut slopes[start..start + width];
+        let information = &mut information[start..start + width];
         sensor.likelihood.linearise(&patch.values[from.clone()], &patch.variances[from], slopes, information);
     }
     let side = 2 * reach_x + 1;
@@ -167,7 +174,8 @@ kernel! {
         let [across, down] = fractions;
         for ((corner, (across, down)), (&x, &y)) in corners.iter_mut().zip(across.iter_mut().zip(down)).zip(positions[0].iter().zip(positions[1])) {
             let (column, row);
-            ((column, *across), (row, *down)) = (along(x, 0), along(y, 1));
+            (column, *across) = along(x, 0);
+            (row, *down) = along(y, 1);
             *corner = (row * (size[0] + PADDING as i32) + column) as u32;
         }
     }
@@ -175,7 +183,9 @@ kernel! {
     /// Interpolates the slope and the information between the four cells `around`, and forms the log-ratio.
     fn quadratic(around: &[[[f32; 2]; BATCH]; 4], fractions: &[[f32; BATCH]; 2], losses: [f32; 2], intensities: &[f32], out: &mut [f32]) {
         for index in 0..out.len().min(intensities.len()).min(BATCH) {
-            let (x, y, intensity) = (fractions[0][index], fractions[1][index], intensities[index]);
+            let x = fractions[0][index];
+            let y = fractions[1][index];
+            let intensity = intensities[index];
             let blend = |part: usize| {
                 let upper = around[0][index][part] + x * (around[1][index][part] - around[0][index][part]);
                 let lower = around[2][index][part] + x * (around[3][index][part] - around[2][index][part]);

@@ -159,7 +159,8 @@ kernel! {
     fn limit_speed(vx: &mut [f32], vy: &mut [f32], max_speed: f32) {
         for (vx, vy) in vx.iter_mut().zip(vy) {
             let factor = smaller(max_speed / larger((*vx * *vx + *vy * *vy).sqrt(), 1e-20), 1.0);
-            (*vx, *vy) = (*vx * factor, *vy * factor);
+            *vx = *vx * factor;
+            *vy = *vy * factor;
         }
     }
 }

@@ -200,8 +200,10 @@ impl PointSpread for SampledSpot {
             self.samples.get((row as usize, column as usize)).filter(|_| inside).copied().unwrap_or(0.0)
         };
         for ((out, dx), dy) in out.iter_mut().zip(dx).zip(dy) {
-            let (x, y) = (dx * self.per_cell + half_x, dy * self.per_cell + half_y);
-            let (left, top) = (x.floor(), y.floor());
+            let x = dx * self.per_cell + half_x;
+            let y = dy * self.per_cell + half_y;
+            let left = x.floor();
+            let top = y.floor();
             let along = |row| sample(row, left) * (1.0 - (x - left)) + sample(row, left + 1.0) * (x - left);
             *out = along(top) * (1.0 - (y - top)) + along(top + 1.0) * (y - top);
         }

@@ -131,11 +131,13 @@ impl Sensor {
 
     /// Fills `out` with the whole of `frame`.
     pub fn load(&self, frame: &Frame, out: &mut Patch) {
-        let ((height, width), (values, variances)) = (frame.values().dim(), frame.planes());
+        let (height, width) = frame.values().dim();
+        let (values, variances) = frame.planes();
         out.region = Region::new(0..width, 0..height);
         out.values.resize(values.len(), 0.0);
         out.variances.resize(values.len(), 0.0);
-        let (ones, sharpness) = (vec![1.0; width], self.sharpness());
+        let ones = vec![1.0; width];
+        let sharpness = self.sharpness();
         let rows = out.values.par_chunks_mut(width.max(1)).zip(out.variances.par_chunks_mut(width.max(1)));
         rows.enumerate().with_min_len((1 << 16) / width.max(1)).for_each(
             |(row, (out_values, out_variances))| {
@@ -159,7 +161,8 @@ impl Sensor {
 
     /// How far a spot's peak can stand above the mean of its four neighbours, if spikes are to be muted.
     fn sharpness(&self) -> Option<f32> {
-        let (centre, stride) = (self.kernel.len() / 2, 2 * self.reach[0] + 1);
+        let centre = self.kernel.len() / 2;
+        let stride = 2 * self.reach[0] + 1;
         (self.heavy_tails && self.likelihood.is_additive_gaussian() && !self.reach.contains(&0)).then(|| {
             let around =
                 [centre - 1, centre + 1, centre - stride, centre + stride].map(|cell| self.kernel[cell]);

@@ -73,10 +73,13 @@ impl Sensor {
 
     /// For objects that light one cell.
     fn by_own_cell(&self, patch: &Patch, states: States<'_>, out: &mut [f32]) {
-        let (mut cells, mut values, mut variances) = ([0; BATCH], [0.0; BATCH], [0.0; BATCH]);
+        let mut cells = [0; BATCH];
+        let mut values = [0.0; BATCH];
+        let mut variances = [0.0; BATCH];
         let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
         for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
-            let (count, spots) = (out.len(), Spots { x, y, intensity });
+            let count = out.len();
+            let spots = Spots { x, y, intensity };
             locate(spots, [0, 0], patch.region, &mut cells, &mut values, &mut variances);
             gather_columns([&patch.values, &patch.variances], &cells[..count], [&mut values, &mut variances]);
             mask_outside(&cells[..count], &mut values, &mut variances);
@@ -107,7 +110,8 @@ impl Sensor {
 
     /// For scattered particles: each meets the cell at the same offset from its own.
     fn by_offset(&self, patch: &Patch, spots: Spots<'_>, out: &mut [f32]) {
-        let (mut buffers, mut cells) = ([[0.0; BATCH]; 5], [0; BATCH]);
+        let mut buffers = [[0.0; BATCH]; 5];
+        let mut cells = [0; BATCH];
         let [dx, dy, signals, values, variances] = buffers.each_mut().map(|buffer| &mut buffer[..out.len()]);
         let [columns, rows] = self.reach.map(|cells| -(cells as i32)..=cells as i32);
         for offset in rows.flat_map(|row| columns.clone().map(move |column| [column, row])) {
@@ -136,18 +140,25 @@ kernel! {
 
     fn scale_and_spread(signals: &mut [f32], intensities: &[f32], cell: [f32; 2], values: &mut [f32], variances: &mut [f32]) {
         for (((signal, intensity), value), variance) in signals.iter_mut().zip(intensities).zip(values).zip(variances) {
-            (*signal, *value, *variance) = (*signal * intensity, cell[0], cell[1]);
+            *signal = *signal * intensity;
+            *value = cell[0];
+            *variance = cell[1];
         }
     }
 
     /// The index in `region` of the cell at `offset` from each particle's own, or `u32::MAX` outside it.
     fn locate(spots: Spots<'_>, offset: [i32; 2], region: Region, cells: &mut [u32], dx: &mut [f32], dy: &mut [f32]) {
-        let (left, top) = (region.columns().start as i32, region.rows().start as i32);
-        let (width, height) = (region.columns().len() as u32, region.rows().len() as u32);
+        let left = region.columns().start as i32;
+        let top = region.rows().start as i32;
+        let width = region.columns().len() as u32;
+        let height = region.rows().len() as u32;
         for (((cell, dx), dy), (&x, &y)) in cells.iter_mut().zip(dx).zip(dy).zip(spots.x.iter().zip(spots.y)) {
-            let (column, row) = (nearest(x).wrapping_add(offset[0]), nearest(y).wrapping_add(offset[1]));
-            (*dx, *dy) = (column as f32 - x, row as f32 - y);
-            let (column, row) = (column.wrapping_sub(left) as u32, row.wrapping_sub(top) as u32);
+            let column = nearest(x).wrapping_add(offset[0]);
+            let row = nearest(y).wrapping_add(offset[1]);
+            *dx = column as f32 - x;
+            *dy = row as f32 - y;
+            let column = column.wrapping_sub(left) as u32;
+            let row = row.wrapping_sub(top) as u32;
             *cell = if (column < width) & (row < height) { row.wrapping_mul(width).wrapping_add(column) } else { u32::MAX };
         }
     }
@@ -155,9 +166,11 @@ kernel! {
     /// Like [`separable`], for a sum of three Gaussians, each with its height and its factor in the exponent.
     fn ringed(linear: &Patch, spots: Spots<'_>, terms: [(f32, f32); 3], out: &mut [f32]) {
         const FEW: usize = 16;
-        let (columns, rows) = (linear.region.columns(), linear.region.rows());
+        let columns = linear.region.columns();
+        let rows = linear.region.rows();
         let width = columns.len().max(1);
-        let (mut across, mut down) = ([[[0.0; FEW]; 3]; WIDEST], [[0.0; FEW]; 3]);
+        let mut across = [[[0.0; FEW]; 3]; WIDEST];
+        let mut down = [[0.0; FEW]; 3];
         let groups = spots.x.chunks(FEW).zip(spots.y.chunks(FEW)).zip(spots.intensity.chunks(FEW));
         for (((x, y), intensity), out) in groups.zip(out.chunks_mut(FEW)) {
             let mut places = [[0.0; FEW]; 2];
@@ -170,7 +183,8 @@ kernel! {
                     }
                 }
             }
-            let (mut matched, mut energy) = ([0.0; FEW], [0.0; FEW]);
+            let mut matched = [0.0; FEW];
+            let mut energy = [0.0; FEW];
             let cells = linear.values.chunks_exact(width).zip(linear.variances.chunks_exact(width));
             for (row, (slopes, weights)) in rows.clone().zip(cells) {
                 for (profile, (_, factor)) in down.iter_mut().zip(terms) {
@@ -207,8 +221,10 @@ kernel! {
                 }
             }
             for (row, cells) in lit.rows().zip(linear.region.spans(lit)) {
-                let (slopes, weights) = (&linear.values[cells.clone()], &linear.variances[cells]);
-                let (mut matched, mut energy) = ([0.0; GROUP], [0.0; GROUP]);
+                let slopes = &linear.values[cells.clone()];
+                let weights = &linear.variances[cells];
+                let mut matched = [0.0; GROUP];
+                let mut energy = [0.0; GROUP];
                 for ((profile, slope), weight) in profiles.iter().zip(slopes).zip(weights) {
                     for lane in 0..GROUP {
                         matched[lane] += slope * profile[lane];

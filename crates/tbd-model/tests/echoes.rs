@@ -18,7 +18,8 @@ fn steady(channels: f64, x: f64, q: f64) -> f64 {
 
 /// The same for an echo whose power is gamma with this shape, by the midpoint rule.
 fn fluctuating(shape: f64, channels: f64, x: f64, q: f64) -> f64 {
-    let (law, step) = (Gamma::new(shape, shape / q).unwrap(), 0.04);
+    let law = Gamma::new(shape, shape / q).unwrap();
+    let step = 0.04;
     (0..2500)
         .map(|index| (f64::from(index) + 0.5) * step)
         .map(|own| step * law.pdf(own) * steady(channels, x, own))
@@ -33,9 +34,11 @@ fn each_fluctuation_has_its_density_in_one_channel_and_in_four() {
         (Fluctuation::Swerling3, Some(2.0)),
     ];
     for ((fluctuation, shape), channels) in kinds.into_iter().flat_map(|kind| [(kind, 1), (kind, 4)]) {
-        let (echo, count) = (Echo::new(fluctuation, channels).unwrap(), channels as f64);
+        let echo = Echo::new(fluctuation, channels).unwrap();
+        let count = channels as f64;
         for (value, variance, signal) in [(0.4, 1.0, 0.7), (2.0, 1.5, 3.0), (4.0, 1.0, 5.0)] {
-            let (x, q) = (count * value * value / (2.0 * variance), count * signal / variance);
+            let x = count * value * value / (2.0 * variance);
+            let q = count * signal / variance;
             let density = shape.map_or_else(|| steady(count, x, q), |shape| fluctuating(shape, count, x, q));
             let expected = (density / Gamma::new(count, 1.0).unwrap().pdf(x)).ln();
             let found = log_ratio(&echo, value, variance, signal);
@@ -49,7 +52,8 @@ fn each_fluctuation_has_its_density_in_one_channel_and_in_four() {
 
 #[test]
 fn cells_that_share_their_noise_count_for_their_share() {
-    let (alone, shared) = (log_ratio(&Swerling1, 3.0, 1.0, 4.0), Tempered::new(Swerling1, 2.5).unwrap());
+    let alone = log_ratio(&Swerling1, 3.0, 1.0, 4.0);
+    let shared = Tempered::new(Swerling1, 2.5).unwrap();
     assert!((log_ratio(&shared, 3.0, 1.0, 4.0) - alone / 2.5).abs() < 1e-5);
     assert!(Tempered::new(Swerling1, 0.5).is_err() && Echo::new(Fluctuation::Swerling0, 0).is_err());
 }

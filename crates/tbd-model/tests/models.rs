@@ -18,7 +18,8 @@ fn frame() -> Frame {
 }
 
 fn cloud(count: usize, [low, high]: [f32; 2], brightest: f32) -> Particles {
-    let (mut particles, mut noise) = (Particles::new(0), Stream::new(1, 0));
+    let mut particles = Particles::new(0);
+    let mut noise = Stream::new(1, 0);
     let states = particles.grow(count, 1.0 / count as f32);
     noise.fill_uniform(states.x, low, high);
     noise.fill_uniform(states.y, low, high);
@@ -49,7 +50,8 @@ fn sensor(widths: Option<[f64; 2]>, rayleigh: bool) -> Sensor {
 
 /// The log-likelihood ratio of the whole frame, from the densities of statrs.
 fn exact_ratio(frame: &Frame, widths: Option<[f64; 2]>, rayleigh: bool, [x, y, intensity]: [f64; 3]) -> f64 {
-    let (values, variances) = (frame.values(), frame.variances().unwrap());
+    let values = frame.values();
+    let variances = frame.variances().unwrap();
     let cells = values.indexed_iter().filter(|cell| cell.1.is_finite()).map(|((row, column), &value)| {
         let variance = f64::from(variances[(row, column)]);
         let density = |signal: f64| {
@@ -71,7 +73,8 @@ fn log_ratios_match_the_densities_on_every_path() {
     let spots = [(None, 1e6), (None, 5.0), (Some([1.3, 0.9]), 3.0)];
     for ((widths, brightest), rayleigh) in spots.into_iter().flat_map(|spot| [(spot, true), (spot, false)]) {
         for range in [[0.0, 3.0], [30.0, 31.0], [-0.4, 69.4]] {
-            let (sensor, particles) = (sensor(widths, rayleigh), cloud(70, range, brightest));
+            let sensor = sensor(widths, rayleigh);
+            let particles = cloud(70, range, brightest);
             let states = particles.states();
             let state =
                 |index: usize| [states.x[index], states.y[index], states.intensity[index]].map(f64::from);
@@ -99,13 +102,17 @@ fn log_ratios_match_the_densities_on_every_path() {
 
 #[test]
 fn the_matched_filter_is_exact_at_centres_and_close_between() {
-    let (frame, widths) = (frame(), Some([1.3, 1.6]));
-    let (sensor, mut particles) = (sensor(widths, false), cloud(100, [0.0, 69.0], 1.0));
+    let frame = frame();
+    let widths = Some([1.3, 1.6]);
+    let sensor = sensor(widths, false);
+    let mut particles = cloud(100, [0.0, 69.0], 1.0);
     let states = particles.states_mut();
     states.x[..50].iter_mut().chain(&mut states.y[..50]).for_each(|at| *at = at.round());
     let states = particles.states();
     at_each_level(|level| {
-        let (patch, mut matched, mut ratios) = (load(&sensor, &frame), MatchedFilter::default(), Vec::new());
+        let patch = load(&sensor, &frame);
+        let mut matched = MatchedFilter::default();
+        let mut ratios = Vec::new();
         matched.update(&sensor, &patch);
         matched.log_ratios(&sensor, &patch, states, &mut ratios);
         for (index, &found) in ratios.iter().enumerate() {
@@ -119,9 +126,11 @@ fn the_matched_filter_is_exact_at_centres_and_close_between() {
 
 #[test]
 fn scores_of_rayleigh_cells_are_their_standardised_power() {
-    let (frame, sensor) = (frame(), sensor(None, true));
+    let frame = frame();
+    let sensor = sensor(None, true);
     at_each_level(|level| {
-        let (mut matched, mut scores) = (MatchedFilter::default(), Vec::new());
+        let mut matched = MatchedFilter::default();
+        let mut scores = Vec::new();
         matched.update(&sensor, &load(&sensor, &frame));
         matched.scores(Region::new(0..SIDE, 5..6), &mut scores);
         for (column, score) in scores.iter().enumerate() {
@@ -146,7 +155,8 @@ fn footprints_are_the_mean_signal() {
         at_each_level(|level| {
             let footprint =
                 sensor.footprint(&particles, &(0..20).collect::<Vec<_>>(), Region::new(0..SIDE, 0..SIDE));
-            let (region, states) = (footprint.region(), particles.states());
+            let region = footprint.region();
+            let states = particles.states();
             let cells =
                 region.rows().flat_map(|row| region.columns().map(move |column| [column as f64, row as f64]));
             assert!(region.cells() >= 9);
@@ -167,7 +177,8 @@ fn heavy_tails_mute_a_spike_and_spare_a_spot() {
     let mut values = Array2::from_shape_fn((20, 40), |(y, x)| {
         200.0 * response(Some([1.3, 1.3]), x as f64 - 8.3, y as f64 - 9.0) as f32
     });
-    (values[(9, 30)], values[(0, 39)]) = (50.0, f32::MAX);
+    values[(9, 30)] = 50.0;
+    values[(0, 39)] = f32::MAX;
     at_each_level(|level| {
         let patch = load(&sensor, &Frame::new(values.clone()));
         let muted: Vec<usize> = (0..800).filter(|&cell| patch.variances()[cell] > 1.0).collect();
@@ -177,7 +188,8 @@ fn heavy_tails_mute_a_spike_and_spare_a_spot() {
 
 #[test]
 fn a_long_step_has_the_moments_of_that_many_short_ones() {
-    let (walk, steps) = (IntensityWalk::new(0.05, 0.0, 0.0).unwrap(), 4.0f64);
+    let walk = IntensityWalk::new(0.05, 0.0, 0.0).unwrap();
+    let steps = 4.0f64;
     // The kick of step k moves the position in each of the later steps.
     let coasting = (steps * 0.01 + 0.04 * (1.0 + 4.0 + 9.0)).sqrt();
     let models: [(&dyn MotionModel, [f64; 2], [f64; 2]); 2] = [
@@ -188,7 +200,8 @@ fn a_long_step_has_the_moments_of_that_many_short_ones() {
         for ((model, position, velocity), step) in
             models.into_iter().flat_map(|case| [(case, 1.0), (case, 4.0)])
         {
-            let (mut particles, mut noise) = (Particles::new(0), Stream::new(2, 0));
+            let mut particles = Particles::new(0);
+            let mut noise = Stream::new(2, 0);
             let states = particles.grow(200_000, 1.0);
             states.vx.fill(0.5);
             states.intensity.fill(10.0);
@@ -234,7 +247,8 @@ fn speeds_are_limited_and_leaving_the_grid_is_death() {
 #[test]
 fn logarithmic_births_have_their_mean() {
     at_each_level(|level| {
-        let (birth, mut particles) = (UniformBirth::new(1.0, 0.3, 1.0, 8.0).unwrap(), Particles::new(0));
+        let birth = UniformBirth::new(1.0, 0.3, 1.0, 8.0).unwrap();
+        let mut particles = Particles::new(0);
         birth.logarithmic().unwrap().draw(particles.grow(100_000, 1.0), &mut Stream::new(3, 0));
         let (means, spreads) = particles.mean_and_spread();
         assert!((means[4] - 7.0 / 8f64.ln()).abs() < 0.02 && (spreads[2] - 0.3).abs() < 0.005, "{level}");

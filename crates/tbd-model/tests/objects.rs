@@ -42,7 +42,8 @@ fn a_wider_spot_counts_as_wide_and_a_long_one_does_not() {
 #[test]
 fn switches_come_at_their_rate_and_the_rest_diffuse_as_usual() {
     let motion = Switching::new(0.5, 2.0, 0.3, IntensityWalk::default()).unwrap();
-    let (mut particles, mut noise) = (Particles::new(1), Stream::new(0, 0));
+    let mut particles = Particles::new(1);
+    let mut noise = Stream::new(0, 0);
     particles.grow(30_000, 1.0).extra[0].fill(-0.5);
     let mut calm = particles.clone();
     motion.predict(particles.states_mut(), 1.0, &mut noise);
@@ -60,7 +61,8 @@ fn switches_come_at_their_rate_and_the_rest_diffuse_as_usual() {
 
 /// The state x, y, vx, vy after `steps`, from `start`.
 fn follow(motion: &impl MotionModel, start: [f32; 4], steps: &[f32]) -> [f32; 4] {
-    let (mut particles, mut noise) = (Particles::new(0), Stream::new(0, 0));
+    let mut particles = Particles::new(0);
+    let mut noise = Stream::new(0, 0);
     let state = particles.grow(1, 1.0);
     [state.x[0], state.y[0], state.vx[0], state.vy[0]] = start;
     steps.iter().for_each(|&step| motion.predict(particles.states_mut(), step, &mut noise));
@@ -97,8 +99,11 @@ fn a_course_on_a_polar_grid_is_straight_in_the_plane_and_can_be_retraced() {
 #[test]
 fn a_ringed_spot_is_weighed_as_the_sum_over_its_cells() {
     let shape = RingedSpot::new(1.5, [-0.6, 0.2]).unwrap();
-    let (sensor, frame) = (Sensor::new(shape, AdditiveGaussian), spot([20.0; 2], [2.0; 2], 3.0));
-    let (mut patch, mut particles, mut ratios) = (Patch::default(), Particles::new(0), Vec::new());
+    let sensor = Sensor::new(shape, AdditiveGaussian);
+    let frame = spot([20.0; 2], [2.0; 2], 3.0);
+    let mut patch = Patch::default();
+    let mut particles = Particles::new(0);
+    let mut ratios = Vec::new();
     sensor.load(&frame, &mut patch);
     let state = particles.grow(1, 1.0);
     [state.x[0], state.y[0], state.intensity[0]] = [20.4, 19.0, 2.0];

@@ -20,7 +20,8 @@ pub fn gather(source: &[f32], indices: &[u32], out: &mut [f32]) {
 pub fn gather_columns<const N: usize>(sources: [&[f32]; N], indices: &[u32], outs: [&mut [f32]; N]) {
     let count = outs.iter().fold(indices.len(), |count, out| count.min(out.len()));
     let Some(length @ 1..) = sources.iter().map(|source| source.len()).min() else { return };
-    let (sources, indices) = (sources.map(|source| &source[..length]), &indices[..count]);
+    let sources = sources.map(|source| &source[..length]);
+    let indices = &indices[..count];
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = level().as_avx2() {
         let padded: [[f32; x86::WINDOW]; N];
@@ -91,8 +92,8 @@ mod x86 {
             indices: &[u32],
             outs: [&mut [f32]; N],
         ) {
-            let ((chunks, rest), length) =
-                (indices.as_chunks::<16>(), checked_length(&sources, indices.len(), &outs));
+            let (chunks, rest) = indices.as_chunks::<16>();
+            let length = checked_length(&sources, indices.len(), &outs);
             for (place, chunk) in chunks.iter().enumerate() {
                 let start = (chunk[0] as usize).min(length - WINDOW);
                 // SAFETY: a chunk holds 16 indices. Each window ends at `start + WINDOW <= length`, gathered
@@ -116,8 +117,8 @@ mod x86 {
                             if far == 0 {
                                 near
                             } else {
-                                let (third, fourth) =
-                                    (_mm512_loadu_ps(window.add(32)), _mm512_loadu_ps(window.add(48)));
+                                let third = _mm512_loadu_ps(window.add(32));
+                                let fourth = _mm512_loadu_ps(window.add(48));
                                 _mm512_mask_mov_ps(near, far, _mm512_permutex2var_ps(third, offsets, fourth))
                             }
                         };
@@ -138,8 +139,8 @@ mod x86 {
             indices: &[u32],
             outs: [&mut [f32]; N],
         ) {
-            let ((chunks, rest), length) =
-                (indices.as_chunks::<8>(), checked_length(&sources, indices.len(), &outs));
+            let (chunks, rest) = indices.as_chunks::<8>();
+            let length = checked_length(&sources, indices.len(), &outs);
             let mut outs = outs;
             let outs_at = outs.each_mut().map(|out| out.as_mut_ptr());
             let start_of = |chunk: &[u32; 8]| (chunk[0] as usize).min(length - WINDOW);
@@ -193,12 +194,14 @@ fn scatter<S: Simd>(simd: S, values: &[f32], indices: &[u32], sums: &mut [f32]) 
     let count = values.len().min(indices.len());
     let (values, value_rest) = values[..count].as_chunks::<LANES>();
     let (indices, index_rest) = indices[..count].as_chunks::<LANES>();
-    let (zero, steps) = (f32x16::splat(simd, 0.0), u32x16::from_fn(simd, |lane| lane as u32));
+    let zero = f32x16::splat(simd, 0.0);
+    let steps = u32x16::from_fn(simd, |lane| lane as u32);
     if sums.len() <= FEW {
         for (first, sums) in (0..).step_by(4).zip(sums.chunks_mut(4)) {
             let mut totals = [zero; 4];
             for (values, indices) in values.iter().zip(indices) {
-                let (values, indices) = (f32x16::from_slice(simd, values), u32x16::from_slice(simd, indices));
+                let values = f32x16::from_slice(simd, values);
+                let indices = u32x16::from_slice(simd, indices);
                 for (index, total) in (first..).zip(&mut totals) {
                     *total = indices.simd_eq(index).select(*total + values, *total);
                 }
@@ -209,7 +212,8 @@ fn scatter<S: Simd>(simd: S, values: &[f32], indices: &[u32], sums: &mut [f32]) 
         // Neighbours often share an index, so two chunks take turns and no addition waits for the last.
         let mut waiting = None::<usize>;
         for place in 0..values.len() {
-            let (own, first) = (&indices[place], indices[place][0]);
+            let own = &indices[place];
+            let first = indices[place][0];
             let in_a_row = u32x16::from_slice(simd, own).simd_eq(steps + first).all_true();
             if let Some(run) = sums.get_mut(first as usize..first as usize + LANES).filter(|_| in_a_row) {
                 (f32x16::from_slice(simd, run) + f32x16::from_slice(simd, &values[place])).store_slice(run);

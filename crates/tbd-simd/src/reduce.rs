@@ -62,7 +62,8 @@ kernel! {
     /// The inner product over the length of the shorter argument.
     pub fn dot(a: &[f32], b: &[f32]) -> f32 {
         let count = a.len().min(b.len());
-        let ((a, a_rest), (b, b_rest)) = (a[..count].as_chunks::<LANES>(), b[..count].as_chunks::<LANES>());
+        let (a, a_rest) = a[..count].as_chunks::<LANES>();
+        let (b, b_rest) = b[..count].as_chunks::<LANES>();
         let mut lanes = [0.0; LANES];
         for (a, b) in a.iter().zip(b) {
             for lane in 0..LANES {

@@ -65,7 +65,8 @@ impl Stream {
 #[inline(always)]
 fn next(state: &mut State, lane: usize) -> u32 {
     let [a, b, c, d] = [state[0][lane], state[1][lane], state[2][lane], state[3][lane]];
-    let (c, d) = (c ^ a, d ^ b);
+    let c = c ^ a;
+    let d = d ^ b;
     state[0][lane] = a ^ d;
     state[1][lane] = b ^ c;
     state[2][lane] = c ^ (b << 9);
@@ -104,7 +105,8 @@ fn box_muller(state: &mut State, out: &mut [[f32; LANES]], sigma: f32) {
         }
     }
     for (sines, cosines) in sines.iter_mut().zip(cosines) {
-        let (mut first, mut second) = (*sines, *cosines);
+        let mut first = *sines;
+        let mut second = *cosines;
         for (first, second) in first.iter_mut().zip(&mut second) {
             let bits = second.to_bits();
             let angle = ((bits & 255) as i32 as f32 - 127.5) * (PI / 256.0);
@@ -117,13 +119,15 @@ fn box_muller(state: &mut State, out: &mut [[f32; LANES]], sigma: f32) {
             *second = radius
                 * (0.999_993_3 + square * (-0.499_912_4 + square * (0.041_487_7 - square * 0.001_271_2)));
         }
-        (*sines, *cosines) = (first, second);
+        *sines = first;
+        *cosines = second;
     }
 }
 
 kernel! {
     fn fill_uniform(state: &mut State, out: &mut [f32], low: f32, width: f32) {
-        let ((chunks, rest), mut spare) = (out.as_chunks_mut::<LANES>(), [[0.0; LANES]]);
+        let (chunks, rest) = out.as_chunks_mut::<LANES>();
+        let mut spare = [[0.0; LANES]];
         fill_bits(state, chunks);
         if !rest.is_empty() {
             fill_bits(state, &mut spare);

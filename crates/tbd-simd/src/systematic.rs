@@ -41,12 +41,15 @@ fn scan<S: Simd, V: SimdBase<S>>(zero: V, mut lanes: V, join: impl Fn(V, V) -> V
 fn fill<S: Simd>(simd: S, weights: &[f32], root: f32, offset: f32, count: u32, indices: &mut [u32]) {
     // Running sums are integers, so they are exact and never fall. Each pass has as many fractional bits as
     // its own sum leaves room for.
-    let (zero, mut ends) = (u32x16::splat(simd, 0), [0; PASS + LANES]);
-    let (mut reached, mut tail) = (f64::from(offset.clamp(0.0, 0.999_999)), [0.0; LANES]);
+    let zero = u32x16::splat(simd, 0);
+    let mut ends = [0; PASS + LANES];
+    let mut reached = f64::from(offset.clamp(0.0, 0.999_999));
+    let mut tail = [0.0; LANES];
     for (first, weights) in (0u32..).step_by(PASS).zip(weights.chunks(PASS)) {
         let span = crate::larger(crate::sum(weights) * root * root, 0.0) as u32;
         let bits = span.saturating_add(2).leading_zeros().saturating_sub(2).min(24);
-        let (whole, unit) = (reached as u32, f64::from(1u32 << bits));
+        let whole = reached as u32;
+        let unit = f64::from(1u32 << bits);
         let start = ((reached - f64::from(whole)) * unit) as u32;
         let (chunks, rest) = weights.as_chunks::<LANES>();
         if !rest.is_empty() {
@@ -73,7 +76,8 @@ fn fill<S: Simd>(simd: S, weights: &[f32], root: f32, offset: f32, count: u32, i
             (((sums + carried) >> bits) + whole).min(count).store_slice(out);
             carried = carried.wrapping_add(sums[LANES - 1]);
         }
-        let (starts, own_ends) = (&ends[LANES - 1..][..weights.len()], &ends[LANES..][..weights.len()]);
+        let starts = &ends[LANES - 1..][..weights.len()];
+        let own_ends = &ends[LANES..][..weights.len()];
         let slots = starts[0]..own_ends[own_ends.len() - 1];
         if 8 * slots.len() < weights.len() {
             // With few copies to hand out, it is quicker to look for the owner of each.

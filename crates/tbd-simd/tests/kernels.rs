@@ -6,7 +6,9 @@ use tbd_simd::{Stream, at_each_level, dots, kernel};
 kernel! {
     fn apply(x: &[f32], exps: &mut [f32], lns: &mut [f32], integers: &mut [i32]) {
         for (((&x, exp), ln), integer) in x.iter().zip(exps).zip(lns).zip(integers) {
-            (*exp, *ln, *integer) = (tbd_simd::exp(x), tbd_simd::ln(x), tbd_simd::nearest(x));
+            *exp = tbd_simd::exp(x);
+            *ln = tbd_simd::ln(x);
+            *integer = tbd_simd::nearest(x);
         }
     }
 }
@@ -17,7 +19,9 @@ fn elementary_functions_match_the_standard_library() {
     x.extend((-9000..9000).map(|step| step as f32 * 0.0101));
     x.extend((-370..380).map(|step| 10f32.powf(step as f32 / 10.0)));
     at_each_level(|level| {
-        let (mut exps, mut lns, mut integers) = (x.clone(), x.clone(), vec![0; x.len()]);
+        let mut exps = x.clone();
+        let mut lns = x.clone();
+        let mut integers = vec![0; x.len()];
         apply(&x, &mut exps, &mut lns, &mut integers);
         for (index, &x) in x.iter().enumerate() {
             let wide = f64::from(x);
@@ -66,14 +70,16 @@ fn normal_draws_follow_their_law_with_the_same_bits_at_every_level() {
     assert!(all.iter().all(|draws| *draws == all[0]));
     let mut draws = all.swap_remove(0);
     draws.sort_by(f32::total_cmp);
-    let (law, count) = (Normal::new(0.0, 2.0).unwrap(), draws.len() as f64);
+    let law = Normal::new(0.0, 2.0).unwrap();
+    let count = draws.len() as f64;
     let gaps = draws.iter().enumerate().map(|(rank, &x)| (law.cdf(x.into()) - rank as f64 / count).abs());
     assert!(gaps.fold(0.0, f64::max) * count.sqrt() < 1.63, "Kolmogorov-Smirnov at 1%");
 }
 
 #[test]
 fn convolution_matches_its_definition() {
-    let (mut source, taps) = (vec![0.0; 300], [0.5, -2.0, 1e20]);
+    let mut source = vec![0.0; 300];
+    let taps = [0.5, -2.0, 1e20];
     Stream::new(2, 0).fill_normal(&mut source, 1e10);
     at_each_level(|level| {
         for stride in [1, 7, 200] {
@@ -104,7 +110,8 @@ fn gathering_and_scattering_match_indexing() {
             let source: Vec<f32> = (0..length).map(|index| index as f32 * 1e30).collect();
             let negative: Vec<f32> = source.iter().map(|value| -value).collect();
             for indices in index_patterns(length) {
-                let (mut first, mut second) = ([0.0; 203], [0.0; 203]);
+                let mut first = [0.0; 203];
+                let mut second = [0.0; 203];
                 tbd_simd::gather_columns([&source, &negative], &indices, [&mut first, &mut second]);
                 let wanted: Vec<f32> =
                     indices.iter().map(|&index| source[(index as usize).min(length - 1)]).collect();
@@ -115,7 +122,8 @@ fn gathering_and_scattering_match_indexing() {
                 );
 
                 let values: Vec<f32> = (0..203).map(|value| value as f32).collect();
-                let (mut sums, mut wanted) = (vec![1.0; length], vec![1.0; length]);
+                let mut sums = vec![1.0; length];
+                let mut wanted = vec![1.0; length];
                 tbd_simd::scatter_add(&values, &indices, &mut sums);
                 for (value, &index) in values.iter().zip(&indices).filter(|pair| (*pair.1 as usize) < length)
                 {
@@ -134,7 +142,8 @@ fn systematic_draws_keep_within_one_of_the_running_share() {
             [(1, 5), (2, 1020), (17, 3), (300, 300), (5000, 40), (5000, 5000), (600, 300_000)]
         {
             for scale in [1e-30, 1.0, 1e30] {
-                let (mut weights, mut indices) = (vec![0.0; length], Vec::new());
+                let mut weights = vec![0.0; length];
+                let mut indices = Vec::new();
                 Stream::new(4, length as u64).fill_uniform(&mut weights, -0.5, 1.0);
                 weights.iter_mut().for_each(|weight| *weight = scale * weight.max(0.0).powi(4));
                 weights[length / 2] = scale;
@@ -142,8 +151,8 @@ fn systematic_draws_keep_within_one_of_the_running_share() {
                 tbd_simd::draw_systematic(&weights, count, 0.37, &mut indices);
                 assert!(indices.len() == count && indices.is_sorted(), "{level}");
                 assert!(indices.iter().all(|&index| weights[index as usize] > 0.0), "{level}");
-                let (total, mut reached) =
-                    (weights.iter().map(|&weight| f64::from(weight)).sum::<f64>(), 0.37);
+                let total = weights.iter().map(|&weight| f64::from(weight)).sum::<f64>();
+                let mut reached = 0.37;
                 for (index, &weight) in weights.iter().enumerate() {
                     reached += count as f64 * f64::from(weight) / total;
                     let drawn = indices.partition_point(|&drawn| drawn as usize <= index) as f64;
@@ -165,8 +174,10 @@ fn systematic_draws_keep_within_one_of_the_running_share() {
 #[test]
 fn antithetic_draws_mirror_plain_ones() {
     at_each_level(|level| {
-        let (mut plain, mut mirrored, mut added, mut scaled) =
-            ([0.0; 51], [0.0; 101], [1.0; 101], [1.0; 101]);
+        let mut plain = [0.0; 51];
+        let mut mirrored = [0.0; 101];
+        let mut added = [1.0; 101];
+        let mut scaled = [1.0; 101];
         Stream::new(8, 0).fill_normal(&mut plain, 2.0);
         Stream::new(8, 0).fill_antithetic(&mut mirrored, 2.0);
         Stream::new(8, 0).add_normal(&mut added, 2.0);
