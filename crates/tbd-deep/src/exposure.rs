@@ -44,9 +44,11 @@ impl Profile {
         let cells = first..((centre + reach + 1.0) as usize).clamp(first, size);
         let mut heights = [0.0; WIDEST];
         // The ratio of neighbouring heights changes by a constant factor, which saves an exponential a cell.
-        let (offset, precision) = (first as f64 - centre, width.powi(-2));
+        let offset = first as f64 - centre;
+        let precision = width.powi(-2);
         let mut height = (-0.5 * precision * offset * offset).exp();
-        let (mut ratio, factor) = ((-precision * (offset + 0.5)).exp(), (-precision).exp());
+        let mut ratio = (-precision * (offset + 0.5)).exp();
+        let factor = (-precision).exp();
         for out in &mut heights[..cells.len()] {
             *out = height as f32;
             height *= ratio;
@@ -89,11 +91,13 @@ impl Exposure {
     /// The evidence of a spot at this place in the scene.
     pub(crate) fn evidence(&self, place: [f64; 2], width: f64) -> Evidence {
         let [across, down] = self.profiles(self.view.apply(place), width);
-        let (mut slope, mut information) = (0.0, 0.0);
+        let mut slope = 0.0;
+        let mut information = 0.0;
         for (y, height) in down.iter() {
             let cells = y * self.width + across.cells.start..y * self.width + across.cells.end;
             let row = self.slopes[cells.clone()].iter().zip(&self.information[cells]);
-            let (mut row_slope, mut row_information) = (0.0, 0.0);
+            let mut row_slope = 0.0;
+            let mut row_information = 0.0;
             for ((slope, information), height) in row.zip(&across.heights) {
                 row_slope += height * slope;
                 row_information += height * height * information;

@@ -55,7 +55,8 @@ pub(crate) struct Fit {
 /// The evidence of a path in one frame, held within the clip around what `intensity` would give.
 pub(crate) fn clipped(exposure: &Exposure, path: &Path, intensity: f64) -> Evidence {
     let Evidence { slope, information } = exposure.evidence(path.at(exposure.time), path.width);
-    let (expected, limit) = (intensity * information, f64::from(CLIP) * information.sqrt());
+    let expected = intensity * information;
+    let limit = f64::from(CLIP) * information.sqrt();
     Evidence { slope: slope.max(expected - limit).min(expected + limit), information }
 }
 
@@ -80,7 +81,9 @@ impl Scorer {
     }
 
     pub(crate) fn score(&self, exposures: &[Exposure], path: Path) -> Fit {
-        let (mut slope, mut information, mut squares) = (0.0, 0.0, 0.0);
+        let mut slope = 0.0;
+        let mut information = 0.0;
+        let mut squares = 0.0;
         for exposure in &exposures[path.span.frames.clone()] {
             let evidence = clipped(exposure, &path, 0.0);
             slope += evidence.slope;

@@ -47,7 +47,8 @@ impl Law {
 
     /// The normal score that is as rare as `score` is for a sum of so many `frames` (Wilson and Hilferty, 1931).
     pub(crate) fn normal_score(&self, score: f64, frames: f64) -> f64 {
-        let (score, skewness) = (score / self.variance.sqrt(), self.skewness / frames.sqrt());
+        let score = score / self.variance.sqrt();
+        let skewness = self.skewness / frames.sqrt();
         if skewness * score <= 1e-3 {
             return score;
         }

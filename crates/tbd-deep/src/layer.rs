@@ -46,7 +46,8 @@ impl Layer {
             quantise(row, sigma.recip(), out);
         }
 
-        let (centre, seen) = (exposure.centre(), exposure.view.inverse().apply(exposure.centre()));
+        let centre = exposure.centre();
+        let seen = exposure.view.inverse().apply(exposure.centre());
         let origin = [0, 1].map(|axis| seen[axis] - centre[axis]);
         if exposure.view.as_shift().is_none() {
             cells = straightened(&cells, exposure, origin);
@@ -62,7 +63,8 @@ impl Layer {
 /// The cells of a frame that is turned or zoomed, as they lie in the scene from `origin` on.
 fn straightened(cells: &[i16], exposure: &Exposure, origin: [f64; 2]) -> Vec<i16> {
     let nearest_cell = |cell: usize| {
-        let (x, y) = ((cell % exposure.width) as f64, (cell / exposure.width) as f64);
+        let x = (cell % exposure.width) as f64;
+        let y = (cell / exposure.width) as f64;
         let place = exposure.view.apply([x + origin[0], y + origin[1]]);
         let [x, y] = place.map(|at| (at + 0.5) as usize);
         if exposure.contains(place) { cells[y * exposure.width + x] } else { 0 }
@@ -102,7 +104,8 @@ impl<'a> Sum<'a> {
     }
 
     pub(crate) fn layer(&self) -> Layer {
-        let (width, mut cells) = (self.layers[0].width, vec![0; self.layers[0].cells.len()]);
+        let width = self.layers[0].width;
+        let mut cells = vec![0; self.layers[0].cells.len()];
         add_rows(self, &mut cells);
         Layer { width, cells, stamp: self.stamp }
     }

@@ -49,7 +49,8 @@ fn presence(exposures: &[Exposure], scorer: &Scorer, fit: &Fit) -> Vec<f64> {
     let mut ratios: Vec<f64> = exposures.iter().map(ratio).collect();
     // It is taken to be there where its span has the most evidence behind and ahead.
     let span = &fit.path.span.frames;
-    let (total, mut sum) = (ratios[span.clone()].iter().sum::<f64>(), 0.0);
+    let total = ratios[span.clone()].iter().sum::<f64>();
+    let mut sum = 0.0;
     let past_half = span.clone().find(|&frame| {
         sum += ratios[frame];
         sum >= 0.5 * total
@@ -94,7 +95,8 @@ impl Object {
         let Fit { path, score, intensity } = &self.fit;
         let course = self.course(exposures);
         let row = |frame: usize| {
-            let ([x, y], time) = (course[frame], exposures[frame].time);
+            let [x, y] = course[frame];
+            let time = exposures[frame].time;
             let mut row = Estimate::new(frame, track, x, y);
             [row.vx, row.vy] = path.velocity(time);
             row.intensity = *intensity;

@@ -127,7 +127,8 @@ impl Search {
             return Ok(Found::default());
         }
         let mut hunt = self.plan();
-        let (mut objects, mut threshold) = (Vec::new(), 0.0);
+        let mut objects = Vec::new();
+        let mut threshold = 0.0;
         for _ in 0..ROUNDS {
             if self.settings.remove_scene {
                 still::remove(&mut self.exposures);
@@ -154,13 +155,15 @@ impl Search {
         // The middle frame is the one least turned against all others.
         let middle = self.exposures[self.exposures.len() / 2].view.inverse();
         self.exposures.iter_mut().for_each(|exposure| exposure.view = middle.then(&exposure.view));
-        let (spans, first) = (tree::spans(&self.exposures), &self.exposures[0]);
+        let spans = tree::spans(&self.exposures);
+        let first = &self.exposures[0];
         let duration = spans[0].duration;
         // Anything faster crosses the frame in less than a quarter.
         let fastest = 4.0 * (first.width as f64).hypot(first.height as f64) / duration;
         let max_speed = self.settings.max_speed.unwrap_or(USUAL_TRAVEL / duration).min(fastest);
 
-        let (width, own_widths) = (self.spot_width(), self.settings.own_widths);
+        let width = self.spot_width();
+        let own_widths = self.settings.own_widths;
         let (stacked, fitted) =
             if own_widths { (&STACK_WIDTHS[..], FITTED_WIDTHS) } else { (&[1.0][..], [1.0; 2]) };
         let scaled = |factor: f64| (factor * width).max(NARROWEST);
@@ -218,7 +221,8 @@ struct Hunt {
 impl Hunt {
     /// The bright and the dark paths that may reach the threshold once they are refined, the strongest first.
     fn candidates(&mut self, exposures: &[Exposure], progress: &(impl Fn(f64) + Sync)) -> [Vec<Fit>; 2] {
-        let (usual, share_done) = (usual_information(exposures), Mutex::new(0.0));
+        let usual = usual_information(exposures);
+        let share_done = Mutex::new(0.0);
         let work: f64 = self.trees.iter().map(|tree| tree.width.powi(-2)).sum();
         let level = self.trials.score(self.allowed);
         let mut paths = Vec::new();

@@ -21,9 +21,11 @@ struct Canvas {
 
 impl Canvas {
     fn around(exposures: &[Exposure]) -> Option<Self> {
-        let (mut low, mut high) = ([f64::INFINITY; 2], [f64::NEG_INFINITY; 2]);
+        let mut low = [f64::INFINITY; 2];
+        let mut high = [f64::NEG_INFINITY; 2];
         for exposure in exposures {
-            let (right, bottom) = (exposure.width as f64, exposure.height as f64);
+            let right = exposure.width as f64;
+            let bottom = exposure.height as f64;
             for corner in [[0.0, 0.0], [right, 0.0], [0.0, bottom], [right, bottom]] {
                 let place = exposure.view.inverse().apply(corner);
                 low = [0, 1].map(|axis| low[axis].min(place[axis].floor()));
@@ -39,7 +41,9 @@ impl Canvas {
     fn cells(&self, exposure: &Exposure) -> impl Iterator<Item = usize> + use<> {
         let half_up = Warp::shift(0.5 - self.corner[0], 0.5 - self.corner[1]);
         let map = exposure.view.inverse().then(&half_up);
-        let (columns, width, height) = (exposure.width, self.width, self.height);
+        let columns = exposure.width;
+        let width = self.width;
+        let height = self.height;
         let shift = map.as_shift().map(|shift| shift.map(|step| step as usize));
         (0..exposure.height).flat_map(move |y| {
             (0..columns).map(move |x| {

@@ -153,7 +153,8 @@ impl Tree {
         peaks.sort_by(|a, b| {
             b.score.abs().total_cmp(&a.score.abs()).then_with(|| identity(a).cmp(&identity(b)))
         });
-        let (mut taken, mut counts) = (std::collections::HashSet::new(), [0; 2]);
+        let mut taken = std::collections::HashSet::new();
+        let mut counts = [0; 2];
         peaks.retain(|peak| {
             let sign = usize::from(peak.score > 0.0);
             let tile = peak.place.map(|at| (at / (TILE * self.width)).floor() as i64);

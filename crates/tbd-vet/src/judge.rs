@@ -150,7 +150,8 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     // Lasting noise is new only where the spot has left its old place.
     let draws = 1.0 + stack.extent() / (FOOT * width);
     let known = if stack.lasting_noise { (stack.rows as f32 / draws).sqrt().max(1.0) } else { 1.0 };
-    let (height, clutter) = (peak - level, (spread / CHANCE_SPREAD).max(known));
+    let height = peak - level;
+    let clutter = (spread / CHANCE_SPREAD).max(known);
     let snr = height / (error * clutter);
 
     let velocity = stack.velocity();

@@ -91,7 +91,8 @@ impl Stack {
         }
         let side = self.side() as isize;
         let [left, top] = [row.x, row.y].map(|at| at.round() as isize - self.reach as isize);
-        let (first, end) = (left.max(0), (left + side).min(scores.width as isize));
+        let first = left.max(0);
+        let end = (left + side).min(scores.width as isize);
         for y in (top.max(0)..(top + side).min(scores.height as isize)).filter(|_| first < end) {
             let source = &scores.cells[y as usize * scores.width..][first as usize..end as usize];
             let start = ((y - top) * side + first - left) as usize;
@@ -201,12 +202,14 @@ fn bell(width: f32, reach: usize) -> Vec<f32> {
 
 /// Filters a square along both axes, with zeros outside it.
 fn blur(square: &[f32], side: usize, taps: &[f32]) -> Vec<f32> {
-    let (margin, stride) = (taps.len() / 2, side + taps.len() - 1);
+    let margin = taps.len() / 2;
+    let stride = side + taps.len() - 1;
     let mut padded = vec![0.0; stride * (stride + 1)];
     for (y, row) in square.chunks(side).enumerate() {
         padded[(y + margin) * stride + margin..][..side].copy_from_slice(row);
     }
-    let (mut middle, mut result) = (vec![0.0; stride * (side + 1)], vec![0.0; stride * side]);
+    let mut middle = vec![0.0; stride * (side + 1)];
+    let mut result = vec![0.0; stride * side];
     tbd_simd::convolve(&padded, taps, stride, &mut middle);
     tbd_simd::convolve(&middle, taps, 1, &mut result);
     result.chunks(stride).flat_map(|row| &row[..side]).copied().collect()

@@ -135,7 +135,8 @@ impl Vetter {
                 let each = cases.par_iter().zip(rows).with_min_len(16);
                 each.map(|(case, row)| vetter.hear(case, row, &coming)).collect()
             };
-            let (mut hearings, cluttered) = (hear_all(self, &cases), self.standard().cluttered);
+            let mut hearings = hear_all(self, &cases);
+            let cluttered = self.standard().cluttered;
             let first = hearings.iter().zip(&cases).filter(|(_, case)| !case.heard);
             for hearing in first.filter_map(|(hearing, _)| hearing.as_ref()) {
                 self.heard += 1;

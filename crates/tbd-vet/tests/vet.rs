@@ -24,7 +24,8 @@ fn vet(
     let mut vetter =
         Vetter::new(Sensor::new(GaussianSpot::new(1.3, 1.3).unwrap(), AdditiveGaussian), settings).unwrap();
     let row = |frame: usize| Estimate::new(frame, 7, path(frame as f64)[0], path(frame as f64)[1]);
-    let (mut noise, mut passed) = (Stream::new(0, 0), 0);
+    let mut noise = Stream::new(0, 0);
+    let mut passed = 0;
     for frame in 0..frames {
         let Estimate { x, y, .. } = row(frame);
         let mut values =

@@ -88,7 +88,8 @@ impl TmbFilter {
     fn merge(&mut self, estimates: &mut Vec<Estimate>) {
         let mut order: Vec<usize> = (0..estimates.len()).collect();
         order.sort_by(|&a, &b| estimates[b].existence.min(0.9).total_cmp(&estimates[a].existence.min(0.9)));
-        let (mut kept, tracks) = (Places::new(self.radius()), &mut self.tracks.components);
+        let mut kept = Places::new(self.radius());
+        let tracks = &mut self.tracks.components;
         for index in order {
             let row = estimates[index];
             if let Some(into) = kept.near(row.x, row.y) {
@@ -106,8 +107,10 @@ impl TmbFilter {
 
     /// Finds the cells that start components in the next frame.
     fn find_seeds(&mut self, estimates: &[Estimate]) {
-        let (sensor, width) = (self.model.sensor(), self.model.grid().width());
-        let (mut scores, mut around) = (Vec::new(), Vec::new());
+        let sensor = self.model.sensor();
+        let width = self.model.grid().width();
+        let mut scores = Vec::new();
+        let mut around = Vec::new();
         let spread = sensor.reach() != [0, 0];
         if spread {
             self.matched.update(sensor, &self.patch);
@@ -129,7 +132,8 @@ impl TmbFilter {
         for (cell, &score) in
             scores.iter().enumerate().filter(|entry| f64::from(*entry.1) > self.settings.birth_threshold)
         {
-            let (x, y) = ((cell % width) as f32, (cell / width) as f32);
+            let x = (cell % width) as f32;
+            let y = (cell / width) as f32;
             if spread {
                 self.matched.scores(Region::around([x, x], [y, y], [1, 1]), &mut around);
             }

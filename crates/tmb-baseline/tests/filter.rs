@@ -8,10 +8,8 @@ use tmb_baseline::{TmbFilter, TmbSettings};
 
 #[test]
 fn a_bright_cell_starts_a_component_whose_odds_follow_the_likelihood_ratio() {
-    let (still, birth) = (
-        Brownian::new(0.0, IntensityWalk::default()).unwrap(),
-        UniformBirth::new(1.0, 0.0, 4.0, 4.0).unwrap(),
-    );
+    let still = Brownian::new(0.0, IntensityWalk::default()).unwrap();
+    let birth = UniformBirth::new(1.0, 0.0, 4.0, 4.0).unwrap();
     let model =
         Model::new(Grid::new(2, 1).unwrap(), Sensor::new(OneCell, Swerling1), still, birth, 1.0).unwrap();
     let mut filter = TmbFilter::new(model, TmbSettings::for_intensity(4.0)).unwrap();
@@ -28,8 +26,10 @@ fn merging_is_what_makes_it_a_fair_rival() {
     for merge in [true, false] {
         study = study.with_tracker("", move |seed| {
             let mut settings = TmbSettings::for_intensity(10.0);
-            (settings.merge, settings.seed, settings.max_tracks, settings.track_particles) =
-                (merge, seed, 100, 1000);
+            settings.merge = merge;
+            settings.seed = seed;
+            settings.max_tracks = 100;
+            settings.track_particles = 1000;
             TmbFilter::new(Model::paper(Grid::new(64, 64)?)?, settings)
         });
     }

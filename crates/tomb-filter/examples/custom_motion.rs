@@ -20,8 +20,11 @@ impl MotionModel for Turning {
     /// The smoother also calls this with a negative `step`.
     fn predict(&self, mut states: StatesMut<'_>, step: f32, noise: &mut Stream) {
         for (index, rate) in states.extra[0].iter().enumerate() {
-            let ((sin, cos), vx, vy) = ((rate * step).sin_cos(), states.vx[index], states.vy[index]);
-            (states.vx[index], states.vy[index]) = (cos * vx - sin * vy, sin * vx + cos * vy);
+            let (sin, cos) = (rate * step).sin_cos();
+            let vx = states.vx[index];
+            let vy = states.vy[index];
+            states.vx[index] = cos * vx - sin * vy;
+            states.vy[index] = sin * vx + cos * vy;
             states.x[index] += 0.5 * (vx + states.vx[index]) * step;
             states.y[index] += 0.5 * (vy + states.vy[index]) * step;
         }
@@ -35,10 +38,14 @@ impl MotionModel for Turning {
 
 fn main() -> Result<(), Error> {
     // One spot, twice the noise, that circles at 0.8 pixels a frame.
-    let (mut frames, mut truth, mut noise) = (Vec::new(), Vec::new(), Stream::new(1, 0));
+    let mut frames = Vec::new();
+    let mut truth = Vec::new();
+    let mut noise = Stream::new(1, 0);
     for frame in 0..120 {
         let (sin, cos) = (0.1 * frame as f32).sin_cos();
-        let (x, y, mut pixels) = (20.0 + 8.0 * cos, 20.0 + 8.0 * sin, [0.0; 40 * 40]);
+        let x = 20.0 + 8.0 * cos;
+        let y = 20.0 + 8.0 * sin;
+        let mut pixels = [0.0; 40 * 40];
         noise.fill_normal(&mut pixels, 1.0);
         frames.push(Frame::new(Array2::from_shape_fn((40, 40), |(row, column)| {
             let square = (column as f32 - x).powi(2) + (row as f32 - y).powi(2);

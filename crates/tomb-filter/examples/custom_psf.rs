@@ -30,7 +30,10 @@ impl PointSpread for Lorentzian {
 fn main() -> Result<(), Error> {
     let psf = Lorentzian { half_width: 0.8 };
     let mut scenario = Scenario::spots(3.0);
-    (scenario.width, scenario.height, scenario.count, scenario.psf) = (48, 48, 5, Arc::new(psf));
+    scenario.width = 48;
+    scenario.height = 48;
+    scenario.count = 5;
+    scenario.psf = Arc::new(psf);
     let scene = scenario.simulate(0)?;
 
     let motion = ConstantVelocity::new(0.02, 0.03, IntensityWalk::new(0.0, 0.02, 1.0)?)?;

@@ -38,7 +38,8 @@ impl Habit {
 
     /// Moves the shares towards those of these objects.
     pub(crate) fn learn<'a>(&mut self, objects: impl Iterator<Item = &'a Blinking>) {
-        let (mut sums, mut count) = ([0.0; KINDS], 0.0);
+        let mut sums = [0.0; KINDS];
+        let mut count = 0.0;
         for object in objects.filter(|_| self.learns) {
             sums = std::array::from_fn(|kind| sums[kind] + object.lit[kind] + object.dark[kind]);
             count += 1.0;
@@ -89,7 +90,8 @@ impl Blinking {
 
     /// After a frame with this log-likelihood ratio of lit against dark.
     pub(crate) fn given(&self, evidence: f64) -> Self {
-        let (ratio, darkness) = (evidence.clamp(-60.0, 60.0).exp(), self.darkness());
+        let ratio = evidence.clamp(-60.0, 60.0).exp();
+        let darkness = self.darkness();
         let total = darkness + ratio * self.lit.iter().sum::<f64>();
         Self { lit: self.lit.map(|share| share * ratio / total), dark: self.dark.map(|share| share / total) }
     }

@@ -65,7 +65,8 @@ impl Support {
 
 /// A log-likelihood ratio for an object that is dark in a frame with probability `dark`.
 pub(crate) fn allow_dark(evidence: f64, dark: f64) -> f64 {
-    let (lit, dark) = (evidence + (1.0 - dark).ln(), dark.max(1e-30).ln());
+    let lit = evidence + (1.0 - dark).ln();
+    let dark = dark.max(1e-30).ln();
     lit.max(dark) + (-(lit - dark).abs()).exp().ln_1p()
 }
 
@@ -299,7 +300,8 @@ impl Cloud {
     pub(crate) fn blend(&mut self, law: &Gaussian, width: f64) {
         let mut draws = Particles::new(0);
         law.sample(draws.grow(self.particles.len(), 1.0), 1.0, &mut self.noise);
-        let (keep, width) = ((1.0 - width * width).max(0.0).sqrt() as f32, width as f32);
+        let keep = (1.0 - width * width).max(0.0).sqrt() as f32;
+        let width = width as f32;
         let states = self.particles.states_mut();
         let columns = [states.x, states.y, states.vx, states.vy, &mut *states.intensity];
         for ((column, draws), mean) in

@@ -26,14 +26,17 @@ pub fn predictive_evidence(
     seed: u64,
 ) -> Result<f64, Error> {
     let Some(start) = rows.first() else { return Ok(0.0) };
-    let (mut noise, mut particles, mut known) =
-        (Stream::new(seed, start.track), model.no_particles(), model.no_particles());
+    let mut noise = Stream::new(seed, start.track);
+    let mut particles = model.no_particles();
+    let mut known = model.no_particles();
     let mut states = particles.grow(PARTICLES, 1.0);
     aim(states.reborrow(), rows, &mut noise);
     place(states.reborrow(), start, &mut noise)?;
     model.initialise(states, &mut noise);
     known.grow(1, 1.0);
-    let (mut cloud, mut scratch, mut total) = (Cloud::new(particles, noise), Scratch::default(), 0.0);
+    let mut cloud = Cloud::new(particles, noise);
+    let mut scratch = Scratch::default();
+    let mut total = 0.0;
     for (index, pair) in
         rows.windows(2).take_while(|pair| pair[0].frame.checked_add(1) == Some(pair[1].frame)).enumerate()
     {
@@ -55,7 +58,8 @@ pub fn predictive_evidence(
         }
         // The window, the allowances and the reference all come from the row, and so suit every model alike.
         let mut exact = *row;
-        (exact.x_std, exact.y_std) = (0.0, 0.0);
+        exact.x_std = 0.0;
+        exact.y_std = 0.0;
         place(known.states_mut(), &exact, &mut cloud.noise)?;
         let sensor = model.sensor();
         let reach = sensor.reach().map(|cells| cells + 2);
@@ -84,7 +88,8 @@ pub fn predictive_evidence(
 
 /// Gives all states about the mean velocity of the first few `rows`.
 fn aim(states: StatesMut<'_>, rows: &[Estimate], noise: &mut Stream) {
-    let (first, span) = (&rows[0], (rows.len() - 1).min(6));
+    let first = &rows[0];
+    let span = (rows.len() - 1).min(6);
     for (column, distance) in [(states.vx, rows[span].x - first.x), (states.vy, rows[span].y - first.y)] {
         column.fill((distance / span.max(1) as f64) as f32);
         noise.add_normal(column, 0.12);

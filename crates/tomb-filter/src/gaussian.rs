@@ -219,17 +219,20 @@ mod tests {
     fn looking_back_along_a_random_walk_matches_the_closed_form() {
         // x₁ = x₀ + w with unit variances: the gain is 1/2, and the variance left is 1/2.
         tbd_simd::at_each_level(|level| {
-            let (mut noise, mut before) = (Stream::new(1, 1), Particles::new(0));
+            let mut noise = Stream::new(1, 1);
+            let mut before = Particles::new(0);
             noise.fill_normal(before.grow(100_000, 1.0).x, 1.0);
             let mut after = before.clone();
             noise.add_normal(after.states_mut().x, 1.0);
-            let (mut earlier, mut later) = (Offsets::default(), Offsets::default());
+            let mut earlier = Offsets::default();
+            let mut later = Offsets::default();
             let link = Link::new(
                 earlier.load(before.states().columns(), before.weights()),
                 later.load(after.states().columns(), after.weights()),
             );
             let mut known = Gaussian::default();
-            (known.mean[0], known.covariance[0][0]) = (3.0, 0.4);
+            known.mean[0] = 3.0;
+            known.covariance[0][0] = 0.4;
             let smoothed = link.look_back(&known);
             assert!((smoothed.mean[0] - 1.5).abs() < 0.02, "{level}");
             assert!((smoothed.covariance[0][0] - 0.6).abs() < 0.02, "{level}");

@@ -42,7 +42,8 @@ impl RegionIndex {
     }
 
     fn buckets_of(&self, region: Region) -> impl Iterator<Item = usize> + use<> {
-        let (region, across) = (region.intersect(&self.bounds), self.across);
+        let region = region.intersect(&self.bounds);
+        let across = self.across;
         let [columns, rows] = [region.columns(), region.rows()].map(|cells| {
             if cells.is_empty() { 0..0 } else { cells.start / BUCKET..cells.end.div_ceil(BUCKET) }
         });

@@ -65,7 +65,8 @@ impl Size {
 
     /// Takes in a fit of its present model, and returns the factor by which that model has been widened.
     pub(crate) fn learn(&mut self, common: &Model, fit: &SpotFit) -> f32 {
-        let (usual, before) = (common.sensor().spot_width(), self.model(common).sensor().spot_width());
+        let usual = common.sensor().spot_width();
+        let before = self.model(common).sensor().spot_width();
         let weight = 1.0 / (fit.widening_variance + SCATTER * SCATTER);
         let most = LINEAR + 2.0 * fit.widening_variance.sqrt();
         let shortest = before.ln() + fit.widening.clamp(-most, most);

@@ -33,7 +33,8 @@ impl Source {
     pub(crate) fn glares_at(&self, sensor: &Sensor, state: &Vector, independent: bool) -> bool {
         let [x, y, vx, vy, intensity] = self.state;
         let &[other_x, other_y, .., other_intensity] = state;
-        let (dx, dy) = (other_x - x, other_y - y);
+        let dx = other_x - x;
+        let dy = other_y - y;
         let along = ((dx * vx + dy * vy) / (vx * vx + vy * vy).max(1e-12)).clamp(-0.5, 0.5);
         let widths = (dx - along * vx).hypot(dy - along * vy) / f64::from(self.width);
         let wings = sensor.model_error() * (20.0 / widths.max(1.0).powi(3) + 13.0 / (widths * widths + 10.0));

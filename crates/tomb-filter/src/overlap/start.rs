@@ -105,7 +105,8 @@ impl OverlapFilter {
             changed.push(footprint.region());
             self.footprints.push(footprint);
             let state = cloud.summary(scratch);
-            let (traits, start) = (Traits::new(size, &self.habit), Start { existence, presence, evidence });
+            let traits = Traits::new(size, &self.habit);
+            let start = Start { existence, presence, evidence };
             self.tracks.push(Track::new(self.next_label, cloud, state, traits, &start));
             self.next_label += 1;
             self.statistics.started += 1;
@@ -171,7 +172,8 @@ impl OverlapFilter {
         noise: Stream,
         scratch: &mut Scratch,
     ) -> Option<Candidate> {
-        let (mut particles, mut best) = (self.model.no_particles(), f32::NEG_INFINITY);
+        let mut particles = self.model.no_particles();
+        let mut best = f32::NEG_INFINITY;
         for (tile, members) in members {
             particles.extend_from(&self.tiles[*tile].particles, members);
             best = members

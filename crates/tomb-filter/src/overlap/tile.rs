@@ -106,7 +106,8 @@ impl Tile {
         propose(&scratch.scores, sharpness, &mut scratch.proposal);
         let cells = scratch.resampler.draw(&scratch.proposal, count, self.noise.uniform());
         let total = scene.birth_density * f64::from(tbd_simd::sum(&scratch.proposal));
-        let (start, unit) = (self.particles.len(), (total / cells.len() as f64) as f32);
+        let start = self.particles.len();
+        let unit = (total / cells.len() as f64) as f32;
         let mut born = self.particles.grow(cells.len(), 0.0);
         self.noise.fill_uniform(born.x, -0.5, 0.5);
         self.noise.fill_uniform(born.y, -0.5, 0.5);
@@ -122,7 +123,9 @@ impl Tile {
     /// Local maxima of the score that no noise reaches.
     fn plain_peaks(&self, scene: &Scene<'_>, scores: &[f32]) -> Vec<Peak> {
         let threshold = scene.model.sensor().likelihood().scores().plain;
-        let (mut peaks, mut around, width) = (Vec::new(), Vec::new(), self.region.columns().len());
+        let mut peaks = Vec::new();
+        let mut around = Vec::new();
+        let width = self.region.columns().len();
         if tbd_simd::max(scores) > threshold {
             for (cell, &height) in scores.iter().enumerate().filter(|entry| *entry.1 > threshold) {
                 let x = (self.region.columns().start + cell % width) as f32;
@@ -140,9 +143,11 @@ impl Tile {
     /// Places where enough mass has gathered. The bins wrap around, so they take in the particles that have
     /// left the tile; a peak that only the wrapping made is dropped when its particles are collected.
     fn add_mass_peaks(&self, scene: &Scene<'_>, scratch: &mut TileScratch, peaks: &mut Vec<Peak>) {
-        let (states, weights) = (self.particles.states(), self.particles.weights());
+        let states = self.particles.states();
+        let weights = self.particles.weights();
         let shift = (1.5 * scene.model.sensor().spot_width()).log2().round().clamp(0.0, 4.0) as u32;
-        let (side, threshold) = (SIDE >> shift, scene.settings.start_threshold as f32);
+        let side = SIDE >> shift;
+        let threshold = scene.settings.start_threshold as f32;
         let TileScratch { bins, masses, .. } = scratch;
         bins.resize(weights.len(), 0);
         wrap_into_bins(states.x, states.y, shift, bins);
@@ -158,7 +163,8 @@ impl Tile {
                 .into_iter()
                 .flat_map(move |dy| steps.map(|dx| (bin / side + dy) % side * side + (bin + dx) % side))
         };
-        let (mut chosen, first) = (Vec::new(), peaks.len());
+        let mut chosen = Vec::new();
+        let first = peaks.len();
         for bin in (0..masses.len()).filter(|&bin| masses[bin] > threshold / 6.0) {
             let height: f32 = around(bin).map(|near| masses[near]).sum();
             if height > threshold && around(bin).all(|near| masses[near] <= masses[bin]) {
@@ -175,14 +181,16 @@ impl Tile {
             let slot = (-1.0 - masses[bin as usize]) as usize;
             if weights[index] > chosen[slot].1 {
                 chosen[slot].1 = weights[index];
-                (peaks[first + slot].x, peaks[first + slot].y) = (states.x[index], states.y[index]);
+                peaks[first + slot].x = states.x[index];
+                peaks[first + slot].y = states.y[index];
             }
         }
     }
 
     /// The particles with weight that lie within `radius` of a place along both axes.
     pub(super) fn near(&self, x: f32, y: f32, radius: f32) -> Vec<u32> {
-        let (states, mut found) = (self.particles.states(), Vec::new());
+        let states = self.particles.states();
+        let mut found = Vec::new();
         find_near(states.x, states.y, self.particles.weights(), [x, y], radius, &mut found);
         found
     }
@@ -190,7 +198,8 @@ impl Tile {
     /// Replaces the log-likelihood ratios in the weights of `members`.
     pub(super) fn reweigh(&mut self, members: &[u32], ratios: &[f32]) {
         for (&member, ratio) in members.iter().zip(ratios) {
-            let (held, ratio) = (&mut self.ratios[member as usize], ratio.min(LARGEST_RATIO));
+            let held = &mut self.ratios[member as usize];
+            let ratio = ratio.min(LARGEST_RATIO);
             self.particles.weights_mut()[member as usize] *= exp(ratio - *held);
             *held = ratio;
         }
@@ -211,11 +220,14 @@ kernel! {
     }
 
     fn place(cells: &[u32], region: Region, x: &mut [f32], y: &mut [f32]) {
-        let (left, top, width) = (region.columns().start as f32, region.rows().start as f32, region.columns().len() as f32);
+        let left = region.columns().start as f32;
+        let top = region.rows().start as f32;
+        let width = region.columns().len() as f32;
         for ((x, y), &cell) in x.iter_mut().zip(y).zip(cells) {
             let cell = cell as i32 as f32;
             let row = nearest((cell + 0.5) / width - 0.5) as f32;
-            (*x, *y) = (*x + (left + cell - row * width), *y + (top + row));
+            *x = *x + (left + cell - row * width);
+            *y = *y + (top + row);
         }
     }
 
@@ -233,7 +245,8 @@ kernel! {
     }
 
     fn wrap_into_bins(x: &[f32], y: &[f32], shift: u32, bins: &mut [u32]) {
-        let (mask, side) = (SIDE as u32 - 1, SIDE as u32 >> shift);
+        let mask = SIDE as u32 - 1;
+        let side = SIDE as u32 >> shift;
         for ((bin, &x), &y) in bins.iter_mut().zip(x).zip(y) {
             *bin = ((nearest(y) as u32 & mask) >> shift) * side + ((nearest(x) as u32 & mask) >> shift);
         }

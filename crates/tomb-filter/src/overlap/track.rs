@@ -149,7 +149,8 @@ impl Track {
         scratch: &mut Scratch,
     ) -> Footprint {
         let model = self.traits.size.model(common);
-        let (sensor, dark) = (model.sensor(), self.traits.blinking.darkness());
+        let sensor = model.sensor();
+        let dark = self.traits.blinking.darkness();
         scratch.patch.copy_from(frame, self.window);
         others.for_each(|other| sensor.absorb(&mut scratch.patch, other));
         scratch.plain.clone_from(&scratch.patch);
@@ -163,7 +164,10 @@ impl Track {
             && claim < birth_density
         {
             // The spot is likelier to be a new object, and is left for a new track.
-            (self.existence, self.presence, self.evidence, self.fit) = (0.0, 0.0, 0.0, None);
+            self.existence = 0.0;
+            self.presence = 0.0;
+            self.evidence = 0.0;
+            self.fit = None;
             return Footprint::default();
         }
         let most = if self.company.glared { 0.0 } else { f64::INFINITY };

@@ -26,24 +26,28 @@ impl OverlapFilter {
         };
         let mut order: Vec<usize> = (0..tracks.len()).collect();
         order.sort_by(|&a, &b| {
-            let (a, b) = (&tracks[a], &tracks[b]);
+            let a = &tracks[a];
+            let b = &tracks[b];
             sureness(b).total_cmp(&sureness(a)).then(b.state.intensity().total_cmp(&a.state.intensity()))
         });
         let mut turns = vec![Turn::default(); tracks.len()];
         for own in order {
-            let (track, near) = (&tracks[own], neighbours[own].iter().copied());
+            let track = &tracks[own];
+            let near = neighbours[own].iter().copied();
             let surer = near.clone().filter(|&other| turns[other].level.is_some());
             // A tentative track takes no signal from a surer one.
             let known = near.filter(|&other| turns[other].level.is_some() || tracks[other].existence > 0.5);
             let known: Vec<usize> = known.collect();
             let glares = |other: usize| {
-                let (source, independent) = (tracks[other].source(model), track.traits.is_independent());
+                let source = tracks[other].source(model);
+                let independent = track.traits.is_independent();
                 sureness(&tracks[other]) > 0.5
                     && source.glares_at(model.sensor(), &track.state.mean, independent)
             };
             // Windows overlap long before the signals do.
             let close = |&other: &usize| {
-                let (a, b) = (track.source(model), tracks[other].source(model));
+                let a = track.source(model);
+                let b = tracks[other].source(model);
                 let range = 2.0 + 1.5 * f64::from(a.width + b.width);
                 a.distance(&b) < range
             };

@@ -107,9 +107,11 @@ impl TombFilter {
     fn predict(&mut self, frame: &Frame) {
         self.hire_workers();
         let Self { model, settings, patch, belief, .. } = self;
-        let (births, blocks) = (settings.birth_particles, self.block_workers.len());
+        let births = settings.birth_particles;
+        let blocks = self.block_workers.len();
         let weight = (model.newcomers(self.frame, frame.step()) / births as f64) as f32;
-        let (survival, (low, high)) = (model.survival(frame.step()), tbd_simd::range(patch.variances()));
+        let survival = model.survival(frame.step());
+        let (low, high) = tbd_simd::range(patch.variances());
         let common = (low == high).then_some(low);
         let poisson = belief.undetected.blocks.par_iter_mut().zip(&mut self.block_workers).enumerate();
         let poisson = poisson.map(|(index, (block, worker))| {
@@ -132,7 +134,8 @@ impl TombFilter {
     /// Sums the weighted particles by cell: the paper's c for new objects, and for each track.
     fn weigh(&mut self) -> Vec<Row> {
         let Self { belief, cells, block_workers, track_workers, .. } = self;
-        let (count, width) = (self.model.grid().cells(), self.model.grid().width());
+        let count = self.model.grid().cells();
+        let width = self.model.grid().width();
         let tracks = belief.tracks.components.iter_mut().map(Bernoulli::particles_mut).zip(&*track_workers);
         let mut sets: Vec<_> =
             belief.undetected.blocks.iter_mut().zip(&*block_workers).chain(tracks).collect();
@@ -161,7 +164,9 @@ impl TombFilter {
     /// Each track's probability of lighting each of its cells, and each such cell's of having no track.
     fn associate(&mut self, sums: &[Row]) -> Result<(Vec<Row>, HashMap<usize, f64>), Error> {
         let refuse = |error: spa_assoc::Error| Error::Other(error.to_string());
-        let (mut weights, mut rows, mut unclaimed) = (Weights::new(), Vec::new(), HashMap::new());
+        let mut weights = Weights::new();
+        let mut rows = Vec::new();
+        let mut unclaimed = HashMap::new();
         for (track, sums) in self.belief.tracks.components.iter().zip(sums) {
             let missed = (1.0 - track.existence()).max(1e-15);
             let weight = |cell, sum| track.existence() * sum / self.cells.unclaimed_weight(cell);
@@ -176,8 +181,8 @@ impl TombFilter {
         }
         if let Association::Joint(method) = self.settings.association {
             let marginals = Solver::new(method).solve(&weights).map_err(refuse)?;
-            (self.statistics.sweeps, self.statistics.unconverged) =
-                (marginals.sweeps(), !marginals.converged());
+            self.statistics.sweeps = marginals.sweeps();
+            self.statistics.unconverged = !marginals.converged();
             rows.iter_mut()
                 .enumerate()
                 .for_each(|(track, row)| row.copy_from_slice(marginals.candidates(track)));
@@ -221,7 +226,8 @@ impl TombFilter {
         let mut clouds: Vec<Particles> = likely.iter().map(|_| self.model.no_particles()).collect();
         if !likely.is_empty() {
             // For each cell, the number of the track that its particles move to, counted from 1.
-            let (mut slots, mut own) = (vec![0.0; cells.factors.len()], Vec::new());
+            let mut slots = vec![0.0; cells.factors.len()];
+            let mut own = Vec::new();
             (1..).zip(&likely).for_each(|(slot, entry)| slots[entry.0] = slot as f32);
             let mut members = vec![Vec::new(); likely.len()];
             for (block, worker) in belief.undetected.blocks.iter().zip(&self.block_workers) {
@@ -254,7 +260,8 @@ impl TombFilter {
         if !settings.recycle {
             belief.undetected.blocks.iter_mut().for_each(Particles::clear);
         }
-        let (all, shares) = (settings.poisson_particles, self.block_workers.len());
+        let all = settings.poisson_particles;
+        let shares = self.block_workers.len();
         let blocks = belief.undetected.blocks.iter_mut().zip(&mut self.block_workers).enumerate();
         let blocks =
             blocks.map(|(index, (block, worker))| (block, worker, ((all + index) / shares).max(1), true));

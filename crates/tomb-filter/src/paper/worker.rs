@@ -30,7 +30,8 @@ impl Worker {
     /// Appends `count` births of the given weight each. They fill the cells in turn from a random one, which
     /// is uniform on average, covers the grid evenly, and lets cells be looked up by the vector.
     pub(super) fn add_births(&mut self, model: &Model, particles: &mut Particles, count: usize, weight: f32) {
-        let (start, grid) = (particles.len(), model.grid());
+        let start = particles.len();
+        let grid = model.grid();
         let born = particles.grow(count, weight);
         self.noise.fill_uniform(born.x, -0.5, 0.5);
         self.noise.fill_uniform(born.y, -0.5, 0.5);
@@ -55,7 +56,8 @@ impl Worker {
         self.region.nearest_cells(particles.states(), &mut self.cells);
         self.excesses.clear();
         let (states, weights) = particles.parts_mut();
-        let (mut values, mut variances) = ([0.0; BATCH], [common_variance.unwrap_or(1.0); BATCH]);
+        let mut values = [0.0; BATCH];
+        let mut variances = [common_variance.unwrap_or(1.0); BATCH];
         let batches =
             self.cells.chunks(BATCH).zip(states.intensity.chunks(BATCH)).zip(weights.chunks_mut(BATCH));
         for (batch, ((cells, intensities), weights)) in batches.enumerate() {
@@ -63,7 +65,8 @@ impl Worker {
             if common_variance.is_none() {
                 gather(patch.variances(), cells, &mut variances);
             }
-            let (count, mut ratios) = (cells.len(), [0.0; BATCH]);
+            let count = cells.len();
+            let mut ratios = [0.0; BATCH];
             let ratios = &mut ratios[..count];
             model.sensor().likelihood().add_log_ratios(
                 &values[..count],
@@ -87,7 +90,8 @@ impl Worker {
     }
 
     fn grid_cell(&self, own: usize, width: usize) -> usize {
-        let (columns, top) = (self.region.columns(), self.region.rows().start);
+        let columns = self.region.columns();
+        let top = self.region.rows().start;
         (top + own / columns.len()) * width + columns.start + own % columns.len()
     }
 
@@ -115,7 +119,8 @@ impl Worker {
         factors: impl Iterator<Item = (usize, f64)>,
         width: usize,
     ) {
-        let (columns, top) = (self.region.columns(), self.region.rows().start);
+        let columns = self.region.columns();
+        let top = self.region.rows().start;
         let mut own = vec![0.0; self.region.cells()];
         for (cell, factor) in factors {
             own[(cell / width - top) * columns.len() + cell % width - columns.start] =

@@ -50,12 +50,17 @@ impl History {
     ) {
         let Some(start) = trajectory.node(anchor).map(|node| node.smoothed) else { return };
         let Some(traits) = trajectory.traits.clone() else { return };
-        let (model, settings) = (traits.size.model(&filter.model), &filter.settings);
-        let (mut blinking, count) = (traits.blinking.when_lit(), settings.track_particles);
+        let model = traits.size.model(&filter.model);
+        let settings = &filter.settings;
+        let mut blinking = traits.blinking.when_lit();
+        let count = settings.track_particles;
         let mut cloud = Cloud::around(&start, 1.2, model, count, Stream::new(settings.seed ^ 1 << 62, label));
         cloud.adopt(&traits.modes, &start, 1.2);
         // Latest first: each earlier frame with its link from the later one, and the log-weight of a birth in each.
-        let (mut found, mut births, mut total, mut peak) = (Vec::new(), Vec::new(), 0.0, 0.0f64);
+        let mut found = Vec::new();
+        let mut births = Vec::new();
+        let mut total = 0.0;
+        let mut peak = 0.0f64;
         for frame in (self.first..=anchor).rev() {
             let Some(record) = self.record(frame) else { break };
             let (staying, link) = cloud.predict_linked(model, -record.step, &record.warp.inverse(), scratch);
@@ -99,7 +104,9 @@ impl History {
 
         let top = births.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let sum: f64 = births.iter().map(|birth| (birth - top).exp()).sum();
-        let (mut nodes, mut born, mut before) = (Vec::new(), 0.0, None);
+        let mut nodes = Vec::new();
+        let mut born = 0.0;
+        let mut before = None;
         for (&(state, look, evidence, link), birth) in found.iter().zip(births.iter().skip(1)).rev() {
             let born_before = born;
             born += (birth - top).exp() / sum;

@@ -113,7 +113,9 @@ fn log_odds(model: &Model, mut predicted: Gaussian, found: &Gaussian, missing: f
 /// Puts the frames of `piece` before `end`, and a straight line over the gap, in front of `next` at `start`.
 fn splice(piece: Trajectory, end: usize, next: &mut Trajectory, start: usize, confidence: f64) {
     let Some((last, first)) = piece.node(end - 1).zip(next.node(start)) else { return };
-    let (from, to, unseen) = (last.smoothed, first.smoothed, Look { seen: 0.0, ..last.look });
+    let from = last.smoothed;
+    let to = first.smoothed;
+    let unseen = Look { seen: 0.0, ..last.look };
     next.nodes.drain(..start - next.first);
     next.nodes.iter_mut().for_each(|node| (node.alive, node.born) = (node.alive / node.born.max(1e-12), 1.0));
     for frame in (end..start).rev() {
@@ -129,5 +131,7 @@ fn splice(piece: Trajectory, end: usize, next: &mut Trajectory, start: usize, co
     for node in piece.nodes.iter().take(end - piece.first).rev() {
         next.nodes.push_front(Node::fixed(node.smoothed, node.look, node.evidence, node.alive));
     }
-    (next.first, next.number, next.past_evidence) = (piece.first, piece.number, piece.past_evidence);
+    next.first = piece.first;
+    next.number = piece.number;
+    next.past_evidence = piece.past_evidence;
 }

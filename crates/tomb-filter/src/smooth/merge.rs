@@ -24,7 +24,8 @@ fn light(piece: &Trajectory) -> f64 {
 }
 
 fn is_on(node: &Node, host: &Node) -> bool {
-    let ([x, y, ..], [host_x, host_y, vx, vy, _]) = (node.smoothed.mean, host.smoothed.mean);
+    let [x, y, ..] = node.smoothed.mean;
+    let [host_x, host_y, vx, vy, _] = host.smoothed.mean;
     // Objects of one cell are told apart by the filter as soon as they are in different cells.
     let reach = if host.look.width > 0.0 { CELLS.max(WIDTHS * host.look.width) } else { 0.5 };
     let reach = reach + 0.5 * (vx * vx + vy * vy).sqrt();

@@ -123,12 +123,14 @@ impl Smoother {
 
     /// Reports the oldest frame and forgets it.
     fn release(&mut self) -> Vec<Estimate> {
-        let (frame, now) = (self.history.first, self.filter.frames - 1);
+        let frame = self.history.first;
+        let now = self.filter.frames - 1;
         join::join_pieces(&mut self.trajectories, &self.history, &self.filter, now);
         // No two frames alone make a track, however bright.
         let ceiling = self.needed_evidence / 2.5;
         let mut rows = Vec::new();
-        let (needed, all) = (self.needed_evidence, &self.trajectories);
+        let needed = self.needed_evidence;
+        let all = &self.trajectories;
         let convinces =
             |piece: &Trajectory| piece.evidence(ceiling) >= needed && !merge::is_duplicate(piece, all);
         let due: Vec<_> = self.trajectories.values().filter(|piece| piece.first == frame).collect();

@@ -67,7 +67,8 @@ pub(super) struct Trajectory {
 impl Trajectory {
     pub(super) fn push(&mut self, track: &Track, model: &Model) {
         if let Some(last) = self.nodes.back_mut() {
-            (last.survival, last.link) = (track.survival, track.link);
+            last.survival = track.survival;
+            last.link = track.link;
         }
         let look = track.look(model);
         self.nodes.push_back(Node {
@@ -95,7 +96,8 @@ impl Trajectory {
         let given_up = self.end() <= now;
         let mut later: Option<(f64, &Gaussian)> = None;
         for node in self.nodes.iter_mut().rev() {
-            let (mut existence, mut looked_back) = (node.existence, None);
+            let mut existence = node.existence;
+            let mut looked_back = None;
             if let Some((alive_later, later_state)) = later {
                 let gone = 1.0 - node.existence * node.survival;
                 let died_here = if gone > 0.0 { node.existence * (1.0 - node.survival) / gone } else { 0.0 };

@@ -40,15 +40,15 @@ fn scenes(scenario: &Scenario, count: u64) -> impl Iterator<Item = Scene> {
 #[test]
 fn births_after_weighting_have_the_exact_mass() {
     // With one intensity a, the mass after one frame is the birth density times Σ exp(a z − a² / 2).
-    let (still, birth) = (
-        Brownian::new(0.0, IntensityWalk::default()).unwrap(),
-        UniformBirth::new(0.01, 0.0, 2.0, 2.0).unwrap(),
-    );
+    let still = Brownian::new(0.0, IntensityWalk::default()).unwrap();
+    let birth = UniformBirth::new(0.01, 0.0, 2.0, 2.0).unwrap();
     let model =
         Model::new(Grid::new(90, 70).unwrap(), Sensor::new(OneCell, AdditiveGaussian), still, birth, 1.0)
             .unwrap();
     let mut scenario = Scenario::spots(0.0);
-    (scenario.width, scenario.height, scenario.frames) = (90, 70, 1);
+    scenario.width = 90;
+    scenario.height = 70;
+    scenario.frames = 1;
     let frames = scenario.simulate(0).unwrap().frames;
     let exact = 0.01 * frames[0].values().mapv(|z| f64::from(2.0 * z - 2.0).exp()).mean().unwrap();
     tbd_simd::at_each_level(|level| {
@@ -93,11 +93,13 @@ fn crossing_objects_keep_their_labels() {
 #[test]
 fn dark_frames_are_filled_and_rows_come_after_the_lag() {
     let mut scenario = Scenario::crossing(3.0).with_spot_width(1.3).unwrap();
-    (scenario.count, scenario.noise) = (1, Noise::Gaussian);
+    scenario.count = 1;
+    scenario.noise = Noise::Gaussian;
     let mut scene = scenario.simulate(0).unwrap();
     scenario.count = 0;
     scene.frames[40..44].clone_from_slice(&scenario.simulate(1).unwrap().frames[..4]);
-    let (mut smoother, mut rows) = (smoother(&scenario), Vec::<Estimate>::new());
+    let mut smoother = smoother(&scenario);
+    let mut rows = Vec::<Estimate>::new();
     for (index, frame) in scene.frames.iter().enumerate() {
         assert!(smoother.step(&Frame::new(Array2::zeros((3, 3)))).is_err());
         let found = smoother.step(frame).unwrap();
@@ -134,7 +136,8 @@ fn uneven_steps_are_followed() {
 #[test]
 fn the_rows_do_not_depend_on_threads_or_instructions() {
     for mut scenario in [Scenario::spots(2.0), Scenario::radar(5.0), Scenario::paper(10.0)] {
-        (scenario.frames, scenario.count) = (24, 24);
+        scenario.frames = 24;
+        scenario.count = 24;
         assert_repeatable(|| smoother(&scenario), &scenario.simulate(0).unwrap().frames);
     }
 }

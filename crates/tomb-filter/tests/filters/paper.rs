@@ -20,7 +20,8 @@ fn particles(atoms: &[Atom]) -> Particles {
     let mut particles = Particles::new(0);
     for &(cell, intensity, weight) in atoms {
         let states = particles.grow(1, weight as f32);
-        (states.x[0], states.intensity[0]) = (cell as f32, intensity as f32);
+        states.x[0] = cell as f32;
+        states.intensity[0] = intensity as f32;
     }
     particles
 }
@@ -29,9 +30,11 @@ fn particles(atoms: &[Atom]) -> Particles {
 /// posterior over all sets of objects that have no two in one cell.
 fn enumerate(amplitudes: [f32; 3]) -> [[f64; 3]; 3] {
     let rayleigh = |z: f64, square: f64| z / square * (-z * z / (2.0 * square)).exp();
-    let (mut sums, mut total) = ([[0.0; 3]; 3], 0.0);
+    let mut sums = [[0.0; 3]; 3];
+    let mut total = 0.0;
     for choice in 0..4 * 4 * 8 {
-        let (mut objects, mut weight) = (Vec::new(), 1.0);
+        let mut objects = Vec::new();
+        let mut weight = 1.0;
         for (owner, (existence, atoms)) in TRACKS.iter().enumerate() {
             let atom = atoms.get(choice >> (2 * owner) & 3);
             weight *= atom.map_or(1.0 - SURVIVAL * existence, |atom| existence * SURVIVAL * atom.2);
@@ -56,10 +59,8 @@ fn enumerate(amplitudes: [f32; 3]) -> [[f64; 3]; 3] {
 
 #[test]
 fn one_update_matches_the_enumerated_posterior() {
-    let (still, no_births) = (
-        Brownian::new(0.0, IntensityWalk::default()).unwrap(),
-        UniformBirth::new(0.0, 0.0, 1.0, 1.0).unwrap(),
-    );
+    let still = Brownian::new(0.0, IntensityWalk::default()).unwrap();
+    let no_births = UniformBirth::new(0.0, 0.0, 1.0, 1.0).unwrap();
     let model =
         Model::new(Grid::new(3, 1).unwrap(), Sensor::new(OneCell, Swerling1), still, no_births, SURVIVAL)
             .unwrap();
@@ -69,14 +70,16 @@ fn one_update_matches_the_enumerated_posterior() {
         prior.tracks.components.push(Bernoulli::new(label, existence, particles(&atoms)).unwrap());
     }
     let mut settings = TombSettings::default();
-    (settings.association, settings.track_particles) = (Association::Joint(Method::Exact), 50_000);
+    settings.association = Association::Joint(Method::Exact);
+    settings.track_particles = 50_000;
 
     // The last frame has likelihood ratios far beyond an f32.
     for amplitudes in [[1.2, 3.5, 2.4], [0.4, 0.9, 1.1], [2.0, 3.0, 18.0]] {
         tbd_simd::at_each_level(|level| {
             let mut filter = TombFilter::with_prior(model.clone(), settings.clone(), prior.clone()).unwrap();
             filter.step(&Frame::new(ndarray::arr2(&[amplitudes]))).unwrap();
-            let (posterior, mut found) = (filter.posterior(), [[0.0; 3]; 3]);
+            let posterior = filter.posterior();
+            let mut found = [[0.0; 3]; 3];
             let tracks = posterior
                 .tracks
                 .components
@@ -107,7 +110,8 @@ fn births_cover_any_grid_evenly_with_their_whole_mass() {
         let model = Model::paper(Grid::new(width, height).unwrap()).unwrap();
         let mut filter = TombFilter::new(model.clone(), TombSettings::default()).unwrap();
         filter.run(&vec![Frame::new(Array2::from_elem((height, width), f32::NAN)); 10]).unwrap();
-        let (undetected, mut quarters) = (&filter.posterior().undetected, [0.0; 4]);
+        let undetected = &filter.posterior().undetected;
+        let mut quarters = [0.0; 4];
         for block in &undetected.blocks {
             for ((x, y), weight) in block.states().x.iter().zip(block.states().y).zip(block.weights()) {
                 let half = |at: f32, size: usize| usize::from(at + 0.5 > size as f32 / 2.0);
@@ -122,10 +126,13 @@ fn births_cover_any_grid_evenly_with_their_whole_mass() {
 #[test]
 fn noise_gives_no_tracks_unless_the_factor_is_taken_as_printed() {
     let mut scenario = Scenario::paper(0.0);
-    (scenario.count, scenario.frames) = (0, 500);
-    let (scene, mut printed) = (scenario.simulate(0).unwrap(), TombSettings::default());
+    scenario.count = 0;
+    scenario.frames = 500;
+    let scene = scenario.simulate(0).unwrap();
+    let mut printed = TombSettings::default();
     assert!(score(&scene, &filter(TombSettings::default()).run(&scene.frames).unwrap()).tracks <= 1);
-    (printed.printed_factor, printed.max_tracks) = (true, 50);
+    printed.printed_factor = true;
+    printed.max_tracks = 50;
     let mut filter = filter(printed);
     assert!(score(&scene, &filter.run(&scene.frames[..30]).unwrap()).tracks > 30);
     assert!(filter.statistics().components <= 50);
