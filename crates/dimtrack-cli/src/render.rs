@@ -28,7 +28,8 @@ pub(crate) struct Render {
 
 impl Render {
     pub(crate) fn run(self) -> Result<(), Failure> {
-        let (settings, rows) = (self.flags.settings()?, read_tracks(&self.tracks)?);
+        let settings = self.flags.settings()?;
+        let rows = read_tracks(&self.tracks)?;
         let others = [self.flags.files(&settings), vec![self.tracks]].concat();
         tbd_io::OutputFile::create(&self.output, &others)?.discard();
         let mut job = Job::open(&self.inputs, &settings)?;

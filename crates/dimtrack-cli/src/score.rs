@@ -39,7 +39,8 @@ impl Score {
     pub(crate) fn run(self) -> Result<(), Failure> {
         let metric =
             Metric::new(self.cutoff, self.order).map_err(|error| Failure::Usage(error.to_string()))?;
-        let (truth, tracks) = (read_tracks(&self.truth)?, read_tracks(&self.tracks)?);
+        let truth = read_tracks(&self.truth)?;
+        let tracks = read_tracks(&self.tracks)?;
         let score = dimtrack::Score::new(&truth, &tracks, self.frames, metric, self.radius)
             .map_err(dimtrack::Error::from)?;
         let whole = metric.trajectory_gospa(&truth, &tracks, self.switch_penalty.unwrap_or(self.cutoff));

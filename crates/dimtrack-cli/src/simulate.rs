@@ -51,11 +51,16 @@ pub(crate) struct Simulate {
 impl Simulate {
     pub(crate) fn run(self) -> Result<(), Failure> {
         let mut simulation = Simulation::default();
-        (simulation.scene, simulation.intensity, simulation.seed) =
-            (Some(self.scene), self.intensity, self.seed);
-        (simulation.size, simulation.frames, simulation.count) = (self.size, self.frames, self.count);
-        (simulation.psf_sigma, simulation.speed) = (self.psf_sigma, self.speed);
-        (simulation.position_noise, simulation.velocity_noise) = (self.position_noise, self.velocity_noise);
+        simulation.scene = Some(self.scene);
+        simulation.intensity = self.intensity;
+        simulation.seed = self.seed;
+        simulation.size = self.size;
+        simulation.frames = self.frames;
+        simulation.count = self.count;
+        simulation.psf_sigma = self.psf_sigma;
+        simulation.speed = self.speed;
+        simulation.position_noise = self.position_noise;
+        simulation.velocity_noise = self.velocity_noise;
         let path = match self.output.extension() {
             None => self.output.with_extension("npy"),
             Some(ending) if ending.eq_ignore_ascii_case("npy") => self.output,

@@ -37,7 +37,8 @@ fn written() -> MutexGuard<'static, Written> {
 
 impl Track {
     pub(crate) fn run(self) -> Result<(), Failure> {
-        let (started, settings) = (Instant::now(), self.input.flags.settings()?);
+        let started = Instant::now();
+        let settings = self.input.flags.settings()?;
         let absolute =
             |path: &Option<PathBuf>| path.as_deref().and_then(|path| std::path::absolute(path).ok());
         if self.output.is_some() && absolute(&self.output) == absolute(&settings.summary) {
@@ -45,7 +46,8 @@ impl Track {
                 "--summary and --output name the same file: give each its own".into(),
             ));
         }
-        let (job, all_columns) = (self.input.open(&settings)?, settings.columns == Some(Columns::All));
+        let job = self.input.open(&settings)?;
+        let all_columns = settings.columns == Some(Columns::All);
         let pipeline = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
             None => write(job, all_columns, io::stdout(), "standard output")?,
             Some(path) => {

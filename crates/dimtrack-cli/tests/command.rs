@@ -108,11 +108,10 @@ fn bad_input_names_its_cause_and_spares_the_earlier_output() {
 #[test]
 fn piped_frames_give_the_same_rows_as_they_become_final() {
     let folder = Folder::new();
-    let (wanted, mut child) = (
-        folder.succeed("track scene.npy --causal --lag 2"),
-        folder.start(&format!("{RAW} --causal --lag 2")),
-    );
-    let (mut input, mut output) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()));
+    let wanted = folder.succeed("track scene.npy --causal --lag 2");
+    let mut child = folder.start(&format!("{RAW} --causal --lag 2"));
+    let mut input = child.stdin.take().unwrap();
+    let mut output = BufReader::new(child.stdout.take().unwrap());
     input.write_all(&folder.read("scene.npy")[192..]).unwrap();
     let mut found = String::new();
     while !found.contains("\n40,") {

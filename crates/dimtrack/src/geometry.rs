@@ -70,7 +70,9 @@ impl Geometry {
 
     /// The square of the way from one row to another, as the mean over the axes along which motion is free.
     pub(crate) fn squared_step(&self, from: &Estimate, to: &Estimate) -> f64 {
-        let (across, down, width) = (to.x - from.x, to.y - from.y, self.columns as f64);
+        let across = to.x - from.x;
+        let down = to.y - from.y;
+        let width = self.columns as f64;
         let around = across - width * (across / width).round();
         match (self.kind, self.polar()) {
             (GridKind::RangeDoppler, _) => around * around,

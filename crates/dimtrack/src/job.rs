@@ -76,7 +76,8 @@ impl Job {
 
     /// A job for a recording that is open. Times in its headers are used unless the settings name others.
     pub fn new(recording: Recording, settings: &Settings) -> Result<Self, Error> {
-        let (description, mut pipeline) = (recording.description(), Pipeline::new(settings)?);
+        let description = recording.description();
+        let mut pipeline = Pipeline::new(settings)?;
         if let (Some(path), Some(times), Some(frames)) =
             (&settings.times, &pipeline.times, description.frames)
             && times.len() != frames

@@ -26,7 +26,8 @@ impl Population {
     }
 
     fn new(plan: &Plan) -> Result<Self, Error> {
-        let (low, rate) = (plan.min_intensity, plan.objects / plan.lifetime);
+        let low = plan.min_intensity;
+        let rate = plan.objects / plan.lifetime;
         let high = low * plan.sensor_type().habits().birth_range;
         let fast = if plan.max_speed.is_finite() {
             (plan.max_speed / 2.0).max(plan.speed)

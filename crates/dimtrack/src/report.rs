@@ -99,7 +99,8 @@ impl NoiseFound {
 
     /// The ways in which the noise is not white, in a few words each.
     pub fn traits(&self) -> Vec<String> {
-        let (found, excess) = (&self.latest, self.mean(self.excess_sum));
+        let found = &self.latest;
+        let excess = self.mean(self.excess_sum);
         let traits = [
             (self.missing_zeros, "zeros taken as missing".into()),
             (found.frozen, "frozen by a codec".into()),

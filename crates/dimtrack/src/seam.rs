@@ -72,7 +72,8 @@ impl Seam {
         }
         // A row beyond the edge stands in only while the object has none within.
         rows.sort_by_key(|row| !inside(row));
-        let (mut stitched, mut written) = (Vec::new(), HashSet::new());
+        let mut stitched = Vec::new();
+        let mut written = HashSet::new();
         for row in rows.iter() {
             let covered = !inside(row) && rows.iter().any(|other| inside(other) && twins(row, other));
             if let Some(&label) =

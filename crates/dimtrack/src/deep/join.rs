@@ -59,7 +59,8 @@ impl Tracks {
 
     /// All rows in order of frame, the verdicts on the `paths`, and how many of those are new objects.
     pub(super) fn join(mut self, paths: Vec<DeepTrack>, vet: bool) -> (Vec<Estimate>, Vec<Verdict>, usize) {
-        let (mut verdicts, mut added) = (Vec::new(), 0);
+        let mut verdicts = Vec::new();
+        let mut added = 0;
         for (label, mut path) in (FIRST_LABEL..).zip(paths) {
             path.verdict.track = label;
             if vet && path.verdict.fault.is_some() {
@@ -85,7 +86,9 @@ impl Tracks {
         let is_near = |row: &&Estimate| {
             path.course.get(row.frame).is_some_and(|[x, y]| (row.x - x).hypot(row.y - y) < self.near)
         };
-        let (mut pieces, mut taken, mut shared) = (Vec::new(), BTreeSet::new(), BTreeSet::new());
+        let mut pieces = Vec::new();
+        let mut taken = BTreeSet::new();
+        let mut shared = BTreeSet::new();
         for (&label, rows) in &self.by_label {
             let near = || rows.iter().filter(is_near).map(|row| row.frame);
             let is_on_path = near().count() as f64 >= ON_PATH * rows.len() as f64;

@@ -48,7 +48,8 @@ pub(super) fn fit(
 ) -> Result<Plan, Error> {
     let evidence = |plan: &Plan| {
         let follow = |rows: &&[Estimate]| {
-            let (model, rows) = (pilot.model(plan).ok()?, &rows[..rows.len().min(FRAMES)]);
+            let model = pilot.model(plan).ok()?;
+            let rows = &rows[..rows.len().min(FRAMES)];
             predictive_evidence(&model, rows, &pilot.frames, patches, plan.seed).ok()
         };
         tracks

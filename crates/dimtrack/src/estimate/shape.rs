@@ -19,7 +19,8 @@ struct Profile {
 impl Profile {
     fn of(patches: &[Patch], rows: &[Estimate], reach: usize) -> Self {
         let rings = vec![0.0; (reach as f64 * PER_PIXEL) as usize];
-        let (mut profile, mut cells) = (Self { sums: rings.clone(), weights: rings }, Patch::default());
+        let mut profile = Self { sums: rings.clone(), weights: rings };
+        let mut cells = Patch::default();
         for row in rows.iter().filter(|row| row.seen > 0.5) {
             cells.copy_from(
                 &patches[row.frame],
@@ -67,7 +68,8 @@ impl Profile {
 
     /// The heights of the two wider Gaussians that fit best with a core of this width, by Cramer's rule.
     fn shape(&self, width: f64) -> [f64; 2] {
-        let (bells, means) = (RingedSpot::WIDTHS.map(|factor| self.bell(factor * width)), self.means());
+        let bells = RingedSpot::WIDTHS.map(|factor| self.bell(factor * width));
+        let means = self.means();
         let gram = [0, 1, 2].map(|row| [0, 1, 2].map(|column| self.inner(&bells[row], &bells[column])));
         let [core, near, far] = [0, 1, 2].map(|replaced| {
             let mut rows = gram;

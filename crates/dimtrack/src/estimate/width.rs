@@ -33,7 +33,8 @@ pub(super) fn remove_wider(
     patches: &mut [Patch],
 ) -> Result<(), Error> {
     let widest = narrow.iter().map(|rows| mean_width(rows)).fold(0.0, f64::max);
-    let (common, mut spot) = (trial.sensor_type().sensor(trial)?, Particles::new(0));
+    let common = trial.sensor_type().sensor(trial)?;
+    let mut spot = Particles::new(0);
     spot.grow(1, 1.0);
     for row in
         all.iter().filter(|rows| mean_width(rows) > ALIKE * widest).flatten().filter(|row| row.seen > 0.5)
@@ -42,7 +43,8 @@ pub(super) fn remove_wider(
         state.x[0] = row.x as f32;
         state.y[0] = row.y as f32;
         state.intensity[0] = row.intensity as f32;
-        let (own, patch) = (common.widened(row.width as f32 / common.spot_width())?, &mut patches[row.frame]);
+        let own = common.widened(row.width as f32 / common.spot_width())?;
+        let patch = &mut patches[row.frame];
         own.absorb(patch, &own.footprint(&spot, &[0], patch.region()));
     }
     Ok(())
@@ -104,8 +106,11 @@ fn spills(sensor: &Sensor, patches: &[Patch], rows: &[Estimate]) -> bool {
 /// The squared signal-to-noise ratio of one track under a matched filter of this width, compressed so that
 /// bright tracks do not outvote the faint ones, for which the width matters.
 fn support(sensor: &Sensor, patches: &[Patch], rows: &[Estimate], width: f64, reach: usize) -> f64 {
-    let (mut matched, mut energy, mut cells) = (0.0, 0.0, Patch::default());
-    let (mut slopes, mut information) = (Vec::new(), Vec::new());
+    let mut matched = 0.0;
+    let mut energy = 0.0;
+    let mut cells = Patch::default();
+    let mut slopes = Vec::new();
+    let mut information = Vec::new();
     for row in rows.iter().filter(|row| row.seen > 0.5) {
         cells
             .copy_from(&patches[row.frame], Region::around([row.x as f32; 2], [row.y as f32; 2], [reach; 2]));

@@ -96,7 +96,8 @@ impl Intake {
     }
 
     fn check(&self, frame: &Array2<f32>, time: Option<f64>) -> Result<Grid, Error> {
-        let ((height, width), index) = (frame.dim(), self.frames);
+        let (height, width) = frame.dim();
+        let index = self.frames;
         let grid = Grid::new(width, height)?;
         let differs = |what: &str, rows, columns| {
             format!("frame {index} has {height} × {width} pixels, but {what} has {rows} × {columns}")

@@ -168,7 +168,8 @@ impl Tracking {
     }
 
     pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {
-        let (kept, rejected) = (self.kept(), self.rejected());
+        let kept = self.kept();
+        let rejected = self.rejected();
         let commonest = self.faults.iter().max_by_key(|entry| entry.1).map(|entry| entry.0);
         let mostly = commonest.filter(|_| rejected >= MANY_REJECTED && rejected > kept);
         let all = [

@@ -52,7 +52,8 @@ impl Trial<'_> {
         &self,
         change: impl Fn(&mut Array2<f32>, usize) + Sync,
     ) -> Result<(Pipeline, Vec<Estimate>), Error> {
-        let (mut pipeline, mut rows) = ((self.start)()?, Vec::new());
+        let mut pipeline = (self.start)()?;
+        let mut rows = Vec::new();
         let changed = self.frames.iter().cloned().enumerate().map(|(number, mut frame)| {
             change(&mut frame, number);
             Ok::<_, Error>(frame)
@@ -122,10 +123,8 @@ impl Sensitivity {
             )));
         };
         let report = plain.report();
-        let (shots, noise) = (
-            trial.shots(plan, &plain.steps(count))?,
-            plan.sensor_type().units(plan, &trial.frames, report.noise.level() as f32),
-        );
+        let shots = trial.shots(plan, &plain.steps(count))?;
+        let noise = plan.sensor_type().units(plan, &trial.frames, report.noise.level() as f32);
         let mut sets: Vec<Movers> = Vec::new();
         while sets.iter().map(Movers::count).sum::<usize>() < MOVERS {
             sets.push(Movers::new(

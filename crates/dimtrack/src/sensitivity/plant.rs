@@ -43,7 +43,8 @@ impl Movers {
         seed: u64,
     ) -> Result<Self, Error> {
         let size = [plan.grid.width(), plan.grid.height()].map(|side| side as f64 - 1.0);
-        let (middle, duration) = (shots[shots.len() / 2], shots[shots.len() - 1].time.max(1.0));
+        let middle = shots[shots.len() / 2];
+        let duration = shots[shots.len() - 1].time.max(1.0);
         let [slowest, fastest] = deep_speed.map_or(SPEEDS, |limit| DEEP_SHARES.map(|share| share * limit));
         let limit = (0.7 * size[0].min(size[1]) / duration).min(0.9 * plan.max_speed);
         let mut stream = Stream::new(plan.seed, seed);
@@ -98,7 +99,8 @@ impl Movers {
                 for column in cells(x, reach_x, self.size[0]) {
                     let mut height = [0.0];
                     self.spot.respond(&[(column as f64 - x) as f32], &[(row as f64 - y) as f32], &mut height);
-                    let (pixel, level) = (&mut frame[(row, column)], noise[(row, column)]);
+                    let pixel = &mut frame[(row, column)];
+                    let level = noise[(row, column)];
                     *pixel = lit(plan, *pixel, strength * height[0], level, phase);
                 }
             }

@@ -23,8 +23,11 @@ fn quantile(scores: &mut [f32], share: f64) -> f64 {
 
 pub(super) fn faintest(plan: &Plan, frames: &[Frame]) -> Result<f64, Error> {
     let sensor = plan.sensor_type().sensor(plan)?;
-    let (mut patch, mut matched, mut scores) = (Patch::default(), MatchedFilter::default(), Vec::new());
-    let (mut single, mut summed) = (Vec::new(), Vec::new());
+    let mut patch = Patch::default();
+    let mut matched = MatchedFilter::default();
+    let mut scores = Vec::new();
+    let mut single = Vec::new();
+    let mut summed = Vec::new();
     let some = |scores: &[f32]| {
         scores.iter().copied().step_by(3).filter(|score| score.abs() > 1e-5).collect::<Vec<_>>()
     };

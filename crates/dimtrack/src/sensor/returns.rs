@@ -78,7 +78,8 @@ pub(super) fn shared_cells(frames: &[Frame]) -> f64 {
         f64::from(each.sum::<f32>())
     };
     let cells = images.iter().map(Array2::len).sum::<usize>() as f64;
-    let (variance, least) = (covariance(0, 0), FAINT + 3.0 / cells.sqrt());
+    let variance = covariance(0, 0);
+    let least = FAINT + 3.0 / cells.sqrt();
     let along = |[down, across]: [usize; 2]| {
         let correlations = (1..=16).map(|lag| covariance(lag * down, lag * across) / variance);
         1.0 + 2.0 * correlations.take_while(|&correlation| correlation > least).sum::<f64>()
@@ -93,7 +94,8 @@ pub(super) fn fluctuation(
     tracks: &[&[Estimate]],
 ) -> Result<Fluctuation, Error> {
     let cell = |row: &Estimate| {
-        let (frame, at) = (frames.get(row.frame)?, (row.y.round() as usize, row.x.round() as usize));
+        let frame = frames.get(row.frame)?;
+        let at = (row.y.round() as usize, row.x.round() as usize);
         let offset = (row.x - row.x.round()).hypot(row.y - row.y.round());
         let response =
             if plan.psf_sigma > 0.0 { (-0.5 * (offset / plan.psf_sigma).powi(2)).exp() } else { 1.0 };

@@ -44,7 +44,8 @@ fn a_cut_to_another_scene_is_named_and_brings_no_flood() {
 
 /// Bright spots all over the frame and beyond, which move by `velocity` and wander by `step`.
 fn field(count: u64, velocity: [f64; 2], step: f64) -> Vec<Estimate> {
-    let (mut wander, mut rows) = (steps(3, step), Vec::new());
+    let mut wander = steps(3, step);
+    let mut rows = Vec::new();
     for track in 0..count {
         let span = SIDE as f64 + velocity[0] * FRAMES as f64;
         let mut place = [

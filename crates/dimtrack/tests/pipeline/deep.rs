@@ -34,7 +34,8 @@ fn assert_one_track_each(rows: &[Estimate], truth: &[Estimate]) {
 fn faint_marginal_and_bright_objects_get_one_track_each_and_the_filters_rows_stay() {
     let truth = lanes(&even(192), &[0.35, 0.65, 20.0, 0.35]);
     let frames = sky::noisy(sky::paint(192, &truth));
-    let (plain, deep) = (run(&frames, "").rows, run(&frames, "deep=true"));
+    let plain = run(&frames, "").rows;
+    let deep = run(&frames, "deep=true");
     assert_one_track_each(&deep.rows, &truth);
     assert!(deep.report.depth.unwrap().added >= 2 && deep.warnings.is_empty());
     let kept =

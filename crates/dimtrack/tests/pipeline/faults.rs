@@ -83,9 +83,11 @@ fn live_data() {
 
 /// Noise, and for each object a spot that crosses the frame in its own row with the height `level(object, time)`.
 fn lanes(count: usize, level: impl Fn(usize, usize) -> f32) -> (Array3<f32>, Vec<Estimate>) {
-    let (mut frames, mut truth) = (scene("spots", 0.0, 0, 2).0, Vec::new());
+    let mut frames = scene("spots", 0.0, 0, 2).0;
+    let mut truth = Vec::new();
     for (time, object) in (0..64).flat_map(|time| (0..count).map(move |object| (time, object))) {
-        let (x, y) = (10.0 + 0.6 * time as f32, 8.3 + 16.0 * object as f32);
+        let x = 10.0 + 0.6 * time as f32;
+        let y = 8.3 + 16.0 * object as f32;
         for ((row, column), value) in frames.slice_mut(s![time, .., ..]).indexed_iter_mut() {
             // Not quite a Gaussian, as no real spot is.
             *value += level(object, time)
@@ -115,10 +117,8 @@ fn a_drifting_star_field() {
     let (mut frames, truth) = lanes(1, |_, _| 3.0);
     for ((time, y, x), value) in frames.indexed_iter_mut() {
         for star in 0..10 {
-            let (dx, dy) = (
-                x as f32 - (5 + star * 37 % 53) as f32 - 0.04 * time as f32,
-                y as f32 - (18 + star * 23 % 41) as f32,
-            );
+            let dx = x as f32 - (5 + star * 37 % 53) as f32 - 0.04 * time as f32;
+            let dy = y as f32 - (18 + star * 23 % 41) as f32;
             *value += 150.0 * (-(dx * dx + dy * dy) / 3.4).exp();
         }
     }
@@ -127,8 +127,8 @@ fn a_drifting_star_field() {
 
 #[test]
 fn a_masked_object_makes_no_track() {
-    let ((frames, mut truth), mut pipeline) =
-        (lanes(2, |_, _| 5.0), Pipeline::new(&Settings::default()).unwrap());
+    let (frames, mut truth) = lanes(2, |_, _| 5.0);
+    let mut pipeline = Pipeline::new(&Settings::default()).unwrap();
     pipeline.set_mask(Array2::from_shape_fn((64, 64), |(y, _)| (18..32).contains(&y)));
     let mut rows: Vec<_> =
         frames.outer_iter().flat_map(|frame| pipeline.push(frame.to_owned(), None).unwrap()).collect();

@@ -17,9 +17,12 @@ use dimtrack::{
 /// A scene of 64 frames of 64 × 64 in noise units, and its truth.
 fn scene(name: &str, intensity: f64, count: usize, seed: u64) -> (Array3<f32>, Vec<Estimate>) {
     let mut simulation = Simulation::default();
-    (simulation.scene, simulation.intensity, simulation.count) =
-        (Some(name.into()), Some(intensity), Some(count));
-    (simulation.size, simulation.frames, simulation.seed) = (Some(64), Some(64), seed);
+    simulation.scene = Some(name.into());
+    simulation.intensity = Some(intensity);
+    simulation.count = Some(count);
+    simulation.size = Some(64);
+    simulation.frames = Some(64);
+    simulation.seed = seed;
     let (_, truth, frames) = simulation.draw().unwrap();
     let frames: Vec<_> = frames.collect();
     (stack(Axis(0), &frames.iter().map(|frame| frame.view()).collect::<Vec<_>>()).unwrap(), truth)
@@ -44,7 +47,8 @@ struct Outcome {
 }
 
 fn run(frames: &Array3<f32>, pairs: &str) -> Outcome {
-    let (mut pipeline, mut rows) = (Pipeline::new(&settings(pairs)).unwrap(), Vec::new());
+    let mut pipeline = Pipeline::new(&settings(pairs)).unwrap();
+    let mut rows = Vec::new();
     let collect = |found: &[Estimate]| {
         rows.extend_from_slice(found);
         Ok::<_, Error>(())

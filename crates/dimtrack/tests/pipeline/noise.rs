@@ -42,7 +42,8 @@ fn few_photons_through_a_multiplying_register() {
         let mut noise = Stream::new(1, 0);
         let mut wait = move || -noise.uniform().max(1e-9).ln();
         let electrons = light.mapv(|own| {
-            let (mut left, mut charge) = (0.2 + own - wait(), 0.0);
+            let mut left = 0.2 + own - wait();
+            let mut charge = 0.0;
             while left > 0.0 {
                 charge += 8.0 * wait();
                 left -= wait();
@@ -92,7 +93,8 @@ fn a_travelling_edge_is_rejected_with_a_warning_unless_vetting_is_off() {
 
 #[test]
 fn the_summary_has_a_row_for_each_track() {
-    let (folder, mut own) = (tempfile::tempdir().unwrap(), settings(""));
+    let folder = tempfile::tempdir().unwrap();
+    let mut own = settings("");
     let path = own.summary.insert(folder.path().join("summary.csv")).clone();
     let frames = noisy(paint(FRAMES, &gliders(3.0)));
     Pipeline::new(&own)

@@ -32,10 +32,11 @@ fn a_large_spot_is_one_track_with_its_own_width_unless_the_width_is_given() {
 
 #[test]
 fn slow_and_fast_diffusion_are_measured_as_well_as_single_frames_allow() {
-    let (sizes, mut truth) = ([0.2, 0.5, 1.2], Vec::new());
+    let sizes = [0.2, 0.5, 1.2];
+    let mut truth = Vec::new();
     for (track, size) in (0..).zip(sizes) {
-        let (mut step, mut place) =
-            (steps(track, size), [[15.0, 15.0], [60.0, 18.0], [40.0, 52.0]][track as usize]);
+        let mut step = steps(track, size);
+        let mut place = [[15.0, 15.0], [60.0, 18.0], [40.0, 52.0]][track as usize];
         for frame in 0..FRAMES {
             truth.push(spot(frame, track, place, 30.0, 1.3));
             place = place.map(|at| at + step());
@@ -65,7 +66,8 @@ fn blinking_spots_keep_their_tracks_and_the_dark_frames_are_marked() {
 
 #[test]
 fn brief_objects_are_not_chained() {
-    let (mut step, mut truth) = (steps(1, 1.5), Vec::new());
+    let mut step = steps(1, 1.5);
+    let mut truth = Vec::new();
     for track in 0..45 {
         let mut place = [0.618, 0.382 * 0.618].map(|turn| 12.0 + 56.0 * (turn * track as f64).fract());
         for frame in (track * 5 / 4..).take(4 + track * 7 % 5) {
@@ -81,7 +83,8 @@ fn brief_objects_are_not_chained() {
 
 #[test]
 fn wide_and_lively_objects_that_come_after_the_estimates_are_found() {
-    let (mut step, mut truth) = (steps(2, 1.5), Vec::new());
+    let mut step = steps(2, 1.5);
+    let mut truth = Vec::new();
     for (track, mut place) in (0..).zip([[22.0, 25.0], [55.0, 52.0]]) {
         for frame in 70..110 {
             truth.push(spot(frame, track, place, 4.0, 2.2));

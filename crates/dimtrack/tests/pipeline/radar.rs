@@ -17,7 +17,8 @@ fn returns(truth: &[Estimate], level: f32, channels: usize) -> Array3<f32> {
             echoes[(row.frame, y, x)] += (2.0 * level).sqrt() * (-square / 2.5).exp() as f32;
         }
     }
-    let (mut noise, mut parts) = (Stream::new(0, 0), vec![0.0; 2 * channels]);
+    let mut noise = Stream::new(0, 0);
+    let mut parts = vec![0.0; 2 * channels];
     echoes.mapv(|echo| {
         noise.fill_normal(&mut parts, 1.0);
         parts.chunks(2).map(|part| (part[0] + echo).powi(2) + part[1].powi(2)).sum::<f32>().sqrt()
@@ -77,7 +78,8 @@ fn a_track_goes_on_across_the_end_of_the_doppler_axis_in_the_units_given() {
 #[test]
 fn straight_courses_cross_north_on_a_polar_scan() {
     let truth = rows(3, |time, track| {
-        let (north, east) = (12.0 + 20.0 * track, time - 32.0);
+        let north = 12.0 + 20.0 * track;
+        let east = time - 32.0;
         [east.atan2(north).to_degrees() / 4.5, north.hypot(east)]
     });
     assert_tracked(&run(&returns(&truth, 8.0, 1), "grid=polar x_axis=0,4.5 y_axis=0,1").rows, &truth);

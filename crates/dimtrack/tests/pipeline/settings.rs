@@ -46,8 +46,8 @@ fn the_printed_config_and_any_number_of_threads_give_the_same_rows() {
 
 #[test]
 fn times_carry_tracks_over_dropped_frames() {
-    let ((frames, mut truth), mut pipeline) =
-        (scene("spots", 4.0, 5, 1), Pipeline::new(&Settings::default()).unwrap());
+    let (frames, mut truth) = scene("spots", 4.0, 5, 1);
+    let mut pipeline = Pipeline::new(&Settings::default()).unwrap();
     let kept: Vec<usize> = (0..64).filter(|frame| frame % 22 < 14).collect();
     let mut rows = Vec::new();
     for &frame in &kept {
@@ -76,7 +76,8 @@ fn bad_settings_name_the_key_and_the_value() {
 #[test]
 fn a_config_of_the_first_release_opens_whole() {
     let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/config-0.1.toml");
-    let (found, text) = (Settings::read(&path).unwrap(), std::fs::read_to_string(&path).unwrap());
+    let found = Settings::read(&path).unwrap();
+    let text = std::fs::read_to_string(&path).unwrap();
     for (name, value) in text.lines().filter_map(|line| line.split_once(" = ")) {
         assert!(found.get(name).unwrap().ends_with(value.trim_matches('"')), "{name}");
     }

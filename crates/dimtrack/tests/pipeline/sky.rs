@@ -60,7 +60,8 @@ pub(crate) fn landscape(finest: f64) -> impl Fn(f64, f64) -> f32 {
     let mut noise = Stream::new(9, 0);
     let draws = Array2::from_shape_simple_fn((48, 3), || f64::from(noise.uniform()));
     let waves = draws.outer_iter().map(|draw| {
-        let (length, turn) = (finest * 8f64.powf(draw[0]), std::f64::consts::TAU);
+        let length = finest * 8f64.powf(draw[0]);
+        let turn = std::f64::consts::TAU;
         let (down, across) = (turn * draw[1]).sin_cos();
         [turn * across / length, turn * down / length, turn * draw[2], length / finest / 20.0]
     });
