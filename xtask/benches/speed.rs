@@ -17,15 +17,18 @@ fn kernels(criterion: &mut Criterion) {
     let frame = Scenario::paper(10.0).simulate(0).unwrap().frames.swap_remove(100);
     let model = Model::paper(frame.grid().unwrap()).unwrap();
     let spots = Sensor::new(GaussianSpot::new(1.3, 1.3).unwrap(), AdditiveGaussian);
-    let (mut noise, mut cloud, mut patch, mut out) =
-        (Stream::new(0, 0), model.no_particles(), Patch::default(), vec![0.0; 4096]);
+    let mut noise = Stream::new(0, 0);
+    let mut cloud = model.no_particles();
+    let mut patch = Patch::default();
+    let mut out = vec![0.0; 4096];
     let states = cloud.grow(4096, 1.0);
     noise.fill_uniform(states.x, 30.0, 33.0);
     noise.fill_uniform(states.y, 30.0, 33.0);
     model.draw_newborn(states, &mut noise);
     spots.load(&frame, &mut patch);
-    let (mut moving, mut resampler, mut matched) =
-        (cloud.clone(), Resampler::default(), MatchedFilter::default());
+    let mut moving = cloud.clone();
+    let mut resampler = Resampler::default();
+    let mut matched = MatchedFilter::default();
 
     let mut group = criterion.benchmark_group("kernels");
     group.throughput(Throughput::Elements(4096));
@@ -54,7 +57,8 @@ fn association(criterion: &mut Criterion) {
     for (method, tracks) in
         [(Method::Exact, 6), (Method::BeliefPropagation, 100), (Method::BeliefPropagation, 1000)]
     {
-        let (mut weights, mut noise) = (Weights::new(), Stream::new(0, 0));
+        let mut weights = Weights::new();
+        let mut noise = Stream::new(0, 0);
         for track in 0..tracks {
             weights
                 .push_track(0.1, (2 * track..2 * track + 4).map(|cell| (cell, f64::from(noise.uniform()))))

@@ -42,7 +42,8 @@ pub(crate) fn save_picture(
 ) -> Result<()> {
     plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
         .map_err(|_| anyhow!("the embedded font is damaged"))?;
-    let (mut pixels, mut bytes) = (vec![255; 3 * size.0 as usize * size.1 as usize], Vec::new());
+    let mut pixels = vec![255; 3 * size.0 as usize * size.1 as usize];
+    let mut bytes = Vec::new();
     draw(&BitMapBackend::with_buffer(&mut pixels, size).into_drawing_area())?;
     let mut encoder = png::Encoder::new(&mut bytes, size.0, size.1);
     encoder.set_color(png::ColorType::Rgb);
@@ -69,13 +70,15 @@ impl Chart {
                 .map(|point| place(point[axis]))
                 .fold([f64::MAX, f64::MIN], |[low, high], at| [low.min(at), high.max(at)])
         };
-        let ([left, right], [bottom, top]) = (range(0), range(1));
+        let [left, right] = range(0);
+        let [bottom, top] = range(1);
         let (x, y) = if self.logarithmic {
             (left - 0.05..right + 0.05, bottom - 0.1..top + 0.1)
         } else {
             (left..right.max(left + 1.0), 0.0..1.05 * top.max(1e-9))
         };
-        let (floor, ceiling) = (y.start, y.end);
+        let floor = y.start;
+        let ceiling = y.end;
         let mut builder = ChartBuilder::on(area);
         builder
             .caption(&self.title, (FONT, 19))

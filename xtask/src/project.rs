@@ -54,8 +54,8 @@ pub(crate) fn dimtrack() -> Result<PathBuf> {
 pub(crate) fn python_programs() -> Result<PathBuf> {
     let folder = release_folder()?.with_file_name("venv");
     let programs = folder.join(if cfg!(windows) { "Scripts" } else { "bin" });
-    let (wanted, installed) =
-        (root().join("crates/dimtrack-py/requirements-dev.txt"), folder.join("installed.txt"));
+    let wanted = root().join("crates/dimtrack-py/requirements-dev.txt");
+    let installed = folder.join("installed.txt");
     if std::fs::read(&installed).ok() != Some(std::fs::read(&wanted)?) {
         let python = env::var_os("PYTHON").unwrap_or(if cfg!(windows) { "python" } else { "python3" }.into());
         run(command(python).args(["-m", "venv", "--clear"]).arg(&folder))?;
@@ -97,7 +97,8 @@ pub(crate) fn settings(pairs: &str) -> Result<dimtrack::Settings> {
 
 /// Feeds the frames of a simulated scene to the whole pipeline, on one thread.
 pub(crate) fn track(frames: &[tbd_model::Frame], pairs: &str) -> Result<Vec<dimtrack::Estimate>> {
-    let (mut rows, frames) = (Vec::new(), frames.iter().map(|frame| Ok(frame.values().to_owned())));
+    let mut rows = Vec::new();
+    let frames = frames.iter().map(|frame| Ok(frame.values().to_owned()));
     dimtrack::Pipeline::new(&settings(&format!("threads=1 {pairs}"))?)?.run::<dimtrack::Error>(
         frames,
         |found| {

@@ -80,7 +80,8 @@ fn weigh(particles: &mut [Particle], powers: &[f64]) {
 /// Systematic resampling to `count` particles that share the weight `total`.
 fn resample(particles: &mut Vec<Particle>, count: usize, total: f64, spare: &mut Vec<Particle>, offset: f64) {
     let spacing = mass(particles) / count as f64;
-    let (mut next, mut reached) = (offset * spacing, 0.0);
+    let mut next = offset * spacing;
+    let mut reached = 0.0;
     spare.clear();
     for particle in particles.iter() {
         reached += particle.weight;
@@ -116,7 +117,8 @@ impl ScalarFilter {
 
     /// Updates the tracks, and returns each cell's probability of having none of them.
     fn associate(&mut self, powers: &[f64], new_weights: &[f64]) -> Result<Vec<f64>, spa_assoc::Error> {
-        let (mut weights, mut all_sums) = (Weights::new(), Vec::new());
+        let mut weights = Weights::new();
+        let mut all_sums = Vec::new();
         let mut dense = vec![0.0; powers.len()];
         for track in &mut self.tracks {
             let missed = 1.0 - track.existence * mass(&track.particles);
@@ -180,7 +182,8 @@ impl Tracker<Frame> for ScalarFilter {
         }
         let total = mass(&self.poisson);
         resample(&mut self.poisson, POISSON_PARTICLES, total, &mut self.spare, self.random.random());
-        let (mut rows, mut spare) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
+        let mut spare = Vec::new();
         for track in &mut self.tracks {
             resample(&mut track.particles, TRACK_PARTICLES, 1.0, &mut spare, self.random.random());
             if track.existence > 0.5 {

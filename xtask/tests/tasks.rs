@@ -91,8 +91,8 @@ fn the_vector_filter_agrees_with_the_scalar_one() {
         };
         scalar.iter().filter(|row| others.iter().any(|other| same(row, other))).count()
     };
-    let (own, found) =
-        (twins(ScalarFilter::new(1).run(&frames).unwrap()), twins(vector(0).unwrap().run(&frames).unwrap()));
+    let own = twins(ScalarFilter::new(1).run(&frames).unwrap());
+    let found = twins(vector(0).unwrap().run(&frames).unwrap());
     assert!(own > 300 && 10 * found > 9 * own, "{found} against {own}");
 }
 

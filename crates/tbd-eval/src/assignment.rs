@@ -33,10 +33,12 @@ pub(crate) fn best_matching(pairs: &[Pair]) -> Vec<Pair> {
         if grandparent == node {
             break node;
         }
-        (parents[node], node) = (grandparent, grandparent);
+        parents[node] = grandparent;
+        node = grandparent;
     };
     for &(a, b, _) in pairs {
-        let (a, b) = (find(&mut parents, a), find(&mut parents, firsts + b));
+        let a = find(&mut parents, a);
+        let b = find(&mut parents, firsts + b);
         parents[b] = a;
     }
     let mut groups: BTreeMap<usize, Vec<Pair>> = BTreeMap::new();
@@ -46,9 +48,11 @@ pub(crate) fn best_matching(pairs: &[Pair]) -> Vec<Pair> {
 
 fn solve_group(mut pairs: Vec<Pair>) -> Vec<Pair> {
     if pairs.len() > 1 {
-        let (mut rows, mut columns) = (HashMap::new(), HashMap::new());
+        let mut rows = HashMap::new();
+        let mut columns = HashMap::new();
         for &(a, b, _) in &pairs {
-            let (row, column) = (rows.len(), columns.len());
+            let row = rows.len();
+            let column = columns.len();
             rows.entry(a).or_insert(row);
             columns.entry(b).or_insert(column);
         }

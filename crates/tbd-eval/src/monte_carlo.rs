@@ -64,7 +64,8 @@ impl MonteCarlo {
 
     /// The result of each tracker in run number `index`.
     pub fn run(&self, index: u64) -> Result<Vec<Run>, Error> {
-        let (scene, frames) = (self.scenario.simulate(index)?, self.scenario.frames);
+        let scene = self.scenario.simulate(index)?;
+        let frames = self.scenario.frames;
         let results = self.trackers.iter().map(|(_, make)| {
             let tracks = make(index)?.run(&scene.frames)?;
             let score = Score::new(&scene.truth, &tracks, Some(frames), self.metric, 3.0)?;

@@ -223,7 +223,9 @@ impl Scenario {
         let mut truth: Vec<Estimate> =
             (0..self.count).flat_map(|object| self.path(object, grid, &mut random)).collect();
         truth.sort_by_key(|row| row.frame);
-        let (scenario, rows, mut sea) = (self.clone(), truth.clone(), Sea::default());
+        let scenario = self.clone();
+        let rows = truth.clone();
+        let mut sea = Sea::default();
         let frames = (0..self.frames).map(move |frame| {
             let present =
                 rows.partition_point(|row| row.frame < frame)..rows.partition_point(|row| row.frame <= frame);
@@ -238,7 +240,8 @@ impl Scenario {
     }
 
     fn path(&self, object: usize, grid: Grid, random: &mut Random) -> Vec<Estimate> {
-        let (size, frames) = ([self.width as f64, self.height as f64], self.frames as f64);
+        let size = [self.width as f64, self.height as f64];
+        let frames = self.frames as f64;
         let mut between = |low: f64, high: f64| low + (high - low) * random.random::<f64>();
         let (area, born, ends) = match self.layout {
             Layout::Paper => ([17.0 / 64.0, 0.75], between(0.0, 0.145), between(0.855, 1.005)),
@@ -254,14 +257,17 @@ impl Scenario {
             position =
                 [0, 1].map(|axis| (size[axis] / 2.0).floor() - velocity[axis] * (frames / 2.0).floor());
         }
-        let (mut rows, mut intensity) = (Vec::new(), self.intensity);
+        let mut rows = Vec::new();
+        let mut intensity = self.intensity;
         for frame in (born * frames) as usize..((ends * frames) as usize).min(self.frames) {
             if self.layout == Layout::Closing {
                 velocity[1] = Self::COUPLING * (position[0] - size[0] / 2.0);
             }
             if grid.cell(position[0], position[1]).is_some() {
                 let mut row = Estimate::new(frame, object as u64, position[0], position[1]);
-                (row.vx, row.vy, row.intensity) = (velocity[0], velocity[1], intensity);
+                row.vx = velocity[0];
+                row.vy = velocity[1];
+                row.intensity = intensity;
                 rows.push(row);
             } else if !rows.is_empty() {
                 break;
@@ -279,7 +285,9 @@ impl Scenario {
         let mut signal = Array2::<f32>::zeros((self.height, self.width));
         let mut claimed = HashMap::new();
         for object in objects {
-            let (x, y, reach) = (object.x as f32, object.y as f32, self.psf.reach());
+            let x = object.x as f32;
+            let y = object.y as f32;
+            let reach = self.psf.reach();
             let lit = Region::around([x, x], [y, y], reach.map(|cells| cells + cells.div_ceil(2)))
                 .intersect(&grid.region());
             let cells: Vec<_> =

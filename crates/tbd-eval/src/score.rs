@@ -64,18 +64,20 @@ impl Score {
         metric: Metric,
         radius: f64,
     ) -> Result<Self, Error> {
-        let (matcher, rows) = (
-            Metric::new(Error::check("the match radius", radius, 1e-9..=1e12)?, 2.0)?,
-            by_frame(truth, tracks),
-        );
+        let matcher = Metric::new(Error::check("the match radius", radius, 1e-9..=1e12)?, 2.0)?;
+        let rows = by_frame(truth, tracks);
         let needed = rows.last_key_value().map_or(0, |(last, _)| last.saturating_add(1));
         let frames = Error::check_count("the number of frames", frames.unwrap_or(needed), needed..=1 << 53)?;
         let mut score = Self { frames, ospa2: metric.ospa2(truth, tracks), ..Self::default() };
-        let (mut followed, mut useful, mut hits) = (BTreeMap::new(), BTreeSet::new(), 0);
+        let mut followed = BTreeMap::new();
+        let mut useful = BTreeSet::new();
+        let mut hits = 0;
         for (&frame, sides) in &rows {
             let [first, second] = points(sides);
-            let (matching, sizes) = (metric.matching(&first, &second), [first.len(), second.len()]);
-            let (gospa, share) = (metric.gospa_of(&matching, sizes), 1.0 / frames as f64);
+            let matching = metric.matching(&first, &second);
+            let sizes = [first.len(), second.len()];
+            let gospa = metric.gospa_of(&matching, sizes);
+            let share = 1.0 / frames as f64;
             score.ospa += share * metric.ospa_of(&matching, sizes);
             score.gospa += share * gospa.distance;
             score.gospa_localisation += share * gospa.localisation;

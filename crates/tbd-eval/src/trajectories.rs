@@ -108,7 +108,8 @@ impl Programme {
     fn solve(mut self, unmatched: f64) -> Option<f64> {
         let mut ahead: Vec<_> = self.links.iter().map(|link| link.weights.clone()).collect();
         let size = ahead.iter().map(Vec::len).sum::<usize>();
-        let (mut saving, mut bound) = (0.0f64, f64::INFINITY);
+        let mut saving = 0.0f64;
+        let mut bound = f64::INFINITY;
         for _ in 0..MOST_WORK / STRIDE / size.max(1000) {
             (0..STRIDE).for_each(|_| self.iterate(&mut ahead));
             saving = saving.max(self.saving(f64::round)).max(self.saving(|weight| weight));
@@ -149,7 +150,9 @@ impl Metric {
                 }
             }
         }
-        let (mut numbers, mut degrees, mut links) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let mut numbers = BTreeMap::new();
+        let mut degrees = Vec::new();
+        let mut links = Vec::new();
         for (labels, gains) in gains {
             let ends = [0, 1].map(|side| {
                 let next = numbers.len();

@@ -81,7 +81,8 @@ impl<W: Write> Animation<W> {
 
     /// Draws and writes the next frame.
     pub fn add(&mut self, frame: ArrayView2<'_, f32>) -> Result<(), Error> {
-        let (mut picture, now) = (Picture::new(self.size), self.next);
+        let mut picture = Picture::new(self.size);
+        let now = self.next;
         picture.text(format!("Frame {now}"), [6.0, 16.0], 13.0, INK);
         self.view.frame(&mut picture, frame, 0.9)?;
         let trails = self.tracks.values().map(|rows| {

@@ -21,7 +21,8 @@ pub fn overview(
 ) -> Result<Picture, Error> {
     let left = View::new(frame.dim(), 620.0, [12.0, 58.0])?;
     let right = View::new(frame.dim(), 620.0, [24.0 + left.size[0].max(300.0), 58.0])?;
-    let (width, bottom) = (2.0 * right.corner[0] - 12.0, left.corner[1] + left.size[1] + 8.0);
+    let width = 2.0 * right.corner[0] - 12.0;
+    let bottom = left.corner[1] + left.size[1] + 8.0;
     let across = (width / CARD[0]) as usize;
     let mut picture =
         Picture::new([width, bottom + 4.0 + stacks.map_or(0.0, |stacks| stacks.height(across, 2 * across))]);

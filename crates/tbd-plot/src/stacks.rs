@@ -92,7 +92,8 @@ impl Stacks {
             let Ok(found) = stack.rows.binary_search_by_key(&index, |row| row.frame) else { continue };
             let corner = [stack.rows[found].y, stack.rows[found].x].map(|at| at.round() - self.reach as f64);
             let cut = Array2::from_shape_fn(stack.sums.dim(), |(y, x)| {
-                let (y, x) = (corner[0] + y as f64, corner[1] + x as f64);
+                let y = corner[0] + y as f64;
+                let x = corner[1] + x as f64;
                 frame
                     .get((y as usize, x as usize))
                     .filter(|_| y >= 0.0 && x >= 0.0)
@@ -100,7 +101,8 @@ impl Stacks {
                     .unwrap_or(f32::NAN)
             });
             ndarray::azip!((sum in &mut stack.sums, count in &mut stack.counts, &value in &cut) if value.is_finite() {
-                (*sum, *count) = (*sum + value, *count + 1.0);
+                *sum = *sum + value;
+                *count = *count + 1.0;
             });
             if found == stack.rows.len() / 2 {
                 stack.single = cut;

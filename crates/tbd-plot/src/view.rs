@@ -41,7 +41,8 @@ pub(crate) fn binned(frame: ArrayView2<'_, f32>, side: usize) -> Array2<f32> {
     let mut sums = Array2::<f32>::zeros(shape);
     let mut counts = Array2::<f32>::zeros(shape);
     for (y, row) in frame.outer_iter().enumerate() {
-        let (mut sums, mut counts) = (sums.row_mut(y / side), counts.row_mut(y / side));
+        let mut sums = sums.row_mut(y / side);
+        let mut counts = counts.row_mut(y / side);
         for (x, value) in row.iter().enumerate().filter(|(_, value)| value.is_finite()) {
             sums[x / side] += value;
             counts[x / side] += 1.0;
@@ -116,13 +117,15 @@ impl View {
         let crowded = paths.len() > MOST_LABELS;
         for rows in paths {
             let Some(last) = rows.last() else { continue };
-            let (colour, now) = (hue(last.track), rows.iter().find(|row| row.frame == frame));
+            let colour = hue(last.track);
+            let now = rows.iter().find(|row| row.frame == frame);
             let points = rows.iter().map(|row| self.point(row)).collect();
             picture.shapes.push(Shape::Line { points, colour, width: if crowded { 1.2 } else { 2.0 } });
             let radius = if crowded { 3.0 * self.zoom } else { (2.5 * self.zoom).clamp(6.0, 12.0) };
             picture.shapes.extend(now.map(|row| Shape::Ring { centre: self.point(row), radius, colour }));
             if !crowded {
-                let ([x, y], label) = (self.point(now.unwrap_or(last)), last.track.to_string());
+                let [x, y] = self.point(now.unwrap_or(last));
+                let label = last.track.to_string();
                 let right = self.corner[0] + self.size[0] - 9.0 * label.len() as f32;
                 picture.text(
                     label,

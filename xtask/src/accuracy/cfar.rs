@@ -66,7 +66,8 @@ fn detect(frame: &Frame) -> Vec<Plot> {
     let tops =
         powers.indexed_iter().filter(|&((y, x), power)| around(y, x, 1).iter().all(|other| other <= power));
     let plots = tops.map(|((y, x), power)| {
-        let (outer, inner) = (around(y, x, REFERENCE), around(y, x, GUARD));
+        let outer = around(y, x, REFERENCE);
+        let inner = around(y, x, GUARD);
         let noise = (outer.sum() - inner.sum()) / (outer.len() - inner.len()) as f32;
         Plot { place: [x as f64, y as f64], ratio: power / noise }
     });
@@ -96,7 +97,9 @@ fn link(plots: &[Vec<Plot>], tuning: Tuning) -> Vec<Estimate> {
             chain.misses += 1;
             if let Some(nearest) = near.min_by(|&a, &b| distance(&free[a]).total_cmp(&distance(&free[b]))) {
                 let [x, y] = free.swap_remove(nearest);
-                let (dx, dy, span) = (x - row.x, y - row.y, std::mem::take(&mut chain.misses) as f64);
+                let dx = x - row.x;
+                let dy = y - row.y;
+                let span = std::mem::take(&mut chain.misses) as f64;
                 row.x += GAINS[0] * dx;
                 row.y += GAINS[0] * dy;
                 row.vx += GAINS[1] * dx / span.sqrt();
@@ -152,7 +155,8 @@ pub(super) fn measure(runs: u64, picture: &Path) -> Result<String> {
         let needed = crossing(&points).map_or("not reached".into(), |level| format!("{level:.1}"));
         points.iter().fold(name, |row, point| format!("{row} | {:.3}", point[1])) + " | " + &needed
     });
-    let (title, legend) = ("Windowed range-Doppler maps".into(), SeriesLabelPosition::LowerRight);
+    let title = "Windowed range-Doppler maps".into();
+    let legend = SeriesLabelPosition::LowerRight;
     let labels = ["echo over noise (dB)", "F1"];
     chart::save(picture, &[Chart { title, labels, logarithmic: false, legend, series: series.into() }])?;
     let header = LEVELS.iter().fold("dB".to_owned(), |row, level| format!("{row} | {level}"));

@@ -22,7 +22,8 @@ fn ratio(peak: f64, step: f64, runs: u64) -> Result<f64> {
             .run::<dimtrack::Error>(frames.iter().map(|frame| Ok(frame.values().to_owned())), |_| Ok(()))?;
         Ok(pipeline.summaries())
     });
-    let (mut sum, mut frames) = (0.0, 0.0);
+    let mut sum = 0.0;
+    let mut frames = 0.0;
     for track in summaries.collect::<Result<Vec<_>>>()?.concat() {
         if let Some(diffusion) = track.diffusion {
             sum += diffusion * track.seen_frames as f64;

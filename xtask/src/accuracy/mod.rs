@@ -104,11 +104,11 @@ impl Accuracy {
             [("brownian 1.5".into(), Scenario::brownian(1.5)), ("radar 3".into(), Scenario::radar(3.0))];
         let mut rows = Vec::new();
         for (name, scenario) in spots.into_iter().chain(others) {
-            let (online, smoothed) =
-                (scores(&scenario, "lag=0", self.runs)?, scores(&scenario, "", self.runs)?);
+            let online = scores(&scenario, "lag=0", self.runs)?;
+            let smoothed = scores(&scenario, "", self.runs)?;
             let [online, f1] = [&online, &smoothed].map(|scores| mean(scores, |score| score.f1));
-            let (error, false_tracks) =
-                (mean(&smoothed, |score| score.rmse), mean(&smoothed, |score| score.false_tracks as f64));
+            let error = mean(&smoothed, |score| score.rmse);
+            let false_tracks = mean(&smoothed, |score| score.false_tracks as f64);
             rows.push(format!(
                 "{name} | {online:.3} | {f1:.3} | {:.2} | {:.2}",
                 error.mean, false_tracks.mean
@@ -119,7 +119,8 @@ impl Accuracy {
 
     /// The share of runs in which each object has the same track 15 frames before and after the crossing.
     fn crossing(&self) -> Result<String> {
-        let (scenario, mut rows) = (Scenario::crossing(10.0), Vec::new());
+        let scenario = Scenario::crossing(10.0);
+        let mut rows = Vec::new();
         for (name, lag) in [("Online", "lag=0"), ("Smoothed", "")] {
             let all = outcomes(&scenario, &format!("{ONE_CELL} {lag}"), 5 * self.runs)?;
             let kept = all.iter().filter(|(truth, tracks)| {
@@ -147,9 +148,11 @@ impl Accuracy {
             ("Radar, 128 × 128", Scenario::radar(0.0), ""),
             ("Paper preset, 64 × 64", Scenario::paper(0.0), "preset=paper"),
         ];
-        let (mut rows, runs) = (Vec::new(), self.runs.div_ceil(4));
+        let mut rows = Vec::new();
+        let runs = self.runs.div_ceil(4);
         for (name, mut scenario, settings) in cases {
-            (scenario.count, scenario.frames) = (0, 2000);
+            scenario.count = 0;
+            scenario.frames = 2000;
             let counts = scores(&scenario, settings, runs)?.into_iter().map(|score| score.tracks);
             rows.push(format!("{name} | {} | {}", 2000 * runs, counts.sum::<usize>()));
         }
@@ -165,7 +168,8 @@ impl Accuracy {
             ("T-TOMB/P", &|_| "preset=paper".into()),
             ("T-MB", &comparator),
         ];
-        let (mut series, mut rows) = (Vec::new(), Vec::new());
+        let mut series = Vec::new();
+        let mut rows = Vec::new();
         for (name, settings) in engines {
             let mut points = Vec::new();
             for gamma in LEVELS {
@@ -178,7 +182,8 @@ impl Accuracy {
             rows.push(points.iter().fold(name.to_owned(), |row, point| format!("{row} | {:.3}", point[1])));
             series.push((name.into(), points));
         }
-        let (title, legend) = ("The paper's scenes".into(), SeriesLabelPosition::LowerRight);
+        let title = "The paper's scenes".into();
+        let legend = SeriesLabelPosition::LowerRight;
         chart::save(
             &self.output.join("f1.png"),
             &[Chart { title, labels: ["intensity γ", "F1"], logarithmic: false, legend, series }],

@@ -73,7 +73,9 @@ impl<'a> Scene<'a> {
     }
 
     fn measure(&self, command: &mut Command) -> Result<Cost> {
-        let (output, started, mut memory) = (self.folder.path().join("tracks.csv"), Instant::now(), f64::NAN);
+        let output = self.folder.path().join("tracks.csv");
+        let started = Instant::now();
+        let mut memory = f64::NAN;
         let mut child = command.arg(&self.path).arg("-o").arg(&output).stderr(Stdio::null()).spawn()?;
         while child.try_wait()?.is_none() {
             memory = memory.max(peak_memory(child.id()).unwrap_or(f64::NAN));

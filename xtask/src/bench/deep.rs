@@ -46,7 +46,8 @@ fn scene() -> (Vec<Line>, Vec<Frame>) {
     let mut stream = Stream::new(0, 0);
     let mut draw = |low: f64, high: f64| low + (high - low) * f64::from(stream.uniform());
     let mover = |_| {
-        let (speed, (down, across)) = (draw(0.1, MAX_SPEED), draw(0.0, std::f64::consts::TAU).sin_cos());
+        let speed = draw(0.1, MAX_SPEED);
+        let (down, across) = draw(0.0, std::f64::consts::TAU).sin_cos();
         Line {
             middle: [(); 2].map(|()| draw(70.0, SIDE as f64 - 70.0)),
             velocity: [speed * across, speed * down],
@@ -58,7 +59,8 @@ fn scene() -> (Vec<Line>, Vec<Frame>) {
         Stream::new(1, number as u64).fill_normal(&mut noise, 1.0);
         let mut image = Array2::from_shape_fn((SIDE, SIDE), |(y, x)| noise[y * SIDE + x]);
         for [x, y] in movers.iter().map(|mover| mover.at(number)) {
-            let (left, top) = (x as usize - 4, y as usize - 4);
+            let left = x as usize - 4;
+            let top = y as usize - 4;
             for ((row, column), pixel) in
                 image.slice_mut(s![top..top + 10, left..left + 10]).indexed_iter_mut()
             {
@@ -76,7 +78,9 @@ fn scene() -> (Vec<Line>, Vec<Frame>) {
 /// of the deep search: they differ by two widths in the whole recording.
 fn shift_and_stack(sensor: &Sensor, frames: &[Frame], threshold: f64) -> Vec<Line> {
     let filter = |frame: &Frame| {
-        let (mut patch, mut matched, mut scores) = (Patch::default(), MatchedFilter::default(), Vec::new());
+        let mut patch = Patch::default();
+        let mut matched = MatchedFilter::default();
+        let mut scores = Vec::new();
         sensor.load(frame, &mut patch);
         matched.update(sensor, &patch);
         matched.scores(patch.region(), &mut scores);
@@ -118,7 +122,8 @@ pub(super) fn measure() -> Result<String> {
     settings.max_speed = Some(MAX_SPEED);
     settings.own_widths = false;
     settings.remove_scene = false;
-    let (mut deep, mut plain) = (tbd_deep::Found::default(), Vec::new());
+    let mut deep = tbd_deep::Found::default();
+    let mut plain = Vec::new();
     let deep_time = time(|| {
         let mut search = Search::new(sensor.clone(), settings)?;
         frames.iter().try_for_each(|frame| search.push(frame))?;

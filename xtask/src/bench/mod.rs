@@ -51,7 +51,8 @@ fn time<T>(work: impl FnOnce() -> Result<T>) -> Result<f64> {
 impl Bench {
     pub(crate) fn run(self) -> Result<()> {
         project::build_dimtrack()?;
-        let (program, mut text) = (project::dimtrack()?, String::new());
+        let program = project::dimtrack()?;
+        let mut text = String::new();
         let mut report = |title: &str, table: String| {
             let section = format!("## {title}\n\n{table}\n");
             print!("{section}");
@@ -86,7 +87,8 @@ impl Bench {
                     .replace("NaN", ""),
             );
         };
-        let (name, large) = ("1024 × 1024, 200 objects", Scene::spots(program, 1024, 200, 100)?);
+        let name = "1024 × 1024, 200 objects";
+        let large = Scene::spots(program, 1024, 200, 100)?;
         let [one, two] = [large.track(1, self.repeats)?, large.track(2, self.repeats)?];
         ensure!(one.tracks == two.tracks, "the tracks depend on the number of threads");
         add(name, "1 thread", &one);
@@ -100,8 +102,8 @@ impl Bench {
             &Scene::terrain(program)?.track(2, self.repeats)?,
         );
         for path in &self.recording {
-            let (name, scene) =
-                (path.file_name().unwrap_or_default().to_string_lossy(), Scene::given(program, path)?);
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            let scene = Scene::given(program, path)?;
             add(&name, "2 threads", &scene.track(2, self.repeats)?);
             if self.trackpy && path.is_dir() {
                 add(&name, "trackpy, 2 processes", &scene.trackpy(self.repeats)?);
@@ -117,7 +119,8 @@ impl Bench {
     /// The baseline's milliseconds a frame, and the table of all filters against it.
     fn filters(&self) -> Result<(f64, String)> {
         const ONLINE: &str = "noise=rayleigh psf_sigma=0 lag=0";
-        let (mut totals, scenes) = ([0.0; 4], 3);
+        let mut totals = [0.0; 4];
+        let scenes = 3;
         for seed in 0..scenes {
             let frames = Scenario::paper(10.0).simulate(seed)?.frames;
             let mut pipeline = dimtrack::Pipeline::new(&project::settings(ONLINE)?)?;
@@ -172,7 +175,8 @@ impl Bench {
                 [(256, 12, 100), (256, 12, 300), (256, 12, 3000)],
             ),
         ];
-        let (mut rows, mut charts) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
+        let mut charts = Vec::new();
         for (kind, (title, labels, cases)) in series.into_iter().enumerate() {
             let mut points: Vec<[f64; 3]> = Vec::new();
             for (side, count, frames) in cases {

@@ -23,7 +23,8 @@ pub(super) fn measure(path: &Path, repeats: u32) -> Result<String> {
         || Ok(frames.iter().filter_map(|frame| frame.as_slice()).map(tbd_simd::sum).sum::<f32>() as usize);
     let read = || Ok(open.open(&[path])?.count());
     let prepare = || {
-        let (mut preparer, mut count) = (Preparer::new(PrepSettings::default())?, 0);
+        let mut preparer = Preparer::new(PrepSettings::default())?;
+        let mut count = 0;
         for frame in open.open(&[path])? {
             preparer.push(frame?)?;
             count += std::iter::from_fn(|| preparer.pop()).count();

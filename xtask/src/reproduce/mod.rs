@@ -75,10 +75,13 @@ struct Setting {
 impl Setting {
     fn scenario(&self, gamma: f64) -> Scenario {
         let mut scenario = Scenario::paper(gamma);
-        (scenario.width, scenario.height, scenario.frames) = (self.size, self.size, self.frames);
-        (scenario.count, scenario.speed) = (self.count, self.speed);
-        (scenario.position_noise, scenario.velocity_noise) =
-            (self.process_noise.sqrt(), self.process_noise.sqrt());
+        scenario.width = self.size;
+        scenario.height = self.size;
+        scenario.frames = self.frames;
+        scenario.count = self.count;
+        scenario.speed = self.speed;
+        scenario.position_noise = self.process_noise.sqrt();
+        scenario.velocity_noise = self.process_noise.sqrt();
         scenario
     }
 }
@@ -97,7 +100,8 @@ impl Reproduce {
             store.merge(folders)?;
             return report::write(&self.output, &store.records().collect::<Vec<_>>());
         }
-        let (runs, (share, shares)) = (if self.quick { 80 } else { self.runs }, self.shard.unwrap_or((0, 1)));
+        let runs = if self.quick { 80 } else { self.runs };
+        let (share, shares) = self.shard.unwrap_or((0, 1));
         let mut studies = Vec::new();
         for (index, &gamma) in self.gamma.iter().enumerate() {
             if self.gamma[..index].contains(&gamma) {

@@ -18,13 +18,16 @@ use crate::project::{save, table};
 /// Writes all the results of `records`, which are in order of group, and prints the summary.
 pub(super) fn write(folder: &Path, records: &[&Record]) -> Result<()> {
     let first = records.first().with_context(|| format!("{} has no finished runs", folder.display()))?;
-    let (mut by_frame, mut rows, mut charts) =
-        (String::from("gamma,tracker,frame,mospa,margin\n"), Vec::new(), Vec::new());
+    let mut by_frame = String::from("gamma,tracker,frame,mospa,margin\n");
+    let mut rows = Vec::new();
+    let mut charts = Vec::new();
     let mut summary = String::from("gamma,tracker,runs,mospa,margin,f1,switches,false_tracks,delay\n");
     for level in records.chunk_by(|a, b| a.gamma == b.gamma) {
-        let (gamma, mut series) = (level[0].gamma, Vec::new());
+        let gamma = level[0].gamma;
+        let mut series = Vec::new();
         for runs in level.chunk_by(|a, b| a.tracker == b.tracker) {
-            let (tracker, count) = (&runs[0].tracker, runs.len());
+            let tracker = &runs[0].tracker;
+            let count = runs.len();
             if runs[count - 1].run >= count as u64 {
                 eprintln!(
                     "warning: {tracker} at γ = {gamma} lacks some of its first {} runs",
@@ -39,8 +42,9 @@ pub(super) fn write(folder: &Path, records: &[&Record]) -> Result<()> {
             }
             series.push((tracker.clone(), points));
             let figure = |name| Interval::of(runs.iter().filter_map(|run| run.score.get(name).copied()));
-            let (mospa, [f1, switches, false_tracks, delay]) =
-                (figure("ospa"), ["f1", "switches", "false_tracks", "delay"].map(|name| figure(name).mean));
+            let mospa = figure("ospa");
+            let [f1, switches, false_tracks, delay] =
+                ["f1", "switches", "false_tracks", "delay"].map(|name| figure(name).mean);
             writeln!(
                 summary,
                 "{gamma},{tracker},{count},{:.6},{:.6},{f1:.6},{switches:.6},{false_tracks:.6},{delay:.6}",
@@ -73,7 +77,8 @@ fn trajectories(path: &Path, record: &Record) -> Result<()> {
     let scene = record.scenario.scenario(record.gamma).simulate(0)?;
     let tracks =
         TombFilter::new(trackers::model(&record.scenario)?, TombSettings::default())?.run(&scene.frames)?;
-    let (middle, end) = (scene.frames.len() / 2, record.scenario.size as f64 - 0.5);
+    let middle = scene.frames.len() / 2;
+    let end = record.scenario.size as f64 - 0.5;
     chart::save_picture(path, (720, 740), |area| {
         let title = format!("Truth (white) and T-TOMB/P (red) over frame {middle}, γ = {}", record.gamma);
         let mut builder = ChartBuilder::on(area);
@@ -85,7 +90,9 @@ fn trajectories(path: &Path, record: &Record) -> Result<()> {
         mesh.x_label_formatter(&tick).y_label_formatter(&tick).draw()?;
         let values = scene.frames[middle].values();
         chart.draw_series(values.indexed_iter().map(|((y, x), value)| {
-            let (x, y, level) = (x as f64, y as f64, (value * 36.0) as u8);
+            let x = x as f64;
+            let y = y as f64;
+            let level = (value * 36.0) as u8;
             Rectangle::new(
                 [(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)],
                 RGBColor(level / 3, level, level.saturating_add(40)).filled(),

@@ -45,7 +45,8 @@ impl Entry {
 }
 
 fn tomb(name: &str, model: &Model, change: impl FnOnce(&mut TombSettings)) -> Entry {
-    let (mut own, model) = (TombSettings::default(), model.clone());
+    let mut own = TombSettings::default();
+    let model = model.clone();
     change(&mut own);
     let parameters = json!({
         "particles": [own.track_particles, own.poisson_particles, own.birth_particles],
@@ -63,7 +64,8 @@ fn tomb(name: &str, model: &Model, change: impl FnOnce(&mut TombSettings)) -> En
 }
 
 fn tmb(name: &str, model: &Model, gamma: f64, change: impl FnOnce(&mut TmbSettings)) -> Entry {
-    let (mut own, model) = (TmbSettings::for_intensity(gamma), model.clone());
+    let mut own = TmbSettings::for_intensity(gamma);
+    let model = model.clone();
     change(&mut own);
     let parameters = json!({
         "particles": own.track_particles,
@@ -82,13 +84,15 @@ fn tmb(name: &str, model: &Model, gamma: f64, change: impl FnOnce(&mut TmbSettin
 
 /// Every tracker, for objects of intensity `gamma`.
 fn all(model: &Model, gamma: f64) -> Vec<Entry> {
-    let (online, smoothed) = (model.clone(), model.clone());
+    let online = model.clone();
+    let smoothed = model.clone();
     let overlap = |model: &Model, seed| {
         let mut own = OverlapSettings::default();
         own.seed = seed;
         OverlapFilter::new(model.clone(), own)
     };
-    let (particles, lag) = (OverlapSettings::default().track_particles, SmootherSettings::default().lag);
+    let particles = OverlapSettings::default().track_particles;
+    let lag = SmootherSettings::default().lag;
     let mut entries = vec![
         tomb("t-tomb-p", model, |_| ()),
         tmb("t-mb", model, gamma, |_| ()),
@@ -115,8 +119,8 @@ fn all(model: &Model, gamma: f64) -> Vec<Entry> {
 
 /// The paper's model, with the size and the motion of `setting`.
 pub(super) fn model(setting: &Setting) -> Result<Model, Error> {
-    let (paper, noise) =
-        (Model::paper(Grid::new(setting.size, setting.size)?)?, setting.process_noise.sqrt());
+    let paper = Model::paper(Grid::new(setting.size, setting.size)?)?;
+    let noise = setting.process_noise.sqrt();
     let motion = ConstantVelocity::new(noise, noise, IntensityWalk::new(0.01, 0.0, 0.0)?)?;
     let birth = UniformBirth::new(paper.birth().rate(), setting.speed, 0.0, 30.0)?;
     Model::new(paper.grid(), paper.sensor().clone(), motion, birth, paper.survival(1.0))

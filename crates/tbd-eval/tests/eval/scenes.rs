@@ -32,7 +32,8 @@ fn lit_values(scenario: &Scenario) -> Vec<f64> {
 fn amplitudes_follow_their_rayleigh_laws() {
     let mut scenario = Scenario::paper(4.0);
     assert!(fits(lit_values(&scenario), rayleigh(5.0)) && !fits(lit_values(&scenario), rayleigh(4.0)));
-    (scenario.count, scenario.frames) = (0, 20);
+    scenario.count = 0;
+    scenario.frames = 20;
     let frames = scenario.simulate(2).unwrap().frames;
     assert!(fits(frames.iter().flat_map(|frame| frame.values().mapv(f64::from)).collect(), rayleigh(1.0)));
 }
@@ -40,8 +41,11 @@ fn amplitudes_follow_their_rayleigh_laws() {
 #[test]
 fn objects_in_one_cell_add_up_unless_the_papers_rule_applies() {
     let mut scenario = Scenario::crossing(4.0);
-    (scenario.speed, scenario.intensity_noise, scenario.frames, scenario.width, scenario.height) =
-        (0.0, 0.0, 3000, 4, 4);
+    scenario.speed = 0.0;
+    scenario.intensity_noise = 0.0;
+    scenario.frames = 3000;
+    scenario.width = 4;
+    scenario.height = 4;
     assert!(fits(lit_values(&scenario), rayleigh(9.0)));
     scenario.exclusive_cells = true;
     assert!(fits(lit_values(&scenario), rayleigh(5.0)));
@@ -50,7 +54,9 @@ fn objects_in_one_cell_add_up_unless_the_papers_rule_applies() {
 #[test]
 fn spots_leave_standard_normal_noise() {
     let mut scenario = Scenario::spots(30.0);
-    (scenario.width, scenario.height, scenario.frames) = (30, 24, 30);
+    scenario.width = 30;
+    scenario.height = 24;
+    scenario.frames = 30;
     let scene = scenario.simulate(3).unwrap();
     let mut rest: Vec<_> = scene.frames.iter().map(|frame| frame.values().mapv(f64::from)).collect();
     for row in &scene.truth {

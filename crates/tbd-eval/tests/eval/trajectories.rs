@@ -54,9 +54,11 @@ fn enumerated(truth: &[Estimate], tracks: &[Estimate], penalty: f64) -> f64 {
 
 #[test]
 fn it_equals_the_best_sequence_of_assignments() {
-    let (mut noise, metric) = (Stream::new(0, 0), Metric::new(CUTOFF, 2.0).unwrap());
+    let mut noise = Stream::new(0, 0);
+    let metric = Metric::new(CUTOFF, 2.0).unwrap();
     for penalty in [0.0, 1.0, 3.0, 20.0].repeat(8) {
-        let (truth, tracks) = (two_tracks(&mut noise), two_tracks(&mut noise));
+        let truth = two_tracks(&mut noise);
+        let tracks = two_tracks(&mut noise);
         let found = metric.trajectory_gospa(&truth, &tracks, penalty).unwrap().unwrap();
         let exact = enumerated(&truth, &tracks, penalty);
         assert!((found / exact - 1.0).abs() < 1e-3, "{found} against {exact} at {penalty}");
