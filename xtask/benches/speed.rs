@@ -13,8 +13,16 @@ use tomb_filter::{OverlapFilter, OverlapSettings, TombFilter, TombSettings};
 use xtask::ScalarFilter;
 
 fn kernels(criterion: &mut Criterion) {
-    rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
-    let frame = Scenario::paper(10.0).simulate(0).unwrap().frames.swap_remove(100);
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .use_current_thread()
+        .build_global()
+        .unwrap();
+    let frame = Scenario::paper(10.0)
+        .simulate(0)
+        .unwrap()
+        .frames
+        .swap_remove(100);
     let model = Model::paper(frame.grid().unwrap()).unwrap();
     let spots = Sensor::new(GaussianSpot::new(1.3, 1.3).unwrap(), AdditiveGaussian);
     let mut noise = Stream::new(0, 0);
@@ -38,12 +46,17 @@ fn kernels(criterion: &mut Criterion) {
     group.bench_function("prediction", |bencher| {
         bencher.iter(|| model.predict(&mut moving, 1.0, [0.0; 2], &mut noise))
     });
-    for (name, sensor) in [("one-cell likelihood", model.sensor()), ("spot likelihood", &spots)] {
+    for (name, sensor) in [
+        ("one-cell likelihood", model.sensor()),
+        ("spot likelihood", &spots),
+    ] {
         group.bench_function(name, |bencher| {
             bencher.iter(|| sensor.log_ratios(&patch, cloud.states(), &mut out))
         });
     }
-    group.bench_function("matched filter", |bencher| bencher.iter(|| matched.update(&spots, &patch)));
+    group.bench_function("matched filter", |bencher| {
+        bencher.iter(|| matched.update(&spots, &patch))
+    });
     group.bench_function("resampling", |bencher| {
         bencher.iter(|| {
             noise.fill_uniform(cloud.weights_mut(), 0.0, 1.0);
@@ -54,19 +67,26 @@ fn kernels(criterion: &mut Criterion) {
 
 fn association(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("association");
-    for (method, tracks) in
-        [(Method::Exact, 6), (Method::BeliefPropagation, 100), (Method::BeliefPropagation, 1000)]
-    {
+    for (method, tracks) in [
+        (Method::Exact, 6),
+        (Method::BeliefPropagation, 100),
+        (Method::BeliefPropagation, 1000),
+    ] {
         let mut weights = Weights::new();
         let mut noise = Stream::new(0, 0);
         for track in 0..tracks {
             weights
-                .push_track(0.1, (2 * track..2 * track + 4).map(|cell| (cell, f64::from(noise.uniform()))))
+                .push_track(
+                    0.1,
+                    (2 * track..2 * track + 4).map(|cell| (cell, f64::from(noise.uniform()))),
+                )
                 .unwrap();
         }
         group.throughput(Throughput::Elements(4 * tracks as u64));
         let name = BenchmarkId::new(format!("{method:?}"), tracks);
-        group.bench_function(name, |bencher| bencher.iter(|| Solver::new(method).solve(&weights).unwrap()));
+        group.bench_function(name, |bencher| {
+            bencher.iter(|| Solver::new(method).solve(&weights).unwrap())
+        });
     }
 }
 
@@ -79,22 +99,39 @@ fn steps(criterion: &mut Criterion) {
         frames: &[Frame],
     ) {
         tracker.run(&frames[..60]).unwrap();
-        criterion.benchmark_group("20 steps").sample_size(20).bench_function(name, |bencher| {
-            let run = |tracker: &mut T| tracker.run(&frames[60..80]).unwrap();
-            bencher.iter_batched_ref(|| tracker.clone(), run, criterion::BatchSize::PerIteration)
-        });
+        criterion
+            .benchmark_group("20 steps")
+            .sample_size(20)
+            .bench_function(name, |bencher| {
+                let run = |tracker: &mut T| tracker.run(&frames[60..80]).unwrap();
+                bencher.iter_batched_ref(
+                    || tracker.clone(),
+                    run,
+                    criterion::BatchSize::PerIteration,
+                )
+            });
     }
     let frames = Scenario::paper(10.0).simulate(0).unwrap().frames;
     let model = Model::paper(frames[0].grid().unwrap()).unwrap();
     add(criterion, "scalar f64", ScalarFilter::new(0), &frames);
-    add(criterion, "paper", TombFilter::new(model.clone(), TombSettings::default()).unwrap(), &frames);
+    add(
+        criterion,
+        "paper",
+        TombFilter::new(model.clone(), TombSettings::default()).unwrap(),
+        &frames,
+    );
     add(
         criterion,
         "overlap",
         OverlapFilter::new(model.clone(), OverlapSettings::default()).unwrap(),
         &frames,
     );
-    add(criterion, "t-mb", TmbFilter::new(model, TmbSettings::for_intensity(10.0)).unwrap(), &frames);
+    add(
+        criterion,
+        "t-mb",
+        TmbFilter::new(model, TmbSettings::for_intensity(10.0)).unwrap(),
+        &frames,
+    );
 }
 
 criterion_group!(benches, kernels, association, steps);

@@ -57,18 +57,29 @@ pub(crate) fn save_picture(
 pub(crate) fn save(path: &Path, charts: &[Chart]) -> Result<()> {
     let width = if charts.len() > 2 { 440 } else { 620 };
     save_picture(path, (width * charts.len().max(1) as u32, 420), |area| {
-        area.split_evenly((1, charts.len())).iter().zip(charts).try_for_each(|(area, chart)| chart.draw(area))
+        area.split_evenly((1, charts.len()))
+            .iter()
+            .zip(charts)
+            .try_for_each(|(area, chart)| chart.draw(area))
     })
 }
 
 impl Chart {
     fn draw(&self, area: &Area<'_>) -> Result<()> {
-        let place = |value: f64| if self.logarithmic { value.log10() } else { value };
+        let place = |value: f64| {
+            if self.logarithmic {
+                value.log10()
+            } else {
+                value
+            }
+        };
         let points = || self.series.iter().flat_map(|series| &series.1);
         let range = |axis: usize| {
             points()
                 .map(|point| place(point[axis]))
-                .fold([f64::MAX, f64::MIN], |[low, high], at| [low.min(at), high.max(at)])
+                .fold([f64::MAX, f64::MIN], |[low, high], at| {
+                    [low.min(at), high.max(at)]
+                })
         };
         let [left, right] = range(0);
         let [bottom, top] = range(1);
@@ -88,11 +99,22 @@ impl Chart {
             .y_label_area_size(58);
         let mut chart = builder.build_cartesian_2d(x, y)?;
         let tick = |at: &f64| {
-            let value = if self.logarithmic { 10f64.powf(*at) } else { *at };
-            format!("{value:.2e}").parse::<f64>().unwrap_or(value).to_string()
+            let value = if self.logarithmic {
+                10f64.powf(*at)
+            } else {
+                *at
+            };
+            format!("{value:.2e}")
+                .parse::<f64>()
+                .unwrap_or(value)
+                .to_string()
         };
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(self.labels[0]).y_desc(self.labels[1]).label_style((FONT, 15)).x_labels(6).y_labels(8);
+        mesh.x_desc(self.labels[0])
+            .y_desc(self.labels[1])
+            .label_style((FONT, 15))
+            .x_labels(6)
+            .y_labels(8);
         mesh.max_light_lines(0)
             .bold_line_style(BLACK.mix(0.1))
             .x_label_formatter(&tick)
@@ -100,9 +122,9 @@ impl Chart {
             .draw()?;
         for ((name, points), colour) in self.series.iter().zip(COLOURS.into_iter().cycle()) {
             let edge = |sign: f64| {
-                points
-                    .iter()
-                    .map(move |&[x, y, margin]| (place(x), place(y + sign * margin).clamp(floor, ceiling)))
+                points.iter().map(move |&[x, y, margin]| {
+                    (place(x), place(y + sign * margin).clamp(floor, ceiling))
+                })
             };
             if points.iter().any(|point| point[2] > 0.0) {
                 chart.draw_series([Polygon::new(
@@ -116,7 +138,10 @@ impl Chart {
             chart.draw_series(line)?.label(name).legend(key);
         }
         let mut legend = chart.configure_series_labels();
-        legend.position(self.legend.clone()).label_font((FONT, 15)).background_style(WHITE.mix(0.85));
+        legend
+            .position(self.legend.clone())
+            .label_font((FONT, 15))
+            .background_style(WHITE.mix(0.85));
         Ok(legend.border_style(BLACK.mix(0.3)).draw()?)
     }
 }

@@ -78,7 +78,13 @@ fn weigh(particles: &mut [Particle], powers: &[f64]) {
 }
 
 /// Systematic resampling to `count` particles that share the weight `total`.
-fn resample(particles: &mut Vec<Particle>, count: usize, total: f64, spare: &mut Vec<Particle>, offset: f64) {
+fn resample(
+    particles: &mut Vec<Particle>,
+    count: usize,
+    total: f64,
+    spare: &mut Vec<Particle>,
+    offset: f64,
+) {
     let spacing = mass(particles) / count as f64;
     let mut next = offset * spacing;
     let mut reached = 0.0;
@@ -86,7 +92,10 @@ fn resample(particles: &mut Vec<Particle>, count: usize, total: f64, spare: &mut
     for particle in particles.iter() {
         reached += particle.weight;
         while next < reached {
-            spare.push(Particle { weight: total / count as f64, ..*particle });
+            spare.push(Particle {
+                weight: total / count as f64,
+                ..*particle
+            });
             next += spacing;
         }
     }
@@ -97,14 +106,21 @@ impl ScalarFilter {
     /// A filter that knows of no objects yet.
     pub fn new(seed: u64) -> Self {
         let (poisson, spare, tracks) = Default::default();
-        Self { poisson, spare, tracks, random: Random::seed_from_u64(seed), frame: 0, next_label: 0 }
+        Self {
+            poisson,
+            spare,
+            tracks,
+            random: Random::seed_from_u64(seed),
+            frame: 0,
+            next_label: 0,
+        }
     }
 
     fn add_births(&mut self, grid: Grid) {
         let random = &mut self.random;
         for _ in 0..BIRTH_PARTICLES {
-            let position =
-                [grid.width(), grid.height()].map(|side| side as f64 * random.random::<f64>() - 0.5);
+            let position = [grid.width(), grid.height()]
+                .map(|side| side as f64 * random.random::<f64>() - 0.5);
             self.poisson.push(Particle {
                 position,
                 velocity: [normal(random, 0.1), normal(random, 0.1)],
@@ -116,7 +132,11 @@ impl ScalarFilter {
     }
 
     /// Updates the tracks, and returns each cell's probability of having none of them.
-    fn associate(&mut self, powers: &[f64], new_weights: &[f64]) -> Result<Vec<f64>, spa_assoc::Error> {
+    fn associate(
+        &mut self,
+        powers: &[f64],
+        new_weights: &[f64],
+    ) -> Result<Vec<f64>, spa_assoc::Error> {
         let mut weights = Weights::new();
         let mut all_sums = Vec::new();
         let mut dense = vec![0.0; powers.len()];
@@ -124,10 +144,19 @@ impl ScalarFilter {
             let missed = 1.0 - track.existence * mass(&track.particles);
             weigh(&mut track.particles, powers);
             dense.fill(0.0);
-            track.particles.iter().for_each(|particle| dense[particle.cell] += particle.weight);
-            let sums: Vec<_> = dense.iter().copied().enumerate().filter(|entry| entry.1 > 0.0).collect();
-            let edges =
-                sums.iter().map(|&(cell, sum)| (cell, track.existence * sum / (1.0 + new_weights[cell])));
+            track
+                .particles
+                .iter()
+                .for_each(|particle| dense[particle.cell] += particle.weight);
+            let sums: Vec<_> = dense
+                .iter()
+                .copied()
+                .enumerate()
+                .filter(|entry| entry.1 > 0.0)
+                .collect();
+            let edges = sums
+                .iter()
+                .map(|&(cell, sum)| (cell, track.existence * sum / (1.0 + new_weights[cell])));
             weights.push_track(missed, edges)?;
             all_sums.push(sums);
         }
@@ -138,15 +167,23 @@ impl ScalarFilter {
                 dense[cell] = probability / sum;
                 track.existence += probability;
             }
-            track.particles.iter_mut().for_each(|particle| particle.weight *= dense[particle.cell]);
+            track
+                .particles
+                .iter_mut()
+                .for_each(|particle| particle.weight *= dense[particle.cell]);
         }
-        Ok((0..powers.len()).map(|cell| marginals.unclaimed(cell)).collect())
+        Ok((0..powers.len())
+            .map(|cell| marginals.unclaimed(cell))
+            .collect())
     }
 
     /// Makes tracks of the new components that are likely enough, and recycles the others.
     fn start_tracks(&mut self, new_weights: &[f64], unclaimed: &[f64]) {
-        let factors: Vec<f64> =
-            new_weights.iter().zip(unclaimed).map(|(new, free)| free / (1.0 + new)).collect();
+        let factors: Vec<f64> = new_weights
+            .iter()
+            .zip(unclaimed)
+            .map(|(new, free)| free / (1.0 + new))
+            .collect();
         let mut started: BTreeMap<usize, Vec<Particle>> = BTreeMap::new();
         for particle in &mut self.poisson {
             particle.weight *= factors[particle.cell];
@@ -156,7 +193,11 @@ impl ScalarFilter {
             }
         }
         for particles in started.into_values() {
-            self.tracks.push(Track { label: self.next_label, existence: mass(&particles), particles });
+            self.tracks.push(Track {
+                label: self.next_label,
+                existence: mass(&particles),
+                particles,
+            });
             self.next_label += 1;
         }
     }
@@ -165,30 +206,59 @@ impl ScalarFilter {
 impl Tracker<Frame> for ScalarFilter {
     fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
         let grid = frame.grid()?;
-        let powers: Vec<f64> = frame.values().iter().map(|&value| f64::from(value).powi(2)).collect();
+        let powers: Vec<f64> = frame
+            .values()
+            .iter()
+            .map(|&value| f64::from(value).powi(2))
+            .collect();
         predict(&mut self.poisson, grid, &mut self.random);
-        self.tracks.iter_mut().for_each(|track| predict(&mut track.particles, grid, &mut self.random));
+        self.tracks
+            .iter_mut()
+            .for_each(|track| predict(&mut track.particles, grid, &mut self.random));
         self.add_births(grid);
 
         weigh(&mut self.poisson, &powers);
         let mut new_weights = vec![0.0; powers.len()];
-        self.poisson.iter().for_each(|particle| new_weights[particle.cell] += particle.weight);
-        let unclaimed =
-            self.associate(&powers, &new_weights).map_err(|error| Error::Other(error.to_string()))?;
+        self.poisson
+            .iter()
+            .for_each(|particle| new_weights[particle.cell] += particle.weight);
+        let unclaimed = self
+            .associate(&powers, &new_weights)
+            .map_err(|error| Error::Other(error.to_string()))?;
         self.start_tracks(&new_weights, &unclaimed);
 
-        for weak in self.tracks.extract_if(.., |track| track.existence < RECYCLE_BELOW) {
+        for weak in self
+            .tracks
+            .extract_if(.., |track| track.existence < RECYCLE_BELOW)
+        {
             self.poisson.extend(weak.particles);
         }
         let total = mass(&self.poisson);
-        resample(&mut self.poisson, POISSON_PARTICLES, total, &mut self.spare, self.random.random());
+        resample(
+            &mut self.poisson,
+            POISSON_PARTICLES,
+            total,
+            &mut self.spare,
+            self.random.random(),
+        );
         let mut rows = Vec::new();
         let mut spare = Vec::new();
         for track in &mut self.tracks {
-            resample(&mut track.particles, TRACK_PARTICLES, 1.0, &mut spare, self.random.random());
+            resample(
+                &mut track.particles,
+                TRACK_PARTICLES,
+                1.0,
+                &mut spare,
+                self.random.random(),
+            );
             if track.existence > 0.5 {
-                let mean =
-                    |axis: usize| track.particles.iter().map(|one| one.weight * one.position[axis]).sum();
+                let mean = |axis: usize| {
+                    track
+                        .particles
+                        .iter()
+                        .map(|one| one.weight * one.position[axis])
+                        .sum()
+                };
                 let mut row = Estimate::new(self.frame, track.label, mean(0), mean(1));
                 row.existence = track.existence;
                 rows.push(row);

@@ -32,14 +32,19 @@ impl Test {
                 project::build_dimtrack()?;
             }
             if let Some(programs) = programs {
-                test_python(&programs.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)?;
+                test_python(
+                    &programs
+                        .join()
+                        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
+                )?;
             }
             Ok(())
         })
     }
 }
 
-/// Debian's packages of what the tests run: video, a browser, a virtual screen, and what Qt needs on it.
+/// Debian's packages of what the tests run: video, a browser, a virtual screen, and what Qt needs
+/// on it.
 const SYSTEM_PACKAGES: [&str; 18] = [
     "ffmpeg",
     "chromium",
@@ -61,24 +66,37 @@ const SYSTEM_PACKAGES: [&str; 18] = [
     "libxkbcommon-x11-0",
 ];
 
-/// Installs those that are missing, where that needs no password. Elsewhere their tests are skipped.
+/// Installs those that are missing, where that needs no password. Elsewhere their tests are
+/// skipped.
 fn install_system_packages() {
     let is_missing = |name: &&str| {
-        let status =
-            command("dpkg-query").args(["--show", "--showformat=${db:Status-Status}", name]).output();
+        let status = command("dpkg-query")
+            .args(["--show", "--showformat=${db:Status-Status}", name])
+            .output();
         status.is_ok_and(|status| !status.stdout.starts_with(b"installed"))
     };
     let missing: Vec<&str> = SYSTEM_PACKAGES.into_iter().filter(is_missing).collect();
     if missing.is_empty() {
         return;
     }
-    let is_root = command("id").arg("-u").output().is_ok_and(|output| output.stdout.trim_ascii() == b"0");
+    let is_root = command("id")
+        .arg("-u")
+        .output()
+        .is_ok_and(|output| output.stdout.trim_ascii() == b"0");
     let apt = |words: &[&str]| {
         let mut apt = command(if is_root { "apt-get" } else { "sudo" });
         apt.args(if is_root { &[][..] } else { &["-n", "apt-get"] });
-        run(apt.env("DEBIAN_FRONTEND", "noninteractive").arg("-qq").args(words).stdout(Stdio::null()))
+        run(apt
+            .env("DEBIAN_FRONTEND", "noninteractive")
+            .arg("-qq")
+            .args(words)
+            .stdout(Stdio::null()))
     };
-    let install = [&["install", "--yes", "--no-install-recommends"], &missing[..]].concat();
+    let install = [
+        &["install", "--yes", "--no-install-recommends"],
+        &missing[..],
+    ]
+    .concat();
     if let Err(error) = apt(&["update"]).and_then(|()| apt(&install)) {
         eprintln!(
             "some tests will be skipped: {error}\nto run them: sudo apt-get install {}",
@@ -91,15 +109,27 @@ fn test_python(programs: &std::path::Path) -> Result<()> {
     let dimtrack = project::dimtrack()?;
     let screenshots = project::release_folder()?.with_file_name("screenshots");
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let path = std::env::join_paths([programs.into()].into_iter().chain(std::env::split_paths(&path)))?;
+    let path = std::env::join_paths(
+        [programs.into()]
+            .into_iter()
+            .chain(std::env::split_paths(&path)),
+    )?;
     let python = || {
         let mut python = command(programs.join("python"));
         python.env("PATH", &path).env("DIMTRACK_COMMAND", &dimtrack);
         python.env("DIMTRACK_SCREENSHOTS", &screenshots).arg("-m");
         python
     };
-    let install =
-        ["pip", "install", "--quiet", "--disable-pip-version-check", "--no-build-isolation", "--no-deps"];
-    run(python().args(install).args(["--force-reinstall", "./crates/dimtrack-py"]))?;
+    let install = [
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        "--no-build-isolation",
+        "--no-deps",
+    ];
+    run(python()
+        .args(install)
+        .args(["--force-reinstall", "./crates/dimtrack-py"]))?;
     run(python().args(["pytest", "--quiet", "-rs", "crates/dimtrack-py/tests"]))
 }

@@ -12,7 +12,12 @@ use xtask::ScalarFilter;
 
 fn reproduce(folder: &Path, arguments: &str) -> Output {
     let mut command = Command::new(env!("CARGO_BIN_EXE_xtask"));
-    command.arg("reproduce").args(arguments.split_whitespace()).current_dir(folder).output().unwrap()
+    command
+        .arg("reproduce")
+        .args(arguments.split_whitespace())
+        .current_dir(folder)
+        .output()
+        .unwrap()
 }
 
 #[test]
@@ -25,13 +30,18 @@ fn shards_and_a_resumed_study_equal_a_straight_run_and_other_settings_are_refuse
         String::from_utf8(output.stderr).unwrap()
     };
     let results = |name: &str| {
-        ["mospa.csv", "summary.csv", "mospa.png"].map(|file| fs::read(folder.join(name).join(file)).unwrap())
+        ["mospa.csv", "summary.csv", "mospa.png"]
+            .map(|file| fs::read(folder.join(name).join(file)).unwrap())
     };
     run("--runs 4 -o straight");
 
     run("--runs 4 --shard 0/2 -o first");
     run("--runs 4 --shard 1/2 -o second");
-    assert!(reproduce(folder, "--merge second first -o merged").status.success());
+    assert!(
+        reproduce(folder, "--merge second first -o merged")
+            .status
+            .success()
+    );
     assert!(results("merged") == results("straight"));
 
     run("--runs 2 -o resumed");
@@ -43,10 +53,14 @@ fn shards_and_a_resumed_study_equal_a_straight_run_and_other_settings_are_refuse
     assert!(results("resumed") == results("straight"));
 
     run("--runs 1 --count 3 --shard 0/1 -o other");
-    for arguments in ["--frames 12 --size 32 --count 3 -o straight", "--merge other -o straight"] {
+    for arguments in [
+        "--frames 12 --size 32 --count 3 -o straight",
+        "--merge other -o straight",
+    ] {
         let output = reproduce(folder, arguments);
         assert!(
-            !output.status.success() && String::from_utf8_lossy(&output.stderr).contains("other settings")
+            !output.status.success()
+                && String::from_utf8_lossy(&output.stderr).contains("other settings")
         );
     }
     assert_eq!(folder.join("straight/runs").read_dir().unwrap().count(), 16);
@@ -78,9 +92,15 @@ fn the_vector_filter_agrees_with_the_scalar_one() {
         .with_tracker("vector", vector)
         .run_all(0..8)
         .unwrap();
-    assert!(Interval::of(runs.iter().map(|run| run[0].score.ospa - run[1].score.ospa)).mean.abs() < 0.25);
+    assert!(
+        Interval::of(runs.iter().map(|run| run[0].score.ospa - run[1].score.ospa))
+            .mean
+            .abs()
+            < 0.25
+    );
 
-    // Row by row, the vector filter is about as close to the scalar one as that is to itself with another seed.
+    // Row by row, the vector filter is about as close to the scalar one as that is to itself with
+    // another seed.
     let frames = scenario.simulate(0).unwrap().frames;
     let scalar = ScalarFilter::new(0).run(&frames).unwrap();
     let twins = |others: Vec<Estimate>| {
@@ -89,7 +109,10 @@ fn the_vector_filter_agrees_with_the_scalar_one() {
                 && (other.x - row.x).hypot(other.y - row.y) < 0.3
                 && (other.existence - row.existence).abs() < 0.1
         };
-        scalar.iter().filter(|row| others.iter().any(|other| same(row, other))).count()
+        scalar
+            .iter()
+            .filter(|row| others.iter().any(|other| same(row, other)))
+            .count()
     };
     let own = twins(ScalarFilter::new(1).run(&frames).unwrap());
     let found = twins(vector(0).unwrap().run(&frames).unwrap());
@@ -98,7 +121,10 @@ fn the_vector_filter_agrees_with_the_scalar_one() {
 
 #[test]
 fn the_manual_lists_every_setting() {
-    let table = include_str!("../../docs/settings.md").split_once("## All settings").unwrap().1;
+    let table = include_str!("../../docs/settings.md")
+        .split_once("## All settings")
+        .unwrap()
+        .1;
     for key in dimtrack::Settings::KEYS {
         assert!(table.contains(&format!("`{}`", key.name)), "{}", key.name);
     }
@@ -107,10 +133,30 @@ fn the_manual_lists_every_setting() {
 /// Each package with its features, in the build that these arguments of `cargo tree` select.
 fn features(selection: &str) -> std::collections::BTreeSet<String> {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["tree", "--locked", "--prefix", "none", "--format", "{p} [{f}]"]).args(selection.split(' '));
-    let output = cargo.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/..")).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap().lines().map(|line| line.replace(" (*)", "")).collect()
+    cargo
+        .args([
+            "tree",
+            "--locked",
+            "--prefix",
+            "none",
+            "--format",
+            "{p} [{f}]",
+        ])
+        .args(selection.split(' '));
+    let output = cargo
+        .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
+        .output()
+        .unwrap();
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    String::from_utf8(output.stdout)
+        .unwrap()
+        .lines()
+        .map(|line| line.replace(" (*)", ""))
+        .collect()
 }
 
 #[test]
@@ -118,11 +164,19 @@ fn the_tasks_the_tests_and_the_python_module_reuse_the_first_build() {
     let first = features("--edges no-dev");
     let package = |line: &str| line.split(" [").next().unwrap_or_default().to_owned();
     let packages: Vec<String> = first.iter().map(|line| package(line)).collect();
-    for selection in
-        ["--edges no-dev --package xtask", "--edges normal,build,dev", "--edges no-dev --package dimtrack-py"]
-    {
+    for selection in [
+        "--edges no-dev --package xtask",
+        "--edges normal,build,dev",
+        "--edges no-dev --package dimtrack-py",
+    ] {
         let own = features(selection);
-        let anew: Vec<_> = own.difference(&first).filter(|line| packages.contains(&package(line))).collect();
-        assert!(anew.is_empty(), "{selection} has other features. Mend xtask/features/Cargo.toml: {anew:#?}");
+        let anew: Vec<_> = own
+            .difference(&first)
+            .filter(|line| packages.contains(&package(line)))
+            .collect();
+        assert!(
+            anew.is_empty(),
+            "{selection} has other features. Mend xtask/features/Cargo.toml: {anew:#?}"
+        );
     }
 }

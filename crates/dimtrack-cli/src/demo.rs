@@ -25,17 +25,31 @@ impl Demo {
         std::fs::create_dir_all(&self.output)
             .map_err(|error| Failure::writing(self.output.display(), &error))?;
         let [scene, tracks, picture, report] =
-            ["scene.npy", "tracks.csv", "tracks.png", "report.html"].map(|name| self.output.join(name));
+            ["scene.npy", "tracks.csv", "tracks.png", "report.html"]
+                .map(|name| self.output.join(name));
         let mut simulation = Simulation::default();
         simulation.intensity = Some(1.3);
         simulation.seed = self.seed;
-        note("simulating spots whose peaks are 1.3 times the noise, and tracking them with no settings");
+        note(
+            "simulating spots whose peaks are 1.3 times the noise, and tracking them with no \
+             settings",
+        );
         let truth = simulate::write(&simulation, &scene)?;
-        Track { output: Some(tracks.clone()), input: Input::file(scene.clone()) }.run()?;
+        Track {
+            output: Some(tracks.clone()),
+            input: Input::file(scene.clone()),
+        }
+        .run()?;
 
         let rows = read_tracks(&tracks)?;
         for output in [&picture, &report] {
-            dimtrack::render(&[&scene], &rows, &Settings::default(), View::Overview, output)?;
+            dimtrack::render(
+                &[&scene],
+                &rows,
+                &Settings::default(),
+                View::Overview,
+                output,
+            )?;
         }
         let score = Score::new(&read_tracks(&truth)?, &rows, None, Metric::default(), 3.0)
             .map_err(dimtrack::Error::from)?;
@@ -48,8 +62,15 @@ impl Demo {
             "F1 {:.3}, position error {:.2} px, OSPA {:.2}",
             score.f1, score.rmse, score.ospa
         ))?;
-        print(format_args!("tracks:  {}\npicture: {}", tracks.display(), picture.display()))?;
-        print(format_args!("report:  {} (open it in a browser)", report.display()))?;
+        print(format_args!(
+            "tracks:  {}\npicture: {}",
+            tracks.display(),
+            picture.display()
+        ))?;
+        print(format_args!(
+            "report:  {} (open it in a browser)",
+            report.display()
+        ))?;
         print("next:    dimtrack track YOUR_RECORDING -o tracks.csv")
     }
 }

@@ -27,7 +27,8 @@ pub(crate) struct Export {
 }
 
 fn formats() -> impl TypedValueParser<Value = ExportFormat> {
-    PossibleValuesParser::new(["trackmate", "isbi", "mot"]).try_map(|name| name.parse::<ExportFormat>())
+    PossibleValuesParser::new(["trackmate", "isbi", "mot"])
+        .try_map(|name| name.parse::<ExportFormat>())
 }
 
 impl Export {
@@ -41,7 +42,11 @@ impl Export {
         }
         let inputs = [self.flags.files(&settings), vec![self.tracks]].concat();
         export.save(&rows, &self.output, &inputs)?;
-        note(format_args!("wrote {} rows to {}", rows.len(), self.output.display()));
+        note(format_args!(
+            "wrote {} rows to {}",
+            rows.len(),
+            self.output.display()
+        ));
         Ok(())
     }
 }

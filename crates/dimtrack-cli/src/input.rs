@@ -19,26 +19,37 @@ pub(crate) struct Flags<const ALL: bool = true> {
 
 impl<const ALL: bool> Args for Flags<ALL> {
     fn augment_args(command: Command) -> Command {
-        let config =
-            Arg::new("config").long("config").value_name("FILE").value_parser(clap::value_parser!(PathBuf));
+        let config = Arg::new("config")
+            .long("config")
+            .value_name("FILE")
+            .value_parser(clap::value_parser!(PathBuf));
         let flags = Self::keys().map(|key| {
             let is_switch = key.choices == ["true", "false"];
-            let placeholder =
-                if key.choices.is_empty() { key.placeholder.into() } else { key.choices.join("|") };
-            let flag =
-                Arg::new(key.name).long(key.name.replace('_', "-")).value_name(placeholder).help(key.help());
+            let placeholder = if key.choices.is_empty() {
+                key.placeholder.into()
+            } else {
+                key.choices.join("|")
+            };
+            let flag = Arg::new(key.name)
+                .long(key.name.replace('_', "-"))
+                .value_name(placeholder)
+                .help(key.help());
             let flag = flag
                 .help_heading(key.group)
                 .allow_negative_numbers(true)
                 .allow_hyphen_values(key.placeholder.contains(','))
                 .overrides_with(key.name);
             if is_switch {
-                flag.num_args(0..=1).require_equals(true).default_missing_value("true")
+                flag.num_args(0..=1)
+                    .require_equals(true)
+                    .default_missing_value("true")
             } else {
                 flag
             }
         });
-        command.arg(config.help("A TOML file of settings, which flags override")).args(flags)
+        command
+            .arg(config.help("A TOML file of settings, which flags override"))
+            .args(flags)
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -48,9 +59,12 @@ impl<const ALL: bool> Args for Flags<ALL> {
 
 impl<const ALL: bool> FromArgMatches for Flags<ALL> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let values =
-            Self::keys().filter_map(|key| Some((key.name, matches.get_one::<String>(key.name)?.clone())));
-        Ok(Self { config: matches.get_one("config").cloned(), values: values.collect() })
+        let values = Self::keys()
+            .filter_map(|key| Some((key.name, matches.get_one::<String>(key.name)?.clone())));
+        Ok(Self {
+            config: matches.get_one("config").cloned(),
+            values: values.collect(),
+        })
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
@@ -61,11 +75,16 @@ impl<const ALL: bool> FromArgMatches for Flags<ALL> {
 impl<const ALL: bool> Flags<ALL> {
     fn keys() -> impl Iterator<Item = &'static Key> {
         const READING: [&str; 6] = ["var", "axes", "channel", "project", "order", "psf_sigma"];
-        Settings::KEYS.iter().filter(|key| ALL || READING.contains(&key.name))
+        Settings::KEYS
+            .iter()
+            .filter(|key| ALL || READING.contains(&key.name))
     }
 
     pub(crate) fn settings(&self) -> Result<Settings, Failure> {
-        let mut settings = self.config.as_deref().map_or(Ok(Settings::default()), Settings::read)?;
+        let mut settings = self
+            .config
+            .as_deref()
+            .map_or(Ok(Settings::default()), Settings::read)?;
         for (name, value) in &self.values {
             let flag = format!("--{}", name.replace('_', "-"));
             settings
@@ -77,13 +96,18 @@ impl<const ALL: bool> Flags<ALL> {
 
     /// The files that the settings come from or name, which an output must not overwrite.
     pub(crate) fn files(&self, settings: &Settings) -> Vec<PathBuf> {
-        [&self.config, &settings.mask, &settings.times].into_iter().flatten().cloned().collect()
+        [&self.config, &settings.mask, &settings.times]
+            .into_iter()
+            .flatten()
+            .cloned()
+            .collect()
     }
 }
 
 #[derive(Args, Default)]
 pub(crate) struct Input {
-    /// A stack, a folder of frames, a list of frame files, a pattern, or `-` for raw frames on standard input
+    /// A stack, a folder of frames, a list of frame files, a pattern, or `-` for raw frames on
+    /// standard input
     #[arg(required = true, value_name = "INPUT")]
     pub(crate) paths: Vec<PathBuf>,
     /// The size of raw frames, such as 480x640 for 480 rows
@@ -107,34 +131,49 @@ fn parse_shape(text: &str) -> Result<(usize, usize), String> {
 
 impl Input {
     pub(crate) fn file(path: PathBuf) -> Self {
-        Self { paths: vec![path], ..Self::default() }
+        Self {
+            paths: vec![path],
+            ..Self::default()
+        }
     }
 
     pub(crate) fn open(&self, settings: &Settings) -> Result<Job, Failure> {
-        match (self.paths == [Path::new("-")], self.shape.zip(self.dtype.as_deref())) {
+        match (
+            self.paths == [Path::new("-")],
+            self.shape.zip(self.dtype.as_deref()),
+        ) {
             (true, Some(((rows, columns), dtype))) => {
                 let recording = Recording::raw(std::io::stdin(), rows, columns, dtype);
-                Ok(Job::new(recording.map_err(|error| Failure::Usage(error.to_string()))?, settings)?)
+                Ok(Job::new(
+                    recording.map_err(|error| Failure::Usage(error.to_string()))?,
+                    settings,
+                )?)
             }
-            (true, None) => {
-                Err(Failure::Usage("raw frames on standard input need --shape and --dtype".into()))
-            }
+            (true, None) => Err(Failure::Usage(
+                "raw frames on standard input need --shape and --dtype".into(),
+            )),
             (false, Some(_)) => Err(Failure::Usage(
                 "--shape and --dtype are for raw frames on standard input, named as `-`".into(),
             )),
-            (false, None) => {
-                Ok(Job::open(&self.paths, settings)
-                    .inspect(|job| name_skipped(&job.description().skipped))?)
-            }
+            (false, None) => Ok(Job::open(&self.paths, settings)
+                .inspect(|job| name_skipped(&job.description().skipped))?),
         }
     }
 }
 
 /// Names the files that are not read, but for hidden ones.
 fn name_skipped(skipped: &[PathBuf]) {
-    let is_shown = |path: &&PathBuf| !path.file_name().unwrap_or_default().to_string_lossy().starts_with('.');
+    let is_shown = |path: &&PathBuf| {
+        !path
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .starts_with('.')
+    };
     let shown: Vec<PathBuf> = skipped.iter().filter(is_shown).cloned().collect();
     if let Some(names) = tbd_io::name_files(&shown) {
-        note(format_args!("skipped as no frames of this recording, {names}"));
+        note(format_args!(
+            "skipped as no frames of this recording, {names}"
+        ));
     }
 }

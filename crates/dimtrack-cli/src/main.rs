@@ -16,7 +16,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-/// Frames and clouds come and go all the time. This allocator keeps their memory at hand, in large pages.
+/// Frames and clouds come and go all the time. This allocator keeps their memory at hand, in large
+/// pages.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

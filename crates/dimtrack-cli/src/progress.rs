@@ -7,10 +7,15 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 /// A bar over so many frames, or a count if that is not known. It clears itself when it is dropped.
 pub(crate) fn over_frames(frames: Option<usize>, message: &'static str) -> ProgressBar {
     let (bar, template) = match frames {
-        Some(frames) => (ProgressBar::new(frames as u64), "{msg} {wide_bar} {pos}/{len} frames, {eta} left"),
+        Some(frames) => (
+            ProgressBar::new(frames as u64),
+            "{msg} {wide_bar} {pos}/{len} frames, {eta} left",
+        ),
         None => (ProgressBar::no_length(), "{spinner} {msg} {pos} frames"),
     };
-    bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+    bar.set_style(
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
+    );
     bar.set_message(message);
     if !bar.is_hidden() {
         bar.enable_steady_tick(Duration::from_millis(200));

@@ -16,7 +16,8 @@ pub(crate) struct Render {
     inputs: Vec<PathBuf>,
     /// A CSV file with the columns frame, track, x and y
     tracks: PathBuf,
-    /// An .html file to check the tracks in a browser, a .png or .svg picture, or a .gif or .apng animation
+    /// An .html file to check the tracks in a browser, a .png or .svg picture, or a .gif or .apng
+    /// animation
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// Show only the frames stacked along each track, for all tracks
@@ -38,8 +39,14 @@ impl Render {
             bar.set_position(read as u64);
             Ok(())
         });
-        let view = if self.stacks { View::Stacks } else { View::Overview };
-        job.render(&rows, view, &self.output)?.into_iter().for_each(note);
+        let view = if self.stacks {
+            View::Stacks
+        } else {
+            View::Overview
+        };
+        job.render(&rows, view, &self.output)?
+            .into_iter()
+            .for_each(note);
         note(format_args!("wrote {}", self.output.display()));
         Ok(())
     }

@@ -37,28 +37,39 @@ pub(crate) struct Score {
 
 impl Score {
     pub(crate) fn run(self) -> Result<(), Failure> {
-        let metric =
-            Metric::new(self.cutoff, self.order).map_err(|error| Failure::Usage(error.to_string()))?;
+        let metric = Metric::new(self.cutoff, self.order)
+            .map_err(|error| Failure::Usage(error.to_string()))?;
         let truth = read_tracks(&self.truth)?;
         let tracks = read_tracks(&self.tracks)?;
         let score = dimtrack::Score::new(&truth, &tracks, self.frames, metric, self.radius)
             .map_err(dimtrack::Error::from)?;
-        let whole = metric.trajectory_gospa(&truth, &tracks, self.switch_penalty.unwrap_or(self.cutoff));
+        let whole =
+            metric.trajectory_gospa(&truth, &tracks, self.switch_penalty.unwrap_or(self.cutoff));
         let whole = whole.map_err(|error| Failure::Usage(error.to_string()))?;
         if whole.is_none() {
             note(
-                "trajectory_gospa is left out: too many tracks come within the cut-off of each other. A smaller --cutoff may help",
+                "trajectory_gospa is left out: too many tracks come within the cut-off of each \
+                 other. A smaller --cutoff may help",
             );
         }
-        let figures = score.named().into_iter().chain(whole.map(|value| ("trajectory_gospa", value)));
+        let figures = score
+            .named()
+            .into_iter()
+            .chain(whole.map(|value| ("trajectory_gospa", value)));
         if self.json {
             let number = |value: f64| {
-                if value.fract() == 0.0 && value < 1e15 { Value::from(value as u64) } else { value.into() }
+                if value.fract() == 0.0 && value < 1e15 {
+                    Value::from(value as u64)
+                } else {
+                    value.into()
+                }
             };
             return print(format_args!(
                 "{:#}",
                 Value::Object(
-                    figures.map(|(name, value)| (name.into(), number(value))).collect::<Map<_, _>>()
+                    figures
+                        .map(|(name, value)| (name.into(), number(value)))
+                        .collect::<Map<_, _>>()
                 )
             ));
         }

@@ -72,15 +72,20 @@ impl Simulate {
             }
         };
         let truth = write(&simulation, &path)?;
-        note(format_args!("wrote {} and {}", path.display(), truth.display()));
+        note(format_args!(
+            "wrote {} and {}",
+            path.display(),
+            truth.display()
+        ));
         Ok(())
     }
 }
 
 /// Writes the frames to `path` and the truth beside them, and returns the truth's path.
 pub(crate) fn write(simulation: &Simulation, path: &Path) -> Result<PathBuf, Failure> {
-    let ([count, height, width], truth, mut frames) =
-        simulation.draw().map_err(|error| Failure::Usage(error.to_string()))?;
+    let ([count, height, width], truth, mut frames) = simulation
+        .draw()
+        .map_err(|error| Failure::Usage(error.to_string()))?;
     let truth_path = path.with_extension("truth.csv");
     save(path, |file| {
         let mut writer = NpyWriter::new(file, count, height, width)?;

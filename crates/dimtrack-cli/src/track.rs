@@ -29,7 +29,11 @@ struct Written {
     tracks: u64,
 }
 
-static WRITTEN: Mutex<Written> = Mutex::new(Written { frames: 0, rows: 0, tracks: 0 });
+static WRITTEN: Mutex<Written> = Mutex::new(Written {
+    frames: 0,
+    rows: 0,
+    tracks: 0,
+});
 
 fn written() -> MutexGuard<'static, Written> {
     WRITTEN.lock().unwrap_or_else(PoisonError::into_inner)
@@ -39,8 +43,10 @@ impl Track {
     pub(crate) fn run(self) -> Result<(), Failure> {
         let started = Instant::now();
         let settings = self.input.flags.settings()?;
-        let absolute =
-            |path: &Option<PathBuf>| path.as_deref().and_then(|path| std::path::absolute(path).ok());
+        let absolute = |path: &Option<PathBuf>| {
+            path.as_deref()
+                .and_then(|path| std::path::absolute(path).ok())
+        };
         if self.output.is_some() && absolute(&self.output) == absolute(&settings.summary) {
             return Err(Failure::Usage(
                 "--summary and --output name the same file: give each its own".into(),
@@ -48,20 +54,38 @@ impl Track {
         }
         let job = self.input.open(&settings)?;
         let all_columns = settings.columns == Some(Columns::All);
-        let pipeline = match self.output.as_deref().filter(|path| *path != Path::new("-")) {
+        let pipeline = match self
+            .output
+            .as_deref()
+            .filter(|path| *path != Path::new("-"))
+        {
             None => write(job, all_columns, io::stdout(), "standard output")?,
             Some(path) => {
-                let inputs = [self.input.flags.files(&settings), job.description().files.clone()].concat();
+                let inputs = [
+                    self.input.flags.files(&settings),
+                    job.description().files.clone(),
+                ]
+                .concat();
                 write_file(job, all_columns, OutputFile::create(path, &inputs)?, path)?
             }
         };
-        pipeline.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
-        let Written { frames, rows, tracks } = *written();
+        pipeline
+            .warnings()
+            .iter()
+            .for_each(|warning| note(format_args!("warning: {warning}")));
+        let Written {
+            frames,
+            rows,
+            tracks,
+        } = *written();
         let model = ["noise", "psf_sigma", "motion"]
             .map(|key| {
                 format!(
                     "{key} {}",
-                    pipeline.settings().and_then(|settings| settings.get(key)).unwrap_or_default()
+                    pipeline
+                        .settings()
+                        .and_then(|settings| settings.get(key))
+                        .unwrap_or_default()
                 )
             })
             .join(", ");
@@ -71,7 +95,14 @@ impl Track {
             frames - 1,
             started.elapsed().as_secs_f64()
         ));
-        let Report { noise, background, kept, rejected, depth, .. } = pipeline.report();
+        let Report {
+            noise,
+            background,
+            kept,
+            rejected,
+            depth,
+            ..
+        } = pipeline.report();
         note(format_args!("noise: {noise}"));
         if !background.layers().is_empty() {
             note(format_args!(
@@ -80,8 +111,13 @@ impl Track {
                 background.motion()
             ));
         }
-        if pipeline.settings().is_some_and(|settings| settings.vet == Some(true)) {
-            note(format_args!("check against the frames: {kept} kept, {rejected} rejected"));
+        if pipeline
+            .settings()
+            .is_some_and(|settings| settings.vet == Some(true))
+        {
+            note(format_args!(
+                "check against the frames: {kept} kept, {rejected} rejected"
+            ));
         }
         if let Some(depth) = depth {
             note(format_args!("deep search: {depth}"));
@@ -90,12 +126,18 @@ impl Track {
     }
 }
 
-fn write_file(job: Job, all_columns: bool, mut file: OutputFile, path: &Path) -> Result<Pipeline, Failure> {
+fn write_file(
+    job: Job,
+    all_columns: bool,
+    mut file: OutputFile,
+    path: &Path,
+) -> Result<Pipeline, Failure> {
     let partial = file.partial_path().map(Path::to_owned);
     let keep_or_remove = move |written: &Written| match &partial {
-        Some(partial) if written.rows > 0 => {
-            note(format_args!("the rows that were final are in {}", partial.display()))
-        }
+        Some(partial) if written.rows > 0 => note(format_args!(
+            "the rows that were final are in {}",
+            partial.display()
+        )),
         Some(partial) => drop(std::fs::remove_file(partial)),
         None => {}
     };
@@ -137,10 +179,14 @@ fn write(
     let mut writer = TrackWriter::new(output).with_all_columns(all_columns);
     let result = job.complete(|rows| {
         let mut written = written();
-        writer.write(rows).map_err(|error| Failure::writing(name, &error))?;
+        writer
+            .write(rows)
+            .map_err(|error| Failure::writing(name, &error))?;
         written.frames += 1;
         written.rows += rows.len();
-        written.tracks = rows.iter().fold(written.tracks, |tracks, row| tracks.max(row.track + 1));
+        written.tracks = rows
+            .iter()
+            .fold(written.tracks, |tracks, row| tracks.max(row.track + 1));
         bar.set_message(format!("{} tracks", written.tracks));
         bar.inc(1);
         Ok(())

@@ -23,13 +23,26 @@ impl Folder {
     fn start(&self, line: &str) -> Child {
         let mut command = Command::new(env!("CARGO_BIN_EXE_dimtrack"));
         command.args(line.split_whitespace()).current_dir(&self.0);
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap()
     }
 
     #[track_caller]
     fn succeed(&self, line: &str) -> String {
-        let Output { status, stdout, stderr } = self.start(line).wait_with_output().unwrap();
-        assert!(status.success(), "{line}: {}", String::from_utf8_lossy(&stderr));
+        let Output {
+            status,
+            stdout,
+            stderr,
+        } = self.start(line).wait_with_output().unwrap();
+        assert!(
+            status.success(),
+            "{line}: {}",
+            String::from_utf8_lossy(&stderr)
+        );
         String::from_utf8(stdout).unwrap()
     }
 
@@ -46,7 +59,10 @@ impl Folder {
 fn assert_fails(child: Child, code: i32, part: &str) {
     let Output { status, stderr, .. } = child.wait_with_output().unwrap();
     let message = String::from_utf8_lossy(&stderr);
-    assert!(status.code() == Some(code) && message.contains(part), "{status}, without `{part}`: {message}");
+    assert!(
+        status.code() == Some(code) && message.contains(part),
+        "{status}, without `{part}`: {message}"
+    );
 }
 
 #[test]
@@ -54,15 +70,28 @@ fn a_scene_is_tracked_scored_inspected_and_drawn() {
     let folder = Folder::new();
     let tracks = folder.succeed("track scene.npy");
     assert!(tracks.starts_with("frame,track,x,y,vx,vy,intensity,existence,x_std,y_std\n"));
-    folder.write("own.toml", folder.succeed("inspect scene.npy --print-config"));
+    folder.write(
+        "own.toml",
+        folder.succeed("inspect scene.npy --print-config"),
+    );
     folder.succeed("track scene.npy --config own.toml -o tracks.csv");
     assert_eq!(folder.read("tracks.csv"), tracks.as_bytes());
-    assert_ne!(folder.succeed("track scene.npy --config own.toml --seed 1"), tracks);
+    assert_ne!(
+        folder.succeed("track scene.npy --config own.toml --seed 1"),
+        tracks
+    );
 
     let json = |line| serde_json::from_str::<Value>(&folder.succeed(line)).unwrap();
     let score = json("score scene.truth.csv tracks.csv --frames 60 --json");
-    assert!(score["f1"].as_f64().unwrap() > 0.97 && score["ospa"].is_number() && score["gospa"].is_number());
-    assert_eq!(json("inspect scene.npy --json")["shape"], serde_json::json!([60, 48, 48]));
+    assert!(
+        score["f1"].as_f64().unwrap() > 0.97
+            && score["ospa"].is_number()
+            && score["gospa"].is_number()
+    );
+    assert_eq!(
+        json("inspect scene.npy --json")["shape"],
+        serde_json::json!([60, 48, 48])
+    );
     for (ending, start) in [
         ("png", &b"\x89PNG"[..]),
         ("svg", b"<svg"),
@@ -89,7 +118,11 @@ fn bad_input_names_its_cause_and_spares_the_earlier_output() {
         ("empty.npy", 1, "empty.npy: the file is empty"),
         ("cut.npy", 1, "cut.npy: the file is truncated"),
         ("single.npy", 1, "single image"),
-        ("scene.npy --config typo.toml", 1, "did you mean `psf_sigma`"),
+        (
+            "scene.npy --config typo.toml",
+            1,
+            "did you mean `psf_sigma`",
+        ),
         ("scene.npy --times times.csv", 1, "2 times for 60 frames"),
         ("scene.npy --mask single.npy", 1, "128 × 128"),
         ("scene.npy --psf-sigma nan", 2, "--psf-sigma is `nan`"),
@@ -97,12 +130,24 @@ fn bad_input_names_its_cause_and_spares_the_earlier_output() {
         ("-", 2, "--shape"),
     ];
     for (arguments, code, part) in cases {
-        assert_fails(folder.start(&format!("track {arguments} -o tracks.csv")), code, part);
+        assert_fails(
+            folder.start(&format!("track {arguments} -o tracks.csv")),
+            code,
+            part,
+        );
         assert_eq!(folder.read("tracks.csv"), b"earlier");
     }
     assert!(!folder.0.path().join("tracks.partial.csv").exists());
-    assert_fails(folder.start("track scene.npy -o ./scene.npy"), 1, "also an input");
-    assert_fails(folder.start("render scene.npy scene.truth.csv -o scene.truth.csv"), 1, "also an input");
+    assert_fails(
+        folder.start("track scene.npy -o ./scene.npy"),
+        1,
+        "also an input",
+    );
+    assert_fails(
+        folder.start("render scene.npy scene.truth.csv -o scene.truth.csv"),
+        1,
+        "also an input",
+    );
 }
 
 #[test]
@@ -127,11 +172,19 @@ fn a_cut_stream_keeps_the_final_rows_under_a_partial_name() {
     let folder = Folder::new();
     folder.write("tracks.csv", "earlier");
     let mut child = folder.start(&format!("{RAW} --causal --lag 0 -o tracks.csv"));
-    child.stdin.take().unwrap().write_all(&folder.read("scene.npy")[192..][..40 * FRAME_BYTES + 8]).unwrap();
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(&folder.read("scene.npy")[192..][..40 * FRAME_BYTES + 8])
+        .unwrap();
     assert_fails(child, 1, "tracks.partial.csv");
     let partial = String::from_utf8(folder.read("tracks.partial.csv")).unwrap();
     assert!(
-        partial.contains("\n39,") && folder.succeed("track scene.npy --causal --lag 0").starts_with(&partial)
+        partial.contains("\n39,")
+            && folder
+                .succeed("track scene.npy --causal --lag 0")
+                .starts_with(&partial)
     );
     assert_eq!(folder.read("tracks.csv"), b"earlier");
 }
@@ -146,10 +199,17 @@ fn ctrl_c_keeps_the_final_rows_under_a_partial_name() {
     let mut input = child.stdin.take().unwrap();
     input.write_all(&folder.read("scene.npy")[192..]).unwrap();
     assert!(
-        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+        Command::new("sh")
+            .args(["-c", &format!("kill -INT {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
     );
     assert_fails(child, 130, "tracks.partial.csv");
-    assert!(folder.read("tracks.partial.csv").ends_with(b"\n") && folder.read("tracks.csv") == b"earlier");
+    assert!(
+        folder.read("tracks.partial.csv").ends_with(b"\n")
+            && folder.read("tracks.csv") == b"earlier"
+    );
 }
 
 #[test]
@@ -157,7 +217,15 @@ fn a_closed_pipe_ends_it_quietly() {
     let folder = Folder::new();
     let mut child = folder.start(RAW);
     drop(child.stdout.take());
-    child.stdin.take().unwrap().write_all(&folder.read("scene.npy")[192..]).unwrap();
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(&folder.read("scene.npy")[192..])
+        .unwrap();
     let output = child.wait_with_output().unwrap();
-    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+    assert!(
+        output.status.success() && output.stderr.is_empty(),
+        "{output:?}"
+    );
 }

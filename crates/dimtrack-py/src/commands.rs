@@ -22,7 +22,10 @@ pub(crate) fn inspect(request: Request<'_>) -> PyResult<(String, Vec<String>)> {
 
 /// The text of the page, its notes, and the files that it must not overwrite.
 #[pyfunction]
-pub(crate) fn page(request: Request<'_>, rows: Rows) -> PyResult<(String, Vec<String>, Vec<PathBuf>)> {
+pub(crate) fn page(
+    request: Request<'_>,
+    rows: Rows,
+) -> PyResult<(String, Vec<String>, Vec<PathBuf>)> {
     request.run(move |mut job, line| {
         line.watch("drawing", &mut job);
         let files = job.description().files.clone();
@@ -32,10 +35,20 @@ pub(crate) fn page(request: Request<'_>, rows: Rows) -> PyResult<(String, Vec<St
 }
 
 #[pyfunction]
-pub(crate) fn draw(request: Request<'_>, rows: Rows, stacks: bool, output: PathBuf) -> PyResult<()> {
+pub(crate) fn draw(
+    request: Request<'_>,
+    rows: Rows,
+    stacks: bool,
+    output: PathBuf,
+) -> PyResult<()> {
     request.run(move |mut job, line| {
         line.watch("drawing", &mut job);
-        job.render(&rows.0, if stacks { View::Stacks } else { View::Overview }, &output).map(drop)
+        job.render(
+            &rows.0,
+            if stacks { View::Stacks } else { View::Overview },
+            &output,
+        )
+        .map(drop)
     })
 }
 
@@ -69,20 +82,32 @@ pub(crate) fn export(
     pairs: Pairs,
 ) -> PyResult<()> {
     let settings = convert::settings(&pairs)?;
-    let format = format.parse().map_err(|fault: tbd_io::Fault| PyValueError::new_err(fault.to_string()))?;
+    let format = format
+        .parse()
+        .map_err(|fault: tbd_io::Fault| PyValueError::new_err(fault.to_string()))?;
     let mut export = Export::new(format);
     export.spot_width = settings.psf_sigma;
     if let Some(path) = recording {
         let recording = py.detach(|| settings.open(&[path])).map_err(raise)?;
         export.recording = Some(recording.description().clone());
     }
-    py.detach(|| export.save::<&Path>(&rows.0, &output, &[])).map_err(raise)
+    py.detach(|| export.save::<&Path>(&rows.0, &output, &[]))
+        .map_err(raise)
 }
 
 #[pyfunction]
-pub(crate) fn write_tracks(py: Python<'_>, rows: Rows, all_columns: bool, output: PathBuf) -> PyResult<()> {
+pub(crate) fn write_tracks(
+    py: Python<'_>,
+    rows: Rows,
+    all_columns: bool,
+    output: PathBuf,
+) -> PyResult<()> {
     let mut text = Vec::new();
-    py.detach(|| TrackWriter::new(&mut text).with_all_columns(all_columns).write(&rows.0))?;
+    py.detach(|| {
+        TrackWriter::new(&mut text)
+            .with_all_columns(all_columns)
+            .write(&rows.0)
+    })?;
     save(&text, output, Vec::new())
 }
 

@@ -1,7 +1,8 @@
 //! Between the library's values and Python's.
 
 use dimtrack::{
-    Columns, EXTRA_COLUMNS, Error, Estimate, Pipeline, Settings, TRACK_COLUMNS, TrackSummary, extra_values,
+    Columns, EXTRA_COLUMNS, Error, Estimate, Pipeline, Settings, TRACK_COLUMNS, TrackSummary,
+    extra_values,
 };
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyOSError, PyValueError};
@@ -32,9 +33,13 @@ impl Setup<'_> {
         let times = self.times.clone();
         let origin = self.origin;
         move |pipeline| {
-            origin.into_iter().for_each(|(column, row)| pipeline.set_origin(column, row));
+            origin
+                .into_iter()
+                .for_each(|(column, row)| pipeline.set_origin(column, row));
             mask.into_iter().for_each(|mask| pipeline.set_mask(mask));
-            times.into_iter().for_each(|times| pipeline.set_times(times));
+            times
+                .into_iter()
+                .for_each(|times| pipeline.set_times(times));
         }
     }
 
@@ -53,12 +58,16 @@ impl<'py> FromPyObject<'_, 'py> for Rows {
         let frames: PyReadonlyArray1<'py, u64> = table.get_item("frame")?.extract()?;
         let tracks: PyReadonlyArray1<'py, u64> = table.get_item("track")?.extract()?;
         let labels = frames.as_array().into_iter().zip(tracks.as_array());
-        let mut rows: Vec<_> =
-            labels.map(|(&frame, &track)| Estimate::new(frame as usize, track, 0.0, 0.0)).collect();
+        let mut rows: Vec<_> = labels
+            .map(|(&frame, &track)| Estimate::new(frame as usize, track, 0.0, 0.0))
+            .collect();
         for &name in TRACK_COLUMNS[2..].iter().chain(&EXTRA_COLUMNS) {
             if table.contains(name)? {
                 let values: PyReadonlyArray1<'py, f64> = table.get_item(name)?.extract()?;
-                let known = rows.iter_mut().zip(values.as_array()).filter(|(_, value)| value.is_finite());
+                let known = rows
+                    .iter_mut()
+                    .zip(values.as_array())
+                    .filter(|(_, value)| value.is_finite());
                 known.for_each(|(row, &value)| set(row, name, value));
             }
         }
@@ -100,38 +109,80 @@ pub(crate) fn raise(error: impl Into<Error>) -> PyErr {
 
 pub(crate) fn settings(pairs: &Pairs) -> PyResult<Settings> {
     let mut settings = Settings::default();
-    pairs.iter().try_for_each(|(name, value)| settings.set(name, value)).map_err(raise)?;
+    pairs
+        .iter()
+        .try_for_each(|(name, value)| settings.set(name, value))
+        .map_err(raise)?;
     settings.check().map_err(raise)?;
     Ok(settings)
 }
 
 pub(crate) fn pairs(settings: &Settings) -> Pairs {
-    Settings::KEYS.iter().filter_map(|key| Some((key.name.into(), settings.get(key.name)?))).collect()
+    Settings::KEYS
+        .iter()
+        .filter_map(|key| Some((key.name.into(), settings.get(key.name)?)))
+        .collect()
 }
 
-pub(crate) fn columns<'py>(py: Python<'py>, rows: &[Estimate], all: bool) -> PyResult<Bound<'py, PyDict>> {
+pub(crate) fn columns<'py>(
+    py: Python<'py>,
+    rows: &[Estimate],
+    all: bool,
+) -> PyResult<Bound<'py, PyDict>> {
     let table = PyDict::new(py);
-    table.set_item(TRACK_COLUMNS[0], PyArray1::from_iter(py, rows.iter().map(|row| row.frame as i64)))?;
-    table.set_item(TRACK_COLUMNS[1], PyArray1::from_iter(py, rows.iter().map(|row| row.track as i64)))?;
-    let reals =
-        |row: &Estimate| [row.x, row.y, row.vx, row.vy, row.intensity, row.existence, row.x_std, row.y_std];
+    table.set_item(
+        TRACK_COLUMNS[0],
+        PyArray1::from_iter(py, rows.iter().map(|row| row.frame as i64)),
+    )?;
+    table.set_item(
+        TRACK_COLUMNS[1],
+        PyArray1::from_iter(py, rows.iter().map(|row| row.track as i64)),
+    )?;
+    let reals = |row: &Estimate| {
+        [
+            row.x,
+            row.y,
+            row.vx,
+            row.vy,
+            row.intensity,
+            row.existence,
+            row.x_std,
+            row.y_std,
+        ]
+    };
     for (index, name) in TRACK_COLUMNS[2..].iter().enumerate() {
-        table.set_item(name, PyArray1::from_iter(py, rows.iter().map(|row| reals(row)[index])))?;
+        table.set_item(
+            name,
+            PyArray1::from_iter(py, rows.iter().map(|row| reals(row)[index])),
+        )?;
     }
     for (index, name) in EXTRA_COLUMNS.iter().enumerate().filter(|_| all) {
-        let values = rows.iter().map(|row| extra_values(row)[index].unwrap_or(f64::NAN));
+        let values = rows
+            .iter()
+            .map(|row| extra_values(row)[index].unwrap_or(f64::NAN));
         table.set_item(name, PyArray1::from_iter(py, values))?;
     }
     Ok(table)
 }
 
-pub(crate) fn summary<'py>(py: Python<'py>, summaries: &[TrackSummary]) -> PyResult<Bound<'py, PyDict>> {
+pub(crate) fn summary<'py>(
+    py: Python<'py>,
+    summaries: &[TrackSummary],
+) -> PyResult<Bound<'py, PyDict>> {
     let table = PyDict::new(py);
-    table.set_item("track", PyArray1::from_iter(py, summaries.iter().map(|own| own.track as i64)))?;
+    table.set_item(
+        "track",
+        PyArray1::from_iter(py, summaries.iter().map(|own| own.track as i64)),
+    )?;
     for (index, name) in TrackSummary::COLUMNS.iter().enumerate() {
-        let values = summaries.iter().map(|own| own.values()[index].unwrap_or(f64::NAN));
+        let values = summaries
+            .iter()
+            .map(|own| own.values()[index].unwrap_or(f64::NAN));
         if name.contains("frame") {
-            table.set_item(name, PyArray1::from_iter(py, values.map(|count| count as i64)))?;
+            table.set_item(
+                name,
+                PyArray1::from_iter(py, values.map(|count| count as i64)),
+            )?;
         } else {
             table.set_item(name, PyArray1::from_iter(py, values))?;
         }

@@ -52,7 +52,11 @@ mod _native {
 
     #[pyfunction]
     fn read_tracks(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
-        convert::columns(py, &py.detach(|| dimtrack::read_tracks(&path)).map_err(raise)?, true)
+        convert::columns(
+            py,
+            &py.detach(|| dimtrack::read_tracks(&path)).map_err(raise)?,
+            true,
+        )
     }
 
     #[pyfunction]
@@ -67,12 +71,23 @@ mod _native {
         own.scene = Some(scene);
         own.seed = seed;
         [own.size, own.frames, own.count] = sizes;
-        [own.intensity, own.psf_sigma, own.speed, own.position_noise, own.velocity_noise] = levels;
+        [
+            own.intensity,
+            own.psf_sigma,
+            own.speed,
+            own.position_noise,
+            own.velocity_noise,
+        ] = levels;
         let (shape, truth, mut frames) = py.detach(|| own.draw()).map_err(raise)?;
         let mut values = Vec::new();
-        let too_large =
-            |_| PyMemoryError::new_err(format!("a scene of shape {shape:?} does not fit the memory"));
-        values.try_reserve_exact(shape.iter().product()).map_err(too_large)?;
+        let too_large = |_| {
+            PyMemoryError::new_err(format!(
+                "a scene of shape {shape:?} does not fit the memory"
+            ))
+        };
+        values
+            .try_reserve_exact(shape.iter().product())
+            .map_err(too_large)?;
         while let Some(frame) = py.detach(|| frames.next()) {
             values.extend(frame);
             py.check_signals()?;
@@ -92,9 +107,13 @@ mod _native {
     ) -> PyResult<Vec<(&'static str, f64)>> {
         let [cutoff, order, radius, penalty] = metric;
         let metric = Metric::new(cutoff, order).map_err(raise)?;
-        let mut figures =
-            py.detach(|| Score::new(&truth.0, &tracks.0, frames, metric, radius)).map_err(raise)?.named();
-        let whole = py.detach(|| metric.trajectory_gospa(&truth.0, &tracks.0, penalty)).map_err(raise)?;
+        let mut figures = py
+            .detach(|| Score::new(&truth.0, &tracks.0, frames, metric, radius))
+            .map_err(raise)?
+            .named();
+        let whole = py
+            .detach(|| metric.trajectory_gospa(&truth.0, &tracks.0, penalty))
+            .map_err(raise)?;
         figures.extend(whole.map(|value| ("trajectory_gospa", value)));
         Ok(figures)
     }

@@ -33,7 +33,11 @@ impl Found {
             rows,
             summaries: pipeline.summaries(),
             settings: pipeline.settings().map(convert::pairs),
-            warnings: pipeline.warnings().iter().map(ToString::to_string).collect(),
+            warnings: pipeline
+                .warnings()
+                .iter()
+                .map(ToString::to_string)
+                .collect(),
         }
     }
 
@@ -66,7 +70,11 @@ pub(crate) fn track<'py>(py: Python<'py>, request: Request<'_>) -> PyResult<Outc
             rows.extend_from_slice(found);
             done += 1;
             // The last call is for the rows that were held back, and no frame.
-            line.report("tracking", total.map_or(done, |total| done.min(total)), total)
+            line.report(
+                "tracking",
+                total.map_or(done, |total| done.min(total)),
+                total,
+            )
         })?;
         Ok(Found::new(rows, &pipeline))
     })?;
@@ -91,7 +99,10 @@ impl Pipeline {
     fn new(setup: Setup<'_>) -> PyResult<Self> {
         let mut pipeline = dimtrack::Pipeline::new(&setup.settings()?).map_err(raise)?;
         setup.extras()(&mut pipeline);
-        Ok(Self { inner: Mutex::new(pipeline), all_columns: setup.all_columns()? })
+        Ok(Self {
+            inner: Mutex::new(pipeline),
+            all_columns: setup.all_columns()?,
+        })
     }
 
     fn push<'py>(
@@ -101,7 +112,11 @@ impl Pipeline {
         time: Option<f64>,
     ) -> PyResult<Bound<'py, PyDict>> {
         let frame = frame.as_array().to_owned();
-        convert::columns(py, &py.detach(|| self.lock().push(frame, time)).map_err(raise)?, self.all_columns)
+        convert::columns(
+            py,
+            &py.detach(|| self.lock().push(frame, time)).map_err(raise)?,
+            self.all_columns,
+        )
     }
 
     fn finish<'py>(&self, py: Python<'py>) -> PyResult<Outcome<'py>> {

@@ -25,7 +25,8 @@ pub(crate) enum Source<'py> {
     Frames(Bound<'py, PyIterator>, Option<usize>),
 }
 
-/// A recording, its settings, and a function that is told a stage's name, the work done and its total.
+/// A recording, its settings, and a function that is told a stage's name, the work done and its
+/// total.
 #[derive(FromPyObject)]
 pub(crate) struct Request<'py> {
     source: Source<'py>,
@@ -35,16 +36,26 @@ pub(crate) struct Request<'py> {
 
 enum Event {
     WantsFrame,
-    Progress { stage: &'static str, done: usize, total: Option<usize> },
+    Progress {
+        stage: &'static str,
+        done: usize,
+        total: Option<usize>,
+    },
     Ended,
 }
 
-/// The worker's line to the caller's thread. It fails once the caller has been interrupted, which ends the work.
+/// The worker's line to the caller's thread. It fails once the caller has been interrupted, which
+/// ends the work.
 #[derive(Clone)]
 pub(crate) struct Line(Sender<Event>);
 
 impl Line {
-    pub(crate) fn report(&self, stage: &'static str, done: usize, total: Option<usize>) -> Result<(), Error> {
+    pub(crate) fn report(
+        &self,
+        stage: &'static str,
+        done: usize,
+        total: Option<usize>,
+    ) -> Result<(), Error> {
         let sent = self.0.send(Event::Progress { stage, done, total });
         sent.map_err(|_| Error::Input("the run was interrupted".into()))
     }
@@ -70,8 +81,8 @@ impl Line {
 }
 
 impl Request<'_> {
-    /// Does `work` on a thread of its own. The caller's thread answers signals and fetches the frames,
-    /// because only the main thread sees Ctrl-C, and an iterator may be tied to its thread.
+    /// Does `work` on a thread of its own. The caller's thread answers signals and fetches the
+    /// frames, because only the main thread sees Ctrl-C, and an iterator may be tied to its thread.
     pub(crate) fn run<T: Send + 'static>(
         self,
         work: impl FnOnce(Job, Line) -> Result<T, Error> + Send + 'static,
@@ -99,12 +110,17 @@ impl Request<'_> {
             outcome
         })?;
         self.serve(inbox, &feeder)?;
-        let outcome =
-            worker.join().map_err(|_| PyRuntimeError::new_err("the tracker stopped unexpectedly"))?;
+        let outcome = worker
+            .join()
+            .map_err(|_| PyRuntimeError::new_err("the tracker stopped unexpectedly"))?;
         outcome.map_err(raise)
     }
 
-    fn serve(mut self, mut inbox: Receiver<Event>, feeder: &Sender<Option<Array2<f32>>>) -> PyResult<()> {
+    fn serve(
+        mut self,
+        mut inbox: Receiver<Event>,
+        feeder: &Sender<Option<Array2<f32>>>,
+    ) -> PyResult<()> {
         let py = self.progress.py();
         loop {
             let waiting = &mut inbox;
@@ -122,9 +138,14 @@ impl Request<'_> {
     }
 
     fn next_frame(&mut self) -> PyResult<Option<Array2<f32>>> {
-        let Source::Frames(frames, _) = &mut self.source else { return Ok(None) };
+        let Source::Frames(frames, _) = &mut self.source else {
+            return Ok(None);
+        };
         let copy = |frame: PyResult<Bound<'_, PyAny>>| {
-            Ok(frame?.extract::<PyReadonlyArray2<'_, f32>>()?.as_array().to_owned())
+            Ok(frame?
+                .extract::<PyReadonlyArray2<'_, f32>>()?
+                .as_array()
+                .to_owned())
         };
         frames.next().map(copy).transpose()
     }

@@ -37,8 +37,9 @@ struct Summaries<'py> {
 
 impl Summaries<'_> {
     fn at(&self, place: usize) -> Option<TrackSummary> {
-        let known =
-            |column: &PyReadonlyArray1<'_, f64>| column.get(place).copied().filter(|own| own.is_finite());
+        let known = |column: &PyReadonlyArray1<'_, f64>| {
+            column.get(place).copied().filter(|own| own.is_finite())
+        };
         let mut own = TrackSummary::default();
         own.track = *self.track.get(place)? as u64;
         own.seen_frames = *self.seen_frames.get(place)? as usize;
@@ -58,7 +59,9 @@ pub(crate) struct Tiling(dimtrack::Tiling);
 impl Tiling {
     #[staticmethod]
     fn of(shape: (usize, usize), pairs: Pairs) -> PyResult<Option<Self>> {
-        Ok(dimtrack::Tiling::new(shape, &convert::settings(&pairs)?).map_err(raise)?.map(Self))
+        Ok(dimtrack::Tiling::new(shape, &convert::settings(&pairs)?)
+            .map_err(raise)?
+            .map(Self))
     }
 
     #[staticmethod]
@@ -68,7 +71,10 @@ impl Tiling {
 
     #[staticmethod]
     fn activity(py: Python<'_>, frames: Vec<PyReadonlyArray2<'_, f32>>) -> f32 {
-        let frames: Vec<Array2<f32>> = frames.iter().map(|frame| frame.as_array().to_owned()).collect();
+        let frames: Vec<Array2<f32>> = frames
+            .iter()
+            .map(|frame| frame.as_array().to_owned())
+            .collect();
         py.detach(|| dimtrack::Tiling::activity(frames.iter().map(|frame| frame.view())))
     }
 
@@ -78,8 +84,12 @@ impl Tiling {
 
     /// The rows and the columns of each.
     fn tiles(&self) -> Vec<(Span, Span)> {
-        let spans =
-            |tile: dimtrack::Tile| ((tile.rows.start, tile.rows.end), (tile.columns.start, tile.columns.end));
+        let spans = |tile: dimtrack::Tile| {
+            (
+                (tile.rows.start, tile.rows.end),
+                (tile.columns.start, tile.columns.end),
+            )
+        };
         self.0.tiles().into_iter().map(spans).collect()
     }
 
@@ -91,7 +101,11 @@ impl Tiling {
         pairs: Pairs,
     ) -> PyResult<Outcome<'py>> {
         let settings = convert::settings(&pairs)?;
-        let convert = |TileOutcome { rows, summary, warnings }| {
+        let convert = |TileOutcome {
+                           rows,
+                           summary,
+                           warnings,
+                       }| {
             let mut own = TileTracks::default();
             own.rows = rows.0;
             own.summaries = (0..).map_while(|place| summary.at(place)).collect();
@@ -99,14 +113,27 @@ impl Tiling {
             own
         };
         let tiles = tiles.into_iter().map(convert).collect();
-        let TileTracks { rows, summaries, warnings, .. } = py.detach(|| self.0.join(tiles)).map_err(raise)?;
+        let TileTracks {
+            rows,
+            summaries,
+            warnings,
+            ..
+        } = py.detach(|| self.0.join(tiles)).map_err(raise)?;
         if let Some(path) = &settings.summary {
-            let inputs: Vec<_> = [&settings.mask, &settings.times].into_iter().flatten().collect();
+            let inputs: Vec<_> = [&settings.mask, &settings.times]
+                .into_iter()
+                .flatten()
+                .collect();
             TrackSummary::save(&summaries, path, &inputs).map_err(raise)?;
         }
         let warnings = warnings.iter().map(ToString::to_string).collect();
-        Found { rows, summaries, settings: Some(pairs), warnings }
-            .into_outcome(py, settings.columns == Some(Columns::All))
+        Found {
+            rows,
+            summaries,
+            settings: Some(pairs),
+            warnings,
+        }
+        .into_outcome(py, settings.columns == Some(Columns::All))
     }
 }
 

@@ -7,9 +7,11 @@ use tbd_model::Grid;
 
 use crate::plan::{LONG_LIFE, Plan};
 
-/// Shorter tracks are often missed, so lives are counted from this age on. A geometric law has no memory.
+/// Shorter tracks are often missed, so lives are counted from this age on. A geometric law has no
+/// memory.
 const COUNTED_FROM: usize = 4;
-/// Tracks of faint objects break now and then. Only this many deaths, after lives below this, show that objects are brief.
+/// Tracks of faint objects break now and then. Only this many deaths, after lives below this, show
+/// that objects are brief.
 const DEATHS: f64 = 8.0;
 const BRIEF: f64 = 60.0;
 /// A return counts as a new object if this many would appear as near and as soon by chance.
@@ -45,8 +47,10 @@ impl Census {
                 let entry = self.living.entry(row.track).or_insert((*row, 0));
                 let gap = row.frame.saturating_sub(entry.0.frame);
                 self.appearances += f64::from(gap != 1);
-                let area = std::f64::consts::PI * ((row.x - entry.0.x).powi(2) + (row.y - entry.0.y).powi(2));
-                // A track that comes back where another object might well have appeared has hidden a death.
+                let area = std::f64::consts::PI
+                    * ((row.x - entry.0.x).powi(2) + (row.y - entry.0.y).powi(2));
+                // A track that comes back where another object might well have appeared has hidden
+                // a death.
                 if gap > 1 && area * gap as f64 * density > BY_CHANCE {
                     self.deaths += f64::from(entry.1 >= COUNTED_FROM);
                     entry.1 = 0;
@@ -55,7 +59,12 @@ impl Census {
                 self.lived += f64::from(entry.1 >= COUNTED_FROM);
             }
             let room = MOST_WIDTHS.saturating_sub(self.widths.len());
-            self.widths.extend(rows.iter().step_by(rows.len().div_ceil(16)).take(room).map(|row| row.width));
+            self.widths.extend(
+                rows.iter()
+                    .step_by(rows.len().div_ceil(16))
+                    .take(room)
+                    .map(|row| row.width),
+            );
             self.living.retain(|track, (last, lit)| {
                 let lives = rows.binary_search_by_key(track, |row| row.track).is_ok();
                 self.deaths += f64::from(!lives && *lit >= COUNTED_FROM && !is_leaving(last, grid));
@@ -66,7 +75,11 @@ impl Census {
 
     pub(crate) fn lifetime(&self) -> f64 {
         let mean = self.lived / self.deaths;
-        if self.deaths >= DEATHS && mean < BRIEF { mean.max(3.0) } else { LONG_LIFE }
+        if self.deaths >= DEATHS && mean < BRIEF {
+            mean.max(3.0)
+        } else {
+            LONG_LIFE
+        }
     }
 
     /// `plan` as the tracks would have it, if that differs. `width` is that of the plan's spot.
@@ -81,8 +94,12 @@ impl Census {
             revised.objects = objects;
         }
         self.widths.sort_by(f64::total_cmp);
-        let narrow = self.widths.get(self.widths.len() / 4).filter(|_| self.widths.len() >= ENOUGH_WIDTHS);
-        if let Some(&narrow) = narrow.filter(|&&narrow| plan.own_widths && narrow > 0.0 && off(narrow, width))
+        let narrow = self
+            .widths
+            .get(self.widths.len() / 4)
+            .filter(|_| self.widths.len() >= ENOUGH_WIDTHS);
+        if let Some(&narrow) =
+            narrow.filter(|&&narrow| plan.own_widths && narrow > 0.0 && off(narrow, width))
         {
             revised.psf_sigma = (plan.psf_sigma * narrow / width).clamp(0.5, 20.0);
             revised.min_intensity *= (width / narrow).max(1.0);

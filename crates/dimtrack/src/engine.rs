@@ -4,7 +4,9 @@ use rfs_core::{Estimate, Tracker};
 use tbd_model::{Frame, Model};
 use tbd_vet::{Verdict, VetSettings, Vetter};
 use tmb_baseline::{TmbFilter, TmbSettings};
-use tomb_filter::{OverlapFilter, OverlapSettings, Smoother, SmootherSettings, TombFilter, TombSettings};
+use tomb_filter::{
+    OverlapFilter, OverlapSettings, Smoother, SmootherSettings, TombFilter, TombSettings,
+};
 
 use crate::census::Census;
 use crate::plan::Plan;
@@ -97,12 +99,18 @@ impl Plan {
 impl Engine {
     /// With `measure`, tracks get their verdicts even if the plan rejects none.
     pub(crate) fn new(plan: &Plan, measure: bool) -> Result<Self, Error> {
-        let (seam, padded) = plan.geometry.wraps(plan.grid).then(|| Seam::new(plan)).transpose()?.unzip();
+        let (seam, padded) = plan
+            .geometry
+            .wraps(plan.grid)
+            .then(|| Seam::new(plan))
+            .transpose()?
+            .unzip();
         let plan = padded.as_ref().unwrap_or(plan);
         let model = plan.model()?;
         let settings = plan.vet_settings();
-        let vetter =
-            (plan.vet || measure).then(|| Vetter::new(model.sensor().clone(), settings)).transpose()?;
+        let vetter = (plan.vet || measure)
+            .then(|| Vetter::new(model.sensor().clone(), settings))
+            .transpose()?;
         Ok(Self {
             core: Core::new(plan, model)?,
             vetter,
@@ -150,7 +158,9 @@ impl Engine {
     /// Gives the tracker the model that the tracks which have passed call for.
     fn revise(&mut self) -> Result<(), Error> {
         let width = self.plan.sensor_type().sensor(&self.plan)?.spot_width();
-        let Some(plan) = self.census.revise(&self.plan, width.into()) else { return Ok(()) };
+        let Some(plan) = self.census.revise(&self.plan, width.into()) else {
+            return Ok(());
+        };
         match &mut self.core {
             Core::Online(filter) => filter.set_model(plan.model()?)?,
             Core::Smoothed(smoother) => smoother.set_model(plan.model()?)?,
@@ -162,7 +172,10 @@ impl Engine {
 
     /// The verdicts on the tracks that have ended since the last call.
     pub(crate) fn verdicts(&mut self) -> Vec<Verdict> {
-        self.vetter.as_mut().map(Vetter::verdicts).unwrap_or_default()
+        self.vetter
+            .as_mut()
+            .map(Vetter::verdicts)
+            .unwrap_or_default()
     }
 
     /// The log-likelihood ratio of a smoothed track, beyond what a track needs.

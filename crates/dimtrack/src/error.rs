@@ -46,7 +46,8 @@ pub enum Error {
     Model(#[from] rfs_core::Error),
     /// The job needs more memory than the process may have.
     #[error(
-        "this needs about {needed:.2} GiB of memory, but the process may have {allowed:.2} GiB. {advice}"
+        "this needs about {needed:.2} GiB of memory, but the process may have {allowed:.2} \
+         GiB. {advice}"
     )]
     #[non_exhaustive]
     Memory {
@@ -72,7 +73,10 @@ impl Error {
     /// The operating system's error, if that is the cause.
     pub fn io_error(&self) -> Option<&std::io::Error> {
         match self {
-            Self::File(tbd_io::Error { fault: tbd_io::Fault::Io(error), .. }) => Some(error),
+            Self::File(tbd_io::Error {
+                fault: tbd_io::Fault::Io(error),
+                ..
+            }) => Some(error),
             _ => None,
         }
     }

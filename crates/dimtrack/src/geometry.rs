@@ -27,7 +27,10 @@ impl Geometry {
 
     /// For a part of the frame, or a padded frame, whose first cell lies at this x and y.
     pub(crate) fn starting_at(mut self, corner: [f64; 2]) -> Self {
-        self.axes.iter_mut().zip(corner).for_each(|([start, step], cells)| *start += *step * cells);
+        self.axes
+            .iter_mut()
+            .zip(corner)
+            .for_each(|([start, step], cells)| *start += *step * cells);
         self
     }
 
@@ -36,7 +39,12 @@ impl Geometry {
     }
 
     pub(crate) fn range_doppler(&self) -> Result<RangeDoppler, Error> {
-        Ok(RangeDoppler::new(self.axis(0)?, self.columns, self.axis(1)?, self.frame_time)?)
+        Ok(RangeDoppler::new(
+            self.axis(0)?,
+            self.columns,
+            self.axis(1)?,
+            self.frame_time,
+        )?)
     }
 
     fn polar(&self) -> Result<Polar, Error> {
@@ -49,7 +57,9 @@ impl Geometry {
             && match self.kind {
                 GridKind::Image => false,
                 GridKind::RangeDoppler => true,
-                GridKind::Polar => self.polar().is_ok_and(|polar| polar.is_full_circle(self.columns)),
+                GridKind::Polar => self
+                    .polar()
+                    .is_ok_and(|polar| polar.is_full_circle(self.columns)),
             }
     }
 
@@ -65,10 +75,17 @@ impl Geometry {
             return Ok(Model::new(grid, sensor, motion, birth, survival)?);
         }
         let polar = self.polar()?;
-        Ok(Model::new(grid, sensor, polar.motion(motion), polar.birth(birth), survival)?)
+        Ok(Model::new(
+            grid,
+            sensor,
+            polar.motion(motion),
+            polar.birth(birth),
+            survival,
+        )?)
     }
 
-    /// The square of the way from one row to another, as the mean over the axes along which motion is free.
+    /// The square of the way from one row to another, as the mean over the axes along which motion
+    /// is free.
     pub(crate) fn squared_step(&self, from: &Estimate, to: &Estimate) -> f64 {
         let across = to.x - from.x;
         let down = to.y - from.y;

@@ -35,7 +35,11 @@ struct Values {
 }
 
 impl Values {
-    const NONE: Self = Self { min: f32::NAN, max: f32::NAN, sum: 0.0 };
+    const NONE: Self = Self {
+        min: f32::NAN,
+        max: f32::NAN,
+        sum: 0.0,
+    };
 
     fn add(&mut self, frame: &Array2<f32>) {
         for &value in frame.iter().filter(|value| value.is_finite()) {
@@ -47,7 +51,8 @@ impl Values {
 }
 
 impl Job {
-    /// Estimates the settings, and sums all frames. Of a stream, which may never end, it reads only the first.
+    /// Estimates the settings, and sums all frames. Of a stream, which may never end, it reads only
+    /// the first.
     pub fn inspect(mut self) -> Result<Inspection, Error> {
         let has_end = self.description().frames.is_some();
         let mut values = Values::NONE;
@@ -59,7 +64,10 @@ impl Job {
             }
         }
         let inspection = Inspection::new(self.source.description(), &self.given, &self.pipeline)?;
-        Ok(Inspection { values: has_end.then_some(values), ..inspection })
+        Ok(Inspection {
+            values: has_end.then_some(values),
+            ..inspection
+        })
     }
 }
 
@@ -81,9 +89,18 @@ impl Inspection {
 
     /// The same facts as a JSON object.
     pub fn to_json(&self) -> String {
-        let Self { description, values, report, .. } = self;
-        let names =
-            |paths: &[PathBuf]| paths.iter().map(|path| path.display().to_string()).collect::<Vec<_>>();
+        let Self {
+            description,
+            values,
+            report,
+            ..
+        } = self;
+        let names = |paths: &[PathBuf]| {
+            paths
+                .iter()
+                .map(|path| path.display().to_string())
+                .collect::<Vec<_>>()
+        };
         let typed = |(key, text): (&Key, String)| {
             let is_text = ["FILE", "NAME", "ORDER"].contains(&key.placeholder);
             let value = text.parse().ok().filter(|_| !is_text);
@@ -117,7 +134,9 @@ impl Inspection {
 
     /// The settings that have a value.
     fn set(&self) -> impl Iterator<Item = (&'static Key, String)> {
-        Settings::KEYS.iter().filter_map(|key| Some((key, self.settings.get(key.name)?)))
+        Settings::KEYS
+            .iter()
+            .filter_map(|key| Some((key, self.settings.get(key.name)?)))
     }
 
     /// `found` is the title of what was found in the frames.
@@ -131,8 +150,18 @@ impl Inspection {
 
     fn recording_facts(&self) -> Vec<(&'static str, String)> {
         let description = &self.description;
-        let Description { format, height, width, stored_shape, axes, sample_type, .. } = description;
-        let frames = description.frames.map_or("a stream of".into(), |frames| frames.to_string());
+        let Description {
+            format,
+            height,
+            width,
+            stored_shape,
+            axes,
+            sample_type,
+            ..
+        } = description;
+        let frames = description
+            .frames
+            .map_or("a stream of".into(), |frames| frames.to_string());
         let times = match (&self.given.times, description.times.as_deref()) {
             (Some(path), _) => format!("from {}", path.display()),
             (_, Some(times @ [first, .., last])) => {
@@ -146,26 +175,40 @@ impl Inspection {
             format!("{across:.6} × {down:.6} {}", size.unit)
         });
         let projection = (!description.skies.is_empty()).then(|| "a tangent projection".into());
-        let values =
-            self.values.map(|Values { min, max, sum }| format!("from {min} to {max}, with the sum {sum:.2}"));
+        let values = self
+            .values
+            .map(|Values { min, max, sum }| format!("from {min} to {max}, with the sum {sum:.2}"));
         let facts = [
             ("format", Some(format!("{format}, {sample_type}"))),
             ("variable", description.variable.clone()),
-            ("shape", Some(format!("{frames} frames of {height} rows × {width} columns"))),
+            (
+                "shape",
+                Some(format!(
+                    "{frames} frames of {height} rows × {width} columns"
+                )),
+            ),
             ("axes", Some(format!("{axes}, stored as {stored_shape:?}"))),
             ("files", tbd_io::name_files(&description.files)),
             ("skipped", tbd_io::name_files(&description.skipped)),
             ("times", Some(times)),
-            ("frame time", description.frame_time.map(|seconds| format!("{seconds} s"))),
+            (
+                "frame time",
+                description.frame_time.map(|seconds| format!("{seconds} s")),
+            ),
             ("pixel size", pixel_size),
             ("sky", description.sky_fault.clone().or(projection)),
             ("values", values),
         ];
-        facts.into_iter().filter_map(|(name, fact)| Some((name, fact?))).collect()
+        facts
+            .into_iter()
+            .filter_map(|(name, fact)| Some((name, fact?)))
+            .collect()
     }
 
     fn findings(&self) -> Vec<(&'static str, String)> {
-        let Report { noise, background, .. } = &self.report;
+        let Report {
+            noise, background, ..
+        } = &self.report;
         let layers = Some(background.layers().join(", ")).filter(|layers| !layers.is_empty());
         vec![
             ("noise", noise.to_string()),
@@ -181,7 +224,9 @@ impl Inspection {
             None if key.help().contains("Estimated") => "estimated",
             None => "default",
         };
-        self.set().map(|(key, value)| (key.name, format!("{value:<19} {}", source(key)))).collect()
+        self.set()
+            .map(|(key, value)| (key.name, format!("{value:<19} {}", source(key))))
+            .collect()
     }
 }
 

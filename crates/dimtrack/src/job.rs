@@ -16,7 +16,9 @@ use crate::{Error, Pipeline, Report, Sensitivity, Settings, Tiling, Warning, mem
 pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Estimate>, Error> {
     let mut rows = Vec::new();
     Pipeline::new(settings)?.run(
-        frames.outer_iter().map(|frame| Ok::<_, Error>(frame.to_owned())),
+        frames
+            .outer_iter()
+            .map(|frame| Ok::<_, Error>(frame.to_owned())),
         |found| {
             rows.extend_from_slice(found);
             Ok(())
@@ -74,7 +76,8 @@ impl Job {
         Self::new(settings.open(inputs)?, settings)
     }
 
-    /// A job for a recording that is open. Times in its headers are used unless the settings name others.
+    /// A job for a recording that is open. Times in its headers are used unless the settings name
+    /// others.
     pub fn new(recording: Recording, settings: &Settings) -> Result<Self, Error> {
         let description = recording.description();
         let mut pipeline = Pipeline::new(settings)?;
@@ -89,14 +92,18 @@ impl Job {
             )));
         }
         if let Some(path) = &settings.mask
-            && let Some((rows, columns)) =
-                pipeline.mask_shape().filter(|&shape| shape != (description.height, description.width))
+            && let Some((rows, columns)) = pipeline
+                .mask_shape()
+                .filter(|&shape| shape != (description.height, description.width))
         {
             let sizes = format!(
                 "{rows} × {columns} pixels, but the frames have {} × {}",
                 description.height, description.width
             );
-            return Err(Error::Input(format!("{}: the mask has {sizes}", path.display())));
+            return Err(Error::Input(format!(
+                "{}: the mask has {sizes}",
+                path.display()
+            )));
         }
         let shape = (description.height, description.width);
         let tiling = Tiling::new(shape, settings)?.filter(|_| !description.files.is_empty());
@@ -106,29 +113,50 @@ impl Job {
         pipeline.times = pipeline.times.or_else(|| description.times.clone());
         pipeline.describe(description);
         pipeline.inputs.extend_from_slice(&description.files);
-        let source = Source { recording, read: 0, watcher: Box::new(|_| Ok(())) };
-        Ok(Self { source, pipeline, given: settings.clone(), tiling })
+        let source = Source {
+            recording,
+            read: 0,
+            watcher: Box::new(|_| Ok(())),
+        };
+        Ok(Self {
+            source,
+            pipeline,
+            given: settings.clone(),
+            tiling,
+        })
     }
 
     /// How many tiles the frames are tracked in. With more than one, all rows come at the end.
     pub fn tiles(&self) -> usize {
-        self.tiling.as_ref().map_or(1, |tiling| tiling.tiles().len())
+        self.tiling
+            .as_ref()
+            .map_or(1, |tiling| tiling.tiles().len())
     }
 
     /// Refuses work on whole frames that only their tiles have room for.
     pub(crate) fn check_whole(&self) -> Result<(), Error> {
-        let Description { height, width, frames, .. } = *self.description();
+        let Description {
+            height,
+            width,
+            frames,
+            ..
+        } = *self.description();
         check_memory((height, width), frames, self.pipeline.given())
     }
 
-    /// Makes the pipeline one that has estimated the settings: on the first frames, or on those of one tile.
-    /// `look` is shown each frame that it takes from the source.
-    pub(crate) fn run_estimation(&mut self, mut look: impl FnMut(&Array2<f32>) + Send) -> Result<(), Error> {
+    /// Makes the pipeline one that has estimated the settings: on the first frames, or on those of
+    /// one tile. `look` is shown each frame that it takes from the source.
+    pub(crate) fn run_estimation(
+        &mut self,
+        mut look: impl FnMut(&Array2<f32>) + Send,
+    ) -> Result<(), Error> {
         match &self.tiling {
             Some(tiling) => self.pipeline = self.estimate_tile(tiling)?,
-            None => self
-                .pipeline
-                .estimate(self.source.by_ref().inspect(|frame| frame.iter().for_each(&mut look)))?,
+            None => self.pipeline.estimate(
+                self.source
+                    .by_ref()
+                    .inspect(|frame| frame.iter().for_each(&mut look)),
+            )?,
         }
         Ok(())
     }
@@ -138,7 +166,8 @@ impl Job {
         self.source.description()
     }
 
-    /// Has `watcher` told how many frames have been read, after each. An error from it ends the work.
+    /// Has `watcher` told how many frames have been read, after each. An error from it ends the
+    /// work.
     pub fn on_frame(&mut self, watcher: impl FnMut(usize) -> Result<(), Error> + Send + 'static) {
         self.source.watcher = Box::new(watcher);
     }
@@ -154,11 +183,15 @@ impl Job {
         self.pipeline.settings().cloned().ok_or_else(no_frames)
     }
 
-    /// Like [`estimate`](Self::estimate), and also reports on the noise and the background of those frames.
+    /// Like [`estimate`](Self::estimate), and also reports on the noise and the background of those
+    /// frames.
     pub fn survey(mut self) -> Result<(Settings, Report), Error> {
         self.run_estimation(|_| ())?;
         self.pipeline.survey()?;
-        Ok((self.pipeline.settings().cloned().ok_or_else(no_frames)?, self.pipeline.report()))
+        Ok((
+            self.pipeline.settings().cloned().ok_or_else(no_frames)?,
+            self.pipeline.report(),
+        ))
     }
 
     /// Measures how faint an object would have been found, as [`Sensitivity::measure`] does.
@@ -167,8 +200,15 @@ impl Job {
         progress: impl FnMut(f64, f64) -> Result<(), Error>,
     ) -> Result<Sensitivity, Error> {
         self.check_whole()?;
-        let Self { source, pipeline, .. } = self;
-        Sensitivity::measure(source, pipeline.given(), |other| pipeline.share_extras(other), progress)
+        let Self {
+            source, pipeline, ..
+        } = self;
+        Sensitivity::measure(
+            source,
+            pipeline.given(),
+            |other| pipeline.share_extras(other),
+            progress,
+        )
     }
 
     /// Tracks the recording. `sink` is called after each frame with the rows that are now final.
@@ -179,19 +219,29 @@ impl Job {
         sink: impl FnMut(&[Estimate]) -> Result<(), E> + Send,
     ) -> Result<(Settings, Vec<Warning>), E> {
         let pipeline = self.complete(sink)?;
-        Ok((pipeline.settings().cloned().ok_or_else(no_frames)?, pipeline.warnings()))
+        Ok((
+            pipeline.settings().cloned().ok_or_else(no_frames)?,
+            pipeline.warnings(),
+        ))
     }
 
-    /// Like [`run`](Self::run), but returns the finished pipeline, which also has the report and the summaries.
+    /// Like [`run`](Self::run), but returns the finished pipeline, which also has the report and
+    /// the summaries.
     pub fn complete<E: From<Error> + Send>(
         mut self,
         mut sink: impl FnMut(&[Estimate]) -> Result<(), E> + Send,
     ) -> Result<Pipeline, E> {
-        if let Description { frames: Some(1), files, stored_shape, .. } = self.description()
+        if let Description {
+            frames: Some(1),
+            files,
+            stored_shape,
+            ..
+        } = self.description()
             && let Some(file) = files.first()
         {
             let cause = format!(
-                "this is a single image of shape {stored_shape:?}, but tracking needs a series: a stack of 3 dimensions (time, row, column), or several files"
+                "this is a single image of shape {stored_shape:?}, but tracking needs a \
+                 series: a stack of 3 dimensions (time, row, column), or several files"
             );
             return Err(Error::Input(format!("{}: {cause}", file.display())).into());
         }
@@ -209,7 +259,8 @@ impl Job {
             let cause = "tiles need a recording that can be read again: save the frames to a file";
             return Err(Error::Input(format!("tile is {side}, but {cause}")).into());
         }
-        self.pipeline.run(self.source.by_ref().map(|frame| Ok(frame?)), sink)?;
+        self.pipeline
+            .run(self.source.by_ref().map(|frame| Ok(frame?)), sink)?;
         self.pipeline.describe(self.source.description());
         self.pipeline.settings().ok_or_else(no_frames)?;
         Ok(self.pipeline)

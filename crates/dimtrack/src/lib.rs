@@ -37,15 +37,15 @@ pub use report::{BackgroundFound, Depth, NoiseFound, Report};
 pub use rfs_core::Estimate;
 pub use sensitivity::Sensitivity;
 pub use settings::{
-    Background, Columns, Filter, Fluctuation, GridKind, Key, Motion, Noise, Order, Polarity, Preset, Project,
-    Scale, Settings,
+    Background, Columns, Filter, Fluctuation, GridKind, Key, Motion, Noise, Order, Polarity,
+    Preset, Project, Scale, Settings,
 };
 pub use simulation::Simulation;
 pub use summary::TrackSummary;
 pub use tbd_eval::{Metric, Score};
 pub use tbd_io::{
-    Description, EXTRA_COLUMNS, Export, ExportFormat, PixelSize, Recording, Sky, TRACK_COLUMNS, extra_values,
-    read_tracks,
+    Description, EXTRA_COLUMNS, Export, ExportFormat, PixelSize, Recording, Sky, TRACK_COLUMNS,
+    extra_values, read_tracks,
 };
 #[cfg(feature = "render")]
 pub use tbd_plot::Html;

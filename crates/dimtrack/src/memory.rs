@@ -14,7 +14,8 @@ pub(crate) fn for_deep(cells: usize, frames: usize) -> f64 {
 
 /// Checks that a run on so many `frames`, if that is known, has room for its window and its lag.
 pub(crate) fn check_run(plan: &Plan, frames: Option<usize>) -> Result<(), Error> {
-    /// The bytes of a pixel in each frame of the window and of the lag, and in the filter's own images.
+    /// The bytes of a pixel in each frame of the window and of the lag, and in the filter's own
+    /// images.
     const WINDOW: f64 = 4.0;
     const LAG: f64 = 9.0;
     const WORKING: f64 = 100.0;
@@ -22,7 +23,8 @@ pub(crate) fn check_run(plan: &Plan, frames: Option<usize>) -> Result<(), Error>
         return Ok(());
     }
     let held = |count: usize| count.min(frames.unwrap_or(usize::MAX)) as f64;
-    let needed = plan.grid.cells() as f64 * (WINDOW * held(plan.window) + LAG * held(plan.lag) + WORKING);
+    let needed =
+        plan.grid.cells() as f64 * (WINDOW * held(plan.window) + LAG * held(plan.lag) + WORKING);
     let advice = format!(
         "Lower --window (now {}) and --lag (now {}), or crop or bin the frames",
         plan.window, plan.lag

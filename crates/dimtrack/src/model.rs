@@ -34,7 +34,9 @@ impl Population {
         } else {
             2.0 * plan.speed + 0.7
         };
-        let birth = UniformBirth::new(rate, plan.speed, low, high)?.logarithmic()?.with_fast_births(fast)?;
+        let birth = UniformBirth::new(rate, plan.speed, low, high)?
+            .logarithmic()?
+            .with_fast_births(fast)?;
         Ok(Self {
             birth: birth.with_initial_count(THERE_AT_FIRST * plan.objects)?,
             walk: IntensityWalk::new(0.0, 0.04, 0.9 * low)?,
@@ -45,24 +47,48 @@ impl Population {
 
 impl Plan {
     pub(crate) fn model(&self) -> Result<Model, Error> {
-        let population = if self.paper { Population::of_paper(self) } else { Population::new(self) };
-        let Population { birth, walk, survival } = population?;
+        let population = if self.paper {
+            Population::of_paper(self)
+        } else {
+            Population::new(self)
+        };
+        let Population {
+            birth,
+            walk,
+            survival,
+        } = population?;
         let seen_by = (self.grid, self.sensor_type().sensor(self)?);
         if self.geometry.kind == GridKind::RangeDoppler {
             let map = self.geometry.range_doppler()?;
-            self.geometry.model(seen_by, map.motion(self.coasting(walk)?), map.birth(birth), survival)
+            self.geometry.model(
+                seen_by,
+                map.motion(self.coasting(walk)?),
+                map.birth(birth),
+                survival,
+            )
         } else if self.switch_rate > 0.0 {
-            self.geometry.model(seen_by, self.switching(walk)?, birth, survival)
+            self.geometry
+                .model(seen_by, self.switching(walk)?, birth, survival)
         } else if self.motion == Motion::Brownian {
-            self.geometry.model(seen_by, Brownian::new(self.position_noise, walk)?, birth, survival)
+            self.geometry.model(
+                seen_by,
+                Brownian::new(self.position_noise, walk)?,
+                birth,
+                survival,
+            )
         } else {
-            self.geometry.model(seen_by, self.coasting(walk)?, birth, survival)
+            self.geometry
+                .model(seen_by, self.coasting(walk)?, birth, survival)
         }
     }
 
     fn coasting(&self, walk: IntensityWalk) -> Result<ConstantVelocity, Error> {
         let motion = ConstantVelocity::new(self.position_noise, self.velocity_noise, walk)?;
-        Ok(if self.max_speed.is_finite() { motion.with_max_speed(self.max_speed)? } else { motion })
+        Ok(if self.max_speed.is_finite() {
+            motion.with_max_speed(self.max_speed)?
+        } else {
+            motion
+        })
     }
 
     fn switching(&self, walk: IntensityWalk) -> Result<Switching, Error> {
@@ -70,6 +96,10 @@ impl Plan {
         if self.motion == Motion::ConstantVelocity {
             motion = motion.mostly_running(self.velocity_noise)?;
         }
-        Ok(if self.max_speed.is_finite() { motion.with_max_speed(self.max_speed)? } else { motion })
+        Ok(if self.max_speed.is_finite() {
+            motion.with_max_speed(self.max_speed)?
+        } else {
+            motion
+        })
     }
 }

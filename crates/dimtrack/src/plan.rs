@@ -19,7 +19,8 @@ pub(crate) const RARE_SWITCHES: f64 = 0.002;
 
 macro_rules! plan {
     ($($name:ident: $type:ty = $default:expr,)*) => {
-        /// All that the tracks depend on. Each field but the first three has the meaning of the setting of its name.
+        /// All that the tracks depend on. Each field but the first three has the meaning of the
+        /// setting of its name.
         #[derive(Clone, Debug, PartialEq)]
         pub(crate) struct Plan {
             pub(crate) grid: Grid,
@@ -90,10 +91,15 @@ plan! {
 }
 
 impl Plan {
-    /// The checked settings `given`, with the defaults for frames of this grid. What is estimated starts at zero.
+    /// The checked settings `given`, with the defaults for frames of this grid. What is estimated
+    /// starts at zero.
     pub(crate) fn new(given: &Settings, grid: Grid) -> Self {
         let cells = grid.cells();
-        let mut plan = Self::defaults(grid, Geometry::new(given, grid), given.preset == Some(Preset::Paper));
+        let mut plan = Self::defaults(
+            grid,
+            Geometry::new(given, grid),
+            given.preset == Some(Preset::Paper),
+        );
         plan.own_widths = given.psf_sigma.is_none();
         plan.keep_learning = given.objects.is_none() && given.lifetime.is_none() && !plan.paper;
         plan.objects = PAPER_BIRTHS * cells as f64 * LONG_LIFE;
@@ -116,7 +122,9 @@ impl Plan {
 
     /// The width of the grid, if it wraps.
     pub(crate) fn around(&self) -> Option<f64> {
-        self.geometry.wraps(self.grid).then_some(self.grid.width() as f64)
+        self.geometry
+            .wraps(self.grid)
+            .then_some(self.grid.width() as f64)
     }
 
     /// The most tracks to hold at once.
@@ -127,27 +135,37 @@ impl Plan {
     /// The sum of the squared responses of a spot.
     pub(crate) fn spot_energy(&self) -> f64 {
         let heights = [1.0, self.psf_shape[0], self.psf_shape[1]];
-        let terms =
-            || heights.into_iter().zip(RingedSpot::WIDTHS.map(|width| (width * self.psf_sigma).powi(2)));
-        let overlaps = terms()
-            .flat_map(|(a, first)| terms().map(move |(b, second)| a * b * first * second / (first + second)));
-        (std::f64::consts::TAU * overlaps.sum::<f64>() / heights.iter().sum::<f64>().powi(2)).max(1.0)
+        let terms = || {
+            heights
+                .into_iter()
+                .zip(RingedSpot::WIDTHS.map(|width| (width * self.psf_sigma).powi(2)))
+        };
+        let overlaps = terms().flat_map(|(a, first)| {
+            terms().map(move |(b, second)| a * b * first * second / (first + second))
+        });
+        (std::f64::consts::TAU * overlaps.sum::<f64>() / heights.iter().sum::<f64>().powi(2))
+            .max(1.0)
     }
 
-    /// How many times more the sum over a spot varies than it would on independent cells. A spot that is
-    /// narrower than the correlation takes in only a part of it.
+    /// How many times more the sum over a spot varies than it would on independent cells. A spot
+    /// that is narrower than the correlation takes in only a part of it.
     pub(crate) fn sharing(&self) -> f64 {
         let spot = 4.0 * self.spot_energy();
         (self.shared_cells * spot / (spot + self.shared_cells - 1.0)).max(1.0)
     }
 
-    /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter is lost by
-    /// its own motion faster than the evidence adds up.
+    /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter
+    /// is lost by its own motion faster than the evidence adds up.
     pub(crate) fn faintest(&self) -> f64 {
-        // Clutter that lasts comes in patches as large as a spot, so that a wide spot averages none of it out.
-        let cells =
-            if self.shared_frames > 1.0 { 1.0 } else { (self.spot_energy() / self.sharing()).max(1.0) };
-        self.sensor_type().habits().faintest / (cells * self.channels as f64 / self.shared_frames).sqrt()
+        // Clutter that lasts comes in patches as large as a spot, so that a wide spot averages none
+        // of it out.
+        let cells = if self.shared_frames > 1.0 {
+            1.0
+        } else {
+            (self.spot_energy() / self.sharing()).max(1.0)
+        };
+        self.sensor_type().habits().faintest
+            / (cells * self.channels as f64 / self.shared_frames).sqrt()
     }
 }
 

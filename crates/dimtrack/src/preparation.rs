@@ -76,12 +76,19 @@ impl Preparation {
     }
 
     pub(crate) fn pop(&mut self) -> Result<Option<Frame>, Error> {
-        let Some(prepared) = self.preparer.pop() else { return Ok(None) };
+        let Some(prepared) = self.preparer.pop() else {
+            return Ok(None);
+        };
 
         self.noise.add(prepared.noise, prepared.findings);
-        self.background.add(prepared.findings, prepared.noise.is_nan());
-        let frame = Frame::new(prepared.values).with_variances(prepared.variances)?.with_warp(prepared.warp);
+        self.background
+            .add(prepared.findings, prepared.noise.is_nan());
+        let frame = Frame::new(prepared.values)
+            .with_variances(prepared.variances)?
+            .with_warp(prepared.warp);
         let frame = frame.with_lasting_noise(prepared.findings.frozen);
-        Ok(Some(frame.with_step(self.steps.pop_front().unwrap_or(1.0))?))
+        Ok(Some(
+            frame.with_step(self.steps.pop_front().unwrap_or(1.0))?,
+        ))
     }
 }

@@ -27,7 +27,8 @@ pub struct Report {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Depth {
-    /// The signal-to-noise ratio that the stack along a path had to reach; 0 if there were too few frames.
+    /// The signal-to-noise ratio that the stack along a path had to reach; 0 if there were too few
+    /// frames.
     pub threshold: f64,
     /// The largest speed that was tried, in pixels per frame.
     pub max_speed: f64,
@@ -40,9 +41,14 @@ impl fmt::Display for Depth {
         if self.threshold == 0.0 {
             return write!(f, "left out, since there are too few frames");
         }
-        let Self { threshold, added, .. } = self;
+        let Self {
+            threshold, added, ..
+        } = self;
         let speed = three_digits(self.max_speed);
-        write!(f, "{added} more found, at up to {speed} px a frame and from {threshold:.1} σ in the stack")
+        write!(
+            f,
+            "{added} more found, at up to {speed} px a frame and from {threshold:.1} σ in the stack"
+        )
     }
 }
 
@@ -65,7 +71,11 @@ pub struct NoiseFound {
 
 impl NoiseFound {
     pub(crate) fn new(plan: &Plan) -> Self {
-        Self { channels: plan.channels, shared_cells: plan.shared_cells, ..Self::default() }
+        Self {
+            channels: plan.channels,
+            shared_cells: plan.shared_cells,
+            ..Self::default()
+        }
     }
 
     /// Takes in a frame whose noise has this level, or NaN if it gave no evidence.
@@ -106,21 +116,40 @@ impl NoiseFound {
             (found.frozen, "frozen by a codec".into()),
             (
                 found.carried_over > 0.0,
-                format!("{:.0}% carried over from frame to frame", 100.0 * found.carried_over),
+                format!(
+                    "{:.0}% carried over from frame to frame",
+                    100.0 * found.carried_over
+                ),
             ),
             (found.skewed, "skewed".into()),
             (found.correlated, "shared by neighbours".into()),
-            (excess > 1.1, format!("{excess:.1} times as strong at the size of a spot")),
+            (
+                excess > 1.1,
+                format!("{excess:.1} times as strong at the size of a spot"),
+            ),
             (found.patchy, "patchy".into()),
-            (self.channels > 1, format!("summed over {} channels", self.channels)),
-            (self.shared_cells > 1.0, format!("shared by {:.1} cells", self.shared_cells)),
+            (
+                self.channels > 1,
+                format!("summed over {} channels", self.channels),
+            ),
+            (
+                self.shared_cells > 1.0,
+                format!("shared by {:.1} cells", self.shared_cells),
+            ),
             (
                 found.clutter_shape.is_some(),
-                format!("spiky (K of shape {:.1})", found.clutter_shape.unwrap_or(0.0)),
+                format!(
+                    "spiky (K of shape {:.1})",
+                    found.clutter_shape.unwrap_or(0.0)
+                ),
             ),
             (self.sidelobes, "with the sidelobes of strong echoes".into()),
         ];
-        traits.into_iter().filter(|entry| entry.0).map(|entry| entry.1).collect()
+        traits
+            .into_iter()
+            .filter(|entry| entry.0)
+            .map(|entry| entry.1)
+            .collect()
     }
 }
 
@@ -147,7 +176,10 @@ pub struct BackgroundFound {
 
 impl BackgroundFound {
     pub(crate) fn new(plan: &Plan) -> Self {
-        Self { method: Some(plan.background), ..Self::default() }
+        Self {
+            method: Some(plan.background),
+            ..Self::default()
+        }
     }
 
     pub(crate) fn add(&mut self, findings: Findings, blank: bool) {
@@ -165,16 +197,29 @@ impl BackgroundFound {
     pub fn layers(&self) -> Vec<String> {
         let found = &self.latest;
         let layers = [
-            (found.defects > 0, format!("{} hot or cold pixels", found.defects)),
+            (
+                found.defects > 0,
+                format!("{} hot or cold pixels", found.defects),
+            ),
             (found.mosaic, "a colour mosaic".into()),
             (found.pattern, "the sensor's pattern".into()),
             (found.stripes, "stripes".into()),
             (found.bleeds, "the trails of saturated stars".into()),
-            (self.method == Some(Background::Estimate), "a fixed scene".into()),
-            (self.method == Some(Background::Spatial), "each frame's surroundings".into()),
+            (
+                self.method == Some(Background::Estimate),
+                "a fixed scene".into(),
+            ),
+            (
+                self.method == Some(Background::Spatial),
+                "each frame's surroundings".into(),
+            ),
             (found.correlated, "changing structure".into()),
         ];
-        layers.into_iter().filter(|entry| entry.0).map(|entry| entry.1).collect()
+        layers
+            .into_iter()
+            .filter(|entry| entry.0)
+            .map(|entry| entry.1)
+            .collect()
     }
 
     /// The richest kind of motion that the camera has shown.

@@ -34,13 +34,31 @@ pub struct Simulation {
 
 impl Simulation {
     /// The names of the scenes.
-    pub const SCENES: &[&str] = &["spots", "brownian", "radar", "paper", "crossing", "range-doppler", "sea"];
+    pub const SCENES: &[&str] = &[
+        "spots",
+        "brownian",
+        "radar",
+        "paper",
+        "crossing",
+        "range-doppler",
+        "sea",
+    ];
 
     /// The shape (time, row, column), the truth, and the frames, which are drawn one at a time.
-    #[allow(clippy::type_complexity, reason = "an iterator's type cannot be given a name")]
+    #[allow(
+        clippy::type_complexity,
+        reason = "an iterator's type cannot be given a name"
+    )]
     pub fn draw(
         &self,
-    ) -> Result<([usize; 3], Vec<Estimate>, impl Iterator<Item = Array2<f32>> + Send + use<>), Error> {
+    ) -> Result<
+        (
+            [usize; 3],
+            Vec<Estimate>,
+            impl Iterator<Item = Array2<f32>> + Send + use<>,
+        ),
+        Error,
+    > {
         let mut scenario = match self.scene.as_deref().unwrap_or("spots") {
             "spots" => Scenario::spots(1.5),
             "brownian" => Scenario::brownian(2.0),
@@ -58,11 +76,22 @@ impl Simulation {
             }
         };
         let Scenario {
-            width, height, frames, count, intensity, speed, position_noise, velocity_noise, ..
+            width,
+            height,
+            frames,
+            count,
+            intensity,
+            speed,
+            position_noise,
+            velocity_noise,
+            ..
         } = &mut scenario;
-        for (field, value) in
-            [(width, self.size), (height, self.size), (frames, self.frames), (count, self.count)]
-        {
+        for (field, value) in [
+            (width, self.size),
+            (height, self.size),
+            (frames, self.frames),
+            (count, self.count),
+        ] {
             *field = value.unwrap_or(*field);
         }
         let motion = [

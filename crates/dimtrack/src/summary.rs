@@ -23,8 +23,8 @@ pub struct TrackSummary {
     pub last_frame: usize,
     /// The frames in which it is more likely lit than not.
     pub seen_frames: usize,
-    /// The height of the spot in the stack along the track, over that stack's noise. It is known once the
-    /// track has ended, if it was vetted or the settings name a summary file.
+    /// The height of the spot in the stack along the track, over that stack's noise. It is known
+    /// once the track has ended, if it was vetted or the settings name a summary file.
     pub snr: Option<f64>,
     /// The mean intensity in the frames in which it is lit.
     pub intensity: f64,
@@ -32,20 +32,32 @@ pub struct TrackSummary {
     pub width: Option<f64>,
     /// The mean speed in pixels per frame.
     pub speed: f64,
-    /// D in square pixels per frame, for a mean squared displacement of 4 D t against the scene. It is free of
-    /// bias, and so may be below 0 for an object at rest. A track of two rows has none.
+    /// D in square pixels per frame, for a mean squared displacement of 4 D t against the scene. It
+    /// is free of bias, and so may be below 0 for an object at rest. A track of two rows has none.
     pub diffusion: Option<f64>,
 }
 
 impl TrackSummary {
     /// The columns of a summary file after `track`, in order.
-    pub const COLUMNS: [&str; 8] =
-        ["first_frame", "last_frame", "seen_frames", "snr", "intensity", "width", "speed", "diffusion"];
+    pub const COLUMNS: [&str; 8] = [
+        "first_frame",
+        "last_frame",
+        "seen_frames",
+        "snr",
+        "intensity",
+        "width",
+        "speed",
+        "diffusion",
+    ];
     /// The decimals of each in the file.
     const DECIMALS: [usize; 8] = [0, 0, 0, 4, 4, 4, 4, 6];
 
     /// Writes a summary file, which must be none of the `inputs`.
-    pub fn save<P: AsRef<Path>>(summaries: &[Self], path: &Path, inputs: &[P]) -> Result<(), Error> {
+    pub fn save<P: AsRef<Path>>(
+        summaries: &[Self],
+        path: &Path,
+        inputs: &[P],
+    ) -> Result<(), Error> {
         let mut text = Vec::new();
         write(summaries, &mut text).map_err(|error| tbd_io::Error::new(path, error))?;
         Ok(OutputFile::save(path, inputs, &text)?)
@@ -82,11 +94,19 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    /// `time` is in frame intervals, and `warp` leads from the frame before. `around` is the width of a grid that wraps.
+    /// `time` is in frame intervals, and `warp` leads from the frame before. `around` is the width
+    /// of a grid that wraps.
     pub(crate) fn add(&mut self, row: &Estimate, time: f64, warp: &Warp, around: Option<f64>) {
-        let [x, y] = self.last.map_or([row.x, row.y], |last| warp.apply([last.x, last.y]));
+        let [x, y] = self
+            .last
+            .map_or([row.x, row.y], |last| warp.apply([last.x, last.y]));
         let turns = around.map_or(0.0, |width| width * ((row.x - x) / width).round());
-        let before = self.displacements.latest().copied().unwrap_or_default().place;
+        let before = self
+            .displacements
+            .latest()
+            .copied()
+            .unwrap_or_default()
+            .place;
         self.displacements.add(Sighting {
             place: [before[0] + row.x - x - turns, before[1] + row.y - y],
             time,
@@ -134,7 +154,13 @@ pub(crate) fn write(summaries: &[TrackSummary], output: impl Write) -> io::Resul
     for own in summaries {
         write!(output, "{}", own.track)?;
         for (value, decimals) in own.values().into_iter().zip(TrackSummary::DECIMALS) {
-            write!(output, ",{}", value.map(|value| format!("{value:.decimals$}")).unwrap_or_default())?;
+            write!(
+                output,
+                ",{}",
+                value
+                    .map(|value| format!("{value:.decimals$}"))
+                    .unwrap_or_default()
+            )?;
         }
         writeln!(output)?;
     }

@@ -8,7 +8,8 @@ use tbd_vet::Fault;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Warning {
-    /// This many frames repeat the one before, and were not counted twice. The second field is the first of them.
+    /// This many frames repeat the one before, and were not counted twice. The second field is the
+    /// first of them.
     RepeatedFrames(usize, usize),
     /// This many frames are constant or unknown throughout.
     BlankFrames(usize),
@@ -32,7 +33,8 @@ pub enum Warning {
         /// The commonest reason.
         fault: Fault,
     },
-    /// This many pixels in 10,000 of the prepared frames lie where the assumed noise all but never reaches.
+    /// This many pixels in 10,000 of the prepared frames lie where the assumed noise all but never
+    /// reaches.
     OddNoise(usize),
     /// Registration failed in this many frames. The second field is the first of them.
     SceneLost(usize, usize),
@@ -56,62 +58,91 @@ impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::RepeatedFrames(1, first) => {
-                write!(f, "frame {first} repeats the one before, and gives no new evidence")
+                write!(
+                    f,
+                    "frame {first} repeats the one before, and gives no new evidence"
+                )
             }
             Self::RepeatedFrames(count, first) => {
                 write!(
                     f,
-                    "{count} frames repeat the one before (the first is frame {first}), and give no new evidence"
+                    "{count} frames repeat the one before (the first is frame {first}), and \
+                     give no new evidence"
                 )
             }
             Self::Input(note) => f.write_str(note),
             Self::InTiles { count, all, first } => {
-                write!(f, "in {count} of {all} tiles, as in the first of them: {first}")
+                write!(
+                    f,
+                    "in {count} of {all} tiles, as in the first of them: {first}"
+                )
             }
             Self::UnknownProjection(cause) => {
                 write!(
                     f,
-                    "{cause}, so ra and dec are empty. Solve the frames for TAN, with or without SIP, or convert x and y with Astropy"
+                    "{cause}, so ra and dec are empty. Solve the frames for TAN, with or \
+                     without SIP, or convert x and y with Astropy"
                 )
             }
             Self::BlankFrames(count) => {
-                write!(f, "{count} of the frames are constant or NaN throughout, and give no evidence")
+                write!(
+                    f,
+                    "{count} of the frames are constant or NaN throughout, and give no evidence"
+                )
             }
             Self::FewFrames(count) => write!(
                 f,
-                "with only {count} frames, slow objects cannot be told from the background. Check the axis order with `dimtrack inspect`"
+                "with only {count} frames, slow objects cannot be told from the background. \
+                 Check the axis order with `dimtrack inspect`"
             ),
             Self::TooManyTracks(frames) => write!(
                 f,
-                "tracks kept multiplying, and reached their limit in {frames} frames. The data may not fit the model: check --noise, --scale and --psf-sigma, raise --min-intensity, or --mask the clutter. If the objects are real, raise --max-tracks"
+                "tracks kept multiplying, and reached their limit in {frames} frames. The data \
+                 may not fit the model: check --noise, --scale and --psf-sigma, raise \
+                 --min-intensity, or --mask the clutter. If the objects are real, raise \
+                 --max-tracks"
             ),
             Self::ShortTracks => write!(
                 f,
-                "most tracks last only a few frames. Try a larger --position-noise or --speed if the objects are real, and a larger --min-intensity if they are not"
+                "most tracks last only a few frames. Try a larger --position-noise or --speed \
+                 if the objects are real, and a larger --min-intensity if they are not"
             ),
             Self::NothingFound => write!(
                 f,
-                "no tracks were found. Try a --psf-sigma or --max-speed that suits the objects, a larger --false-tracks, or --deep for straight movers. Objects that never move count as background, unless --background is spatial"
+                "no tracks were found. Try a --psf-sigma or --max-speed that suits the \
+                 objects, a larger --false-tracks, or --deep for straight movers. Objects that \
+                 never move count as background, unless --background is spatial"
             ),
-            Self::MostlyRejected { kept, rejected, fault } => write!(
+            Self::MostlyRejected {
+                kept,
+                rejected,
+                fault,
+            } => write!(
                 f,
-                "{rejected} of {} tracks failed the check against the frames, so the {kept} kept deserve a look. {}. --vet=false keeps them all",
+                "{rejected} of {} tracks failed the check against the frames, so the {kept} \
+                 kept deserve a look. {}. --vet=false keeps them all",
                 kept + rejected,
                 advice(*fault)
             ),
             Self::SceneLost(count, first) => write!(
                 f,
-                "registration failed from frame {first}, in {count} frame{} in all. The background starts anew after each, so tracks break there. Cut the recording at that frame, or try --register=false if the camera did not move",
+                "registration failed from frame {first}, in {count} frame{} in all. The \
+                 background starts anew after each, so tracks break there. Cut the recording \
+                 at that frame, or try --register=false if the camera did not move",
                 if *count == 1 { "" } else { "s" }
             ),
             Self::OddNoise(share) => write!(
                 f,
-                "after preparation, {:.1}% of the pixels are far outside the assumed noise, so clutter is left that may hide objects or pass for them. Look at `dimtrack render --stacks`, then --mask the clutter, shorten --window, or raise --min-intensity",
+                "after preparation, {:.1}% of the pixels are far outside the assumed noise, so \
+                 clutter is left that may hide objects or pass for them. Look at `dimtrack \
+                 render --stacks`, then --mask the clutter, shorten --window, or raise \
+                 --min-intensity",
                 *share as f64 / 100.0
             ),
             Self::NegativeAmplitudes => write!(
                 f,
-                "the frames have negative values, which amplitudes cannot be. Try --scale db, or --noise gaussian"
+                "the frames have negative values, which amplitudes cannot be. Try --scale db, \
+                 or --noise gaussian"
             ),
         }
     }
@@ -121,16 +152,20 @@ impl fmt::Display for Warning {
 fn advice(fault: Fault) -> &'static str {
     match fault {
         Fault::Ridge => {
-            "Most lay on edges, halos or bright columns: --mask those, or set --psf-sigma if the objects are long"
+            "Most lay on edges, halos or bright columns: --mask those, or set --psf-sigma if \
+             the objects are long"
         }
         Fault::Dipole => {
-            "Most lay beside a dark twin, as where the scene slips against its background: try a shorter --window"
+            "Most lay beside a dark twin, as where the scene slips against its background: try \
+             a shorter --window"
         }
         Fault::Spike => {
-            "Most were far sharper than a spot, as hot pixels are: --mask those, or lower --psf-sigma if they are objects"
+            "Most were far sharper than a spot, as hot pixels are: --mask those, or lower \
+             --psf-sigma if they are objects"
         }
         _ => {
-            "Most did not stand out from clutter such as cloud, waves or compression: raise --min-intensity, or --mask the clutter"
+            "Most did not stand out from clutter such as cloud, waves or compression: raise \
+             --min-intensity, or --mask the clutter"
         }
     }
 }

@@ -41,7 +41,12 @@ impl Error {
         if range.contains(&value) {
             Ok(value)
         } else {
-            Err(Self::OutOfRange { name, value, min: *range.start(), max: *range.end() })
+            Err(Self::OutOfRange {
+                name,
+                value,
+                min: *range.start(),
+                max: *range.end(),
+            })
         }
     }
 
@@ -51,15 +56,28 @@ impl Error {
         value: usize,
         range: RangeInclusive<usize>,
     ) -> Result<usize, Self> {
-        Self::check(name, value as f64, *range.start() as f64..=*range.end() as f64).map(|_| value)
+        Self::check(
+            name,
+            value as f64,
+            *range.start() as f64..=*range.end() as f64,
+        )
+        .map(|_| value)
     }
 
     /// Succeeds if the two shapes are equal.
-    pub fn check_shape(name: &'static str, found: &[usize], expected: &[usize]) -> Result<(), Self> {
+    pub fn check_shape(
+        name: &'static str,
+        found: &[usize],
+        expected: &[usize],
+    ) -> Result<(), Self> {
         if found == expected {
             Ok(())
         } else {
-            Err(Self::Shape { name, found: found.to_vec(), expected: expected.to_vec() })
+            Err(Self::Shape {
+                name,
+                found: found.to_vec(),
+                expected: expected.to_vec(),
+            })
         }
     }
 }

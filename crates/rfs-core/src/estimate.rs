@@ -26,7 +26,8 @@ pub struct Estimate {
     pub y_std: f64,
     /// The probability that the object is lit in this frame; 1 where the tracker does not tell.
     pub seen: f64,
-    /// The standard deviation of the object's spot; 0 for one cell, or where the tracker does not tell.
+    /// The standard deviation of the object's spot; 0 for one cell, or where the tracker does not
+    /// tell.
     pub width: f64,
     /// The seconds from the first frame, where known.
     pub time: Option<f64>,
@@ -70,6 +71,13 @@ impl Default for Estimate {
 impl Estimate {
     /// An object that is certain to be at (`x`, `y`), and lit, with all else zero.
     pub fn new(frame: usize, track: u64, x: f64, y: f64) -> Self {
-        Self { frame, track, x, y, existence: 1.0, ..Self::default() }
+        Self {
+            frame,
+            track,
+            x,
+            y,
+            existence: 1.0,
+            ..Self::default()
+        }
     }
 }

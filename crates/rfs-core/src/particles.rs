@@ -52,11 +52,19 @@ impl StatesMut<'_> {
     /// The same batch for a shorter time, to pass to one function and then to another.
     pub fn reborrow(&mut self) -> StatesMut<'_> {
         let extra = self.extra.iter_mut().map(|column| &mut **column).collect();
-        StatesMut { x: self.x, y: self.y, vx: self.vx, vy: self.vy, intensity: self.intensity, extra }
+        StatesMut {
+            x: self.x,
+            y: self.y,
+            vx: self.vx,
+            vy: self.vy,
+            intensity: self.intensity,
+            extra,
+        }
     }
 }
 
-/// Weighted particles. The weights sum to 1 for a density, and to the expected count for an intensity.
+/// Weighted particles. The weights sum to 1 for a density, and to the expected count for an
+/// intensity.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Particles {
     shared: [Vec<f32>; SHARED],
@@ -67,7 +75,10 @@ pub struct Particles {
 impl Particles {
     /// An empty set whose states have `extra` coordinates beyond the shared five.
     pub fn new(extra: usize) -> Self {
-        Self { extra: vec![Vec::new(); extra], ..Self::default() }
+        Self {
+            extra: vec![Vec::new(); extra],
+            ..Self::default()
+        }
     }
 
     /// The number of particles.
@@ -91,7 +102,8 @@ impl Particles {
         let start = self.len();
         let end = self.len() + count;
         self.weights.resize(end, weight);
-        self.columns_mut().for_each(|column| column.resize(end, 0.0));
+        self.columns_mut()
+            .for_each(|column| column.resize(end, 0.0));
         self.slice_mut(start..end).0
     }
 
@@ -102,7 +114,8 @@ impl Particles {
             return;
         }
         let start = self.len();
-        self.extra.resize(self.extra.len().max(source.extra.len()), vec![0.0; start]);
+        self.extra
+            .resize(self.extra.len().max(source.extra.len()), vec![0.0; start]);
         self.grow(indices.len(), 0.0);
         gather(&source.weights, indices, &mut self.weights[start..]);
         for (column, from) in self.columns_mut().zip(source.columns()) {
@@ -112,8 +125,14 @@ impl Particles {
 
     /// Keeps the particles at `indices`, leaving the weights for the caller to set.
     pub(crate) fn select(&mut self, indices: &[u32], spares: &mut [Vec<f32>; SHARED]) {
-        spares.iter_mut().for_each(|spare| spare.resize(indices.len(), 0.0));
-        gather_columns(self.states().columns(), indices, spares.each_mut().map(Vec::as_mut_slice));
+        spares
+            .iter_mut()
+            .for_each(|spare| spare.resize(indices.len(), 0.0));
+        gather_columns(
+            self.states().columns(),
+            indices,
+            spares.each_mut().map(Vec::as_mut_slice),
+        );
         std::mem::swap(&mut self.shared, spares);
         for column in &mut self.extra {
             spares[0].resize(indices.len(), 0.0);
@@ -126,7 +145,13 @@ impl Particles {
     /// The states.
     pub fn states(&self) -> States<'_> {
         let [x, y, vx, vy, intensity] = &self.shared;
-        States { x, y, vx, vy, intensity }
+        States {
+            x,
+            y,
+            vx,
+            vy,
+            intensity,
+        }
     }
 
     /// The states, to be changed.
@@ -160,9 +185,14 @@ impl Particles {
         if before > 0.0 {
             // In two steps if the whole factor does not fit an f32.
             let factor = mass / before;
-            let (part, steps) =
-                if (1e-30..1e30).contains(&factor) { (factor, 1) } else { (factor.sqrt(), 2) };
-            (0..steps).filter(|_| part as f32 != 1.0).for_each(|_| scale(&mut self.weights, part as f32));
+            let (part, steps) = if (1e-30..1e30).contains(&factor) {
+                (factor, 1)
+            } else {
+                (factor.sqrt(), 2)
+            };
+            (0..steps)
+                .filter(|_| part as f32 != 1.0)
+                .for_each(|_| scale(&mut self.weights, part as f32));
         }
         before
     }
@@ -186,21 +216,31 @@ impl Particles {
     /// The effective sample size, (Σw)² / Σw², or 0 without weight.
     pub fn effective_count(&self) -> f64 {
         let squares = f64::from(dot(&self.weights, &self.weights));
-        if squares > 0.0 { self.mass().powi(2) / squares } else { 0.0 }
+        if squares > 0.0 {
+            self.mass().powi(2) / squares
+        } else {
+            0.0
+        }
     }
 
-    /// The weighted mean and standard deviation of x, y, vx, vy and intensity; zeros without weight.
+    /// The weighted mean and standard deviation of x, y, vx, vy and intensity; zeros without
+    /// weight.
     pub fn mean_and_spread(&self) -> ([f64; SHARED], [f64; SHARED]) {
         let mut means = [0.0; SHARED];
         let mut spreads = [0.0; SHARED];
         let mass = self.mass();
         let most = max(&self.weights);
-        let heaviest = self.weights.iter().position(|&weight| weight == most).unwrap_or(0);
+        let heaviest = self
+            .weights
+            .iter()
+            .position(|&weight| weight == most)
+            .unwrap_or(0);
         for (axis, column) in self.shared.iter().enumerate().filter(|_| mass > 0.0) {
-            let about =
-                |centre: f32| moments(column, centre, &self.weights).map(|total| f64::from(total) / mass);
-            // Squares lose their precision unless they are taken near the mean. The heaviest particle may be
-            // far from it in a skewed cloud, but the first pass then comes close.
+            let about = |centre: f32| {
+                moments(column, centre, &self.weights).map(|total| f64::from(total) / mass)
+            };
+            // Squares lose their precision unless they are taken near the mean. The heaviest
+            // particle may be far from it in a skewed cloud, but the first pass then comes close.
             let start = column[heaviest];
             let centre = start + about(start)[0] as f32;
             let [offset, square] = about(centre);
@@ -219,16 +259,37 @@ impl Particles {
     }
 
     fn slice_mut(&mut self, range: Range<usize>) -> (StatesMut<'_>, &mut [f32]) {
-        let [x, y, vx, vy, intensity] = self.shared.each_mut().map(|column| &mut column[range.clone()]);
-        let extra = self.extra.iter_mut().map(|column| &mut column[range.clone()]).collect();
-        (StatesMut { x, y, vx, vy, intensity, extra }, &mut self.weights[range])
+        let [x, y, vx, vy, intensity] = self
+            .shared
+            .each_mut()
+            .map(|column| &mut column[range.clone()]);
+        let extra = self
+            .extra
+            .iter_mut()
+            .map(|column| &mut column[range.clone()])
+            .collect();
+        (
+            StatesMut {
+                x,
+                y,
+                vx,
+                vy,
+                intensity,
+                extra,
+            },
+            &mut self.weights[range],
+        )
     }
 }
 
 kernel! {
     fn hide_weightless(weights: &[f32], log_ratios: &[f32], out: &mut [f32]) {
         for ((out, &weight), &log_ratio) in out.iter_mut().zip(weights).zip(log_ratios) {
-            *out = if weight > 0.0 { log_ratio } else { f32::NEG_INFINITY };
+            *out = if weight > 0.0 {
+                log_ratio
+            } else {
+                f32::NEG_INFINITY
+            };
         }
     }
 

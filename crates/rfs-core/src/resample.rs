@@ -15,7 +15,8 @@ pub struct Resampler {
 }
 
 impl Resampler {
-    /// Draws `count` indices in proportion to `weights`, in rising order; none if the weights are zero.
+    /// Draws `count` indices in proportion to `weights`, in rising order; none if the weights are
+    /// zero.
     pub fn draw(&mut self, weights: &[f32], count: usize, offset: f32) -> &[u32] {
         draw_systematic(weights, count, offset, &mut self.indices);
         &self.indices
@@ -26,12 +27,16 @@ impl Resampler {
         let mass = particles.mass();
         self.draw(particles.weights(), count, offset);
         particles.select(&self.indices, &mut self.spare);
-        particles.weights_mut().fill((mass / self.indices.len() as f64) as f32);
+        particles
+            .weights_mut()
+            .fill((mass / self.indices.len() as f64) as f32);
     }
 
-    /// Resamples in proportion to the square root of the weights, which keeps light particles alive.
+    /// Resamples in proportion to the square root of the weights, which keeps light particles
+    /// alive.
     ///
-    /// The new weights make up for that, so the total mass is unchanged, and on average that of every region.
+    /// The new weights make up for that, so the total mass is unchanged, and on average that of
+    /// every region.
     pub fn resample_gently(&mut self, particles: &mut Particles, count: usize, offset: f32) {
         let mass = particles.mass();
         let mut roots = std::mem::take(&mut self.roots);

@@ -11,10 +11,15 @@ pub struct Bernoulli {
 }
 
 impl Bernoulli {
-    /// A component whose density is `particles`, normalised. Fails unless `existence` is from 0 to 1.
+    /// A component whose density is `particles`, normalised. Fails unless `existence` is from 0 to
+    /// 1.
     pub fn new(label: u64, existence: f64, mut particles: Particles) -> Result<Self, Error> {
         particles.normalise(1.0);
-        Ok(Self { label, existence: Error::check("existence", existence, 0.0..=1.0)?, particles })
+        Ok(Self {
+            label,
+            existence: Error::check("existence", existence, 0.0..=1.0)?,
+            particles,
+        })
     }
 
     /// The label.
@@ -29,7 +34,11 @@ impl Bernoulli {
 
     /// Sets the probability of existence, held from 0 to 1. NaN counts as 0.
     pub fn set_existence(&mut self, existence: f64) {
-        self.existence = if existence > 0.0 { existence.min(1.0) } else { 0.0 };
+        self.existence = if existence > 0.0 {
+            existence.min(1.0)
+        } else {
+            0.0
+        };
     }
 
     /// The density of the state, given that the object exists.
@@ -78,12 +87,17 @@ impl MultiBernoulli {
     /// The distribution of the number of objects.
     pub fn cardinality(&self) -> Cardinality {
         let none = Cardinality(vec![1.0]);
-        self.components.iter().fold(none, |so_far, part| so_far.plus(&[1.0 - part.existence, part.existence]))
+        self.components.iter().fold(none, |so_far, part| {
+            so_far.plus(&[1.0 - part.existence, part.existence])
+        })
     }
 
     /// A row for each component whose existence is above `threshold`, in order of label.
     pub fn estimates(&self, frame: usize, threshold: f64) -> Vec<Estimate> {
-        let likely = self.components.iter().filter(|part| part.existence > threshold);
+        let likely = self
+            .components
+            .iter()
+            .filter(|part| part.existence > threshold);
         let mut rows: Vec<_> = likely.map(|part| part.estimate(frame)).collect();
         rows.sort_by_key(|row| row.track);
         rows
@@ -128,7 +142,8 @@ impl Poisson {
     }
 }
 
-/// The union of a [`Poisson`] set of objects not yet tracked and a [`MultiBernoulli`] set of tracks.
+/// The union of a [`Poisson`] set of objects not yet tracked and a [`MultiBernoulli`] set of
+/// tracks.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct PoissonMultiBernoulli {
@@ -146,14 +161,20 @@ impl PoissonMultiBernoulli {
 
     /// The distribution of the number of objects.
     pub fn cardinality(&self) -> Cardinality {
-        self.undetected.cardinality().plus(&self.tracks.cardinality().0)
+        self.undetected
+            .cardinality()
+            .plus(&self.tracks.cardinality().0)
     }
 
-    /// Moves the tracks whose existence is below `threshold` into the Poisson part, and returns how many.
+    /// Moves the tracks whose existence is below `threshold` into the Poisson part, and returns how
+    /// many.
     ///
     /// The expected number of objects is unchanged in every region.
     pub fn recycle(&mut self, threshold: f64) -> usize {
-        let weak = self.tracks.components.extract_if(.., |part| part.existence < threshold);
+        let weak = self
+            .tracks
+            .components
+            .extract_if(.., |part| part.existence < threshold);
         weak.map(|part| self.undetected.absorb(part)).count()
     }
 }
@@ -170,12 +191,18 @@ impl Cardinality {
 
     /// The mean number.
     pub fn mean(&self) -> f64 {
-        self.0.iter().enumerate().map(|(count, probability)| count as f64 * probability).sum()
+        self.0
+            .iter()
+            .enumerate()
+            .map(|(count, probability)| count as f64 * probability)
+            .sum()
     }
 
     /// The most probable number.
     pub fn mode(&self) -> usize {
-        (0..self.0.len()).max_by(|&a, &b| self.0[a].total_cmp(&self.0[b])).unwrap_or(0)
+        (0..self.0.len())
+            .max_by(|&a, &b| self.0[a].total_cmp(&self.0[b]))
+            .unwrap_or(0)
     }
 
     /// The distribution of the sum with an independent count.

@@ -6,8 +6,8 @@ use crate::{Error, Estimate, StatesMut, Stream};
 pub trait MotionModel: Send + Sync {
     /// Moves every state on by `step` frame intervals, drawing the process noise from `noise`.
     ///
-    /// A smoother also runs the model backwards, with a negative `step`: let the deterministic motion
-    /// follow the sign of `step`, and the noise its magnitude.
+    /// A smoother also runs the model backwards, with a negative `step`: let the deterministic
+    /// motion follow the sign of `step`, and the noise its magnitude.
     fn predict(&self, states: StatesMut<'_>, step: f32, noise: &mut Stream);
 
     /// How many coordinates the model keeps in [`StatesMut::extra`].
@@ -19,7 +19,8 @@ pub trait MotionModel: Send + Sync {
     fn initialise(&self, _states: StatesMut<'_>, _noise: &mut Stream) {}
 }
 
-/// How new objects appear: a Poisson intensity over position, times a law of velocity and intensity.
+/// How new objects appear: a Poisson intensity over position, times a law of velocity and
+/// intensity.
 pub trait BirthModel: Send + Sync {
     /// The expected number of births per frame interval, over the whole region.
     fn rate(&self) -> f64;
@@ -32,7 +33,8 @@ pub trait BirthModel: Send + Sync {
     /// Draws the velocity and intensity of newborn states, whose positions are already set.
     fn draw(&self, states: StatesMut<'_>, noise: &mut Stream);
 
-    /// Multiplies each weight by the density of births at its position, relative to a uniform density.
+    /// Multiplies each weight by the density of births at its position, relative to a uniform
+    /// density.
     fn weigh_positions(&self, _x: &[f32], _y: &[f32], _weights: &mut [f32]) {}
 }
 
@@ -44,7 +46,8 @@ pub trait Tracker<Z> {
     /// A frame that is refused leaves the tracker as it was.
     fn step(&mut self, frame: &Z) -> Result<Vec<Estimate>, Error>;
 
-    /// The rows of a reported track that are still held back, as they now stand. They may yet change.
+    /// The rows of a reported track that are still held back, as they now stand. They may yet
+    /// change.
     fn preview(&self, _track: u64) -> Vec<Estimate> {
         Vec::new()
     }

@@ -19,7 +19,10 @@ fn numbered(weights: &[f32]) -> Particles {
 fn belief(existences: &[f64]) -> PoissonMultiBernoulli {
     let mut belief = PoissonMultiBernoulli::default();
     for (label, &existence) in (0..).zip(existences) {
-        belief.tracks.components.push(Bernoulli::new(label, existence, numbered(&[1.0, 3.0])).unwrap());
+        belief
+            .tracks
+            .components
+            .push(Bernoulli::new(label, existence, numbered(&[1.0, 3.0])).unwrap());
     }
     belief
 }
@@ -31,7 +34,9 @@ fn the_cardinality_is_a_binomial_count_plus_a_poisson_count() {
     let tracks = Binomial::new(0.3, 6).unwrap();
     let others = Poisson::new(2.5).unwrap();
     for count in 0..15 {
-        let wanted: f64 = (0..=count).map(|own| tracks.pmf(own) * others.pmf(count - own)).sum();
+        let wanted: f64 = (0..=count)
+            .map(|own| tracks.pmf(own) * others.pmf(count - own))
+            .sum();
         assert!((belief.cardinality().probability(count as usize) - wanted).abs() < 1e-12);
     }
     assert!((belief.cardinality().mean() - 4.3).abs() < 1e-9);
@@ -40,7 +45,10 @@ fn the_cardinality_is_a_binomial_count_plus_a_poisson_count() {
 #[test]
 fn a_bad_existence_is_named() {
     assert!(
-        Bernoulli::new(0, f64::NAN, numbered(&[1.0])).unwrap_err().to_string().contains("existence is NaN")
+        Bernoulli::new(0, f64::NAN, numbered(&[1.0]))
+            .unwrap_err()
+            .to_string()
+            .contains("existence is NaN")
     );
 }
 
@@ -54,10 +62,9 @@ fn weighing_matches_scalar_code_for_ratios_of_any_size() {
             Stream::new(0, 1).fill_uniform(&mut ratios, base - 100.0, base);
             weights[7] = 0.0;
             ratios[7] = 1e30;
-            let exact = weights
-                .iter()
-                .zip(ratios)
-                .map(|(&weight, ratio)| f64::from(weight) * f64::from((ratio - base).min(0.0)).exp());
+            let exact = weights.iter().zip(ratios).map(|(&weight, ratio)| {
+                f64::from(weight) * f64::from((ratio - base).min(0.0)).exp()
+            });
             let exact: Vec<f64> = exact.collect();
             let total: f64 = exact.iter().sum();
             let moment = |power| {
@@ -69,10 +76,16 @@ fn weighing_matches_scalar_code_for_ratios_of_any_size() {
             };
 
             let mut particles = numbered(&weights);
-            assert!((particles.reweigh(&ratios) - total.ln() - f64::from(base)).abs() < 1e-4, "{level}");
+            assert!(
+                (particles.reweigh(&ratios) - total.ln() - f64::from(base)).abs() < 1e-4,
+                "{level}"
+            );
             let ([mean, ..], [spread, ..]) = particles.mean_and_spread();
             assert!((mean - moment(1)).abs() < 1e-2, "{level}");
-            assert!((spread - (moment(2) - moment(1).powi(2)).sqrt()).abs() < 1e-2, "{level}");
+            assert!(
+                (spread - (moment(2) - moment(1).powi(2)).sqrt()).abs() < 1e-2,
+                "{level}"
+            );
         }
     });
 }
@@ -82,9 +95,17 @@ fn gentle_resampling_keeps_light_particles_and_their_mass() {
     at_each_level(|level| {
         let mut particles = numbered(&[1.0, 1e-4]);
         Resampler::default().resample_gently(&mut particles, 1010, 0.5);
-        let light = particles.states().x.iter().zip(particles.weights()).filter(|pair| *pair.0 == 1.0);
+        let light = particles
+            .states()
+            .x
+            .iter()
+            .zip(particles.weights())
+            .filter(|pair| *pair.0 == 1.0);
         let (count, mass) = light.fold((0, 0.0), |total, pair| (total.0 + 1, total.1 + pair.1));
-        assert!(count == 10 && (mass - 1e-4).abs() < 1e-8, "{level}: {count}, {mass}");
+        assert!(
+            count == 10 && (mass - 1e-4).abs() < 1e-8,
+            "{level}: {count}, {mass}"
+        );
     });
 }
 
@@ -117,7 +138,8 @@ proptest! {
 
 #[test]
 fn a_tight_cloud_keeps_its_spread_at_a_large_offset() {
-    // A weightless particle at the origin comes first. The others lie ±1/64 from 60,000, which f32 holds exactly.
+    // A weightless particle at the origin comes first. The others lie ±1/64 from 60,000, which f32
+    // holds exactly.
     let mut particles = rfs_core::Particles::new(0);
     particles.grow(1, 0.0);
     for (index, x) in particles.grow(1000, 0.001).x.iter_mut().enumerate() {

@@ -11,11 +11,15 @@ fn main() -> Result<(), Error> {
 
     let mut weights = Weights::new();
     for (x, y) in predictions {
-        let gated = detections.iter().enumerate().filter_map(|(index, (zx, zy))| {
-            let distance: f64 = ((zx - x) * (zx - x) + (zy - y) * (zy - y)) / variance;
-            let density = (-0.5 * distance).exp() / (std::f64::consts::TAU * variance);
-            (distance < 16.0).then_some((index, detection_probability * density / clutter_density))
-        });
+        let gated = detections
+            .iter()
+            .enumerate()
+            .filter_map(|(index, (zx, zy))| {
+                let distance: f64 = ((zx - x) * (zx - x) + (zy - y) * (zy - y)) / variance;
+                let density = (-0.5 * distance).exp() / (std::f64::consts::TAU * variance);
+                (distance < 16.0)
+                    .then_some((index, detection_probability * density / clutter_density))
+            });
         weights.push_track(1.0 - detection_probability, gated)?;
     }
 
@@ -28,7 +32,10 @@ fn main() -> Result<(), Error> {
         );
     }
     for detection in 0..detections.len() {
-        println!("detection {detection} is clutter with probability {:.3}", marginals.unclaimed(detection));
+        println!(
+            "detection {detection} is clutter with probability {:.3}",
+            marginals.unclaimed(detection)
+        );
     }
     assert!(marginals.probability(0, 0) > 0.9 && marginals.missed(2) == 1.0);
     Ok(())

@@ -42,35 +42,44 @@ impl Cluster {
     pub(crate) fn is_feasible(&self) -> bool {
         let mut owner: Vec<Option<usize>> = vec![None; self.measurements.len()];
         let mut taken: Vec<Option<usize>> = vec![None; self.tracks.len()];
-        (0..self.tracks.len()).filter(|&track| self.missed[track] == 0.0).all(|start| {
-            let mut reached_from = HashMap::new();
-            let mut queue = vec![start];
-            while let Some(track) = queue.pop() {
-                for measurement in self.rows[track].iter().map(|&edge| self.edges[edge].measurement) {
-                    if reached_from.contains_key(&measurement) {
-                        continue;
+        (0..self.tracks.len())
+            .filter(|&track| self.missed[track] == 0.0)
+            .all(|start| {
+                let mut reached_from = HashMap::new();
+                let mut queue = vec![start];
+                while let Some(track) = queue.pop() {
+                    for measurement in self.rows[track]
+                        .iter()
+                        .map(|&edge| self.edges[edge].measurement)
+                    {
+                        if reached_from.contains_key(&measurement) {
+                            continue;
+                        }
+                        reached_from.insert(measurement, track);
+                        if let Some(rival) = owner[measurement] {
+                            queue.push(rival);
+                            continue;
+                        }
+                        let mut freed = Some(measurement);
+                        while let Some(measurement) = freed {
+                            let track = reached_from[&measurement];
+                            owner[measurement] = Some(track);
+                            freed = taken[track].replace(measurement);
+                        }
+                        return true;
                     }
-                    reached_from.insert(measurement, track);
-                    if let Some(rival) = owner[measurement] {
-                        queue.push(rival);
-                        continue;
-                    }
-                    let mut freed = Some(measurement);
-                    while let Some(measurement) = freed {
-                        let track = reached_from[&measurement];
-                        owner[measurement] = Some(track);
-                        freed = taken[track].replace(measurement);
-                    }
-                    return true;
                 }
-            }
-            false
-        })
+                false
+            })
     }
 }
 
 pub(crate) fn split(weights: &Weights) -> Vec<Cluster> {
-    let positive = |track| weights.row(track).filter(|&entry| weights.edges[entry].1 > 0.0);
+    let positive = |track| {
+        weights
+            .row(track)
+            .filter(|&entry| weights.edges[entry].1 > 0.0)
+    };
     let mut parents: Vec<usize> = (0..weights.tracks()).collect();
     let mut first_claim = HashMap::with_capacity(weights.edges.len());
     for track in 0..weights.tracks() {
@@ -85,9 +94,17 @@ pub(crate) fn split(weights: &Weights) -> Vec<Cluster> {
     let mut local = HashMap::with_capacity(first_claim.len());
     for track in 0..weights.tracks() {
         let cluster = &mut clusters[root(&mut parents, track)];
-        let top = positive(track).map(|entry| weights.edges[entry].1).fold(weights.missed[track], f64::max);
+        let top = positive(track)
+            .map(|entry| weights.edges[entry].1)
+            .fold(weights.missed[track], f64::max);
         // A positive weight stays positive, however far below the largest it is.
-        let scaled = |weight: f64| if weight > 0.0 { (weight / top).max(1e-250) } else { 0.0 };
+        let scaled = |weight: f64| {
+            if weight > 0.0 {
+                (weight / top).max(1e-250)
+            } else {
+                0.0
+            }
+        };
         let start = cluster.edges.len();
         for entry in positive(track) {
             let (name, weight) = weights.edges[entry];

@@ -33,7 +33,8 @@ pub enum Error {
     },
     /// Every joint association has weight zero.
     #[error(
-        "no association is possible for track {track}: it may not go unassociated, and no measurement is left"
+        "no association is possible for track {track}: it may not go unassociated, and no \
+         measurement is left"
     )]
     #[non_exhaustive]
     Infeasible {
@@ -42,7 +43,8 @@ pub enum Error {
     },
     /// A cluster is too large for [`Method::Exact`].
     #[error(
-        "a cluster of {tracks} tracks and {measurements} measurements is too large to solve exactly: use belief propagation"
+        "a cluster of {tracks} tracks and {measurements} measurements is too large to solve \
+         exactly: use belief propagation"
     )]
     #[non_exhaustive]
     TooLarge {

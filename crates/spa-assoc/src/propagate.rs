@@ -6,7 +6,11 @@ use crate::cluster::{Cluster, Solution};
 const CERTAIN: f64 = 1e280;
 
 /// Returns the marginals, the sweeps used, and whether the messages settled.
-pub(crate) fn solve(cluster: &Cluster, tolerance: f64, max_sweeps: usize) -> (Solution, usize, bool) {
+pub(crate) fn solve(
+    cluster: &Cluster,
+    tolerance: f64,
+    max_sweeps: usize,
+) -> (Solution, usize, bool) {
     let edges = &cluster.edges;
     let mut to_track = vec![1.0; edges.len()];
     let mut to_measurement = vec![0.0; edges.len()];
@@ -15,7 +19,12 @@ pub(crate) fn solve(cluster: &Cluster, tolerance: f64, max_sweeps: usize) -> (So
     let mut settled = false;
     while !settled && sweeps < max_sweeps.max(1) {
         for (row, &missed) in cluster.rows.iter().zip(&cluster.missed) {
-            leave_one_out(row, missed, |edge| edges[edge].weight * to_track[edge], &mut others);
+            leave_one_out(
+                row,
+                missed,
+                |edge| edges[edge].weight * to_track[edge],
+                &mut others,
+            );
             for (&edge, rest) in row.iter().zip(&others) {
                 to_measurement[edge] = (edges[edge].weight / rest).min(CERTAIN);
             }
@@ -31,8 +40,9 @@ pub(crate) fn solve(cluster: &Cluster, tolerance: f64, max_sweeps: usize) -> (So
         sweeps += 1;
     }
 
-    let unclaimed =
-        |column: &Vec<usize>| 1.0 / (1.0 + column.iter().map(|&edge| to_measurement[edge]).sum::<f64>());
+    let unclaimed = |column: &Vec<usize>| {
+        1.0 / (1.0 + column.iter().map(|&edge| to_measurement[edge]).sum::<f64>())
+    };
     let mut solution = Solution {
         missed: Vec::with_capacity(cluster.rows.len()),
         edges: edges
@@ -50,8 +60,9 @@ pub(crate) fn solve(cluster: &Cluster, tolerance: f64, max_sweeps: usize) -> (So
     (solution, sweeps, settled)
 }
 
-/// For each edge, `base` plus the terms of all the others. Prefix and suffix sums avoid the subtraction
-/// in "total minus own", which cancels when the terms differ by many orders of magnitude.
+/// For each edge, `base` plus the terms of all the others. Prefix and suffix sums avoid the
+/// subtraction in "total minus own", which cancels when the terms differ by many orders of
+/// magnitude.
 fn leave_one_out(edges: &[usize], base: f64, term: impl Fn(usize) -> f64, out: &mut Vec<f64>) {
     out.clear();
     let mut before = base;

@@ -15,7 +15,8 @@ pub enum Method {
     /// Exactly for small clusters, and by belief propagation for the rest.
     #[default]
     Auto,
-    /// Loopy belief propagation. It is exact on clusters without loops, and overconfident on tight ones.
+    /// Loopy belief propagation. It is exact on clusters without loops, and overconfident on tight
+    /// ones.
     BeliefPropagation,
     /// Exactly. Clusters with loops and more than about 16 on their smaller side are refused.
     Exact,
@@ -38,14 +39,22 @@ impl Default for Solver {
 impl Solver {
     /// A solver with a tolerance of 10⁻⁶ and at most 1,000 sweeps.
     pub fn new(method: Method) -> Self {
-        Self { method, tolerance: 1e-6, max_sweeps: 1000 }
+        Self {
+            method,
+            tolerance: 1e-6,
+            max_sweeps: 1000,
+        }
     }
 
     /// Stops belief propagation once no message changes by more than the fraction `tolerance`,
     /// or after `max_sweeps` (at least one).
     pub fn with_stopping(self, tolerance: f64, max_sweeps: usize) -> Result<Self, Error> {
         if tolerance >= 0.0 {
-            Ok(Self { tolerance, max_sweeps, ..self })
+            Ok(Self {
+                tolerance,
+                max_sweeps,
+                ..self
+            })
         } else {
             Err(Error::Tolerance(tolerance))
         }
@@ -53,11 +62,17 @@ impl Solver {
 
     /// The marginal probabilities of all associations, cluster by cluster.
     pub fn solve(&self, weights: &Weights) -> Result<Marginals, Error> {
-        let mut result =
-            Marginals { table: weights.clone(), unclaimed: HashMap::new(), sweeps: 0, converged: true };
+        let mut result = Marginals {
+            table: weights.clone(),
+            unclaimed: HashMap::new(),
+            sweeps: 0,
+            converged: true,
+        };
         for cluster in cluster::split(weights) {
             if !cluster.is_feasible() {
-                return Err(Error::Infeasible { track: cluster.tracks[0] });
+                return Err(Error::Infeasible {
+                    track: cluster.tracks[0],
+                });
             }
             let fits = |budget| exact::cost(&cluster).is_some_and(|cost| cost <= budget);
             let solution = match (self.method, cluster.has_loops()) {
@@ -66,10 +81,15 @@ impl Solver {
                 (Method::Exact, true) => {
                     let tracks = cluster.tracks.len();
                     let measurements = cluster.measurements.len();
-                    return Err(Error::TooLarge { tracks, measurements });
+                    return Err(Error::TooLarge {
+                        tracks,
+                        measurements,
+                    });
                 }
                 // On a tree the messages are final once they have crossed it.
-                (Method::Exact, false) => propagate::solve(&cluster, 1e-15, cluster.tracks.len() + 2).0,
+                (Method::Exact, false) => {
+                    propagate::solve(&cluster, 1e-15, cluster.tracks.len() + 2).0
+                }
                 _ => {
                     let (solution, sweeps, settled) =
                         propagate::solve(&cluster, self.tolerance, self.max_sweeps);
@@ -84,7 +104,9 @@ impl Solver {
             for (edge, probability) in cluster.edges.iter().zip(solution.edges) {
                 result.table.edges[edge.entry].1 = probability;
             }
-            result.unclaimed.extend(cluster.measurements.into_iter().zip(solution.unclaimed));
+            result
+                .unclaimed
+                .extend(cluster.measurements.into_iter().zip(solution.unclaimed));
         }
         Ok(result)
     }
@@ -113,7 +135,8 @@ impl Marginals {
     /// The probability that `track` takes `measurement`.
     pub fn probability(&self, track: usize, measurement: usize) -> f64 {
         let row = self.candidates(track);
-        row.binary_search_by_key(&measurement, |edge| edge.0).map_or(0.0, |found| row[found].1)
+        row.binary_search_by_key(&measurement, |edge| edge.0)
+            .map_or(0.0, |found| row[found].1)
     }
 
     /// The probability that no track takes `measurement`.

@@ -6,9 +6,9 @@ use crate::Error;
 
 /// Association weights: for each track, a weight for taking no measurement and one per candidate.
 ///
-/// A joint association gives each track at most one measurement, and each measurement at most one track.
-/// Its weight is the product of the tracks' entries. So divide each entry by the weight that its
-/// measurement has when no track takes it (clutter, or a new object).
+/// A joint association gives each track at most one measurement, and each measurement at most one
+/// track. Its weight is the product of the tracks' entries. So divide each entry by the weight that
+/// its measurement has when no track takes it (clutter, or a new object).
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Weights {
     pub(crate) missed: Vec<f64>,
@@ -49,7 +49,10 @@ impl Weights {
             None => row
                 .windows(2)
                 .find(|pair| pair[0].0 == pair[1].0)
-                .map(|pair| Error::Repeated { track, measurement: pair[0].0 }),
+                .map(|pair| Error::Repeated {
+                    track,
+                    measurement: pair[0].0,
+                }),
         };
         if let Some(fault) = fault {
             self.edges.truncate(start);
@@ -67,7 +70,9 @@ impl Weights {
 
     /// Where the track's entries lie in `edges`; nowhere for an unknown track.
     pub(crate) fn row(&self, track: usize) -> Range<usize> {
-        let Some(&end) = self.ends.get(track) else { return 0..0 };
+        let Some(&end) = self.ends.get(track) else {
+            return 0..0;
+        };
         track.checked_sub(1).map_or(0, |before| self.ends[before])..end
     }
 }

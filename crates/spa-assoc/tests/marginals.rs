@@ -1,4 +1,5 @@
-//! Marginals against reference values from rational and 80-digit arithmetic, and against enumeration.
+//! Marginals against reference values from rational and 80-digit arithmetic, and against
+//! enumeration.
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -10,23 +11,35 @@ fn solve(matrix: &[Vec<f64>], method: Method) -> Result<Marginals, Error> {
     for row in matrix {
         weights.push_track(row[0], row[1..].iter().copied().enumerate())?;
     }
-    Solver::new(method).with_stopping(1e-14, 100_000)?.solve(&weights)
+    Solver::new(method)
+        .with_stopping(1e-14, 100_000)?
+        .solve(&weights)
 }
 
 fn largest_error(found: &Marginals, expected: &[Vec<f64>]) -> f64 {
     let entries = expected.iter().enumerate().flat_map(|(track, row)| {
-        row.iter().enumerate().map(move |(column, value)| match column {
-            0 => found.missed(track) - value,
-            _ => found.probability(track, column - 1) - value,
-        })
+        row.iter()
+            .enumerate()
+            .map(move |(column, value)| match column {
+                0 => found.missed(track) - value,
+                _ => found.probability(track, column - 1) - value,
+            })
     });
     entries.map(f64::abs).max_by(f64::total_cmp).unwrap()
 }
 
 /// Adds the weight of every joint association to the entries that it uses, and returns the total.
-fn enumerate(matrix: &[Vec<f64>], chosen: &mut Vec<usize>, weight: f64, sums: &mut [Vec<f64>]) -> f64 {
+fn enumerate(
+    matrix: &[Vec<f64>],
+    chosen: &mut Vec<usize>,
+    weight: f64,
+    sums: &mut [Vec<f64>],
+) -> f64 {
     let Some(row) = matrix.get(chosen.len()) else {
-        chosen.iter().zip(sums).for_each(|(&column, sums)| sums[column] += weight);
+        chosen
+            .iter()
+            .zip(sums)
+            .for_each(|(&column, sums)| sums[column] += weight);
         return weight;
     };
     let mut total = 0.0;
@@ -46,14 +59,32 @@ fn both_methods_match_the_reference_values() {
     let cases = file["cases"].as_array().unwrap();
     assert_eq!(cases.len(), 26);
     for case in cases {
-        let matrix = |key: &str| serde_json::from_value::<Vec<Vec<f64>>>(case[key].clone()).unwrap();
+        let matrix =
+            |key: &str| serde_json::from_value::<Vec<Vec<f64>>>(case[key].clone()).unwrap();
         let exact = solve(&matrix("weights"), Method::Exact).unwrap();
-        assert!(largest_error(&exact, &matrix("exact")) < 1e-12, "{}", case["name"]);
-        for (cell, expected) in case["exact_cell_unclaimed"].as_array().unwrap().iter().enumerate() {
-            assert!((exact.unclaimed(cell) - expected.as_f64().unwrap()).abs() < 1e-12, "{}", case["name"]);
+        assert!(
+            largest_error(&exact, &matrix("exact")) < 1e-12,
+            "{}",
+            case["name"]
+        );
+        for (cell, expected) in case["exact_cell_unclaimed"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .enumerate()
+        {
+            assert!(
+                (exact.unclaimed(cell) - expected.as_f64().unwrap()).abs() < 1e-12,
+                "{}",
+                case["name"]
+            );
         }
         let propagated = solve(&matrix("weights"), Method::BeliefPropagation).unwrap();
-        assert!(largest_error(&propagated, &matrix("bp")) < 1e-9, "{}", case["name"]);
+        assert!(
+            largest_error(&propagated, &matrix("bp")) < 1e-9,
+            "{}",
+            case["name"]
+        );
     }
 }
 
@@ -63,7 +94,11 @@ fn too_few_sweeps_are_reported() {
     weights.push_track(1e-3, [(0, 1.0), (1, 0.9)]).unwrap();
     weights.push_track(1e-3, [(0, 0.9), (1, 1.0)]).unwrap();
     let solver = Solver::new(Method::BeliefPropagation);
-    let hurried = solver.with_stopping(1e-6, 3).unwrap().solve(&weights).unwrap();
+    let hurried = solver
+        .with_stopping(1e-6, 3)
+        .unwrap()
+        .solve(&weights)
+        .unwrap();
     assert_eq!((hurried.converged(), hurried.sweeps()), (false, 3));
     assert!(solver.solve(&weights).unwrap().converged());
 }
@@ -71,8 +106,20 @@ fn too_few_sweeps_are_reported() {
 #[test]
 fn bad_input_is_named() {
     let mut weights = Weights::new();
-    assert!(weights.push_track(1.0, [(0, f64::NAN)]).unwrap_err().to_string().contains("NaN"));
-    assert!(weights.push_track(-2.0, []).unwrap_err().to_string().contains("-2"));
+    assert!(
+        weights
+            .push_track(1.0, [(0, f64::NAN)])
+            .unwrap_err()
+            .to_string()
+            .contains("NaN")
+    );
+    assert!(
+        weights
+            .push_track(-2.0, [])
+            .unwrap_err()
+            .to_string()
+            .contains("-2")
+    );
     assert!(matches!(
         weights.push_track(1.0, [(7, 1.0), (7, 2.0)]),
         Err(Error::Repeated { measurement: 7, .. })
@@ -83,7 +130,11 @@ fn bad_input_is_named() {
         solve(&vec![vec![1.0; 41]; 40], Method::Exact),
         Err(Error::TooLarge { tracks: 40, .. })
     ));
-    assert!(solve(&vec![vec![1.0; 41]; 40], Method::Auto).unwrap().converged());
+    assert!(
+        solve(&vec![vec![1.0; 41]; 40], Method::Auto)
+            .unwrap()
+            .converged()
+    );
 }
 
 proptest! {

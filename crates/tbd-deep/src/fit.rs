@@ -10,7 +10,8 @@ use crate::still;
 
 /// Two more parameters add this much to the squared score once in 400 times.
 const BENT: f64 = 12.0;
-/// The most of a path's variance that the removal of the scene is credited with. Slower paths lie on its remnants.
+/// The most of a path's variance that the removal of the scene is credited with. Slower paths lie
+/// on its remnants.
 const MOST_ABSORBED: f64 = 0.5;
 /// What moves fewer widths than this is a remnant of the scene or of the sensor.
 const LEAST_TRAVEL: f64 = 4.0;
@@ -57,19 +58,26 @@ pub(crate) fn clipped(exposure: &Exposure, path: &Path, intensity: f64) -> Evide
     let Evidence { slope, information } = exposure.evidence(path.at(exposure.time), path.width);
     let expected = intensity * information;
     let limit = f64::from(CLIP) * information.sqrt();
-    Evidence { slope: slope.max(expected - limit).min(expected + limit), information }
+    Evidence {
+        slope: slope.max(expected - limit).min(expected + limit),
+        information,
+    }
 }
 
 impl Scorer {
     /// The share of a path's signal, and of its variance, that is left in the frames.
     pub(crate) fn share_left(&self, path: &Path, frames: usize) -> f64 {
         let share = path.span.frames.len() as f64 / frames as f64;
-        let absorbed =
-            if self.scene_removed { share * still::absorbed(path.length() / path.width) } else { 0.0 };
+        let absorbed = if self.scene_removed {
+            share * still::absorbed(path.length() / path.width)
+        } else {
+            0.0
+        };
         1.0 - absorbed.min(MOST_ABSORBED)
     }
 
-    /// Whether a path moves far enough, against the scene and against the sensor, to be no remnant of either.
+    /// Whether a path moves far enough, against the scene and against the sensor, to be no remnant
+    /// of either.
     pub(crate) fn admits(&self, exposures: &[Exposure], path: &Path) -> bool {
         let frames = &path.span.frames;
         let [first, last] = [frames.start, frames.end - 1].map(|frame| {
@@ -93,7 +101,11 @@ impl Scorer {
         let variance = (information * self.share_left(&path, exposures.len())).max(1e-12);
         let frames = (information * information / squares).max(1.0);
         let score = self.law.normal_score(slope / variance.sqrt(), frames);
-        Fit { path, score: self.sign * score, intensity: slope / variance }
+        Fit {
+            path,
+            score: self.sign * score,
+            intensity: slope / variance,
+        }
     }
 
     /// The best straight path near `start`.
@@ -105,7 +117,11 @@ impl Scorer {
     pub(crate) fn bend(&self, exposures: &[Exposure], start: Fit) -> Fit {
         let bent = self.climb(exposures, start.clone(), &CHANGES);
         let was_bent = start.path.bend != [0.0; 2];
-        if was_bent || bent.score.powi(2) > start.score.powi(2) + BENT { bent } else { start }
+        if was_bent || bent.score.powi(2) > start.score.powi(2) + BENT {
+            bent
+        } else {
+            start
+        }
     }
 
     fn climb(&self, exposures: &[Exposure], mut best: Fit, changes: &[fn(&mut Path, f64)]) -> Fit {
@@ -129,7 +145,10 @@ impl Scorer {
     fn better(&self, exposures: &[Exposure], fit: &Fit, change: impl Fn(&mut Path)) -> Option<Fit> {
         let mut path = fit.path.clone();
         change(&mut path);
-        let changed = self.widths.contains(&path.width).then(|| self.score(exposures, path));
+        let changed = self
+            .widths
+            .contains(&path.width)
+            .then(|| self.score(exposures, path));
         changed.filter(|changed| changed.score > fit.score)
     }
 }

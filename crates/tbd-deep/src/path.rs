@@ -17,10 +17,19 @@ pub(crate) struct Span {
 impl Span {
     /// There must be at least one frame.
     pub(crate) fn new(frames: Range<usize>, exposures: &[Exposure]) -> Self {
-        let times = || exposures[frames.clone()].iter().map(|exposure| exposure.time);
+        let times = || {
+            exposures[frames.clone()]
+                .iter()
+                .map(|exposure| exposure.time)
+        };
         let middle = times().sum::<f64>() / frames.len() as f64;
-        let variance = times().map(|time| (time - middle).powi(2)).sum::<f64>() / frames.len() as f64;
-        Self { frames, middle, duration: (12.0 * variance).sqrt().max(1e-3) }
+        let variance =
+            times().map(|time| (time - middle).powi(2)).sum::<f64>() / frames.len() as f64;
+        Self {
+            frames,
+            middle,
+            duration: (12.0 * variance).sqrt().max(1e-3),
+        }
     }
 
     /// The time from the middle, in durations.
@@ -57,11 +66,15 @@ impl Path {
 
     /// The same path, seen over other frames.
     pub(crate) fn over(&self, span: Span) -> Self {
-        let bend = self.bend.map(|bend| bend * (span.duration / self.span.duration).powi(2));
+        let bend = self
+            .bend
+            .map(|bend| bend * (span.duration / self.span.duration).powi(2));
         let middle = self.at(span.middle);
         Self {
             place: [0, 1].map(|axis| middle[axis] + bend[axis] / 12.0),
-            travel: self.velocity(span.middle).map(|velocity| velocity * span.duration),
+            travel: self
+                .velocity(span.middle)
+                .map(|velocity| velocity * span.duration),
             bend,
             width: self.width,
             span,

@@ -21,12 +21,17 @@ pub(crate) struct Object {
     presence: Vec<f64>,
 }
 
-/// The chance that an object has come by each frame, given each frame's log-likelihood ratio, if it has by the last.
+/// The chance that an object has come by each frame, given each frame's log-likelihood ratio, if it
+/// has by the last.
 fn arrival(ratios: &[f64]) -> Vec<f64> {
     let mut sum = 0.0;
     let mut logs = vec![0.0; ratios.len()];
     for (frame, ratio) in ratios.iter().enumerate().rev() {
-        let prior = if frame == 0 { THROUGHOUT } else { (1.0 - THROUGHOUT) / ratios.len() as f64 };
+        let prior = if frame == 0 {
+            THROUGHOUT
+        } else {
+            (1.0 - THROUGHOUT) / ratios.len() as f64
+        };
         sum += ratio;
         logs[frame] = sum + prior.ln();
     }
@@ -65,11 +70,23 @@ fn presence(exposures: &[Exposure], scorer: &Scorer, fit: &Fit) -> Vec<f64> {
 impl Object {
     /// Fits the life of the object that `found` has shown, and its path over that life.
     pub(crate) fn new(exposures: &[Exposure], scorer: &Scorer, found: Fit) -> Self {
-        let mut object = Self { first_score: found.score, presence: Vec::new(), fit: found };
+        let mut object = Self {
+            first_score: found.score,
+            presence: Vec::new(),
+            fit: found,
+        };
         for _ in 0..ROUNDS {
             object.presence = presence(exposures, scorer, &object.fit);
-            let first = object.presence.iter().position(|&chance| chance > 0.5).unwrap_or(0);
-            let last = object.presence.iter().rposition(|&chance| chance > 0.5).unwrap_or(first);
+            let first = object
+                .presence
+                .iter()
+                .position(|&chance| chance > 0.5)
+                .unwrap_or(0);
+            let last = object
+                .presence
+                .iter()
+                .rposition(|&chance| chance > 0.5)
+                .unwrap_or(first);
             let path = object.fit.path.over(Span::new(first..last + 1, exposures));
             let straight = scorer.refine(exposures, scorer.score(exposures, path));
             object.fit = scorer.bend(exposures, straight);
@@ -79,7 +96,9 @@ impl Object {
 
     /// Adds its light to the frames, `times` over.
     pub(crate) fn add_to(&self, exposures: &mut [Exposure], times: f64) {
-        let Fit { path, intensity, .. } = &self.fit;
+        let Fit {
+            path, intensity, ..
+        } = &self.fit;
         for exposure in &mut exposures[path.span.frames.clone()] {
             exposure.add_spot(path.at(exposure.time), path.width, times * intensity);
         }
@@ -87,12 +106,24 @@ impl Object {
 
     /// Its place in each frame's cells, whether it is there or not.
     pub(crate) fn course(&self, exposures: &[Exposure]) -> Vec<[f64; 2]> {
-        exposures.iter().map(|exposure| exposure.view.apply(self.fit.path.at(exposure.time))).collect()
+        exposures
+            .iter()
+            .map(|exposure| exposure.view.apply(self.fit.path.at(exposure.time)))
+            .collect()
     }
 
     /// Its rows, if it is real with this `probability`.
-    pub(crate) fn rows(&self, exposures: &[Exposure], track: u64, probability: f64) -> Vec<Estimate> {
-        let Fit { path, score, intensity } = &self.fit;
+    pub(crate) fn rows(
+        &self,
+        exposures: &[Exposure],
+        track: u64,
+        probability: f64,
+    ) -> Vec<Estimate> {
+        let Fit {
+            path,
+            score,
+            intensity,
+        } = &self.fit;
         let course = self.course(exposures);
         let row = |frame: usize| {
             let [x, y] = course[frame];
@@ -102,12 +133,18 @@ impl Object {
             row.intensity = *intensity;
             row.existence = probability * self.presence[frame];
             // The Cramér–Rao bound of a line through Gaussian spots.
-            row.x_std = path.width / score.max(1.0) * (2.0 + 24.0 * path.span.phase(time).powi(2)).sqrt();
+            row.x_std =
+                path.width / score.max(1.0) * (2.0 + 24.0 * path.span.phase(time).powi(2)).sqrt();
             row.y_std = row.x_std;
             row.width = path.width;
             row
         };
-        path.span.frames.clone().filter(|&frame| exposures[frame].contains(course[frame])).map(row).collect()
+        path.span
+            .frames
+            .clone()
+            .filter(|&frame| exposures[frame].contains(course[frame]))
+            .map(row)
+            .collect()
     }
 }
 
@@ -116,10 +153,16 @@ mod tests {
     #[test]
     fn the_arrival_matches_enumeration() {
         let ratios = [-1.0f64, 0.5, 2.0];
-        let weights = [0.8 * 1.5f64.exp(), 0.2 / 3.0 * 2.5f64.exp(), 0.2 / 3.0 * 2f64.exp()];
+        let weights = [
+            0.8 * 1.5f64.exp(),
+            0.2 / 3.0 * 2.5f64.exp(),
+            0.2 / 3.0 * 2f64.exp(),
+        ];
         for (frame, chance) in super::arrival(&ratios).into_iter().enumerate() {
             assert!(
-                (chance - weights[..=frame].iter().sum::<f64>() / weights.iter().sum::<f64>()).abs() < 1e-12
+                (chance - weights[..=frame].iter().sum::<f64>() / weights.iter().sum::<f64>())
+                    .abs()
+                    < 1e-12
             );
         }
     }

@@ -9,7 +9,8 @@ use crate::exposure::Exposure;
 
 /// A scene with more than this many frames' cells passes by so fast that little in it adds up.
 const LARGEST: f64 = 16.0;
-/// A cell counts with no more than this many σ, or one cosmic ray would darken its place in all other frames.
+/// A cell counts with no more than this many σ, or one cosmic ray would darken its place in all
+/// other frames.
 const OUTLIER: f32 = 4.0;
 
 /// The cells of the scene that any frame has seen.
@@ -33,7 +34,11 @@ impl Canvas {
             }
         }
         let [width, height] = [0, 1].map(|axis| high[axis] - low[axis] + 1.0);
-        let canvas = Self { corner: low, width: width as usize, height: height as usize };
+        let canvas = Self {
+            corner: low,
+            width: width as usize,
+            height: height as usize,
+        };
         (width * height <= LARGEST * exposures.first()?.slopes.len() as f64).then_some(canvas)
     }
 
@@ -55,13 +60,18 @@ impl Canvas {
     }
 }
 
-/// Subtracts from each cell of the sensor, and then of the scene, its weighted mean over all frames.
+/// Subtracts from each cell of the sensor, and then of the scene, its weighted mean over all
+/// frames.
 pub(crate) fn remove(exposures: &mut [Exposure]) {
     let cells = exposures.first().map_or(0, |first| first.slopes.len());
     remove_means(exposures, cells, |_| 0..cells);
-    let scene_moves = exposures.windows(2).any(|pair| pair[0].view != pair[1].view);
+    let scene_moves = exposures
+        .windows(2)
+        .any(|pair| pair[0].view != pair[1].view);
     if let Some(canvas) = Canvas::around(exposures).filter(|_| scene_moves) {
-        remove_means(exposures, canvas.width * canvas.height, |exposure| canvas.cells(exposure));
+        remove_means(exposures, canvas.width * canvas.height, |exposure| {
+            canvas.cells(exposure)
+        });
     }
 }
 
@@ -79,15 +89,20 @@ fn remove_means<I: Iterator<Item = usize>>(
             sums[place][1] += exposure.information[cell];
         });
     }
-    let means: Vec<f32> = sums.iter().map(|[slope, information]| slope / information.max(1e-20)).collect();
+    let means: Vec<f32> = sums
+        .iter()
+        .map(|[slope, information]| slope / information.max(1e-20))
+        .collect();
     exposures.par_iter_mut().for_each(|exposure| {
         let cells = places(exposure).enumerate();
-        cells.for_each(|(cell, place)| exposure.slopes[cell] -= means[place] * exposure.information[cell]);
+        cells.for_each(|(cell, place)| {
+            exposure.slopes[cell] -= means[place] * exposure.information[cell]
+        });
     });
 }
 
-/// The share of a spot's energy that lies in its own mean, if it travels `length` widths: the mean overlap of two
-/// of its places.
+/// The share of a spot's energy that lies in its own mean, if it travels `length` widths: the mean
+/// overlap of two of its places.
 pub(crate) fn absorbed(length: f64) -> f64 {
     // The error function, to within 0.001 (Vedder, 1987).
     let half = 0.5 * length.max(1e-3);
@@ -101,8 +116,12 @@ mod tests {
     fn the_absorbed_share_is_the_mean_overlap() {
         for length in [0.0, 1.0, 4.0, 17.0, 60.0] {
             let places = || (0..400).map(|step| length * (f64::from(step) + 0.5) / 400.0);
-            let overlaps = places().flat_map(|a| places().map(move |b| (-(a - b) * (a - b) / 4.0).exp()));
-            assert!((overlaps.sum::<f64>() / 160_000.0 - super::absorbed(length)).abs() < 2e-3, "{length}");
+            let overlaps =
+                places().flat_map(|a| places().map(move |b| (-(a - b) * (a - b) / 4.0).exp()));
+            assert!(
+                (overlaps.sum::<f64>() / 160_000.0 - super::absorbed(length)).abs() < 2e-3,
+                "{length}"
+            );
         }
     }
 }

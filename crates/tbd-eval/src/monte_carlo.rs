@@ -14,8 +14,8 @@ type Factory = Box<dyn Fn(u64) -> Result<Box<dyn Tracker<Frame>>, Error> + Send 
 
 /// Any number of trackers on the scenes of one scenario.
 ///
-/// Run number i uses the scene with seed i, so its result does not depend on which other runs are made,
-/// or on which thread or machine makes it.
+/// Run number i uses the scene with seed i, so its result does not depend on which other runs are
+/// made, or on which thread or machine makes it.
 pub struct MonteCarlo {
     scenario: Scenario,
     metric: Metric,
@@ -44,7 +44,11 @@ pub struct Run {
 impl MonteCarlo {
     /// A study without trackers.
     pub fn new(scenario: Scenario, metric: Metric) -> Self {
-        Self { scenario, metric, trackers: Vec::new() }
+        Self {
+            scenario,
+            metric,
+            trackers: Vec::new(),
+        }
     }
 
     /// Adds a tracker. `make` builds a fresh one for each run, from the run's number as a seed.
@@ -53,13 +57,17 @@ impl MonteCarlo {
         name: impl Into<String>,
         make: impl Fn(u64) -> Result<T, Error> + Send + Sync + 'static,
     ) -> Self {
-        self.trackers.push((name.into(), Box::new(move |seed| Ok(Box::new(make(seed)?)))));
+        self.trackers
+            .push((name.into(), Box::new(move |seed| Ok(Box::new(make(seed)?)))));
         self
     }
 
     /// The names of the trackers, in the order of the results.
     pub fn names(&self) -> Vec<&str> {
-        self.trackers.iter().map(|tracker| tracker.0.as_str()).collect()
+        self.trackers
+            .iter()
+            .map(|tracker| tracker.0.as_str())
+            .collect()
     }
 
     /// The result of each tracker in run number `index`.
@@ -69,14 +77,20 @@ impl MonteCarlo {
         let results = self.trackers.iter().map(|(_, make)| {
             let tracks = make(index)?.run(&scene.frames)?;
             let score = Score::new(&scene.truth, &tracks, Some(frames), self.metric, 3.0)?;
-            Ok(Run { ospa: self.metric.ospa_by_frame(&scene.truth, &tracks, frames), score })
+            Ok(Run {
+                ospa: self.metric.ospa_by_frame(&scene.truth, &tracks, frames),
+                score,
+            })
         });
         results.collect()
     }
 
     /// The results of many runs, made in parallel, by run and then by tracker.
     pub fn run_all(&self, indices: Range<u64>) -> Result<Vec<Vec<Run>>, Error> {
-        indices.into_par_iter().map(|index| self.run(index)).collect()
+        indices
+            .into_par_iter()
+            .map(|index| self.run(index))
+            .collect()
     }
 }
 
@@ -96,11 +110,17 @@ impl Interval {
         let samples: Vec<f64> = samples.into_iter().collect();
         let count = samples.len() as f64;
         let mean = samples.iter().sum::<f64>() / count;
-        let variance = samples.iter().map(|sample| (sample - mean).powi(2)).sum::<f64>() / (count - 1.0);
+        let variance = samples
+            .iter()
+            .map(|sample| (sample - mean).powi(2))
+            .sum::<f64>()
+            / (count - 1.0);
         let law = StudentsT::new(0.0, 1.0, count - 1.0);
         Self {
             mean,
-            margin: law.map_or(f64::INFINITY, |law| law.inverse_cdf(0.975) * (variance / count).sqrt()),
+            margin: law.map_or(f64::INFINITY, |law| {
+                law.inverse_cdf(0.975) * (variance / count).sqrt()
+            }),
         }
     }
 }

@@ -9,7 +9,8 @@ use crate::scenario::{Random, normal};
 
 /// A Hann window in time is this filter in frequency.
 const HANN: [f64; 3] = [0.25, 0.5, 0.25];
-/// The waves: the filter that gives their size, and the share of them that lasts from frame to frame.
+/// The waves: the filter that gives their size, and the share of them that lasts from frame to
+/// frame.
 const SWELL: [f64; 7] = [1.0, 3.0, 6.0, 7.5, 6.0, 3.0, 1.0];
 const LASTING: f64 = 0.9;
 /// The standard deviation of the beam's amplitude on the sea, in cells.
@@ -23,15 +24,19 @@ fn mixed_noise(shape: (usize, usize), taps: &[f64], random: &mut Random) -> Arra
         for mut line in field.lanes_mut(axis) {
             let plain = line.to_vec();
             for (index, value) in line.iter_mut().enumerate() {
-                *value =
-                    (index..).zip(taps).map(|(at, tap)| tap * plain[at % plain.len()]).sum::<f64>() / norm;
+                *value = (index..)
+                    .zip(taps)
+                    .map(|(at, tap)| tap * plain[at % plain.len()])
+                    .sum::<f64>()
+                    / norm;
             }
         }
     }
     field
 }
 
-/// The amplitudes of `parts`, real and imaginary, plus one Swerling 1 echo with this response for each object.
+/// The amplitudes of `parts`, real and imaginary, plus one Swerling 1 echo with this response for
+/// each object.
 fn amplitudes(
     mut parts: [Array2<f64>; 2],
     objects: &[Estimate],
@@ -39,25 +44,46 @@ fn amplitudes(
     random: &mut Random,
 ) -> Array2<f32> {
     for object in objects {
-        let across: Vec<f64> = (0..parts[0].ncols()).map(|x| response(x as f64 - object.x)).collect();
+        let across: Vec<f64> = (0..parts[0].ncols())
+            .map(|x| response(x as f64 - object.x))
+            .collect();
         for part in &mut parts {
             let echo = normal(random, object.intensity.sqrt());
             for (y, mut row) in part.outer_iter_mut().enumerate() {
                 let height = echo * response(y as f64 - object.y);
-                row.iter_mut().zip(&across).for_each(|(value, across)| *value += height * across);
+                row.iter_mut()
+                    .zip(&across)
+                    .for_each(|(value, across)| *value += height * across);
             }
         }
     }
-    Array2::from_shape_fn(parts[0].dim(), |cell| parts[0][cell].hypot(parts[1][cell]) as f32)
+    Array2::from_shape_fn(parts[0].dim(), |cell| {
+        parts[0][cell].hypot(parts[1][cell]) as f32
+    })
 }
 
 /// A map after Hann windows along both axes.
-pub(crate) fn windowed(shape: (usize, usize), objects: &[Estimate], random: &mut Random) -> Array2<f32> {
+pub(crate) fn windowed(
+    shape: (usize, usize),
+    objects: &[Estimate],
+    random: &mut Random,
+) -> Array2<f32> {
     let response = |offset: f64| {
-        let sinc = |x: f64| if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) };
+        let sinc = |x: f64| {
+            if x == 0.0 {
+                1.0
+            } else {
+                (PI * x).sin() / (PI * x)
+            }
+        };
         sinc(offset) + 0.5 * (sinc(offset - 1.0) + sinc(offset + 1.0))
     };
-    amplitudes([(); 2].map(|()| mixed_noise(shape, &HANN, random)), objects, response, random)
+    amplitudes(
+        [(); 2].map(|()| mixed_noise(shape, &HANN, random)),
+        objects,
+        response,
+        random,
+    )
 }
 
 /// K clutter of shape 1.5. Its texture is the mean square of three normal fields.
@@ -78,11 +104,22 @@ impl Sea {
             *field = earlier * LASTING + &*field * (1.0 - LASTING * LASTING).sqrt();
         }
         let scale = |cell| {
-            (fields.iter().map(|field: &Array2<f64>| f64::powi(field[cell], 2)).sum::<f64>() / 3.0).sqrt()
+            (fields
+                .iter()
+                .map(|field: &Array2<f64>| f64::powi(field[cell], 2))
+                .sum::<f64>()
+                / 3.0)
+                .sqrt()
         };
-        let speckle = [(); 2]
-            .map(|()| Array2::from_shape_fn(shape, |cell: (usize, usize)| normal(random, scale(cell))));
+        let speckle = [(); 2].map(|()| {
+            Array2::from_shape_fn(shape, |cell: (usize, usize)| normal(random, scale(cell)))
+        });
         self.fields = Some(fields);
-        amplitudes(speckle, objects, |offset| (-0.5 * (offset / BEAM).powi(2)).exp(), random)
+        amplitudes(
+            speckle,
+            objects,
+            |offset| (-0.5 * (offset / BEAM).powi(2)).exp(),
+            random,
+        )
     }
 }

@@ -21,10 +21,11 @@ pub enum Noise {
     Gaussian,
     /// A Rayleigh amplitude whose scale² is 1 plus the signal.
     Rayleigh,
-    /// Such amplitudes after Hann windows, so that neighbouring cells share their noise and their echo. The
-    /// window gives the spot.
+    /// Such amplitudes after Hann windows, so that neighbouring cells share their noise and their
+    /// echo. The window gives the spot.
     Windowed,
-    /// K clutter of shape 1.5, whose texture lasts some frames and spans some cells. A beam of 1.2 cells gives the spot.
+    /// K clutter of shape 1.5, whose texture lasts some frames and spans some cells. A beam of 1.2
+    /// cells gives the spot.
     Sea,
 }
 
@@ -32,15 +33,16 @@ pub enum Noise {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Layout {
-    /// As in the paper, scaled to the scene: born in the middle half of each axis in the first 29 of 200
-    /// frames, and ending in the last 30.
+    /// As in the paper, scaled to the scene: born in the middle half of each axis in the first 29
+    /// of 200 frames, and ending in the last 30.
     Paper,
     /// Born in the middle 70% of each axis in the first third, and ending from the last third on.
     Scattered,
-    /// Straight paths at `speed`, turned evenly over half a circle, that all meet in the middle frame at the
-    /// middle cell. Two objects cross at a right angle.
+    /// Straight paths at `speed`, turned evenly over half a circle, that all meet in the middle
+    /// frame at the middle cell. Two objects cross at a right angle.
     Crossing,
-    /// On a range-Doppler map throughout, with [`Scenario::COUPLING`] rows a frame for each column from the middle.
+    /// On a range-Doppler map throughout, with [`Scenario::COUPLING`] rows a frame for each column
+    /// from the middle.
     Closing,
 }
 
@@ -72,16 +74,21 @@ pub struct Scenario {
     pub noise: Noise,
     /// How an object spreads over cells.
     pub psf: Arc<dyn PointSpread>,
-    /// Whether a cell shows only one of its objects, drawn in proportion to their signal, as in the paper.
-    /// Otherwise the signals add.
+    /// Whether a cell shows only one of its objects, drawn in proportion to their signal, as in the
+    /// paper. Otherwise the signals add.
     pub exclusive_cells: bool,
 }
 
 impl fmt::Debug for Scenario {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut shown = f.debug_struct("Scenario");
-        shown.field("shape", &[self.frames, self.height, self.width]).field("count", &self.count);
-        shown.field("intensity", &self.intensity).field("layout", &self.layout).finish_non_exhaustive()
+        shown
+            .field("shape", &[self.frames, self.height, self.width])
+            .field("count", &self.count);
+        shown
+            .field("intensity", &self.intensity)
+            .field("layout", &self.layout)
+            .finish_non_exhaustive()
     }
 }
 
@@ -124,7 +131,8 @@ impl Scenario {
         }
     }
 
-    /// A camera: 12 spots of width 1.3 at nearly constant velocity on 128 × 128 cells, over 100 frames.
+    /// A camera: 12 spots of width 1.3 at nearly constant velocity on 128 × 128 cells, over 100
+    /// frames.
     pub fn spots(intensity: f64) -> Self {
         let spread = Self {
             width: 128,
@@ -145,13 +153,22 @@ impl Scenario {
 
     /// The same spots, diffusing by 0.7 cells a frame along each axis.
     pub fn brownian(intensity: f64) -> Self {
-        Self { speed: 0.0, position_noise: 0.7, velocity_noise: 0.0, ..Self::spots(intensity) }
+        Self {
+            speed: 0.0,
+            position_noise: 0.7,
+            velocity_noise: 0.0,
+            ..Self::spots(intensity)
+        }
     }
 
     /// Swerling 1 objects of width 0.9 that add up where they overlap.
     pub fn radar(intensity: f64) -> Self {
-        let radar =
-            Self { speed: 0.3, velocity_noise: 0.02, noise: Noise::Rayleigh, ..Self::spots(intensity) };
+        let radar = Self {
+            speed: 0.3,
+            velocity_noise: 0.02,
+            noise: Noise::Rayleigh,
+            ..Self::spots(intensity)
+        };
         radar.clone().with_spot_width(0.9).unwrap_or(radar)
     }
 
@@ -166,15 +183,28 @@ impl Scenario {
             velocity_noise: 0.005,
             ..Self::radar(intensity)
         };
-        Self { layout: Layout::Closing, noise: Noise::Windowed, ..map }
+        Self {
+            layout: Layout::Closing,
+            noise: Noise::Windowed,
+            ..map
+        }
     }
 
-    /// 6 boats among spiky waves on 96 × 96 cells, over 80 frames. The intensity is over the mean power of the waves.
+    /// 6 boats among spiky waves on 96 × 96 cells, over 80 frames. The intensity is over the mean
+    /// power of the waves.
     pub fn sea(intensity: f64) -> Self {
-        Self { width: 96, height: 96, frames: 80, count: 6, noise: Noise::Sea, ..Self::radar(intensity) }
+        Self {
+            width: 96,
+            height: 96,
+            frames: 80,
+            count: 6,
+            noise: Noise::Sea,
+            ..Self::radar(intensity)
+        }
     }
 
-    /// Two objects of the paper's kind that cross at a right angle through one cell, with their signals added.
+    /// Two objects of the paper's kind that cross at a right angle through one cell, with their
+    /// signals added.
     pub fn crossing(intensity: f64) -> Self {
         let calm = Self {
             position_noise: 0.0,
@@ -182,13 +212,23 @@ impl Scenario {
             exclusive_cells: false,
             ..Self::paper(intensity)
         };
-        Self { frames: 80, count: 2, speed: 0.4, layout: Layout::Crossing, ..calm }
+        Self {
+            frames: 80,
+            count: 2,
+            speed: 0.4,
+            layout: Layout::Crossing,
+            ..calm
+        }
     }
 
     /// Gives objects a round Gaussian spot of this σ in cells, or one cell for 0.
     pub fn with_spot_width(self, sigma: f64) -> Result<Self, Error> {
         Ok(Self {
-            psf: if sigma == 0.0 { Arc::new(OneCell) } else { Arc::new(GaussianSpot::new(sigma, sigma)?) },
+            psf: if sigma == 0.0 {
+                Arc::new(OneCell)
+            } else {
+                Arc::new(GaussianSpot::new(sigma, sigma)?)
+            },
             ..self
         })
     }
@@ -201,7 +241,10 @@ impl Scenario {
             self.frames as f64 * (self.width * self.height) as f64,
             0.0..=4e9,
         )?;
-        Ok(Scene { frames: frames.collect(), truth })
+        Ok(Scene {
+            frames: frames.collect(),
+            truth,
+        })
     }
 
     /// The same scene as its truth and an iterator that draws one frame at a time.
@@ -213,27 +256,34 @@ impl Scenario {
         Error::check_count("frames", self.frames, 1..=10_000_000)?;
         Error::check_count("count", self.count, 0..=100_000_000 / self.frames)?;
         Error::check("intensity", self.intensity, 0.0..=1e12)?;
-        let noises = [("position_noise", self.position_noise), ("velocity_noise", self.velocity_noise)];
-        for (name, value) in
-            noises.into_iter().chain([("speed", self.speed), ("intensity_noise", self.intensity_noise)])
-        {
+        let noises = [
+            ("position_noise", self.position_noise),
+            ("velocity_noise", self.velocity_noise),
+        ];
+        for (name, value) in noises.into_iter().chain([
+            ("speed", self.speed),
+            ("intensity_noise", self.intensity_noise),
+        ]) {
             Error::check(name, value, 0.0..=1e6)?;
         }
         let mut random = Random::seed_from_u64(seed);
-        let mut truth: Vec<Estimate> =
-            (0..self.count).flat_map(|object| self.path(object, grid, &mut random)).collect();
+        let mut truth: Vec<Estimate> = (0..self.count)
+            .flat_map(|object| self.path(object, grid, &mut random))
+            .collect();
         truth.sort_by_key(|row| row.frame);
         let scenario = self.clone();
         let rows = truth.clone();
         let mut sea = Sea::default();
         let frames = (0..self.frames).map(move |frame| {
-            let present =
-                rows.partition_point(|row| row.frame < frame)..rows.partition_point(|row| row.frame <= frame);
+            let present = rows.partition_point(|row| row.frame < frame)
+                ..rows.partition_point(|row| row.frame <= frame);
             let shape = (scenario.height, scenario.width);
             match scenario.noise {
                 Noise::Windowed => Frame::new(windowed(shape, &rows[present], &mut random)),
                 Noise::Sea => Frame::new(sea.next(shape, &rows[present], &mut random)),
-                Noise::Gaussian | Noise::Rayleigh => scenario.draw_frame(&rows[present], grid, &mut random),
+                Noise::Gaussian | Noise::Rayleigh => {
+                    scenario.draw_frame(&rows[present], grid, &mut random)
+                }
             }
         });
         Ok((truth, frames))
@@ -244,8 +294,16 @@ impl Scenario {
         let frames = self.frames as f64;
         let mut between = |low: f64, high: f64| low + (high - low) * random.random::<f64>();
         let (area, born, ends) = match self.layout {
-            Layout::Paper => ([17.0 / 64.0, 0.75], between(0.0, 0.145), between(0.855, 1.005)),
-            Layout::Scattered => ([0.15, 0.85], between(0.0, 1.0 / 3.0), between(2.0 / 3.0, 1.2)),
+            Layout::Paper => (
+                [17.0 / 64.0, 0.75],
+                between(0.0, 0.145),
+                between(0.855, 1.005),
+            ),
+            Layout::Scattered => (
+                [0.15, 0.85],
+                between(0.0, 1.0 / 3.0),
+                between(2.0 / 3.0, 1.2),
+            ),
             Layout::Crossing => ([0.5, 0.5], 0.0, 1.0),
             Layout::Closing => ([0.15, 0.85], 0.0, 1.0),
         };
@@ -254,8 +312,8 @@ impl Scenario {
         if self.layout == Layout::Crossing {
             let angle = std::f64::consts::PI * object as f64 / self.count as f64;
             velocity = [angle.cos(), angle.sin()].map(|part| part * self.speed);
-            position =
-                [0, 1].map(|axis| (size[axis] / 2.0).floor() - velocity[axis] * (frames / 2.0).floor());
+            position = [0, 1]
+                .map(|axis| (size[axis] / 2.0).floor() - velocity[axis] * (frames / 2.0).floor());
         }
         let mut rows = Vec::new();
         let mut intensity = self.intensity;
@@ -290,22 +348,31 @@ impl Scenario {
             let reach = self.psf.reach();
             let lit = Region::around([x, x], [y, y], reach.map(|cells| cells + cells.div_ceil(2)))
                 .intersect(&grid.region());
-            let cells: Vec<_> =
-                lit.rows().flat_map(|row| lit.columns().map(move |column| (row, column))).collect();
-            let (dx, dy): (Vec<f32>, Vec<f32>) =
-                cells.iter().map(|&(row, column)| (column as f32 - x, row as f32 - y)).unzip();
+            let cells: Vec<_> = lit
+                .rows()
+                .flat_map(|row| lit.columns().map(move |column| (row, column)))
+                .collect();
+            let (dx, dy): (Vec<f32>, Vec<f32>) = cells
+                .iter()
+                .map(|&(row, column)| (column as f32 - x, row as f32 - y))
+                .unzip();
             let mut response = vec![1.0; cells.len()];
             if reach != [0, 0] {
                 self.psf.respond(&dx, &dy, &mut response);
             }
-            for (cell, own) in
-                cells.into_iter().zip(response.into_iter().map(|part| part * object.intensity as f32))
-            {
+            for (cell, own) in cells.into_iter().zip(
+                response
+                    .into_iter()
+                    .map(|part| part * object.intensity as f32),
+            ) {
                 if !self.exclusive_cells {
                     signal[cell] += own;
                     continue;
                 }
-                let total = claimed.entry(cell).and_modify(|total| *total += own).or_insert(own);
+                let total = claimed
+                    .entry(cell)
+                    .and_modify(|total| *total += own)
+                    .or_insert(own);
                 if random.random::<f32>() * *total < own {
                     signal[cell] = own;
                 }

@@ -55,8 +55,8 @@ struct Followed {
 impl Score {
     /// Scores `tracks` against `truth`, in any order of rows.
     ///
-    /// `frames` is the length of the recording; without it, the last frame of either ends it. For F1 and the
-    /// counts, a match is a pair closer than `radius` in the optimal assignment.
+    /// `frames` is the length of the recording; without it, the last frame of either ends it. For
+    /// F1 and the counts, a match is a pair closer than `radius` in the optimal assignment.
     pub fn new(
         truth: &[Estimate],
         tracks: &[Estimate],
@@ -66,9 +66,19 @@ impl Score {
     ) -> Result<Self, Error> {
         let matcher = Metric::new(Error::check("the match radius", radius, 1e-9..=1e12)?, 2.0)?;
         let rows = by_frame(truth, tracks);
-        let needed = rows.last_key_value().map_or(0, |(last, _)| last.saturating_add(1));
-        let frames = Error::check_count("the number of frames", frames.unwrap_or(needed), needed..=1 << 53)?;
-        let mut score = Self { frames, ospa2: metric.ospa2(truth, tracks), ..Self::default() };
+        let needed = rows
+            .last_key_value()
+            .map_or(0, |(last, _)| last.saturating_add(1));
+        let frames = Error::check_count(
+            "the number of frames",
+            frames.unwrap_or(needed),
+            needed..=1 << 53,
+        )?;
+        let mut score = Self {
+            frames,
+            ospa2: metric.ospa2(truth, tracks),
+            ..Self::default()
+        };
         let mut followed = BTreeMap::new();
         let mut useful = BTreeSet::new();
         let mut hits = 0;
@@ -110,13 +120,23 @@ impl Score {
             }
         }
         score.objects = followed.len();
-        score.tracks = tracks.iter().map(|row| row.track).collect::<BTreeSet<_>>().len();
-        score.missed_objects = followed.values().filter(|object| object.track.is_none()).count();
+        score.tracks = tracks
+            .iter()
+            .map(|row| row.track)
+            .collect::<BTreeSet<_>>()
+            .len();
+        score.missed_objects = followed
+            .values()
+            .filter(|object| object.track.is_none())
+            .count();
         score.false_tracks = score.tracks - useful.len();
         score.delay /= (score.objects - score.missed_objects).max(1) as f64;
         score.rmse = (score.rmse / f64::from(hits).max(1.0)).sqrt();
-        score.f1 =
-            if rows.is_empty() { 1.0 } else { 2.0 * f64::from(hits) / (truth.len() + tracks.len()) as f64 };
+        score.f1 = if rows.is_empty() {
+            1.0
+        } else {
+            2.0 * f64::from(hits) / (truth.len() + tracks.len()) as f64
+        };
         Ok(score)
     }
 

@@ -1,7 +1,9 @@
-//! The GOSPA metric between sets of trajectories (García-Fernández, Rahmathullah and Svensson, 2020).
+//! The GOSPA metric between sets of trajectories (García-Fernández, Rahmathullah and Svensson,
+//! 2020).
 //!
-//! Its linear programme has a weight for each frame and each pair of tracks that is ever close. The primal-dual
-//! iteration of Chambolle and Pock solves it in linear memory, and the gap between the two sides proves the result.
+//! Its linear programme has a weight for each frame and each pair of tracks that is ever close. The
+//! primal-dual iteration of Chambolle and Pock solves it in linear memory, and the gap between the
+//! two sides proves the result.
 
 use std::collections::BTreeMap;
 
@@ -42,8 +44,13 @@ struct Programme {
 impl Link {
     /// What a unit of weight in this frame is worth at the present prices.
     fn profit(&self, prices: &[Vec<f64>], frame: usize) -> f64 {
-        let before = if frame > 0 { self.tensions[frame - 1] } else { 0.0 };
-        self.gains[frame] - prices[self.ends[0]][frame] - prices[self.ends[1]][frame] + self.tensions[frame]
+        let before = if frame > 0 {
+            self.tensions[frame - 1]
+        } else {
+            0.0
+        };
+        self.gains[frame] - prices[self.ends[0]][frame] - prices[self.ends[1]][frame]
+            + self.tensions[frame]
             - before
     }
 }
@@ -51,10 +58,17 @@ impl Link {
 impl Programme {
     /// For each track and frame, the sum of `weights` over its links.
     fn loads(&self, weights: &[Vec<f64>]) -> Vec<Vec<f64>> {
-        let mut loads: Vec<_> = self.prices.iter().map(|prices| vec![0.0; prices.len()]).collect();
+        let mut loads: Vec<_> = self
+            .prices
+            .iter()
+            .map(|prices| vec![0.0; prices.len()])
+            .collect();
         for (link, weights) in self.links.iter().zip(weights) {
             for end in link.ends {
-                loads[end].iter_mut().zip(weights).for_each(|(load, weight)| *load += weight);
+                loads[end]
+                    .iter_mut()
+                    .zip(weights)
+                    .for_each(|(load, weight)| *load += weight);
             }
         }
         loads
@@ -64,11 +78,13 @@ impl Programme {
     fn iterate(&mut self, ahead: &mut [Vec<f64>]) {
         for (link, ahead) in self.links.iter_mut().zip(&mut *ahead) {
             for (frame, ahead) in ahead.iter_mut().enumerate() {
-                let weight = (link.weights[frame] + 0.25 * link.profit(&self.prices, frame)).clamp(0.0, 1.0);
+                let weight =
+                    (link.weights[frame] + 0.25 * link.profit(&self.prices, frame)).clamp(0.0, 1.0);
                 *ahead = 2.0 * weight - std::mem::replace(&mut link.weights[frame], weight);
             }
             for (tension, pair) in link.tensions.iter_mut().zip(ahead.windows(2)) {
-                *tension = (*tension + 0.5 * (pair[1] - pair[0])).clamp(-self.half_switch, self.half_switch);
+                *tension = (*tension + 0.5 * (pair[1] - pair[0]))
+                    .clamp(-self.half_switch, self.half_switch);
             }
         }
         let loads = self.loads(ahead);
@@ -82,15 +98,27 @@ impl Programme {
 
     /// What the weights save once they have been through `shape` and scaled down to be allowed.
     fn saving(&self, shape: fn(f64) -> f64) -> f64 {
-        let weights: Vec<Vec<f64>> =
-            self.links.iter().map(|link| link.weights.iter().copied().map(shape).collect()).collect();
+        let weights: Vec<Vec<f64>> = self
+            .links
+            .iter()
+            .map(|link| link.weights.iter().copied().map(shape).collect())
+            .collect();
         let loads = self.loads(&weights);
         let each = self.links.iter().zip(weights).map(|(link, mut weights)| {
             for (frame, weight) in weights.iter_mut().enumerate() {
-                *weight /= loads[link.ends[0]][frame].max(loads[link.ends[1]][frame]).max(1.0);
+                *weight /= loads[link.ends[0]][frame]
+                    .max(loads[link.ends[1]][frame])
+                    .max(1.0);
             }
-            let changes: f64 = weights.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
-            weights.iter().zip(&link.gains).map(|(weight, gain)| weight * gain).sum::<f64>()
+            let changes: f64 = weights
+                .windows(2)
+                .map(|pair| (pair[1] - pair[0]).abs())
+                .sum();
+            weights
+                .iter()
+                .zip(&link.gains)
+                .map(|(weight, gain)| weight * gain)
+                .sum::<f64>()
                 - self.half_switch * changes
         });
         each.sum()
@@ -99,7 +127,9 @@ impl Programme {
     /// What no weights can save more than.
     fn bound(&self) -> f64 {
         let profits = |link: &Link| {
-            (0..link.gains.len()).map(|frame| link.profit(&self.prices, frame).max(0.0)).sum::<f64>()
+            (0..link.gains.len())
+                .map(|frame| link.profit(&self.prices, frame).max(0.0))
+                .sum::<f64>()
         };
         self.prices.iter().flatten().sum::<f64>() + self.links.iter().map(profits).sum::<f64>()
     }
@@ -112,7 +142,9 @@ impl Programme {
         let mut bound = f64::INFINITY;
         for _ in 0..MOST_WORK / STRIDE / size.max(1000) {
             (0..STRIDE).for_each(|_| self.iterate(&mut ahead));
-            saving = saving.max(self.saving(f64::round)).max(self.saving(|weight| weight));
+            saving = saving
+                .max(self.saving(f64::round))
+                .max(self.saving(|weight| weight));
             bound = bound.min(self.bound());
             let cost = (unmatched - saving).max(0.0);
             if cost.min(bound - saving) <= TOLERANCE * cost + 1e-9 {
@@ -124,11 +156,13 @@ impl Programme {
 }
 
 impl Metric {
-    /// The GOSPA distance between two sets of tracks over the whole recording, as its linear programme gives it.
+    /// The GOSPA distance between two sets of tracks over the whole recording, as its linear
+    /// programme gives it.
     ///
-    /// A change of partner costs `switch_penalty` to the power p, and taking or leaving one half of that. The result
-    /// is within 0.1% of the optimum. There is none if frames times pairs of tracks that ever come within the
-    /// cut-off exceed 100,000, or if a few seconds' work does not reach that precision.
+    /// A change of partner costs `switch_penalty` to the power p, and taking or leaving one half of
+    /// that. The result is within 0.1% of the optimum. There is none if frames times pairs of
+    /// tracks that ever come within the cut-off exceed 100,000, or if a few seconds' work does not
+    /// reach that precision.
     pub fn trajectory_gospa(
         &self,
         truth: &[Estimate],
@@ -168,8 +202,12 @@ impl Metric {
             });
         }
         let prices = vec![vec![0.0; frames.len()]; degrees.len()];
-        let programme =
-            Programme { links, degrees, prices, half_switch: 0.5 * (penalty / self.cutoff).powf(self.order) };
+        let programme = Programme {
+            links,
+            degrees,
+            prices,
+            half_switch: 0.5 * (penalty / self.cutoff).powf(self.order),
+        };
         let cost = programme.solve(0.5 * (truth.len() + tracks.len()) as f64);
         Ok(cost.map(|cost| self.cutoff * cost.powf(1.0 / self.order)))
     }

@@ -25,7 +25,8 @@ pub(crate) struct Array {
     pub(crate) variable: Option<String>,
     pub(crate) metadata: Metadata,
     pub(crate) samples: Samples,
-    /// A second handle on the file that `samples` reads without a buffer, so that seeking it skips samples.
+    /// A second handle on the file that `samples` reads without a buffer, so that seeking it skips
+    /// samples.
     pub(crate) position: Option<File>,
 }
 
@@ -39,12 +40,18 @@ pub(crate) enum Convention {
     TimeLast,
     /// (colour, row, column) in one of several files, and otherwise time first.
     ColoursFirst,
-    /// The file names them: t, z, y, x, c for channels, s for the samples of a colour, and ? for any other.
+    /// The file names them: t, z, y, x, c for channels, s for the samples of a colour, and ? for
+    /// any other.
     Stated(String),
 }
 
 impl Array {
-    pub(crate) fn new(format: &'static str, shape: Vec<usize>, sample: Sample, samples: Samples) -> Self {
+    pub(crate) fn new(
+        format: &'static str,
+        shape: Vec<usize>,
+        sample: Sample,
+        samples: Samples,
+    ) -> Self {
         Self {
             format,
             shape,
@@ -58,7 +65,8 @@ impl Array {
         }
     }
 
-    /// An array whose file names its `axes`, slowest first. Those of length 1 are dropped, but for y and x.
+    /// An array whose file names its `axes`, slowest first. Those of length 1 are dropped, but for
+    /// y and x.
     #[allow(dead_code, reason = "only formats behind features use it")]
     pub(crate) fn stated(
         format: &'static str,
@@ -66,9 +74,14 @@ impl Array {
         sample: Sample,
         samples: Samples,
     ) -> Self {
-        let kept = axes.iter().filter(|axis| axis.1 != 1 || "yx".contains(axis.0));
+        let kept = axes
+            .iter()
+            .filter(|axis| axis.1 != 1 || "yx".contains(axis.0));
         let (names, shape): (String, Vec<usize>) = kept.copied().unzip();
-        Self { convention: Convention::Stated(names), ..Self::new(format, shape, sample, samples) }
+        Self {
+            convention: Convention::Stated(names),
+            ..Self::new(format, shape, sample, samples)
+        }
     }
 }
 

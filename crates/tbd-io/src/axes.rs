@@ -28,7 +28,8 @@ pub(crate) fn letter(name: &str) -> char {
     }
 }
 
-/// The convention of an array whose axes have these names, of which some or all may mean nothing to us.
+/// The convention of an array whose axes have these names, of which some or all may mean nothing to
+/// us.
 #[allow(dead_code, reason = "only formats behind features use it")]
 pub(crate) fn by_names(names: &[impl AsRef<str>]) -> Convention {
     let mut axes: Vec<char> = names.iter().map(|name| letter(name.as_ref())).collect();
@@ -36,9 +37,13 @@ pub(crate) fn by_names(names: &[impl AsRef<str>]) -> Convention {
     let missing: Vec<char> = "tyx".chars().filter(|name| !axes.contains(name)).collect();
     let mut unknown: Vec<&mut char> = axes.iter_mut().filter(|name| **name == '?').collect();
     if unknown.len() == missing.len() {
-        unknown.iter_mut().zip(missing).for_each(|(axis, name)| **axis = name);
+        unknown
+            .iter_mut()
+            .zip(missing)
+            .for_each(|(axis, name)| **axis = name);
     }
-    let is_clear = |name: &char| *name != '?' && axes.iter().filter(|other| *other == name).count() == 1;
+    let is_clear =
+        |name: &char| *name != '?' && axes.iter().filter(|other| *other == name).count() == 1;
     if axes.iter().all(is_clear) && axes.contains(&'y') && axes.contains(&'x') {
         Convention::Stated(axes.into_iter().collect())
     } else {
@@ -48,7 +53,11 @@ pub(crate) fn by_names(names: &[impl AsRef<str>]) -> Convention {
 
 fn squeezed(shape: &[usize], length: usize) -> Vec<usize> {
     let mut shape = shape.to_vec();
-    while let Some(spare) = shape.iter().position(|&side| side == 1).filter(|_| shape.len() > length) {
+    while let Some(spare) = shape
+        .iter()
+        .position(|&side| side == 1)
+        .filter(|_| shape.len() > length)
+    {
         shape.remove(spare);
     }
     shape
@@ -60,7 +69,8 @@ fn given(array: &Array, wanted: &str) -> Result<(String, Vec<usize>), Fault> {
     let once = |name: char| "tzcyx".contains(name) && axes.matches(name).count() == 1;
     if !(axes.chars().all(once) && once('y') && once('x')) {
         invalid!(
-            "--axes is `{wanted}`, but must name y and x, and may name t, z and c, once each: tyx, yxt or tyxc, say"
+            "--axes is `{wanted}`, but must name y and x, and may name t, z and c, once each: \
+             tyx, yxt or tyxc, say"
         );
     }
     let shape = squeezed(&array.shape, axes.len());
@@ -71,7 +81,9 @@ fn given(array: &Array, wanted: &str) -> Result<(String, Vec<usize>), Fault> {
             array.shape
         );
     }
-    let colour = axes.find('c').is_some_and(|axis| matches!(shape[axis], 3 | 4));
+    let colour = axes
+        .find('c')
+        .is_some_and(|axis| matches!(shape[axis], 3 | 4));
     Ok((if colour { axes.replace('c', "s") } else { axes }, shape))
 }
 
@@ -89,10 +101,15 @@ pub(crate) fn name(
             return Ok(("tyx".into(), array.shape.clone()));
         }
         let lacks_plane = !(axes.contains('y') && axes.contains('x'));
-        if lacks_plane || axes.chars().any(|name| name == '?' || axes.matches(name).count() > 1) {
+        if lacks_plane
+            || axes
+                .chars()
+                .any(|name| name == '?' || axes.matches(name).count() > 1)
+        {
             let shape = &array.shape;
             return Err(Fault::Ambiguous(format!(
-                "the shape {shape:?} has the axes `{axes}`, of which not all are known. Name them with --axes"
+                "the shape {shape:?} has the axes `{axes}`, of which not all are known. Name \
+                 them with --axes"
             )));
         }
         return Ok((axes.clone(), array.shape.clone()));
@@ -101,7 +118,13 @@ pub(crate) fn name(
     let project = options.project.is_some();
     let axes = match (&shape[..], array.convention == Convention::TimeLast) {
         ([_, _], _) => "yx",
-        (_, _) if array.convention == Convention::ColoursFirst && place == Place::InList && !project => "syx",
+        (_, _)
+            if array.convention == Convention::ColoursFirst
+                && place == Place::InList
+                && !project =>
+        {
+            "syx"
+        }
         ([_, _, 3 | 4], _) if place == Place::InList => "yxs",
         ([_, _, _], false) if project && place != Place::Alone => "zyx",
         ([_, _, _], true) if project && place != Place::Alone => "yxz",
@@ -112,8 +135,8 @@ pub(crate) fn name(
         ([_, _, _, _], true) if project => "yxzt",
         ([_, _, 3, _], true) => "yxst",
         _ => {
-            let advice =
-                ". Name the axes with --axes, such as tcyx or tzyx, and pick one --channel, or --project z";
+            let advice = ". Name the axes with --axes, such as tcyx or tzyx, and pick one --channel, or \
+                 --project z";
             invalid!(
                 "the array has {} dimensions, {:?}, but a recording has 3: time, row and column{}",
                 array.shape.len(),

@@ -9,18 +9,30 @@ use crate::folder::names::Name;
 /// Fewer numbered arrays of one shape are no series of frames.
 const SHORTEST_SERIES: usize = 3;
 
-/// Picks the array named `wanted`, or else the only stack, or else the only image, from `(name, shape)` pairs.
+/// Picks the array named `wanted`, or else the only stack, or else the only image, from `(name,
+/// shape)` pairs.
 pub(crate) fn one(arrays: &[(String, Vec<usize>)], wanted: Option<&str>) -> Result<usize, Fault> {
     let list = |indices: &[usize]| {
-        let shown =
-            indices.iter().take(20).map(|&index| format!("{} {:?}", arrays[index].0, arrays[index].1));
-        if indices.is_empty() { "none".into() } else { shown.collect::<Vec<_>>().join(", ") }
+        let shown = indices
+            .iter()
+            .take(20)
+            .map(|&index| format!("{} {:?}", arrays[index].0, arrays[index].1));
+        if indices.is_empty() {
+            "none".into()
+        } else {
+            shown.collect::<Vec<_>>().join(", ")
+        }
     };
     let all: Vec<usize> = (0..arrays.len()).collect();
     if let Some(wanted) = wanted {
-        let found = arrays.iter().position(|array| array.0 == wanted.trim_start_matches('/'));
+        let found = arrays
+            .iter()
+            .position(|array| array.0 == wanted.trim_start_matches('/'));
         return found.ok_or_else(|| {
-            Fault::Invalid(format!("there is no numeric array `{wanted}`; the file has: {}", list(&all)))
+            Fault::Invalid(format!(
+                "there is no numeric array `{wanted}`; the file has: {}",
+                list(&all)
+            ))
         });
     }
     let tests: [fn(&[usize]) -> bool; 3] = [
@@ -29,7 +41,12 @@ pub(crate) fn one(arrays: &[(String, Vec<usize>)], wanted: Option<&str>) -> Resu
         |shape| shape.len() == 2 && shape.iter().all(|&side| side > 1),
     ];
     for test in tests {
-        match all.iter().copied().filter(|&index| test(&arrays[index].1)).collect::<Vec<_>>()[..] {
+        match all
+            .iter()
+            .copied()
+            .filter(|&index| test(&arrays[index].1))
+            .collect::<Vec<_>>()[..]
+        {
             [] => {}
             [only] => return Ok(only),
             ref several => {
@@ -46,29 +63,40 @@ pub(crate) fn one(arrays: &[(String, Vec<usize>)], wanted: Option<&str>) -> Resu
     )))
 }
 
-/// The sets of images whose names differ in one number alone, each in its order and under a name such as `frame_*`.
+/// The sets of images whose names differ in one number alone, each in its order and under a name
+/// such as `frame_*`.
 fn series(arrays: &[(String, Vec<usize>)]) -> Vec<(String, Vec<usize>)> {
-    let names = Name::all(&arrays.iter().map(|array| array.0.clone()).collect::<Vec<_>>());
+    let names = Name::all(
+        &arrays
+            .iter()
+            .map(|array| array.0.clone())
+            .collect::<Vec<_>>(),
+    );
     let mut sets: BTreeMap<(&[String], &[usize]), Vec<usize>> = BTreeMap::new();
     for (index, (_, shape)) in arrays.iter().enumerate() {
         if shape.iter().filter(|&&side| side > 1).count() > 1 {
-            sets.entry((&names[index].texts, shape)).or_default().push(index);
+            sets.entry((&names[index].texts, shape))
+                .or_default()
+                .push(index);
         }
     }
     let counted = |mut members: Vec<usize>| {
         members.sort_by_key(|&index| &names[index].numbers);
         let first = &names[members[0]];
         let varies = |field: &usize| {
-            members.iter().any(|&index| names[index].numbers[*field] != first.numbers[*field])
+            members
+                .iter()
+                .any(|&index| names[index].numbers[*field] != first.numbers[*field])
         };
-        let is_series =
-            members.len() >= SHORTEST_SERIES && (0..first.numbers.len()).filter(varies).count() == 1;
+        let is_series = members.len() >= SHORTEST_SERIES
+            && (0..first.numbers.len()).filter(varies).count() == 1;
         is_series.then(|| (first.texts.join("*"), members))
     };
     sets.into_values().filter_map(counted).collect()
 }
 
-/// Like [`one`], but numbered arrays may be a frame each. Returns the name of the choice, and the arrays in order.
+/// Like [`one`], but numbered arrays may be a frame each. Returns the name of the choice, and the
+/// arrays in order.
 ///
 /// `wanted` may also be the name of such a series, or of what holds it.
 pub(crate) fn one_or_series(
@@ -77,8 +105,11 @@ pub(crate) fn one_or_series(
 ) -> Result<(String, Vec<usize>), Fault> {
     let wanted = wanted.map(|name| name.trim_matches('/'));
     let mut all = series(arrays);
-    let in_series: usize =
-        all.iter().flat_map(|set| &set.1).filter(|&&index| arrays[index].1.len() > 2).count();
+    let in_series: usize = all
+        .iter()
+        .flat_map(|set| &set.1)
+        .filter(|&&index| arrays[index].1.len() > 2)
+        .count();
     match wanted {
         Some(name) if arrays.iter().any(|array| array.0 == name) => all.clear(),
         Some(name) => all.retain(|(own, members)| {
@@ -100,5 +131,8 @@ pub(crate) fn one_or_series(
             names.join(", ")
         )));
     }
-    all.pop().map_or_else(|| one(arrays, wanted).map(|index| (arrays[index].0.clone(), vec![index])), Ok)
+    all.pop().map_or_else(
+        || one(arrays, wanted).map(|index| (arrays[index].0.clone(), vec![index])),
+        Ok,
+    )
 }

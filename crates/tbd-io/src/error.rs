@@ -17,7 +17,10 @@ pub struct Error {
 impl Error {
     /// An error in the file at `path`.
     pub fn new(path: impl Into<PathBuf>, fault: impl Into<Fault>) -> Self {
-        Self { path: path.into(), fault: fault.into() }
+        Self {
+            path: path.into(),
+            fault: fault.into(),
+        }
     }
 }
 

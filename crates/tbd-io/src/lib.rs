@@ -27,4 +27,6 @@ pub use options::{Order, Projection, ReadOptions};
 pub use output::OutputFile;
 pub use recording::{Description, Recording, name_files, read_mask};
 pub use sky::Sky;
-pub use text::{EXTRA_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, read_text, read_times, read_tracks};
+pub use text::{
+    EXTRA_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, read_text, read_times, read_tracks,
+};

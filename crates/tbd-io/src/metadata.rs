@@ -39,7 +39,13 @@ impl PixelSize {
     /// Nothing unless the sizes are positive. Without the second, pixels are square.
     pub(crate) fn new(x: Option<f64>, y: Option<f64>, unit: &str) -> Option<Self> {
         let steps = [x?, y.or(x)?];
-        steps.iter().all(|&step| positive(step).is_some()).then(|| Self { steps, unit: unit.into() })
+        steps
+            .iter()
+            .all(|&step| positive(step).is_some())
+            .then(|| Self {
+                steps,
+                unit: unit.into(),
+            })
     }
 }
 

@@ -12,7 +12,8 @@ pub struct ReadOptions {
     pub channel: Option<usize>,
     /// How to collapse z, where there is time too. Without it, such a recording is refused.
     pub project: Option<Projection>,
-    /// What orders several files. Without it, names do, and a recording whose order is in doubt is refused.
+    /// What orders several files. Without it, names do, and a recording whose order is in doubt is
+    /// refused.
     pub order: Option<Order>,
 }
 
@@ -43,8 +44,9 @@ impl Projection {
         match self {
             Self::Max => known.fold(f32::NAN, f32::max),
             Self::Mean => {
-                let (sum, count) =
-                    known.fold((0.0, 0.0), |(sum, count), value| (sum + f64::from(value), count + 1.0));
+                let (sum, count) = known.fold((0.0, 0.0), |(sum, count), value| {
+                    (sum + f64::from(value), count + 1.0)
+                });
                 (sum / count) as f32
             }
         }

@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 use crate::error::At;
 use crate::{Error, Fault};
 
-/// A file that is written as `NAME.partial.EXT` and gets its real name only on [`commit`](Self::commit).
+/// A file that is written as `NAME.partial.EXT` and gets its real name only on
+/// [`commit`](Self::commit).
 ///
-/// After a failure, an interruption or a crash, the earlier file of that name is intact, and what was
-/// written so far is under the partial name. Devices and pipes are written directly.
+/// After a failure, an interruption or a crash, the earlier file of that name is intact, and what
+/// was written so far is under the partial name. Devices and pipes are written directly.
 #[derive(Debug)]
 pub struct OutputFile {
     file: File,
@@ -23,8 +24,14 @@ impl OutputFile {
     pub fn create<P: AsRef<Path>>(path: &Path, inputs: &[P]) -> Result<Self, Error> {
         let refuse = |reason: &str| Err(Error::new(path, Fault::Invalid(reason.into())));
         let real = path.canonicalize().ok();
-        if real.is_some() && inputs.iter().any(|input| input.as_ref().canonicalize().ok() == real) {
-            return refuse("the output is also an input, and would overwrite it: choose another name");
+        if real.is_some()
+            && inputs
+                .iter()
+                .any(|input| input.as_ref().canonicalize().ok() == real)
+        {
+            return refuse(
+                "the output is also an input, and would overwrite it: choose another name",
+            );
         }
         match path.metadata() {
             Ok(found) if found.is_dir() => return refuse("the output is a folder: name a file"),
@@ -41,14 +48,24 @@ impl OutputFile {
         let mut attempt = 1;
         loop {
             let mut name = target.file_stem().unwrap_or_default().to_owned();
-            name.push(if attempt == 1 { ".partial".into() } else { format!(".partial-{attempt}") });
+            name.push(if attempt == 1 {
+                ".partial".into()
+            } else {
+                format!(".partial-{attempt}")
+            });
             if let Some(ending) = target.extension() {
                 name.extend([".".as_ref(), ending]);
             }
             let partial = target.with_file_name(name);
             match File::create_new(&partial) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => attempt += 1,
-                file => return Ok(Self { file: file.at(path)?, path: target, partial: Some(partial) }),
+                file => {
+                    return Ok(Self {
+                        file: file.at(path)?,
+                        path: target,
+                        partial: Some(partial),
+                    });
+                }
             }
         }
     }
@@ -72,7 +89,9 @@ impl OutputFile {
 
     /// Gives the file its real name.
     pub fn commit(self) -> Result<(), Error> {
-        let Some(partial) = self.partial else { return Ok(()) };
+        let Some(partial) = self.partial else {
+            return Ok(());
+        };
         self.file.sync_all().at(&partial)?;
         drop(self.file);
         fs::rename(partial, &self.path).at(&self.path)

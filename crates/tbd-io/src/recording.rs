@@ -39,9 +39,11 @@ pub struct Description {
     pub files: Vec<PathBuf>,
     /// Files beside them that are not frames.
     pub skipped: Vec<PathBuf>,
-    /// The time of each frame in seconds, if the headers give times that are complete and increasing.
+    /// The time of each frame in seconds, if the headers give times that are complete and
+    /// increasing.
     pub times: Option<Vec<f64>>,
-    /// The same as modified Julian dates, if the headers give dates. In FITS, it is the middle of the exposure.
+    /// The same as modified Julian dates, if the headers give dates. In FITS, it is the middle of
+    /// the exposure.
     pub dates: Option<Vec<f64>>,
     /// The seconds from one frame to the next, if a header gives them.
     pub frame_time: Option<f64>,
@@ -74,7 +76,9 @@ pub struct Recording {
 
 impl fmt::Debug for Recording {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Recording").field("description", &self.description).finish_non_exhaustive()
+        f.debug_struct("Recording")
+            .field("description", &self.description)
+            .finish_non_exhaustive()
     }
 }
 
@@ -82,10 +86,16 @@ const STANDARD_INPUT: &str = "standard input";
 const SUPPLIED: &str = "the frames";
 
 impl Recording {
-    /// Opens a stack, a folder of frames, a pattern or a list of files. All headers are checked at once.
+    /// Opens a stack, a folder of frames, a pattern or a list of files. All headers are checked at
+    /// once.
     pub fn open<P: AsRef<Path>>(inputs: &[P], options: &ReadOptions) -> Result<Self, Error> {
-        let listing =
-            folder::list(&inputs.iter().map(|input| input.as_ref().into()).collect::<Vec<_>>(), options)?;
+        let listing = folder::list(
+            &inputs
+                .iter()
+                .map(|input| input.as_ref().into())
+                .collect::<Vec<_>>(),
+            options,
+        )?;
         let depth = listing.depth;
         let mut options = options.clone();
         options.channel = options.channel.filter(|_| !listing.channel_by_name);
@@ -93,12 +103,18 @@ impl Recording {
         let parts: Vec<PathBuf> = survey.parts.iter().map(|part| part.path.clone()).collect();
         let mut recording = Self::start(open_stack(&parts[0], &options, survey.place)?, options);
         survey.describe(depth, &mut recording.description);
-        Ok(Self { place: survey.place, parts, depth, ..recording })
+        Ok(Self {
+            place: survey.place,
+            parts,
+            depth,
+            ..recording
+        })
     }
 
     /// Frames without headers from a pipe, row by row, until it ends.
     ///
-    /// `sample_type` is a name such as `uint8`, `uint16` or `float32`, with `be` appended for big-endian data.
+    /// `sample_type` is a name such as `uint8`, `uint16` or `float32`, with `be` appended for
+    /// big-endian data.
     pub fn raw(
         reader: impl Read + Send + 'static,
         height: usize,
@@ -115,17 +131,28 @@ impl Recording {
             );
             Stack::new(array, &ReadOptions::default(), Place::Alone)
         };
-        Ok(Self::start(open().at(Path::new(STANDARD_INPUT))?, ReadOptions::default()))
+        Ok(Self::start(
+            open().at(Path::new(STANDARD_INPUT))?,
+            ReadOptions::default(),
+        ))
     }
 
-    /// Frames that the caller supplies, `count` of them if that is known. The first is taken at once, for its size.
+    /// Frames that the caller supplies, `count` of them if that is known. The first is taken at
+    /// once, for its size.
     pub fn from_frames(
         frames: impl IntoIterator<Item = Result<Array2<f32>, Fault>, IntoIter: Send + 'static>,
         count: Option<usize>,
     ) -> Result<Self, Error> {
         let mut frames = frames.into_iter();
-        let empty = || Err(Fault::Invalid("the input is empty: it has no frames".into()));
-        let first = frames.next().unwrap_or_else(empty).at(Path::new(SUPPLIED))?;
+        let empty = || {
+            Err(Fault::Invalid(
+                "the input is empty: it has no frames".into(),
+            ))
+        };
+        let first = frames
+            .next()
+            .unwrap_or_else(empty)
+            .at(Path::new(SUPPLIED))?;
         let (height, width) = first.dim();
         let description = Description {
             format: "array".into(),
@@ -154,7 +181,10 @@ impl Recording {
             variable: stack.array.variable.clone(),
             ..Description::default()
         };
-        Self { current: Some(stack), ..Self::described(description, options) }
+        Self {
+            current: Some(stack),
+            ..Self::described(description, options)
+        }
     }
 
     /// A recording that has no source of frames yet.
@@ -181,8 +211,11 @@ impl Recording {
         let stack = open_stack(first, &self.options, self.place)?;
         let crop = [rows, columns];
         check_part(&crop, &stack).at(first)?;
-        let description =
-            Description { height: crop[0].len(), width: crop[1].len(), ..self.description.clone() };
+        let description = Description {
+            height: crop[0].len(),
+            width: crop[1].len(),
+            ..self.description.clone()
+        };
         Ok(Self {
             place: self.place,
             parts: self.parts.clone(),
@@ -201,7 +234,10 @@ impl Recording {
     /// The next image of any file.
     fn read_image(&mut self) -> Result<Option<Array2<f32>>, Error> {
         while let Some(mut stack) = self.current.take() {
-            let path = self.parts.get(self.part).map_or(Path::new(STANDARD_INPUT), PathBuf::as_path);
+            let path = self
+                .parts
+                .get(self.part)
+                .map_or(Path::new(STANDARD_INPUT), PathBuf::as_path);
             let frame = match &self.crop {
                 Some(crop) => stack.read_part(crop),
                 None => stack.read(self.parts.is_empty()),
@@ -213,8 +249,12 @@ impl Recording {
             self.part += 1;
             if let Some(path) = self.parts.get(self.part) {
                 let next = open_stack(path, &self.options, self.place)?;
-                survey::check_size((next.height, next.width), (stack.height, stack.width), &self.parts[0])
-                    .at(path)?;
+                survey::check_size(
+                    (next.height, next.width),
+                    (stack.height, stack.width),
+                    &self.parts[0],
+                )
+                .at(path)?;
                 self.current = Some(next);
             }
         }
@@ -233,7 +273,9 @@ impl Recording {
                 Ok(Some(plane)) => planes.push(plane),
                 Ok(None) => return Ok(None),
                 Err(error)
-                    if self.part > 0 && self.part + 1 == self.parts.len() && survey::is_damage(&error) =>
+                    if self.part > 0
+                        && self.part + 1 == self.parts.len()
+                        && survey::is_damage(&error) =>
                 {
                     self.description.notes.push(survey::cut_note(&error));
                 }
@@ -253,7 +295,9 @@ impl Recording {
 fn check_part([rows, columns]: &Part, stack: &Stack) -> Result<(), Fault> {
     let Stack { height, width, .. } = *stack;
     if rows.is_empty() || columns.is_empty() || rows.end > height || columns.end > width {
-        invalid!("the rows {rows:?} and columns {columns:?} are no part of frames of {height} × {width}");
+        invalid!(
+            "the rows {rows:?} and columns {columns:?} are no part of frames of {height} × {width}"
+        );
     }
     Ok(())
 }
@@ -273,7 +317,10 @@ pub fn read_mask(path: &Path) -> Result<Array2<bool>, Error> {
         Some(image) if stack.frames == 1 => Ok(image.mapv(|value| value != 0.0)),
         _ => Err(Error::new(
             path,
-            Fault::Invalid(format!("a mask is one image, but this file has {}", stack.frames)),
+            Fault::Invalid(format!(
+                "a mask is one image, but this file has {}",
+                stack.frames
+            )),
         )),
     }
 }
@@ -282,8 +329,10 @@ pub fn read_mask(path: &Path) -> Result<Array2<bool>, Error> {
 pub fn name_files(paths: &[PathBuf]) -> Option<String> {
     const FIRST: usize = 10;
     const LAST: usize = 2;
-    let mut names: Vec<_> =
-        paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect();
+    let mut names: Vec<_> = paths
+        .iter()
+        .map(|path| path.file_name().unwrap_or_default().to_string_lossy())
+        .collect();
     if names.len() > FIRST + LAST {
         names.splice(FIRST..names.len() - LAST, ["…".into()]);
     }

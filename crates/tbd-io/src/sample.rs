@@ -35,7 +35,11 @@ impl fmt::Display for Sample {
 
 impl Sample {
     pub(crate) fn new(kind: Kind, bytes: usize, big_endian: bool) -> Result<Self, Fault> {
-        let sample = Self { kind, bytes, big_endian };
+        let sample = Self {
+            kind,
+            bytes,
+            big_endian,
+        };
         match (kind, bytes) {
             (Kind::Unsigned | Kind::Signed, 1 | 2 | 4 | 8)
             | (Kind::Float, 2 | 4 | 8 | 16)
@@ -44,11 +48,18 @@ impl Sample {
         }
     }
 
-    /// A name such as `uint16`, `u16`, `float32be`, or ffmpeg's `gray16le`. The default order is little-endian.
+    /// A name such as `uint16`, `u16`, `float32be`, or ffmpeg's `gray16le`. The default order is
+    /// little-endian.
     pub(crate) fn parse(name: &str) -> Result<Self, Fault> {
         let lower = name.to_ascii_lowercase();
-        let bare = lower.strip_suffix("be").or(lower.strip_suffix("le")).unwrap_or(&lower);
-        let (word, bits) = bare.split_at(bare.find(|c: char| c.is_ascii_digit()).unwrap_or(bare.len()));
+        let bare = lower
+            .strip_suffix("be")
+            .or(lower.strip_suffix("le"))
+            .unwrap_or(&lower);
+        let (word, bits) = bare.split_at(
+            bare.find(|c: char| c.is_ascii_digit())
+                .unwrap_or(bare.len()),
+        );
         let kind = match word {
             "u" | "uint" | "gray" => Some(Kind::Unsigned),
             "i" | "int" => Some(Kind::Signed),
@@ -56,10 +67,20 @@ impl Sample {
             "c" | "complex" => Some(Kind::Complex),
             _ => None,
         };
-        match (kind, if bare == "gray" { Ok(8) } else { bits.parse::<usize>() }) {
-            (Some(kind), Ok(bits)) if bits % 8 == 0 => Self::new(kind, bits / 8, lower.ends_with("be")),
+        match (
+            kind,
+            if bare == "gray" {
+                Ok(8)
+            } else {
+                bits.parse::<usize>()
+            },
+        ) {
+            (Some(kind), Ok(bits)) if bits % 8 == 0 => {
+                Self::new(kind, bits / 8, lower.ends_with("be"))
+            }
             _ => invalid!(
-                "`{name}` is not a sample type: use a name such as uint8, uint16, int16be, float32 or complex64"
+                "`{name}` is not a sample type: use a name such as uint8, uint16, int16be, \
+                 float32 or complex64"
             ),
         }
     }
@@ -85,7 +106,11 @@ impl Sample {
                 let samples = bytes.as_chunks::<$size>().0.iter().copied();
                 if self.big_endian {
                     out.extend(samples.map(|mut raw| {
-                        let part = if self.kind == Kind::Complex { $size / 2 } else { $size };
+                        let part = if self.kind == Kind::Complex {
+                            $size / 2
+                        } else {
+                            $size
+                        };
                         raw.chunks_mut(part).for_each(<[u8]>::reverse);
                         finish($convert(raw))
                     }));
@@ -108,7 +133,9 @@ impl Sample {
             (Kind::Float, 8) => each!(8, f64::from_le_bytes),
             (Kind::Float, _) => each!(16, long_double),
             (Kind::Complex, 8) => {
-                each!(8, |raw: [u8; 8]| magnitude(&raw, |part| f32::from_le_bytes(part).into()))
+                each!(8, |raw: [u8; 8]| magnitude(&raw, |part| {
+                    f32::from_le_bytes(part).into()
+                }))
             }
             (Kind::Complex, 16) => each!(16, |raw: [u8; 16]| magnitude(&raw, f64::from_le_bytes)),
             (Kind::Complex, _) => each!(32, |raw: [u8; 32]| magnitude(&raw, long_double)),
@@ -117,10 +144,15 @@ impl Sample {
 }
 
 fn magnitude<const N: usize>(raw: &[u8], part: impl Fn([u8; N]) -> f64) -> f64 {
-    raw.as_chunks::<N>().0.iter().map(|&raw| part(raw)).fold(0.0, f64::hypot)
+    raw.as_chunks::<N>()
+        .0
+        .iter()
+        .map(|&raw| part(raw))
+        .fold(0.0, f64::hypot)
 }
 
-/// NumPy's `longdouble` as x86 stores it: 80 bits, padded. Other layouts fail its integer bit and give NaN.
+/// NumPy's `longdouble` as x86 stores it: 80 bits, padded. Other layouts fail its integer bit and
+/// give NaN.
 fn long_double(raw: [u8; 16]) -> f64 {
     let bits = u128::from_le_bytes(raw);
     let mantissa = bits as u64;

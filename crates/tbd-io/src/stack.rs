@@ -22,7 +22,8 @@ pub(crate) struct Stack {
     pub(crate) frames: usize,
     pub(crate) height: usize,
     pub(crate) width: usize,
-    /// The distance between samples along t, y and x, and the offsets of the channels that are averaged.
+    /// The distance between samples along t, y and x, and the offsets of the channels that are
+    /// averaged.
     strides: [usize; 3],
     channels: Vec<usize>,
     /// The offsets of the z planes, and how they become one.
@@ -50,11 +51,26 @@ impl Stack {
             axes = axes.replace('t', "1").replace('z', "t");
         }
         let stride_of = |axis: usize| {
-            if array.column_major { &shape[..axis] } else { &shape[axis + 1..] }.iter().product()
+            if array.column_major {
+                &shape[..axis]
+            } else {
+                &shape[axis + 1..]
+            }
+            .iter()
+            .product()
         };
-        let find = |name| axes.find(name).map_or((1, 0), |axis| (shape[axis], stride_of(axis)));
-        let [(frames, t), (depth, z), (height, y), (width, x), channel, colour] =
-            ['t', 'z', 'y', 'x', 'c', 's'].map(find);
+        let find = |name| {
+            axes.find(name)
+                .map_or((1, 0), |axis| (shape[axis], stride_of(axis)))
+        };
+        let [
+            (frames, t),
+            (depth, z),
+            (height, y),
+            (width, x),
+            channel,
+            colour,
+        ] = ['t', 'z', 'y', 'x', 'c', 's'].map(find);
         limits::check_frame(height, width)?;
         if depth > 1 && options.project.is_none() {
             return Err(needs_projection(depth));
@@ -63,7 +79,10 @@ impl Stack {
         let (count, stride) = if channel.0 > 1 { channel } else { colour };
         let picked = match options.channel {
             Some(index) if index >= count => {
-                invalid!("--channel is {index}, but the channels are numbered 0 to {}", count - 1)
+                invalid!(
+                    "--channel is {index}, but the channels are numbered 0 to {}",
+                    count - 1
+                )
             }
             None if channel.0 > 1 => {
                 return Err(Fault::Ambiguous(format!(
@@ -74,17 +93,25 @@ impl Stack {
         };
         let base = picked.map_or(0, |index| index * stride);
         // The colours are averaged. A second or fourth sample is opacity.
-        let colours = if colour.0 >= 3 && (channel.0 > 1 || picked.is_none()) { 3 } else { 1 };
+        let colours = if colour.0 >= 3 && (channel.0 > 1 || picked.is_none()) {
+            3
+        } else {
+            1
+        };
         let per_frame = total as usize / frames;
         let streams = frames == 1 || t == per_frame;
         let piece = if streams { per_frame } else { total as usize };
         if piece > limits::SAMPLES_IN_MEMORY {
             let limit = limits::SAMPLES_IN_MEMORY;
             return Err(Fault::TooLarge(format!(
-                "{piece} samples would be in memory at once, beyond the limit of {limit}: save the stack with time as its slowest axis"
+                "{piece} samples would be in memory at once, beyond the limit of {limit}: save \
+                 the stack with time as its slowest axis"
             )));
         }
-        limits::check_memory(4 * piece as u64, "Save the stack with time as its slowest axis, or in parts")?;
+        limits::check_memory(
+            4 * piece as u64,
+            "Save the stack with time as its slowest axis, or in parts",
+        )?;
         let channels = (0..colours).map(|index| base + index * colour.1).collect();
         Ok(Self {
             array,
@@ -104,17 +131,25 @@ impl Stack {
         })
     }
 
-    /// A part of the next frame, which must lie within it. Where the file allows, the rest is not read.
-    pub(crate) fn read_part(&mut self, [rows, columns]: &Part) -> Result<Option<Array2<f32>>, Fault> {
-        let is_plain = self.piece == self.height * self.width && self.strides[1..] == [self.width, 1];
+    /// A part of the next frame, which must lie within it. Where the file allows, the rest is not
+    /// read.
+    pub(crate) fn read_part(
+        &mut self,
+        [rows, columns]: &Part,
+    ) -> Result<Option<Array2<f32>>, Fault> {
+        let is_plain =
+            self.piece == self.height * self.width && self.strides[1..] == [self.width, 1];
         let is_left = self.next < self.frames;
         let Some(position) = self.array.position.as_mut().filter(|_| is_plain && is_left) else {
             let frame = self.read(false)?;
             return Ok(frame.map(|frame| frame.slice(s![rows.clone(), columns.clone()]).to_owned()));
         };
         let mut pixels = Vec::with_capacity(rows.len() * columns.len());
-        let mut skip =
-            |samples: usize| position.seek(SeekFrom::Current((samples * self.array.sample.bytes) as i64));
+        let mut skip = |samples: usize| {
+            position.seek(SeekFrom::Current(
+                (samples * self.array.sample.bytes) as i64,
+            ))
+        };
         let mut passed = 0;
         for start in rows.clone().map(|row| row * self.width + columns.start) {
             skip(start - passed)?;
@@ -162,7 +197,11 @@ impl Stack {
         let frame = Array2::from_shape_fn(shape, |(row, column)| {
             let grey = |plane: &usize| {
                 let pixel = &self.buffer[start + row * y + column * x + plane..];
-                let sum: f64 = self.channels.iter().map(|&channel| f64::from(pixel[channel])).sum();
+                let sum: f64 = self
+                    .channels
+                    .iter()
+                    .map(|&channel| f64::from(pixel[channel]))
+                    .sum();
                 (sum / self.channels.len() as f64) as f32
             };
             self.projection.of(self.planes.iter().map(grey))
@@ -177,6 +216,7 @@ impl Stack {
 /// The error for a recording with both z and time.
 pub(crate) fn needs_projection(planes: usize) -> Fault {
     Fault::Ambiguous(format!(
-        "each time point has {planes} z planes, which are no frames: collapse them with --project max or --project mean"
+        "each time point has {planes} z planes, which are no frames: collapse them with \
+         --project max or --project mean"
     ))
 }

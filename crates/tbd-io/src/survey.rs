@@ -33,9 +33,9 @@ pub(crate) fn open_stack(path: &Path, options: &ReadOptions, place: Place) -> Re
 /// Whether an error is what a file that was cut short gives.
 pub(crate) fn is_damage(error: &Error) -> bool {
     match &error.fault {
-        Fault::Invalid(reason) => {
-            ["truncated", "damaged", "file is empty"].iter().any(|word| reason.contains(word))
-        }
+        Fault::Invalid(reason) => ["truncated", "damaged", "file is empty"]
+            .iter()
+            .any(|word| reason.contains(word)),
         fault => matches!(fault, Fault::Truncated(_)),
     }
 }
@@ -46,7 +46,15 @@ pub(crate) fn cut_note(error: &Error) -> String {
 
 impl Part {
     fn open(path: &Path, options: &ReadOptions, place: Place) -> Result<Self, Error> {
-        let Stack { array, axes, z_as_time, frames, height, width, .. } = open_stack(path, options, place)?;
+        let Stack {
+            array,
+            axes,
+            z_as_time,
+            frames,
+            height,
+            width,
+            ..
+        } = open_stack(path, options, place)?;
         Ok(Self {
             path: path.into(),
             frames,
@@ -58,13 +66,25 @@ impl Part {
     }
 }
 
-pub(crate) fn check_size(own: (usize, usize), expected: (usize, usize), first: &Path) -> Result<(), Fault> {
+pub(crate) fn check_size(
+    own: (usize, usize),
+    expected: (usize, usize),
+    first: &Path,
+) -> Result<(), Fault> {
     if own == expected {
         return Ok(());
     }
-    let sizes =
-        format!("{} × {} pixels, but {} has {} × {}", own.0, own.1, first.display(), expected.0, expected.1);
-    Err(Fault::Invalid(format!("the frames differ in size: this file has {sizes}")))
+    let sizes = format!(
+        "{} × {} pixels, but {} has {} × {}",
+        own.0,
+        own.1,
+        first.display(),
+        expected.0,
+        expected.1
+    );
+    Err(Fault::Invalid(format!(
+        "the frames differ in size: this file has {sizes}"
+    )))
 }
 
 /// The files to read in their order, of which there is at least one.
@@ -79,7 +99,11 @@ pub(crate) struct Survey {
 
 impl Survey {
     pub(crate) fn new(listing: Listing, options: &ReadOptions) -> Result<Self, Error> {
-        let place = if listing.files.len() > 1 { Place::InList } else { Place::Alone };
+        let place = if listing.files.len() > 1 {
+            Place::InList
+        } else {
+            Place::Alone
+        };
         let mut survey = Self {
             parts: Vec::new(),
             place,
@@ -126,8 +150,14 @@ impl Survey {
     }
 
     fn drop_calibration(&mut self) {
-        if self.parts.iter().any(|part| part.metadata.calibration.is_none()) {
-            let calibration = self.parts.extract_if(.., |part| part.metadata.calibration.is_some());
+        if self
+            .parts
+            .iter()
+            .any(|part| part.metadata.calibration.is_none())
+        {
+            let calibration = self
+                .parts
+                .extract_if(.., |part| part.metadata.calibration.is_some());
             self.skipped.extend(calibration.map(|part| part.path));
         }
     }
@@ -141,38 +171,70 @@ impl Survey {
         let alike = first.frames > 1 && self.parts.iter().all(|part| part.frames == first.frames);
         if alike && (first.z_as_time || (listing.time_by_name && self.parts.len() >= TIME_POINTS)) {
             let advice = "If they are frames of a recording that was split, give --axes tyx";
-            return Err(Fault::Ambiguous(format!("{}. {advice}", needs_projection(first.frames))));
+            return Err(Fault::Ambiguous(format!(
+                "{}. {advice}",
+                needs_projection(first.frames)
+            )));
         }
         // A writer takes the last three or four frames of a recording for colours.
-        if self.parts.iter().any(|part| part.frames > 1 && !part.axes.contains('s')) {
+        if self
+            .parts
+            .iter()
+            .any(|part| part.frames > 1 && !part.axes.contains('s'))
+        {
             self.place = Place::AmongStacks;
             for part in self.parts.iter_mut().filter(|part| part.axes.contains('s')) {
-                *part = Part::open(&part.path, options, Place::AmongStacks).map_err(|error| error.fault)?;
+                *part = Part::open(&part.path, options, Place::AmongStacks)
+                    .map_err(|error| error.fault)?;
             }
         }
         Ok(())
     }
 
     fn stamps(&self) -> Option<Vec<Stamp>> {
-        let own = |part: &Part| part.metadata.stamps.clone().filter(|stamps| stamps.len() == part.frames);
-        Some(self.parts.iter().map(own).collect::<Option<Vec<_>>>()?.concat())
+        let own = |part: &Part| {
+            part.metadata
+                .stamps
+                .clone()
+                .filter(|stamps| stamps.len() == part.frames)
+        };
+        Some(
+            self.parts
+                .iter()
+                .map(own)
+                .collect::<Option<Vec<_>>>()?
+                .concat(),
+        )
     }
 
     /// Takes the times, and checks the order of the files against them.
     fn settle_times(&mut self, listing: &Listing, options: &ReadOptions) -> Result<(), Fault> {
         if options.order == Some(Order::Time) && self.parts.len() > 1 {
             if self.stamps().is_none() {
-                return Err(Fault::Invalid("--order is time, but not all frames have a time stamp".into()));
+                return Err(Fault::Invalid(
+                    "--order is time, but not all frames have a time stamp".into(),
+                ));
             }
-            let start =
-                |part: &Part| part.metadata.stamps.iter().flatten().next().map_or(0.0, |stamp| stamp.seconds);
+            let start = |part: &Part| {
+                part.metadata
+                    .stamps
+                    .iter()
+                    .flatten()
+                    .next()
+                    .map_or(0.0, |stamp| stamp.seconds)
+            };
             self.parts.sort_by(|a, b| start(a).total_cmp(&start(b)));
         }
-        let stamps: Vec<Stamp> =
-            self.stamps().unwrap_or_default().into_iter().step_by(listing.depth).collect();
+        let stamps: Vec<Stamp> = self
+            .stamps()
+            .unwrap_or_default()
+            .into_iter()
+            .step_by(listing.depth)
+            .collect();
         let times = clock::seconds(&stamps);
         self.dated = stamps.iter().all(Stamp::is_dated);
-        let refuse = |doubt: &str, advice: &str| Err(Fault::Ambiguous(format!("{doubt}, or give {advice}")));
+        let refuse =
+            |doubt: &str, advice: &str| Err(Fault::Ambiguous(format!("{doubt}, or give {advice}")));
         if times.len() > 1 && times.is_sorted_by(|a, b| a < b) {
             self.times = Some(times);
             return Ok(());
@@ -184,14 +246,16 @@ impl Survey {
         match backwards {
             Some(frame) if self.dated && options.order.is_none() && self.parts.len() > 1 => {
                 let doubt = format!(
-                    "in the order of the names, the time stamps go back after frame {frame}. Give --order time to sort by the stamps"
+                    "in the order of the names, the time stamps go back after frame {frame}. \
+                     Give --order time to sort by the stamps"
                 );
                 return refuse(&doubt, "--order name to ignore them");
             }
             // Stamps that are all one are the date of the session.
             None if times.first() == times.last() => {}
             _ => self.notes.push(
-                "the time stamps do not increase, so the frames count as evenly spaced. --times gives others"
+                "the time stamps do not increase, so the frames count as evenly spaced. \
+                 --times gives others"
                     .into(),
             ),
         }
@@ -201,10 +265,18 @@ impl Survey {
     /// Fills in what the headers say.
     pub(crate) fn describe(&self, depth: usize, description: &mut Description) {
         let first = &self.parts[0].metadata;
-        description.frames =
-            Some(self.parts.iter().fold(0, |sum: usize, part| sum.saturating_add(part.frames)) / depth);
+        description.frames = Some(
+            self.parts
+                .iter()
+                .fold(0, |sum: usize, part| sum.saturating_add(part.frames))
+                / depth,
+        );
         description.files = self.parts.iter().map(|part| part.path.clone()).collect();
-        description.files.extend(self.parts.iter().flat_map(|part| part.metadata.companions.clone()));
+        description.files.extend(
+            self.parts
+                .iter()
+                .flat_map(|part| part.metadata.companions.clone()),
+        );
         description.skipped.clone_from(&self.skipped);
         description.times.clone_from(&self.times);
         let dates = self.times.as_ref().filter(|_| self.dated);
@@ -212,10 +284,18 @@ impl Survey {
         description.frame_time = first.frame_time;
         description.pixel_size.clone_from(&first.pixel_size);
         description.notes = first.notes.iter().chain(&self.notes).cloned().collect();
-        if depth > 1 || self.parts.iter().all(|part| part.metadata.skies.iter().all(|sky| *sky == Ok(None))) {
+        if depth > 1
+            || self
+                .parts
+                .iter()
+                .all(|part| part.metadata.skies.iter().all(|sky| *sky == Ok(None)))
+        {
             return;
         }
-        for Part { metadata, frames, .. } in &self.parts {
+        for Part {
+            metadata, frames, ..
+        } in &self.parts
+        {
             for sky in metadata
                 .skies
                 .iter()

@@ -35,28 +35,38 @@ pub struct SpotFit {
     pub intensity: f32,
     /// The intensity over its own standard deviation.
     pub snr: f32,
-    /// About the logarithm of its width over the sensor's, across its shortest axis. A pair of spots and a
-    /// trail are long in one direction only, and so do not count as wide.
+    /// About the logarithm of its width over the sensor's, across its shortest axis. A pair of
+    /// spots and a trail are long in one direction only, and so do not count as wide.
     pub widening: f32,
     /// The variance of `widening`.
     pub widening_variance: f32,
-    /// About half the logarithm of its long axis over its short one; 0 where noise could have made it.
+    /// About half the logarithm of its long axis over its short one; 0 where noise could have made
+    /// it.
     pub elongation: f32,
 }
 
-/// The lower root of a matrix of inner products. The roots of its leading parts are its own leading parts.
+/// The lower root of a matrix of inner products. The roots of its leading parts are its own leading
+/// parts.
 struct Root([[f64; TERMS]; TERMS]);
 
 impl Root {
     fn new(mut matrix: [[f64; TERMS]; TERMS]) -> Option<Self> {
         for row in 0..TERMS {
             for column in 0..=row {
-                let known: f64 = (0..column).map(|k| matrix[row][k] * matrix[column][k]).sum();
+                let known: f64 = (0..column)
+                    .map(|k| matrix[row][k] * matrix[column][k])
+                    .sum();
                 let rest = matrix[row][column] - known;
-                matrix[row][column] = if row == column { rest.sqrt() } else { rest / matrix[column][column] };
+                matrix[row][column] = if row == column {
+                    rest.sqrt()
+                } else {
+                    rest / matrix[column][column]
+                };
             }
         }
-        (0..TERMS).all(|term| matrix[term][term] > 1e-6).then_some(Self(matrix))
+        (0..TERMS)
+            .all(|term| matrix[term][term] > 1e-6)
+            .then_some(Self(matrix))
     }
 
     /// The solution for the first `count` terms alone.
@@ -97,8 +107,9 @@ impl Sensor {
         let distance = |a: [f32; 2], b: [f32; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
         let mut place = start;
         for _ in 0..ROUNDS {
-            let fit =
-                self.fit_step(patch, place).filter(|fit| distance(fit.position, start) < 2.0 * width)?;
+            let fit = self
+                .fit_step(patch, place)
+                .filter(|fit| distance(fit.position, start) < 2.0 * width)?;
             if distance(fit.position, place) < SETTLED * width {
                 return Some(fit);
             }
@@ -107,11 +118,14 @@ impl Sensor {
         None
     }
 
-    /// One step of [`fit`](Self::fit) from `place`. For a faint spot, whose place is known better from other
-    /// frames, it measures the shape.
+    /// One step of [`fit`](Self::fit) from `place`. For a faint spot, whose place is known better
+    /// from other frames, it measures the shape.
     pub fn fit_step(&self, patch: &Patch, place: [f32; 2]) -> Option<SpotFit> {
         let mut cells = Patch::default();
-        cells.copy_from(patch, Region::around([place[0]; 2], [place[1]; 2], self.reach));
+        cells.copy_from(
+            patch,
+            Region::around([place[0]; 2], [place[1]; 2], self.reach),
+        );
         if !self.can_fit() || cells.values.len() < TERMS {
             return None;
         }
@@ -146,7 +160,8 @@ impl Sensor {
         let elongation = if elongated { elongation } else { 0.0 };
         let most = f64::from(self.spot_width());
         (height > 0.0).then(|| SpotFit {
-            position: [0, 1].map(|axis| place[axis] + (placing[1 + axis] / height).clamp(-most, most) as f32),
+            position: [0, 1]
+                .map(|axis| place[axis] + (placing[1 + axis] / height).clamp(-most, most) as f32),
             variances: [1, 2].map(|term| (root.variance(term, PLACING) / (height * height)) as f32),
             intensity: height as f32,
             snr: (height / root.variance(0, PLACING).sqrt()) as f32,
@@ -156,7 +171,8 @@ impl Sensor {
         })
     }
 
-    /// Adds to `out` the spot's heights at these offsets, and their changes as it moves along x and along y.
+    /// Adds to `out` the spot's heights at these offsets, and their changes as it moves along x and
+    /// along y.
     fn respond_with_slopes(&self, offsets: [&[f32]; 2], out: [&mut [f32]; 3]) {
         let [heights, along_x, along_y] = out;
         if !self.terms.is_empty() {
@@ -183,14 +199,26 @@ impl Sensor {
 fn fill_offsets(region: Region, place: [f32; 2], dx: &mut [f32], dy: &mut [f32]) {
     let width = region.columns().len();
     let left = region.columns().start as f32 - place[0];
-    for ((dx, dy), row) in dx.chunks_mut(width).zip(dy.chunks_mut(width)).zip(region.rows()) {
-        (0..).zip(dx).for_each(|(column, dx)| *dx = left + column as f32);
+    for ((dx, dy), row) in dx
+        .chunks_mut(width)
+        .zip(dy.chunks_mut(width))
+        .zip(region.rows())
+    {
+        (0..)
+            .zip(dx)
+            .for_each(|(column, dx)| *dx = left + column as f32);
         dy.fill(row as f32 - place[1]);
     }
 }
 
 kernel! {
-    fn add_bell(term: Term, offsets: [&[f32]; 2], heights: &mut [f32], along_x: &mut [f32], along_y: &mut [f32]) {
+    fn add_bell(
+        term: Term,
+        offsets: [&[f32]; 2],
+        heights: &mut [f32],
+        along_x: &mut [f32],
+        along_y: &mut [f32],
+    ) {
         let [across, down] = term.factors;
         let out = heights.iter_mut().zip(along_x).zip(along_y);
         for (((height, along_x), along_y), (dx, dy)) in out.zip(offsets[0].iter().zip(offsets[1])) {
@@ -201,8 +229,14 @@ kernel! {
         }
     }
 
-    /// Forms the other terms from the first three, and divides them all and the values by each cell's σ.
-    fn complete_terms(offsets: [&[f32]; 2], variances: &[f32], values: &mut [f32], terms: &mut [&mut [f32]; TERMS]) {
+    /// Forms the other terms from the first three, and divides them all and the values by each
+    /// cell's σ.
+    fn complete_terms(
+        offsets: [&[f32]; 2],
+        variances: &[f32],
+        values: &mut [f32],
+        terms: &mut [&mut [f32]; TERMS],
+    ) {
         let [heights, along_x, along_y, level, widening, stretch, shear] = terms;
         for (scale, variance) in level.iter_mut().zip(variances) {
             *scale = 1.0 / variance.sqrt();
@@ -213,9 +247,15 @@ kernel! {
             }
         }
         let [dx, dy] = offsets;
-        for (strain, first, sign, second) in [(widening, dx, 1.0, dy), (stretch, dx, -1.0, dy), (shear, dy, 1.0, dx)] {
+        for (strain, first, sign, second) in [
+            (widening, dx, 1.0, dy),
+            (stretch, dx, -1.0, dy),
+            (shear, dy, 1.0, dx),
+        ] {
             let slopes = along_x.iter().zip(along_y.iter());
-            for ((out, (first, second)), (along_x, along_y)) in strain.iter_mut().zip(first.iter().zip(second)).zip(slopes) {
+            for ((out, (first, second)), (along_x, along_y)) in
+                strain.iter_mut().zip(first.iter().zip(second)).zip(slopes)
+            {
                 *out = first * along_x + sign * second * along_y;
             }
         }

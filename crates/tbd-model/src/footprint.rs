@@ -27,11 +27,16 @@ impl Footprint {
         &self.means
     }
 
-    /// Turns the footprint of an object that is certain to be there into that of one that is there with
-    /// the given probability.
+    /// Turns the footprint of an object that is certain to be there into that of one that is there
+    /// with the given probability.
     pub fn weaken(&mut self, probability: f64) {
         let probability = probability.clamp(0.0, 1.0) as f32;
-        for ((mean, spread), error) in self.means.iter_mut().zip(&mut self.spreads).zip(&mut self.errors) {
+        for ((mean, spread), error) in self
+            .means
+            .iter_mut()
+            .zip(&mut self.spreads)
+            .zip(&mut self.errors)
+        {
             *spread = probability * (*spread + (1.0 - probability) * *mean * *mean);
             *mean *= probability;
             *error *= probability;
@@ -44,13 +49,19 @@ impl Sensor {
     /// each equally likely. A few dozen picks are enough.
     pub fn footprint(&self, particles: &Particles, picks: &[u32], bounds: Region) -> Footprint {
         let states = particles.states();
-        let picks = picks.iter().map(|&pick| pick as usize).filter(|&pick| pick < particles.len());
-        let spots: Vec<_> =
-            picks.map(|pick| [states.x[pick], states.y[pick], states.intensity[pick]]).collect();
+        let picks = picks
+            .iter()
+            .map(|&pick| pick as usize)
+            .filter(|&pick| pick < particles.len());
+        let spots: Vec<_> = picks
+            .map(|pick| [states.x[pick], states.y[pick], states.intensity[pick]])
+            .collect();
         let extent = |axis: usize| {
             spots
                 .iter()
-                .fold([f32::MAX, f32::MIN], |[low, high], spot| [low.min(spot[axis]), high.max(spot[axis])])
+                .fold([f32::MAX, f32::MIN], |[low, high], spot| {
+                    [low.min(spot[axis]), high.max(spot[axis])]
+                })
         };
         let region = Region::around(extent(0), extent(1), self.reach).intersect(&bounds);
         let mut means = vec![0.0; region.cells()];
@@ -72,8 +83,16 @@ impl Sensor {
             let width = region.columns().len();
             let stride = region.columns().len().next_multiple_of(LANES);
             let mut sums = vec![0.0; 2 * region.rows().len() * stride];
-            add_spots(&spots, &self.terms, self.reach, region, sums.as_chunks_mut().0);
-            let rows = means.chunks_mut(width.max(1)).zip(spreads.chunks_mut(width.max(1)));
+            add_spots(
+                &spots,
+                &self.terms,
+                self.reach,
+                region,
+                sums.as_chunks_mut().0,
+            );
+            let rows = means
+                .chunks_mut(width.max(1))
+                .zip(spreads.chunks_mut(width.max(1)));
             for ((means, spreads), sums) in rows.zip(sums.chunks(2 * stride.max(1))) {
                 means.copy_from_slice(&sums[..width]);
                 spreads.copy_from_slice(&sums[stride..stride + width]);
@@ -83,9 +102,13 @@ impl Sensor {
             let padded = region.cells().next_multiple_of(4 * LANES);
             let mut buffer = vec![0.0; 5 * padded];
             let mut parts = buffer.chunks_mut(padded.max(1));
-            let [columns, rows, dx, dy, response] = std::array::from_fn(|_| parts.next().unwrap_or_default());
-            let centres =
-                region.rows().flat_map(|row| region.columns().map(move |column| (column as f32, row as f32)));
+            let [columns, rows, dx, dy, response] =
+                std::array::from_fn(|_| parts.next().unwrap_or_default());
+            let centres = region.rows().flat_map(|row| {
+                region
+                    .columns()
+                    .map(move |column| (column as f32, row as f32))
+            });
             columns
                 .iter_mut()
                 .zip(rows.iter_mut())
@@ -101,22 +124,39 @@ impl Sensor {
             means.truncate(region.cells());
             spreads.truncate(region.cells());
         }
-        let height = share * spots.iter().map(|spot| spot[2]).sum::<f32>() * tbd_simd::max(&self.kernel);
-        let errors: Vec<f32> =
-            means.iter().map(|mean| self.model_error.powi(2) * (height * mean).abs()).collect();
+        let height =
+            share * spots.iter().map(|spot| spot[2]).sum::<f32>() * tbd_simd::max(&self.kernel);
+        let errors: Vec<f32> = means
+            .iter()
+            .map(|mean| self.model_error.powi(2) * (height * mean).abs())
+            .collect();
         for ((spread, mean), error) in spreads.iter_mut().zip(&means).zip(&errors) {
             *spread = larger(*spread - mean * mean, 0.0) + error;
         }
-        Footprint { region, means, spreads, errors }
+        Footprint {
+            region,
+            means,
+            spreads,
+            errors,
+        }
     }
 
     /// Makes the object of `footprint` part of the background of `patch`.
     pub fn absorb(&self, patch: &mut Patch, footprint: &Footprint) {
         let shared = patch.region.intersect(&footprint.region);
-        for (cells, own) in patch.region.spans(shared).zip(footprint.region.spans(shared)) {
+        for (cells, own) in patch
+            .region
+            .spans(shared)
+            .zip(footprint.region.spans(shared))
+        {
             let values = &mut patch.values[cells.clone()];
             let variances = &mut patch.variances[cells];
-            self.likelihood.absorb(values, variances, &footprint.means[own.clone()], &footprint.spreads[own]);
+            self.likelihood.absorb(
+                values,
+                variances,
+                &footprint.means[own.clone()],
+                &footprint.spreads[own],
+            );
         }
     }
 
@@ -125,8 +165,9 @@ impl Sensor {
         self.likelihood.is_additive_gaussian() && (self.heavy_tails || self.model_error > 0.0)
     }
 
-    /// Readies `patch` for weighing the object whose predicted footprint is `own`: adds its model error to
-    /// the variances, and with heavy tails also the excess of cells that are over 4 σ above the prediction.
+    /// Readies `patch` for weighing the object whose predicted footprint is `own`: adds its model
+    /// error to the variances, and with heavy tails also the excess of cells that are over 4 σ
+    /// above the prediction.
     pub fn allow_for(&self, patch: &mut Patch, own: &Footprint) {
         if !self.makes_allowances() {
             return;
@@ -136,7 +177,9 @@ impl Sensor {
         for (cells, own_cells) in patch.region.spans(shared).zip(own.region.spans(shared)) {
             let [means, spreads, errors] =
                 [&own.means, &own.spreads, &own.errors].map(|plane| &plane[own_cells.clone()]);
-            let seen = patch.values[cells.clone()].iter().zip(&mut patch.variances[cells]);
+            let seen = patch.values[cells.clone()]
+                .iter()
+                .zip(&mut patch.variances[cells]);
             for ((value, variance), ((mean, spread), error)) in
                 seen.zip(means.iter().zip(spreads).zip(errors))
             {
@@ -181,10 +224,15 @@ fn add_spots_of<const N: usize>(
             for (down, term) in down.iter_mut().zip(terms) {
                 *down = bells(1.0, term.factors[1], first as f32 - y);
             }
-            for vector in (lit.columns().start - left) / LANES..(lit.columns().end - left).div_ceil(LANES) {
+            for vector in
+                (lit.columns().start - left) / LANES..(lit.columns().end - left).div_ceil(LANES)
+            {
                 for (across, term) in across.iter_mut().zip(terms) {
-                    *across =
-                        bells(intensity * term.height, term.factors[0], (left + vector * LANES) as f32 - x);
+                    *across = bells(
+                        intensity * term.height,
+                        term.factors[0],
+                        (left + vector * LANES) as f32 - x,
+                    );
                 }
                 for (step, row) in (first..lit.rows().end).take(LANES).enumerate() {
                     let place = 2 * vectors * (row - top) + vector;
@@ -207,9 +255,15 @@ fn add_spots_of<const N: usize>(
 }
 
 kernel! {
-    /// Adds spots of one or three Gaussians to `sums`, which has for each row the mean signals and then the
-    /// mean squares.
-    fn add_spots(spots: &[[f32; 3]], terms: &[Term], reach: [usize; 2], region: Region, sums: &mut [[f32; LANES]]) {
+    /// Adds spots of one or three Gaussians to `sums`, which has for each row the mean signals and
+    /// then the mean squares.
+    fn add_spots(
+        spots: &[[f32; 3]],
+        terms: &[Term],
+        reach: [usize; 2],
+        region: Region,
+        sums: &mut [[f32; LANES]],
+    ) {
         match *terms {
             [only] => add_spots_of(spots, &[only], reach, region, sums),
             [core, near, far] => add_spots_of(spots, &[core, near, far], reach, region, sums),
@@ -224,7 +278,13 @@ kernel! {
         }
     }
 
-    fn accumulate(response: &[f32], intensity: f32, share: f32, means: &mut [f32], squares: &mut [f32]) {
+    fn accumulate(
+        response: &[f32],
+        intensity: f32,
+        share: f32,
+        means: &mut [f32],
+        squares: &mut [f32],
+    ) {
         for ((mean, square), response) in means.iter_mut().zip(squares).zip(response) {
             let signal = intensity * response;
             *mean += share * signal;

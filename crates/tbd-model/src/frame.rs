@@ -29,15 +29,26 @@ impl Frame {
         }
     }
 
-    /// Gives each cell its own σ² in place of 1. A cell whose variance is not positive gives no evidence.
+    /// Gives each cell its own σ² in place of 1. A cell whose variance is not positive gives no
+    /// evidence.
     pub fn with_variances(self, variances: Array2<f32>) -> Result<Self, Error> {
-        Error::check_shape("the array of variances", variances.shape(), self.values.shape())?;
-        Ok(Self { variances: Some(row_major(variances)), ..self })
+        Error::check_shape(
+            "the array of variances",
+            variances.shape(),
+            self.values.shape(),
+        )?;
+        Ok(Self {
+            variances: Some(row_major(variances)),
+            ..self
+        })
     }
 
     /// Sets the time since the frame before, in frame intervals.
     pub fn with_step(self, step: f64) -> Result<Self, Error> {
-        Ok(Self { step: Error::check("the time step", step, 0.0..=1e6)? as f32, ..self })
+        Ok(Self {
+            step: Error::check("the time step", step, 0.0..=1e6)? as f32,
+            ..self
+        })
     }
 
     /// Sets how far the whole scene has moved since the frame before, in cells.
@@ -53,7 +64,10 @@ impl Frame {
 
     /// Says whether the noise stays the same for many frames, as under a video codec.
     pub fn with_lasting_noise(self, lasting_noise: bool) -> Self {
-        Self { lasting_noise, ..self }
+        Self {
+            lasting_noise,
+            ..self
+        }
     }
 
     /// Whether the noise stays the same for many frames, so that only motion averages it out.
@@ -78,9 +92,13 @@ impl Frame {
 
     /// How far the scene has moved in x and y since the frame before, at the frame's centre.
     pub fn drift(&self) -> [f32; 2] {
-        let centre = [self.values.ncols(), self.values.nrows()].map(|side| (side as f64 - 1.0) / 2.0);
+        let centre =
+            [self.values.ncols(), self.values.nrows()].map(|side| (side as f64 - 1.0) / 2.0);
         let moved = self.warp.apply(centre);
-        self.warp.as_shift().unwrap_or([moved[0] - centre[0], moved[1] - centre[1]]).map(|step| step as f32)
+        self.warp
+            .as_shift()
+            .unwrap_or([moved[0] - centre[0], moved[1] - centre[1]])
+            .map(|step| step as f32)
     }
 
     /// The map from where the scene was in the frame before to where it is in this one.
@@ -102,5 +120,9 @@ impl Frame {
 }
 
 fn row_major(array: Array2<f32>) -> Array2<f32> {
-    if array.is_standard_layout() { array } else { array.as_standard_layout().into_owned() }
+    if array.is_standard_layout() {
+        array
+    } else {
+        array.as_standard_layout().into_owned()
+    }
 }

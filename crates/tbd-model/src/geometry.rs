@@ -8,7 +8,8 @@ use crate::ConstantVelocity;
 
 /// The share of newborn objects whose range rate lies beyond the Doppler axis, and shows aliased.
 const ALIASED: f32 = 0.2;
-/// Nearer to the antenna than this many rows, a bearing means little, and angular speeds are held finite.
+/// Nearer to the antenna than this many rows, a bearing means little, and angular speeds are held
+/// finite.
 const NEAREST: f32 = 0.5;
 
 /// What the columns or the rows of a grid stand for.
@@ -19,10 +20,14 @@ pub struct Axis {
 }
 
 impl Axis {
-    /// An axis with the value `start` at the centre of the first cell, and `step` more at each next.
+    /// An axis with the value `start` at the centre of the first cell, and `step` more at each
+    /// next.
     pub fn new(start: f64, step: f64) -> Result<Self, Error> {
         Error::check("the size of an axis's step", step.abs(), 1e-15..=1e15)?;
-        Ok(Self { start: Error::check("the start of an axis", start, -1e15..=1e15)?, step })
+        Ok(Self {
+            start: Error::check("the start of an axis", start, -1e15..=1e15)?,
+            step,
+        })
     }
 
     /// The value at a position in cells.
@@ -39,35 +44,51 @@ impl Axis {
 /// A map whose rows are range and whose columns are range rate, positive when the range grows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct RangeDoppler {
-    /// The rows per frame interval at the first column, for each further column, and over all columns.
+    /// The rows per frame interval at the first column, for each further column, and over all
+    /// columns.
     first: f32,
     slope: f32,
     span: f32,
 }
 
 impl RangeDoppler {
-    /// The axis `rate` has this many `columns`, and is in the units of `range` for each unit of `frame_time`.
+    /// The axis `rate` has this many `columns`, and is in the units of `range` for each unit of
+    /// `frame_time`.
     pub fn new(rate: Axis, columns: usize, range: Axis, frame_time: f64) -> Result<Self, Error> {
         let scale = Error::check("the frame time", frame_time, 1e-12..=1e12)? / range.step;
         let span = scale * rate.step * columns as f64;
-        Error::check("the rows per frame that the Doppler axis spans", span.abs(), 1e-9..=1e5)?;
-        let first = Error::check("the rows per frame at the first column", scale * rate.start, -1e5..=1e5)?;
-        Ok(Self { first: first as f32, slope: (scale * rate.step) as f32, span: span as f32 })
+        Error::check(
+            "the rows per frame that the Doppler axis spans",
+            span.abs(),
+            1e-9..=1e5,
+        )?;
+        let first = Error::check(
+            "the rows per frame at the first column",
+            scale * rate.start,
+            -1e5..=1e5,
+        )?;
+        Ok(Self {
+            first: first as f32,
+            slope: (scale * rate.step) as f32,
+            span: span as f32,
+        })
     }
 
-    /// The rows per frame interval of an object in column `x`, of all aliases the nearest to `guess`.
+    /// The rows per frame interval of an object in column `x`, of all aliases the nearest to
+    /// `guess`.
     pub fn range_rate(&self, x: f32, guess: f32) -> f32 {
         let shown = self.first + self.slope * x;
         shown + self.span * ((guess - shown) / self.span).round()
     }
 
-    /// Motion in which the column gives the range rate. `along` moves objects along the Doppler axis, and
-    /// gives the range its random step.
+    /// Motion in which the column gives the range rate. `along` moves objects along the Doppler
+    /// axis, and gives the range its random step.
     pub fn motion(self, along: ConstantVelocity) -> impl MotionModel {
         Coupled { grid: self, along }
     }
 
-    /// `birth`, with the range rate that each object's column gives, or one of its two nearest aliases.
+    /// `birth`, with the range rate that each object's column gives, or one of its two nearest
+    /// aliases.
     pub fn birth(self, birth: impl BirthModel) -> impl BirthModel {
         let adjust = move |states: StatesMut<'_>, noise: &mut Stream| {
             noise.fill_uniform(states.vy, -1.0, 1.0);
@@ -87,7 +108,11 @@ struct Coupled {
 
 impl MotionModel for Coupled {
     fn predict(&self, mut states: StatesMut<'_>, step: f32, noise: &mut Stream) {
-        let rates = states.x.iter().zip(&*states.vy).map(|(&x, &vy)| self.grid.range_rate(x, vy));
+        let rates = states
+            .x
+            .iter()
+            .zip(&*states.vy)
+            .map(|(&x, &vy)| self.grid.range_rate(x, vy));
         let before: Vec<f32> = rates.collect();
         states.vy.fill(0.0);
         self.along.predict(states.reborrow(), step, noise);
@@ -110,10 +135,20 @@ pub struct Polar {
 impl Polar {
     /// `bearing` is in degrees.
     pub fn new(bearing: Axis, range: Axis) -> Result<Self, Error> {
-        let degrees = Error::check("the degrees for each column", bearing.step.abs(), 1e-6..=180.0)?;
-        let first_range =
-            Error::check("the first row's range in rows", range.start / range.step, -1e7..=1e7)?;
-        Ok(Self { first_range: first_range as f32, angle: degrees.to_radians() as f32 })
+        let degrees = Error::check(
+            "the degrees for each column",
+            bearing.step.abs(),
+            1e-6..=180.0,
+        )?;
+        let first_range = Error::check(
+            "the first row's range in rows",
+            range.start / range.step,
+            -1e7..=1e7,
+        )?;
+        Ok(Self {
+            first_range: first_range as f32,
+            angle: degrees.to_radians() as f32,
+        })
     }
 
     /// Whether this many columns span a full circle, to within half of one.
@@ -131,7 +166,8 @@ impl Polar {
         range.abs().max(NEAREST).copysign(range)
     }
 
-    /// Motion that follows `plane` in the plane, with lengths in rows. States stay in cells of the grid.
+    /// Motion that follows `plane` in the plane, with lengths in rows. States stay in cells of the
+    /// grid.
     pub fn motion(self, plane: impl MotionModel) -> impl MotionModel {
         Straight { grid: self, plane }
     }
@@ -139,7 +175,11 @@ impl Polar {
     /// `birth`, whose velocities are taken to be in the plane.
     pub fn birth(self, birth: impl BirthModel) -> impl BirthModel {
         let adjust = move |states: StatesMut<'_>, _: &mut Stream| {
-            states.vx.iter_mut().zip(&*states.y).for_each(|(vx, &y)| *vx /= self.arc(y));
+            states
+                .vx
+                .iter_mut()
+                .zip(&*states.y)
+                .for_each(|(vx, &y)| *vx /= self.arc(y));
         };
         Adjusted { birth, adjust }
     }
@@ -155,7 +195,11 @@ impl<M: MotionModel> MotionModel for Straight<M> {
     fn predict(&self, mut states: StatesMut<'_>, step: f32, noise: &mut Stream) {
         let columns = states.x.to_vec();
         let rows = states.y.to_vec();
-        states.vx.iter_mut().zip(&rows).for_each(|(vx, &y)| *vx *= self.grid.arc(y));
+        states
+            .vx
+            .iter_mut()
+            .zip(&rows)
+            .for_each(|(vx, &y)| *vx *= self.grid.arc(y));
         states.x.fill(0.0);
         states.y.fill(0.0);
         self.plane.predict(states.reborrow(), step, noise);
@@ -171,7 +215,8 @@ impl<M: MotionModel> MotionModel for Straight<M> {
             let radial = outwards * states.vy[index];
             states.x[index] = column + across.atan2(along) / self.grid.angle;
             states.y[index] = row + outwards * (distance - range.abs());
-            states.vx[index] = (tangential * cosine - radial * sine) / self.grid.arc(states.y[index]);
+            states.vx[index] =
+                (tangential * cosine - radial * sine) / self.grid.arc(states.y[index]);
             states.vy[index] = outwards * (tangential * sine + radial * cosine);
         }
     }

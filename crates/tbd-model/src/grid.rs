@@ -5,8 +5,8 @@ use std::ops::Range;
 use rfs_core::{Error, States};
 use tbd_simd::{kernel, nearest};
 
-/// The cells of a frame. Cell centres are integers: `x` is the column and `y` the row, so the grid covers
-/// [−0.5, width − 0.5) × [−0.5, height − 0.5).
+/// The cells of a frame. Cell centres are integers: `x` is the column and `y` the row, so the grid
+/// covers [−0.5, width − 0.5) × [−0.5, height − 0.5).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Grid {
     width: usize,
@@ -18,7 +18,11 @@ impl Grid {
     pub fn new(width: usize, height: usize) -> Result<Self, Error> {
         Error::check_count("the frame's width", width, 1..=1 << 16)?;
         Error::check_count("the frame's height", height, 1..=1 << 16)?;
-        Error::check_count("the frame's number of cells", width.saturating_mul(height), 1..=1 << 28)?;
+        Error::check_count(
+            "the frame's number of cells",
+            width.saturating_mul(height),
+            1..=1 << 28,
+        )?;
         Ok(Self { width, height })
     }
 
@@ -39,21 +43,32 @@ impl Grid {
 
     /// All the cells.
     pub fn region(&self) -> Region {
-        Region { left: 0, top: 0, right: self.width, bottom: self.height }
+        Region {
+            left: 0,
+            top: 0,
+            right: self.width,
+            bottom: self.height,
+        }
     }
 
     /// The row-major index of the cell that holds a position, if it is on the grid.
     pub fn cell(&self, x: f64, y: f64) -> Option<usize> {
-        let index =
-            |at: f64, size: usize| (at >= -0.5 && at < size as f64 - 0.5).then_some((at + 0.5) as usize);
+        let index = |at: f64, size: usize| {
+            (at >= -0.5 && at < size as f64 - 0.5).then_some((at + 0.5) as usize)
+        };
         Some(index(y, self.height)? * self.width + index(x, self.width)?)
     }
 }
 
 kernel! {
     fn nearest_cells(x: &[f32], y: &[f32], region: Region, out: &mut [u32]) {
-        let [left, top, width, height] =
-            [region.left, region.top, region.columns().len(), region.rows().len()].map(|size| size.min(1 << 16) as i32);
+        let [left, top, width, height] = [
+            region.left,
+            region.top,
+            region.columns().len(),
+            region.rows().len(),
+        ]
+        .map(|size| size.min(1 << 16) as i32);
         for ((out, &x), &y) in out.iter_mut().zip(x).zip(y) {
             let column = (nearest(x) - left).min(width - 1).max(0);
             let row = (nearest(y) - top).min(height - 1).max(0);
@@ -76,11 +91,16 @@ impl Region {
     pub fn new(columns: Range<usize>, rows: Range<usize>) -> Self {
         let right = columns.end.max(columns.start);
         let bottom = rows.end.max(rows.start);
-        Self { left: columns.start, top: rows.start, right, bottom }
+        Self {
+            left: columns.start,
+            top: rows.start,
+            right,
+            bottom,
+        }
     }
 
-    /// The cells that hold the positions from `x[0]` to `x[1]` and from `y[0]` to `y[1]`, with a margin of
-    /// `margin[0]` columns and `margin[1]` rows.
+    /// The cells that hold the positions from `x[0]` to `x[1]` and from `y[0]` to `y[1]`, with a
+    /// margin of `margin[0]` columns and `margin[1]` rows.
     pub fn around(x: [f32; 2], y: [f32; 2], margin: [usize; 2]) -> Self {
         let span = |[low, high]: [f32; 2], margin: usize| {
             let margin = margin.min(1 << 20) as i32;
@@ -118,7 +138,8 @@ impl Region {
         nearest_cells(states.x, states.y, *self, out);
     }
 
-    /// For each row of `part`, which must lie inside, its place in a row-major array over this region.
+    /// For each row of `part`, which must lie inside, its place in a row-major array over this
+    /// region.
     pub(crate) fn spans(&self, part: Self) -> impl Iterator<Item = Range<usize>> + use<> {
         let whole = *self;
         let rows = if part.cells() == 0 { 0..0 } else { part.rows() };

@@ -1,7 +1,8 @@
 //! The log-likelihood ratios of a cloud, from a fine lattice of places under it.
 //!
-//! In Gaussian noise, the ratio of a spot h with intensity a is a · Σ h · slope − a² / 2 · Σ h² · weight. Both
-//! sums are as smooth in the spot's place as the spot itself, and for Gaussians they separate along the axes.
+//! In Gaussian noise, the ratio of a spot h with intensity a is a · Σ h · slope − a² / 2 · Σ h² ·
+//! weight. Both sums are as smooth in the spot's place as the spot itself, and for Gaussians they
+//! separate along the axes.
 
 use std::ops::Range;
 
@@ -16,8 +17,8 @@ use crate::{Patch, Sensor};
 const NODES_PER_WIDTH: f32 = 2.5;
 /// A Gaussian counts until its exponent has fallen to this.
 const FAINTEST: f32 = -8.0;
-/// A particle that is weighed directly costs about as much as this many nodes: in a window that the kernels for
-/// Gaussians take, and in a wider one.
+/// A particle that is weighed directly costs about as much as this many nodes: in a window that the
+/// kernels for Gaussians take, and in a wider one.
 const NODES_PER_PARTICLE: [usize; 2] = [20, 200];
 /// Rows whose sums are formed together, so that no addition waits for the one before.
 const ROWS: usize = 4;
@@ -27,7 +28,8 @@ const BATCH: usize = 128;
 #[derive(Clone, Copy, Debug)]
 struct Axis {
     per_cell: i32,
-    /// The place of the first node, in steps between nodes from the centre of the window's first cell.
+    /// The place of the first node, in steps between nodes from the centre of the window's first
+    /// cell.
     first: i32,
     nodes: usize,
     cells: usize,
@@ -66,7 +68,10 @@ impl Profile {
         let factor = factor / (axis.per_cell * axis.per_cell) as f32;
         self.reach = (FAINTEST / factor).sqrt() as i32;
         let middle = self.middle() as f32;
-        self.heights.resize((2 * self.middle() as usize + 1).next_multiple_of(LANES), 0.0);
+        self.heights.resize(
+            (2 * self.middle() as usize + 1).next_multiple_of(LANES),
+            0.0,
+        );
         for (step, own) in (0..).zip(&mut self.heights) {
             *own = height * bell(factor * (step as f32 - middle) * (step as f32 - middle));
         }
@@ -79,19 +84,29 @@ impl Profile {
 
     /// The cells within reach of `N` nodes from `node` on, each with its heights at those nodes.
     #[inline(always)]
-    fn near<const N: usize>(&self, axis: &Axis, node: usize) -> impl Iterator<Item = (usize, &[f32; N])> {
+    fn near<const N: usize>(
+        &self,
+        axis: &Axis,
+        node: usize,
+    ) -> impl Iterator<Item = (usize, &[f32; N])> {
         let first = axis.first + node as i32;
         let per_cell = axis.per_cell;
-        let start = (first - self.reach + per_cell - 1).div_euclid(per_cell).max(0);
-        let end = ((first + N as i32 - 1 + self.reach).div_euclid(per_cell) + 1).min(axis.cells as i32);
+        let start = (first - self.reach + per_cell - 1)
+            .div_euclid(per_cell)
+            .max(0);
+        let end =
+            ((first + N as i32 - 1 + self.reach).div_euclid(per_cell) + 1).min(axis.cells as i32);
         (start..end).map_while(move |cell| {
-            let heights = self.heights.get((self.middle() + first - cell * per_cell) as usize..)?;
+            let heights = self
+                .heights
+                .get((self.middle() + first - cell * per_cell) as usize..)?;
             Some((cell as usize, heights.first_chunk()?))
         })
     }
 }
 
-/// Buffers for weighing clouds of particles that lie close together, several times faster than one by one.
+/// Buffers for weighing clouds of particles that lie close together, several times faster than one
+/// by one.
 #[derive(Clone, Debug, Default)]
 pub struct Lattice {
     cells: Patch,
@@ -111,15 +126,32 @@ struct Work {
 }
 
 impl Lattice {
-    /// Like [`Sensor::log_ratios`], to a few thousandths of the ratio that a spot has at its best place.
+    /// Like [`Sensor::log_ratios`], to a few thousandths of the ratio that a spot has at its best
+    /// place.
     ///
-    /// It falls back on that for a scattered cloud, for other noise, and for spots that are not made of Gaussians.
-    pub fn log_ratios(&mut self, sensor: &Sensor, patch: &Patch, states: States<'_>, out: &mut Vec<f32>) {
+    /// It falls back on that for a scattered cloud, for other noise, and for spots that are not
+    /// made of Gaussians.
+    pub fn log_ratios(
+        &mut self,
+        sensor: &Sensor,
+        patch: &Patch,
+        states: States<'_>,
+        out: &mut Vec<f32>,
+    ) {
         let window = sensor.region_lit(states).intersect(&patch.region);
-        if sensor.terms.is_empty() || !sensor.likelihood.is_additive_gaussian() || window.cells() == 0 {
+        if sensor.terms.is_empty()
+            || !sensor.likelihood.is_additive_gaussian()
+            || window.cells() == 0
+        {
             return sensor.log_ratios(patch, states, out);
         }
-        let sharpest = |axis: usize| sensor.terms.iter().map(|term| term.factors[axis]).fold(0.0, f32::min);
+        let sharpest = |axis: usize| {
+            sensor
+                .terms
+                .iter()
+                .map(|term| term.factors[axis])
+                .fold(0.0, f32::min)
+        };
         let axes = [
             Axis::new(states.x, sharpest(0), window.columns()),
             Axis::new(states.y, sharpest(1), window.rows()),
@@ -127,7 +159,8 @@ impl Lattice {
         let vectors = axes[0].nodes.div_ceil(LANES);
         let rows = axes[1].nodes.next_multiple_of(ROWS);
         let is_wide = axes.iter().any(|axis| axis.cells > WIDEST);
-        if (vectors * LANES).saturating_mul(rows) > NODES_PER_PARTICLE[usize::from(is_wide)] * states.x.len()
+        if (vectors * LANES).saturating_mul(rows)
+            > NODES_PER_PARTICLE[usize::from(is_wide)] * states.x.len()
         {
             return sensor.log_ratios(patch, states, out);
         }
@@ -139,24 +172,50 @@ impl Lattice {
             sums.clear();
             sums.resize(vectors * rows, [0.0; LANES]);
         }
-        let [slopes, weights] = self.planes.each_mut().map(|plane| &mut plane[..window.cells()]);
-        sensor.likelihood.linearise(&self.cells.values, &self.cells.variances, slopes, weights);
+        let [slopes, weights] = self
+            .planes
+            .each_mut()
+            .map(|plane| &mut plane[..window.cells()]);
+        sensor
+            .likelihood
+            .linearise(&self.cells.values, &self.cells.variances, slopes, weights);
         for (index, term) in sensor.terms.iter().enumerate() {
-            add_term(&self.planes[0], *term, &axes, &mut self.work, &mut self.sums[0]);
-            // The square of a sum of Gaussians is the sum of their products, which are Gaussians too.
+            add_term(
+                &self.planes[0],
+                *term,
+                &axes,
+                &mut self.work,
+                &mut self.sums[0],
+            );
+            // The square of a sum of Gaussians is the sum of their products, which are Gaussians
+            // too.
             for (other, times) in sensor.terms[index..].iter().zip([1.0, 2.0, 2.0]) {
                 let product = Term {
                     height: times * term.height * other.height,
                     factors: [0, 1].map(|axis| term.factors[axis] + other.factors[axis]),
                 };
-                add_term(&self.planes[1], product, &axes, &mut self.work, &mut self.sums[1]);
+                add_term(
+                    &self.planes[1],
+                    product,
+                    &axes,
+                    &mut self.work,
+                    &mut self.sums[1],
+                );
             }
         }
         self.pairs.resize(2 * LANES * vectors * rows, 0.0);
-        pair_up(self.sums[0].as_flattened(), self.sums[1].as_flattened(), &mut self.pairs);
+        pair_up(
+            self.sums[0].as_flattened(),
+            self.sums[1].as_flattened(),
+            &mut self.pairs,
+        );
 
         out.resize(states.x.len(), 0.0);
-        let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
+        let batches = states
+            .x
+            .chunks(BATCH)
+            .zip(states.y.chunks(BATCH))
+            .zip(states.intensity.chunks(BATCH));
         for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
             interpolate(&self.pairs, &axes, [x, y], intensity, out);
         }
@@ -168,18 +227,30 @@ impl Lattice {
 fn cubic(t: f32) -> [f32; 4] {
     let inner = t * (t - 1.0) * (1.0 / 6.0);
     let outer = (t + 1.0) * (t - 2.0) * 0.5;
-    [inner * (2.0 - t), outer * (t - 1.0), outer * -t, inner * (t + 1.0)]
+    [
+        inner * (2.0 - t),
+        outer * (t - 1.0),
+        outer * -t,
+        inner * (t + 1.0),
+    ]
 }
 
 kernel! {
     /// Adds to `sums` the cells of `plane` under the Gaussian `term` at each node.
-    fn add_term(plane: &[f32], term: Term, axes: &[Axis; 2], work: &mut Work, sums: &mut [[f32; LANES]]) {
+    fn add_term(
+        plane: &[f32],
+        term: Term,
+        axes: &[Axis; 2],
+        work: &mut Work,
+        sums: &mut [[f32; LANES]],
+    ) {
         let [across, down] = &mut work.profiles;
         across.fill(term.height, term.factors[0], &axes[0]);
         down.fill(1.0, term.factors[1], &axes[1]);
         let width = axes[0].cells;
         let vectors = axes[0].nodes.div_ceil(LANES);
-        work.along_rows.resize(axes[1].cells.next_multiple_of(ROWS), [0.0; LANES]);
+        work.along_rows
+            .resize(axes[1].cells.next_multiple_of(ROWS), [0.0; LANES]);
         for vector in 0..vectors {
             let groups = work.along_rows.as_chunks_mut::<ROWS>().0;
             for (out, cells) in groups.iter_mut().zip(plane.chunks_exact(ROWS * width)) {
@@ -215,19 +286,31 @@ kernel! {
     }
 
     fn pair_up(firsts: &[f32], seconds: &[f32], pairs: &mut [f32]) {
-        for ((pair, &first), &second) in pairs.as_chunks_mut().0.iter_mut().zip(firsts).zip(seconds) {
+        for ((pair, &first), &second) in pairs.as_chunks_mut().0.iter_mut().zip(firsts).zip(seconds)
+        {
             *pair = [first, second];
         }
     }
 
     /// The ratios of at most [`BATCH`] states, each from the 4 × 4 pairs of sums around it.
-    fn interpolate(pairs: &[f32], axes: &[Axis; 2], places: [&[f32]; 2], intensities: &[f32], out: &mut [f32]) {
+    fn interpolate(
+        pairs: &[f32],
+        axes: &[Axis; 2],
+        places: [&[f32]; 2],
+        intensities: &[f32],
+        out: &mut [f32],
+    ) {
         let count = out.len().min(BATCH);
         let stride = 2 * axes[0].nodes.next_multiple_of(LANES);
         let mut corners = [0; BATCH];
         let mut weights = [[[0.0; BATCH]; 4]; 2];
         for (index, step) in [2, stride as i32].into_iter().enumerate() {
-            let Axis { origin, per_cell, nodes, .. } = axes[index];
+            let Axis {
+                origin,
+                per_cell,
+                nodes,
+                ..
+            } = axes[index];
             let places = &places[index][..count];
             for state in 0..count {
                 let at = (places[state] - origin) * per_cell as f32;
@@ -257,7 +340,8 @@ kernel! {
             let half = 0.5 * intensities[state];
             let mut total = 0.0;
             for k in 0..4 {
-                total += across[k][state] * (blended[state][2 * k] - half * blended[state][2 * k + 1]);
+                total +=
+                    across[k][state] * (blended[state][2 * k] - half * blended[state][2 * k + 1]);
             }
             out[state] = intensities[state] * total;
         }

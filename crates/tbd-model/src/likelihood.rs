@@ -4,8 +4,8 @@ use tbd_simd::{kernel, larger, ln};
 
 /// The law of a cell's value given its noise variance and the summed signal of the objects in it.
 ///
-/// Each method works on arrays of one length, entry by entry. A cell without evidence has the value 0
-/// and a variance of 10¹⁵.
+/// Each method works on arrays of one length, entry by entry. A cell without evidence has the value
+/// 0 and a variance of 10¹⁵.
 pub trait Likelihood: Send + Sync {
     /// Adds ln f(value | signal) − ln f(value | 0) to `out`.
     fn add_log_ratios(&self, values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]);
@@ -14,7 +14,13 @@ pub trait Likelihood: Send + Sync {
     fn absorb(&self, values: &mut [f32], variances: &mut [f32], means: &[f32], spreads: &[f32]);
 
     /// Writes the log-ratio's slope at zero signal, and the variance of that slope on pure noise.
-    fn linearise(&self, values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]);
+    fn linearise(
+        &self,
+        values: &[f32],
+        variances: &[f32],
+        slopes: &mut [f32],
+        information: &mut [f32],
+    );
 
     /// Whether the value is exactly the signal plus Gaussian noise. This unlocks matched filtering.
     fn is_additive_gaussian(&self) -> bool {
@@ -23,7 +29,11 @@ pub trait Likelihood: Send + Sync {
 
     /// How its matched-filter scores behave, which guides the search for new objects.
     fn scores(&self) -> ScoreLaw {
-        if self.is_additive_gaussian() { ScoreLaw::NORMAL } else { ScoreLaw::EXPONENTIAL }
+        if self.is_additive_gaussian() {
+            ScoreLaw::NORMAL
+        } else {
+            ScoreLaw::EXPONENTIAL
+        }
     }
 }
 
@@ -41,9 +51,17 @@ pub struct ScoreLaw {
 
 impl ScoreLaw {
     /// For a steady signal in Gaussian noise.
-    pub const NORMAL: Self = Self { plain: 7.0, sharpness: 1.3, intensity_range: [0.7, 1.5] };
+    pub const NORMAL: Self = Self {
+        plain: 7.0,
+        sharpness: 1.3,
+        intensity_range: [0.7, 1.5],
+    };
     /// For a fluctuating power.
-    pub const EXPONENTIAL: Self = Self { plain: 35.0, sharpness: 0.6, intensity_range: [0.2, 4.0] };
+    pub const EXPONENTIAL: Self = Self {
+        plain: 35.0,
+        sharpness: 0.6,
+        intensity_range: [0.2, 4.0],
+    };
 }
 
 /// Cameras: the value is normal, with the signal as its mean.
@@ -56,11 +74,23 @@ impl Likelihood for AdditiveGaussian {
     }
 
     fn absorb(&self, values: &mut [f32], variances: &mut [f32], means: &[f32], spreads: &[f32]) {
-        values.iter_mut().zip(means).for_each(|(value, mean)| *value -= mean);
-        variances.iter_mut().zip(spreads).for_each(|(variance, spread)| *variance += spread);
+        values
+            .iter_mut()
+            .zip(means)
+            .for_each(|(value, mean)| *value -= mean);
+        variances
+            .iter_mut()
+            .zip(spreads)
+            .for_each(|(variance, spread)| *variance += spread);
     }
 
-    fn linearise(&self, values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]) {
+    fn linearise(
+        &self,
+        values: &[f32],
+        variances: &[f32],
+        slopes: &mut [f32],
+        information: &mut [f32],
+    ) {
         gaussian_slopes(values, variances, slopes, information);
     }
 
@@ -81,30 +111,53 @@ impl Likelihood for Swerling1 {
     }
 
     fn absorb(&self, _values: &mut [f32], variances: &mut [f32], means: &[f32], _spreads: &[f32]) {
-        variances.iter_mut().zip(means).for_each(|(variance, mean)| *variance += mean.max(0.0));
+        variances
+            .iter_mut()
+            .zip(means)
+            .for_each(|(variance, mean)| *variance += mean.max(0.0));
     }
 
-    fn linearise(&self, values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]) {
+    fn linearise(
+        &self,
+        values: &[f32],
+        variances: &[f32],
+        slopes: &mut [f32],
+        information: &mut [f32],
+    ) {
         rayleigh_slopes(values, variances, slopes, information);
     }
 }
 
 kernel! {
     fn gaussian_log_ratios(values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]) {
-        for (((out, value), variance), signal) in out.iter_mut().zip(values).zip(variances).zip(signals) {
+        for (((out, value), variance), signal) in
+            out.iter_mut().zip(values).zip(variances).zip(signals)
+        {
             *out += signal * (value - 0.5 * signal) / variance;
         }
     }
 
-    fn gaussian_slopes(values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]) {
-        for (((slope, weight), value), variance) in slopes.iter_mut().zip(information).zip(values).zip(variances) {
+    fn gaussian_slopes(
+        values: &[f32],
+        variances: &[f32],
+        slopes: &mut [f32],
+        information: &mut [f32],
+    ) {
+        for (((slope, weight), value), variance) in slopes
+            .iter_mut()
+            .zip(information)
+            .zip(values)
+            .zip(variances)
+        {
             *weight = 1.0 / variance;
             *slope = value * *weight;
         }
     }
 
     fn rayleigh_log_ratios(values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]) {
-        for (((out, value), variance), &signal) in out.iter_mut().zip(values).zip(variances).zip(signals) {
+        for (((out, value), variance), &signal) in
+            out.iter_mut().zip(values).zip(variances).zip(signals)
+        {
             let signal = larger(signal, 0.0);
             let total = variance + signal;
             let inverse = 1.0 / (variance * total);
@@ -112,8 +165,18 @@ kernel! {
         }
     }
 
-    fn rayleigh_slopes(values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]) {
-        for (((slope, weight), value), variance) in slopes.iter_mut().zip(information).zip(values).zip(variances) {
+    fn rayleigh_slopes(
+        values: &[f32],
+        variances: &[f32],
+        slopes: &mut [f32],
+        information: &mut [f32],
+    ) {
+        for (((slope, weight), value), variance) in slopes
+            .iter_mut()
+            .zip(information)
+            .zip(values)
+            .zip(variances)
+        {
             *weight = 1.0 / (variance * variance);
             *slope = (0.5 * value * value - variance) * *weight;
         }

@@ -9,11 +9,13 @@ use crate::{Patch, Region, Sensor};
 /// Rows per unit of parallel work.
 const BAND: usize = 48;
 const BATCH: usize = 256;
-/// Unused cells after each row, so that the rows of a frame 1,024 wide do not all share one cache set.
+/// Unused cells after each row, so that the rows of a frame 1,024 wide do not all share one cache
+/// set.
 const PADDING: usize = 8;
 
-/// For an object at each cell's centre, the slope of its log-likelihood ratio at zero intensity, and the
-/// information that goes with it. With Gaussian noise the two give the ratio at any intensity.
+/// For an object at each cell's centre, the slope of its log-likelihood ratio at zero intensity,
+/// and the information that goes with it. With Gaussian noise the two give the ratio at any
+/// intensity.
 #[derive(Clone, Debug, Default)]
 pub struct MatchedFilter {
     region: Region,
@@ -23,10 +25,18 @@ pub struct MatchedFilter {
 impl MatchedFilter {
     /// Filters `patch` with the sensor's spot.
     pub fn update(&mut self, sensor: &Sensor, patch: &Patch) {
-        self.region = if patch.values.is_empty() { Region::default() } else { patch.region };
+        self.region = if patch.values.is_empty() {
+            Region::default()
+        } else {
+            patch.region
+        };
         let width = self.padded().columns().len();
         self.cells.resize(self.padded().cells(), [0.0; 2]);
-        let bands = self.cells.par_chunks_mut(BAND * width).enumerate().with_min_len((1 << 10) / width);
+        let bands = self
+            .cells
+            .par_chunks_mut(BAND * width)
+            .enumerate()
+            .with_min_len((1 << 10) / width);
         bands.for_each_init(<[Vec<f32>; 4]>::default, |buffers, (band, out)| {
             filter_band(sensor, patch, band * BAND, buffers, out);
         });
@@ -37,44 +47,68 @@ impl MatchedFilter {
         Region::new(columns.start..columns.end + PADDING, self.region.rows())
     }
 
-    /// Writes the score of each cell of `region`, row by row: the slope in units of its σ on pure noise.
+    /// Writes the score of each cell of `region`, row by row: the slope in units of its σ on pure
+    /// noise.
     pub fn scores(&self, region: Region, out: &mut Vec<f32>) {
         let region = region.intersect(&self.region);
         out.resize(region.cells(), 0.0);
-        for (span, out) in self.padded().spans(region).zip(out.chunks_mut(region.columns().len().max(1))) {
+        for (span, out) in self
+            .padded()
+            .spans(region)
+            .zip(out.chunks_mut(region.columns().len().max(1)))
+        {
             standardise(&self.cells[span], out);
         }
     }
 
     /// The intensity that best explains an object at the centre of a cell; 0 outside the image.
     pub fn intensity(&self, column: usize, row: usize) -> f32 {
-        let cell =
-            Region::new(column..column.saturating_add(1), row..row.saturating_add(1)).intersect(&self.region);
-        self.padded()
-            .spans(cell)
-            .next()
-            .map_or(0.0, |span| self.cells[span.start][0] / self.cells[span.start][1])
+        let cell = Region::new(column..column.saturating_add(1), row..row.saturating_add(1))
+            .intersect(&self.region);
+        self.padded().spans(cell).next().map_or(0.0, |span| {
+            self.cells[span.start][0] / self.cells[span.start][1]
+        })
     }
 
-    /// Like [`Sensor::log_ratios`] on the patch that was filtered, but by one interpolation per particle
-    /// where the noise is Gaussian and the spot is made of Gaussians.
+    /// Like [`Sensor::log_ratios`] on the patch that was filtered, but by one interpolation per
+    /// particle where the noise is Gaussian and the spot is made of Gaussians.
     ///
-    /// The result is then the exact ratio for a blend of the spots at the four nearest cell centres. That is
-    /// as good as the true spot for faint objects, and too coarse for locating bright ones.
-    pub fn log_ratios(&self, sensor: &Sensor, patch: &Patch, states: States<'_>, out: &mut Vec<f32>) {
+    /// The result is then the exact ratio for a blend of the spots at the four nearest cell
+    /// centres. That is as good as the true spot for faint objects, and too coarse for locating
+    /// bright ones.
+    pub fn log_ratios(
+        &self,
+        sensor: &Sensor,
+        patch: &Patch,
+        states: States<'_>,
+        out: &mut Vec<f32>,
+    ) {
         let size = [self.region.columns().len(), self.region.rows().len()];
         let usable = sensor.likelihood.is_additive_gaussian() && size.iter().all(|&side| side > 1);
         let Some(losses) = blend_losses(sensor).filter(|_| usable) else {
             return sensor.log_ratios(patch, states, out);
         };
-        let origin = [self.region.columns().start as f32, self.region.rows().start as f32];
+        let origin = [
+            self.region.columns().start as f32,
+            self.region.rows().start as f32,
+        ];
         out.resize(states.x.len(), 0.0);
         let mut corners = [0; BATCH];
         let mut fractions = [[0.0; BATCH]; 2];
         let mut around = [[[0.0; 2]; BATCH]; 4];
-        let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
+        let batches = states
+            .x
+            .chunks(BATCH)
+            .zip(states.y.chunks(BATCH))
+            .zip(states.intensity.chunks(BATCH));
         for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
-            split([x, y], origin, size.map(|side| side as i32), &mut corners, &mut fractions);
+            split(
+                [x, y],
+                origin,
+                size.map(|side| side as i32),
+                &mut corners,
+                &mut fractions,
+            );
             let upper = &self.cells[..self.cells.len() - size[0] - PADDING];
             let lower = &self.cells[size[0] + PADDING..];
             for (index, &corner) in corners.iter().enumerate().take(out.len()) {
@@ -91,19 +125,24 @@ impl MatchedFilter {
     }
 }
 
-/// A blend of neighbouring spots has less energy than one spot, by their lack of overlap along each axis.
-/// There is none for a spot that is not known to be smooth.
+/// A blend of neighbouring spots has less energy than one spot, by their lack of overlap along each
+/// axis. There is none for a spot that is not known to be smooth.
 fn blend_losses(sensor: &Sensor) -> Option<[f32; 2]> {
     if let Some(widths) = sensor.psf.gaussian_widths() {
         let smooth = widths.iter().all(|&sigma| sigma >= 0.6);
         return smooth.then(|| widths.map(|sigma| 2.0 * (1.0 - (-0.25 / (sigma * sigma)).exp())));
     }
     let kernel = &sensor.kernel;
-    let overlap = || tbd_simd::dot(&kernel[1..], &kernel[..kernel.len() - 1]) / tbd_simd::dot(kernel, kernel);
-    sensor.psf.gaussian_terms().map(|_| [2.0 * (1.0 - overlap()); 2])
+    let overlap =
+        || tbd_simd::dot(&kernel[1..], &kernel[..kernel.len() - 1]) / tbd_simd::dot(kernel, kernel);
+    sensor
+        .psf
+        .gaussian_terms()
+        .map(|_| [2.0 * (1.0 - overlap()); 2])
 }
 
-/// Filters the rows from `first` on, as many as `out` holds, through flat arrays with a zero margin.
+/// Filters the rows from `first` on, as many as `out` holds, through flat arrays with a zero
+/// margin.
 fn filter_band(
     sensor: &Sensor,
     patch: &Patch,
@@ -120,12 +159,19 @@ fn filter_band(
         plane.clear();
         plane.resize((rows + 2 * reach_y + 1) * stride, 0.0);
     }
-    for row in first.saturating_sub(reach_y)..(first + rows + reach_y).min(patch.region.rows().len()) {
+    for row in
+        first.saturating_sub(reach_y)..(first + rows + reach_y).min(patch.region.rows().len())
+    {
         let from = row * width..(row + 1) * width;
         let start = (row + reach_y - first) * stride + reach_x;
         let slopes = &mut slopes[start..start + width];
         let information = &mut information[start..start + width];
-        sensor.likelihood.linearise(&patch.values[from.clone()], &patch.variances[from], slopes, information);
+        sensor.likelihood.linearise(
+            &patch.values[from.clone()],
+            &patch.variances[from],
+            slopes,
+            information,
+        );
     }
     let side = 2 * reach_x + 1;
     middle.resize((rows + 1) * stride, 0.0);
@@ -140,7 +186,10 @@ fn filter_band(
             result.fill(0.0);
             for (row, taps) in taps.chunks(side).enumerate() {
                 convolve(&plane[row * stride..], taps, 1, &mut middle[..result.len()]);
-                result.iter_mut().zip(&*middle).for_each(|(sum, term)| *sum += term);
+                result
+                    .iter_mut()
+                    .zip(&*middle)
+                    .for_each(|(sum, term)| *sum += term);
             }
         }
         std::mem::swap(plane, result);
@@ -166,13 +215,28 @@ kernel! {
     }
 
     /// The index of the cell above and left of each position, and the fractions of a cell from it.
-    fn split(positions: [&[f32]; 2], origin: [f32; 2], size: [i32; 2], corners: &mut [u32; BATCH], fractions: &mut [[f32; BATCH]; 2]) {
+    fn split(
+        positions: [&[f32]; 2],
+        origin: [f32; 2],
+        size: [i32; 2],
+        corners: &mut [u32; BATCH],
+        fractions: &mut [[f32; BATCH]; 2],
+    ) {
         let along = |position: f32, axis: usize| {
-            let low = nearest(position - origin[axis] - 0.5).min(size[axis] - 2).max(0);
-            (low, smaller(larger(position - origin[axis] - low as f32, 0.0), 1.0))
+            let low = nearest(position - origin[axis] - 0.5)
+                .min(size[axis] - 2)
+                .max(0);
+            (
+                low,
+                smaller(larger(position - origin[axis] - low as f32, 0.0), 1.0),
+            )
         };
         let [across, down] = fractions;
-        for ((corner, (across, down)), (&x, &y)) in corners.iter_mut().zip(across.iter_mut().zip(down)).zip(positions[0].iter().zip(positions[1])) {
+        for ((corner, (across, down)), (&x, &y)) in corners
+            .iter_mut()
+            .zip(across.iter_mut().zip(down))
+            .zip(positions[0].iter().zip(positions[1]))
+        {
             let (column, row);
             (column, *across) = along(x, 0);
             (row, *down) = along(y, 1);
@@ -180,18 +244,28 @@ kernel! {
         }
     }
 
-    /// Interpolates the slope and the information between the four cells `around`, and forms the log-ratio.
-    fn quadratic(around: &[[[f32; 2]; BATCH]; 4], fractions: &[[f32; BATCH]; 2], losses: [f32; 2], intensities: &[f32], out: &mut [f32]) {
+    /// Interpolates the slope and the information between the four cells `around`, and forms the
+    /// log-ratio.
+    fn quadratic(
+        around: &[[[f32; 2]; BATCH]; 4],
+        fractions: &[[f32; BATCH]; 2],
+        losses: [f32; 2],
+        intensities: &[f32],
+        out: &mut [f32],
+    ) {
         for index in 0..out.len().min(intensities.len()).min(BATCH) {
             let x = fractions[0][index];
             let y = fractions[1][index];
             let intensity = intensities[index];
             let blend = |part: usize| {
-                let upper = around[0][index][part] + x * (around[1][index][part] - around[0][index][part]);
-                let lower = around[2][index][part] + x * (around[3][index][part] - around[2][index][part]);
+                let upper =
+                    around[0][index][part] + x * (around[1][index][part] - around[0][index][part]);
+                let lower =
+                    around[2][index][part] + x * (around[3][index][part] - around[2][index][part]);
                 upper + y * (lower - upper)
             };
-            let energy = blend(1) * (1.0 - losses[0] * x * (1.0 - x)) * (1.0 - losses[1] * y * (1.0 - y));
+            let energy =
+                blend(1) * (1.0 - losses[0] * x * (1.0 - x)) * (1.0 - losses[1] * y * (1.0 - y));
             out[index] = intensity * (blend(0) - 0.5 * intensity * energy);
         }
     }

@@ -10,10 +10,11 @@ const BATCH: usize = 1024;
 /// The distance in a batch's draws between the noise of one coordinate and of the next.
 const SHIFT: usize = 16;
 
-/// Calls `each` with a range of particles and, for each of `N` coordinates, their standard normal draws.
+/// Calls `each` with a range of particles and, for each of `N` coordinates, their standard normal
+/// draws.
 ///
-/// The coordinates are shifted views of one array. Each particle's draws are thus independent, which is all
-/// that its law needs, and a draw serves several particles.
+/// The coordinates are shifted views of one array. Each particle's draws are thus independent,
+/// which is all that its law needs, and a draw serves several particles.
 pub(crate) fn with_draws<const N: usize>(
     count: usize,
     noise: &mut Stream,
@@ -23,9 +24,14 @@ pub(crate) fn with_draws<const N: usize>(
     for start in (0..count).step_by(BATCH) {
         let size = BATCH.min(count - start);
         // An antithetic pair must be further apart than the draws of one particle.
-        let drawn = (size + (N - 1) * SHIFT).max(2 * N * SHIFT).next_multiple_of(4 * SHIFT);
+        let drawn = (size + (N - 1) * SHIFT)
+            .max(2 * N * SHIFT)
+            .next_multiple_of(4 * SHIFT);
         noise.fill_antithetic(&mut pool[..drawn], 1.0);
-        each(start..start + size, std::array::from_fn(|axis| &pool[axis * SHIFT..][..size]));
+        each(
+            start..start + size,
+            std::array::from_fn(|axis| &pool[axis * SHIFT..][..size]),
+        );
     }
 }
 
@@ -74,7 +80,11 @@ pub struct ConstantVelocity {
 
 impl ConstantVelocity {
     /// The standard deviations of ε in cells and of η in cells per frame interval, along each axis.
-    pub fn new(position_noise: f64, velocity_noise: f64, intensity: IntensityWalk) -> Result<Self, Error> {
+    pub fn new(
+        position_noise: f64,
+        velocity_noise: f64,
+        intensity: IntensityWalk,
+    ) -> Result<Self, Error> {
         Ok(Self {
             position_noise: noise_level("the position noise", position_noise)?,
             velocity_noise: noise_level("the velocity noise", velocity_noise)?,
@@ -85,7 +95,10 @@ impl ConstantVelocity {
 
     /// Holds every speed at or below `max_speed` cells per frame interval.
     pub fn with_max_speed(self, max_speed: f64) -> Result<Self, Error> {
-        Ok(Self { max_speed: Some(noise_level("the largest speed", max_speed)?), ..self })
+        Ok(Self {
+            max_speed: Some(noise_level("the largest speed", max_speed)?),
+            ..self
+        })
     }
 }
 
@@ -102,9 +115,26 @@ impl MotionModel for ConstantVelocity {
         let jitter = (span * (self.position_noise.powi(2) + independent)).sqrt();
         let scales = [step, self.velocity_noise * span.sqrt(), carried, jitter];
         with_draws(states.x.len(), noise, |batch, [x, vx, y, vy, intensity]| {
-            coast(&mut states.x[batch.clone()], &mut states.vx[batch.clone()], x, vx, scales);
-            coast(&mut states.y[batch.clone()], &mut states.vy[batch.clone()], y, vy, scales);
-            walk(&mut states.intensity[batch], intensity, span.sqrt(), self.intensity);
+            coast(
+                &mut states.x[batch.clone()],
+                &mut states.vx[batch.clone()],
+                x,
+                vx,
+                scales,
+            );
+            coast(
+                &mut states.y[batch.clone()],
+                &mut states.vy[batch.clone()],
+                y,
+                vy,
+                scales,
+            );
+            walk(
+                &mut states.intensity[batch],
+                intensity,
+                span.sqrt(),
+                self.intensity,
+            );
         });
     }
 }
@@ -119,7 +149,10 @@ pub struct Brownian {
 impl Brownian {
     /// `step_size` is the standard deviation of ε along each axis over one frame interval, √(2D).
     pub fn new(step_size: f64, intensity: IntensityWalk) -> Result<Self, Error> {
-        Ok(Self { step_size: noise_level("the step size", step_size)?, intensity })
+        Ok(Self {
+            step_size: noise_level("the step size", step_size)?,
+            intensity,
+        })
     }
 }
 
@@ -129,7 +162,12 @@ impl MotionModel for Brownian {
         with_draws(states.x.len(), noise, |batch, [x, y, intensity]| {
             add_scaled(&mut states.x[batch.clone()], x, self.step_size * root);
             add_scaled(&mut states.y[batch.clone()], y, self.step_size * root);
-            walk(&mut states.intensity[batch], intensity, root, self.intensity);
+            walk(
+                &mut states.intensity[batch],
+                intensity,
+                root,
+                self.intensity,
+            );
         });
         self.initialise(states, noise);
     }
@@ -141,9 +179,19 @@ impl MotionModel for Brownian {
 }
 
 kernel! {
-    fn coast(positions: &mut [f32], velocities: &mut [f32], shakes: &[f32], kicks: &[f32], scales: [f32; 4]) {
+    fn coast(
+        positions: &mut [f32],
+        velocities: &mut [f32],
+        shakes: &[f32],
+        kicks: &[f32],
+        scales: [f32; 4],
+    ) {
         let [step, kick_size, carried, jitter] = scales;
-        for ((position, velocity), (shake, kick)) in positions.iter_mut().zip(velocities).zip(shakes.iter().zip(kicks)) {
+        for ((position, velocity), (shake, kick)) in positions
+            .iter_mut()
+            .zip(velocities)
+            .zip(shakes.iter().zip(kicks))
+        {
             *position += *velocity * step + kick * (kick_size * carried) + shake * jitter;
             *velocity += kick * kick_size;
         }
@@ -151,14 +199,18 @@ kernel! {
 
     fn walk(intensities: &mut [f32], draws: &[f32], scale: f32, law: IntensityWalk) {
         for (intensity, draw) in intensities.iter_mut().zip(draws) {
-            let moved = *intensity + draw * (scale * law.absolute + scale * law.relative * *intensity);
+            let moved =
+                *intensity + draw * (scale * law.absolute + scale * law.relative * *intensity);
             *intensity = smaller(law.floor + (moved - law.floor).abs(), 1e14);
         }
     }
 
     fn limit_speed(vx: &mut [f32], vy: &mut [f32], max_speed: f32) {
         for (vx, vy) in vx.iter_mut().zip(vy) {
-            let factor = smaller(max_speed / larger((*vx * *vx + *vy * *vy).sqrt(), 1e-20), 1.0);
+            let factor = smaller(
+                max_speed / larger((*vx * *vx + *vy * *vy).sqrt(), 1e-20),
+                1.0,
+            );
             *vx = *vx * factor;
             *vy = *vy * factor;
         }

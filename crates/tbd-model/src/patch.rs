@@ -4,7 +4,8 @@ use rayon::prelude::*;
 
 use crate::Region;
 
-/// The values and noise variances of a rectangle of cells, all finite. [`crate::Sensor::load`] fills it.
+/// The values and noise variances of a rectangle of cells, all finite. [`crate::Sensor::load`]
+/// fills it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Patch {
     pub(crate) region: Region,
@@ -38,8 +39,10 @@ impl Patch {
     pub fn copy_from(&mut self, source: &Self, region: Region) {
         self.region = region.intersect(&source.region);
         if self.region == source.region && source.values.len() > LARGE {
-            for (own, other) in [(&mut self.values, &source.values), (&mut self.variances, &source.variances)]
-            {
+            for (own, other) in [
+                (&mut self.values, &source.values),
+                (&mut self.variances, &source.variances),
+            ] {
                 own.resize(other.len(), 0.0);
                 own.par_chunks_mut(LARGE)
                     .zip(other.par_chunks(LARGE))

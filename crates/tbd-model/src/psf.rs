@@ -8,7 +8,8 @@ use tbd_simd::{exp, kernel};
 
 /// How an object of unit intensity shows in the cells around it.
 pub trait PointSpread: Send + Sync {
-    /// How many columns and rows the object lights on each side of its own cell. At most 64 are used.
+    /// How many columns and rows the object lights on each side of its own cell. At most 64 are
+    /// used.
     ///
     /// `[0, 0]` means that the object puts its whole intensity into its own cell.
     fn reach(&self) -> [usize; 2];
@@ -24,8 +25,8 @@ pub trait PointSpread: Send + Sync {
         None
     }
 
-    /// The height and the width of three round Gaussians, if the response is exactly their sum. This also
-    /// unlocks faster kernels.
+    /// The height and the width of three round Gaussians, if the response is exactly their sum.
+    /// This also unlocks faster kernels.
     fn gaussian_terms(&self) -> Option<[(f32, f32); 3]> {
         None
     }
@@ -41,8 +42,10 @@ pub(crate) struct Term {
 impl Term {
     /// The terms of a spot that is a sum of Gaussians; none for any other.
     pub(crate) fn all_of(psf: &dyn PointSpread) -> Arc<[Self]> {
-        let term =
-            |height, widths: [f32; 2]| Self { height, factors: widths.map(|sigma| -0.5 / (sigma * sigma)) };
+        let term = |height, widths: [f32; 2]| Self {
+            height,
+            factors: widths.map(|sigma| -0.5 / (sigma * sigma)),
+        };
         match (psf.gaussian_widths(), psf.gaussian_terms()) {
             (Some(widths), _) => [term(1.0, widths)].into(),
             (_, Some(terms)) => terms.map(|(height, width)| term(height, [width; 2])).into(),
@@ -74,8 +77,11 @@ pub struct GaussianSpot {
 impl GaussianSpot {
     /// A spot with these standard deviations, each from 0.1 to 20 cells.
     pub fn new(sigma_x: f64, sigma_y: f64) -> Result<Self, Error> {
-        let check = |sigma| Error::check("the spot width", sigma, 0.1..=20.0).map(|sigma| sigma as f32);
-        Ok(Self { widths: [check(sigma_x)?, check(sigma_y)?] })
+        let check =
+            |sigma| Error::check("the spot width", sigma, 0.1..=20.0).map(|sigma| sigma as f32);
+        Ok(Self {
+            widths: [check(sigma_x)?, check(sigma_y)?],
+        })
     }
 }
 
@@ -93,7 +99,8 @@ impl PointSpread for GaussianSpot {
     }
 }
 
-/// A round spot with rings or wings: the sum of three concentric Gaussians, scaled to a height of 1 at the centre.
+/// A round spot with rings or wings: the sum of three concentric Gaussians, scaled to a height of 1
+/// at the centre.
 ///
 /// It describes spheres in bright field, stars with haloes, and spots after a whitening filter.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -105,14 +112,23 @@ impl RingedSpot {
     /// The widths of the three Gaussians, relative to the first.
     pub const WIDTHS: [f64; 3] = [1.0, 1.6, 2.5];
 
-    /// A Gaussian of height 1 and standard deviation `sigma`, plus the two wider ones with these `heights`.
+    /// A Gaussian of height 1 and standard deviation `sigma`, plus the two wider ones with these
+    /// `heights`.
     pub fn new(sigma: f64, heights: [f64; 2]) -> Result<Self, Error> {
         Error::check("the spot width", sigma, 0.1..=20.0)?;
-        let centre =
-            Error::check("the height at the spot's centre", 1.0 + heights[0] + heights[1], 0.01..=1e3)?;
+        let centre = Error::check(
+            "the height at the spot's centre",
+            1.0 + heights[0] + heights[1],
+            0.01..=1e3,
+        )?;
         let heights = [1.0, heights[0], heights[1]];
         Ok(Self {
-            terms: std::array::from_fn(|k| ((heights[k] / centre) as f32, (sigma * Self::WIDTHS[k]) as f32)),
+            terms: std::array::from_fn(|k| {
+                (
+                    (heights[k] / centre) as f32,
+                    (sigma * Self::WIDTHS[k]) as f32,
+                )
+            }),
         })
     }
 }
@@ -120,13 +136,22 @@ impl RingedSpot {
 impl PointSpread for RingedSpot {
     /// As far as any of the terms is above a hundredth.
     fn reach(&self) -> [usize; 2] {
-        let reach =
-            |&(height, width): &(f32, f32)| width * (2.0 * (100.0 * height.abs()).ln().max(0.0)).sqrt();
-        [(self.terms.iter().map(reach).fold(0.0, f32::max) - 0.2).ceil().max(1.0) as usize; 2]
+        let reach = |&(height, width): &(f32, f32)| {
+            width * (2.0 * (100.0 * height.abs()).ln().max(0.0)).sqrt()
+        };
+        [(self.terms.iter().map(reach).fold(0.0, f32::max) - 0.2)
+            .ceil()
+            .max(1.0) as usize; 2]
     }
 
     fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
-        rings(dx, dy, self.terms.map(|(height, width)| (height, -0.5 / (width * width))), out);
+        rings(
+            dx,
+            dy,
+            self.terms
+                .map(|(height, width)| (height, -0.5 / (width * width))),
+            out,
+        );
     }
 
     fn gaussian_terms(&self) -> Option<[(f32, f32); 3]> {
@@ -138,13 +163,19 @@ kernel! {
     fn rings(dx: &[f32], dy: &[f32], terms: [(f32, f32); 3], out: &mut [f32]) {
         for ((out, dx), dy) in out.iter_mut().zip(dx).zip(dy) {
             let square = dx * dx + dy * dy;
-            *out = terms[0].0 * bell(terms[0].1 * square) + terms[1].0 * bell(terms[1].1 * square) + terms[2].0 * bell(terms[2].1 * square);
+            *out = terms[0].0 * bell(terms[0].1 * square)
+                + terms[1].0 * bell(terms[1].1 * square)
+                + terms[2].0 * bell(terms[2].1 * square);
         }
     }
 
     fn one_cell(dx: &[f32], dy: &[f32], out: &mut [f32]) {
         for ((out, &dx), &dy) in out.iter_mut().zip(dx).zip(dy) {
-            *out = if (dx > -0.5) & (dx <= 0.5) & (dy > -0.5) & (dy <= 0.5) { 1.0 } else { 0.0 };
+            *out = if (dx > -0.5) & (dx <= 0.5) & (dy > -0.5) & (dy <= 0.5) {
+                1.0
+            } else {
+                0.0
+            };
         }
     }
 
@@ -169,7 +200,8 @@ pub struct SampledSpot {
 }
 
 impl SampledSpot {
-    /// `samples` by (row, column) with the object at their centre, and `per_cell` samples to a cell's side.
+    /// `samples` by (row, column) with the object at their centre, and `per_cell` samples to a
+    /// cell's side.
     pub fn new(samples: Array2<f32>, per_cell: usize) -> Result<Self, Error> {
         Error::check_count("the samples per cell", per_cell, 1..=1024)?;
         for &side in samples.shape() {
@@ -180,7 +212,10 @@ impl SampledSpot {
         }
         let peak = samples.iter().copied().fold(0.0, f32::max);
         Error::check("the peak of the sampled spot", peak.into(), 1e-6..=1e6)?;
-        Ok(Self { samples, per_cell: per_cell as f32 })
+        Ok(Self {
+            samples,
+            per_cell: per_cell as f32,
+        })
     }
 
     fn halves(&self) -> [f32; 2] {
@@ -190,21 +225,27 @@ impl SampledSpot {
 
 impl PointSpread for SampledSpot {
     fn reach(&self) -> [usize; 2] {
-        self.halves().map(|half| (((half + 1.0) / self.per_cell - 0.5).ceil() as usize).max(1))
+        self.halves()
+            .map(|half| (((half + 1.0) / self.per_cell - 0.5).ceil() as usize).max(1))
     }
 
     fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
         let [half_x, half_y] = self.halves();
         let sample = |row: f32, column: f32| {
             let inside = row >= 0.0 && column >= 0.0;
-            self.samples.get((row as usize, column as usize)).filter(|_| inside).copied().unwrap_or(0.0)
+            self.samples
+                .get((row as usize, column as usize))
+                .filter(|_| inside)
+                .copied()
+                .unwrap_or(0.0)
         };
         for ((out, dx), dy) in out.iter_mut().zip(dx).zip(dy) {
             let x = dx * self.per_cell + half_x;
             let y = dy * self.per_cell + half_y;
             let left = x.floor();
             let top = y.floor();
-            let along = |row| sample(row, left) * (1.0 - (x - left)) + sample(row, left + 1.0) * (x - left);
+            let along =
+                |row| sample(row, left) * (1.0 - (x - left)) + sample(row, left + 1.0) * (x - left);
             *out = along(top) * (1.0 - (y - top)) + along(top + 1.0) * (y - top);
         }
     }
@@ -219,19 +260,30 @@ pub(crate) struct Enlarged {
 impl PointSpread for Enlarged {
     fn reach(&self) -> [usize; 2] {
         // A reach has been rounded up, by about a third of a cell.
-        self.spot.reach().map(|cells| ((cells as f32 - 0.3) * self.factor).ceil() as usize)
+        self.spot
+            .reach()
+            .map(|cells| ((cells as f32 - 0.3) * self.factor).ceil() as usize)
     }
 
     fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
-        let shrunk = |offsets: &[f32]| offsets.iter().map(|offset| offset / self.factor).collect::<Vec<_>>();
+        let shrunk = |offsets: &[f32]| {
+            offsets
+                .iter()
+                .map(|offset| offset / self.factor)
+                .collect::<Vec<_>>()
+        };
         self.spot.respond(&shrunk(dx), &shrunk(dy), out);
     }
 
     fn gaussian_widths(&self) -> Option<[f32; 2]> {
-        self.spot.gaussian_widths().map(|widths| widths.map(|width| width * self.factor))
+        self.spot
+            .gaussian_widths()
+            .map(|widths| widths.map(|width| width * self.factor))
     }
 
     fn gaussian_terms(&self) -> Option<[(f32, f32); 3]> {
-        self.spot.gaussian_terms().map(|terms| terms.map(|(height, width)| (height, width * self.factor)))
+        self.spot
+            .gaussian_terms()
+            .map(|terms| terms.map(|(height, width)| (height, width * self.factor)))
     }
 }

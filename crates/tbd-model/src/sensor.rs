@@ -1,4 +1,5 @@
-//! The measurement model: a point spread function and a likelihood, with allowances for real sensors.
+//! The measurement model: a point spread function and a likelihood, with allowances for real
+//! sensors.
 
 use std::fmt;
 use std::sync::Arc;
@@ -16,7 +17,8 @@ const LARGEST: f32 = 1e6;
 
 /// The superposed measurement model. Cloning it is cheap.
 ///
-/// A cell's signal is the sum over objects of intensity × response, and the likelihood links it to the value.
+/// A cell's signal is the sum over objects of intensity × response, and the likelihood links it to
+/// the value.
 #[derive(Clone)]
 pub struct Sensor {
     pub(crate) psf: Arc<dyn PointSpread>,
@@ -34,7 +36,10 @@ pub struct Sensor {
 impl fmt::Debug for Sensor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut shown = f.debug_struct("Sensor");
-        shown.field("reach", &self.reach).field("model_error", &self.model_error).finish_non_exhaustive()
+        shown
+            .field("reach", &self.reach)
+            .field("model_error", &self.model_error)
+            .finish_non_exhaustive()
     }
 }
 
@@ -54,7 +59,13 @@ fn sample(psf: &dyn PointSpread) -> ([usize; 2], Arc<[f32]>) {
 /// The σ of the round Gaussian with a kernel's ratio of energy to peak height.
 fn width_of(kernel: &[f32]) -> f32 {
     let peak = tbd_simd::max(kernel).max(1e-12);
-    smaller(larger((tbd_simd::dot(kernel, kernel) / std::f32::consts::PI).sqrt() / peak, 0.5), 64.0)
+    smaller(
+        larger(
+            (tbd_simd::dot(kernel, kernel) / std::f32::consts::PI).sqrt() / peak,
+            0.5,
+        ),
+        64.0,
+    )
 }
 
 impl Sensor {
@@ -77,31 +88,52 @@ impl Sensor {
     /// The same sensor for objects whose spots are `factor` times as wide, from 0.01 to 100.
     pub fn widened(&self, factor: f32) -> Result<Self, Error> {
         Error::check("the factor of the width", factor.into(), 0.01..=100.0)?;
-        let psf = Enlarged { spot: self.psf.clone(), factor };
+        let psf = Enlarged {
+            spot: self.psf.clone(),
+            factor,
+        };
         let (reach, kernel) = sample(&psf);
         let terms = Term::all_of(&psf);
-        Ok(Self { psf: Arc::new(psf), terms, reach, width: width_of(&kernel), kernel, ..self.clone() })
+        Ok(Self {
+            psf: Arc::new(psf),
+            terms,
+            reach,
+            width: width_of(&kernel),
+            kernel,
+            ..self.clone()
+        })
     }
 
     /// Allows for spots that differ from the model by about `fraction` of their height.
     ///
-    /// With Gaussian noise, an object adds `fraction² · intensity · signal` to each cell's variance.
+    /// With Gaussian noise, an object adds `fraction² · intensity · signal` to each cell's
+    /// variance.
     pub fn with_model_error(self, fraction: f64) -> Result<Self, Error> {
-        Ok(Self { model_error: Error::check("the model error", fraction, 0.0..=1.0)? as f32, ..self })
+        Ok(Self {
+            model_error: Error::check("the model error", fraction, 0.0..=1.0)? as f32,
+            ..self
+        })
     }
 
-    /// Allows for outliers in Gaussian noise: cells that are far sharper than a spot, or far from what a
-    /// track predicts, get a variance that matches their size.
+    /// Allows for outliers in Gaussian noise: cells that are far sharper than a spot, or far from
+    /// what a track predicts, get a variance that matches their size.
     pub fn with_heavy_tails(self) -> Self {
-        Self { heavy_tails: true, ..self }
+        Self {
+            heavy_tails: true,
+            ..self
+        }
     }
 
     /// Holds every value within `limit` of zero.
     ///
-    /// Far beyond the intensities that a model expects, the likelihood favours whichever particle happens to
-    /// be the brightest by so much that a new birth beats the object's own track in every frame.
+    /// Far beyond the intensities that a model expects, the likelihood favours whichever particle
+    /// happens to be the brightest by so much that a new birth beats the object's own track in
+    /// every frame.
     pub fn with_saturation(self, limit: f64) -> Result<Self, Error> {
-        Ok(Self { largest: Error::check("the saturation", limit, 1.0..=LARGEST.into())? as f32, ..self })
+        Ok(Self {
+            largest: Error::check("the saturation", limit, 1.0..=LARGEST.into())? as f32,
+            ..self
+        })
     }
 
     /// The likelihood.
@@ -138,12 +170,22 @@ impl Sensor {
         out.variances.resize(values.len(), 0.0);
         let ones = vec![1.0; width];
         let sharpness = self.sharpness();
-        let rows = out.values.par_chunks_mut(width.max(1)).zip(out.variances.par_chunks_mut(width.max(1)));
-        rows.enumerate().with_min_len((1 << 16) / width.max(1)).for_each(
-            |(row, (out_values, out_variances))| {
+        let rows = out
+            .values
+            .par_chunks_mut(width.max(1))
+            .zip(out.variances.par_chunks_mut(width.max(1)));
+        rows.enumerate()
+            .with_min_len((1 << 16) / width.max(1))
+            .for_each(|(row, (out_values, out_variances))| {
                 let span = |row: usize| row * width..(row + 1) * width;
                 let variances = variances.map_or(&ones[..], |variances| &variances[span(row)]);
-                sanitise(&values[span(row)], variances, self.largest, out_values, out_variances);
+                sanitise(
+                    &values[span(row)],
+                    variances,
+                    self.largest,
+                    out_values,
+                    out_variances,
+                );
                 if let Some(sharpness) = sharpness.filter(|_| width > 2 && height > 1) {
                     let above = if row > 0 { row - 1 } else { 1 };
                     let below = if row + 1 < height { row + 1 } else { above };
@@ -155,33 +197,48 @@ impl Sensor {
                         out_variances,
                     );
                 }
-            },
-        );
+            });
     }
 
-    /// How far a spot's peak can stand above the mean of its four neighbours, if spikes are to be muted.
+    /// How far a spot's peak can stand above the mean of its four neighbours, if spikes are to be
+    /// muted.
     fn sharpness(&self) -> Option<f32> {
         let centre = self.kernel.len() / 2;
         let stride = 2 * self.reach[0] + 1;
-        (self.heavy_tails && self.likelihood.is_additive_gaussian() && !self.reach.contains(&0)).then(|| {
-            let around =
-                [centre - 1, centre + 1, centre - stride, centre + stride].map(|cell| self.kernel[cell]);
-            1.2 * self.kernel[centre] / (around.iter().sum::<f32>() / 4.0).max(1e-6)
-        })
+        (self.heavy_tails && self.likelihood.is_additive_gaussian() && !self.reach.contains(&0))
+            .then(|| {
+                let around = [centre - 1, centre + 1, centre - stride, centre + stride]
+                    .map(|cell| self.kernel[cell]);
+                1.2 * self.kernel[centre] / (around.iter().sum::<f32>() / 4.0).max(1e-6)
+            })
     }
 }
 
 kernel! {
-    fn sanitise(values: &[f32], variances: &[f32], largest: f32,  out_values: &mut [f32], out_variances: &mut [f32]) {
+    fn sanitise(
+        values: &[f32],
+        variances: &[f32],
+        largest: f32,
+        out_values: &mut [f32],
+        out_variances: &mut [f32],
+    ) {
         let cells = values.iter().zip(variances);
-        for ((out_value, out_variance), (&value, &variance)) in out_values.iter_mut().zip(out_variances).zip(cells) {
+        for ((out_value, out_variance), (&value, &variance)) in
+            out_values.iter_mut().zip(out_variances).zip(cells)
+        {
             let valid = (value.abs() < f32::INFINITY) & (variance > 0.0) & (variance < MASKED);
             *out_value = select(valid, smaller(larger(value, -largest), largest), 0.0);
             *out_variance = select(valid, larger(variance, 1e-6), MASKED);
         }
     }
 
-    fn mute_spikes(above: &[f32], row: &[f32], below: &[f32], sharpness: f32, variances: &mut [f32]) {
+    fn mute_spikes(
+        above: &[f32],
+        row: &[f32],
+        below: &[f32],
+        sharpness: f32,
+        variances: &mut [f32],
+    ) {
         let limit = 16.0 * (1.0 + sharpness * sharpness / 4.0);
         let known = |value: f32| select(value.abs() < f32::INFINITY, value, 0.0);
         let muted = |value: f32, around: f32, variance: f32| {
@@ -191,8 +248,13 @@ kernel! {
             smaller(variance + select(spike, 16.0 * value * value, 0.0), MASKED)
         };
         let last = row.len() - 1;
-        let inner = variances[1..last].iter_mut().zip(&row[1..]).zip(row.iter().zip(&row[2..]));
-        for (((variance, &value), (left, right)), (&up, &down)) in inner.zip(above[1..].iter().zip(&below[1..])) {
+        let inner = variances[1..last]
+            .iter_mut()
+            .zip(&row[1..])
+            .zip(row.iter().zip(&row[2..]));
+        for (((variance, &value), (left, right)), (&up, &down)) in
+            inner.zip(above[1..].iter().zip(&below[1..]))
+        {
             *variance = muted(value, left + right + known(up) + known(down), *variance);
         }
         for (edge, beside) in [(0, 1), (last, last - 1)] {

@@ -12,14 +12,15 @@ const STEPS: [f32; 2] = [0.08, 3.0];
 const UNUSUAL: f32 = 0.08;
 /// The most that a step size drifts in a frame interval, as a share of itself.
 const MOST_DRIFT: f32 = 0.12;
-/// Below this share, the particles that switch are neighbours in the arrays. They are about to stray, and are
-/// weighed faster together.
+/// Below this share, the particles that switch are neighbours in the arrays. They are about to
+/// stray, and are weighed faster together.
 const RARE: f32 = 0.02;
 
-/// A jump-Markov model: an object rests, diffuses with a step size of its own, or runs, and switches between these.
+/// A jump-Markov model: an object rests, diffuses with a step size of its own, or runs, and
+/// switches between these.
 ///
-/// Each particle carries its step size, with the sign telling whether it also has a velocity. The particles
-/// that fit an object's motion survive, so each track learns its own.
+/// Each particle carries its step size, with the sign telling whether it also has a velocity. The
+/// particles that fit an object's motion survive, so each track learns its own.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Switching {
     /// The signed step size of most objects.
@@ -32,10 +33,16 @@ pub struct Switching {
 }
 
 impl Switching {
-    /// Most objects diffuse by `step_size` cells along each axis. With the probability `rate` per frame
-    /// interval, an object takes up that motion, a diffusion with another step, or a run whose velocity has
-    /// the standard deviation `speed` along each axis, all three being equally likely.
-    pub fn new(step_size: f64, speed: f64, rate: f64, intensity: IntensityWalk) -> Result<Self, Error> {
+    /// Most objects diffuse by `step_size` cells along each axis. With the probability `rate` per
+    /// frame interval, an object takes up that motion, a diffusion with another step, or a run
+    /// whose velocity has the standard deviation `speed` along each axis, all three being equally
+    /// likely.
+    pub fn new(
+        step_size: f64,
+        speed: f64,
+        rate: f64,
+        intensity: IntensityWalk,
+    ) -> Result<Self, Error> {
         let step_size = noise_level("the step size", step_size)?.max(1e-6);
         Ok(Self {
             usual: -step_size,
@@ -52,13 +59,24 @@ impl Switching {
             velocity_noise: noise_level("the velocity noise", velocity_noise)?,
             ..self.running
         };
-        Ok(Self { usual: self.usual.abs(), running, ..self })
+        Ok(Self {
+            usual: self.usual.abs(),
+            running,
+            ..self
+        })
     }
 
     /// Holds every speed at or below `max_speed`, and unusual step sizes at or below half of that.
     pub fn with_max_speed(self, max_speed: f64) -> Result<Self, Error> {
-        let largest_step = self.largest_step.min(max_speed as f32 / 2.0).max(self.usual.abs());
-        Ok(Self { running: self.running.with_max_speed(max_speed)?, largest_step, ..self })
+        let largest_step = self
+            .largest_step
+            .min(max_speed as f32 / 2.0)
+            .max(self.usual.abs());
+        Ok(Self {
+            running: self.running.with_max_speed(max_speed)?,
+            largest_step,
+            ..self
+        })
     }
 
     /// A diffusion for which each doubling of the step is equally likely.
@@ -67,7 +85,9 @@ impl Switching {
     }
 
     fn switch(&self, states: &mut StatesMut<'_>, share: f32, noise: &mut Stream) {
-        let Some(modes) = states.extra.first_mut() else { return };
+        let Some(modes) = states.extra.first_mut() else {
+            return;
+        };
         let chosen = choose(modes.len(), share, noise);
         let mut velocities = vec![0.0; 2 * chosen.len()];
         noise.fill_normal(&mut velocities, self.speed);
@@ -84,7 +104,11 @@ impl Switching {
 }
 
 /// Indices below `length`, each of which is among them with the probability `share`.
-fn choose(length: usize, share: f32, noise: &mut Stream) -> impl ExactSizeIterator<Item = usize> + use<> {
+fn choose(
+    length: usize,
+    share: f32,
+    noise: &mut Stream,
+) -> impl ExactSizeIterator<Item = usize> + use<> {
     let count = ((length as f32 * share + noise.uniform()) as usize).min(length);
     let first = (noise.uniform() * length as f32) as usize;
     let span = if share < RARE { count } else { length };
@@ -97,12 +121,21 @@ impl MotionModel for Switching {
         halt(&mut states);
         self.running.predict(states.reborrow(), step, noise);
         halt(&mut states);
-        let Some(modes) = states.extra.first_mut() else { return };
+        let Some(modes) = states.extra.first_mut() else {
+            return;
+        };
         let root = step.abs().sqrt();
         let drift = (root * self.rate.sqrt()).min(MOST_DRIFT);
         with_draws(modes.len(), noise, |batch, draws| {
             let places = [&mut states.x[batch.clone()], &mut states.y[batch.clone()]];
-            diffuse(places, &mut modes[batch], draws, root, drift, self.largest_step);
+            diffuse(
+                places,
+                &mut modes[batch],
+                draws,
+                root,
+                drift,
+                self.largest_step,
+            );
         });
     }
 
@@ -111,11 +144,17 @@ impl MotionModel for Switching {
     }
 
     fn initialise(&self, mut states: StatesMut<'_>, noise: &mut Stream) {
-        let Some(modes) = states.extra.first_mut() else { return };
+        let Some(modes) = states.extra.first_mut() else {
+            return;
+        };
         modes.fill(self.usual);
         for index in choose(modes.len(), (UNUSUAL + 3.0 * self.rate).min(0.6), noise) {
             let runs = self.usual < 0.0 && noise.uniform() < 0.5;
-            modes[index] = if runs { -self.usual } else { self.any_diffusion(noise) };
+            modes[index] = if runs {
+                -self.usual
+            } else {
+                self.any_diffusion(noise)
+            };
         }
         halt(&mut states);
     }
@@ -136,7 +175,14 @@ kernel! {
         }
     }
 
-    fn diffuse(places: [&mut [f32]; 2], modes: &mut [f32], draws: [&[f32]; 3], root: f32, drift: f32, largest: f32) {
+    fn diffuse(
+        places: [&mut [f32]; 2],
+        modes: &mut [f32],
+        draws: [&[f32]; 3],
+        root: f32,
+        drift: f32,
+        largest: f32,
+    ) {
         for (positions, draws) in places.into_iter().zip(draws) {
             for ((position, mode), draw) in positions.iter_mut().zip(&*modes).zip(draws) {
                 *position += root * mode * draw;
@@ -144,7 +190,10 @@ kernel! {
         }
         for (mode, draw) in modes.iter_mut().zip(draws[2]) {
             let change = drift * draw;
-            *mode = smaller(larger(*mode * (1.0 + change + 0.5 * change * change), -largest), largest);
+            *mode = smaller(
+                larger(*mode * (1.0 + change + 0.5 * change * change), -largest),
+                largest,
+            );
         }
     }
 }

@@ -6,10 +6,12 @@ use crate::{Likelihood, ScoreLaw};
 
 const BATCH: usize = 512;
 
-/// A likelihood for cells that share their noise, as after a window or zero padding: each counts for a fraction.
+/// A likelihood for cells that share their noise, as after a window or zero padding: each counts
+/// for a fraction.
 ///
-/// The divisor is the sum of a cell's correlations with all cells, itself included. The log-ratio of a spot
-/// then varies on noise no more than that of independent cells would, so thresholds keep their meaning.
+/// The divisor is the sum of a cell's correlations with all cells, itself included. The log-ratio
+/// of a spot then varies on noise no more than that of independent cells would, so thresholds keep
+/// their meaning.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tempered<L> {
     inner: L,
@@ -21,14 +23,18 @@ impl<L: Likelihood> Tempered<L> {
     pub fn new(inner: L, cells: f64) -> Result<Self, Error> {
         Ok(Self {
             inner,
-            weight: Error::check("the cells that share their noise", cells, 1.0..=1e4)?.recip() as f32,
+            weight: Error::check("the cells that share their noise", cells, 1.0..=1e4)?.recip()
+                as f32,
         })
     }
 }
 
 impl<L: Likelihood> Likelihood for Tempered<L> {
     fn add_log_ratios(&self, values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]) {
-        let batches = values.chunks(BATCH).zip(variances.chunks(BATCH)).zip(signals.chunks(BATCH));
+        let batches = values
+            .chunks(BATCH)
+            .zip(variances.chunks(BATCH))
+            .zip(signals.chunks(BATCH));
         for (((values, variances), signals), out) in batches.zip(out.chunks_mut(BATCH)) {
             let own = &mut [0.0; BATCH][..out.len()];
             self.inner.add_log_ratios(values, variances, signals, own);
@@ -40,7 +46,13 @@ impl<L: Likelihood> Likelihood for Tempered<L> {
         self.inner.absorb(values, variances, means, spreads);
     }
 
-    fn linearise(&self, values: &[f32], variances: &[f32], slopes: &mut [f32], information: &mut [f32]) {
+    fn linearise(
+        &self,
+        values: &[f32],
+        variances: &[f32],
+        slopes: &mut [f32],
+        information: &mut [f32],
+    ) {
         self.inner.linearise(values, variances, slopes, information);
         tbd_simd::scale(slopes, self.weight);
         tbd_simd::scale(information, self.weight);

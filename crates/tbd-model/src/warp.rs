@@ -31,16 +31,24 @@ impl Warp {
 
     /// The map that adds `x` and `y`.
     pub fn shift(x: f64, y: f64) -> Self {
-        Self { matrix: [[1.0, 0.0, x], [0.0, 1.0, y], [0.0, 0.0, 1.0]] }
+        Self {
+            matrix: [[1.0, 0.0, x], [0.0, 1.0, y], [0.0, 0.0, 1.0]],
+        }
     }
 
     /// The map that multiplies both coordinates by `factor`.
     pub fn zoom(factor: f64) -> Self {
-        Self { matrix: [[factor, 0.0, 0.0], [0.0, factor, 0.0], [0.0, 0.0, 1.0]] }
+        Self {
+            matrix: [[factor, 0.0, 0.0], [0.0, factor, 0.0], [0.0, 0.0, 1.0]],
+        }
     }
 
     fn normalised(self) -> Self {
-        Self { matrix: self.matrix.map(|row| row.map(|entry| entry / self.matrix[2][2])) }
+        Self {
+            matrix: self
+                .matrix
+                .map(|row| row.map(|entry| entry / self.matrix[2][2])),
+        }
     }
 
     /// The matrix, by rows, with 1 as its last entry.
@@ -63,9 +71,15 @@ impl Warp {
 
     /// This map, and then `next`.
     pub fn then(&self, next: &Self) -> Self {
-        let entry =
-            |row: usize, column: usize| (0..3).map(|k| next.matrix[row][k] * self.matrix[k][column]).sum();
-        Self { matrix: from_fn(|row| from_fn(|column| entry(row, column))) }.normalised()
+        let entry = |row: usize, column: usize| {
+            (0..3)
+                .map(|k| next.matrix[row][k] * self.matrix[k][column])
+                .sum()
+        };
+        Self {
+            matrix: from_fn(|row| from_fn(|column| entry(row, column))),
+        }
+        .normalised()
     }
 
     /// The map that undoes this one.
@@ -75,6 +89,9 @@ impl Warp {
             at(row + 1, column + 1) * at(row + 2, column + 2)
                 - at(row + 1, column + 2) * at(row + 2, column + 1)
         };
-        Self { matrix: from_fn(|row| from_fn(|column| cofactor(column, row))) }.normalised()
+        Self {
+            matrix: from_fn(|row| from_fn(|column| cofactor(column, row))),
+        }
+        .normalised()
     }
 }

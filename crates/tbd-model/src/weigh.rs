@@ -12,7 +12,8 @@ const BATCH: usize = 512;
 const GROUP: usize = 64;
 /// The widest window of the Gaussian path.
 pub(crate) const WIDEST: usize = 72;
-/// A Gaussian counts until its exponent has fallen to this, which is a five-hundredth of its height.
+/// A Gaussian counts until its exponent has fallen to this, which is a five-hundredth of its
+/// height.
 const FAINTEST: f32 = -6.2;
 
 /// Positions and intensities of a batch.
@@ -24,7 +25,8 @@ struct Spots<'a> {
 }
 
 impl Sensor {
-    /// Writes, for each state, the log-likelihood ratio of `patch` with that object against without it.
+    /// Writes, for each state, the log-likelihood ratio of `patch` with that object against without
+    /// it.
     ///
     /// Cells outside the patch give no evidence.
     pub fn log_ratios(&self, patch: &Patch, states: States<'_>, out: &mut Vec<f32>) {
@@ -53,16 +55,26 @@ impl Sensor {
                 &mut linear.variances,
             );
         }
-        let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
+        let batches = states
+            .x
+            .chunks(BATCH)
+            .zip(states.y.chunks(BATCH))
+            .zip(states.intensity.chunks(BATCH));
         for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
             let spots = Spots { x, y, intensity };
             match (widths, terms) {
-                (Some(widths), _) => {
-                    separable(&linear, spots, widths.map(|sigma| -0.5 / (sigma * sigma)), out)
-                }
-                (_, Some(terms)) => {
-                    ringed(&linear, spots, terms.map(|(height, width)| (height, -0.5 / (width * width))), out)
-                }
+                (Some(widths), _) => separable(
+                    &linear,
+                    spots,
+                    widths.map(|sigma| -0.5 / (sigma * sigma)),
+                    out,
+                ),
+                (_, Some(terms)) => ringed(
+                    &linear,
+                    spots,
+                    terms.map(|(height, width)| (height, -0.5 / (width * width))),
+                    out,
+                ),
                 _ if window.cells() <= 3 * self.kernel.len() => {
                     self.by_shared_cell(patch, window, spots, out);
                 }
@@ -76,21 +88,38 @@ impl Sensor {
         let mut cells = [0; BATCH];
         let mut values = [0.0; BATCH];
         let mut variances = [0.0; BATCH];
-        let batches = states.x.chunks(BATCH).zip(states.y.chunks(BATCH)).zip(states.intensity.chunks(BATCH));
+        let batches = states
+            .x
+            .chunks(BATCH)
+            .zip(states.y.chunks(BATCH))
+            .zip(states.intensity.chunks(BATCH));
         for (((x, y), intensity), out) in batches.zip(out.chunks_mut(BATCH)) {
             let count = out.len();
             let spots = Spots { x, y, intensity };
-            locate(spots, [0, 0], patch.region, &mut cells, &mut values, &mut variances);
-            gather_columns([&patch.values, &patch.variances], &cells[..count], [&mut values, &mut variances]);
+            locate(
+                spots,
+                [0, 0],
+                patch.region,
+                &mut cells,
+                &mut values,
+                &mut variances,
+            );
+            gather_columns(
+                [&patch.values, &patch.variances],
+                &cells[..count],
+                [&mut values, &mut variances],
+            );
             mask_outside(&cells[..count], &mut values, &mut variances);
-            self.likelihood.add_log_ratios(&values[..count], &variances[..count], intensity, out);
+            self.likelihood
+                .add_log_ratios(&values[..count], &variances[..count], intensity, out);
         }
     }
 
     /// For a tight cloud: every particle meets every cell of the window, which needs no look-ups.
     fn by_shared_cell(&self, patch: &Patch, window: Region, spots: Spots<'_>, out: &mut [f32]) {
         let mut buffers = [[0.0; BATCH]; 5];
-        let [dx, dy, signals, values, variances] = buffers.each_mut().map(|buffer| &mut buffer[..out.len()]);
+        let [dx, dy, signals, values, variances] =
+            buffers.each_mut().map(|buffer| &mut buffer[..out.len()]);
         for (row, span) in window.rows().zip(patch.region.spans(window)) {
             offsets_from(row as f32, spots.y, dy);
             for (column, cell) in window.columns().zip(span) {
@@ -103,7 +132,8 @@ impl Sensor {
                     values,
                     variances,
                 );
-                self.likelihood.add_log_ratios(values, variances, signals, out);
+                self.likelihood
+                    .add_log_ratios(values, variances, signals, out);
             }
         }
     }
@@ -112,15 +142,21 @@ impl Sensor {
     fn by_offset(&self, patch: &Patch, spots: Spots<'_>, out: &mut [f32]) {
         let mut buffers = [[0.0; BATCH]; 5];
         let mut cells = [0; BATCH];
-        let [dx, dy, signals, values, variances] = buffers.each_mut().map(|buffer| &mut buffer[..out.len()]);
+        let [dx, dy, signals, values, variances] =
+            buffers.each_mut().map(|buffer| &mut buffer[..out.len()]);
         let [columns, rows] = self.reach.map(|cells| -(cells as i32)..=cells as i32);
         for offset in rows.flat_map(|row| columns.clone().map(move |column| [column, row])) {
             locate(spots, offset, patch.region, &mut cells, dx, dy);
-            gather_columns([&patch.values, &patch.variances], &cells, [values, variances]);
+            gather_columns(
+                [&patch.values, &patch.variances],
+                &cells,
+                [values, variances],
+            );
             mask_outside(&cells, values, variances);
             self.psf.respond(dx, dy, signals);
             multiply(signals, spots.intensity);
-            self.likelihood.add_log_ratios(values, variances, signals, out);
+            self.likelihood
+                .add_log_ratios(values, variances, signals, out);
         }
     }
 }
@@ -134,36 +170,69 @@ kernel! {
 
     fn mask_outside(cells: &[u32], values: &mut [f32], variances: &mut [f32]) {
         for ((value, variance), &cell) in values.iter_mut().zip(variances).zip(cells) {
-            (*value, *variance) = if cell == u32::MAX { (0.0, MASKED) } else { (*value, *variance) };
+            (*value, *variance) = if cell == u32::MAX {
+                (0.0, MASKED)
+            } else {
+                (*value, *variance)
+            };
         }
     }
 
-    fn scale_and_spread(signals: &mut [f32], intensities: &[f32], cell: [f32; 2], values: &mut [f32], variances: &mut [f32]) {
-        for (((signal, intensity), value), variance) in signals.iter_mut().zip(intensities).zip(values).zip(variances) {
+    fn scale_and_spread(
+        signals: &mut [f32],
+        intensities: &[f32],
+        cell: [f32; 2],
+        values: &mut [f32],
+        variances: &mut [f32],
+    ) {
+        for (((signal, intensity), value), variance) in signals
+            .iter_mut()
+            .zip(intensities)
+            .zip(values)
+            .zip(variances)
+        {
             *signal = *signal * intensity;
             *value = cell[0];
             *variance = cell[1];
         }
     }
 
-    /// The index in `region` of the cell at `offset` from each particle's own, or `u32::MAX` outside it.
-    fn locate(spots: Spots<'_>, offset: [i32; 2], region: Region, cells: &mut [u32], dx: &mut [f32], dy: &mut [f32]) {
+    /// The index in `region` of the cell at `offset` from each particle's own, or `u32::MAX`
+    /// outside it.
+    fn locate(
+        spots: Spots<'_>,
+        offset: [i32; 2],
+        region: Region,
+        cells: &mut [u32],
+        dx: &mut [f32],
+        dy: &mut [f32],
+    ) {
         let left = region.columns().start as i32;
         let top = region.rows().start as i32;
         let width = region.columns().len() as u32;
         let height = region.rows().len() as u32;
-        for (((cell, dx), dy), (&x, &y)) in cells.iter_mut().zip(dx).zip(dy).zip(spots.x.iter().zip(spots.y)) {
+        for (((cell, dx), dy), (&x, &y)) in cells
+            .iter_mut()
+            .zip(dx)
+            .zip(dy)
+            .zip(spots.x.iter().zip(spots.y))
+        {
             let column = nearest(x).wrapping_add(offset[0]);
             let row = nearest(y).wrapping_add(offset[1]);
             *dx = column as f32 - x;
             *dy = row as f32 - y;
             let column = column.wrapping_sub(left) as u32;
             let row = row.wrapping_sub(top) as u32;
-            *cell = if (column < width) & (row < height) { row.wrapping_mul(width).wrapping_add(column) } else { u32::MAX };
+            *cell = if (column < width) & (row < height) {
+                row.wrapping_mul(width).wrapping_add(column)
+            } else {
+                u32::MAX
+            };
         }
     }
 
-    /// Like [`separable`], for a sum of three Gaussians, each with its height and its factor in the exponent.
+    /// Like [`separable`], for a sum of three Gaussians, each with its height and its factor in the
+    /// exponent.
     fn ringed(linear: &Patch, spots: Spots<'_>, terms: [(f32, f32); 3], out: &mut [f32]) {
         const FEW: usize = 16;
         let columns = linear.region.columns();
@@ -171,7 +240,11 @@ kernel! {
         let width = columns.len().max(1);
         let mut across = [[[0.0; FEW]; 3]; WIDEST];
         let mut down = [[0.0; FEW]; 3];
-        let groups = spots.x.chunks(FEW).zip(spots.y.chunks(FEW)).zip(spots.intensity.chunks(FEW));
+        let groups = spots
+            .x
+            .chunks(FEW)
+            .zip(spots.y.chunks(FEW))
+            .zip(spots.intensity.chunks(FEW));
         for (((x, y), intensity), out) in groups.zip(out.chunks_mut(FEW)) {
             let mut places = [[0.0; FEW]; 2];
             places[0][..x.len()].copy_from_slice(x);
@@ -185,7 +258,10 @@ kernel! {
             }
             let mut matched = [0.0; FEW];
             let mut energy = [0.0; FEW];
-            let cells = linear.values.chunks_exact(width).zip(linear.variances.chunks_exact(width));
+            let cells = linear
+                .values
+                .chunks_exact(width)
+                .zip(linear.variances.chunks_exact(width));
             for (row, (slopes, weights)) in rows.clone().zip(cells) {
                 for (profile, (_, factor)) in down.iter_mut().zip(terms) {
                     for (own, y) in profile.iter_mut().zip(places[1]) {
@@ -194,27 +270,38 @@ kernel! {
                 }
                 for ((across, slope), weight) in across.iter().zip(slopes).zip(weights) {
                     for lane in 0..FEW {
-                        let height = across[0][lane] * down[0][lane] + across[1][lane] * down[1][lane] + across[2][lane] * down[2][lane];
+                        let height = across[0][lane] * down[0][lane]
+                            + across[1][lane] * down[1][lane]
+                            + across[2][lane] * down[2][lane];
                         matched[lane] += slope * height;
                         energy[lane] += weight * height * height;
                     }
                 }
             }
-            for ((out, intensity), (matched, energy)) in out.iter_mut().zip(intensity).zip(matched.iter().zip(&energy)) {
+            for ((out, intensity), (matched, energy)) in out
+                .iter_mut()
+                .zip(intensity)
+                .zip(matched.iter().zip(&energy))
+            {
                 *out += intensity * (matched - 0.5 * intensity * energy);
             }
         }
     }
 
-    /// A Gaussian spot in Gaussian noise: a · Σ h · slope − a² / 2 · Σ h² · weight, with h = h(x) · h(y).
-    /// `linear` holds the slopes as its values and the weights as its variances.
+    /// A Gaussian spot in Gaussian noise: a · Σ h · slope − a² / 2 · Σ h² · weight, with h = h(x) ·
+    /// h(y). `linear` holds the slopes as its values and the weights as its variances.
     fn separable(linear: &Patch, spots: Spots<'_>, factors: [f32; 2], out: &mut [f32]) {
         let reach = factors.map(|factor| (FAINTEST / factor).sqrt() as usize);
         let mut profiles = [[0.0; GROUP]; WIDEST];
-        let groups = spots.x.chunks(GROUP).zip(spots.y.chunks(GROUP)).zip(spots.intensity.chunks(GROUP));
+        let groups = spots
+            .x
+            .chunks(GROUP)
+            .zip(spots.y.chunks(GROUP))
+            .zip(spots.intensity.chunks(GROUP));
         for (((x, y), intensity), out) in groups.zip(out.chunks_mut(GROUP)) {
             // A few stray particles widen the window, which their own group alone has to pay for.
-            let lit = Region::around(range(x).into(), range(y).into(), reach).intersect(&linear.region);
+            let lit =
+                Region::around(range(x).into(), range(y).into(), reach).intersect(&linear.region);
             for (profile, column) in profiles.iter_mut().zip(lit.columns()) {
                 for (height, x) in profile.iter_mut().zip(x) {
                     *height = bell(factors[0] * (column as f32 - x) * (column as f32 - x));
@@ -231,8 +318,11 @@ kernel! {
                         energy[lane] += weight * (profile[lane] * profile[lane]);
                     }
                 }
-                for (((out, y), intensity), (matched, energy)) in
-                    out.iter_mut().zip(y).zip(intensity).zip(matched.iter().zip(&energy))
+                for (((out, y), intensity), (matched, energy)) in out
+                    .iter_mut()
+                    .zip(y)
+                    .zip(intensity)
+                    .zip(matched.iter().zip(&energy))
                 {
                     let height = intensity * bell(factors[1] * (row as f32 - y) * (row as f32 - y));
                     *out += height * (matched - 0.5 * height * energy);

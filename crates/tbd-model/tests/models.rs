@@ -36,11 +36,16 @@ fn load(sensor: &Sensor, frame: &Frame) -> Patch {
 /// The response to an object, for the widths of a Gaussian or for one cell.
 fn response(widths: Option<[f64; 2]>, dx: f64, dy: f64) -> f64 {
     let in_cell = f64::from(dx.abs().max(dy.abs()) < 0.5);
-    widths.map_or(in_cell, |[x, y]| (-0.5 * ((dx / x).powi(2) + (dy / y).powi(2))).exp())
+    widths.map_or(in_cell, |[x, y]| {
+        (-0.5 * ((dx / x).powi(2) + (dy / y).powi(2))).exp()
+    })
 }
 
 fn sensor(widths: Option<[f64; 2]>, rayleigh: bool) -> Sensor {
-    match (widths.map(|[x, y]| GaussianSpot::new(x, y).unwrap()), rayleigh) {
+    match (
+        widths.map(|[x, y]| GaussianSpot::new(x, y).unwrap()),
+        rayleigh,
+    ) {
         (Some(spot), true) => Sensor::new(spot, Swerling1),
         (Some(spot), false) => Sensor::new(spot, AdditiveGaussian),
         (None, true) => Sensor::new(OneCell, Swerling1),
@@ -49,21 +54,38 @@ fn sensor(widths: Option<[f64; 2]>, rayleigh: bool) -> Sensor {
 }
 
 /// The log-likelihood ratio of the whole frame, from the densities of statrs.
-fn exact_ratio(frame: &Frame, widths: Option<[f64; 2]>, rayleigh: bool, [x, y, intensity]: [f64; 3]) -> f64 {
+fn exact_ratio(
+    frame: &Frame,
+    widths: Option<[f64; 2]>,
+    rayleigh: bool,
+    [x, y, intensity]: [f64; 3],
+) -> f64 {
     let values = frame.values();
     let variances = frame.variances().unwrap();
-    let cells = values.indexed_iter().filter(|cell| cell.1.is_finite()).map(|((row, column), &value)| {
-        let variance = f64::from(variances[(row, column)]);
-        let density = |signal: f64| {
-            if rayleigh {
-                Weibull::new(2.0, (2.0 * (variance + signal)).sqrt()).unwrap().ln_pdf(value.into())
-            } else {
-                Normal::new(signal, variance.sqrt()).unwrap().ln_pdf(value.into())
-            }
-        };
-        let signal = intensity * response(widths, column as f64 - x, row as f64 - y);
-        if signal > 1e-9 { density(signal) - density(0.0) } else { 0.0 }
-    });
+    let cells =
+        values
+            .indexed_iter()
+            .filter(|cell| cell.1.is_finite())
+            .map(|((row, column), &value)| {
+                let variance = f64::from(variances[(row, column)]);
+                let density = |signal: f64| {
+                    if rayleigh {
+                        Weibull::new(2.0, (2.0 * (variance + signal)).sqrt())
+                            .unwrap()
+                            .ln_pdf(value.into())
+                    } else {
+                        Normal::new(signal, variance.sqrt())
+                            .unwrap()
+                            .ln_pdf(value.into())
+                    }
+                };
+                let signal = intensity * response(widths, column as f64 - x, row as f64 - y);
+                if signal > 1e-9 {
+                    density(signal) - density(0.0)
+                } else {
+                    0.0
+                }
+            });
     cells.sum()
 }
 
@@ -71,20 +93,26 @@ fn exact_ratio(frame: &Frame, widths: Option<[f64; 2]>, rayleigh: bool, [x, y, i
 fn log_ratios_match_the_densities_on_every_path() {
     let frame = frame();
     let spots = [(None, 1e6), (None, 5.0), (Some([1.3, 0.9]), 3.0)];
-    for ((widths, brightest), rayleigh) in spots.into_iter().flat_map(|spot| [(spot, true), (spot, false)]) {
+    for ((widths, brightest), rayleigh) in spots
+        .into_iter()
+        .flat_map(|spot| [(spot, true), (spot, false)])
+    {
         for range in [[0.0, 3.0], [30.0, 31.0], [-0.4, 69.4]] {
             let sensor = sensor(widths, rayleigh);
             let particles = cloud(70, range, brightest);
             let states = particles.states();
-            let state =
-                |index: usize| [states.x[index], states.y[index], states.intensity[index]].map(f64::from);
-            let exact: Vec<f64> =
-                (0..70).map(|index| exact_ratio(&frame, widths, rayleigh, state(index))).collect();
+            let state = |index: usize| {
+                [states.x[index], states.y[index], states.intensity[index]].map(f64::from)
+            };
+            let exact: Vec<f64> = (0..70)
+                .map(|index| exact_ratio(&frame, widths, rayleigh, state(index)))
+                .collect();
             at_each_level(|level| {
                 let mut ratios = Vec::new();
                 sensor.log_ratios(&load(&sensor, &frame), states, &mut ratios);
                 for (&found, exact) in ratios.iter().zip(&exact) {
-                    // A spot is cut off at its reach, and an unknown cell has a huge variance, not an infinite one.
+                    // A spot is cut off at its reach, and an unknown cell has a huge variance, not
+                    // an infinite one.
                     let allowed = if widths.is_some() {
                         0.08
                     } else {
@@ -107,7 +135,10 @@ fn the_matched_filter_is_exact_at_centres_and_close_between() {
     let sensor = sensor(widths, false);
     let mut particles = cloud(100, [0.0, 69.0], 1.0);
     let states = particles.states_mut();
-    states.x[..50].iter_mut().chain(&mut states.y[..50]).for_each(|at| *at = at.round());
+    states.x[..50]
+        .iter_mut()
+        .chain(&mut states.y[..50])
+        .for_each(|at| *at = at.round());
     let states = particles.states();
     at_each_level(|level| {
         let patch = load(&sensor, &frame);
@@ -119,7 +150,10 @@ fn the_matched_filter_is_exact_at_centres_and_close_between() {
             let state = [states.x[index], states.y[index], states.intensity[index]].map(f64::from);
             let exact = exact_ratio(&frame, widths, false, state);
             let allowed = if index < 50 { 0.005 } else { 0.05 } * exact.abs().max(1.0);
-            assert!((f64::from(found) - exact).abs() < allowed, "{level}, {state:?}: {found}, {exact}");
+            assert!(
+                (f64::from(found) - exact).abs() < allowed,
+                "{level}, {state:?}: {found}, {exact}"
+            );
         }
     });
 }
@@ -134,7 +168,8 @@ fn scores_of_rayleigh_cells_are_their_standardised_power() {
         matched.update(&sensor, &load(&sensor, &frame));
         matched.scores(Region::new(0..SIDE, 5..6), &mut scores);
         for (column, score) in scores.iter().enumerate() {
-            let power = 0.5 * frame.values()[(5, column)].powi(2) / frame.variances().unwrap()[(5, column)];
+            let power =
+                0.5 * frame.values()[(5, column)].powi(2) / frame.variances().unwrap()[(5, column)];
             assert!((score - (power - 1.0)).abs() < 1e-4, "{level}");
         }
     });
@@ -144,7 +179,11 @@ fn scores_of_rayleigh_cells_are_their_standardised_power() {
 fn footprints_are_the_mean_signal() {
     let particles = cloud(20, [10.0, 13.0], 4.0);
     let fine = Array2::from_shape_fn((161, 161), |(y, x)| {
-        response(Some([1.3, 0.9]), x as f64 / 16.0 - 5.0, y as f64 / 16.0 - 5.0) as f32
+        response(
+            Some([1.3, 0.9]),
+            x as f64 / 16.0 - 5.0,
+            y as f64 / 16.0 - 5.0,
+        ) as f32
     });
     let sampled = Sensor::new(SampledSpot::new(fine, 16).unwrap(), Swerling1);
     for (widths, sensor) in [
@@ -153,19 +192,32 @@ fn footprints_are_the_mean_signal() {
         (Some([1.3, 0.9]), sampled),
     ] {
         at_each_level(|level| {
-            let footprint =
-                sensor.footprint(&particles, &(0..20).collect::<Vec<_>>(), Region::new(0..SIDE, 0..SIDE));
+            let footprint = sensor.footprint(
+                &particles,
+                &(0..20).collect::<Vec<_>>(),
+                Region::new(0..SIDE, 0..SIDE),
+            );
             let region = footprint.region();
             let states = particles.states();
-            let cells =
-                region.rows().flat_map(|row| region.columns().map(move |column| [column as f64, row as f64]));
+            let cells = region.rows().flat_map(|row| {
+                region
+                    .columns()
+                    .map(move |column| [column as f64, row as f64])
+            });
             assert!(region.cells() >= 9);
             for ([x, y], &found) in cells.zip(footprint.means()) {
                 let signal = |index: usize| {
                     f64::from(states.intensity[index])
-                        * response(widths, x - f64::from(states.x[index]), y - f64::from(states.y[index]))
+                        * response(
+                            widths,
+                            x - f64::from(states.x[index]),
+                            y - f64::from(states.y[index]),
+                        )
                 };
-                assert!((f64::from(found) - (0..20).map(signal).sum::<f64>() / 20.0).abs() < 3e-3, "{level}");
+                assert!(
+                    (f64::from(found) - (0..20).map(signal).sum::<f64>() / 20.0).abs() < 3e-3,
+                    "{level}"
+                );
             }
         });
     }
@@ -181,7 +233,9 @@ fn heavy_tails_mute_a_spike_and_spare_a_spot() {
     values[(0, 39)] = f32::MAX;
     at_each_level(|level| {
         let patch = load(&sensor, &Frame::new(values.clone()));
-        let muted: Vec<usize> = (0..800).filter(|&cell| patch.variances()[cell] > 1.0).collect();
+        let muted: Vec<usize> = (0..800)
+            .filter(|&cell| patch.variances()[cell] > 1.0)
+            .collect();
         assert_eq!(muted, [39, 9 * 40 + 30], "{level}");
     });
 }
@@ -193,12 +247,17 @@ fn a_long_step_has_the_moments_of_that_many_short_ones() {
     // The kick of step k moves the position in each of the later steps.
     let coasting = (steps * 0.01 + 0.04 * (1.0 + 4.0 + 9.0)).sqrt();
     let models: [(&dyn MotionModel, [f64; 2], [f64; 2]); 2] = [
-        (&ConstantVelocity::new(0.1, 0.2, walk).unwrap(), [2.0, coasting], [0.5, 0.4]),
+        (
+            &ConstantVelocity::new(0.1, 0.2, walk).unwrap(),
+            [2.0, coasting],
+            [0.5, 0.4],
+        ),
         (&Brownian::new(0.7, walk).unwrap(), [0.0, 1.4], [0.0, 0.0]),
     ];
     at_each_level(|level| {
-        for ((model, position, velocity), step) in
-            models.into_iter().flat_map(|case| [(case, 1.0), (case, 4.0)])
+        for ((model, position, velocity), step) in models
+            .into_iter()
+            .flat_map(|case| [(case, 1.0), (case, 4.0)])
         {
             let mut particles = Particles::new(0);
             let mut noise = Stream::new(2, 0);
@@ -208,16 +267,26 @@ fn a_long_step_has_the_moments_of_that_many_short_ones() {
             (0..(steps / step) as usize)
                 .for_each(|_| model.predict(particles.states_mut(), step as f32, &mut noise));
             let (means, spreads) = particles.mean_and_spread();
-            for (axis, [mean, spread]) in
-                [(0, position), (1, [0.0, position[1]]), (2, velocity), (4, [10.0, 0.1])]
-            {
+            for (axis, [mean, spread]) in [
+                (0, position),
+                (1, [0.0, position[1]]),
+                (2, velocity),
+                (4, [10.0, 0.1]),
+            ] {
                 assert!(
-                    (means[axis] - mean).abs() < 0.01 && (spreads[axis] - spread).abs() <= 0.015 * spread,
+                    (means[axis] - mean).abs() < 0.01
+                        && (spreads[axis] - spread).abs() <= 0.015 * spread,
                     "{level}, {axis}"
                 );
             }
             let states = particles.states();
-            let covariance = states.x.iter().zip(states.y).map(|(x, y)| f64::from(x * y)).sum::<f64>() / 2e5;
+            let covariance = states
+                .x
+                .iter()
+                .zip(states.y)
+                .map(|(x, y)| f64::from(x * y))
+                .sum::<f64>()
+                / 2e5;
             assert!(covariance.abs() < 0.03, "{level}: {covariance}");
         }
     });
@@ -225,10 +294,19 @@ fn a_long_step_has_the_moments_of_that_many_short_ones() {
 
 #[test]
 fn speeds_are_limited_and_leaving_the_grid_is_death() {
-    let motion =
-        ConstantVelocity::new(0.0, 0.0, IntensityWalk::default()).unwrap().with_max_speed(1.0).unwrap();
+    let motion = ConstantVelocity::new(0.0, 0.0, IntensityWalk::default())
+        .unwrap()
+        .with_max_speed(1.0)
+        .unwrap();
     let birth = UniformBirth::new(1.0, 0.1, 1.0, 2.0).unwrap();
-    let model = Model::new(Grid::new(4, 4).unwrap(), sensor(None, true), motion, birth, 0.9).unwrap();
+    let model = Model::new(
+        Grid::new(4, 4).unwrap(),
+        sensor(None, true),
+        motion,
+        birth,
+        0.9,
+    )
+    .unwrap();
     at_each_level(|level| {
         let mut particles = model.no_particles();
         let states = particles.grow(4, 1.0);
@@ -249,9 +327,15 @@ fn logarithmic_births_have_their_mean() {
     at_each_level(|level| {
         let birth = UniformBirth::new(1.0, 0.3, 1.0, 8.0).unwrap();
         let mut particles = Particles::new(0);
-        birth.logarithmic().unwrap().draw(particles.grow(100_000, 1.0), &mut Stream::new(3, 0));
+        birth
+            .logarithmic()
+            .unwrap()
+            .draw(particles.grow(100_000, 1.0), &mut Stream::new(3, 0));
         let (means, spreads) = particles.mean_and_spread();
-        assert!((means[4] - 7.0 / 8f64.ln()).abs() < 0.02 && (spreads[2] - 0.3).abs() < 0.005, "{level}");
+        assert!(
+            (means[4] - 7.0 / 8f64.ln()).abs() < 0.02 && (spreads[2] - 0.3).abs() < 0.005,
+            "{level}"
+        );
     });
 }
 
@@ -259,10 +343,19 @@ fn logarithmic_births_have_their_mean() {
 fn bad_parameters_are_named_with_their_value() {
     let errors = [
         (GaussianSpot::new(f64::NAN, 1.0).err(), "spot width is NaN"),
-        (Brownian::new(-1.0, IntensityWalk::default()).err(), "step size is -1"),
+        (
+            Brownian::new(-1.0, IntensityWalk::default()).err(),
+            "step size is -1",
+        ),
         (Grid::new(0, 4).err(), "width is 0"),
         (SampledSpot::new(array![[0.0]], 1).err(), "peak"),
-        (Model::paper(Grid::new(4, 4).unwrap()).unwrap().check(&frame()).err(), "[70, 70]"),
+        (
+            Model::paper(Grid::new(4, 4).unwrap())
+                .unwrap()
+                .check(&frame())
+                .err(),
+            "[70, 70]",
+        ),
     ];
     for (error, part) in errors {
         assert!(error.unwrap().to_string().contains(part), "{part}");

@@ -44,12 +44,15 @@ pub struct Animation<W: Write> {
 
 impl<W: Write> fmt::Debug for Animation<W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Animation").field("next", &self.next).finish_non_exhaustive()
+        f.debug_struct("Animation")
+            .field("next", &self.next)
+            .finish_non_exhaustive()
     }
 }
 
 impl<W: Write> Animation<W> {
-    /// Starts an animation of `frames` frames of `shape` (rows, columns), with the tracks in `rows`.
+    /// Starts an animation of `frames` frames of `shape` (rows, columns), with the tracks in
+    /// `rows`.
     pub fn new(
         output: W,
         format: AnimationFormat,
@@ -59,24 +62,39 @@ impl<W: Write> Animation<W> {
     ) -> Result<Self, Error> {
         let view = View::new(shape, 520.0, [0.0, 22.0])?;
         let size = [view.size[0].max(120.0), view.size[1] + 22.0];
-        let palette: Vec<u8> = (0..GREYS).map(|grey| [grey * 4 + 2; 3]).chain(HUES).flatten().collect();
+        let palette: Vec<u8> = (0..GREYS)
+            .map(|grey| [grey * 4 + 2; 3])
+            .chain(HUES)
+            .flatten()
+            .collect();
         let encoder = match format {
             AnimationFormat::Gif => {
-                let mut encoder = gif::Encoder::new(output, size[0] as u16, size[1] as u16, &palette)
+                let mut encoder =
+                    gif::Encoder::new(output, size[0] as u16, size[1] as u16, &palette)
+                        .map_err(Error::encode)?;
+                encoder
+                    .set_repeat(gif::Repeat::Infinite)
                     .map_err(Error::encode)?;
-                encoder.set_repeat(gif::Repeat::Infinite).map_err(Error::encode)?;
                 Encoder::Gif(encoder)
             }
             AnimationFormat::Apng => {
                 let mut encoder = png::Encoder::new(output, size[0] as u32, size[1] as u32);
                 encoder.set_color(png::ColorType::Indexed);
                 encoder.set_palette(palette);
-                encoder.set_animated(frames.try_into().map_err(Error::encode)?, 0).map_err(Error::encode)?;
+                encoder
+                    .set_animated(frames.try_into().map_err(Error::encode)?, 0)
+                    .map_err(Error::encode)?;
                 encoder.set_frame_delay(DELAY, 100).map_err(Error::encode)?;
                 Encoder::Apng(encoder.write_header().map_err(Error::encode)?)
             }
         };
-        Ok(Self { encoder, view, size, tracks: by_track(rows), next: 0 })
+        Ok(Self {
+            encoder,
+            view,
+            size,
+            tracks: by_track(rows),
+            next: 0,
+        })
     }
 
     /// Draws and writes the next frame.
@@ -89,17 +107,29 @@ impl<W: Write> Animation<W> {
             &rows[rows.partition_point(|row| row.frame < now.saturating_sub(TRAIL))
                 ..rows.partition_point(|row| row.frame <= now)]
         });
-        let living: Vec<_> =
-            trails.filter(|trail| trail.last().is_some_and(|row| row.frame == now)).collect();
+        let living: Vec<_> = trails
+            .filter(|trail| trail.last().is_some_and(|row| row.frame == now))
+            .collect();
         self.view.paths(&mut picture, &living, now);
-        let indices: Vec<u8> =
-            raster::draw(picture.size, &picture.shapes)?.into_iter().map(palette_index).collect();
+        let indices: Vec<u8> = raster::draw(picture.size, &picture.shapes)?
+            .into_iter()
+            .map(palette_index)
+            .collect();
         self.next += 1;
         match &mut self.encoder {
             Encoder::Gif(encoder) => {
-                let frame =
-                    gif::Frame::from_indexed_pixels(self.size[0] as u16, self.size[1] as u16, indices, None);
-                encoder.write_frame(&gif::Frame { delay: DELAY, ..frame }).map_err(Error::encode)
+                let frame = gif::Frame::from_indexed_pixels(
+                    self.size[0] as u16,
+                    self.size[1] as u16,
+                    indices,
+                    None,
+                );
+                encoder
+                    .write_frame(&gif::Frame {
+                        delay: DELAY,
+                        ..frame
+                    })
+                    .map_err(Error::encode)
             }
             Encoder::Apng(writer) => writer.write_image_data(&indices).map_err(Error::encode),
         }
@@ -119,7 +149,15 @@ fn palette_index(colour: Colour) -> u8 {
     let tint = |colour: Colour| {
         let mean = colour.iter().map(|&part| f32::from(part)).sum::<f32>() / 3.0;
         let offsets = colour.map(|part| f32::from(part) - mean);
-        (mean, offsets, offsets.iter().map(|offset| offset * offset).sum::<f32>().sqrt())
+        (
+            mean,
+            offsets,
+            offsets
+                .iter()
+                .map(|offset| offset * offset)
+                .sum::<f32>()
+                .sqrt(),
+        )
     };
     let (mean, offsets, strength) = tint(colour);
     if strength < 40.0 {
@@ -129,5 +167,8 @@ fn palette_index(colour: Colour) -> u8 {
         let (_, own, length) = tint(HUES[*index]);
         own.iter().zip(offsets).map(|(a, b)| a * b).sum::<f32>() / length
     };
-    GREYS + (0..HUES.len()).max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or(0) as u8
+    GREYS
+        + (0..HUES.len())
+            .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+            .unwrap_or(0) as u8
 }

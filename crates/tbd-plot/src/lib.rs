@@ -23,7 +23,9 @@ pub use stacks::Stacks;
 #[non_exhaustive]
 pub enum Error {
     /// A frame has no pixels, or differs in size from the first.
-    #[error("a frame of {0} × {1} pixels cannot be drawn: it is empty, or not the size of the first")]
+    #[error(
+        "a frame of {0} × {1} pixels cannot be drawn: it is empty, or not the size of the first"
+    )]
     Frame(usize, usize),
     /// The encoder failed.
     #[error("the picture cannot be encoded: {0}")]

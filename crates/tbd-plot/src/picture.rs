@@ -13,16 +13,34 @@ pub struct Picture {
 
 impl Picture {
     pub(crate) fn new(size: Point) -> Self {
-        Self { size: size.map(|side| side.ceil().max(1.0) as u32), shapes: Vec::new() }
+        Self {
+            size: size.map(|side| side.ceil().max(1.0) as u32),
+            shapes: Vec::new(),
+        }
     }
 
-    pub(crate) fn text(&mut self, text: impl Into<String>, start: Point, size: f32, colour: Colour) {
-        self.shapes.push(Shape::Text { text: text.into(), start, size, colour });
+    pub(crate) fn text(
+        &mut self,
+        text: impl Into<String>,
+        start: Point,
+        size: f32,
+        colour: Colour,
+    ) {
+        self.shapes.push(Shape::Text {
+            text: text.into(),
+            start,
+            size,
+            colour,
+        });
     }
 
     /// The bytes of a PNG file. Text is drawn in an embedded font.
     pub fn to_png(&self) -> Result<Vec<u8>, Error> {
-        encode_png(self.size, png::ColorType::Rgb, raster::draw(self.size, &self.shapes)?.as_flattened())
+        encode_png(
+            self.size,
+            png::ColorType::Rgb,
+            raster::draw(self.size, &self.shapes)?.as_flattened(),
+        )
     }
 
     /// The text of an SVG file. Labels stay text.

@@ -33,7 +33,8 @@ impl Stack {
     /// The grey levels of the single cut-out and of the mean.
     fn images(&self) -> [Array2<u8>; 2] {
         [self.single.clone(), &self.sums / &self.counts].map(|cut| {
-            // White is the centre's brightness or several times the noise, so that noise alone stays dark.
+            // White is the centre's brightness or several times the noise, so that noise alone
+            // stays dark.
             let Stretch(low, high) = Stretch::of(cut.view());
             let middle = cut.nrows() / 2;
             let stretch = Stretch(low, high.max(cut[(middle, middle)]));
@@ -44,8 +45,8 @@ impl Stack {
 
 /// For each track, the mean of cut-outs that follow it through the frames.
 ///
-/// A real object shows as a clear spot, even if no single frame shows it. Of very many tracks, the 600
-/// longest are stacked.
+/// A real object shows as a clear spot, even if no single frame shows it. Of very many tracks, the
+/// 600 longest are stacked.
 #[derive(Clone, Debug)]
 pub struct Stacks {
     stacks: BTreeMap<u64, Stack>,
@@ -59,7 +60,8 @@ impl Stacks {
         Self::of_longest(rows, MOST, REACH)
     }
 
-    /// Empty stacks for a [`Page`](crate::Page), which holds thousands. They have room for spots of this width.
+    /// Empty stacks for a [`Page`](crate::Page), which holds thousands. They have room for spots of
+    /// this width.
     pub fn for_page(rows: &[Estimate], spot_width: f64) -> Self {
         let reach = ((4.0 * spot_width) as usize).clamp(REACH, WIDEST_REACH);
         Self::of_longest(rows, PAGE_PIXELS / (2 * reach + 1).pow(2), reach)
@@ -69,10 +71,19 @@ impl Stacks {
         let mut tracks: Vec<_> = by_track(rows).into_iter().collect();
         tracks.sort_by_key(|track| std::cmp::Reverse(track.1.len()));
         let zeros = Array2::zeros((2 * reach + 1, 2 * reach + 1));
-        let stack = |rows| Stack { rows, single: zeros.clone(), sums: zeros.clone(), counts: zeros.clone() };
+        let stack = |rows| Stack {
+            rows,
+            single: zeros.clone(),
+            sums: zeros.clone(),
+            counts: zeros.clone(),
+        };
         Self {
             tracks: tracks.len(),
-            stacks: tracks.into_iter().take(most).map(|(track, rows)| (track, stack(rows))).collect(),
+            stacks: tracks
+                .into_iter()
+                .take(most)
+                .map(|(track, rows)| (track, stack(rows)))
+                .collect(),
             reach,
         }
     }
@@ -89,8 +100,11 @@ impl Stacks {
     /// Adds frame number `index`. It should be free of background, and in units of its noise.
     pub fn add(&mut self, index: usize, frame: ArrayView2<'_, f32>) {
         for stack in self.stacks.values_mut() {
-            let Ok(found) = stack.rows.binary_search_by_key(&index, |row| row.frame) else { continue };
-            let corner = [stack.rows[found].y, stack.rows[found].x].map(|at| at.round() - self.reach as f64);
+            let Ok(found) = stack.rows.binary_search_by_key(&index, |row| row.frame) else {
+                continue;
+            };
+            let corner =
+                [stack.rows[found].y, stack.rows[found].x].map(|at| at.round() - self.reach as f64);
             let cut = Array2::from_shape_fn(stack.sums.dim(), |(y, x)| {
                 let y = corner[0] + y as f64;
                 let x = corner[1] + x as f64;
@@ -100,25 +114,32 @@ impl Stacks {
                     .copied()
                     .unwrap_or(f32::NAN)
             });
-            ndarray::azip!((sum in &mut stack.sums, count in &mut stack.counts, &value in &cut) if value.is_finite() {
-                *sum = *sum + value;
-                *count = *count + 1.0;
-            });
+            let totals = stack.sums.iter_mut().zip(&mut stack.counts);
+            for ((sum, count), value) in totals.zip(&cut).filter(|(_, value)| value.is_finite()) {
+                *sum += value;
+                *count += 1.0;
+            }
             if found == stack.rows.len() / 2 {
                 stack.single = cut;
             }
         }
     }
 
-    /// The mean cut-out of a track, which is in its middle. From [`new`](Self::new), it has 21 pixels a side.
+    /// The mean cut-out of a track, which is in its middle. From [`new`](Self::new), it has 21
+    /// pixels a side.
     pub fn mean(&self, track: u64) -> Option<Array2<f32>> {
-        self.stacks.get(&track).map(|stack| &stack.sums / &stack.counts)
+        self.stacks
+            .get(&track)
+            .map(|stack| &stack.sums / &stack.counts)
     }
 
     /// A sheet of all the stacks, each beside one frame's cut-out.
     pub fn picture(&self, title: &str) -> Picture {
         let across = ((self.stacks.len() as f32).sqrt() as usize).clamp(6, 14);
-        let mut picture = Picture::new([across as f32 * CARD[0] + 12.0, self.height(across, MOST) + 44.0]);
+        let mut picture = Picture::new([
+            across as f32 * CARD[0] + 12.0,
+            self.height(across, MOST) + 44.0,
+        ]);
         picture.text(title, [12.0, 26.0], 16.0, INK);
         self.draw(&mut picture, [12.0, 38.0], across, MOST);
         picture
@@ -138,7 +159,10 @@ impl Stacks {
         let caption = match shown.len() {
             0 => "No tracks".into(),
             count if count < self.tracks => {
-                format!("The {count} longest tracks: one frame, and the mean of all frames along the track")
+                format!(
+                    "The {count} longest tracks: one frame, and the mean of all frames along \
+                     the track"
+                )
             }
             _ => "Each track: one frame, and the mean of all frames along the track".into(),
         };
@@ -148,9 +172,18 @@ impl Stacks {
                 corner[0] + (place % across) as f32 * CARD[0],
                 corner[1] + 22.0 + (place / across) as f32 * CARD[1],
             ];
-            picture.text(format!("{track}: {} frames", stack.rows.len()), [x, y + 14.0], 12.0, hue(track));
+            picture.text(
+                format!("{track}: {} frames", stack.rows.len()),
+                [x, y + 14.0],
+                12.0,
+                hue(track),
+            );
             for (levels, left) in stack.images().into_iter().zip([x, x + DRAWN + 3.0]) {
-                picture.shapes.push(Shape::Image { levels, corner: [left, y + 19.0], size: [DRAWN; 2] });
+                picture.shapes.push(Shape::Image {
+                    levels,
+                    corner: [left, y + 19.0],
+                    size: [DRAWN; 2],
+                });
             }
         }
     }

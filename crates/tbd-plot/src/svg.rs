@@ -7,33 +7,82 @@ use crate::Error;
 use crate::raster::encode_png;
 use crate::shape::{Colour, PAPER, Shape};
 
+const FONT: &str = r#"font-family="DejaVu Sans, sans-serif""#;
+const ROUND: &str = r#"stroke-linecap="round" stroke-linejoin="round""#;
+const CRISP: &str = r#"preserveAspectRatio="none" style="image-rendering:pixelated""#;
+
 pub(crate) fn write([width, height]: [u32; 2], shapes: &[Shape]) -> Result<String, Error> {
+    let size = format!(r#"width="{width}" height="{height}" viewBox="0 0 {width} {height}""#);
     let mut lines = vec![
+        format!(r#"<svg xmlns="http://www.w3.org/2000/svg" {size} {FONT} {ROUND}>"#),
         format!(
-            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="DejaVu Sans, sans-serif" stroke-linecap="round" stroke-linejoin="round">"#
+            r#"<rect width="100%" height="100%" fill="{}"/>"#,
+            hex(PAPER)
         ),
-        format!(r#"<rect width="100%" height="100%" fill="{}"/>"#, hex(PAPER)),
     ];
     for shape in shapes {
-        lines.push(match shape {
-            Shape::Image { levels, corner: [x, y], size: [width, height] } => {
-                let pixels: Vec<u8> = levels.iter().copied().collect();
-                let data = STANDARD.encode(encode_png([levels.ncols() as u32, levels.nrows() as u32], png::ColorType::Grayscale, &pixels)?);
-                format!(r#"<image x="{x}" y="{y}" width="{width}" height="{height}" preserveAspectRatio="none" style="image-rendering:pixelated" href="data:image/png;base64,{data}"/>"#)
-            }
-            Shape::Line { points, colour, width } => {
-                let points: Vec<String> = points.iter().map(|[x, y]| format!("{x:.1},{y:.1}")).collect();
-                format!(r#"<polyline points="{}" fill="none" stroke="{}" stroke-width="{width}"/>"#, points.join(" "), hex(*colour))
-            }
-            Shape::Ring { centre: [x, y], radius, colour } => {
-                format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius:.1}" fill="none" stroke="{}" stroke-width="1.5"/>"#, hex(*colour))
-            }
-            Shape::Text { text, start: [x, y], size, colour } => {
-                format!(r#"<text x="{x:.1}" y="{y:.1}" font-size="{size}" fill="{}">{}</text>"#, hex(*colour), escape(text))
-            }
-        });
+        lines.push(element(shape)?);
     }
     Ok(lines.join("\n") + "\n</svg>\n")
+}
+
+fn element(shape: &Shape) -> Result<String, Error> {
+    let pen = |colour: Colour, width: f32| {
+        format!(
+            r#"fill="none" stroke="{}" stroke-width="{width}""#,
+            hex(colour)
+        )
+    };
+    Ok(match shape {
+        Shape::Image {
+            levels,
+            corner: [x, y],
+            size: [width, height],
+        } => {
+            let pixels: Vec<u8> = levels.iter().copied().collect();
+            let size = [levels.ncols() as u32, levels.nrows() as u32];
+            let data = STANDARD.encode(encode_png(size, png::ColorType::Grayscale, &pixels)?);
+            let place = format!(r#"x="{x}" y="{y}" width="{width}" height="{height}""#);
+            format!(r#"<image {place} {CRISP} href="data:image/png;base64,{data}"/>"#)
+        }
+        Shape::Line {
+            points,
+            colour,
+            width,
+        } => {
+            let points: Vec<String> = points
+                .iter()
+                .map(|[x, y]| format!("{x:.1},{y:.1}"))
+                .collect();
+            format!(
+                r#"<polyline points="{}" {}/>"#,
+                points.join(" "),
+                pen(*colour, *width)
+            )
+        }
+        Shape::Ring {
+            centre: [x, y],
+            radius,
+            colour,
+        } => {
+            format!(
+                r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius:.1}" {}/>"#,
+                pen(*colour, 1.5)
+            )
+        }
+        Shape::Text {
+            text,
+            start: [x, y],
+            size,
+            colour,
+        } => {
+            let style = format!(r#"font-size="{size}" fill="{}""#, hex(*colour));
+            format!(
+                r#"<text x="{x:.1}" y="{y:.1}" {style}>{}</text>"#,
+                escape(text)
+            )
+        }
+    })
 }
 
 fn hex([red, green, blue]: Colour) -> String {
@@ -46,5 +95,8 @@ fn escape(text: &str) -> String {
         .chars()
         .filter(|&letter| !letter.is_control() && !matches!(letter, '\u{fffe}' | '\u{ffff}'))
         .collect();
-    legal.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    legal
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
 }

@@ -30,7 +30,10 @@ pub(crate) fn least_noise(image: &Plane) -> f32 {
         .collect();
     values.sort_unstable_by(f32::total_cmp);
     values.dedup();
-    let step = values.windows(2).map(|pair| pair[1] - pair[0]).fold(f32::INFINITY, f32::min);
+    let step = values
+        .windows(2)
+        .map(|pair| pair[1] - pair[0])
+        .fold(f32::INFINITY, f32::min);
     if values.len() > 2 {
         step / 12f32.sqrt()
     } else {

@@ -5,7 +5,8 @@ use std::fmt::Debug;
 
 use crate::{PrepSettings, Sheet, Stage};
 
-/// The frames that a correction is measured on. No more have come when a causal preparer releases its first.
+/// The frames that a correction is measured on. No more have come when a causal preparer releases
+/// its first.
 const FRAMES: usize = 16;
 
 /// A repair of one kind of fault.
@@ -50,7 +51,11 @@ impl<C: Correction> Stage for Measured<C> {
             if self.waiting.len() < self.wanted && !self.closed {
                 return None;
             }
-            let first = self.waiting.iter().take(self.wanted).filter(|frame| !frame.blank);
+            let first = self
+                .waiting
+                .iter()
+                .take(self.wanted)
+                .filter(|frame| !frame.blank);
             self.correction = C::measure(&first.collect::<Vec<_>>());
             self.wanted = 0;
         }

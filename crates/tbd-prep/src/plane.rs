@@ -22,7 +22,12 @@ pub(crate) struct Taps {
 impl Taps {
     /// A Gaussian blur of σ ≈ 1.2 pixels, about the size of a spot.
     pub(crate) fn blur() -> Self {
-        Self { first: -3, weights: [1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0].map(|weight| weight / 64.0).into() }
+        Self {
+            first: -3,
+            weights: [1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0]
+                .map(|weight| weight / 64.0)
+                .into(),
+        }
     }
 
     /// A Gaussian blur whose weights sum to 1.
@@ -30,7 +35,12 @@ impl Taps {
         let reach = (2.6 * sigma).ceil() as isize;
         let bell = |offset: isize| (-0.5 * (offset as f32 / sigma).powi(2)).exp();
         let total: f32 = (-reach..=reach).map(bell).sum();
-        Self { first: -reach, weights: (-reach..=reach).map(|offset| bell(offset) / total).collect() }
+        Self {
+            first: -reach,
+            weights: (-reach..=reach)
+                .map(|offset| bell(offset) / total)
+                .collect(),
+        }
     }
 
     /// The σ of white noise of unit σ, after this filter along both axes.
@@ -42,7 +52,9 @@ impl Taps {
     pub(crate) fn wings() -> Self {
         Self {
             first: -12,
-            weights: (-12..=12i8).map(|offset| 0.27 * (-0.55 * f32::from(offset.abs())).exp()).collect(),
+            weights: (-12..=12i8)
+                .map(|offset| 0.27 * (-0.55 * f32::from(offset.abs())).exp())
+                .collect(),
         }
     }
 
@@ -51,20 +63,30 @@ impl Taps {
         let whole = offset.floor();
         let fraction = offset - offset.floor();
         if !(1e-4..=1.0 - 1e-4).contains(&fraction) {
-            return Self { first: offset.round() as isize, weights: vec![1.0] };
+            return Self {
+                first: offset.round() as isize,
+                weights: vec![1.0],
+            };
         }
         let lobe = |k: i32| {
             let angle = std::f32::consts::PI * (k as f32 - fraction);
             angle.sin() * (angle / 3.0).sin() / (angle * angle)
         };
         let total: f32 = (-2..=3).map(lobe).sum();
-        Self { first: whole as isize - 2, weights: (-2..=3).map(|k| lobe(k) / total).collect() }
+        Self {
+            first: whole as isize - 2,
+            weights: (-2..=3).map(|k| lobe(k) / total).collect(),
+        }
     }
 }
 
 impl Plane {
     pub(crate) fn filled(width: usize, height: usize, value: f32) -> Self {
-        Self { width, height, pixels: vec![value; width * height] }
+        Self {
+            width,
+            height,
+            pixels: vec![value; width * height],
+        }
     }
 
     /// An image of the same size, whose rows `fill` writes in parallel. It gets each row's number.
@@ -76,7 +98,10 @@ impl Plane {
 
     /// The numbered rows, in parallel, in parts large enough to be worth a thread.
     pub(crate) fn rows_mut(&mut self) -> impl IndexedParallelIterator<Item = (usize, &mut [f32])> {
-        self.pixels.par_chunks_mut(self.width).enumerate().with_min_len((1 << 15) / self.width)
+        self.pixels
+            .par_chunks_mut(self.width)
+            .enumerate()
+            .with_min_len((1 << 15) / self.width)
     }
 
     pub(crate) fn row(&self, y: usize) -> &[f32] {
@@ -89,20 +114,32 @@ impl Plane {
         let height = self.height.min(side);
         let left = (self.width - width) / 2;
         let top = (self.height - height) / 2;
-        let rows: Vec<_> = (top..top + height).map(|y| &self.row(y)[left..left + width]).collect();
+        let rows: Vec<_> = (top..top + height)
+            .map(|y| &self.row(y)[left..left + width])
+            .collect();
         let pixels = rows.concat();
-        Self { width, height, pixels }
+        Self {
+            width,
+            height,
+            pixels,
+        }
     }
 
     /// The image with `change` applied to each pixel.
     pub(crate) fn map(&self, change: impl Fn(f32) -> f32 + Sync) -> Self {
-        self.build(|y, out| out.iter_mut().zip(self.row(y)).for_each(|(out, &pixel)| *out = change(pixel)))
+        self.build(|y, out| {
+            out.iter_mut()
+                .zip(self.row(y))
+                .for_each(|(out, &pixel)| *out = change(pixel))
+        })
     }
 
     /// Replaces each pixel by a function of itself and of the same pixel of `other`.
     pub(crate) fn combine(&mut self, other: &Self, change: impl Fn(f32, f32) -> f32 + Sync) {
         self.rows_mut().for_each(|(y, row)| {
-            row.iter_mut().zip(other.row(y)).for_each(|(own, &other)| *own = change(*own, other));
+            row.iter_mut()
+                .zip(other.row(y))
+                .for_each(|(own, &other)| *own = change(*own, other));
         });
     }
 
@@ -120,10 +157,15 @@ impl Plane {
     #[inline]
     pub(crate) fn at(&self, x: isize, y: isize) -> f32 {
         let inside = (x as usize) < self.width && (y as usize) < self.height;
-        if inside { self.pixels[y as usize * self.width + x as usize] } else { f32::NAN }
+        if inside {
+            self.pixels[y as usize * self.width + x as usize]
+        } else {
+            f32::NAN
+        }
     }
 
-    /// The image between its pixels, by Catmull-Rom interpolation. Edge pixels are continued outwards.
+    /// The image between its pixels, by Catmull-Rom interpolation. Edge pixels are continued
+    /// outwards.
     #[inline]
     pub(crate) fn cubic(&self, x: f32, y: f32) -> f32 {
         let left = (x + 1.0) as isize - 1;
@@ -133,7 +175,9 @@ impl Plane {
         let mut columns = [0.0; 4];
         for (row, weight) in (top - 1..).zip(down) {
             let row = self.row_near(row);
-            let inner = row.get((left - 1) as usize..).and_then(<[f32]>::first_chunk::<4>);
+            let inner = row
+                .get((left - 1) as usize..)
+                .and_then(<[f32]>::first_chunk::<4>);
             let edge = || {
                 std::array::from_fn(|k| {
                     row[(left - 1 + k as isize).clamp(0, row.len() as isize - 1) as usize]
@@ -144,7 +188,8 @@ impl Plane {
                 .zip(inner.copied().unwrap_or_else(edge))
                 .for_each(|(sum, pixel)| *sum += weight * pixel);
         }
-        (columns[0] * across[0] + columns[1] * across[1]) + (columns[2] * across[2] + columns[3] * across[3])
+        (columns[0] * across[0] + columns[1] * across[1])
+            + (columns[2] * across[2] + columns[3] * across[3])
     }
 
     pub(crate) fn position(&self, index: usize) -> (isize, isize) {
@@ -154,16 +199,25 @@ impl Plane {
     pub(crate) fn from_array(array: Array2<f32>) -> Self {
         let (height, width) = array.dim();
         if !array.is_standard_layout() {
-            return Self { width, height, pixels: array.iter().copied().collect() };
+            return Self {
+                width,
+                height,
+                pixels: array.iter().copied().collect(),
+            };
         }
         let (mut pixels, start) = array.into_raw_vec_and_offset();
         pixels.drain(..start.unwrap_or(0));
         pixels.truncate(width * height);
-        Self { width, height, pixels }
+        Self {
+            width,
+            height,
+            pixels,
+        }
     }
 
     pub(crate) fn view(&self) -> ArrayView2<'_, f32> {
-        ArrayView2::from_shape((self.height, self.width), &self.pixels).expect("a plane has all its pixels")
+        ArrayView2::from_shape((self.height, self.width), &self.pixels)
+            .expect("a plane has all its pixels")
     }
 
     pub(crate) fn view_mut(&mut self) -> ArrayViewMut2<'_, f32> {
@@ -181,24 +235,36 @@ impl Plane {
         let last = self.width as isize - 1;
         let before = (-across.first).max(0) as usize;
         let after = (across.first + across.weights.len() as isize).max(0) as usize;
-        plane.rows_mut().for_each_init(Vec::new, |padded, (y, out)| {
-            padded.resize(before + self.width + after, 0.0);
-            let own = &mut padded[before..][..self.width];
-            let top = y as isize + down.first;
-            if top >= 0 && top as usize + down.weights.len() <= self.height {
-                convolve(&self.pixels[top as usize * self.width..], &down.weights, self.width, own);
-            } else {
-                own.fill(0.0);
-                for (row, &weight) in (top..).zip(&down.weights) {
-                    add_scaled(own, self.row_near(row), weight);
+        plane
+            .rows_mut()
+            .for_each_init(Vec::new, |padded, (y, out)| {
+                padded.resize(before + self.width + after, 0.0);
+                let own = &mut padded[before..][..self.width];
+                let top = y as isize + down.first;
+                if top >= 0 && top as usize + down.weights.len() <= self.height {
+                    convolve(
+                        &self.pixels[top as usize * self.width..],
+                        &down.weights,
+                        self.width,
+                        own,
+                    );
+                } else {
+                    own.fill(0.0);
+                    for (row, &weight) in (top..).zip(&down.weights) {
+                        add_scaled(own, self.row_near(row), weight);
+                    }
                 }
-            }
-            let left = padded[before];
-            let right = padded[before + last as usize];
-            padded[..before].fill(left);
-            padded[before + self.width..].fill(right);
-            convolve(&padded[(before as isize + across.first) as usize..], &across.weights, 1, out);
-        });
+                let left = padded[before];
+                let right = padded[before + last as usize];
+                padded[..before].fill(left);
+                padded[before + self.width..].fill(right);
+                convolve(
+                    &padded[(before as isize + across.first) as usize..],
+                    &across.weights,
+                    1,
+                    out,
+                );
+            });
         plane
     }
 
@@ -211,7 +277,8 @@ impl Plane {
         self.filter(&Taps::blur(), &Taps::blur())
     }
 
-    /// The image as read `offset` pixels further on along x and y, and `outside` where that is off the image.
+    /// The image as read `offset` pixels further on along x and y, and `outside` where that is off
+    /// the image.
     pub(crate) fn sampled_at(&self, offset: [f32; 2], outside: f32) -> Self {
         let mut plane = self.filter(&Taps::sample_at(offset[0]), &Taps::sample_at(offset[1]));
         let inside = |size: usize, offset: f32| {
@@ -221,7 +288,12 @@ impl Plane {
         let columns = inside(self.width, offset[0]);
         let rows = inside(self.height, offset[1]);
         for (y, row) in plane.pixels.chunks_mut(self.width).enumerate() {
-            row[..if rows.contains(&y) { columns.start } else { self.width }].fill(outside);
+            row[..if rows.contains(&y) {
+                columns.start
+            } else {
+                self.width
+            }]
+                .fill(outside);
             row[columns.end..].fill(outside);
         }
         plane

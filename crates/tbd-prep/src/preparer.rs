@@ -14,7 +14,8 @@ use crate::{EachFrame, Error, PrepSettings, Prepared, SensorKind, Sheet, Stage};
 
 /// Turns raw frames into noise units, from a bounded window of frames around each.
 ///
-/// [`push`](Self::push) frames in and [`pop`](Self::pop) them out; [`close`](Self::close) releases the last.
+/// [`push`](Self::push) frames in and [`pop`](Self::pop) them out; [`close`](Self::close) releases
+/// the last.
 #[derive(Debug)]
 pub struct Preparer {
     chain: Chain,
@@ -30,7 +31,9 @@ fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
     chain.add(Measured::<Defects>::new(settings));
     chain.add(Measured::<Smeared>::new(settings));
     if settings.dark {
-        chain.add(EachFrame::new(|sheet| tbd_simd::scale(&mut sheet.image.pixels, -1.0)));
+        chain.add(EachFrame::new(|sheet| {
+            tbd_simd::scale(&mut sheet.image.pixels, -1.0)
+        }));
     }
     if settings.spatial {
         chain.add(EachFrame::new(from_surroundings));
@@ -65,20 +68,30 @@ impl Preparer {
             SensorKind::Camera => camera_stages(&mut chain, &settings),
             SensorKind::Radar => radar_stages(&mut chain, &settings),
         }
-        Ok(Self { chain, shape: None, frames: 0 })
+        Ok(Self {
+            chain,
+            shape: None,
+            frames: 0,
+        })
     }
 
     /// A preparer without stages, which returns frames as they came.
     pub fn plain() -> Self {
-        Self { chain: Chain::default(), shape: None, frames: 0 }
+        Self {
+            chain: Chain::default(),
+            shape: None,
+            frames: 0,
+        }
     }
 
-    /// Puts a stage in front of the others, where it sees raw frames. Call this before the first frame.
+    /// Puts a stage in front of the others, where it sees raw frames. Call this before the first
+    /// frame.
     pub fn prepend(&mut self, stage: Box<dyn Stage>) {
         self.chain.stages.insert(0, stage);
     }
 
-    /// Puts a stage behind the others, where it sees frames in noise units. Call this before the first frame.
+    /// Puts a stage behind the others, where it sees frames in noise units. Call this before the
+    /// first frame.
     pub fn append(&mut self, stage: Box<dyn Stage>) {
         self.chain.stages.push(stage);
     }
@@ -91,7 +104,11 @@ impl Preparer {
         let found = frame.dim();
         let expected = *self.shape.get_or_insert(found);
         if found != expected {
-            return Err(Error::Shape { what: format!("frame {}", self.frames), found, expected });
+            return Err(Error::Shape {
+                what: format!("frame {}", self.frames),
+                found,
+                expected,
+            });
         }
         self.chain.push(Sheet::new(frame));
         self.frames += 1;
@@ -103,7 +120,8 @@ impl Preparer {
         self.chain.close();
     }
 
-    /// The next frame, if enough later ones have come. The result does not depend on when this is called.
+    /// The next frame, if enough later ones have come. The result does not depend on when this is
+    /// called.
     pub fn pop(&mut self) -> Option<Prepared> {
         self.chain.pop().map(Sheet::into_prepared)
     }

@@ -20,7 +20,9 @@ pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
 pub(crate) fn scatter(length: usize, count: usize) -> impl Iterator<Item = usize> + Clone {
     let count = count.min(length);
     let stride = length / count.max(1);
-    (0..count).map(move |index| index * length / count + (index.wrapping_mul(2_654_435_761) >> 7) % stride)
+    (0..count).map(move |index| {
+        index * length / count + (index.wrapping_mul(2_654_435_761) >> 7) % stride
+    })
 }
 
 /// Sorts eight values with a fixed network of comparisons, which vectorises across pixels.
@@ -47,7 +49,10 @@ impl<const N: usize> LeastSquares<N> {
         let matrix = std::array::from_fn(|row| {
             std::array::from_fn(|column| if row == column { ridge[row] } else { 0.0 })
         });
-        Self { matrix, target: [0.0; N] }
+        Self {
+            matrix,
+            target: [0.0; N],
+        }
     }
 
     /// Adds one observation, unless a part of it is not finite.
@@ -58,7 +63,10 @@ impl<const N: usize> LeastSquares<N> {
             for (row, term) in terms.iter().enumerate() {
                 let scaled = term * f64::from(weight);
                 self.target[row] += scaled * f64::from(value);
-                self.matrix[row].iter_mut().zip(terms).for_each(|(entry, other)| *entry += scaled * other);
+                self.matrix[row]
+                    .iter_mut()
+                    .zip(terms)
+                    .for_each(|(entry, other)| *entry += scaled * other);
             }
         }
     }
@@ -88,13 +96,20 @@ impl<const N: usize> LeastSquares<N> {
             for row in (0..N).filter(|&row| row != pivot && solved[pivot]) {
                 let factor = self.matrix[row][pivot] / self.matrix[pivot][pivot];
                 let source = self.matrix[pivot];
-                self.matrix[row].iter_mut().zip(source).for_each(|(entry, source)| *entry -= factor * source);
+                self.matrix[row]
+                    .iter_mut()
+                    .zip(source)
+                    .for_each(|(entry, source)| *entry -= factor * source);
                 self.target[row] -= factor * self.target[pivot];
             }
         }
-        std::array::from_fn(
-            |row| if solved[row] { (self.target[row] / self.matrix[row][row]) as f32 } else { 0.0 },
-        )
+        std::array::from_fn(|row| {
+            if solved[row] {
+                (self.target[row] / self.matrix[row][row]) as f32
+            } else {
+                0.0
+            }
+        })
     }
 }
 

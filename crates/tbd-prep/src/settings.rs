@@ -48,15 +48,16 @@ pub struct PrepSettings {
     pub sensor: SensorKind,
     /// Whether objects are darker than the background. Camera frames are then negated.
     pub dark: bool,
-    /// The frames from which the background is taken, rounded down to a multiple of 8. An object must move
-    /// by about its own size within them, or it is background.
+    /// The frames from which the background is taken, rounded down to a multiple of 8. An object
+    /// must move by about its own size within them, or it is background.
     pub window: usize,
-    /// Takes the background from earlier frames alone, so that no frame waits for later ones once the first
-    /// 16 have come.
+    /// Takes the background from earlier frames alone, so that no frame waits for later ones once
+    /// the first 16 have come.
     pub causal: bool,
     /// Whether to follow the motion of the whole scene. It applies to cameras.
     pub register: bool,
-    /// Takes a camera's background from each frame's own surroundings, so that objects at rest are kept.
+    /// Takes a camera's background from each frame's own surroundings, so that objects at rest are
+    /// kept.
     pub spatial: bool,
 }
 
@@ -74,7 +75,8 @@ impl Default for PrepSettings {
 }
 
 impl PrepSettings {
-    /// How many frames must have come before the first can be prepared, unless the recording is shorter.
+    /// How many frames must have come before the first can be prepared, unless the recording is
+    /// shorter.
     pub fn warm_up(&self) -> usize {
         let whole = self.window / BLOCKS * BLOCKS;
         if self.causal { whole.min(16) } else { whole }

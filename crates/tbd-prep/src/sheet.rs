@@ -81,7 +81,8 @@ impl Sheet {
     }
 
     pub(crate) fn variance_plane(&mut self) -> &mut Plane {
-        self.variances.get_or_insert_with(|| Plane::filled(self.image.width, self.image.height, 1.0))
+        self.variances
+            .get_or_insert_with(|| Plane::filled(self.image.width, self.image.height, 1.0))
     }
 
     /// The middle of the frame in units of each pixel's own σ. It is enough to measure noise on.
@@ -89,7 +90,11 @@ impl Sheet {
         let mut scores = self.image.middle(SAMPLE_SIDE);
         if let Some(variances) = &self.variances {
             let variances = variances.middle(SAMPLE_SIDE).pixels;
-            scores.pixels.iter_mut().zip(variances).for_each(|(score, variance)| *score /= variance.sqrt());
+            scores
+                .pixels
+                .iter_mut()
+                .zip(variances)
+                .for_each(|(score, variance)| *score /= variance.sqrt());
         }
         scores
     }
@@ -97,18 +102,31 @@ impl Sheet {
     /// Whether all known pixels have one value.
     pub(crate) fn is_constant(&self) -> bool {
         let mut known = self.image.pixels.iter().filter(|pixel| pixel.is_finite());
-        known.next().is_none_or(|first| known.all(|pixel| pixel == first))
+        known
+            .next()
+            .is_none_or(|first| known.all(|pixel| pixel == first))
     }
 
     /// The same frame with new pixels, in units of `noise`.
     pub(crate) fn with_residual(&self, image: Plane, variances: Plane, noise: f32) -> Self {
-        Self { image, variances: Some(variances), noise, ..*self }
+        Self {
+            image,
+            variances: Some(variances),
+            noise,
+            ..*self
+        }
     }
 
     /// The same frame without any evidence.
     pub(crate) fn blanked(&self) -> Self {
         let image = Plane::filled(self.image.width, self.image.height, f32::NAN);
-        Self { image, variances: None, blank: true, noise: f32::NAN, ..*self }
+        Self {
+            image,
+            variances: None,
+            blank: true,
+            noise: f32::NAN,
+            ..*self
+        }
     }
 
     /// The result, once all stages have seen the frame.

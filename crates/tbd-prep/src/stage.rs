@@ -29,7 +29,10 @@ pub struct EachFrame<F> {
 impl<F: FnMut(&mut Sheet) + Send> EachFrame<F> {
     /// A stage that passes each frame through `change`.
     pub fn new(change: F) -> Self {
-        Self { change, waiting: VecDeque::new() }
+        Self {
+            change,
+            waiting: VecDeque::new(),
+        }
     }
 }
 
@@ -51,7 +54,8 @@ impl<F: FnMut(&mut Sheet) + Send> Stage for EachFrame<F> {
     }
 }
 
-/// Stages, one after another. A frame moves on only when a later stage needs it, which keeps few in memory.
+/// Stages, one after another. A frame moves on only when a later stage needs it, which keeps few in
+/// memory.
 #[derive(Debug, Default)]
 pub(crate) struct Chain {
     pub(crate) stages: Vec<Box<dyn Stage>>,
@@ -68,7 +72,9 @@ impl Chain {
 
     /// The next frame that has been through the first `count` stages.
     fn pull(&mut self, count: usize) -> Option<Sheet> {
-        let Some(last) = count.checked_sub(1) else { return self.input.pop_front() };
+        let Some(last) = count.checked_sub(1) else {
+            return self.input.pop_front();
+        };
         loop {
             if let Some(sheet) = self.stages[last].pop() {
                 return Some(sheet);

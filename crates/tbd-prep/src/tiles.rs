@@ -11,7 +11,8 @@ use crate::robust::{median, scatter, sort_eight};
 /// The side of a tile in pixels.
 const SIDE: usize = 16;
 
-/// How many σ from the mean a pixel is an outlier, and the factor that restores a normal law's σ without those.
+/// How many σ from the mean a pixel is an outlier, and the factor that restores a normal law's σ
+/// without those.
 type Clip = (f32, f32);
 const CLIP: Clip = (3.0, 1.0135);
 const WIDE_CLIP: Clip = (7.0, 1.0);
@@ -28,7 +29,8 @@ impl Field {
         Self::measure_within(image, None, CLIP)
     }
 
-    /// The same for noise with a long bright tail, whose level and spread the usual clipping would understate.
+    /// The same for noise with a long bright tail, whose level and spread the usual clipping would
+    /// understate.
     pub(crate) fn measure_skewed(image: &Plane) -> (Self, Self) {
         Self::measure_within(image, None, WIDE_CLIP)
     }
@@ -41,11 +43,16 @@ impl Field {
     fn measure_within(image: &Plane, other: Option<(&Plane, f32)>, clip: Clip) -> (Self, Self) {
         let across = image.width.div_ceil(SIDE);
         let down = image.height.div_ceil(SIDE);
-        let bands = (0..down).into_par_iter().with_min_len((1 << 11) / image.width);
+        let bands = (0..down)
+            .into_par_iter()
+            .with_min_len((1 << 11) / image.width);
         let bands = bands.map_init(
             || vec![[[f32::NAN; SIDE]; SIDE]; across],
             |tiles, band| {
-                for (line, y) in (tile_start(band, image.height)..image.height).take(SIDE).enumerate() {
+                for (line, y) in (tile_start(band, image.height)..image.height)
+                    .take(SIDE)
+                    .enumerate()
+                {
                     spread_row(
                         image.row(y),
                         other.map(|(other, factor)| (other.row(y), factor)),
@@ -53,11 +60,20 @@ impl Field {
                         tiles,
                     );
                 }
-                tiles.iter().map(|tile| clipped_moments(tile, clip)).collect::<Vec<_>>()
+                tiles
+                    .iter()
+                    .map(|tile| clipped_moments(tile, clip))
+                    .collect::<Vec<_>>()
             },
         );
         let (levels, spreads) = bands.collect::<Vec<_>>().into_iter().flatten().unzip();
-        let field = |pixels| Self { tiles: Plane { width: across, height: down, pixels } };
+        let field = |pixels| Self {
+            tiles: Plane {
+                width: across,
+                height: down,
+                pixels,
+            },
+        };
         (field(levels).smoothed_twice(), field(spreads).smoothed())
     }
 
@@ -66,9 +82,14 @@ impl Field {
         let overall = OnceLock::new();
         let overall = || {
             *overall.get_or_init(|| {
-                let sampled =
-                    median(scatter(self.tiles.pixels.len(), 101).map(|index| self.tiles.pixels[index]));
-                if known(sampled) { sampled } else { self.typical() }
+                let sampled = median(
+                    scatter(self.tiles.pixels.len(), 101).map(|index| self.tiles.pixels[index]),
+                );
+                if known(sampled) {
+                    sampled
+                } else {
+                    self.typical()
+                }
             })
         };
         let last = self.tiles.width - 1;
@@ -89,15 +110,22 @@ impl Field {
     /// The mean of one or more fields of one size.
     pub(crate) fn mean(fields: &[&Self]) -> Self {
         let add = |y, row: &mut [f32]| {
-            fields.iter().for_each(|field| add_scaled(row, field.tiles.row(y), 1.0 / fields.len() as f32))
+            fields
+                .iter()
+                .for_each(|field| add_scaled(row, field.tiles.row(y), 1.0 / fields.len() as f32))
         };
-        Self { tiles: fields[0].tiles.build(add) }
+        Self {
+            tiles: fields[0].tiles.build(add),
+        }
     }
 
-    /// Like [`Self::smoothed`], but without cutting the top off a broad bump: the median is taken again of
-    /// what a smooth first pass leaves.
+    /// Like [`Self::smoothed`], but without cutting the top off a broad bump: the median is taken
+    /// again of what a smooth first pass leaves.
     fn smoothed_twice(self) -> Self {
-        let taps = Taps { first: -1, weights: vec![0.25, 0.5, 0.25] };
+        let taps = Taps {
+            first: -1,
+            weights: vec![0.25, 0.5, 0.25],
+        };
         let rough = self.clone().smoothed().tiles.filter(&taps, &taps);
         let mut rest = self;
         add_scaled(&mut rest.tiles.pixels, &rough.pixels, -1.0);
@@ -109,20 +137,34 @@ impl Field {
     /// The field as read `offset` pixels further on.
     pub(crate) fn sampled_at(&self, offset: [f32; 2]) -> Self {
         let [across, down] = offset.map(|pixels| Taps::sample_at(pixels / SIDE as f32));
-        Self { tiles: self.tiles.filter(&across, &down) }
+        Self {
+            tiles: self.tiles.filter(&across, &down),
+        }
     }
 
     pub(crate) fn typical(&self) -> f32 {
         median(self.tiles.pixels.iter().copied())
     }
 
-    /// Writes the field along row `y`. With `extend`, slopes continue to the edge; without, values stay
-    /// within those of the tiles.
+    /// Writes the field along row `y`. With `extend`, slopes continue to the edge; without, values
+    /// stay within those of the tiles.
     pub(crate) fn row(&self, y: usize, extend: bool, out: &mut [f32]) {
         let place = (y as f32 + 0.5) / SIDE as f32 - 0.5;
-        let upper = (place.floor() as isize).min(self.tiles.height as isize - 2).max(0);
-        let share = if extend { place - upper as f32 } else { (place - upper as f32).clamp(0.0, 1.0) };
-        interpolate(self.tiles.row_near(upper), self.tiles.row_near(upper + 1), share, extend, out);
+        let upper = (place.floor() as isize)
+            .min(self.tiles.height as isize - 2)
+            .max(0);
+        let share = if extend {
+            place - upper as f32
+        } else {
+            (place - upper as f32).clamp(0.0, 1.0)
+        };
+        interpolate(
+            self.tiles.row_near(upper),
+            self.tiles.row_near(upper + 1),
+            share,
+            extend,
+            out,
+        );
     }
 }
 
@@ -144,7 +186,8 @@ fn tile_start(tile: usize, size: usize) -> usize {
     (tile * SIDE).min(size.saturating_sub(SIDE))
 }
 
-/// A level and a clipping distance from the 4 × 4 parts of a tile, which hold even if objects cover half of it.
+/// A level and a clipping distance from the 4 × 4 parts of a tile, which hold even if objects cover
+/// half of it.
 #[inline(always)]
 fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
     let mut means = [[0.0; 8]; 2];
@@ -160,7 +203,9 @@ fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
         }
         for part in 0..4 {
             let average = |lanes: &[f32; SIDE]| {
-                ((lanes[4 * part] + lanes[4 * part + 1]) + (lanes[4 * part + 2] + lanes[4 * part + 3])) / 16.0
+                ((lanes[4 * part] + lanes[4 * part + 1])
+                    + (lanes[4 * part + 2] + lanes[4 * part + 3]))
+                    / 16.0
             };
             let mean = average(&sums);
             let square = average(&squares);
@@ -177,7 +222,9 @@ fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
     let nearest = means
         .as_flattened()
         .iter()
-        .fold(f32::INFINITY, |nearest, mean| smaller((mean - level).abs(), nearest));
+        .fold(f32::INFINITY, |nearest, mean| {
+            smaller((mean - level).abs(), nearest)
+        });
     if complete && variance > 1e-5 * level * level {
         (origin + level, 3.5 * variance.sqrt() + nearest)
     } else {
@@ -186,14 +233,23 @@ fn robust_start(tile: &[[f32; SIDE]; SIDE], origin: f32) -> (f32, f32) {
 }
 
 kernel! {
-    /// The medians over 3 × 3 for all but the first and last column; NaN where any of the nine is not known.
+    /// The medians over 3 × 3 for all but the first and last column; NaN where any of the nine is
+    /// not known.
     fn inner_medians(rows: [&[f32]; 3], out: &mut [f32]) {
-        let Some(count) = out.len().checked_sub(2) else { return };
+        let Some(count) = out.len().checked_sub(2) else {
+            return;
+        };
         let shifted = |row: usize, column: usize| &rows[row][column..][..count];
         let own = shifted(1, 1);
         let ring = [
-            shifted(0, 0), shifted(0, 1), shifted(0, 2), shifted(1, 0),
-            shifted(1, 2), shifted(2, 0), shifted(2, 1), shifted(2, 2),
+            shifted(0, 0),
+            shifted(0, 1),
+            shifted(0, 2),
+            shifted(1, 0),
+            shifted(1, 2),
+            shifted(2, 0),
+            shifted(2, 1),
+            shifted(2, 2),
         ];
         let out = &mut out[1..][..count];
         for x in 0..count {
@@ -204,23 +260,37 @@ kernel! {
                 total += ring[k][x];
             }
             let sorted = sort_eight(values);
-            out[x] = select(known(total), smaller(larger(own[x], sorted[3]), sorted[4]), f32::NAN);
+            out[x] = select(
+                known(total),
+                smaller(larger(own[x], sorted[3]), sorted[4]),
+                f32::NAN,
+            );
         }
     }
 
     /// Copies a row of the image, less a multiple of another, into one line of each tile.
-    fn spread_row(row: &[f32], other: Option<(&[f32], f32)>, line: usize, tiles: &mut [[[f32; SIDE]; SIDE]]) {
+    fn spread_row(
+        row: &[f32],
+        other: Option<(&[f32], f32)>,
+        line: usize,
+        tiles: &mut [[[f32; SIDE]; SIDE]],
+    ) {
         for (column, tile) in tiles.iter_mut().enumerate() {
             let part = |row: &[f32]| {
-                row[tile_start(column, row.len())..].first_chunk().copied().unwrap_or_else(|| {
-                    let mut padded = [f32::NAN; SIDE];
-                    padded[..row.len()].copy_from_slice(row);
-                    padded
-                })
+                row[tile_start(column, row.len())..]
+                    .first_chunk()
+                    .copied()
+                    .unwrap_or_else(|| {
+                        let mut padded = [f32::NAN; SIDE];
+                        padded[..row.len()].copy_from_slice(row);
+                        padded
+                    })
             };
             let mut own = part(row);
             if let Some((other, factor)) = other {
-                own.iter_mut().zip(part(other)).for_each(|(own, other)| *own -= factor * other);
+                own.iter_mut()
+                    .zip(part(other))
+                    .for_each(|(own, other)| *own -= factor * other);
             }
             tile[line] = own;
         }
@@ -228,29 +298,51 @@ kernel! {
 
     fn interpolate(upper: &[f32], lower: &[f32], share: f32, extend: bool, out: &mut [f32]) {
         let last = upper.len() - 1;
-        let node = |tile: usize| upper[tile.min(last)] + share * (lower[tile.min(last)] - upper[tile.min(last)]);
+        let node = |tile: usize| {
+            upper[tile.min(last)] + share * (lower[tile.min(last)] - upper[tile.min(last)])
+        };
         let (edge, inner) = out.split_at_mut((SIDE / 2).min(out.len()));
-        let slope = if extend { (node(1) - node(0)) / SIDE as f32 } else { 0.0 };
+        let slope = if extend {
+            (node(1) - node(0)) / SIDE as f32
+        } else {
+            0.0
+        };
         for (step, out) in edge.iter_mut().enumerate() {
             *out = node(0) + slope * (step as f32 - 7.5);
         }
         let ramp: [f32; SIDE] = std::array::from_fn(|step| (step as f32 + 0.5) / SIDE as f32);
         for (tile, out) in inner.chunks_mut(SIDE).enumerate() {
             let start = node(tile);
-            let rise = if tile == last && extend { start - node(last.saturating_sub(1)) } else { node(tile + 1) - start };
-            if let Some(whole) = out.first_chunk_mut::<SIDE>() {
-                whole.iter_mut().zip(&ramp).for_each(|(out, share)| *out = start + share * rise);
+            let rise = if tile == last && extend {
+                start - node(last.saturating_sub(1))
             } else {
-                out.iter_mut().zip(&ramp).for_each(|(out, share)| *out = start + share * rise);
+                node(tile + 1) - start
+            };
+            if let Some(whole) = out.first_chunk_mut::<SIDE>() {
+                whole
+                    .iter_mut()
+                    .zip(&ramp)
+                    .for_each(|(out, share)| *out = start + share * rise);
+            } else {
+                out.iter_mut()
+                    .zip(&ramp)
+                    .for_each(|(out, share)| *out = start + share * rise);
             }
         }
     }
 
-    /// The mean and standard deviation of the known pixels within the clip, by iteration; NaN with too few.
+    /// The mean and standard deviation of the known pixels within the clip, by iteration; NaN with
+    /// too few.
     ///
-    /// A median absolute deviation would be zero on data whose noise is below one grey level. This is not.
+    /// A median absolute deviation would be zero on data whose noise is below one grey level. This
+    /// is not.
     fn clipped_moments(tile: &[[f32; SIDE]; SIDE], clip: Clip) -> (f32, f32) {
-        let first = tile.as_flattened().iter().copied().find(|&value| known(value)).unwrap_or(f32::NAN);
+        let first = tile
+            .as_flattened()
+            .iter()
+            .copied()
+            .find(|&value| known(value))
+            .unwrap_or(f32::NAN);
         let (mut mean, mut limit) = robust_start(tile, first);
         let mut spread = f32::INFINITY;
         limit *= clip.0 / CLIP.0;
@@ -261,7 +353,11 @@ kernel! {
             for row in tile {
                 for lane in 0..SIDE {
                     let offset = row[lane] - mean;
-                    let (count, offset) = if offset.abs() < limit { (1.0, offset) } else { (0.0, 0.0) };
+                    let (count, offset) = if offset.abs() < limit {
+                        (1.0, offset)
+                    } else {
+                        (0.0, 0.0)
+                    };
                     counts[lane] += count;
                     sums[lane] += offset;
                     squares[lane] += offset * offset;
@@ -274,7 +370,8 @@ kernel! {
                 return (f32::NAN, f32::NAN);
             }
             let narrower = clip.1 * larger(square / count - (sum / count).powi(2), 0.0).sqrt();
-            // Coarse data may have nothing but one value left. Its rare other values are then the noise.
+            // Coarse data may have nothing but one value left. Its rare other values are then the
+            // noise.
             if narrower < 1e-3 * spread && spread < f32::INFINITY {
                 break;
             }

@@ -28,7 +28,8 @@ pub(crate) fn all_blocks<T>(blocks: &VecDeque<T>) -> [&T; BLOCKS] {
 #[derive(Debug)]
 pub(crate) struct Windowed<B> {
     background: B,
-    /// The frames before the first release, in one block, and by which the background is ahead of a release.
+    /// The frames before the first release, in one block, and by which the background is ahead of a
+    /// release.
     warm_up: usize,
     block: usize,
     ahead: usize,
@@ -50,7 +51,11 @@ impl<B: Background> Windowed<B> {
             background,
             warm_up: settings.warm_up(),
             block,
-            ahead: if settings.causal { 0 } else { block * (BLOCKS + 1) / 2 },
+            ahead: if settings.causal {
+                0
+            } else {
+                block * (BLOCKS + 1) / 2
+            },
             waiting: VecDeque::new(),
             first: 0,
             released: 0,
@@ -77,7 +82,9 @@ impl<B: Background> Windowed<B> {
 
     fn learn_up_to(&mut self, end: usize) {
         self.locate_up_to(end);
-        let frames = self.waiting.range(self.learnt - self.first..end - self.first);
+        let frames = self
+            .waiting
+            .range(self.learnt - self.first..end - self.first);
         let frames: Vec<_> = frames.filter(|frame| !frame.blank).collect();
         if !frames.is_empty() {
             self.background.learn(&frames);
@@ -107,7 +114,11 @@ impl<B: Background> Stage for Windowed<B> {
         self.locate_up_to(self.released + 1);
 
         let frame = &self.waiting[self.released - self.first];
-        let residual = if frame.blank { None } else { self.background.remove(frame) };
+        let residual = if frame.blank {
+            None
+        } else {
+            self.background.remove(frame)
+        };
         let residual = residual.unwrap_or_else(|| frame.blanked());
         self.released += 1;
         while self.first < self.released.min(self.learnt) {

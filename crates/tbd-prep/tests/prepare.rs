@@ -22,7 +22,9 @@ fn prepare(frames: &[Array2<f32>], sensor: SensorKind) -> Vec<Prepared> {
     let mut settings = PrepSettings::default();
     settings.sensor = sensor;
     let mut preparer = Preparer::new(settings).unwrap();
-    frames.iter().for_each(|frame| preparer.push(frame.clone()).unwrap());
+    frames
+        .iter()
+        .for_each(|frame| preparer.push(frame.clone()).unwrap());
     preparer.close();
     std::iter::from_fn(|| preparer.pop()).collect()
 }
@@ -39,9 +41,17 @@ fn drift(time: usize) -> [f32; 2] {
 fn star_field() -> Vec<Array2<f32>> {
     let frame = |time| {
         let [dx, dy] = drift(time);
-        let stars = (0..14)
-            .map(|star| 400.0 * spot((10 + star * 37 % 67) as f32 + dx, (10 + star * 23 % 51) as f32 + dy));
-        stars.fold(5.0 * noise(time) + 100.0 + 2.0 * time as f32, |sum, star| sum + star)
+        let stars = (0..14).map(|star| {
+            400.0
+                * spot(
+                    (10 + star * 37 % 67) as f32 + dx,
+                    (10 + star * 23 % 51) as f32 + dy,
+                )
+        });
+        stars.fold(
+            5.0 * noise(time) + 100.0 + 2.0 * time as f32,
+            |sum, star| sum + star,
+        )
     };
     (0..80).map(frame).collect()
 }
@@ -50,20 +60,30 @@ fn radar() -> Vec<Array2<f32>> {
     let power = Array2::from_shape_fn(SHAPE, |(y, x)| {
         1e4 * (-0.07 * y as f32).exp() * if (y, x) == (30, 40) { 30.0 } else { 1.0 }
     });
-    (0..64).map(|time| (&power * (noise(time).pow2() + noise(100 + time).pow2())).sqrt()).collect()
+    (0..64)
+        .map(|time| (&power * (noise(time).pow2() + noise(100 + time).pow2())).sqrt())
+        .collect()
 }
 
 #[test]
 fn drift_is_measured_and_the_stars_leave_only_noise() {
-    for (time, frame) in prepare(&star_field(), SensorKind::Camera).iter().enumerate() {
+    for (time, frame) in prepare(&star_field(), SensorKind::Camera)
+        .iter()
+        .enumerate()
+    {
         assert!(
             (0..2).all(|axis| (frame.shift[axis] - drift(time)[axis]).abs() < 0.1),
             "{time}: {:?}",
             frame.shift
         );
-        let scores: Vec<f32> =
-            (&frame.values / frame.variances.sqrt()).into_iter().filter(|score| score.is_finite()).collect();
-        assert!(scores.iter().all(|score| score.abs() < 5.5) && scores.len() > 5500, "{time}");
+        let scores: Vec<f32> = (&frame.values / frame.variances.sqrt())
+            .into_iter()
+            .filter(|score| score.is_finite())
+            .collect();
+        assert!(
+            scores.iter().all(|score| score.abs() < 5.5) && scores.len() > 5500,
+            "{time}"
+        );
         assert!((frame.noise - 5.0).abs() < 0.5, "{time}: {}", frame.noise);
     }
 }
@@ -71,10 +91,15 @@ fn drift_is_measured_and_the_stars_leave_only_noise() {
 #[test]
 fn a_slow_object_keeps_its_light_and_leaves_no_ghost() {
     let place = |time: usize| 40.0 + 0.12 * time as f32;
-    let frames: Vec<_> = (0..64).map(|time| 500.0 + noise(time) + 20.0 * spot(place(time), 30.0)).collect();
+    let frames: Vec<_> = (0..64)
+        .map(|time| 500.0 + noise(time) + 20.0 * spot(place(time), 30.0))
+        .collect();
     let prepared = prepare(&frames, SensorKind::Camera);
     let peak = mean(
-        prepared.iter().enumerate().map(|(time, frame)| frame.values[(30, place(time).round() as usize)]),
+        prepared
+            .iter()
+            .enumerate()
+            .map(|(time, frame)| frame.values[(30, place(time).round() as usize)]),
     );
     let ghost = mean(prepared[56..].iter().map(|frame| frame.values[(30, 41)]));
     assert!(peak > 16.0 && ghost.abs() < 1.5, "{peak}, {ghost}");
@@ -82,10 +107,18 @@ fn a_slow_object_keeps_its_light_and_leaves_no_ghost() {
 
 #[test]
 fn the_noise_level_is_never_zero_on_coarse_or_saturated_frames() {
-    let mut frames: Vec<_> = (0..32).map(|time| (7.0 + 0.3 * noise(time)).round()).collect();
-    frames.iter_mut().for_each(|frame| frame.slice_mut(s![.., ..40]).fill(255.0));
+    let mut frames: Vec<_> = (0..32)
+        .map(|time| (7.0 + 0.3 * noise(time)).round())
+        .collect();
+    frames
+        .iter_mut()
+        .for_each(|frame| frame.slice_mut(s![.., ..40]).fill(255.0));
     for frame in prepare(&frames, SensorKind::Camera) {
-        assert!(frame.noise > 0.1 && frame.values.iter().all(|value| value.abs() < 15.0), "{}", frame.noise);
+        assert!(
+            frame.noise > 0.1 && frame.values.iter().all(|value| value.abs() < 15.0),
+            "{}",
+            frame.noise
+        );
     }
 }
 
@@ -93,7 +126,11 @@ fn the_noise_level_is_never_zero_on_coarse_or_saturated_frames() {
 fn a_radar_floor_is_flattened_and_clutter_mapped() {
     let prepared = prepare(&radar(), SensorKind::Radar);
     for row in [0, 35, 69] {
-        let power = mean(prepared.iter().flat_map(|frame| frame.values.row(row).pow2()));
+        let power = mean(
+            prepared
+                .iter()
+                .flat_map(|frame| frame.values.row(row).pow2()),
+        );
         assert!((power - 2.0).abs() < 0.12, "{row}: {power}");
     }
     assert!((20.0..55.0).contains(&prepared[0].variances[(30, 40)]));
@@ -105,10 +142,22 @@ fn the_sensor_and_its_scale_are_recognised() {
         let stored: Vec<_> = frames.iter().map(|frame| frame.mapv(store)).collect();
         detect_sensor(&stored.iter().map(|frame| frame.view()).collect::<Vec<_>>())
     };
-    assert_eq!(detect(star_field(), |value| value), (SensorKind::Camera, Scale::Linear));
-    assert_eq!(detect(radar(), |value| value), (SensorKind::Radar, Scale::Linear));
-    assert_eq!(detect(radar(), |value| value * value), (SensorKind::Radar, Scale::Power));
-    assert_eq!(detect(radar(), |value| 20.0 * value.log10()), (SensorKind::Radar, Scale::Decibels));
+    assert_eq!(
+        detect(star_field(), |value| value),
+        (SensorKind::Camera, Scale::Linear)
+    );
+    assert_eq!(
+        detect(radar(), |value| value),
+        (SensorKind::Radar, Scale::Linear)
+    );
+    assert_eq!(
+        detect(radar(), |value| value * value),
+        (SensorKind::Radar, Scale::Power)
+    );
+    assert_eq!(
+        detect(radar(), |value| 20.0 * value.log10()),
+        (SensorKind::Radar, Scale::Decibels)
+    );
 }
 
 #[test]
@@ -122,26 +171,45 @@ fn the_causal_form_holds_no_frame_back_after_the_first_16() {
         released += std::iter::from_fn(|| preparer.pop()).count();
         assert_eq!(released, if count < 16 { 0 } else { count });
     }
-    assert!(preparer.push(Array2::zeros((2, 2))).unwrap_err().to_string().contains("frame 30 has 2 rows"));
+    assert!(
+        preparer
+            .push(Array2::zeros((2, 2)))
+            .unwrap_err()
+            .to_string()
+            .contains("frame 30 has 2 rows")
+    );
 }
 
 #[test]
 fn every_instruction_level_gives_the_same_bits_with_extreme_values() {
-    for (mut frames, sensor) in [(star_field(), SensorKind::Camera), (radar(), SensorKind::Radar)] {
-        for (index, value) in [f32::NAN, f32::INFINITY, f32::MAX, f32::MIN, 1e-42].into_iter().enumerate() {
+    for (mut frames, sensor) in [
+        (star_field(), SensorKind::Camera),
+        (radar(), SensorKind::Radar),
+    ] {
+        for (index, value) in [f32::NAN, f32::INFINITY, f32::MAX, f32::MIN, 1e-42]
+            .into_iter()
+            .enumerate()
+        {
             frames[3 * index][(7 * index, 11 * index)] = value;
         }
         let mut all = Vec::new();
-        rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
-            tbd_simd::at_each_level(|_| {
-                let planes = prepare(&frames[..24], sensor)
-                    .into_iter()
-                    .flat_map(|frame| [frame.values, frame.variances]);
-                all.push(
-                    planes.flatten().map(|value| (!value.is_nan()).then_some(value)).collect::<Vec<_>>(),
-                );
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(1)
+            .build()
+            .unwrap()
+            .install(|| {
+                tbd_simd::at_each_level(|_| {
+                    let planes = prepare(&frames[..24], sensor)
+                        .into_iter()
+                        .flat_map(|frame| [frame.values, frame.variances]);
+                    all.push(
+                        planes
+                            .flatten()
+                            .map(|value| (!value.is_nan()).then_some(value))
+                            .collect::<Vec<_>>(),
+                    );
+                });
             });
-        });
         assert!(all.iter().all(|values| *values == all[0]));
         assert!(all[0].iter().flatten().count() > all[0].len() * 9 / 10);
     }

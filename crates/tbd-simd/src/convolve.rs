@@ -23,7 +23,10 @@ kernel! {
         if !rest.is_empty() {
             rest.fill(0.0);
             for (k, tap) in taps.iter().enumerate() {
-                for (sum, value) in rest.iter_mut().zip(&source[groups.len() * GROUP + k * stride..]) {
+                for (sum, value) in rest
+                    .iter_mut()
+                    .zip(&source[groups.len() * GROUP + k * stride..])
+                {
                     *sum += tap * value;
                 }
             }

@@ -37,7 +37,8 @@ pub fn at_each_level(mut check: impl FnMut(&str)) {
     LEVEL.set(best);
 }
 
-/// Defines functions that are compiled once per instruction set, with the best one chosen at run time.
+/// Defines functions that are compiled once per instruction set, with the best one chosen at run
+/// time.
 ///
 /// The compiler vectorises the body, so whatever it calls must be `#[inline(always)]`.
 #[macro_export]

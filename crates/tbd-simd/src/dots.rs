@@ -35,7 +35,9 @@ fn total<S: Simd>(simd: S, lanes: f32x16<S>) -> f32 {
 
 #[inline(always)]
 fn dots_of<S: Simd, const N: usize>(simd: S, a: &[f32], others: &[&[f32]], out: &mut [f32]) {
-    let count = others.iter().fold(a.len(), |count, other| count.min(other.len()));
+    let count = others
+        .iter()
+        .fold(a.len(), |count, other| count.min(other.len()));
     let (chunks, rest) = a[..count].as_chunks::<LANES>();
     let mut parts = [(chunks, rest); N];
     for (part, other) in parts.iter_mut().zip(others) {
@@ -49,6 +51,9 @@ fn dots_of<S: Simd, const N: usize>(simd: S, a: &[f32], others: &[&[f32]], out: 
         }
     }
     for ((out, sum), (_, other)) in out.iter_mut().zip(sums).zip(parts) {
-        *out = rest.iter().zip(other).fold(total(simd, sum), |total, (a, b)| total + a * b);
+        *out = rest
+            .iter()
+            .zip(other)
+            .fold(total(simd, sum), |total, (a, b)| total + a * b);
     }
 }

@@ -1,7 +1,8 @@
 //! Reading and adding at indices.
 //!
-//! Gather instructions are hardly faster than scalar loads on many processors. But indices often lie close
-//! together, as after resampling, and one permutation of a short window then serves a whole vector.
+//! Gather instructions are hardly faster than scalar loads on many processors. But indices often
+//! lie close together, as after resampling, and one permutation of a short window then serves a
+//! whole vector.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{Simd, dispatch, f32x16, u32x16};
@@ -16,10 +17,19 @@ pub fn gather(source: &[f32], indices: &[u32], out: &mut [f32]) {
 
 /// Like [`gather`] for several sources with the same indices, which is faster than one by one.
 ///
-/// It goes as far as the shortest of `indices` and `outs`, and all sources count as long as the shortest.
-pub fn gather_columns<const N: usize>(sources: [&[f32]; N], indices: &[u32], outs: [&mut [f32]; N]) {
-    let count = outs.iter().fold(indices.len(), |count, out| count.min(out.len()));
-    let Some(length @ 1..) = sources.iter().map(|source| source.len()).min() else { return };
+/// It goes as far as the shortest of `indices` and `outs`, and all sources count as long as the
+/// shortest.
+pub fn gather_columns<const N: usize>(
+    sources: [&[f32]; N],
+    indices: &[u32],
+    outs: [&mut [f32]; N],
+) {
+    let count = outs
+        .iter()
+        .fold(indices.len(), |count, out| count.min(out.len()));
+    let Some(length @ 1..) = sources.iter().map(|source| source.len()).min() else {
+        return;
+    };
     let sources = sources.map(|source| &source[..length]);
     let indices = &indices[..count];
     #[cfg(target_arch = "x86_64")]
@@ -40,7 +50,10 @@ pub fn gather_columns<const N: usize>(sources: [&[f32]; N], indices: &[u32], out
             None => x86::gather_avx2(avx2, sources, indices, outs),
         };
     }
-    sources.into_iter().zip(outs).for_each(|(source, out)| gather_each(source, indices, out));
+    sources
+        .into_iter()
+        .zip(outs)
+        .for_each(|(source, out)| gather_each(source, indices, out));
 }
 
 #[inline(always)]
@@ -62,7 +75,10 @@ fn past_the_end() {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[allow(unsafe_code, reason = "bounds checks would take most of the time of these loops")]
+#[allow(
+    unsafe_code,
+    reason = "bounds checks would take most of the time of these loops"
+)]
 mod x86 {
     use std::arch::x86_64::*;
 
@@ -76,11 +92,16 @@ mod x86 {
 
     /// Checks what the unchecked loads and stores rely on, and returns the sources' length.
     #[inline(always)]
-    fn checked_length<const N: usize>(sources: &[&[f32]; N], count: usize, outs: &[&mut [f32]; N]) -> usize {
+    fn checked_length<const N: usize>(
+        sources: &[&[f32]; N],
+        count: usize,
+        outs: &[&mut [f32]; N],
+    ) -> usize {
         let length = sources[0].len().min(i32::MAX as usize);
         assert!(
             length >= WINDOW
-                && (0..N).all(|column| sources[column].len() >= length && outs[column].len() >= count)
+                && (0..N)
+                    .all(|column| sources[column].len() >= length && outs[column].len() >= count)
         );
         length
     }
@@ -96,8 +117,9 @@ mod x86 {
             let length = checked_length(&sources, indices.len(), &outs);
             for (place, chunk) in chunks.iter().enumerate() {
                 let start = (chunk[0] as usize).min(length - WINDOW);
-                // SAFETY: a chunk holds 16 indices. Each window ends at `start + WINDOW <= length`, gathered
-                // indices are held below `length`, and each output is as long as the indices.
+                // SAFETY: a chunk holds 16 indices. Each window ends at `start + WINDOW <= length`,
+                // gathered indices are held below `length`, and each output is as long as the
+                // indices.
                 unsafe {
                     let own = _mm512_loadu_epi32(chunk.as_ptr().cast());
                     let offsets = _mm512_sub_epi32(own, _mm512_set1_epi32(start as i32));
@@ -119,7 +141,11 @@ mod x86 {
                             } else {
                                 let third = _mm512_loadu_ps(window.add(32));
                                 let fourth = _mm512_loadu_ps(window.add(48));
-                                _mm512_mask_mov_ps(near, far, _mm512_permutex2var_ps(third, offsets, fourth))
+                                _mm512_mask_mov_ps(
+                                    near,
+                                    far,
+                                    _mm512_permutex2var_ps(third, offsets, fourth),
+                                )
                             }
                         };
                         _mm512_storeu_ps(outs[column].as_mut_ptr().add(16 * place), found);
@@ -127,7 +153,11 @@ mod x86 {
                 }
             }
             for column in 0..N {
-                gather_each(sources[column], rest, &mut outs[column][16 * chunks.len()..]);
+                gather_each(
+                    sources[column],
+                    rest,
+                    &mut outs[column][16 * chunks.len()..],
+                );
             }
         }
     );
@@ -146,18 +176,25 @@ mod x86 {
             let start_of = |chunk: &[u32; 8]| (chunk[0] as usize).min(length - WINDOW);
             // SAFETY: a chunk holds 8 indices.
             let load = |chunk: &[u32; 8]| unsafe { _mm256_loadu_si256(chunk.as_ptr().cast()) };
-            let offsets_of =
-                |chunk: &[u32; 8]| _mm256_sub_epi32(load(chunk), _mm256_set1_epi32(start_of(chunk) as i32));
-            // One choice for several chunks, since a branch that is often wrong costs more than the look-ups.
+            let offsets_of = |chunk: &[u32; 8]| {
+                _mm256_sub_epi32(load(chunk), _mm256_set1_epi32(start_of(chunk) as i32))
+            };
+            // One choice for several chunks, since a branch that is often wrong costs more than the
+            // look-ups.
             for (first, block) in (0..).step_by(8 * BLOCK).zip(chunks.chunks(BLOCK)) {
-                let spans =
-                    block.iter().map(offsets_of).fold(_mm256_setzero_si256(), |a, b| _mm256_or_si256(a, b));
+                let spans = block
+                    .iter()
+                    .map(offsets_of)
+                    .fold(_mm256_setzero_si256(), |a, b| _mm256_or_si256(a, b));
                 if _mm256_testz_si256(spans, _mm256_set1_epi32(!15)) == 0 {
                     for (place, &index) in (first..).zip(block.as_flattened()) {
                         let index = (index as usize).min(length - 1);
                         for column in 0..N {
-                            // SAFETY: the index is below `length`, and each output is as long as the indices.
-                            unsafe { *outs_at[column].add(place) = *sources[column].get_unchecked(index) };
+                            // SAFETY: the index is below `length`, and each output is as long as
+                            // the indices.
+                            unsafe {
+                                *outs_at[column].add(place) = *sources[column].get_unchecked(index)
+                            };
                         }
                     }
                     continue;
@@ -166,13 +203,17 @@ mod x86 {
                     let offsets = offsets_of(chunk);
                     let far = _mm256_castsi256_ps(_mm256_slli_epi32::<28>(offsets));
                     for column in 0..N {
-                        // SAFETY: each window ends before `start + WINDOW <= length`, and each output is as long
-                        // as the indices.
+                        // SAFETY: each window ends before `start + WINDOW <= length`, and each
+                        // output is as long as the indices.
                         unsafe {
                             let window = sources[column].as_ptr().add(start_of(chunk));
                             let near = _mm256_permutevar8x32_ps(_mm256_loadu_ps(window), offsets);
-                            let next = _mm256_permutevar8x32_ps(_mm256_loadu_ps(window.add(8)), offsets);
-                            _mm256_storeu_ps(outs_at[column].add(place), _mm256_blendv_ps(near, next, far));
+                            let next =
+                                _mm256_permutevar8x32_ps(_mm256_loadu_ps(window.add(8)), offsets);
+                            _mm256_storeu_ps(
+                                outs_at[column].add(place),
+                                _mm256_blendv_ps(near, next, far),
+                            );
                         }
                     }
                 }
@@ -206,17 +247,26 @@ fn scatter<S: Simd>(simd: S, values: &[f32], indices: &[u32], sums: &mut [f32]) 
                     *total = indices.simd_eq(index).select(*total + values, *total);
                 }
             }
-            sums.iter_mut().zip(totals).for_each(|(sum, total)| *sum += crate::sum_lanes(total.into()));
+            sums.iter_mut()
+                .zip(totals)
+                .for_each(|(sum, total)| *sum += crate::sum_lanes(total.into()));
         }
     } else {
-        // Neighbours often share an index, so two chunks take turns and no addition waits for the last.
+        // Neighbours often share an index, so two chunks take turns and no addition waits for the
+        // last.
         let mut waiting = None::<usize>;
         for place in 0..values.len() {
             let own = &indices[place];
             let first = indices[place][0];
-            let in_a_row = u32x16::from_slice(simd, own).simd_eq(steps + first).all_true();
-            if let Some(run) = sums.get_mut(first as usize..first as usize + LANES).filter(|_| in_a_row) {
-                (f32x16::from_slice(simd, run) + f32x16::from_slice(simd, &values[place])).store_slice(run);
+            let in_a_row = u32x16::from_slice(simd, own)
+                .simd_eq(steps + first)
+                .all_true();
+            if let Some(run) = sums
+                .get_mut(first as usize..first as usize + LANES)
+                .filter(|_| in_a_row)
+            {
+                (f32x16::from_slice(simd, run) + f32x16::from_slice(simd, &values[place]))
+                    .store_slice(run);
             } else if let Some(other) = waiting.take() {
                 for lane in 0..LANES {
                     add_each(
@@ -229,7 +279,9 @@ fn scatter<S: Simd>(simd: S, values: &[f32], indices: &[u32], sums: &mut [f32]) 
                 waiting = Some(place);
             }
         }
-        waiting.into_iter().for_each(|place| add_each(&values[place], &indices[place], sums));
+        waiting
+            .into_iter()
+            .for_each(|place| add_each(&values[place], &indices[place], sums));
     }
     add_each(value_rest, index_rest, sums);
 }

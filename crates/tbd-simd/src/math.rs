@@ -19,7 +19,8 @@ pub fn smaller(value: f32, bound: f32) -> f32 {
 
 /// `yes` if `condition` holds, and otherwise `no`.
 ///
-/// An `if` around a load or a store may become a branch or a masked store, and either is several times slower.
+/// An `if` around a load or a store may become a branch or a masked store, and either is several
+/// times slower.
 #[inline(always)]
 pub fn select(condition: bool, yes: f32, no: f32) -> f32 {
     std::hint::select_unpredictable(condition, yes, no)

@@ -14,7 +14,8 @@ fn fold(values: &[f32], start: f32, join: impl Fn(f32, f32) -> f32) -> f32 {
             *lane = join(value, *lane);
         }
     }
-    rest.iter().fold(halve(lanes, &join), |total, &value| join(value, total))
+    rest.iter()
+        .fold(halve(lanes, &join), |total, &value| join(value, total))
 }
 
 /// Joins the lanes pairwise. Hiding them first keeps the optimiser from splitting the caller's
@@ -56,7 +57,10 @@ kernel! {
 
     /// The smallest and largest value, ignoring NaN.
     pub fn range(values: &[f32]) -> (f32, f32) {
-        (fold(values, f32::INFINITY, smaller), fold(values, f32::NEG_INFINITY, larger))
+        (
+            fold(values, f32::INFINITY, smaller),
+            fold(values, f32::NEG_INFINITY, larger),
+        )
     }
 
     /// The inner product over the length of the shorter argument.
@@ -70,7 +74,10 @@ kernel! {
                 lanes[lane] += a[lane] * b[lane];
             }
         }
-        a_rest.iter().zip(b_rest).fold(halve(lanes, |a, b| a + b), |total, (a, b)| total + a * b)
+        a_rest
+            .iter()
+            .zip(b_rest)
+            .fold(halve(lanes, |a, b| a + b), |total, (a, b)| total + a * b)
     }
 
     /// Adds `factor` times each value to its sum, over the length of the shorter argument.

@@ -24,7 +24,10 @@ impl Stream {
         let family = SplitMix64::seed_from_u64(seed).next_u64();
         let own = SplitMix64::seed_from_u64(family ^ index).next_u64();
         let mut single = Xoshiro256PlusPlus::seed_from_u64(own);
-        Self { lanes: std::array::from_fn(|_| std::array::from_fn(|_| single.next_u32())), single }
+        Self {
+            lanes: std::array::from_fn(|_| std::array::from_fn(|_| single.next_u32())),
+            single,
+        }
     }
 
     /// One draw from [0, 1).
@@ -39,10 +42,15 @@ impl Stream {
 
     /// Fills `out` with independent normal draws of mean zero and standard deviation `sigma`.
     pub fn fill_normal(&mut self, out: &mut [f32], sigma: f32) {
-        if sigma == 0.0 { out.fill(0.0) } else { fill_normal(&mut self.lanes, out, sigma) }
+        if sigma == 0.0 {
+            out.fill(0.0)
+        } else {
+            fill_normal(&mut self.lanes, out, sigma)
+        }
     }
 
-    /// Like [`Self::fill_normal`], but the second half is the negative of the first (antithetic variates).
+    /// Like [`Self::fill_normal`], but the second half is the negative of the first (antithetic
+    /// variates).
     ///
     /// Each value has the same law, at half the cost, and means over particles vary less.
     pub fn fill_antithetic(&mut self, out: &mut [f32], sigma: f32) {
@@ -51,7 +59,8 @@ impl Stream {
         negate(drawn, mirrored);
     }
 
-    /// Adds to each value a normal draw of standard deviation `sigma`. The draws come in antithetic pairs.
+    /// Adds to each value a normal draw of standard deviation `sigma`. The draws come in antithetic
+    /// pairs.
     pub fn add_normal(&mut self, values: &mut [f32], sigma: f32) {
         let mut draws = [0.0; PASS];
         for values in values.chunks_mut(2 * PASS) {
@@ -64,7 +73,12 @@ impl Stream {
 
 #[inline(always)]
 fn next(state: &mut State, lane: usize) -> u32 {
-    let [a, b, c, d] = [state[0][lane], state[1][lane], state[2][lane], state[3][lane]];
+    let [a, b, c, d] = [
+        state[0][lane],
+        state[1][lane],
+        state[2][lane],
+        state[3][lane],
+    ];
     let c = c ^ a;
     let d = d ^ b;
     state[0][lane] = a ^ d;
@@ -113,11 +127,12 @@ fn box_muller(state: &mut State, out: &mut [[f32; LANES]], sigma: f32) {
             let square = angle * angle;
             let radius = f32::from_bits(first.to_bits() ^ ((bits & 256) << 23));
             // Polynomials of least greatest error on a half turn, which is below 10⁻⁵.
-            let sine =
-                0.999_996_6 + square * (-0.166_648_2 + square * (0.008_306_29 - square * 0.000_183_63));
+            let sine = 0.999_996_6
+                + square * (-0.166_648_2 + square * (0.008_306_29 - square * 0.000_183_63));
             *first = radius * angle * sine;
             *second = radius
-                * (0.999_993_3 + square * (-0.499_912_4 + square * (0.041_487_7 - square * 0.001_271_2)));
+                * (0.999_993_3
+                    + square * (-0.499_912_4 + square * (0.041_487_7 - square * 0.001_271_2)));
         }
         *sines = first;
         *cosines = second;
@@ -200,8 +215,14 @@ mod tests {
             for (index, bits) in bits.map(f32::to_bits).into_iter().enumerate() {
                 let radius = (-2.0 * f64::from(unit(bits)).ln()).sqrt();
                 let angle = (f64::from(bits & 511) - 127.5) * std::f64::consts::PI / 256.0;
-                assert!((f64::from(draws[index]) - radius * angle.sin()).abs() < 2e-4, "{level}");
-                assert!((f64::from(draws[PASS + index]) - radius * angle.cos()).abs() < 2e-4, "{level}");
+                assert!(
+                    (f64::from(draws[index]) - radius * angle.sin()).abs() < 2e-4,
+                    "{level}"
+                );
+                assert!(
+                    (f64::from(draws[PASS + index]) - radius * angle.cos()).abs() < 2e-4,
+                    "{level}"
+                );
             }
         });
     }

@@ -9,7 +9,8 @@ use crate::stack::{Filtered, ROUNDING, Stack};
 /// The widths tried are `NARROWEST · RATIO^k`.
 const NARROWEST: f32 = 0.4;
 const RATIO: f32 = 1.09;
-/// The surroundings hold a few dozen spots' worth of noise, so their spread is often this much too high.
+/// The surroundings hold a few dozen spots' worth of noise, so their spread is often this much too
+/// high.
 const CHANCE_SPREAD: f32 = 1.25;
 /// At this many widths from its centre, a filtered spot has fallen to a twentieth.
 const FOOT: f32 = 3.5;
@@ -36,7 +37,8 @@ pub enum Fault {
     Clutter,
     /// The light goes on to both sides: an edge, a halo or a saturated column.
     Ridge,
-    /// A dark spot as strong lies beside it: fixed structure that has slipped against the background.
+    /// A dark spot as strong lies beside it: fixed structure that has slipped against the
+    /// background.
     Dipole,
     /// It is far sharper than the sensor's spot: a hot pixel.
     Spike,
@@ -83,16 +85,30 @@ pub(crate) struct Standard {
 
 impl Standard {
     /// For frames with this many cells.
-    pub(crate) fn new(sensor: &Sensor, settings: &VetSettings, cells: usize, cluttered: bool) -> Self {
+    pub(crate) fn new(
+        sensor: &Sensor,
+        settings: &VetSettings,
+        cells: usize,
+        cluttered: bool,
+    ) -> Self {
         // Noise reaches a score of √(2 ln n) about once in n tries.
         let least_snr = (2.0 * (cells as f64 / settings.false_tracks).ln().max(1.0)).sqrt() as f32;
-        Self { width: sensor.spot_width(), least_snr, cluttered, scene_removed: settings.scene_removed }
+        Self {
+            width: sensor.spot_width(),
+            least_snr,
+            cluttered,
+            scene_removed: settings.scene_removed,
+        }
     }
 }
 
 /// The width of a row's spot: its own, or else the sensor's.
 pub(crate) fn expected_width(sensor: &Sensor, row: &Estimate) -> f32 {
-    if row.width > 0.0 { (row.width as f32).clamp(0.5, 64.0) } else { sensor.spot_width() }
+    if row.width > 0.0 {
+        (row.width as f32).clamp(0.5, 64.0)
+    } else {
+        sensor.spot_width()
+    }
 }
 
 /// Whether a track has had the time to leave its first place, and has not.
@@ -100,17 +116,22 @@ fn rests(stack: &Stack, standard: Standard) -> bool {
     stack.extent() < FOOT * standard.width && SLOW * stack.rows as f32 > FOOT * standard.width
 }
 
-/// The width of the Gaussian that fits the middle of the stack best, and whether it is plainly a spike.
+/// The width of the Gaussian that fits the middle of the stack best, and whether it is plainly a
+/// spike.
 fn own_width(stack: &Stack, expected: f32, standard: Standard) -> (f32, bool) {
     let window = (4.0 * expected) as usize + 2;
-    let widths = (0..).map(|step| NARROWEST * RATIO.powi(step)).take_while(|&width| width < 3.0 * expected);
+    let widths = (0..)
+        .map(|step| NARROWEST * RATIO.powi(step))
+        .take_while(|&width| width < 3.0 * expected);
     let fits = widths.map(|width| (width, stack.support(width, window)));
-    let (width, support) = fits.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((expected, 0.0));
+    let (width, support) = fits
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .unwrap_or((expected, 0.0));
     let plainly = support - stack.support(standard.width, window) > 25.0;
     // Under optics that are nearly as sharp as a cell, it takes both signs: too sharp, and at rest.
     let has_optics = standard.width > SHARP;
-    let too_sharp =
-        width < 0.6 * standard.width || (has_optics && standard.scene_removed && rests(stack, standard));
+    let too_sharp = width < 0.6 * standard.width
+        || (has_optics && standard.scene_removed && rests(stack, standard));
     (width, plainly && width < SHARP && too_sharp)
 }
 
@@ -124,16 +145,35 @@ struct Surroundings {
 
 impl Surroundings {
     fn of(image: &Filtered, width: f32, centre_error: f32) -> Self {
-        let cells: Vec<_> = image.beyond(FOOT * width).filter(|cell| cell.1 < 2.0 * centre_error).collect();
+        let cells: Vec<_> = image
+            .beyond(FOOT * width)
+            .filter(|cell| cell.1 < 2.0 * centre_error)
+            .collect();
         if cells.len() < 40 {
-            return Self { level: 0.0, dark: 1.0, bright: 1.0 };
+            return Self {
+                level: 0.0,
+                dark: 1.0,
+                bright: 1.0,
+            };
         }
         let at = |values: &mut [f32], share: f32| {
-            *values.select_nth_unstable_by((share * values.len() as f32) as usize, f32::total_cmp).1
+            *values
+                .select_nth_unstable_by((share * values.len() as f32) as usize, f32::total_cmp)
+                .1
         };
-        let level = at(&mut cells.iter().map(|cell| cell.0).collect::<Vec<_>>(), 0.5);
-        let mut scores: Vec<f32> = cells.iter().map(|(height, error)| (height - level) / error).collect();
-        Self { level, dark: -at(&mut scores, 0.05) / 1.645, bright: at(&mut scores, 0.9) / 1.282 }
+        let level = at(
+            &mut cells.iter().map(|cell| cell.0).collect::<Vec<_>>(),
+            0.5,
+        );
+        let mut scores: Vec<f32> = cells
+            .iter()
+            .map(|(height, error)| (height - level) / error)
+            .collect();
+        Self {
+            level,
+            dark: -at(&mut scores, 0.05) / 1.645,
+            bright: at(&mut scores, 0.9) / 1.282,
+        }
     }
 }
 
@@ -143,33 +183,51 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     let width = own.max(0.7 * expected);
     let image = stack.filtered(width);
     let (peak, error) = image.at([0.0; 2]).unwrap_or((0.0, 1.0));
-    let Surroundings { level, dark, bright } = Surroundings::of(&image, width, error);
-    // Around a track that travels, what is bright is other objects. One that stays stacks up its background.
+    let Surroundings {
+        level,
+        dark,
+        bright,
+    } = Surroundings::of(&image, width, error);
+    // Around a track that travels, what is bright is other objects. One that stays stacks up its
+    // background.
     let stays = stack.extent() < SLOW * stack.rows as f32;
-    let spread = if stays || standard.cluttered { dark.max(bright) } else { dark };
+    let spread = if stays || standard.cluttered {
+        dark.max(bright)
+    } else {
+        dark
+    };
     // Lasting noise is new only where the spot has left its old place.
     let draws = 1.0 + stack.extent() / (FOOT * width);
-    let known = if stack.lasting_noise { (stack.rows as f32 / draws).sqrt().max(1.0) } else { 1.0 };
+    let known = if stack.lasting_noise {
+        (stack.rows as f32 / draws).sqrt().max(1.0)
+    } else {
+        1.0
+    };
     let height = peak - level;
     let clutter = (spread / CHANCE_SPREAD).max(known);
     let snr = height / (error * clutter);
 
     let velocity = stack.velocity();
-    // The height at `distance` in a direction, beyond the trail that the object's motion leaves, with its doubt.
+    // The height at `distance` in a direction, beyond the trail that the object's motion leaves,
+    // with its doubt.
     let look = |angle: f32, distance: f32| {
         let (down, across) = angle.sin_cos();
         let distance = distance + 0.5 * (velocity[0] * across + velocity[1] * down).abs();
-        image.at([across * distance, down * distance]).map(|(own, error)| (own - level, DOUBT * error))
+        image
+            .at([across * distance, down * distance])
+            .map(|(own, error)| (own - level, DOUBT * error))
     };
-    let angles = || (0..2 * DIRECTIONS).map(|step| std::f32::consts::PI * step as f32 / DIRECTIONS as f32);
+    let angles =
+        || (0..2 * DIRECTIONS).map(|step| std::f32::consts::PI * step as f32 / DIRECTIONS as f32);
     let foot = FOOT * width.max(expected) + 0.5;
     let bright = |angle: f32| {
-        [0.7, 1.0, 1.3]
-            .iter()
-            .all(|part| look(angle, part * foot).is_none_or(|(own, doubt)| own - doubt > RIDGE * height))
+        [0.7, 1.0, 1.3].iter().all(|part| {
+            look(angle, part * foot).is_none_or(|(own, doubt)| own - doubt > RIDGE * height)
+        })
     };
-    let ridge = angles()
-        .any(|angle| look(angle, foot).is_some() && bright(angle) && bright(angle + std::f32::consts::PI));
+    let ridge = angles().any(|angle| {
+        look(angle, foot).is_some() && bright(angle) && bright(angle + std::f32::consts::PI)
+    });
     let dark = |angle: f32, part: f32| {
         look(angle, part * foot).is_some_and(|(own, doubt)| own + doubt < -DIPOLE * height)
     };
@@ -195,12 +253,17 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
         snr: (height / (error * spread.max(known))).into(),
         width: (own * own - ROUNDING).sqrt().into(),
         clutter: clutter.into(),
-        fault: faults.into_iter().find(|fault| fault.0).map(|fault| fault.1),
+        fault: faults
+            .into_iter()
+            .find(|fault| fault.0)
+            .map(|fault| fault.1),
     };
     Hearing {
         verdict,
         stays: stays || stack.extent() < FOOT * standard.width,
-        on_structure: rests(stack, standard) && standard.scene_removed && 2 * stack.doubted_rows > stack.rows,
+        on_structure: rests(stack, standard)
+            && standard.scene_removed
+            && 2 * stack.doubted_rows > stack.rows,
         warped: stack.warped,
         rows: stack.rows,
     }

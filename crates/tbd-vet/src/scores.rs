@@ -7,7 +7,8 @@ const LEAST_INFORMATION: f32 = 1e-12;
 /// A cell with this variance has as much doubt from its background as from its noise.
 const DOUBTED: f32 = 2.0;
 
-/// Each cell's evidence of a signal, with mean 0 and σ = 1 on pure noise. NaN marks a cell without any.
+/// Each cell's evidence of a signal, with mean 0 and σ = 1 on pure noise. NaN marks a cell without
+/// any.
 #[derive(Debug, Default)]
 pub(crate) struct Scores {
     pub(crate) width: usize,
@@ -28,16 +29,24 @@ impl Scores {
         self.warp = frame.warp();
         self.doubted.clear();
         // A radar's variances are its noise floor, and no doubt.
-        let doubts = frame.variances().filter(|_| sensor.likelihood().is_additive_gaussian());
+        let doubts = frame
+            .variances()
+            .filter(|_| sensor.likelihood().is_additive_gaussian());
         if let Some(variances) = doubts.and_then(|variances| variances.to_slice()) {
-            self.doubted.extend(variances.iter().map(|&variance| variance > DOUBTED));
+            self.doubted
+                .extend(variances.iter().map(|&variance| variance > DOUBTED));
         }
         self.cells.resize(patch.values().len(), 0.0);
         let width = self.width.max(1);
         let mut information = vec![0.0; width];
-        let rows = patch.values().chunks(width).zip(patch.variances().chunks(width));
+        let rows = patch
+            .values()
+            .chunks(width)
+            .zip(patch.variances().chunks(width));
         for (out, (values, variances)) in self.cells.chunks_mut(width).zip(rows) {
-            sensor.likelihood().linearise(values, variances, out, &mut information);
+            sensor
+                .likelihood()
+                .linearise(values, variances, out, &mut information);
             standardise(out, &information);
         }
     }
@@ -48,8 +57,8 @@ impl Scores {
             let own = at.round() as usize;
             own.saturating_sub(reach)..own.saturating_add(reach + 1).min(size)
         };
-        let mut cells =
-            around(y, self.height).flat_map(|y| around(x, self.width).map(move |x| y * self.width + x));
+        let mut cells = around(y, self.height)
+            .flat_map(|y| around(x, self.width).map(move |x| y * self.width + x));
         cells.any(|cell| self.doubted.get(cell) == Some(&true))
     }
 }
@@ -57,7 +66,11 @@ impl Scores {
 tbd_simd::kernel! {
     fn standardise(slopes: &mut [f32], information: &[f32]) {
         for (slope, &information) in slopes.iter_mut().zip(information) {
-            *slope = if information > LEAST_INFORMATION { *slope / information.sqrt() } else { f32::NAN };
+            *slope = if information > LEAST_INFORMATION {
+                *slope / information.sqrt()
+            } else {
+                f32::NAN
+            };
         }
     }
 }

@@ -4,7 +4,8 @@ use rfs_core::Estimate;
 
 use crate::scores::Scores;
 
-/// Cut-outs are centred on the nearest cell, so that their noise stays white. That adds this to a spot's variance.
+/// Cut-outs are centred on the nearest cell, so that their noise stays white. That adds this to a
+/// spot's variance.
 pub(crate) const ROUNDING: f32 = 1.0 / 12.0;
 /// A spot within this many cells of the edge is cut by it.
 const EDGE: f64 = 4.0;
@@ -19,7 +20,8 @@ pub(crate) struct Stack {
     /// The rows in which the background was in doubt under the spot.
     pub(crate) doubted_rows: usize,
     velocity_sum: [f32; 2],
-    /// The latest row's place, how far that is from the first against the scene, and the range of that so far.
+    /// The latest row's place, how far that is from the first against the scene, and the range of
+    /// that so far.
     last: Option<[f64; 2]>,
     travel: [f64; 2],
     bounds: Bounds,
@@ -40,7 +42,10 @@ impl Bounds {
     const EMPTY: Self = Self([[f64::INFINITY, f64::NEG_INFINITY]; 2]);
 
     fn include(&mut self, place: [f64; 2]) {
-        self.0.iter_mut().zip(place).for_each(|(ends, at)| *ends = [ends[0].min(at), ends[1].max(at)]);
+        self.0
+            .iter_mut()
+            .zip(place)
+            .for_each(|(ends, at)| *ends = [ends[0].min(at), ends[1].max(at)]);
     }
 
     fn diagonal(&self) -> f32 {
@@ -52,7 +57,8 @@ impl Bounds {
 /// A stack under a Gaussian filter.
 pub(crate) struct Filtered {
     reach: usize,
-    /// The height of the spot that would best explain each place, and that height's σ on white noise.
+    /// The height of the spot that would best explain each place, and that height's σ on white
+    /// noise.
     heights: Vec<f32>,
     errors: Vec<f32>,
 }
@@ -83,7 +89,8 @@ impl Stack {
         2 * self.reach + 1
     }
 
-    /// Adds the cut-out at `row`. Dark rows count too, or clutter that flickers would be seen at its best alone.
+    /// Adds the cut-out at `row`. Dark rows count too, or clutter that flickers would be seen at
+    /// its best alone.
     pub(crate) fn add(&mut self, scores: &Scores, row: &Estimate) {
         let inside = |at: f64, size: usize| (-1.0..=size as f64).contains(&at);
         if !inside(row.x, scores.width) || !inside(row.y, scores.height) {
@@ -105,7 +112,10 @@ impl Stack {
         self.at_edge |= outer(row.x, scores.width) || outer(row.y, scores.height);
         self.warped |= scores.warp.as_shift().is_none();
         self.lasting_noise |= scores.lasting_noise;
-        let before = self.last.replace([row.x, row.y]).map_or([row.x, row.y], |last| scores.warp.apply(last));
+        let before = self
+            .last
+            .replace([row.x, row.y])
+            .map_or([row.x, row.y], |last| scores.warp.apply(last));
         for (axis, at) in [row.x, row.y].into_iter().enumerate() {
             self.travel[axis] += at - before[axis];
         }
@@ -120,7 +130,8 @@ impl Stack {
         self.counts[self.counts.len() / 2] / self.rows.max(1) as f32
     }
 
-    /// How far it has ranged against the scene or against the sensor, whichever is less. Clutter stays with one of them.
+    /// How far it has ranged against the scene or against the sensor, whichever is less. Clutter
+    /// stays with one of them.
     pub(crate) fn extent(&self) -> f32 {
         self.bounds.diagonal().min(self.places.diagonal())
     }
@@ -135,15 +146,18 @@ impl Stack {
         self.velocity_sum.map(|sum| sum / self.rows.max(1) as f32)
     }
 
-    /// The squared signal-to-noise ratio of a central spot of this width, on a level that is fitted with it.
+    /// The squared signal-to-noise ratio of a central spot of this width, on a level that is fitted
+    /// with it.
     pub(crate) fn support(&self, width: f32, window: usize) -> f32 {
         let window = window.min(self.reach);
         let profile = bell(width, window);
         let [mut sum, mut count, mut matched, mut overlap, mut energy] = [0.0; 5];
         for (y, down) in (self.reach - window..).zip(&profile) {
             let start = y * self.side() + self.reach - window;
-            for ((own_sum, own_count), across) in
-                self.sums[start..].iter().zip(&self.counts[start..]).zip(&profile)
+            for ((own_sum, own_count), across) in self.sums[start..]
+                .iter()
+                .zip(&self.counts[start..])
+                .zip(&profile)
             {
                 let height = down * across;
                 sum += own_sum;
@@ -169,18 +183,24 @@ impl Stack {
                 .zip(&energies)
                 .map(|(matched, energy)| matched / energy.max(1e-6))
                 .collect(),
-            errors: energies.iter().map(|energy| energy.max(1e-6).sqrt().recip()).collect(),
+            errors: energies
+                .iter()
+                .map(|energy| energy.max(1e-6).sqrt().recip())
+                .collect(),
         }
     }
 }
 
 impl Filtered {
-    /// The height and its error at the cell nearest to an offset from the centre, if the stack reaches that far.
+    /// The height and its error at the cell nearest to an offset from the centre, if the stack
+    /// reaches that far.
     pub(crate) fn at(&self, offset: [f32; 2]) -> Option<(f32, f32)> {
         let side = 2 * self.reach + 1;
         let [x, y] = offset.map(|step| step.round() + self.reach as f32);
         let inside = [x, y].iter().all(|at| (0.0..side as f32).contains(at));
-        inside.then(|| y as usize * side + x as usize).map(|cell| (self.heights[cell], self.errors[cell]))
+        inside
+            .then(|| y as usize * side + x as usize)
+            .map(|cell| (self.heights[cell], self.errors[cell]))
     }
 
     /// The heights and errors of all cells further than `radius` from the centre.
@@ -197,7 +217,9 @@ impl Filtered {
 }
 
 fn bell(width: f32, reach: usize) -> Vec<f32> {
-    (0..=2 * reach).map(|index| (-0.5 * ((index as f32 - reach as f32) / width).powi(2)).exp()).collect()
+    (0..=2 * reach)
+        .map(|index| (-0.5 * ((index as f32 - reach as f32) / width).powi(2)).exp())
+        .collect()
 }
 
 /// Filters a square along both axes, with zeros outside it.
@@ -212,7 +234,11 @@ fn blur(square: &[f32], side: usize, taps: &[f32]) -> Vec<f32> {
     let mut result = vec![0.0; stride * side];
     tbd_simd::convolve(&padded, taps, stride, &mut middle);
     tbd_simd::convolve(&middle, taps, 1, &mut result);
-    result.chunks(stride).flat_map(|row| &row[..side]).copied().collect()
+    result
+        .chunks(stride)
+        .flat_map(|row| &row[..side])
+        .copied()
+        .collect()
 }
 
 tbd_simd::kernel! {

@@ -11,11 +11,13 @@ use crate::scores::Scores;
 use crate::stack::Stack;
 use crate::{Fault, Verdict};
 
-/// A rejected track is heard again after this many rows, and one that was kept on little evidence after each.
+/// A rejected track is heard again after this many rows, and one that was kept on little evidence
+/// after each.
 const APPEAL: usize = 8;
 /// With this many rows in its stack, a track that has passed is not heard again.
 const SETTLED: usize = 16;
-/// The stack of a rejected track starts anew after this many rows, in case it has found an object since.
+/// The stack of a rejected track starts anew after this many rows, in case it has found an object
+/// since.
 const MEMORY: usize = 64;
 /// A track without rows for this many frames has ended.
 const SILENCE: usize = 64;
@@ -35,11 +37,13 @@ const PATCHES: f64 = 16.0;
 pub struct VetSettings {
     /// How many frames the tracker's rows come late. That many frames are kept, at 5 bytes a cell.
     pub lag: usize,
-    /// The rate of false tracks per frame to allow. It sets how far a track must stand out from clutter.
+    /// The rate of false tracks per frame to allow. It sets how far a track must stand out from
+    /// clutter.
     pub false_tracks: f64,
     /// Whether tracks that fail lose their rows. Otherwise they are only measured.
     pub reject: bool,
-    /// Whether the fixed scene has been taken from the frames, so that what rests at their edge is a remnant of it.
+    /// Whether the fixed scene has been taken from the frames, so that what rests at their edge is
+    /// a remnant of it.
     pub scene_removed: bool,
     /// Whether clutter lasts for some frames all over the scene, as waves do.
     pub lasting_clutter: bool,
@@ -47,7 +51,13 @@ pub struct VetSettings {
 
 impl Default for VetSettings {
     fn default() -> Self {
-        Self { lag: 0, false_tracks: 1e-4, reject: true, scene_removed: false, lasting_clutter: false }
+        Self {
+            lag: 0,
+            false_tracks: 1e-4,
+            reject: true,
+            scene_removed: false,
+            lasting_clutter: false,
+        }
     }
 }
 
@@ -68,7 +78,8 @@ struct Case {
 
 /// Lets through the rows of the tracks that the frames bear out.
 ///
-/// [`observe`](Self::observe) each frame that the tracker takes, and [`sift`](Self::sift) the rows that it returns.
+/// [`observe`](Self::observe) each frame that the tracker takes, and [`sift`](Self::sift) the rows
+/// that it returns.
 #[derive(Debug)]
 pub struct Vetter {
     sensor: Sensor,
@@ -103,7 +114,11 @@ impl Vetter {
 
     /// Takes the next frame.
     pub fn observe(&mut self, frame: &Frame) {
-        let spare = if self.recent.len() > self.settings.lag { self.recent.pop_front() } else { None };
+        let spare = if self.recent.len() > self.settings.lag {
+            self.recent.pop_front()
+        } else {
+            None
+        };
         let mut scores = spare.unwrap_or_default();
         scores.load(&self.sensor, frame, &mut self.buffer);
 
@@ -114,18 +129,22 @@ impl Vetter {
 
     /// Returns the `rows` of the tracks that pass. They must be in order of frame.
     ///
-    /// A track is judged on its rows so far, those in `rows`, and the later ones that `preview` gives for its
-    /// label, as [`Tracker::preview`](rfs_core::Tracker::preview) does.
+    /// A track is judged on its rows so far, those in `rows`, and the later ones that `preview`
+    /// gives for its label, as [`Tracker::preview`](rfs_core::Tracker::preview) does.
     pub fn sift(
         &mut self,
         rows: Vec<Estimate>,
         preview: impl Fn(u64) -> Vec<Estimate> + Sync,
     ) -> Vec<Estimate> {
         let mut by_track: BTreeMap<u64, Vec<Estimate>> = BTreeMap::new();
-        rows.iter().for_each(|row| by_track.entry(row.track).or_default().push(*row));
+        rows.iter()
+            .for_each(|row| by_track.entry(row.track).or_default().push(*row));
         let coming = |row: &Estimate| {
-            let given =
-                by_track.get(&row.track).into_iter().flatten().filter(|later| later.frame >= row.frame);
+            let given = by_track
+                .get(&row.track)
+                .into_iter()
+                .flatten()
+                .filter(|later| later.frame >= row.frame);
             given.copied().chain(preview(row.track)).collect::<Vec<_>>()
         };
         let mut kept = Vec::new();
@@ -133,7 +152,8 @@ impl Vetter {
             let mut cases: Vec<_> = rows.iter().map(|row| self.take_case(row)).collect();
             let hear_all = |vetter: &Self, cases: &[Case]| -> Vec<Option<Hearing>> {
                 let each = cases.par_iter().zip(rows).with_min_len(16);
-                each.map(|(case, row)| vetter.hear(case, row, &coming)).collect()
+                each.map(|(case, row)| vetter.hear(case, row, &coming))
+                    .collect()
             };
             let mut hearings = hear_all(self, &cases);
             let cluttered = self.standard().cluttered;
@@ -149,7 +169,9 @@ impl Vetter {
             each.for_each(|(case, row)| self.add(&mut case.past, row));
             let standard = self.standard();
             for ((mut case, row), hearing) in cases.into_iter().zip(rows).zip(hearings) {
-                hearing.into_iter().for_each(|hearing| self.decide(&mut case, &hearing, standard));
+                hearing
+                    .into_iter()
+                    .for_each(|hearing| self.decide(&mut case, &hearing, standard));
                 case.wait = case.wait.map(|rows| rows.saturating_sub(1));
                 case.last_frame = row.frame;
                 case.passed |= case.fault.is_none();
@@ -165,7 +187,8 @@ impl Vetter {
         self.end_cases(usize::MAX);
     }
 
-    /// The verdicts on the tracks that have ended since the last call. One with a fault has had no row passed.
+    /// The verdicts on the tracks that have ended since the last call. One with a fault has had no
+    /// row passed.
     pub fn verdicts(&mut self) -> Vec<Verdict> {
         std::mem::take(&mut self.ended)
     }
@@ -220,9 +243,15 @@ impl Vetter {
     }
 
     fn decide(&self, case: &mut Case, hearing: &Hearing, standard: Standard) {
-        let Hearing { verdict, stays, on_structure, warped, rows } = *hearing;
-        // Some clutter looks just like a spot. Where most tracks have proved to be clutter, those that stay in
-        // place are far likelier to be clutter too than to be objects.
+        let Hearing {
+            verdict,
+            stays,
+            on_structure,
+            warped,
+            rows,
+        } = *hearing;
+        // Some clutter looks just like a spot. Where most tracks have proved to be clutter, those
+        // that stay in place are far likelier to be clutter too than to be objects.
         let cluttered = standard.cluttered;
         // No warp is exact, so in a scene that turns, what is fixed to it always leaves something.
         let margin = if stays { BEYOND_DOUBT } else { CLEARLY };
@@ -231,13 +260,19 @@ impl Vetter {
         // A patch is as large as a spot, so a frame gives fewer tries than it has cells.
         let patch = 4.0 * std::f64::consts::PI * f64::from(standard.width).powi(2);
         let for_patches = (least * least - 2.0 * patch.max(1.0).ln()).max(0.0).sqrt();
-        let among_patches = self.settings.lasting_clutter && verdict.snr < student(for_patches, PATCHES);
-        let suspect =
-            among_patches || ((cluttered || warped || on_structure) && verdict.snr < margin * least);
-        // An online filter reports a track on evidence from before its first row, which the stack lacks.
+        let among_patches =
+            self.settings.lasting_clutter && verdict.snr < student(for_patches, PATCHES);
+        let suspect = among_patches
+            || ((cluttered || warped || on_structure) && verdict.snr < margin * least);
+        // An online filter reports a track on evidence from before its first row, which the stack
+        // lacks.
         let young = self.settings.lag < SETTLED && rows < SETTLED;
-        let plain = verdict.clutter > 1.5 || (verdict.snr > 4.0 && verdict.fault != Some(Fault::Clutter));
-        case.fault = verdict.fault.filter(|_| plain || !young).or(suspect.then_some(Fault::Clutter));
+        let plain =
+            verdict.clutter > 1.5 || (verdict.snr > 4.0 && verdict.fault != Some(Fault::Clutter));
+        case.fault = verdict
+            .fault
+            .filter(|_| plain || !young)
+            .or(suspect.then_some(Fault::Clutter));
         case.heard = true;
         case.wait = match case.fault {
             _ if young => Some(1),
@@ -253,15 +288,18 @@ impl Vetter {
         cases.retain(|&track, case| {
             if case.last_frame < frame {
                 let fault = case.fault.filter(|_| !case.passed);
-                ended.push(Verdict { fault, ..judge(track, &case.past, case.width, standard).verdict });
+                ended.push(Verdict {
+                    fault,
+                    ..judge(track, &case.past, case.width, standard).verdict
+                });
             }
             case.last_frame >= frame
         });
     }
 }
 
-/// The ratio that Student's law with these degrees of freedom passes as seldom as a normal law passes `score`
-/// (Wallace, 1959).
+/// The ratio that Student's law with these degrees of freedom passes as seldom as a normal law
+/// passes `score` (Wallace, 1959).
 fn student(score: f64, freedom: f64) -> f64 {
     (freedom * (score * score / (freedom - 0.5)).exp_m1()).sqrt()
 }

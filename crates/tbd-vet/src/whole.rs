@@ -22,17 +22,25 @@ pub struct WholeCheck {
 }
 
 fn width(sensor: &Sensor, rows: &[Estimate]) -> f32 {
-    rows.first().map_or(sensor.spot_width(), |row| expected_width(sensor, row))
+    rows.first()
+        .map_or(sensor.spot_width(), |row| expected_width(sensor, row))
 }
 
 impl WholeCheck {
     /// A check of `tracks`, each with its rows in order of frame.
-    pub fn new(sensor: &Sensor, settings: &VetSettings, tracks: Vec<Vec<Estimate>>) -> Result<Self, Error> {
+    pub fn new(
+        sensor: &Sensor,
+        settings: &VetSettings,
+        tracks: Vec<Vec<Estimate>>,
+    ) -> Result<Self, Error> {
         Error::check("false_tracks", settings.false_tracks, 1e-12..=1e6)?;
         Ok(Self {
             sensor: sensor.clone(),
             settings: settings.clone(),
-            stacks: tracks.iter().map(|rows| Stack::new(width(sensor, rows))).collect(),
+            stacks: tracks
+                .iter()
+                .map(|rows| Stack::new(width(sensor, rows)))
+                .collect(),
             tracks,
             frames: 0,
             scores: Scores::default(),
@@ -59,15 +67,20 @@ impl WholeCheck {
             let verdict = judge(track, stack, width(&self.sensor, rows), standard).verdict;
             // No warp is exact, so a scene that turns leaves remnants that travel.
             let suspect = stack.warped && verdict.snr < CLEARLY * f64::from(standard.least_snr);
-            Verdict { fault: verdict.fault.or(suspect.then_some(Fault::Clutter)), ..verdict }
+            Verdict {
+                fault: verdict.fault.or(suspect.then_some(Fault::Clutter)),
+                ..verdict
+            }
         };
         self.stacks.iter().zip(&self.tracks).map(verdict).collect()
     }
 }
 
-/// Judges each of `tracks` on all its rows at once, for objects too faint to show in any part of their life.
+/// Judges each of `tracks` on all its rows at once, for objects too faint to show in any part of
+/// their life.
 ///
-/// `frames` start at frame 0, and each track's rows are in order of frame. There is one verdict for each track.
+/// `frames` start at frame 0, and each track's rows are in order of frame. There is one verdict for
+/// each track.
 pub fn judge_whole(
     sensor: &Sensor,
     settings: &VetSettings,
@@ -75,7 +88,12 @@ pub fn judge_whole(
     tracks: &[Vec<Estimate>],
 ) -> Result<Vec<Verdict>, Error> {
     let mut check = WholeCheck::new(sensor, settings, tracks.to_vec())?;
-    let needed = tracks.iter().flatten().map(|row| row.frame.saturating_add(1)).max().unwrap_or(0);
+    let needed = tracks
+        .iter()
+        .flatten()
+        .map(|row| row.frame.saturating_add(1))
+        .max()
+        .unwrap_or(0);
     for frame in frames.into_iter().take(needed) {
         check.observe(&frame?);
     }

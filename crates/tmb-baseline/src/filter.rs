@@ -8,7 +8,8 @@ use tbd_model::{Frame, MatchedFilter, Model, Patch, Region};
 
 use crate::TmbSettings;
 
-/// The multi-Bernoulli filter of Vo, Vo, Pham and Suter, with births from the bright cells of the frame before.
+/// The multi-Bernoulli filter of Vo, Vo, Pham and Suter, with births from the bright cells of the
+/// frame before.
 ///
 /// Each component is updated on its own, as if no other lit its cells.
 #[derive(Clone, Debug)]
@@ -25,12 +26,21 @@ pub struct TmbFilter {
 }
 
 impl TmbFilter {
-    /// A filter that knows of no objects yet. It takes velocities and intensities from the model's births,
-    /// and ignores their rate.
+    /// A filter that knows of no objects yet. It takes velocities and intensities from the model's
+    /// births, and ignores their rate.
     pub fn new(model: Model, settings: TmbSettings) -> Result<Self, Error> {
         settings.check()?;
         let (tracks, patch, matched) = Default::default();
-        Ok(Self { model, settings, tracks, seeds: Vec::new(), patch, matched, frame: 0, next_label: 0 })
+        Ok(Self {
+            model,
+            settings,
+            tracks,
+            seeds: Vec::new(),
+            patch,
+            matched,
+            frame: 0,
+            next_label: 0,
+        })
     }
 
     /// The posterior after the latest frame.
@@ -38,24 +48,38 @@ impl TmbFilter {
         &self.tracks
     }
 
-    /// Adds an empty component for each seed, then predicts and updates all. Returns their estimates.
+    /// Adds an empty component for each seed, then predicts and updates all. Returns their
+    /// estimates.
     fn update(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
-        let Self { model, settings, patch, seeds, .. } = self;
+        let Self {
+            model,
+            settings,
+            patch,
+            seeds,
+            ..
+        } = self;
         let tracks = &mut self.tracks.components;
         let known = tracks.len();
         for _ in 0..seeds.len().min(settings.max_tracks.saturating_sub(known)) {
-            tracks.push(Bernoulli::new(self.next_label, settings.birth_existence, model.no_particles())?);
+            tracks.push(Bernoulli::new(
+                self.next_label,
+                settings.birth_existence,
+                model.no_particles(),
+            )?);
             self.next_label += 1;
         }
         let each = tracks.par_iter_mut().enumerate().map_init(
             <(Resampler, Vec<f32>)>::default,
             |(resampler, ratios), (index, track)| {
-                let noise = &mut Stream::new(settings.seed, (self.frame as u64) << 32 | index as u64);
+                let noise =
+                    &mut Stream::new(settings.seed, (self.frame as u64) << 32 | index as u64);
                 let particles = track.particles_mut();
                 let mut survival = model.survival(frame.step());
                 if let Some([x, y]) = index.checked_sub(known).map(|seed| seeds[seed]) {
-                    let born =
-                        particles.grow(settings.track_particles, 1.0 / settings.track_particles as f32);
+                    let born = particles.grow(
+                        settings.track_particles,
+                        1.0 / settings.track_particles as f32,
+                    );
                     noise.fill_uniform(born.x, x - 0.5, x + 0.5);
                     noise.fill_uniform(born.y, y - 0.5, y + 0.5);
                     model.draw_newborn(born, noise);
@@ -70,7 +94,11 @@ impl TmbFilter {
                 if track.existence() < settings.prune_threshold {
                     return None;
                 }
-                resampler.resample(track.particles_mut(), settings.track_particles, noise.uniform());
+                resampler.resample(
+                    track.particles_mut(),
+                    settings.track_particles,
+                    noise.uniform(),
+                );
                 Some(track.estimate(self.frame))
             },
         );
@@ -87,7 +115,12 @@ impl TmbFilter {
     /// Merges each component into a close one that is confirmed and older, or else more likely.
     fn merge(&mut self, estimates: &mut Vec<Estimate>) {
         let mut order: Vec<usize> = (0..estimates.len()).collect();
-        order.sort_by(|&a, &b| estimates[b].existence.min(0.9).total_cmp(&estimates[a].existence.min(0.9)));
+        order.sort_by(|&a, &b| {
+            estimates[b]
+                .existence
+                .min(0.9)
+                .total_cmp(&estimates[a].existence.min(0.9))
+        });
         let mut kept = Places::new(self.radius());
         let tracks = &mut self.tracks.components;
         for index in order {
@@ -125,19 +158,27 @@ impl TmbFilter {
             );
         }
         let mut confirmed = Places::new(self.radius());
-        for row in estimates.iter().filter(|row| self.settings.merge && row.existence > 0.5) {
+        for row in estimates
+            .iter()
+            .filter(|row| self.settings.merge && row.existence > 0.5)
+        {
             confirmed.insert(row.x, row.y, 0);
         }
         let mut bright = Vec::new();
-        for (cell, &score) in
-            scores.iter().enumerate().filter(|entry| f64::from(*entry.1) > self.settings.birth_threshold)
+        for (cell, &score) in scores
+            .iter()
+            .enumerate()
+            .filter(|entry| f64::from(*entry.1) > self.settings.birth_threshold)
         {
             let x = (cell % width) as f32;
             let y = (cell / width) as f32;
             if spread {
-                self.matched.scores(Region::around([x, x], [y, y], [1, 1]), &mut around);
+                self.matched
+                    .scores(Region::around([x, x], [y, y], [1, 1]), &mut around);
             }
-            if around.iter().all(|&other| other <= score) && confirmed.near(x.into(), y.into()).is_none() {
+            if around.iter().all(|&other| other <= score)
+                && confirmed.near(x.into(), y.into()).is_none()
+            {
                 bright.push((score, [x, y]));
             }
         }
@@ -169,7 +210,10 @@ struct Places {
 
 impl Places {
     fn new(radius: f64) -> Self {
-        Self { radius, squares: HashMap::new() }
+        Self {
+            radius,
+            squares: HashMap::new(),
+        }
     }
 
     fn square(&self, x: f64, y: f64) -> [i64; 2] {
@@ -177,13 +221,20 @@ impl Places {
     }
 
     fn insert(&mut self, x: f64, y: f64, number: usize) {
-        self.squares.entry(self.square(x, y)).or_default().push((x, y, number));
+        self.squares
+            .entry(self.square(x, y))
+            .or_default()
+            .push((x, y, number));
     }
 
     fn near(&self, x: f64, y: f64) -> Option<usize> {
         let [column, row] = self.square(x, y);
         let squares = (-1..=1).flat_map(|dy| (-1..=1).map(move |dx| [column + dx, row + dy]));
-        let mut points = squares.filter_map(|square| self.squares.get(&square)).flatten();
-        points.find(|point| (point.0 - x).hypot(point.1 - y) < self.radius).map(|point| point.2)
+        let mut points = squares
+            .filter_map(|square| self.squares.get(&square))
+            .flatten();
+        points
+            .find(|point| (point.0 - x).hypot(point.1 - y) < self.radius)
+            .map(|point| point.2)
     }
 }

@@ -2,21 +2,24 @@
 
 use rfs_core::Error;
 
-/// Settings of [`crate::TmbFilter`]. The defaults are those of the study in arXiv 2109.01490, with merging.
+/// Settings of [`crate::TmbFilter`]. The defaults are those of the study in arXiv 2109.01490, with
+/// merging.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct TmbSettings {
     /// Particles of each component.
     pub track_particles: usize,
-    /// A cell above this starts a component in the next frame. It applies to the value in noise units when
-    /// objects light one cell, and otherwise to local peaks of the matched filter, in units of its σ.
+    /// A cell above this starts a component in the next frame. It applies to the value in noise
+    /// units when objects light one cell, and otherwise to local peaks of the matched filter, in
+    /// units of its σ.
     pub birth_threshold: f64,
     /// The probability of existence that a component starts with.
     pub birth_existence: f64,
     /// Components less likely than this are dropped.
     pub prune_threshold: f64,
-    /// Merges components within one cell (or spot width) of each other, and starts none under a confirmed
-    /// track. Without it, each bright cell of a tracked object starts another copy of the object.
+    /// Merges components within one cell (or spot width) of each other, and starts none under a
+    /// confirmed track. Without it, each bright cell of a tracked object starts another copy of the
+    /// object.
     pub merge: bool,
     /// Components more likely than this are reported.
     pub report_threshold: f64,

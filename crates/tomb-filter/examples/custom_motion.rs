@@ -47,21 +47,32 @@ fn main() -> Result<(), Error> {
         let y = 20.0 + 8.0 * sin;
         let mut pixels = [0.0; 40 * 40];
         noise.fill_normal(&mut pixels, 1.0);
-        frames.push(Frame::new(Array2::from_shape_fn((40, 40), |(row, column)| {
-            let square = (column as f32 - x).powi(2) + (row as f32 - y).powi(2);
-            pixels[40 * row + column] + 2.0 * (-square / (2.0 * 1.3 * 1.3)).exp()
-        })));
+        frames.push(Frame::new(Array2::from_shape_fn(
+            (40, 40),
+            |(row, column)| {
+                let square = (column as f32 - x).powi(2) + (row as f32 - y).powi(2);
+                pixels[40 * row + column] + 2.0 * (-square / (2.0 * 1.3 * 1.3)).exp()
+            },
+        )));
         truth.push(Estimate::new(frame, 0, x.into(), y.into()));
     }
 
     let sensor = Sensor::new(GaussianSpot::new(1.3, 1.3)?, AdditiveGaussian);
-    let model =
-        Model::new(Grid::new(40, 40)?, sensor, Turning, UniformBirth::new(0.02, 0.6, 1.0, 4.0)?, 0.995)?;
+    let model = Model::new(
+        Grid::new(40, 40)?,
+        sensor,
+        Turning,
+        UniformBirth::new(0.02, 0.6, 1.0, 4.0)?,
+        0.995,
+    )?;
     let filter = OverlapFilter::new(model, OverlapSettings::default())?;
     let tracks = Smoother::new(filter, SmootherSettings::default())?.run(&frames)?;
 
     let score = Score::new(&truth, &tracks, None, Metric::default(), 3.0)?;
-    println!("{} track, F1 {:.3}, error {:.2} px", score.tracks, score.f1, score.rmse);
+    println!(
+        "{} track, F1 {:.3}, error {:.2} px",
+        score.tracks, score.f1, score.rmse
+    );
     assert!(score.tracks == 1 && score.f1 > 0.95);
     Ok(())
 }

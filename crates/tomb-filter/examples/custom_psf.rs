@@ -5,7 +5,8 @@ use std::sync::Arc;
 use rfs_core::{Error, Tracker};
 use tbd_eval::{Metric, Scenario, Score};
 use tbd_model::{
-    AdditiveGaussian, ConstantVelocity, Grid, IntensityWalk, Model, PointSpread, Sensor, UniformBirth,
+    AdditiveGaussian, ConstantVelocity, Grid, IntensityWalk, Model, PointSpread, Sensor,
+    UniformBirth,
 };
 use tomb_filter::{OverlapFilter, OverlapSettings, Smoother, SmootherSettings};
 
@@ -38,12 +39,21 @@ fn main() -> Result<(), Error> {
 
     let motion = ConstantVelocity::new(0.02, 0.03, IntensityWalk::new(0.0, 0.02, 1.0)?)?;
     let birth = UniformBirth::new(0.05, 0.4, 1.5, 6.0)?;
-    let model = Model::new(Grid::new(48, 48)?, Sensor::new(psf, AdditiveGaussian), motion, birth, 0.99)?;
+    let model = Model::new(
+        Grid::new(48, 48)?,
+        Sensor::new(psf, AdditiveGaussian),
+        motion,
+        birth,
+        0.99,
+    )?;
     let filter = OverlapFilter::new(model, OverlapSettings::default())?;
     let tracks = Smoother::new(filter, SmootherSettings::default())?.run(&scene.frames)?;
 
     let score = Score::new(&scene.truth, &tracks, None, Metric::default(), 3.0)?;
-    println!("{} tracks of {} objects, F1 {:.3}", score.tracks, score.objects, score.f1);
+    println!(
+        "{} tracks of {} objects, F1 {:.3}",
+        score.tracks, score.objects, score.f1
+    );
     assert!(score.f1 > 0.95);
     Ok(())
 }

@@ -7,9 +7,16 @@ struct Kind {
     on: f64,
 }
 
-/// Beside steady objects: those lit in every second frame, those with brief gaps, and those with long ones.
-const BLINKERS: [Kind; 3] =
-    [Kind { off: 0.9, on: 0.9 }, Kind { off: 0.2, on: 0.4 }, Kind { off: 0.07, on: 0.13 }];
+/// Beside steady objects: those lit in every second frame, those with brief gaps, and those with
+/// long ones.
+const BLINKERS: [Kind; 3] = [
+    Kind { off: 0.9, on: 0.9 },
+    Kind { off: 0.2, on: 0.4 },
+    Kind {
+        off: 0.07,
+        on: 0.13,
+    },
+];
 const KINDS: usize = BLINKERS.len() + 1;
 /// The shares of the kinds before any object has been seen.
 const FIRST_SHARES: [f64; KINDS] = [0.94, 0.03, 0.02, 0.01];
@@ -29,11 +36,27 @@ pub(crate) struct Habit {
 
 impl Habit {
     pub(crate) fn new(dark: f64, learns: bool) -> Self {
-        Self { dark, shares: if learns { FIRST_SHARES } else { [1.0, 0.0, 0.0, 0.0] }, learns }
+        Self {
+            dark,
+            shares: if learns {
+                FIRST_SHARES
+            } else {
+                [1.0, 0.0, 0.0, 0.0]
+            },
+            learns,
+        }
     }
 
     fn kinds(&self) -> [Kind; KINDS] {
-        [Kind { off: self.dark, on: 1.0 - self.dark }, BLINKERS[0], BLINKERS[1], BLINKERS[2]]
+        [
+            Kind {
+                off: self.dark,
+                on: 1.0 - self.dark,
+            },
+            BLINKERS[0],
+            BLINKERS[1],
+            BLINKERS[2],
+        ]
     }
 
     /// Moves the shares towards those of these objects.
@@ -63,12 +86,18 @@ pub(crate) struct Blinking {
 impl Blinking {
     /// An object that has just been seen for the first time.
     pub(crate) fn new(habit: &Habit) -> Self {
-        Self { lit: habit.shares, dark: [0.0; KINDS] }
+        Self {
+            lit: habit.shares,
+            dark: [0.0; KINDS],
+        }
     }
 
     /// The same object in a frame in which it is lit.
     pub(crate) fn when_lit(&self) -> Self {
-        Self { lit: std::array::from_fn(|kind| self.lit[kind] + self.dark[kind]), dark: [0.0; KINDS] }
+        Self {
+            lit: std::array::from_fn(|kind| self.lit[kind] + self.dark[kind]),
+            dark: [0.0; KINDS],
+        }
     }
 
     /// One frame later, or earlier: the chain is the same in both directions.
@@ -93,14 +122,21 @@ impl Blinking {
         let ratio = evidence.clamp(-60.0, 60.0).exp();
         let darkness = self.darkness();
         let total = darkness + ratio * self.lit.iter().sum::<f64>();
-        Self { lit: self.lit.map(|share| share * ratio / total), dark: self.dark.map(|share| share / total) }
+        Self {
+            lit: self.lit.map(|share| share * ratio / total),
+            dark: self.dark.map(|share| share / total),
+        }
     }
 
     /// The chance that after a lit frame, the object is dark for exactly `frames` frames.
     pub(crate) fn chance_of_gap(&self, habit: &Habit, frames: usize) -> f64 {
         let each = self.when_lit().lit.into_iter().zip(habit.kinds());
         let chance = |Kind { off, on }| off * (1.0 - on).powi(frames as i32 - 1) * on;
-        if frames == 0 { 0.0 } else { each.map(|(share, kind)| share * chance(kind)).sum() }
+        if frames == 0 {
+            0.0
+        } else {
+            each.map(|(share, kind)| share * chance(kind)).sum()
+        }
     }
 }
 

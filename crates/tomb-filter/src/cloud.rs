@@ -1,4 +1,5 @@
-//! The particle filter of one object, which tracks, the smoother and [`crate::predictive_evidence`] share.
+//! The particle filter of one object, which tracks, the smoother and [`crate::predictive_evidence`]
+//! share.
 
 use rfs_core::{Particles, Resampler, Stream};
 use tbd_model::{Footprint, Lattice, Model, Patch, Region, SpotFit, Warp};
@@ -6,9 +7,11 @@ use tbd_model::{Footprint, Lattice, Model, Patch, Region, SpotFit, Warp};
 use crate::gaussian::{AXES, Gaussian, Link, Offsets};
 use crate::pin::Pin;
 
-/// A likelihood that would leave fewer effective particles than this is flattened until it does not.
+/// A likelihood that would leave fewer effective particles than this is flattened until it does
+/// not.
 const FEWEST_EFFECTIVE: f64 = 24.0;
-/// The mean position needs only this many, and is taken from the sharpest likelihood that leaves them.
+/// The mean position needs only this many, and is taken from the sharpest likelihood that leaves
+/// them.
 const FEWEST_FOR_MEAN: f64 = 3.0;
 
 /// Buffers that one thread reuses from cloud to cloud.
@@ -40,8 +43,8 @@ pub(crate) const EVIDENT: f64 = 10.0;
 const LONG_LIFE: f64 = 200.0;
 
 impl Support {
-    /// The evidence if no single frame can give more than `ceiling`, because something that bright may also
-    /// be a glint. Above the ceiling it measures only how well the place was predicted.
+    /// The evidence if no single frame can give more than `ceiling`, because something that bright
+    /// may also be a glint. Above the ceiling it measures only how well the place was predicted.
     pub(crate) fn bounded(&self, ceiling: f64) -> f64 {
         // The brighter the spot, the smaller the share of the prediction that it picks out.
         if self.best > ceiling {
@@ -51,15 +54,16 @@ impl Support {
         }
     }
 
-    /// The evidence that counts towards reporting a track. Where objects are brief, a flash is that much
-    /// likelier to be one of them than to be a glint, and so may give more.
+    /// The evidence that counts towards reporting a track. Where objects are brief, a flash is that
+    /// much likelier to be one of them than to be a glint, and so may give more.
     pub(crate) fn towards_report(&self, ceiling: f64, model: &Model) -> f64 {
         self.bounded(ceiling + ((1.0 - model.survival(1.0)) * LONG_LIFE).ln().max(0.0))
     }
 
     /// The density of the prediction, for each cell, at an [`EVIDENT`] spot of this width.
     pub(crate) fn density(&self, width: f32) -> f64 {
-        (self.mean - self.best).exp() * self.best / (std::f64::consts::TAU * f64::from(width * width))
+        (self.mean - self.best).exp() * self.best
+            / (std::f64::consts::TAU * f64::from(width * width))
     }
 }
 
@@ -131,19 +135,32 @@ impl Cloud {
         warp: &Warp,
         scratch: &mut Scratch,
     ) -> (f64, Link) {
-        for (copy, column) in scratch.earlier.iter_mut().zip(self.particles.states().columns()) {
+        for (copy, column) in scratch
+            .earlier
+            .iter_mut()
+            .zip(self.particles.states().columns())
+        {
             copy.clear();
             copy.extend_from_slice(column);
         }
         let staying = self.predict(model, step, warp);
         let [earlier, later] = &mut scratch.offsets;
         earlier.load(scratch.earlier.each_ref().map(Vec::as_slice), &self.prior);
-        (staying, Link::new(earlier, later.load(self.particles.states().columns(), &self.prior)))
+        (
+            staying,
+            Link::new(
+                earlier,
+                later.load(self.particles.states().columns(), &self.prior),
+            ),
+        )
     }
 
     /// The cells of the grid that the cloud can light.
     pub(crate) fn window(&self, model: &Model) -> Region {
-        model.sensor().region_lit(self.particles.states()).intersect(&model.grid().region())
+        model
+            .sensor()
+            .region_lit(self.particles.states())
+            .intersect(&model.grid().region())
     }
 
     /// The footprint of the cloud as it is now weighted, given that the object is there.
@@ -156,23 +173,42 @@ impl Cloud {
         };
         let picks = scratch.resampler.draw(self.particles.weights(), count, 0.5);
         let Some(pin) = self.pin else {
-            return model.sensor().footprint(&self.particles, picks, model.grid().region());
+            return model
+                .sensor()
+                .footprint(&self.particles, picks, model.grid().region());
         };
         let mut picked = Particles::new(0);
         picked.extend_from(&self.particles, picks);
         pin.apply(picked.states_mut());
-        model.sensor().footprint(&picked, &(0..count as u32).collect::<Vec<_>>(), model.grid().region())
+        model.sensor().footprint(
+            &picked,
+            &(0..count as u32).collect::<Vec<_>>(),
+            model.grid().region(),
+        )
     }
 
-    /// Fits the spot of a cloud that has been weighed to `scratch.plain`, and pins the cloud to it if it is bright.
-    pub(crate) fn fit(&mut self, model: &Model, alone: bool, scratch: &mut Scratch) -> Option<SpotFit> {
+    /// Fits the spot of a cloud that has been weighed to `scratch.plain`, and pins the cloud to it
+    /// if it is bright.
+    pub(crate) fn fit(
+        &mut self,
+        model: &Model,
+        alone: bool,
+        scratch: &mut Scratch,
+    ) -> Option<SpotFit> {
         let [x, y] = self.position();
-        let first =
-            model.sensor().fit_step(&scratch.plain, [x + self.shortfall[0], y + self.shortfall[1]])?;
-        let settled =
-            Pin::may_suit(&first).then(|| model.sensor().fit(&scratch.plain, first.position)).flatten();
-        let Some(fit) = settled.filter(Pin::suits) else { return Some(first) };
-        let predicted = scratch.offsets[0].load(self.particles.states().columns(), &self.prior).gaussian();
+        let first = model.sensor().fit_step(
+            &scratch.plain,
+            [x + self.shortfall[0], y + self.shortfall[1]],
+        )?;
+        let settled = Pin::may_suit(&first)
+            .then(|| model.sensor().fit(&scratch.plain, first.position))
+            .flatten();
+        let Some(fit) = settled.filter(Pin::suits) else {
+            return Some(first);
+        };
+        let predicted = scratch.offsets[0]
+            .load(self.particles.states().columns(), &self.prior)
+            .gaussian();
         self.pin = Some(Pin::new(&predicted, &self.summary(scratch), &fit, alone));
         Some(fit)
     }
@@ -186,10 +222,14 @@ impl Cloud {
     pub(crate) fn modes(&mut self) -> Vec<Vec<f32>> {
         let stride = self.particles.len().div_ceil(32).max(1);
         let extra = self.particles.states_mut().extra;
-        extra.iter().map(|column| column.iter().copied().step_by(stride).collect()).collect()
+        extra
+            .iter()
+            .map(|column| column.iter().copied().step_by(stride).collect())
+            .collect()
     }
 
-    /// Gives all but a few particles these [`modes`](Self::modes). They keep the velocities of `state`.
+    /// Gives all but a few particles these [`modes`](Self::modes). They keep the velocities of
+    /// `state`.
     pub(crate) fn adopt(&mut self, modes: &[Vec<f32>], state: &Gaussian, widen: f64) {
         if modes.is_empty() {
             return;
@@ -197,15 +237,23 @@ impl Cloud {
         state.sample(self.particles.states_mut(), widen, &mut self.noise);
         for (column, modes) in self.particles.states_mut().extra.into_iter().zip(modes) {
             let adopted = column.len() * 3 / 4;
-            column[..adopted].iter_mut().zip(modes.iter().cycle()).for_each(|(own, mode)| *own = *mode);
+            column[..adopted]
+                .iter_mut()
+                .zip(modes.iter().cycle())
+                .for_each(|(own, mode)| *own = *mode);
         }
     }
 
-    /// Weighs the predicted cloud against `scratch.patch`, for an object that is dark with probability `dark`.
-    /// A repeated call replaces the one before.
+    /// Weighs the predicted cloud against `scratch.patch`, for an object that is dark with
+    /// probability `dark`. A repeated call replaces the one before.
     pub(crate) fn weigh(&mut self, model: &Model, dark: f64, scratch: &mut Scratch) -> Support {
         let ratios = &mut scratch.ratios;
-        scratch.lattice.log_ratios(model.sensor(), &scratch.patch, self.particles.states(), ratios);
+        scratch.lattice.log_ratios(
+            model.sensor(),
+            &scratch.patch,
+            self.particles.states(),
+            ratios,
+        );
         if self.sharpness != 1.0 {
             tbd_simd::scale(ratios, self.sharpness);
         }
@@ -215,7 +263,10 @@ impl Cloud {
         self.pin = None;
         if !mean.is_finite() {
             self.particles.weights_mut().copy_from_slice(&self.prior);
-            return Support { mean: -1e3, best: -1e3 };
+            return Support {
+                mean: -1e3,
+                best: -1e3,
+            };
         }
         let fewest = FEWEST_EFFECTIVE.min(self.prior.len() as f64 / 16.0);
         let mut sharp = None;
@@ -236,7 +287,8 @@ impl Cloud {
         let unseen = (dark.ln() - allow_dark(mean, dark)).exp() as f32;
         if let Some(sharp) = sharp {
             let flat = self.position();
-            self.shortfall = [0, 1].map(|axis| (1.0 - unseen).max(0.0) * (sharp[axis] - flat[axis]));
+            self.shortfall =
+                [0, 1].map(|axis| (1.0 - unseen).max(0.0) * (sharp[axis] - flat[axis]));
         }
         if unseen > 1e-6 {
             let weights = self.particles.weights_mut().iter_mut().zip(&self.prior);
@@ -246,7 +298,12 @@ impl Cloud {
     }
 
     /// Like [`Self::weigh`], after making the sensor's allowances for this cloud's own prediction.
-    pub(crate) fn weigh_alone(&mut self, model: &Model, dark: f64, scratch: &mut Scratch) -> Support {
+    pub(crate) fn weigh_alone(
+        &mut self,
+        model: &Model,
+        dark: f64,
+        scratch: &mut Scratch,
+    ) -> Support {
         if model.sensor().makes_allowances() {
             let own = self.footprint(model, scratch);
             model.sensor().allow_for(&mut scratch.patch, &own);
@@ -259,8 +316,8 @@ impl Cloud {
         [states.x, states.y].map(|column| tbd_simd::dot(column, self.particles.weights()))
     }
 
-    /// Ends the weighing of a frame, and returns the state. Flattening would make a bright object's track lag
-    /// behind it and shorten its steps, so the cloud is moved by what is missing.
+    /// Ends the weighing of a frame, and returns the state. Flattening would make a bright object's
+    /// track lag behind it and shorten its steps, so the cloud is moved by what is missing.
     pub(crate) fn conclude(&mut self, scratch: &mut Scratch) -> Gaussian {
         if let Some(pin) = self.pin.take() {
             pin.apply(self.particles.states_mut());
@@ -283,14 +340,18 @@ impl Cloud {
     }
 
     pub(crate) fn summary(&self, scratch: &mut Scratch) -> Gaussian {
-        scratch.offsets[0].load(self.particles.states().columns(), self.particles.weights()).gaussian()
+        scratch.offsets[0]
+            .load(self.particles.states().columns(), self.particles.weights())
+            .gaussian()
     }
 
-    /// Resamples to `count` particles. If they descend from few, they are blended with draws from `summary`,
-    /// which keeps the mean and covariance and restores their variety.
+    /// Resamples to `count` particles. If they descend from few, they are blended with draws from
+    /// `summary`, which keeps the mean and covariance and restores their variety.
     pub(crate) fn resample(&mut self, count: usize, summary: &Gaussian, scratch: &mut Scratch) {
         let effective = self.particles.effective_count();
-        scratch.resampler.resample(&mut self.particles, count, self.noise.uniform());
+        scratch
+            .resampler
+            .resample(&mut self.particles, count, self.noise.uniform());
         if effective < 100.0 {
             self.blend(summary, effective.max(1.0).powf(-0.25));
         }
@@ -303,26 +364,41 @@ impl Cloud {
         let keep = (1.0 - width * width).max(0.0).sqrt() as f32;
         let width = width as f32;
         let states = self.particles.states_mut();
-        let columns = [states.x, states.y, states.vx, states.vy, &mut *states.intensity];
-        for ((column, draws), mean) in
-            columns.into_iter().zip(draws.states().columns()).zip(law.mean.map(|m| m as f32))
+        let columns = [
+            states.x,
+            states.y,
+            states.vx,
+            states.vy,
+            &mut *states.intensity,
+        ];
+        for ((column, draws), mean) in columns
+            .into_iter()
+            .zip(draws.states().columns())
+            .zip(law.mean.map(|m| m as f32))
         {
             for (value, draw) in column.iter_mut().zip(draws) {
                 *value = mean + keep * (*value - mean) + width * (draw - mean);
             }
         }
-        states.intensity.iter_mut().for_each(|intensity| *intensity = intensity.abs());
+        states
+            .intensity
+            .iter_mut()
+            .for_each(|intensity| *intensity = intensity.abs());
     }
 
     /// `count` particles that carry the total weight `mass`, for the Poisson part.
     pub(crate) fn thin(mut self, count: usize, mass: f64, scratch: &mut Scratch) -> Particles {
-        scratch.resampler.resample(&mut self.particles, count, self.noise.uniform());
+        scratch
+            .resampler
+            .resample(&mut self.particles, count, self.noise.uniform());
         self.particles.normalise(mass);
         self.particles
     }
 
     /// Resamples without blending.
     pub(crate) fn equalise(&mut self, count: usize, scratch: &mut Scratch) {
-        scratch.resampler.resample(&mut self.particles, count, self.noise.uniform());
+        scratch
+            .resampler
+            .resample(&mut self.particles, count, self.noise.uniform());
     }
 }

@@ -16,7 +16,8 @@ pub(crate) struct Gaussian {
     pub(crate) covariance: Matrix,
 }
 
-/// A cloud's offsets from its mean, each times the root of its weight, so that inner products are covariances.
+/// A cloud's offsets from its mean, each times the root of its weight, so that inner products are
+/// covariances.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Offsets {
     mean: Vector,
@@ -46,7 +47,10 @@ impl Offsets {
         let columns = self.slices();
         let lower: [_; AXES] = from_fn(|row| inner_products(columns[row], &columns[..=row]));
         let covariance = from_fn(|i| from_fn(|j| lower[i.max(j)][i.min(j)].into()));
-        Gaussian { mean: self.mean, covariance }
+        Gaussian {
+            mean: self.mean,
+            covariance,
+        }
     }
 }
 
@@ -93,14 +97,17 @@ impl Gaussian {
     }
 
     pub(crate) fn of(states: States<'_>, weights: &[f32]) -> Self {
-        Offsets::default().load(states.columns(), weights).gaussian()
+        Offsets::default()
+            .load(states.columns(), weights)
+            .gaussian()
     }
 
     /// The Gaussian with the moments of a mixture that gives `other` the weight `share`.
     pub(crate) fn mix(&self, other: &Self, share: f64) -> Self {
         let gap: Vector = from_fn(|axis| other.mean[axis] - self.mean[axis]);
         let entry = |i: usize, j: usize| {
-            (1.0 - share) * (self.covariance[i][j] + share * gap[i] * gap[j]) + share * other.covariance[i][j]
+            (1.0 - share) * (self.covariance[i][j] + share * gap[i] * gap[j])
+                + share * other.covariance[i][j]
         };
         Self {
             mean: from_fn(|axis| self.mean[axis] + share * gap[axis]),
@@ -108,11 +115,15 @@ impl Gaussian {
         }
     }
 
-    /// Overwrites the shared coordinates with draws from this Gaussian, widened by the factor `widen`.
+    /// Overwrites the shared coordinates with draws from this Gaussian, widened by the factor
+    /// `widen`.
     pub(crate) fn sample(&self, states: StatesMut<'_>, widen: f64, noise: &mut Stream) {
         let root = cholesky(&self.covariance);
         let mut columns = [states.x, states.y, states.vx, states.vy, states.intensity];
-        columns.iter_mut().zip(self.mean).for_each(|(column, mean)| column.fill(mean as f32));
+        columns
+            .iter_mut()
+            .zip(self.mean)
+            .for_each(|(column, mean)| column.fill(mean as f32));
         let mut draws = vec![0.0; columns[0].len()];
         for source in 0..AXES {
             noise.fill_antithetic(&mut draws, widen as f32);
@@ -120,12 +131,17 @@ impl Gaussian {
                 add_scaled(column, &draws, root[source] as f32);
             }
         }
-        columns[AXES - 1].iter_mut().for_each(|intensity| *intensity = intensity.abs());
+        columns[AXES - 1]
+            .iter_mut()
+            .for_each(|intensity| *intensity = intensity.abs());
     }
 
     /// The squared Mahalanobis distance of `point`, over the first `axes` coordinates.
     pub(crate) fn distance(&self, point: &Vector, axes: usize) -> f64 {
-        let whitened = forward(&cholesky(&self.covariance), from_fn(|axis| point[axis] - self.mean[axis]));
+        let whitened = forward(
+            &cholesky(&self.covariance),
+            from_fn(|axis| point[axis] - self.mean[axis]),
+        );
         whitened[..axes].iter().map(|offset| offset * offset).sum()
     }
 
@@ -133,13 +149,16 @@ impl Gaussian {
         let [x, y] = self.position();
         let mut row = Estimate::new(frame, track, x, y);
         [_, _, row.vx, row.vy, row.intensity] = self.mean;
-        [row.x_std, row.y_std] = self.position_variances().map(|variance| variance.max(0.0).sqrt());
+        [row.x_std, row.y_std] = self
+            .position_variances()
+            .map(|variance| variance.max(0.0).sqrt());
         row.existence = existence;
         row
     }
 }
 
-/// The linear regression of a cloud's earlier state on its predicted one. It holds for any motion model.
+/// The linear regression of a cloud's earlier state on its predicted one. It holds for any motion
+/// model.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Link {
     earlier: Gaussian,
@@ -155,7 +174,11 @@ impl Link {
             let cross = inner_products(&earlier.columns[row], &later.slices()).map(f64::from);
             backward(&root, forward(&root, cross))
         });
-        Self { earlier: earlier.gaussian(), predicted, gain }
+        Self {
+            earlier: earlier.gaussian(),
+            predicted,
+            gain,
+        }
     }
 
     /// The earlier state, given that the later one has turned out to be `later`.
@@ -179,7 +202,10 @@ fn cholesky(covariance: &Matrix) -> Matrix {
     let mut root = Matrix::default();
     for column in 0..AXES {
         let rest = |root: &Matrix, row: usize| {
-            covariance[row][column] - (0..column).map(|k| root[row][k] * root[column][k]).sum::<f64>()
+            covariance[row][column]
+                - (0..column)
+                    .map(|k| root[row][k] * root[column][k])
+                    .sum::<f64>()
         };
         let pivot = rest(&root, column);
         if pivot > 1e-4 * covariance[column][column] + 1e-12 {
@@ -195,7 +221,11 @@ fn cholesky(covariance: &Matrix) -> Matrix {
 fn forward(root: &Matrix, mut b: Vector) -> Vector {
     for row in 0..AXES {
         let rest = b[row] - (0..row).map(|k| root[row][k] * b[k]).sum::<f64>();
-        b[row] = if root[row][row] > 0.0 { rest / root[row][row] } else { 0.0 };
+        b[row] = if root[row][row] > 0.0 {
+            rest / root[row][row]
+        } else {
+            0.0
+        };
     }
     b
 }
@@ -204,7 +234,11 @@ fn forward(root: &Matrix, mut b: Vector) -> Vector {
 fn backward(root: &Matrix, mut b: Vector) -> Vector {
     for row in (0..AXES).rev() {
         let rest = b[row] - (row + 1..AXES).map(|k| root[k][row] * b[k]).sum::<f64>();
-        b[row] = if root[row][row] > 0.0 { rest / root[row][row] } else { 0.0 };
+        b[row] = if root[row][row] > 0.0 {
+            rest / root[row][row]
+        } else {
+            0.0
+        };
     }
     b
 }

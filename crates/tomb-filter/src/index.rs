@@ -17,7 +17,12 @@ impl RegionIndex {
     pub(crate) fn new(grid: Grid, regions: impl IntoIterator<Item = Region>) -> Self {
         let across = grid.width().div_ceil(BUCKET);
         let buckets = vec![Vec::new(); across * grid.height().div_ceil(BUCKET)];
-        let mut index = Self { bounds: grid.region(), across, buckets, regions: Vec::new() };
+        let mut index = Self {
+            bounds: grid.region(),
+            across,
+            buckets,
+            regions: Vec::new(),
+        };
         regions.into_iter().for_each(|region| index.push(region));
         index
     }
@@ -32,10 +37,13 @@ impl RegionIndex {
 
     /// The numbers of the regions that share a cell with `region`, in rising order.
     pub(crate) fn overlapping(&self, region: Region) -> Vec<usize> {
-        let near =
-            self.buckets_of(region).flat_map(|bucket| &self.buckets[bucket]).map(|&number| number as usize);
-        let mut found: Vec<usize> =
-            near.filter(|&number| self.regions[number].intersect(&region).cells() > 0).collect();
+        let near = self
+            .buckets_of(region)
+            .flat_map(|bucket| &self.buckets[bucket])
+            .map(|&number| number as usize);
+        let mut found: Vec<usize> = near
+            .filter(|&number| self.regions[number].intersect(&region).cells() > 0)
+            .collect();
         found.sort_unstable();
         found.dedup();
         found
@@ -45,7 +53,11 @@ impl RegionIndex {
         let region = region.intersect(&self.bounds);
         let across = self.across;
         let [columns, rows] = [region.columns(), region.rows()].map(|cells| {
-            if cells.is_empty() { 0..0 } else { cells.start / BUCKET..cells.end.div_ceil(BUCKET) }
+            if cells.is_empty() {
+                0..0
+            } else {
+                cells.start / BUCKET..cells.end.div_ceil(BUCKET)
+            }
         });
         rows.flat_map(move |row| columns.clone().map(move |column| row * across + column))
     }

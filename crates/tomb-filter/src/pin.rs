@@ -1,6 +1,7 @@
 //! Putting a bright object's cloud where a fit to the frame puts it.
 //!
-//! The likelihood of a bright spot is too sharp for particles, and is blunted by the allowance for model error.
+//! The likelihood of a bright spot is too sharp for particles, and is blunted by the allowance for
+//! model error.
 
 use rfs_core::StatesMut;
 use tbd_model::SpotFit;
@@ -42,7 +43,12 @@ impl Pin {
     }
 
     /// Only an object that is `alone` takes the fit's intensity, since neighbours can trade light.
-    pub(crate) fn new(predicted: &Gaussian, weighed: &Gaussian, fit: &SpotFit, alone: bool) -> Self {
+    pub(crate) fn new(
+        predicted: &Gaussian,
+        weighed: &Gaussian,
+        fit: &SpotFit,
+        alone: bool,
+    ) -> Self {
         let axes = [0, 1].map(|axis| {
             let surprise = fit.position[axis] - predicted.mean[axis] as f32;
             // A prediction that missed by more than two σ was too sure of itself.
@@ -58,12 +64,16 @@ impl Pin {
         });
         let gain = FLICKER * FLICKER / (FLICKER * FLICKER + fit.snr.powi(-2));
         let ratio = (fit.intensity / (weighed.intensity() as f32).max(1e-12)).clamp(0.5, 2.0);
-        Self { axes, brightening: if alone { ratio.powf(gain) } else { 1.0 } }
+        Self {
+            axes,
+            brightening: if alone { ratio.powf(gain) } else { 1.0 },
+        }
     }
 
     pub(crate) fn apply(&self, states: StatesMut<'_>) {
-        for ((positions, velocities), own) in
-            [(states.x, states.vx), (states.y, states.vy)].into_iter().zip(self.axes)
+        for ((positions, velocities), own) in [(states.x, states.vx), (states.y, states.vy)]
+            .into_iter()
+            .zip(self.axes)
         {
             for (position, velocity) in positions.iter_mut().zip(velocities) {
                 let moved = own.to + own.scale * (*position - own.from);

@@ -7,7 +7,8 @@ const SIGNIFICANT: f32 = 4.0;
 const DIFFERENT: f32 = 0.12;
 /// The model is rebuilt when the width has changed by this share.
 const NOTICEABLE: f32 = 0.04;
-/// However bright a spot is, one frame gives its width only to this share, for no real spot is exactly the model's.
+/// However bright a spot is, one frame gives its width only to this share, for no real spot is
+/// exactly the model's.
 const SCATTER: f32 = 0.04;
 /// The weight of earlier frames falls by this factor with each frame.
 const MEMORY: f32 = 0.93;
@@ -30,17 +31,28 @@ pub(crate) struct Size {
 
 impl Size {
     /// The size of a spot that is first seen at `place`, and its fit.
-    pub(crate) fn at_birth(common: &Model, frame: &Patch, place: [f32; 2]) -> Option<(Self, SpotFit)> {
+    pub(crate) fn at_birth(
+        common: &Model,
+        frame: &Patch,
+        place: [f32; 2],
+    ) -> Option<(Self, SpotFit)> {
         let mut size = Self::default();
         let mut fit = common.sensor().fit_step(frame, place)?;
-        // To a narrow filter, the top of a large spot is only a level. Wider ones are tried while they gain.
+        // To a narrow filter, the top of a large spot is only a level. Wider ones are tried while
+        // they gain.
         for factor in LADDER {
-            let Ok(sensor) = common.sensor().widened(factor) else { break };
-            let wider =
-                sensor.fit_step(frame, fit.position).and_then(|first| sensor.fit_step(frame, first.position));
-            let gains =
-                |wider: &SpotFit| wider.snr.powi(2) > 1.1 * fit.snr.powi(2) + SIGNIFICANT.powi(2) / 2.0;
-            let Some(wider) = wider.filter(gains) else { break };
+            let Ok(sensor) = common.sensor().widened(factor) else {
+                break;
+            };
+            let wider = sensor
+                .fit_step(frame, fit.position)
+                .and_then(|first| sensor.fit_step(frame, first.position));
+            let gains = |wider: &SpotFit| {
+                wider.snr.powi(2) > 1.1 * fit.snr.powi(2) + SIGNIFICANT.powi(2) / 2.0
+            };
+            let Some(wider) = wider.filter(gains) else {
+                break;
+            };
             size.own = Some(common.with_sensor(sensor));
             fit = wider;
         }
@@ -63,14 +75,16 @@ impl Size {
         self.own.is_some()
     }
 
-    /// Takes in a fit of its present model, and returns the factor by which that model has been widened.
+    /// Takes in a fit of its present model, and returns the factor by which that model has been
+    /// widened.
     pub(crate) fn learn(&mut self, common: &Model, fit: &SpotFit) -> f32 {
         let usual = common.sensor().spot_width();
         let before = self.model(common).sensor().spot_width();
         let weight = 1.0 / (fit.widening_variance + SCATTER * SCATTER);
         let most = LINEAR + 2.0 * fit.widening_variance.sqrt();
         let shortest = before.ln() + fit.widening.clamp(-most, most);
-        // A pair or a trail keeps the common width if that lies between its shortest axis and its mean one.
+        // A pair or a trail keeps the common width if that lies between its shortest axis and its
+        // mean one.
         let measured = usual.ln().max(shortest).min(shortest + fit.elongation);
         self.precision = MEMORY * self.precision + weight;
         self.mean += weight / self.precision.max(1e-12) * (measured - self.mean);
@@ -82,15 +96,24 @@ impl Size {
             self.own = None;
             return usual / before;
         }
-        let width = self.mean.exp().min(WIDEST * usual).clamp(WIDTHS[0].min(usual), WIDTHS[1].max(usual));
+        let width = self
+            .mean
+            .exp()
+            .min(WIDEST * usual)
+            .clamp(WIDTHS[0].min(usual), WIDTHS[1].max(usual));
         if (width / before).ln().abs() < NOTICEABLE {
             return 1.0;
         }
-        self.own = common.sensor().widened(width / usual).ok().map(|sensor| common.with_sensor(sensor));
+        self.own = common
+            .sensor()
+            .widened(width / usual)
+            .ok()
+            .map(|sensor| common.with_sensor(sensor));
         width / before
     }
 
-    /// Gives up a width below the common one. Beside other spots, that may be a part of a spot taken for a whole.
+    /// Gives up a width below the common one. Beside other spots, that may be a part of a spot
+    /// taken for a whole.
     pub(crate) fn join_company(&mut self, common: &Model) {
         if self.model(common).sensor().spot_width() < common.sensor().spot_width() {
             *self = Self::default();

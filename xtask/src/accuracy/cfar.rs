@@ -1,4 +1,5 @@
-//! The gain over the usual radar chain: a cell-averaging CFAR detector, and a nearest-neighbour linker.
+//! The gain over the usual radar chain: a cell-averaging CFAR detector, and a nearest-neighbour
+//! linker.
 
 use std::path::Path;
 
@@ -18,7 +19,8 @@ use crate::project::table;
 const LEVELS: [f64; 7] = [-1.0, 1.0, 2.5, 4.0, 6.0, 8.0, 11.0];
 /// The gain is read at this F1.
 const GOOD: f64 = 0.8;
-/// The guard cells on each side of the cell under test, and those that reach to the rim of the reference cells.
+/// The guard cells on each side of the cell under test, and those that reach to the rim of the
+/// reference cells.
 const GUARD: usize = 2;
 const REFERENCE: usize = 7;
 /// The shares of a surprise that correct a track's position and its velocity.
@@ -36,7 +38,10 @@ struct Tuning {
 fn tunings() -> Vec<Tuning> {
     let mut all = Vec::new();
     for threshold in [3.5, 4.0, 4.5, 5.0, 5.5, 6.0, 7.0, 8.0] {
-        for (gate, longest_gap) in [1.3, 2.0].into_iter().flat_map(|gate| [3, 6, 10].map(|gap| (gate, gap))) {
+        for (gate, longest_gap) in [1.3, 2.0]
+            .into_iter()
+            .flat_map(|gate| [3, 6, 10].map(|gap| (gate, gap)))
+        {
             all.extend([6, 10, 16, 24].map(|fewest_hits| Tuning {
                 threshold,
                 gate,
@@ -63,13 +68,17 @@ fn detect(frame: &Frame) -> Vec<Plot> {
             x.saturating_sub(reach)..(x + reach + 1).min(width)
         ])
     };
-    let tops =
-        powers.indexed_iter().filter(|&((y, x), power)| around(y, x, 1).iter().all(|other| other <= power));
+    let tops = powers
+        .indexed_iter()
+        .filter(|&((y, x), power)| around(y, x, 1).iter().all(|other| other <= power));
     let plots = tops.map(|((y, x), power)| {
         let outer = around(y, x, REFERENCE);
         let inner = around(y, x, GUARD);
         let noise = (outer.sum() - inner.sum()) / (outer.len() - inner.len()) as f32;
-        Plot { place: [x as f64, y as f64], ratio: power / noise }
+        Plot {
+            place: [x as f64, y as f64],
+            ratio: power / noise,
+        }
     });
     plots.collect()
 }
@@ -84,18 +93,25 @@ struct Chain {
 fn link(plots: &[Vec<Plot>], tuning: Tuning) -> Vec<Estimate> {
     let (mut living, mut ended, mut label): (Vec<Chain>, Vec<Chain>, u64) = Default::default();
     for (frame, plots) in plots.iter().enumerate() {
-        let mut free: Vec<_> =
-            plots.iter().filter(|plot| plot.ratio > tuning.threshold).map(|plot| plot.place).collect();
+        let mut free: Vec<_> = plots
+            .iter()
+            .filter(|plot| plot.ratio > tuning.threshold)
+            .map(|plot| plot.place)
+            .collect();
         living.sort_by_key(|chain| std::cmp::Reverse(chain.hits));
         for chain in &mut living {
             let mut row = chain.rows[chain.rows.len() - 1];
             row.frame = frame;
             row.x += row.vx;
             row.y += row.vy;
-            let distance = |place: &[f64; 2]| (place[0] - row.x).powi(2) + (place[1] - row.y).powi(2);
-            let near = (0..free.len()).filter(|&index| distance(&free[index]) < tuning.gate.powi(2));
+            let distance =
+                |place: &[f64; 2]| (place[0] - row.x).powi(2) + (place[1] - row.y).powi(2);
+            let near =
+                (0..free.len()).filter(|&index| distance(&free[index]) < tuning.gate.powi(2));
             chain.misses += 1;
-            if let Some(nearest) = near.min_by(|&a, &b| distance(&free[a]).total_cmp(&distance(&free[b]))) {
+            if let Some(nearest) =
+                near.min_by(|&a, &b| distance(&free[a]).total_cmp(&distance(&free[b])))
+            {
                 let [x, y] = free.swap_remove(nearest);
                 let dx = x - row.x;
                 let dy = y - row.y;
@@ -110,55 +126,107 @@ fn link(plots: &[Vec<Plot>], tuning: Tuning) -> Vec<Estimate> {
         }
         ended.extend(living.extract_if(.., |chain| chain.misses > tuning.longest_gap));
         for [x, y] in free {
-            living.push(Chain { rows: vec![Estimate::new(frame, label, x, y)], hits: 1, misses: 0 });
+            living.push(Chain {
+                rows: vec![Estimate::new(frame, label, x, y)],
+                hits: 1,
+                misses: 0,
+            });
             label += 1;
         }
     }
-    let confirmed = ended.iter().chain(&living).filter(|chain| chain.hits >= tuning.fewest_hits);
-    confirmed.flat_map(|chain| &chain.rows[..chain.rows.len() - chain.misses]).copied().collect()
+    let confirmed = ended
+        .iter()
+        .chain(&living)
+        .filter(|chain| chain.hits >= tuning.fewest_hits);
+    confirmed
+        .flat_map(|chain| &chain.rows[..chain.rows.len() - chain.misses])
+        .copied()
+        .collect()
 }
 
 /// The F1 of the chain with the tuning that does best on these very scenes.
 fn tuned_f1(scenes: &[Scene]) -> Result<Interval> {
-    let plots: Vec<Vec<_>> =
-        scenes.par_iter().map(|scene| scene.frames.iter().map(detect).collect()).collect();
+    let plots: Vec<Vec<_>> = scenes
+        .par_iter()
+        .map(|scene| scene.frames.iter().map(detect).collect())
+        .collect();
     let f1 = |tuning: Tuning| {
         let each = scenes.iter().zip(&plots).map(|(scene, plots)| {
-            Ok(Score::new(&scene.truth, &link(plots, tuning), None, Metric::new(3.0, 2.0)?, 3.0)?.f1)
+            Ok(Score::new(
+                &scene.truth,
+                &link(plots, tuning),
+                None,
+                Metric::new(3.0, 2.0)?,
+                3.0,
+            )?
+            .f1)
         });
         anyhow::Ok(Interval::of(each.collect::<Result<Vec<_>>>()?))
     };
     let all: Vec<Interval> = tunings().into_par_iter().map(f1).collect::<Result<_>>()?;
-    Ok(all.into_iter().max_by(|a, b| a.mean.total_cmp(&b.mean)).unwrap_or_else(|| Interval::of([])))
+    Ok(all
+        .into_iter()
+        .max_by(|a, b| a.mean.total_cmp(&b.mean))
+        .unwrap_or_else(|| Interval::of([])))
 }
 
 /// The level at which a curve first reaches [`GOOD`].
 fn crossing(points: &[[f64; 3]]) -> Option<f64> {
-    let pair = points.windows(2).find(|pair| pair[0][1] < GOOD && pair[1][1] >= GOOD)?;
+    let pair = points
+        .windows(2)
+        .find(|pair| pair[0][1] < GOOD && pair[1][1] >= GOOD)?;
     Some(pair[0][0] + (GOOD - pair[0][1]) / (pair[1][1] - pair[0][1]) * (pair[1][0] - pair[0][0]))
 }
 
 pub(super) fn measure(runs: u64, picture: &Path) -> Result<String> {
     let step = Scenario::COUPLING;
-    let grid = format!("grid=range-doppler x_axis={},{step} y_axis=0,1 frame_time=1", -48.0 * step);
-    let mut series = ["dimtrack, told the grid", "dimtrack, no settings", "Tuned CFAR and linker"]
-        .map(|name| (name.to_owned(), Vec::new()));
+    let grid = format!(
+        "grid=range-doppler x_axis={},{step} y_axis=0,1 frame_time=1",
+        -48.0 * step
+    );
+    let mut series = [
+        "dimtrack, told the grid",
+        "dimtrack, no settings",
+        "Tuned CFAR and linker",
+    ]
+    .map(|name| (name.to_owned(), Vec::new()));
     for level in LEVELS {
         let scenario = Scenario::range_doppler(10f64.powf(level / 10.0));
-        let own = |settings| anyhow::Ok(mean(&scores(&scenario, settings, runs)?, |score| score.f1));
-        let scenes: Vec<_> = (0..runs).map(|seed| scenario.simulate(seed)).collect::<Result<_, _>>()?;
-        for ((_, points), f1) in series.iter_mut().zip([own(&grid)?, own("")?, tuned_f1(&scenes)?]) {
+        let own =
+            |settings| anyhow::Ok(mean(&scores(&scenario, settings, runs)?, |score| score.f1));
+        let scenes: Vec<_> = (0..runs)
+            .map(|seed| scenario.simulate(seed))
+            .collect::<Result<_, _>>()?;
+        for ((_, points), f1) in series
+            .iter_mut()
+            .zip([own(&grid)?, own("")?, tuned_f1(&scenes)?])
+        {
             points.push([level, f1.mean, f1.margin]);
         }
     }
     let rows = series.clone().map(|(name, points)| {
         let needed = crossing(&points).map_or("not reached".into(), |level| format!("{level:.1}"));
-        points.iter().fold(name, |row, point| format!("{row} | {:.3}", point[1])) + " | " + &needed
+        points
+            .iter()
+            .fold(name, |row, point| format!("{row} | {:.3}", point[1]))
+            + " | "
+            + &needed
     });
     let title = "Windowed range-Doppler maps".into();
     let legend = SeriesLabelPosition::LowerRight;
     let labels = ["echo over noise (dB)", "F1"];
-    chart::save(picture, &[Chart { title, labels, logarithmic: false, legend, series: series.into() }])?;
-    let header = LEVELS.iter().fold("dB".to_owned(), |row, level| format!("{row} | {level}"));
+    chart::save(
+        picture,
+        &[Chart {
+            title,
+            labels,
+            logarithmic: false,
+            legend,
+            series: series.into(),
+        }],
+    )?;
+    let header = LEVELS
+        .iter()
+        .fold("dB".to_owned(), |row, level| format!("{row} | {level}"));
     Ok(table(&format!("{header} | dB for an F1 of {GOOD}"), rows))
 }

@@ -37,10 +37,12 @@ type Outcome = (Vec<Estimate>, Vec<Estimate>);
 
 /// Tracks scenes through the whole pipeline, as the command does.
 fn outcomes(scenario: &Scenario, settings: &str, runs: u64) -> Result<Vec<Outcome>> {
-    // A thread that waits for the pipeline's pool may start another run, so runs are handed out in few pieces.
+    // A thread that waits for the pipeline's pool may start another run, so runs are handed out in
+    // few pieces.
     let seeds: Vec<u64> = (0..runs).collect();
-    let pieces =
-        seeds.par_chunks(seeds.len().div_ceil(rayon::current_num_threads())).flat_map_iter(|seeds| {
+    let pieces = seeds
+        .par_chunks(seeds.len().div_ceil(rayon::current_num_threads()))
+        .flat_map_iter(|seeds| {
             seeds.iter().map(|&seed| {
                 let scene = scenario.simulate(seed)?;
                 Ok((scene.truth, project::track(&scene.frames, settings)?))
@@ -51,9 +53,18 @@ fn outcomes(scenario: &Scenario, settings: &str, runs: u64) -> Result<Vec<Outcom
 
 fn scores(scenario: &Scenario, settings: &str, runs: u64) -> Result<Vec<Score>> {
     let score = |(truth, tracks): Outcome| {
-        Ok(Score::new(&truth, &tracks, Some(scenario.frames), Metric::default(), 3.0)?)
+        Ok(Score::new(
+            &truth,
+            &tracks,
+            Some(scenario.frames),
+            Metric::default(),
+            3.0,
+        )?)
     };
-    outcomes(scenario, settings, runs)?.into_iter().map(score).collect()
+    outcomes(scenario, settings, runs)?
+        .into_iter()
+        .map(score)
+        .collect()
 }
 
 fn mean(scores: &[Score], figure: fn(&Score) -> f64) -> Interval {
@@ -69,11 +80,14 @@ impl Accuracy {
             ("Pure noise", &|| self.noise()),
             ("Calibration", &|| calibration::measure(5 * self.runs)),
             ("Diffusion", &|| diffusion::measure(self.runs.div_ceil(5))),
-            ("Against CFAR", &|| cfar::measure(self.runs.div_ceil(5).max(2), &self.output.join("cfar.png"))),
+            ("Against CFAR", &|| {
+                cfar::measure(self.runs.div_ceil(5).max(2), &self.output.join("cfar.png"))
+            }),
             ("F1 against signal level", &|| self.levels()),
         ];
         let mut text = String::new();
-        let wanted = |title: &str| self.only.is_empty() || self.only.iter().any(|word| title.contains(word));
+        let wanted =
+            |title: &str| self.only.is_empty() || self.only.iter().any(|word| title.contains(word));
         for (title, measure) in sections.into_iter().filter(|section| wanted(section.0)) {
             let section = format!("## {title}\n\n{}\n", measure()?);
             print!("{section}");
@@ -91,7 +105,10 @@ impl Accuracy {
         ];
         for (name, settings) in engines {
             let mospa = |gamma| {
-                anyhow::Ok(mean(&scores(&Scenario::paper(gamma), &settings, self.runs)?, |score| score.ospa))
+                anyhow::Ok(mean(
+                    &scores(&Scenario::paper(gamma), &settings, self.runs)?,
+                    |score| score.ospa,
+                ))
             };
             rows.push(format!("{name} | {} | {}", mospa(10.0)?, mospa(4.0)?));
         }
@@ -99,9 +116,12 @@ impl Accuracy {
     }
 
     fn untuned(&self) -> Result<String> {
-        let spots = [0.7, 1.0, 2.0, 30.0].map(|level| (format!("spots {level}"), Scenario::spots(level)));
-        let others =
-            [("brownian 1.5".into(), Scenario::brownian(1.5)), ("radar 3".into(), Scenario::radar(3.0))];
+        let spots =
+            [0.7, 1.0, 2.0, 30.0].map(|level| (format!("spots {level}"), Scenario::spots(level)));
+        let others = [
+            ("brownian 1.5".into(), Scenario::brownian(1.5)),
+            ("radar 3".into(), Scenario::radar(3.0)),
+        ];
         let mut rows = Vec::new();
         for (name, scenario) in spots.into_iter().chain(others) {
             let online = scores(&scenario, "lag=0", self.runs)?;
@@ -114,10 +134,14 @@ impl Accuracy {
                 error.mean, false_tracks.mean
             ));
         }
-        Ok(table("Scene | F1, online | F1, smoothed | Error (px) | False tracks per scene", rows))
+        Ok(table(
+            "Scene | F1, online | F1, smoothed | Error (px) | False tracks per scene",
+            rows,
+        ))
     }
 
-    /// The share of runs in which each object has the same track 15 frames before and after the crossing.
+    /// The share of runs in which each object has the same track 15 frames before and after the
+    /// crossing.
     fn crossing(&self) -> Result<String> {
         let scenario = Scenario::crossing(10.0);
         let mut rows = Vec::new();
@@ -125,7 +149,9 @@ impl Accuracy {
             let all = outcomes(&scenario, &format!("{ONE_CELL} {lag}"), 5 * self.runs)?;
             let kept = all.iter().filter(|(truth, tracks)| {
                 let label = |object, frame| {
-                    let own = truth.iter().find(|row| (row.track, row.frame) == (object, frame))?;
+                    let own = truth
+                        .iter()
+                        .find(|row| (row.track, row.frame) == (object, frame))?;
                     tracks
                         .iter()
                         .find(|row| row.frame == frame && distance(row, own) < 3.0)
@@ -146,23 +172,37 @@ impl Accuracy {
         let cases = [
             ("Camera, 128 × 128", Scenario::spots(0.0), ""),
             ("Radar, 128 × 128", Scenario::radar(0.0), ""),
-            ("Paper preset, 64 × 64", Scenario::paper(0.0), "preset=paper"),
+            (
+                "Paper preset, 64 × 64",
+                Scenario::paper(0.0),
+                "preset=paper",
+            ),
         ];
         let mut rows = Vec::new();
         let runs = self.runs.div_ceil(4);
         for (name, mut scenario, settings) in cases {
             scenario.count = 0;
             scenario.frames = 2000;
-            let counts = scores(&scenario, settings, runs)?.into_iter().map(|score| score.tracks);
-            rows.push(format!("{name} | {} | {}", 2000 * runs, counts.sum::<usize>()));
+            let counts = scores(&scenario, settings, runs)?
+                .into_iter()
+                .map(|score| score.tracks);
+            rows.push(format!(
+                "{name} | {} | {}",
+                2000 * runs,
+                counts.sum::<usize>()
+            ));
         }
         Ok(table("Scene | Frames | Tracks", rows))
     }
 
     fn levels(&self) -> Result<String> {
         const LEVELS: [f64; 6] = [1.5, 2.0, 3.0, 4.0, 6.0, 10.0];
-        let comparator =
-            |gamma: f64| format!("preset=paper filter=tmb birth_threshold={}", 1.5 * (gamma + 1.0).sqrt());
+        let comparator = |gamma: f64| {
+            format!(
+                "preset=paper filter=tmb birth_threshold={}",
+                1.5 * (gamma + 1.0).sqrt()
+            )
+        };
         let engines: [(&str, &dyn Fn(f64) -> String); 3] = [
             ("Default engine", &|_| ONE_CELL.into()),
             ("T-TOMB/P", &|_| "preset=paper".into()),
@@ -174,21 +214,38 @@ impl Accuracy {
             let mut points = Vec::new();
             for gamma in LEVELS {
                 let f1 = mean(
-                    &scores(&Scenario::paper(gamma), &settings(gamma), self.runs.div_ceil(2))?,
+                    &scores(
+                        &Scenario::paper(gamma),
+                        &settings(gamma),
+                        self.runs.div_ceil(2),
+                    )?,
                     |score| score.f1,
                 );
                 points.push([gamma, f1.mean, f1.margin]);
             }
-            rows.push(points.iter().fold(name.to_owned(), |row, point| format!("{row} | {:.3}", point[1])));
+            rows.push(points.iter().fold(name.to_owned(), |row, point| {
+                format!("{row} | {:.3}", point[1])
+            }));
             series.push((name.into(), points));
         }
         let title = "The paper's scenes".into();
         let legend = SeriesLabelPosition::LowerRight;
         chart::save(
             &self.output.join("f1.png"),
-            &[Chart { title, labels: ["intensity γ", "F1"], logarithmic: false, legend, series }],
+            &[Chart {
+                title,
+                labels: ["intensity γ", "F1"],
+                logarithmic: false,
+                legend,
+                series,
+            }],
         )?;
-        Ok(table(&LEVELS.iter().fold("γ".to_owned(), |row, gamma| format!("{row} | {gamma}")), rows))
+        Ok(table(
+            &LEVELS
+                .iter()
+                .fold("γ".to_owned(), |row, gamma| format!("{row} | {gamma}")),
+            rows,
+        ))
     }
 }
 

@@ -33,14 +33,30 @@ pub(super) struct Scene<'a> {
 impl<'a> Scene<'a> {
     fn empty(program: &'a Path, frames: usize) -> Result<Self> {
         let folder = TempDir::new()?;
-        Ok(Self { program, path: folder.path().join("scene.npy"), folder, frames })
+        Ok(Self {
+            program,
+            path: folder.path().join("scene.npy"),
+            folder,
+            frames,
+        })
     }
 
     /// Spots of twice the noise.
-    pub(super) fn spots(program: &'a Path, side: usize, count: usize, frames: usize) -> Result<Self> {
+    pub(super) fn spots(
+        program: &'a Path,
+        side: usize,
+        count: usize,
+        frames: usize,
+    ) -> Result<Self> {
         let scene = Self::empty(program, frames)?;
-        let flags = format!("simulate --intensity 2 --size {side} --count {count} --frames {frames} -o");
-        project::run(Command::new(program).args(flags.split(' ')).arg(&scene.path).stderr(Stdio::null()))?;
+        let flags =
+            format!("simulate --intensity 2 --size {side} --count {count} --frames {frames} -o");
+        project::run(
+            Command::new(program)
+                .args(flags.split(' '))
+                .arg(&scene.path)
+                .stderr(Stdio::null()),
+        )?;
         Ok(scene)
     }
 
@@ -52,8 +68,15 @@ impl<'a> Scene<'a> {
 
     /// A recording of the user's, which has no truth.
     pub(super) fn given(program: &'a Path, path: &Path) -> Result<Self> {
-        let frames = Settings::default().open(&[path])?.description().frames.unwrap_or(1);
-        Ok(Self { path: std::path::absolute(path)?, ..Self::empty(program, frames)? })
+        let frames = Settings::default()
+            .open(&[path])?
+            .description()
+            .frames
+            .unwrap_or(1);
+        Ok(Self {
+            path: std::path::absolute(path)?,
+            ..Self::empty(program, frames)?
+        })
     }
 
     fn truth(&self) -> PathBuf {
@@ -63,20 +86,29 @@ impl<'a> Scene<'a> {
     /// The quickest of `repeats` runs of `dimtrack track` without settings.
     pub(super) fn track(&self, threads: usize, repeats: u32) -> Result<Cost> {
         let threads = threads.to_string();
-        quickest(repeats, || self.measure(Command::new(self.program).args(["track", "--threads", &threads])))
+        quickest(repeats, || {
+            self.measure(Command::new(self.program).args(["track", "--threads", &threads]))
+        })
     }
 
     /// The quickest of `repeats` runs of trackpy.
     pub(super) fn trackpy(&self, repeats: u32) -> Result<Cost> {
         let python = project::python_programs()?.join("python");
-        quickest(repeats, || self.measure(project::command(&python).arg("xtask/with_trackpy.py")))
+        quickest(repeats, || {
+            self.measure(project::command(&python).arg("xtask/with_trackpy.py"))
+        })
     }
 
     fn measure(&self, command: &mut Command) -> Result<Cost> {
         let output = self.folder.path().join("tracks.csv");
         let started = Instant::now();
         let mut memory = f64::NAN;
-        let mut child = command.arg(&self.path).arg("-o").arg(&output).stderr(Stdio::null()).spawn()?;
+        let mut child = command
+            .arg(&self.path)
+            .arg("-o")
+            .arg(&output)
+            .stderr(Stdio::null())
+            .spawn()?;
         while child.try_wait()?.is_none() {
             memory = memory.max(peak_memory(child.id()).unwrap_or(f64::NAN));
             std::thread::sleep(Duration::from_millis(5));
@@ -86,19 +118,46 @@ impl<'a> Scene<'a> {
         let mut f1 = f64::NAN;
         if self.truth().exists() {
             let [truth, tracks] = [read_tracks(&self.truth())?, read_tracks(&output)?];
-            f1 = Score::new(&truth, &tracks, Some(self.frames), Metric::new(3.0, 2.0)?, 3.0)?.f1;
+            f1 = Score::new(
+                &truth,
+                &tracks,
+                Some(self.frames),
+                Metric::new(3.0, 2.0)?,
+                3.0,
+            )?
+            .f1;
         }
-        Ok(Cost { per_frame, memory, f1, tracks: std::fs::read(output)? })
+        Ok(Cost {
+            per_frame,
+            memory,
+            f1,
+            tracks: std::fs::read(output)?,
+        })
     }
 }
 
 fn quickest(repeats: u32, once: impl Fn() -> Result<Cost>) -> Result<Cost> {
     (1..repeats).try_fold(once()?, |best, _| {
-        once().map(|next| if next.per_frame < best.per_frame { next } else { best })
+        once().map(|next| {
+            if next.per_frame < best.per_frame {
+                next
+            } else {
+                best
+            }
+        })
     })
 }
 
 fn peak_memory(process: u32) -> Option<f64> {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
+    Some(
+        status
+            .split_once("VmHWM:")?
+            .1
+            .split_whitespace()
+            .next()?
+            .parse::<f64>()
+            .ok()?
+            / 1024.0,
+    )
 }

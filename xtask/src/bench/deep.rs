@@ -27,17 +27,26 @@ struct Line {
 
 impl Line {
     fn at(&self, frame: usize) -> [f64; 2] {
-        [0, 1].map(|axis| self.middle[axis] + self.velocity[axis] * (frame as f64 - FRAMES as f64 / 2.0))
+        [0, 1].map(|axis| {
+            self.middle[axis] + self.velocity[axis] * (frame as f64 - FRAMES as f64 / 2.0)
+        })
     }
 
     fn of(row: &Estimate) -> Self {
-        let own = Self { middle: [row.x, row.y], velocity: [row.vx, row.vy] };
-        Self { middle: own.at(FRAMES - row.frame), ..own }
+        let own = Self {
+            middle: [row.x, row.y],
+            velocity: [row.vx, row.vy],
+        };
+        Self {
+            middle: own.at(FRAMES - row.frame),
+            ..own
+        }
     }
 
     fn follows(&self, other: &Self) -> bool {
-        let apart =
-            |frame| (self.at(frame)[0] - other.at(frame)[0]).hypot(self.at(frame)[1] - other.at(frame)[1]);
+        let apart = |frame| {
+            (self.at(frame)[0] - other.at(frame)[0]).hypot(self.at(frame)[1] - other.at(frame)[1])
+        };
         apart(FRAMES / 4).max(apart(3 * FRAMES / 4)) < 3.0
     }
 }
@@ -61,10 +70,12 @@ fn scene() -> (Vec<Line>, Vec<Frame>) {
         for [x, y] in movers.iter().map(|mover| mover.at(number)) {
             let left = x as usize - 4;
             let top = y as usize - 4;
-            for ((row, column), pixel) in
-                image.slice_mut(s![top..top + 10, left..left + 10]).indexed_iter_mut()
+            for ((row, column), pixel) in image
+                .slice_mut(s![top..top + 10, left..left + 10])
+                .indexed_iter_mut()
             {
-                let square = ((left + column) as f64 - x).powi(2) + ((top + row) as f64 - y).powi(2);
+                let square =
+                    ((left + column) as f64 - x).powi(2) + ((top + row) as f64 - y).powi(2);
                 *pixel += (PEAK * (-0.5 * square / (WIDTH * WIDTH)).exp()) as f32;
             }
         }
@@ -74,8 +85,8 @@ fn scene() -> (Vec<Line>, Vec<Frame>) {
     (movers, frames)
 }
 
-/// Adds up all filtered frames anew for each velocity, on vector code and all threads. Its velocities are those
-/// of the deep search: they differ by two widths in the whole recording.
+/// Adds up all filtered frames anew for each velocity, on vector code and all threads. Its
+/// velocities are those of the deep search: they differ by two widths in the whole recording.
 fn shift_and_stack(sensor: &Sensor, frames: &[Frame], threshold: f64) -> Vec<Line> {
     let filter = |frame: &Frame| {
         let mut patch = Patch::default();
@@ -92,13 +103,19 @@ fn shift_and_stack(sensor: &Sensor, frames: &[Frame], threshold: f64) -> Vec<Lin
         (-(MAX_SPEED / step).ceil() as i32..=(MAX_SPEED / step).ceil() as i32)
             .map(|index| step * f64::from(index))
     };
-    let velocities =
-        axis().flat_map(|x| axis().map(move |y| [x, y])).filter(|[x, y]| x.hypot(*y) <= MAX_SPEED + step);
+    let velocities = axis()
+        .flat_map(|x| axis().map(move |y| [x, y]))
+        .filter(|[x, y]| x.hypot(*y) <= MAX_SPEED + step);
     let stack = |velocity: [f64; 2]| {
         let mut sums = vec![0.0; SIDE * SIDE];
         for (number, scores) in scores.iter().enumerate() {
             // No mover is near the edge, so a shift may run over into the next row.
-            let [x, y] = Line { middle: [0.0; 2], velocity }.at(number).map(|shift| shift.round() as isize);
+            let [x, y] = Line {
+                middle: [0.0; 2],
+                velocity,
+            }
+            .at(number)
+            .map(|shift| shift.round() as isize);
             let shift = y * SIDE as isize + x;
             tbd_simd::add_scaled(
                 &mut sums[(-shift).max(0) as usize..],
@@ -109,10 +126,17 @@ fn shift_and_stack(sensor: &Sensor, frames: &[Frame], threshold: f64) -> Vec<Lin
         let least = (threshold * (FRAMES as f64).sqrt()) as f32;
         let above = sums.iter().enumerate().filter(|entry| *entry.1 >= least);
         above
-            .map(|(cell, _)| Line { middle: [(cell % SIDE) as f64, (cell / SIDE) as f64], velocity })
+            .map(|(cell, _)| Line {
+                middle: [(cell % SIDE) as f64, (cell / SIDE) as f64],
+                velocity,
+            })
             .collect::<Vec<_>>()
     };
-    velocities.collect::<Vec<_>>().into_par_iter().flat_map_iter(stack).collect()
+    velocities
+        .collect::<Vec<_>>()
+        .into_par_iter()
+        .flat_map_iter(stack)
+        .collect()
 }
 
 pub(super) fn measure() -> Result<String> {
@@ -134,12 +158,27 @@ pub(super) fn measure() -> Result<String> {
         plain = shift_and_stack(&sensor, &frames, deep.threshold);
         Ok(())
     })?;
-    let passed = deep.tracks.iter().filter(|track| track.verdict.fault.is_none());
-    let lines: Vec<Line> = passed.map(|track| Line::of(&track.rows[track.rows.len() / 2])).collect();
+    let passed = deep
+        .tracks
+        .iter()
+        .filter(|track| track.verdict.fault.is_none());
+    let lines: Vec<Line> = passed
+        .map(|track| Line::of(&track.rows[track.rows.len() / 2]))
+        .collect();
     let row = |name: &str, lines: &[Line], own_time: f64| {
-        let found = movers.iter().filter(|mover| lines.iter().any(|line| line.follows(mover))).count();
-        format!("{name} | {:.1} | {:.1} | {found} of {MOVERS}", own_time / 1e3, plain_time / own_time)
+        let found = movers
+            .iter()
+            .filter(|mover| lines.iter().any(|line| line.follows(mover)))
+            .count();
+        format!(
+            "{name} | {:.1} | {:.1} | {found} of {MOVERS}",
+            own_time / 1e3,
+            plain_time / own_time
+        )
     };
-    let rows = [row("Plain shift-and-stack", &plain, plain_time), row("The deep search", &lines, deep_time)];
+    let rows = [
+        row("Plain shift-and-stack", &plain, plain_time),
+        row("The deep search", &lines, deep_time),
+    ];
     Ok(table("Search | Seconds | Speed-up | Movers found", rows))
 }

@@ -27,7 +27,8 @@ pub(crate) struct Bench {
     /// How often each time is measured. The shortest counts
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
     repeats: u32,
-    /// Time trackpy too, on the large scene and on each of your recordings that is a folder of PNG files
+    /// Time trackpy too, on the large scene and on each of your recordings that is a folder of PNG
+    /// files
     #[arg(long)]
     trackpy: bool,
     /// Also time the command on a recording of your own
@@ -61,7 +62,8 @@ impl Bench {
         let (baseline, filters) = self.filters()?;
         report("The paper's scene, on one thread", filters);
 
-        let stages = || stages::measure(&Scene::spots(&program, 1024, 200, 100)?.path, self.repeats);
+        let stages =
+            || stages::measure(&Scene::spots(&program, 1024, 200, 100)?.path, self.repeats);
         let sections: [(&str, &dyn Fn() -> Result<String>); 4] = [
             ("The whole command", &|| self.commands(&program, baseline)),
             ("Where a frame's time goes, on one thread", &stages),
@@ -80,7 +82,12 @@ impl Bench {
     fn commands(&self, program: &Path, baseline: f64) -> Result<String> {
         let mut rows = Vec::new();
         let mut add = |scene: &str, run: &str, cost: &Cost| {
-            let Cost { per_frame, memory, f1, .. } = cost;
+            let Cost {
+                per_frame,
+                memory,
+                f1,
+                ..
+            } = cost;
             let frames = per_frame / baseline;
             rows.push(
                 format!("{scene} | {run} | {per_frame:.1} | {frames:.1} | {memory:.0} | {f1:.4}")
@@ -90,7 +97,10 @@ impl Bench {
         let name = "1024 × 1024, 200 objects";
         let large = Scene::spots(program, 1024, 200, 100)?;
         let [one, two] = [large.track(1, self.repeats)?, large.track(2, self.repeats)?];
-        ensure!(one.tracks == two.tracks, "the tracks depend on the number of threads");
+        ensure!(
+            one.tracks == two.tracks,
+            "the tracks depend on the number of threads"
+        );
         add(name, "1 thread", &one);
         add(name, "2 threads", &two);
         if self.trackpy {
@@ -111,9 +121,16 @@ impl Bench {
         }
         if self.huge {
             let scene = Scene::spots(program, 8192, 64 * 200, 100)?;
-            add("8192 × 8192, 12,800 objects", "2 threads", &scene.track(2, 1)?);
+            add(
+                "8192 × 8192, 12,800 objects",
+                "2 threads",
+                &scene.track(2, 1)?,
+            );
         }
-        Ok(table("Recording | Run | ms a frame | Baseline frames | Peak MiB | F1", rows))
+        Ok(table(
+            "Recording | Run | ms a frame | Baseline frames | Peak MiB | F1",
+            rows,
+        ))
     }
 
     /// The baseline's milliseconds a frame, and the table of all filters against it.
@@ -124,13 +141,17 @@ impl Bench {
         for seed in 0..scenes {
             let frames = Scenario::paper(10.0).simulate(seed)?.frames;
             let mut pipeline = dimtrack::Pipeline::new(&project::settings(ONLINE)?)?;
-            pipeline
-                .run::<dimtrack::Error>(frames.iter().map(|frame| Ok(frame.values().to_owned())), |_| {
-                    Ok(())
-                })?;
-            let known = dimtrack::Settings::KEYS
-                .iter()
-                .filter_map(|key| Some(format!("{}={}", key.name, pipeline.settings()?.get(key.name)?)));
+            pipeline.run::<dimtrack::Error>(
+                frames.iter().map(|frame| Ok(frame.values().to_owned())),
+                |_| Ok(()),
+            )?;
+            let known = dimtrack::Settings::KEYS.iter().filter_map(|key| {
+                Some(format!(
+                    "{}={}",
+                    key.name,
+                    pipeline.settings()?.get(key.name)?
+                ))
+            });
             let known = known.collect::<Vec<_>>().join(" ");
             let mut best = [f64::INFINITY; 4];
             // In turns, so that a slow spell of the machine meets them all.
@@ -151,9 +172,14 @@ impl Bench {
             "Default engine, online",
             "The same, with estimation over 200 frames",
         ];
-        let rows =
-            names.iter().zip(totals).map(|(name, own)| format!("{name} | {own:.2} | {:.1}", totals[0] / own));
-        Ok((totals[0], table("Filter | ms a frame | Times the baseline", rows)))
+        let rows = names
+            .iter()
+            .zip(totals)
+            .map(|(name, own)| format!("{name} | {own:.2} | {:.1}", totals[0] / own));
+        Ok((
+            totals[0],
+            table("Filter | ms a frame | Times the baseline", rows),
+        ))
     }
 
     fn scaling(&self, program: &Path) -> Result<String> {
@@ -180,19 +206,30 @@ impl Bench {
         for (kind, (title, labels, cases)) in series.into_iter().enumerate() {
             let mut points: Vec<[f64; 3]> = Vec::new();
             for (side, count, frames) in cases {
-                let Cost { per_frame, memory, f1, .. } =
-                    Scene::spots(program, side, count, frames)?.track(2, self.repeats.min(2))?;
+                let Cost {
+                    per_frame,
+                    memory,
+                    f1,
+                    ..
+                } = Scene::spots(program, side, count, frames)?.track(2, self.repeats.min(2))?;
                 let point = [
                     [(side * side) as f64 / 1e6, per_frame],
                     [count as f64, per_frame],
                     [frames as f64, memory],
                 ][kind];
-                let growth = points.last().map_or(String::new(), |last| format!("{:.2}", point[1] / last[1]));
-                rows.push(format!("{title} | {side} | {count} | {frames} | {per_frame:.1} | {memory:.0} | {f1:.3} | {growth}"));
+                let growth = points
+                    .last()
+                    .map_or(String::new(), |last| format!("{:.2}", point[1] / last[1]));
+                rows.push(format!(
+                    "{title} | {side} | {count} | {frames} | {per_frame:.1} | {memory:.0} | \
+                     {f1:.3} | {growth}"
+                ));
                 points.push([point[0], point[1], 0.0]);
             }
-            let linear =
-                points.iter().map(|point| [point[0], points[0][1] * point[0] / points[0][0], 0.0]).collect();
+            let linear = points
+                .iter()
+                .map(|point| [point[0], points[0][1] * point[0] / points[0][0], 0.0])
+                .collect();
             let series = vec![("measured".into(), points), ("proportional".into(), linear)];
             charts.push(Chart {
                 title: title.into(),
@@ -203,6 +240,9 @@ impl Bench {
             });
         }
         chart::save(&self.output.join("scaling.png"), &charts)?;
-        Ok(table("Series | Side | Objects | Frames | ms a frame | Peak MiB | F1 | Growth", rows))
+        Ok(table(
+            "Series | Side | Objects | Frames | ms a frame | Peak MiB | F1 | Growth",
+            rows,
+        ))
     }
 }

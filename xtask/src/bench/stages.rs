@@ -19,8 +19,13 @@ pub(super) fn measure(path: &Path, repeats: u32) -> Result<String> {
     let frames: Vec<Array2<f32>> = open.open(&[path])?.collect::<Result<_, _>>()?;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
 
-    let pass =
-        || Ok(frames.iter().filter_map(|frame| frame.as_slice()).map(tbd_simd::sum).sum::<f32>() as usize);
+    let pass = || {
+        Ok(frames
+            .iter()
+            .filter_map(|frame| frame.as_slice())
+            .map(tbd_simd::sum)
+            .sum::<f32>() as usize)
+    };
     let read = || Ok(open.open(&[path])?.count());
     let prepare = || {
         let mut preparer = Preparer::new(PrepSettings::default())?;
@@ -32,10 +37,20 @@ pub(super) fn measure(path: &Path, repeats: u32) -> Result<String> {
         preparer.close();
         Ok(count + std::iter::from_fn(|| preparer.pop()).count())
     };
-    let track =
-        |settings: &Settings| Ok(Job::open(&[path], settings)?.run::<dimtrack::Error>(|_| Ok(()))?.1.len());
-    let runs: [&dyn Fn() -> Result<usize>; 6] =
-        [&pass, &read, &|| pool.install(prepare), &|| track(&online), &|| track(&known), &|| track(&open)];
+    let track = |settings: &Settings| {
+        Ok(Job::open(&[path], settings)?
+            .run::<dimtrack::Error>(|_| Ok(()))?
+            .1
+            .len())
+    };
+    let runs: [&dyn Fn() -> Result<usize>; 6] = [
+        &pass,
+        &read,
+        &|| pool.install(prepare),
+        &|| track(&online),
+        &|| track(&known),
+        &|| track(&open),
+    ];
     let mut best = [f64::INFINITY; 6];
     for _ in 0..repeats {
         for (best, run) in best.iter_mut().zip(runs) {

@@ -51,21 +51,34 @@ impl Pose {
     fn at(time: f32) -> Self {
         let zoom = 1.0 - 0.0005 * time;
         let (sine, cosine) = (0.04 * (time / 20.0).sin()).sin_cos();
-        let centre = [1.1 * time + 1.5 * (1.3 * time).sin(), 0.3 * time + 1.5 * (0.9 * time).sin()];
-        Self { centre, sine: zoom * sine, cosine: zoom * cosine }
+        let centre = [
+            1.1 * time + 1.5 * (1.3 * time).sin(),
+            0.3 * time + 1.5 * (0.9 * time).sin(),
+        ];
+        Self {
+            centre,
+            sine: zoom * sine,
+            cosine: zoom * cosine,
+        }
     }
 
     /// The place on the ground that a pixel sees.
     fn ground(&self, pixel: [f32; 2]) -> [f32; 2] {
         let [x, y] = pixel.map(|at| at - SIDE as f32 / 2.0);
-        [self.centre[0] + self.cosine * x - self.sine * y, self.centre[1] + self.sine * x + self.cosine * y]
+        [
+            self.centre[0] + self.cosine * x - self.sine * y,
+            self.centre[1] + self.sine * x + self.cosine * y,
+        ]
     }
 
     fn pixel(&self, ground: [f32; 2]) -> [f32; 2] {
         let [x, y] = [0, 1].map(|axis| ground[axis] - self.centre[axis]);
         let square = self.sine.powi(2) + self.cosine.powi(2);
-        [self.cosine * x + self.sine * y, self.cosine * y - self.sine * x]
-            .map(|at| at / square + SIDE as f32 / 2.0)
+        [
+            self.cosine * x + self.sine * y,
+            self.cosine * y - self.sine * x,
+        ]
+        .map(|at| at / square + SIDE as f32 / 2.0)
     }
 }
 
@@ -86,10 +99,12 @@ pub(super) fn write(path: &Path, truth: &Path) -> Result<()> {
         noise.fill_normal(&mut grain, NOISE);
         let pixels = Array2::from_shape_fn((SIDE, SIDE), |(row, column)| {
             let [x, y] = pose.ground([column as f32, row as f32]);
-            let height =
-                |wave: &Wave| wave.height * (wave.number[0] * x + wave.number[1] * y + wave.phase).sin();
+            let height = |wave: &Wave| {
+                wave.height * (wave.number[0] * x + wave.number[1] * y + wave.phase).sin()
+            };
             let distance = (column as f32 - spot[0]).hypot(row as f32 - spot[1]) / SPOT_WIDTH;
-            let light = waves.iter().map(height).sum::<f32>() + PEAK * (-0.5 * distance * distance).exp();
+            let light =
+                waves.iter().map(height).sum::<f32>() + PEAK * (-0.5 * distance * distance).exp();
             (128.0 + light + pattern[row * SIDE + column] + grain[row * SIDE + column]).round()
         });
         writer.write(pixels.view())?;

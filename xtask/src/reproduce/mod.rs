@@ -27,7 +27,12 @@ pub(crate) struct Reproduce {
     #[arg(long, conflicts_with = "runs")]
     quick: bool,
     /// The trackers to compare. An unknown name lists all
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', default_value = "t-tomb-p,t-mb")]
+    #[arg(
+        long,
+        value_name = "NAMES",
+        value_delimiter = ',',
+        default_value = "t-tomb-p,t-mb"
+    )]
     trackers: Vec<String>,
     /// Add all the ablations to the trackers
     #[arg(long)]
@@ -87,7 +92,10 @@ impl Setting {
 }
 
 fn parse_shard(text: &str) -> Result<(u64, u64), String> {
-    match text.split_once('/').and_then(|(share, all)| share.parse::<u64>().ok().zip(all.parse().ok())) {
+    match text
+        .split_once('/')
+        .and_then(|(share, all)| share.parse::<u64>().ok().zip(all.parse().ok()))
+    {
         Some((share, all)) if all > 0 && share <= all => Ok((share % all, all)),
         _ => Err("write the share and the number of shares, such as 3/8".into()),
     }
@@ -113,7 +121,10 @@ impl Reproduce {
                 store.check(&blank)?;
                 studies.push((
                     blank,
-                    entry.join(MonteCarlo::new(self.setting.scenario(gamma), Metric::default())),
+                    entry.join(MonteCarlo::new(
+                        self.setting.scenario(gamma),
+                        Metric::default(),
+                    )),
                 ));
             }
         }
@@ -121,7 +132,9 @@ impl Reproduce {
         let all = (0..runs)
             .filter(|run| run % shares == share)
             .flat_map(|run| studies.iter().map(move |study| (study, run)));
-        let missing: Vec<_> = all.filter(|((blank, _), run)| !store.has(blank, *run)).collect();
+        let missing: Vec<_> = all
+            .filter(|((blank, _), run)| !store.has(blank, *run))
+            .collect();
         eprintln!(
             "{} runs to make; {} has {}",
             missing.len(),
@@ -130,18 +143,26 @@ impl Reproduce {
         );
         let bar = project::progress(missing.len())?;
         let step = missing.len().div_ceil(20) as u64;
-        missing.into_iter().par_bridge().try_for_each(|((blank, study), run)| {
-            // Runs are the units of parallel work. A pool of its own keeps one from starting inside another.
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
-            let result = std::thread::scope(|scope| scope.spawn(|| pool.install(|| study.run(run))).join());
-            let result = result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-            store.save(&blank.finished(run, result.first().context("the study has no tracker")?))?;
-            bar.inc(1);
-            if bar.is_hidden() && bar.position().is_multiple_of(step) {
-                eprintln!("{} runs made", bar.position());
-            }
-            anyhow::Ok(())
-        })?;
+        missing
+            .into_iter()
+            .par_bridge()
+            .try_for_each(|((blank, study), run)| {
+                // Runs are the units of parallel work. A pool of its own keeps one from starting
+                // inside another.
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+                let result = std::thread::scope(|scope| {
+                    scope.spawn(|| pool.install(|| study.run(run))).join()
+                });
+                let result = result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+                store.save(
+                    &blank.finished(run, result.first().context("the study has no tracker")?),
+                )?;
+                bar.inc(1);
+                if bar.is_hidden() && bar.position().is_multiple_of(step) {
+                    eprintln!("{} runs made", bar.position());
+                }
+                anyhow::Ok(())
+            })?;
         bar.finish_and_clear();
         if self.shard.is_some() {
             eprintln!("once all shards have ended, run `cargo xtask reproduce --merge FOLDER...`");
@@ -149,8 +170,14 @@ impl Reproduce {
         }
         let store = Store::open(&self.output)?;
         let asked = |record: &&Record| {
-            record.run < runs && studies.iter().any(|study| study.0.group() == record.group())
+            record.run < runs
+                && studies
+                    .iter()
+                    .any(|study| study.0.group() == record.group())
         };
-        report::write(&self.output, &store.records().filter(asked).collect::<Vec<_>>())
+        report::write(
+            &self.output,
+            &store.records().filter(asked).collect::<Vec<_>>(),
+        )
     }
 }

@@ -34,12 +34,31 @@ impl Record {
     /// The settings of a run, without a result.
     pub(super) fn new(scenario: Setting, gamma: f64, tracker: &str, parameters: Value) -> Self {
         let (run, score, ospa) = Default::default();
-        Self { format: FORMAT, scenario, gamma, tracker: tracker.into(), parameters, run, score, ospa }
+        Self {
+            format: FORMAT,
+            scenario,
+            gamma,
+            tracker: tracker.into(),
+            parameters,
+            run,
+            score,
+            ospa,
+        }
     }
 
     pub(super) fn finished(&self, run: u64, result: &Run) -> Self {
-        let score = result.score.named().into_iter().map(|(name, value)| (name.into(), value)).collect();
-        Self { run, score, ospa: result.ospa.clone(), ..self.clone() }
+        let score = result
+            .score
+            .named()
+            .into_iter()
+            .map(|(name, value)| (name.into(), value))
+            .collect();
+        Self {
+            run,
+            score,
+            ospa: result.ospa.clone(),
+            ..self.clone()
+        }
     }
 
     pub(super) fn group(&self) -> Group {
@@ -54,8 +73,14 @@ impl Record {
             value["format"]
         );
         let record: Self = serde_json::from_value(value)?;
-        ensure!(record.ospa.len() == record.scenario.frames, "it does not have a distance for each frame");
-        ensure!(!record.tracker.contains(['/', '\\']), "its tracker's name is a path");
+        ensure!(
+            record.ospa.len() == record.scenario.frames,
+            "it does not have a distance for each frame"
+        );
+        ensure!(
+            !record.tracker.contains(['/', '\\']),
+            "its tracker's name is a path"
+        );
         Ok(record)
     }
 }
@@ -68,14 +93,22 @@ pub(super) struct Store {
 impl Store {
     /// Reads all the runs of a study's folder, which need not exist.
     pub(super) fn open(study: &Path) -> Result<Self> {
-        let mut store = Self { folder: study.join("runs"), groups: BTreeMap::new() };
+        let mut store = Self {
+            folder: study.join("runs"),
+            groups: BTreeMap::new(),
+        };
         if store.folder.exists() {
-            for entry in store.folder.read_dir().with_context(|| store.folder.display().to_string())? {
+            for entry in store
+                .folder
+                .read_dir()
+                .with_context(|| store.folder.display().to_string())?
+            {
                 let path = entry?.path();
                 let name = path.file_name().unwrap_or_default().to_string_lossy();
                 if name.ends_with(".json") && !name.contains(".partial") && !name.starts_with('.') {
-                    let record = Record::read(&path)
-                        .with_context(|| format!("{} is not a finished run: remove it", path.display()))?;
+                    let record = Record::read(&path).with_context(|| {
+                        format!("{} is not a finished run: remove it", path.display())
+                    })?;
                     store.add(record)?;
                 }
             }
@@ -85,30 +118,41 @@ impl Store {
 
     /// Fails unless `record` has the settings of the runs that are here.
     pub(super) fn check(&self, record: &Record) -> Result<()> {
-        let sibling = self.groups.get(&record.group()).and_then(|runs| runs.values().next());
+        let sibling = self
+            .groups
+            .get(&record.group())
+            .and_then(|runs| runs.values().next());
         let (found, wanted) = match (self.records().next(), sibling) {
-            (Some(known), _) if known.scenario != record.scenario => {
-                (serde_json::to_value(known.scenario)?, serde_json::to_value(record.scenario)?)
-            }
+            (Some(known), _) if known.scenario != record.scenario => (
+                serde_json::to_value(known.scenario)?,
+                serde_json::to_value(record.scenario)?,
+            ),
             (_, Some(known)) if known.parameters != record.parameters => {
                 (known.parameters.clone(), record.parameters.clone())
             }
             _ => return Ok(()),
         };
         bail!(
-            "{} holds runs with other settings, and results are never mixed: choose another --output\n  there: {found}\n  now:   {wanted}",
+            "{} holds runs with other settings, and results are never mixed: choose another \
+             --output\n  there: {found}\n  now:   {wanted}",
             self.folder.display()
         )
     }
 
     fn add(&mut self, record: Record) -> Result<()> {
         self.check(&record)?;
-        self.groups.entry(record.group()).or_default().entry(record.run).or_insert(record);
+        self.groups
+            .entry(record.group())
+            .or_default()
+            .entry(record.run)
+            .or_insert(record);
         Ok(())
     }
 
     pub(super) fn has(&self, settings: &Record, run: u64) -> bool {
-        self.groups.get(&settings.group()).is_some_and(|runs| runs.contains_key(&run))
+        self.groups
+            .get(&settings.group())
+            .is_some_and(|runs| runs.contains_key(&run))
     }
 
     /// All runs, by group and then by number.
@@ -117,8 +161,14 @@ impl Store {
     }
 
     pub(super) fn save(&self, record: &Record) -> Result<()> {
-        let name = format!("{}_gamma-{}_run-{}.json", record.tracker, record.gamma, record.run);
-        project::save(&self.folder.join(name), serde_json::to_string(record)? + "\n")
+        let name = format!(
+            "{}_gamma-{}_run-{}.json",
+            record.tracker, record.gamma, record.run
+        );
+        project::save(
+            &self.folder.join(name),
+            serde_json::to_string(record)? + "\n",
+        )
     }
 
     /// Adds the runs of other studies. Nothing is written unless all agree.
@@ -128,7 +178,8 @@ impl Store {
             ensure!(study.is_dir(), "{} is not a folder", study.display());
             for record in Self::open(study)?.records() {
                 new.extend((!self.has(record, record.run)).then(|| record.clone()));
-                self.add(record.clone()).with_context(|| format!("{} cannot be merged", study.display()))?;
+                self.add(record.clone())
+                    .with_context(|| format!("{} cannot be merged", study.display()))?;
             }
         }
         new.iter().try_for_each(|record| self.save(record))

@@ -7,7 +7,8 @@ use tbd_eval::MonteCarlo;
 use tbd_model::{ConstantVelocity, Frame, Grid, IntensityWalk, Model, UniformBirth};
 use tmb_baseline::{TmbFilter, TmbSettings};
 use tomb_filter::{
-    Association, OverlapFilter, OverlapSettings, Smoother, SmootherSettings, TombFilter, TombSettings,
+    Association, OverlapFilter, OverlapSettings, Smoother, SmootherSettings, TombFilter,
+    TombSettings,
 };
 
 use super::Setting;
@@ -96,24 +97,37 @@ fn all(model: &Model, gamma: f64) -> Vec<Entry> {
     let mut entries = vec![
         tomb("t-tomb-p", model, |_| ()),
         tmb("t-mb", model, gamma, |_| ()),
-        Entry::new("overlap", json!({ "particles": particles }), move |seed| overlap(&online, seed)),
-        Entry::new("overlap-smoothed", json!({ "particles": particles, "lag": lag }), move |seed| {
-            Smoother::new(overlap(&smoothed, seed)?, SmootherSettings::default())
+        Entry::new("overlap", json!({ "particles": particles }), move |seed| {
+            overlap(&online, seed)
         }),
+        Entry::new(
+            "overlap-smoothed",
+            json!({ "particles": particles, "lag": lag }),
+            move |seed| Smoother::new(overlap(&smoothed, seed)?, SmootherSettings::default()),
+        ),
     ];
     let ablations = [
         tomb("t-tomb-p-pruning", model, |own| own.recycle = false),
         tomb("t-tomb-p-no-association", model, |own| {
             (own.association, own.max_tracks) = (Association::Independent, BOUND)
         }),
-        tomb("t-tomb-p-printed-factor", model, |own| (own.printed_factor, own.max_tracks) = (true, BOUND)),
-        tmb("t-mb-no-merging", model, gamma, |own| (own.merge, own.max_tracks) = (false, BOUND)),
+        tomb("t-tomb-p-printed-factor", model, |own| {
+            (own.printed_factor, own.max_tracks) = (true, BOUND)
+        }),
+        tmb("t-mb-no-merging", model, gamma, |own| {
+            (own.merge, own.max_tracks) = (false, BOUND)
+        }),
     ];
     // The paper's threshold is 1.5 √(γ + 1).
     let sweep = [1.0, 1.25, 1.75, 2.0].map(|factor| {
-        tmb(&format!("t-mb-threshold-{factor}"), model, gamma, |own| own.birth_threshold *= factor / 1.5)
+        tmb(&format!("t-mb-threshold-{factor}"), model, gamma, |own| {
+            own.birth_threshold *= factor / 1.5
+        })
     });
-    entries.extend(ablations.into_iter().chain(sweep).map(|entry| Entry { is_ablation: true, ..entry }));
+    entries.extend(ablations.into_iter().chain(sweep).map(|entry| Entry {
+        is_ablation: true,
+        ..entry
+    }));
     entries
 }
 
@@ -123,14 +137,28 @@ pub(super) fn model(setting: &Setting) -> Result<Model, Error> {
     let noise = setting.process_noise.sqrt();
     let motion = ConstantVelocity::new(noise, noise, IntensityWalk::new(0.01, 0.0, 0.0)?)?;
     let birth = UniformBirth::new(paper.birth().rate(), setting.speed, 0.0, 30.0)?;
-    Model::new(paper.grid(), paper.sensor().clone(), motion, birth, paper.survival(1.0))
+    Model::new(
+        paper.grid(),
+        paper.sensor().clone(),
+        motion,
+        birth,
+        paper.survival(1.0),
+    )
 }
 
-pub(super) fn select(setting: &Setting, gamma: f64, names: &[String], ablations: bool) -> Result<Vec<Entry>> {
+pub(super) fn select(
+    setting: &Setting,
+    gamma: f64,
+    names: &[String],
+    ablations: bool,
+) -> Result<Vec<Entry>> {
     let mut entries = all(&model(setting)?, gamma);
     let known: Vec<&str> = entries.iter().map(|entry| entry.name.as_str()).collect();
     if let Some(name) = names.iter().find(|name| !known.contains(&name.as_str())) {
-        bail!("there is no tracker `{name}`; there are {}", known.join(", "));
+        bail!(
+            "there is no tracker `{name}`; there are {}",
+            known.join(", ")
+        );
     }
     entries.retain(|entry| names.contains(&entry.name) || (ablations && entry.is_ablation));
     Ok(entries)

@@ -1,6 +1,7 @@
 //! One track for each object, from the filter's tracks and the search's.
 //!
-//! The filter's rows are never changed or dropped. The search adds rows, and joins the pieces on one path.
+//! The filter's rows are never changed or dropped. The search adds rows, and joins the pieces on
+//! one path.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -29,7 +30,8 @@ pub(super) struct Tracks {
 
 /// The root mean square distance of `rows` from the line that fits them best.
 fn crookedness(rows: &[Estimate]) -> f64 {
-    let mean = |value: &dyn Fn(&Estimate) -> f64| rows.iter().map(value).sum::<f64>() / rows.len() as f64;
+    let mean =
+        |value: &dyn Fn(&Estimate) -> f64| rows.iter().map(value).sum::<f64>() / rows.len() as f64;
     let middle = mean(&|row| row.frame as f64);
     let spread = mean(&|row| (row.frame as f64 - middle).powi(2)).max(1e-9);
     let left = |place: &dyn Fn(&Estimate) -> f64| {
@@ -43,12 +45,17 @@ fn crookedness(rows: &[Estimate]) -> f64 {
 impl Tracks {
     pub(super) fn new(rows: Vec<Estimate>, plan: &Plan) -> Self {
         let mut by_label: BTreeMap<u64, Vec<Estimate>> = BTreeMap::new();
-        rows.into_iter().for_each(|row| by_label.entry(row.track).or_default().push(row));
-        Self { by_label, bright: BRIGHT * plan.min_intensity, near: 1.0 + 2.0 * plan.psf_sigma.max(0.5) }
+        rows.into_iter()
+            .for_each(|row| by_label.entry(row.track).or_default().push(row));
+        Self {
+            by_label,
+            bright: BRIGHT * plan.min_intensity,
+            near: 1.0 + 2.0 * plan.psf_sigma.max(0.5),
+        }
     }
 
-    /// The rows that the search can add nothing to. A faint, straight track may be a piece of a longer one, whose
-    /// evidence the search needs.
+    /// The rows that the search can add nothing to. A faint, straight track may be a piece of a
+    /// longer one, whose evidence the search needs.
     pub(super) fn settled(&self) -> impl Iterator<Item = &Estimate> {
         let is_settled = |rows: &&Vec<Estimate>| {
             let intensity = rows.iter().map(|row| row.intensity).sum::<f64>() / rows.len() as f64;
@@ -57,8 +64,13 @@ impl Tracks {
         self.by_label.values().filter(is_settled).flatten()
     }
 
-    /// All rows in order of frame, the verdicts on the `paths`, and how many of those are new objects.
-    pub(super) fn join(mut self, paths: Vec<DeepTrack>, vet: bool) -> (Vec<Estimate>, Vec<Verdict>, usize) {
+    /// All rows in order of frame, the verdicts on the `paths`, and how many of those are new
+    /// objects.
+    pub(super) fn join(
+        mut self,
+        paths: Vec<DeepTrack>,
+        vet: bool,
+    ) -> (Vec<Estimate>, Vec<Verdict>, usize) {
         let mut verdicts = Vec::new();
         let mut added = 0;
         for (label, mut path) in (FIRST_LABEL..).zip(paths) {
@@ -67,7 +79,10 @@ impl Tracks {
                 verdicts.push(path.verdict);
             } else if let Some(pieces) = self.pieces(&path) {
                 added += usize::from(pieces.is_empty());
-                let old = pieces.iter().flat_map(|piece| self.by_label.remove(piece)).flatten();
+                let old = pieces
+                    .iter()
+                    .flat_map(|piece| self.by_label.remove(piece))
+                    .flatten();
                 // Of two rows in one frame, the later stays.
                 let all = path.rows.into_iter().chain(old).map(|row| (row.frame, row));
                 let mut rows: Vec<_> = all.collect::<BTreeMap<_, _>>().into_values().collect();
@@ -81,10 +96,13 @@ impl Tracks {
         (rows, verdicts, added)
     }
 
-    /// The labels of the tracks that lie on `path` one after another; nothing if the path is no object of its own.
+    /// The labels of the tracks that lie on `path` one after another; nothing if the path is no
+    /// object of its own.
     fn pieces(&self, path: &DeepTrack) -> Option<Vec<u64>> {
         let is_near = |row: &&Estimate| {
-            path.course.get(row.frame).is_some_and(|[x, y]| (row.x - x).hypot(row.y - y) < self.near)
+            path.course
+                .get(row.frame)
+                .is_some_and(|[x, y]| (row.x - x).hypot(row.y - y) < self.near)
         };
         let mut pieces = Vec::new();
         let mut taken = BTreeSet::new();
@@ -99,7 +117,11 @@ impl Tracks {
                 shared.extend(near());
             }
         }
-        let doubled = path.rows.iter().filter(|row| shared.contains(&row.frame)).count();
+        let doubled = path
+            .rows
+            .iter()
+            .filter(|row| shared.contains(&row.frame))
+            .count();
         (doubled as f64 <= CHORD * path.rows.len() as f64).then_some(pieces)
     }
 }

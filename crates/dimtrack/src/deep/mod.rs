@@ -13,7 +13,8 @@ use crate::{Background, Depth, Error, memory};
 
 /// The longest window of a background.
 const LONGEST_WINDOW: usize = 4096;
-const ADVICE: &str = "--deep holds the whole recording: give it fewer frames at a time, or crop or bin them";
+const ADVICE: &str =
+    "--deep holds the whole recording: give it fewer frames at a time, or crop or bin them";
 
 /// Is told the share of a round of the search that is done.
 pub(crate) type Progress = dyn Fn(f64) + Send + Sync;
@@ -35,7 +36,11 @@ pub(crate) struct Deepened {
 impl Archive {
     /// Checks that so many frames would fit.
     pub(crate) fn check_room(cells: usize, frames: usize) -> Result<(), Error> {
-        memory::check(memory::for_deep(cells, frames), tbd_io::limits::memory(), ADVICE)
+        memory::check(
+            memory::for_deep(cells, frames),
+            tbd_io::limits::memory(),
+            ADVICE,
+        )
     }
 
     pub(crate) fn push(&mut self, frame: &Array2<f32>, step: f64) {
@@ -57,12 +62,16 @@ impl Archive {
         Ok(Deepened {
             rows,
             verdicts,
-            depth: Depth { threshold: found.threshold, max_speed: found.max_speed, added },
+            depth: Depth {
+                threshold: found.threshold,
+                max_speed: found.max_speed,
+                added,
+            },
         })
     }
 
-    /// The filter's background would swallow what takes the whole recording to move by a few widths. So the frames
-    /// are prepared anew, with one background from all of them.
+    /// The filter's background would swallow what takes the whole recording to move by a few
+    /// widths. So the frames are prepared anew, with one background from all of them.
     fn prepare(self, plan: &Plan) -> Result<Search, Error> {
         let mut settings = DeepSettings::default();
         settings.max_speed = plan.max_speed.is_finite().then_some(plan.max_speed);
@@ -71,9 +80,19 @@ impl Archive {
         settings.remove_scene = plan.background == Background::Estimate;
         let mut search = Search::new(plan.sensor_type().sensor(plan)?, settings)?;
 
-        let window = self.frames.len().next_multiple_of(8).clamp(8, LONGEST_WINDOW);
-        let mut preparation = Preparation::new(&Plan { window, causal: false, ..plan.clone() })?;
-        self.frames.into_iter().try_for_each(|(frame, step)| preparation.push(frame, step))?;
+        let window = self
+            .frames
+            .len()
+            .next_multiple_of(8)
+            .clamp(8, LONGEST_WINDOW);
+        let mut preparation = Preparation::new(&Plan {
+            window,
+            causal: false,
+            ..plan.clone()
+        })?;
+        self.frames
+            .into_iter()
+            .try_for_each(|(frame, step)| preparation.push(frame, step))?;
         preparation.close();
         while let Some(frame) = preparation.pop()? {
             search.push(&frame)?;

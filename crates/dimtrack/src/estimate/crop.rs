@@ -7,7 +7,8 @@ use ndarray::{Array2, ArrayView2, Axis, s};
 /// Frames up to this many pixels are used whole. Of larger ones, a square of this side is used.
 const WHOLE: usize = 110_000;
 const SIDE: usize = 224;
-/// The side of the bins in which changes are looked for, and of the squares in which they are counted.
+/// The side of the bins in which changes are looked for, and of the squares in which they are
+/// counted.
 const BIN: usize = 4;
 const SQUARE: usize = 32;
 
@@ -28,17 +29,30 @@ impl Activity {
     /// Takes in a frame. One of another size than the last starts the count anew.
     pub(crate) fn add(&mut self, frame: ArrayView2<'_, f32>) {
         let binned = bin(frame);
-        if let Some(latest) = self.latest.as_ref().filter(|latest| latest.dim() == binned.dim()) {
+        if let Some(latest) = self
+            .latest
+            .as_ref()
+            .filter(|latest| latest.dim() == binned.dim())
+        {
             let change = &binned - latest;
             for ((y, x), count) in self.counts.indexed_iter_mut() {
                 let span = |at: usize, size: usize| {
                     (at * SQUARE / BIN).min(size)..((at + 1) * SQUARE / BIN).min(size)
                 };
                 let square = change.slice(s![span(y, change.nrows()), span(x, change.ncols())]);
-                *count += outliers(square.iter().copied().filter(|value| value.is_finite()).collect());
+                *count += outliers(
+                    square
+                        .iter()
+                        .copied()
+                        .filter(|value| value.is_finite())
+                        .collect(),
+                );
             }
         } else {
-            self.counts = Array2::zeros((frame.nrows().div_ceil(SQUARE), frame.ncols().div_ceil(SQUARE)));
+            self.counts = Array2::zeros((
+                frame.nrows().div_ceil(SQUARE),
+                frame.ncols().div_ceil(SQUARE),
+            ));
         }
         self.latest = Some(binned);
     }
@@ -62,31 +76,44 @@ pub(super) fn busiest(frames: &[Array2<f32>]) -> Crop {
         activity.add(frames[(2 * pick + 1) * frames.len() / (2 * picks)].view());
     }
     let counts = activity.counts;
-    let starts = |size: usize, span: usize| (0..=size - span).step_by(SQUARE).chain([(size - span) / 2]);
-    let corners = starts(height, rows).flat_map(|top| starts(width, columns).map(move |left| (top, left)));
+    let starts =
+        |size: usize, span: usize| (0..=size - span).step_by(SQUARE).chain([(size - span) / 2]);
+    let corners =
+        starts(height, rows).flat_map(|top| starts(width, columns).map(move |left| (top, left)));
     // Of equals the last wins, and that is the middle.
     let activity = |&(top, left): &(usize, usize)| {
         counts
             .slice(s![
-                top / SQUARE..(top + rows).div_ceil(SQUARE).min(top / SQUARE + rows.div_ceil(SQUARE)),
+                top / SQUARE
+                    ..(top + rows)
+                        .div_ceil(SQUARE)
+                        .min(top / SQUARE + rows.div_ceil(SQUARE)),
                 left / SQUARE..left / SQUARE + columns.div_ceil(SQUARE)
             ])
             .sum()
     };
-    let (top, left) = corners.max_by(|a, b| activity(a).total_cmp(&activity(b))).unwrap_or_default();
+    let (top, left) = corners
+        .max_by(|a, b| activity(a).total_cmp(&activity(b)))
+        .unwrap_or_default();
     [top..top + rows, left..left + columns]
 }
 
 fn bin(frame: ArrayView2<'_, f32>) -> Array2<f32> {
     let mut sums = Array2::zeros((frame.nrows().div_ceil(BIN), frame.ncols().div_ceil(BIN)));
-    for (mut out, rows) in sums.outer_iter_mut().zip(frame.axis_chunks_iter(Axis(0), BIN)) {
+    for (mut out, rows) in sums
+        .outer_iter_mut()
+        .zip(frame.axis_chunks_iter(Axis(0), BIN))
+    {
         let columns = rows.sum_axis(Axis(0)).to_vec();
-        out.iter_mut().zip(columns.chunks(BIN)).for_each(|(out, bin)| *out = bin.iter().sum());
+        out.iter_mut()
+            .zip(columns.chunks(BIN))
+            .for_each(|(out, bin)| *out = bin.iter().sum());
     }
     sums
 }
 
-/// How strongly the most unusual value stands out, from 0 to 1. A square of unknown pixels counts against.
+/// How strongly the most unusual value stands out, from 0 to 1. A square of unknown pixels counts
+/// against.
 fn outliers(mut values: Vec<f32>) -> f32 {
     if values.len() < 8 {
         return -0.2;
@@ -95,5 +122,9 @@ fn outliers(mut values: Vec<f32>) -> f32 {
     let at = |share: f32| values[(share * (values.len() - 1) as f32) as usize];
     let sigma = (at(0.84) - at(0.16)) / 2.0;
     let extreme = (at(1.0) - at(0.5)).max(at(0.5) - at(0.0));
-    if extreme > 0.0 { ((extreme / sigma - 3.0) / 2.0).clamp(0.0, 1.0) } else { -0.2 }
+    if extreme > 0.0 {
+        ((extreme / sigma - 3.0) / 2.0).clamp(0.0, 1.0)
+    } else {
+        -0.2
+    }
 }

@@ -1,7 +1,7 @@
 //! Estimating all that the user did not set, from the first frames.
 //!
-//! Trial runs with a few broad models find some tracks. The spot width and the motion are fitted to those,
-//! and once more to the tracks of a trial with the fitted model.
+//! Trial runs with a few broad models find some tracks. The spot width and the motion are fitted to
+//! those, and once more to the tracks of a trial with the fitted model.
 
 mod crop;
 mod motion;
@@ -24,10 +24,12 @@ use pilot::{Found, Pilot};
 
 /// How many tracks a fit uses.
 const SAMPLE: usize = 12;
-/// After the second fit, a third is made only if the spot's width has changed by more than this share.
+/// After the second fit, a third is made only if the spot's width has changed by more than this
+/// share.
 const MOST_FITS: usize = 3;
 const SETTLED: f64 = 0.15;
-/// The rings of a wider spot are as broad as the sky level that preparation removes, which leaves a dark ring itself.
+/// The rings of a wider spot are as broad as the sky level that preparation removes, which leaves a
+/// dark ring itself.
 const WIDEST_RINGED: f64 = 4.0;
 
 /// The best of the broad models for one polarity, and its tracks.
@@ -37,7 +39,8 @@ struct Attempt {
     found: Found,
 }
 
-/// The plan for a recording that starts with `frames`, each `steps` frame intervals after the one before.
+/// The plan for a recording that starts with `frames`, each `steps` frame intervals after the one
+/// before.
 pub(crate) fn plan(
     given: &Settings,
     grid: Grid,
@@ -52,13 +55,17 @@ pub(crate) fn plan(
     if !plan.paper && leaves_open(given, &plan) {
         let crop = crop::busiest(frames);
         let attempt = |polarity, rounds| {
-            let mut start = Plan { polarity, ..plan.clone() };
+            let mut start = Plan {
+                polarity,
+                ..plan.clone()
+            };
             let pilot = Pilot::new(given, &start, frames, steps, &crop)?;
             start.sensor_type().measure_noise(&mut start, &pilot.frames);
             let (plan, found) = explore(given, &start.overruled_by(given), &pilot, rounds)?;
             Ok(Attempt { pilot, plan, found })
         };
-        let open = given.polarity.is_none() && plan.sensor_type().habits().estimated.contains(&"polarity");
+        let open =
+            given.polarity.is_none() && plan.sensor_type().habits().estimated.contains(&"polarity");
         let best = if open {
             polarity::choose(frames, &crop, attempt)?
         } else {
@@ -66,7 +73,8 @@ pub(crate) fn plan(
         };
         plan = estimate(given, best)?;
     }
-    // A cell says nothing of the place within it, so such tracks need more particles, which also cost less.
+    // A cell says nothing of the place within it, so such tracks need more particles, which also
+    // cost less.
     if plan.psf_sigma == 0.0 {
         plan.particles *= 2;
     }
@@ -75,8 +83,15 @@ pub(crate) fn plan(
 
 /// Whether any setting is left to the trials.
 fn leaves_open(given: &Settings, plan: &Plan) -> bool {
-    let estimated =
-        ["psf_sigma", "motion", "speed", "position_noise", "velocity_noise", "objects", "min_intensity"];
+    let estimated = [
+        "psf_sigma",
+        "motion",
+        "speed",
+        "position_noise",
+        "velocity_noise",
+        "objects",
+        "min_intensity",
+    ];
     let comparing = given.filter == Some(Filter::Tmb);
     let own = plan.sensor_type().habits().estimated.iter().copied();
     estimated
@@ -87,7 +102,11 @@ fn leaves_open(given: &Settings, plan: &Plan) -> bool {
 }
 
 fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
-    let Attempt { ref pilot, mut plan, mut found } = attempt;
+    let Attempt {
+        ref pilot,
+        mut plan,
+        mut found,
+    } = attempt;
     for round in 1..=MOST_FITS {
         if !found.is_telling() {
             break;
@@ -106,7 +125,10 @@ fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
     plan.min_intensity = pilot.faintest(&plan)?;
     if plan.filter == Filter::Tmb {
         let intensities = found.intensities();
-        let typical = intensities.get(intensities.len() / 2).copied().unwrap_or(4.0);
+        let typical = intensities
+            .get(intensities.len() / 2)
+            .copied()
+            .unwrap_or(4.0);
         plan.birth_threshold = plan.sensor_type().birth_threshold(&plan, typical);
     }
     let Plan {
@@ -145,15 +167,27 @@ fn guess(given: &Settings, start: &Plan, width: f64, pace: Pace) -> Plan {
         Pace::Wild => (4.0, 2.0, 0.3),
     };
     if let Some(limit) = given.max_speed {
-        speed = if pace == Pace::Smooth { speed.min(limit / 2.0) } else { limit / 2.0 };
+        speed = if pace == Pace::Smooth {
+            speed.min(limit / 2.0)
+        } else {
+            limit / 2.0
+        };
     }
     if start.motion == Motion::Brownian {
         position_noise = position_noise.max(0.3);
     }
-    Plan { psf_sigma: width, speed, position_noise, velocity_noise, ..start.clone() }.overruled_by(given)
+    Plan {
+        psf_sigma: width,
+        speed,
+        position_noise,
+        velocity_noise,
+        ..start.clone()
+    }
+    .overruled_by(given)
 }
 
-/// The best of a few broad models, and its tracks. Unusual models are tried only if the usual find nothing.
+/// The best of a few broad models, and its tracks. Unusual models are tried only if the usual find
+/// nothing.
 fn explore(
     given: &Settings,
     start: &Plan,
@@ -166,19 +200,30 @@ fn explore(
     let mut tried = Vec::new();
     for round in rounds.into_iter().take(most_rounds) {
         let first = tried.len();
-        for trial in round.iter().map(|&(width, pace)| guess(given, start, width, pace)) {
+        for trial in round
+            .iter()
+            .map(|&(width, pace)| guess(given, start, width, pace))
+        {
             if !tried.contains(&trial) {
                 tried.push(trial);
             }
         }
-        let outcomes: Result<Vec<_>, _> = tried[first..].par_iter().map(|trial| pilot.run(trial)).collect();
+        let outcomes: Result<Vec<_>, _> = tried[first..]
+            .par_iter()
+            .map(|trial| pilot.run(trial))
+            .collect();
         for (trial, found) in tried[first..].iter().zip(outcomes?) {
             if found.is_telling() && found.evidence > best.1.evidence {
                 best = (trial.clone(), found);
             }
         }
         // Tracks that are all in pieces also call for another model.
-        if best.1.tracks.first().is_some_and(|longest| 3 * longest.len() >= pilot.frames.len()) {
+        if best
+            .1
+            .tracks
+            .first()
+            .is_some_and(|longest| 3 * longest.len() >= pilot.frames.len())
+        {
             break;
         }
     }
@@ -205,23 +250,38 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
         ..trial.clone()
     };
     if given.psf_sigma.is_none() {
-        // A one-cell sensor mutes no sharp pixels, which a spot narrower than the trial's would be taken for.
-        let (patches, sensor) = load(&Plan { psf_sigma: 0.0, ..trial.clone() })?;
+        // A one-cell sensor mutes no sharp pixels, which a spot narrower than the trial's would be
+        // taken for.
+        let (patches, sensor) = load(&Plan {
+            psf_sigma: 0.0,
+            ..trial.clone()
+        })?;
         trial.psf_sigma = width::fit(&sensor, &patches, &tracks, start);
         let is_narrow = trial.psf_sigma > 0.0 && trial.psf_sigma < WIDEST_RINGED;
-        let open = given.psf_shape.is_none() && is_narrow && trial.sensor_type().habits().may_have_rings;
-        let ringed = open.then(|| shape::fit(&patches, &tracks, trial.psf_sigma)).flatten();
+        let open =
+            given.psf_shape.is_none() && is_narrow && trial.sensor_type().habits().may_have_rings;
+        let ringed = open
+            .then(|| shape::fit(&patches, &tracks, trial.psf_sigma))
+            .flatten();
         let ringed = ringed.filter(|own| own.0 < WIDEST_RINGED);
         trial.psf_sigma = ringed.map_or(trial.psf_sigma, |own| own.0);
         trial.psf_shape = ringed.map_or([0.0; 2], |own| own.1.map(three_digits));
     }
-    trial.sensor_type().measure_signal(&mut trial, &pilot.frames, &found.sample(SAMPLE))?;
+    trial
+        .sensor_type()
+        .measure_signal(&mut trial, &pilot.frames, &found.sample(SAMPLE))?;
     let trial = trial.overruled_by(given);
-    motion::fit(pilot, &load(&trial)?.0, &tracks[..tracks.len().min(SAMPLE)], given, &trial)
+    motion::fit(
+        pilot,
+        &load(&trial)?.0,
+        &tracks[..tracks.len().min(SAMPLE)],
+        given,
+        &trial,
+    )
 }
 
-/// The local maximum of `height` on the integer grid from 0 to `limits`, reached from `start` in steps of two
-/// and then of one along each axis.
+/// The local maximum of `height` on the integer grid from 0 to `limits`, reached from `start` in
+/// steps of two and then of one along each axis.
 fn climb<const N: usize>(
     start: [i32; N],
     limits: [i32; N],

@@ -32,9 +32,12 @@ fn step_of(level: f64) -> i32 {
 
 /// The root mean square of the tracks' steps along one axis, over `span` frames, per frame.
 fn pace(geometry: &Geometry, tracks: &[&[Estimate]], span: usize) -> f64 {
-    let steps = tracks.iter().flat_map(|rows| rows.iter().zip(&rows[span.min(rows.len())..]));
-    let squares: Vec<f64> =
-        steps.map(|(a, b)| geometry.squared_step(a, b) / (b.frame - a.frame).pow(2) as f64).collect();
+    let steps = tracks
+        .iter()
+        .flat_map(|rows| rows.iter().zip(&rows[span.min(rows.len())..]));
+    let squares: Vec<f64> = steps
+        .map(|(a, b)| geometry.squared_step(a, b) / (b.frame - a.frame).pow(2) as f64)
+        .collect();
     (squares.iter().sum::<f64>() / squares.len().max(1) as f64).sqrt()
 }
 
@@ -63,15 +66,24 @@ pub(super) fn fit(
     // A few tracks may all happen to be slow.
     let pace = |span| pace(&pilot.geometry, tracks, span);
     let may_switch = given.leaves_motion_open() && trial.geometry.kind == GridKind::Image;
-    let switch_rate =
-        if may_switch { trial.switch_rate.min(trial.sensor_type().habits().switch_rate) } else { 0.0 };
+    let switch_rate = if may_switch {
+        trial
+            .switch_rate
+            .min(trial.sensor_type().habits().switch_rate)
+    } else {
+        0.0
+    };
     let speed = pace(4).hypot(0.6 / (tracks.len() as f64));
     let candidate = |motion, [position, velocity]: [i32; 2]| {
         let moving = f64::from(motion == Motion::ConstantVelocity);
         let fitted = Plan {
             motion,
             // Among diffusing objects, a run is told by being faster.
-            speed: if moving > 0.0 { speed } else { f64::from(switch_rate > 0.0) * (1.5 * pace(1)).max(0.5) },
+            speed: if moving > 0.0 {
+                speed
+            } else {
+                f64::from(switch_rate > 0.0) * (1.5 * pace(1)).max(0.5)
+            },
             switch_rate,
             position_noise: level(position),
             velocity_noise: moving * level(velocity),
@@ -83,42 +95,70 @@ pub(super) fn fit(
     for motion in [Motion::Brownian, Motion::ConstantVelocity]
         .into_iter()
         .filter(|&motion| given.motion.is_none_or(|own| own == motion))
-        .filter(|&motion| motion != Motion::Brownian || trial.geometry.kind != GridKind::RangeDoppler)
+        .filter(|&motion| {
+            motion != Motion::Brownian || trial.geometry.kind != GridKind::RangeDoppler
+        })
     {
         let moving = motion == Motion::ConstantVelocity;
         let known = Some(trial.position_noise).filter(|_| trial.motion == motion);
-        let start = [known.unwrap_or(if moving { 0.1 } else { pace(1) }), trial.velocity_noise.max(0.025)]
-            .map(step_of);
-        let open = [given.position_noise.is_none(), moving && given.velocity_noise.is_none()];
+        let start = [
+            known.unwrap_or(if moving { 0.1 } else { pace(1) }),
+            trial.velocity_noise.max(0.025),
+        ]
+        .map(step_of);
+        let open = [
+            given.position_noise.is_none(),
+            moving && given.velocity_noise.is_none(),
+        ];
         // Steps far beyond those of the tracks could only reach for the light of neighbours.
-        let limits = open.map(|open| if open { step_of(0.3 + 2.5 * pace(1)) } else { 0 });
-        // Where the tracks say little, smooth motion is the safer guess: it is what finds faint objects.
-        // Diffusion has two numbers fewer to fit, and wins a tie.
+        let limits = open.map(|open| {
+            if open {
+                step_of(0.3 + 2.5 * pace(1))
+            } else {
+                0
+            }
+        });
+        // Where the tracks say little, smooth motion is the safer guess: it is what finds faint
+        // objects. Diffusion has two numbers fewer to fit, and wins a tie.
         let prior = |steps: [i32; 2]| {
             if moving {
-                -0.7 * steps.iter().map(|&step| (f64::from(step) - 2.5).powi(2)).sum::<f64>()
+                -0.7 * steps
+                    .iter()
+                    .map(|&step| (f64::from(step) - 2.5).powi(2))
+                    .sum::<f64>()
             } else {
                 4.0
             }
         };
-        let (steps, total) = climb([0, 1].map(|axis| start[axis].min(limits[axis])), limits, |steps| {
-            // With switches, either kind could stand in for the other.
-            evidence(&Plan { switch_rate: 0.0, ..candidate(motion, steps) }) + prior(steps)
-        });
+        let (steps, total) = climb(
+            [0, 1].map(|axis| start[axis].min(limits[axis])),
+            limits,
+            |steps| {
+                // With switches, either kind could stand in for the other.
+                evidence(&Plan {
+                    switch_rate: 0.0,
+                    ..candidate(motion, steps)
+                }) + prior(steps)
+            },
+        );
         if best.as_ref().is_none_or(|best| total > best.1) {
             best = Some((candidate(motion, steps), total));
         }
     }
-    let Some((steady, _)) = best else { return Ok(trial.clone()) };
+    let Some((steady, _)) = best else {
+        return Ok(trial.clone());
+    };
     let open = may_switch && given.switch_rate.is_none() && switch_rate > 0.0;
-    let switching =
-        open.then(|| fit_switches(&steady, pace(1), |plan| evidence(&plan.overruled_by(given)))).flatten();
+    let switching = open
+        .then(|| fit_switches(&steady, pace(1), |plan| evidence(&plan.overruled_by(given))))
+        .flatten();
     Ok(switching
         .filter(|own| own.1 > evidence(&steady) + CONVINCING)
         .map_or(steady, |own| own.0.overruled_by(given)))
 }
 
-/// The best model of objects that often switch, and its evidence, unless a first try is far behind `steady`.
+/// The best model of objects that often switch, and its evidence, unless a first try is far behind
+/// `steady`.
 fn fit_switches(steady: &Plan, pace: f64, evidence: impl Fn(Plan) -> f64) -> Option<(Plan, f64)> {
     let candidate = |[position, speed, rate]: [i32; 3]| Plan {
         motion: Motion::Brownian,
@@ -130,8 +170,9 @@ fn fit_switches(steady: &Plan, pace: f64, evidence: impl Fn(Plan) -> f64) -> Opt
     };
     let start = [step_of(0.5 * steady.position_noise), step_of(1.5 * pace), 2];
     (evidence(candidate(start)) > evidence(steady.clone()) - CONVINCING).then(|| {
-        let (steps, height) =
-            climb(start, [STEPS, STEPS, RATES.len() as i32 - 1], |steps| evidence(candidate(steps)));
+        let (steps, height) = climb(start, [STEPS, STEPS, RATES.len() as i32 - 1], |steps| {
+            evidence(candidate(steps))
+        });
         (candidate(steps), height)
     })
 }

@@ -58,11 +58,18 @@ impl Pilot {
     ) -> Result<Self, Error> {
         let mut stage = Preparation::new(plan)?;
         for (frame, &step) in frames.iter().zip(steps) {
-            stage.push(frame.slice(s![rows.clone(), columns.clone()]).to_owned(), step)?;
+            stage.push(
+                frame.slice(s![rows.clone(), columns.clone()]).to_owned(),
+                step,
+            )?;
         }
         stage.close();
-        let frames = std::iter::from_fn(|| stage.pop().transpose()).take(FRAMES).collect::<Result<_, _>>()?;
-        let geometry = plan.geometry.starting_at([columns.start as f64, rows.start as f64]);
+        let frames = std::iter::from_fn(|| stage.pop().transpose())
+            .take(FRAMES)
+            .collect::<Result<_, _>>()?;
+        let geometry = plan
+            .geometry
+            .starting_at([columns.start as f64, rows.start as f64]);
         Ok(Self {
             frames,
             geometry,
@@ -79,7 +86,13 @@ impl Pilot {
     /// The model of `plan` on these frames.
     pub(super) fn model(&self, plan: &Plan) -> Result<Model, Error> {
         let min_intensity = self.min_intensity.unwrap_or(plan.faintest());
-        Plan { grid: self.grid, geometry: self.geometry, min_intensity, ..plan.clone() }.model()
+        Plan {
+            grid: self.grid,
+            geometry: self.geometry,
+            min_intensity,
+            ..plan.clone()
+        }
+        .model()
     }
 
     /// Tracks the frames with the spot and the motion of `plan`.
@@ -95,7 +108,9 @@ impl Pilot {
             max_tracks: (self.grid.cells() / 40).max(200),
             min_existence: 0.5,
             false_tracks: 1e-3,
-            objects: (self.grid.cells() as f64 / 2000.0).max(5.0).max(plan.objects),
+            objects: (self.grid.cells() as f64 / 2000.0)
+                .max(5.0)
+                .max(plan.objects),
             min_intensity: self.min_intensity.map_or_else(|| self.faintest(plan), Ok)?,
             ..plan.clone()
         };
@@ -109,19 +124,34 @@ impl Pilot {
             tracks.entry(row.track).or_default().push(row);
         }
         let mut verdicts = engine.verdicts();
-        // Among much clutter, what has only just passed is likelier to be more of it than to be an object.
+        // Among much clutter, what has only just passed is likelier to be more of it than to be an
+        // object.
         let cluttered = verdicts.len() > 4 * tracks.len() + 10;
-        verdicts.retain(|verdict| tracks.get(&verdict.track).is_some_and(|rows| rows.len() >= SHORTEST));
+        verdicts.retain(|verdict| {
+            tracks
+                .get(&verdict.track)
+                .is_some_and(|rows| rows.len() >= SHORTEST)
+        });
         verdicts.retain(|verdict| !cluttered || verdict.snr > PLAIN);
         let kept: BTreeSet<u64> = verdicts.iter().map(|verdict| verdict.track).collect();
         tracks.retain(|track, _| kept.contains(track));
         // Clutter lowers a track's evidence only as far as the track has no signal to spare.
-        let worth = |verdict: Verdict| engine.evidence(verdict.track).min(0.5 * verdict.snr.powi(2)).max(0.0);
+        let worth = |verdict: Verdict| {
+            engine
+                .evidence(verdict.track)
+                .min(0.5 * verdict.snr.powi(2))
+                .max(0.0)
+        };
         let strength = verdicts.iter().map(|verdict| verdict.snr.powi(2)).sum();
         let evidence = verdicts.into_iter().map(worth).sum();
         let mut tracks: Vec<_> = tracks.into_values().collect();
         tracks.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
-        Ok(Found { tracks, evidence, strength, lifetime: Some(engine.census.lifetime()) })
+        Ok(Found {
+            tracks,
+            evidence,
+            strength,
+            lifetime: Some(engine.census.lifetime()),
+        })
     }
 }
 
@@ -133,7 +163,9 @@ fn escorts(rows: &[Estimate], other: &[Estimate]) -> bool {
             .filter(|host| host.intensity > 2.0 * row.intensity)?;
         Some((row.x - host.x).hypot(row.y - host.y)).filter(|&distance| distance < HALO)
     };
-    let ends = offset(&rows[0]).zip(offset(&rows[rows.len() - 1])).zip(offset(&rows[rows.len() / 2]));
+    let ends = offset(&rows[0])
+        .zip(offset(&rows[rows.len() - 1]))
+        .zip(offset(&rows[rows.len() / 2]));
     ends.is_some_and(|((first, last), middle)| {
         (first - middle).abs().max((last - middle).abs()) < 0.25 * HALO
     })
@@ -142,11 +174,15 @@ fn escorts(rows: &[Estimate], other: &[Estimate]) -> bool {
 impl Found {
     /// Whether there is enough to fit a model to.
     pub(super) fn is_telling(&self) -> bool {
-        self.tracks.iter().map(|rows| rows.len() + 1 - SHORTEST).sum::<usize>() >= ENOUGH
+        self.tracks
+            .iter()
+            .map(|rows| rows.len() + 1 - SHORTEST)
+            .sum::<usize>()
+            >= ENOUGH
     }
 
-    /// Up to `count` tracks. Of many, they are spread over the half with the most signal, which is the half
-    /// that is least likely to be clutter.
+    /// Up to `count` tracks. Of many, they are spread over the half with the most signal, which is
+    /// the half that is least likely to be clutter.
     pub(super) fn sample(&self, count: usize) -> Vec<&[Estimate]> {
         let mut tracks: Vec<&[Estimate]> = self.tracks.iter().map(Vec::as_slice).collect();
         tracks.retain(|rows| !self.tracks.iter().any(|other| escorts(rows, other)));
@@ -159,7 +195,10 @@ impl Found {
     /// The most objects in any one frame.
     pub(super) fn most_at_once(&self) -> usize {
         let mut counts = [0; FRAMES];
-        self.tracks.iter().flatten().for_each(|row| counts[row.frame] += 1);
+        self.tracks
+            .iter()
+            .flatten()
+            .for_each(|row| counts[row.frame] += 1);
         counts.into_iter().max().unwrap_or(0)
     }
 

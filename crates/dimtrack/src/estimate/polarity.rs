@@ -11,7 +11,8 @@ const FRAMES: usize = 15;
 const BIN: usize = 3;
 /// A bin counts as an event at this many σ from its median over time.
 const EVENT: f32 = 4.5;
-/// One sign has plainly more events if it has this many times those of the other, and this many more.
+/// One sign has plainly more events if it has this many times those of the other, and this many
+/// more.
 const PLAINLY: (usize, usize) = (3, 20);
 /// Dark must have this many times the strength of bright, for a bright object's ghost has some too.
 const HANDICAP: f64 = 2.0;
@@ -19,30 +20,48 @@ const HANDICAP: f64 = 2.0;
 /// How many of the offsets are far above zero, and how many far below.
 fn events(offsets: &Array2<f32>) -> [usize; 2] {
     let limit = EVENT * median(offsets.iter().map(|offset| offset.abs()).collect()) / 0.6;
-    [1.0, -1.0].map(|sign| offsets.iter().filter(|&&offset| sign * offset > limit).count())
+    [1.0, -1.0].map(|sign| {
+        offsets
+            .iter()
+            .filter(|&&offset| sign * offset > limit)
+            .count()
+    })
 }
 
 /// The bins of a few raw frames less their frame's median, by (frame, bin).
 fn offsets(frames: &[Array2<f32>], [rows, columns]: &Crop) -> Array2<f32> {
-    let binned = frames.iter().step_by(frames.len().div_ceil(FRAMES)).map(|frame| {
-        let part = frame.slice(s![rows.clone(), columns.clone()]);
-        let mut bins: Vec<f32> = part.exact_chunks((BIN, BIN)).into_iter().map(|bin| bin.sum()).collect();
-        let level = median(bins.clone());
-        bins.iter_mut().for_each(|bin| *bin -= level);
-        bins
-    });
+    let binned = frames
+        .iter()
+        .step_by(frames.len().div_ceil(FRAMES))
+        .map(|frame| {
+            let part = frame.slice(s![rows.clone(), columns.clone()]);
+            let mut bins: Vec<f32> = part
+                .exact_chunks((BIN, BIN))
+                .into_iter()
+                .map(|bin| bin.sum())
+                .collect();
+            let level = median(bins.clone());
+            bins.iter_mut().for_each(|bin| *bin -= level);
+            bins
+        });
     let binned: Vec<Vec<f32>> = binned.collect();
-    Array2::from_shape_fn((binned.len(), binned[0].len()), |(frame, bin)| binned[frame][bin])
+    Array2::from_shape_fn((binned.len(), binned[0].len()), |(frame, bin)| {
+        binned[frame][bin]
+    })
 }
 
 fn median(mut values: Vec<f32>) -> f32 {
     values.retain(|value| value.is_finite());
     let middle = values.len() / 2;
-    if values.is_empty() { f32::NAN } else { *values.select_nth_unstable_by(middle, f32::total_cmp).1 }
+    if values.is_empty() {
+        f32::NAN
+    } else {
+        *values.select_nth_unstable_by(middle, f32::total_cmp).1
+    }
 }
 
-/// The attempt of the polarity with the stronger tracks. `attempt` takes a polarity and the most rounds of trials.
-/// Where the raw frames speak for bright objects, dark is not tried.
+/// The attempt of the polarity with the stronger tracks. `attempt` takes a polarity and the most
+/// rounds of trials. Where the raw frames speak for bright objects, dark is not tried.
 pub(super) fn choose(
     frames: &[Array2<f32>],
     crop: &Crop,
@@ -69,11 +88,14 @@ pub(super) fn choose(
         return Ok(bright);
     }
     let dark = attempt(Polarity::Dark, rounds(plainly(below, above)))?;
-    // A ghost is weaker than its object. Only where nothing else speaks for dark does it need the handicap.
+    // A ghost is weaker than its object. Only where nothing else speaks for dark does it need the
+    // handicap.
     let handicap = if plainly(below, above) { 1.0 } else { HANDICAP };
-    Ok(if dark.found.is_telling() && dark.found.strength > handicap * bright.found.strength {
-        dark
-    } else {
-        bright
-    })
+    Ok(
+        if dark.found.is_telling() && dark.found.strength > handicap * bright.found.strength {
+            dark
+        } else {
+            bright
+        },
+    )
 }

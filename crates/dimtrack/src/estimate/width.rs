@@ -15,7 +15,8 @@ const ONE_CELL: f64 = 0.48;
 
 /// The narrowest spot whose sum over cells hardly depends on its place.
 const SHARPEST: f64 = 0.55;
-/// Noise gives the four cells beside a peak this many σ in a few frames of a hundred, and never in half.
+/// Noise gives the four cells beside a peak this many σ in a few frames of a hundred, and never in
+/// half.
 const PLAIN: f32 = 3.0;
 
 /// Tracks up to this many times as wide as the narrowest quarter are of one kind with it.
@@ -32,12 +33,18 @@ pub(super) fn remove_wider(
     trial: &Plan,
     patches: &mut [Patch],
 ) -> Result<(), Error> {
-    let widest = narrow.iter().map(|rows| mean_width(rows)).fold(0.0, f64::max);
+    let widest = narrow
+        .iter()
+        .map(|rows| mean_width(rows))
+        .fold(0.0, f64::max);
     let common = trial.sensor_type().sensor(trial)?;
     let mut spot = Particles::new(0);
     spot.grow(1, 1.0);
-    for row in
-        all.iter().filter(|rows| mean_width(rows) > ALIKE * widest).flatten().filter(|row| row.seen > 0.5)
+    for row in all
+        .iter()
+        .filter(|rows| mean_width(rows) > ALIKE * widest)
+        .flatten()
+        .filter(|row| row.seen > 0.5)
     {
         let state = spot.states_mut();
         state.x[0] = row.x as f32;
@@ -50,13 +57,24 @@ pub(super) fn remove_wider(
     Ok(())
 }
 
-/// The narrowest kind of `tracks`, and about their width. A narrow filter finds wide spots far better than the reverse.
-pub(super) fn narrowest<'a>(mut tracks: Vec<&'a [Estimate]>, trial: &Plan) -> (Vec<&'a [Estimate]>, f64) {
+/// The narrowest kind of `tracks`, and about their width. A narrow filter finds wide spots far
+/// better than the reverse.
+pub(super) fn narrowest<'a>(
+    mut tracks: Vec<&'a [Estimate]>,
+    trial: &Plan,
+) -> (Vec<&'a [Estimate]>, f64) {
     let mut widths: Vec<f64> = tracks.iter().map(|rows| mean_width(rows)).collect();
     widths.sort_by(f64::total_cmp);
     let narrow = widths.get(widths.len() / 4).copied().unwrap_or(0.0);
     tracks.retain(|rows| mean_width(rows) <= ALIKE * narrow);
-    (tracks, if trial.psf_shape == [0.0; 2] { narrow } else { trial.psf_sigma })
+    (
+        tracks,
+        if trial.psf_shape == [0.0; 2] {
+            narrow
+        } else {
+            trial.psf_sigma
+        },
+    )
 }
 
 /// The width of the Gaussian that matches the tracks best, searched from `start`; 0 for one cell.
@@ -65,8 +83,12 @@ pub(super) fn fit(sensor: &Sensor, patches: &[Patch], tracks: &[&[Estimate]], st
     let first = ((start.max(ONE_CELL) / NARROWEST).ln() / RATIO.ln()).round() as i32;
     // One window for all widths, so that they are compared on the same pixels.
     let reach = (3.0 * start.max(1.0)).ceil() as usize + 1;
-    let total =
-        |[step]: [i32; 1]| tracks.iter().map(|rows| support(sensor, patches, rows, width(step), reach)).sum();
+    let total = |[step]: [i32; 1]| {
+        tracks
+            .iter()
+            .map(|rows| support(sensor, patches, rows, width(step), reach))
+            .sum()
+    };
     let ([best], _) = climb([first.min(STEPS)], [(first + 12).min(STEPS)], total);
     if width(best) >= ONE_CELL {
         width(best)
@@ -77,8 +99,8 @@ pub(super) fn fit(sensor: &Sensor, patches: &[Patch], tracks: &[&[Estimate]], st
     }
 }
 
-/// Whether a usual frame plainly shows light beside a track's brightest cell. However sharp such a spot is, a
-/// model of one cell would give that light tracks of its own.
+/// Whether a usual frame plainly shows light beside a track's brightest cell. However sharp such a
+/// spot is, a model of one cell would give that light tracks of its own.
 fn spills(sensor: &Sensor, patches: &[Patch], rows: &[Estimate]) -> bool {
     const SIDE: usize = 5;
     let mut cells = Patch::default();
@@ -93,18 +115,26 @@ fn spills(sensor: &Sensor, patches: &[Patch], rows: &[Estimate]) -> bool {
         if cells.values().len() != SIDE * SIDE {
             continue;
         }
-        sensor.likelihood().linearise(cells.values(), cells.variances(), &mut slopes, &mut information);
+        sensor.likelihood().linearise(
+            cells.values(),
+            cells.variances(),
+            &mut slopes,
+            &mut information,
+        );
         let inner = (1..SIDE - 1).flat_map(|y| (1..SIDE - 1).map(move |x| y * SIDE + x));
-        let peak = inner.max_by(|&a, &b| slopes[a].total_cmp(&slopes[b])).unwrap_or(SIDE + 1);
-        let beside =
-            |plane: &[f32]| plane[peak - 1] + plane[peak + 1] + plane[peak - SIDE] + plane[peak + SIDE];
+        let peak = inner
+            .max_by(|&a, &b| slopes[a].total_cmp(&slopes[b]))
+            .unwrap_or(SIDE + 1);
+        let beside = |plane: &[f32]| {
+            plane[peak - 1] + plane[peak + 1] + plane[peak - SIDE] + plane[peak + SIDE]
+        };
         plain += usize::from(beside(&slopes) > PLAIN * beside(&information).sqrt());
     }
     2 * plain > rows.len()
 }
 
-/// The squared signal-to-noise ratio of one track under a matched filter of this width, compressed so that
-/// bright tracks do not outvote the faint ones, for which the width matters.
+/// The squared signal-to-noise ratio of one track under a matched filter of this width, compressed
+/// so that bright tracks do not outvote the faint ones, for which the width matters.
 fn support(sensor: &Sensor, patches: &[Patch], rows: &[Estimate], width: f64, reach: usize) -> f64 {
     let mut matched = 0.0;
     let mut energy = 0.0;
@@ -112,13 +142,25 @@ fn support(sensor: &Sensor, patches: &[Patch], rows: &[Estimate], width: f64, re
     let mut slopes = Vec::new();
     let mut information = Vec::new();
     for row in rows.iter().filter(|row| row.seen > 0.5) {
-        cells
-            .copy_from(&patches[row.frame], Region::around([row.x as f32; 2], [row.y as f32; 2], [reach; 2]));
+        cells.copy_from(
+            &patches[row.frame],
+            Region::around([row.x as f32; 2], [row.y as f32; 2], [reach; 2]),
+        );
         slopes.resize(cells.values().len(), 0.0);
         information.resize(cells.values().len(), 0.0);
-        sensor.likelihood().linearise(cells.values(), cells.variances(), &mut slopes, &mut information);
-        let profile = |cell: usize, centre: f64| (-0.5 * ((cell as f64 - centre) / width).powi(2)).exp();
-        let across: Vec<f64> = cells.region().columns().map(|x| profile(x, row.x)).collect();
+        sensor.likelihood().linearise(
+            cells.values(),
+            cells.variances(),
+            &mut slopes,
+            &mut information,
+        );
+        let profile =
+            |cell: usize, centre: f64| (-0.5 * ((cell as f64 - centre) / width).powi(2)).exp();
+        let across: Vec<f64> = cells
+            .region()
+            .columns()
+            .map(|x| profile(x, row.x))
+            .collect();
         let heights = cells
             .region()
             .rows()
@@ -134,7 +176,8 @@ fn support(sensor: &Sensor, patches: &[Patch], rows: &[Estimate], width: f64, re
                 sums[2] + height * f64::from(information),
             ];
         }
-        // The level of the window is fitted too, so that a crowd of neighbours does not pass for a wide spot.
+        // The level of the window is fitted too, so that a crowd of neighbours does not pass for a
+        // wide spot.
         let mean_height = sums[2] / sums[1].max(1e-30);
         matched -= mean_height * sums[0];
         energy -= mean_height * sums[2];

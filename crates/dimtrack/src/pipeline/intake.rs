@@ -10,13 +10,15 @@ use crate::plan::Plan;
 use crate::preparation::Preparation;
 use crate::{Background, Error, Settings, Warning, estimate};
 
-/// Time steps within this fraction of the usual one count as equal to it, so that clock jitter changes nothing.
+/// Time steps within this fraction of the usual one count as equal to it, so that clock jitter
+/// changes nothing.
 const JITTER: f64 = 0.02;
 
 /// Outliers over this share of the frames are more than objects and their ghosts account for.
 const ODD_SHARE: f64 = 0.005;
 
-/// The frames from one check of the room for a deep search to the next. Each reads several system files.
+/// The frames from one check of the room for a deep search to the next. Each reads several system
+/// files.
 const ROOM_CHECKS: usize = 16;
 
 /// A prepared frame, and its time from the first if frames have times.
@@ -58,7 +60,13 @@ pub(super) struct Intake {
 impl Intake {
     pub(super) fn new(given: Settings, mask: Option<Array2<bool>>) -> Self {
         let archive = (given.deep == Some(true)).then(Archive::default);
-        Self { given, mask, archive, interval: 1.0, ..Self::default() }
+        Self {
+            given,
+            mask,
+            archive,
+            interval: 1.0,
+            ..Self::default()
+        }
     }
 
     pub(super) fn push(&mut self, mut frame: Array2<f32>, time: Option<f64>) -> Result<(), Error> {
@@ -68,10 +76,16 @@ impl Intake {
         }
         self.grid = Some(grid);
         if let Some(mask) = &self.mask {
-            frame.zip_mut_with(mask, |pixel, &ignored| *pixel = if ignored { f32::NAN } else { *pixel });
+            frame.zip_mut_with(mask, |pixel, &ignored| {
+                *pixel = if ignored { f32::NAN } else { *pixel }
+            });
         }
-        let same =
-            |previous: &Array2<f32>| previous.iter().zip(&frame).all(|(a, b)| a.to_bits() == b.to_bits());
+        let same = |previous: &Array2<f32>| {
+            previous
+                .iter()
+                .zip(&frame)
+                .all(|(a, b)| a.to_bits() == b.to_bits())
+        };
         if self.previous.as_ref().is_some_and(same) {
             self.repeats.get_or_insert((0, self.frames)).0 += 1;
             frame.fill(f32::NAN);
@@ -81,9 +95,12 @@ impl Intake {
         self.frames += 1;
         let step = self.step(self.time, time);
         self.time = time;
-        self.waiting.push_back(time.map(|time| time - *self.first_time.get_or_insert(time)));
+        self.waiting
+            .push_back(time.map(|time| time - *self.first_time.get_or_insert(time)));
         if let Some(started) = &mut self.started {
-            self.archive.iter_mut().for_each(|archive| archive.push(&frame, step));
+            self.archive
+                .iter_mut()
+                .for_each(|archive| archive.push(&frame, step));
             return started.preparation.push(frame, step);
         }
         self.first.push((frame, time));
@@ -100,50 +117,82 @@ impl Intake {
         let index = self.frames;
         let grid = Grid::new(width, height)?;
         let differs = |what: &str, rows, columns| {
-            format!("frame {index} has {height} × {width} pixels, but {what} has {rows} × {columns}")
+            format!(
+                "frame {index} has {height} × {width} pixels, but {what} has {rows} × {columns}"
+            )
         };
-        Err(Error::Input(match (self.grid, &self.mask, self.time, time) {
-            _ if self.closed => "the recording has been finished, and takes no more frames".into(),
-            (Some(first), ..) if first != grid => differs("the first", first.height(), first.width()),
-            (_, Some(mask), ..) if mask.dim() != frame.dim() => {
-                differs("the mask", mask.nrows(), mask.ncols())
-            }
-            (.., Some(time)) if !time.is_finite() => format!("the time of frame {index} is {time}"),
-            (.., Some(before), Some(time)) if time <= before => {
-                format!("the times must increase, but frame {index} has {time} after {before}")
-            }
-            (.., before, time) if index > 0 && before.is_some() != time.is_some() => {
-                format!(
-                    "either every frame has a time or none has, but frame {index} differs from those before"
-                )
-            }
-            _ => return Ok(grid),
-        }))
+        Err(Error::Input(
+            match (self.grid, &self.mask, self.time, time) {
+                _ if self.closed => {
+                    "the recording has been finished, and takes no more frames".into()
+                }
+                (Some(first), ..) if first != grid => {
+                    differs("the first", first.height(), first.width())
+                }
+                (_, Some(mask), ..) if mask.dim() != frame.dim() => {
+                    differs("the mask", mask.nrows(), mask.ncols())
+                }
+                (.., Some(time)) if !time.is_finite() => {
+                    format!("the time of frame {index} is {time}")
+                }
+                (.., Some(before), Some(time)) if time <= before => {
+                    format!("the times must increase, but frame {index} has {time} after {before}")
+                }
+                (.., before, time) if index > 0 && before.is_some() != time.is_some() => {
+                    format!(
+                        "either every frame has a time or none has, but frame {index} differs \
+                         from those before"
+                    )
+                }
+                _ => return Ok(grid),
+            },
+        ))
     }
 
     /// The time between two frames, in frame intervals.
     pub(super) fn step(&self, before: Option<f64>, time: Option<f64>) -> f64 {
-        let step = before.zip(time).map_or(1.0, |(before, time)| (time - before) / self.interval);
-        if (step - 1.0).abs() < JITTER { 1.0 } else { step.min(1e6) }
+        let step = before
+            .zip(time)
+            .map_or(1.0, |(before, time)| (time - before) / self.interval);
+        if (step - 1.0).abs() < JITTER {
+            1.0
+        } else {
+            step.min(1e6)
+        }
     }
 
     /// Makes the plan from the frames so far, and passes those on.
     fn start(&mut self, grid: Grid) -> Result<(), Error> {
         let (frames, times): (Vec<_>, Vec<_>) = std::mem::take(&mut self.first).into_iter().unzip();
-        let mut gaps: Vec<f64> = times.windows(2).filter_map(|pair| Some(pair[1]? - pair[0]?)).collect();
+        let mut gaps: Vec<f64> = times
+            .windows(2)
+            .filter_map(|pair| Some(pair[1]? - pair[0]?))
+            .collect();
         gaps.sort_by(f64::total_cmp);
-        self.interval = gaps.get(gaps.len().saturating_sub(1) / 2).copied().unwrap_or(1.0);
-        let steps: Vec<f64> =
-            [1.0].into_iter().chain(times.windows(2).map(|pair| self.step(pair[0], pair[1]))).collect();
+        self.interval = gaps
+            .get(gaps.len().saturating_sub(1) / 2)
+            .copied()
+            .unwrap_or(1.0);
+        let steps: Vec<f64> = [1.0]
+            .into_iter()
+            .chain(times.windows(2).map(|pair| self.step(pair[0], pair[1])))
+            .collect();
 
         let plan = estimate::plan(&self.given, grid, &frames, &steps)?;
         let objection = plan.sensor_type().objection(&plan, &frames);
         let mut preparation = Preparation::new(&plan)?;
         for (frame, step) in frames.into_iter().zip(steps) {
-            self.archive.iter_mut().for_each(|archive| archive.push(&frame, step));
+            self.archive
+                .iter_mut()
+                .for_each(|archive| archive.push(&frame, step));
             preparation.push(frame, step)?;
         }
-        self.started = Some(Started { settings: plan.complete(&self.given), plan, preparation, objection });
+        self.started = Some(Started {
+            settings: plan.complete(&self.given),
+            plan,
+            preparation,
+            objection,
+        });
         Ok(())
     }
 
@@ -152,29 +201,54 @@ impl Intake {
             self.start(grid)?;
         }
         self.closed = true;
-        self.started.iter_mut().for_each(|started| started.preparation.close());
+        self.started
+            .iter_mut()
+            .for_each(|started| started.preparation.close());
         Ok(())
     }
 
     pub(super) fn pop(&mut self) -> Result<Option<Timed>, Error> {
-        let frame = self.started.as_mut().map_or(Ok(None), |started| started.preparation.pop())?;
+        let frame = self
+            .started
+            .as_mut()
+            .map_or(Ok(None), |started| started.preparation.pop())?;
         Ok(frame.map(|frame| (frame, self.waiting.pop_front().flatten())))
     }
 
     pub(super) fn warnings(&self) -> Vec<Warning> {
-        let mut warnings =
-            Vec::from_iter(self.repeats.map(|(count, first)| Warning::RepeatedFrames(count, first)));
-        let Some(Started { plan, preparation, objection, .. }) = &self.started else { return warnings };
-        let blank = preparation.noise.blank.saturating_sub(self.repeats.map_or(0, |repeats| repeats.0));
+        let mut warnings = Vec::from_iter(
+            self.repeats
+                .map(|(count, first)| Warning::RepeatedFrames(count, first)),
+        );
+        let Some(Started {
+            plan,
+            preparation,
+            objection,
+            ..
+        }) = &self.started
+        else {
+            return warnings;
+        };
+        let blank = preparation
+            .noise
+            .blank
+            .saturating_sub(self.repeats.map_or(0, |repeats| repeats.0));
         if blank > 0 {
             warnings.push(Warning::BlankFrames(blank));
         }
         if self.closed && self.frames < 8 && plan.background != Background::None {
             warnings.push(Warning::FewFrames(self.frames));
         }
-        warnings.extend(preparation.background.lost.map(|(count, first)| Warning::SceneLost(count, first)));
+        warnings.extend(
+            preparation
+                .background
+                .lost
+                .map(|(count, first)| Warning::SceneLost(count, first)),
+        );
         if preparation.noise.outliers() > ODD_SHARE {
-            warnings.push(Warning::OddNoise((1e4 * preparation.noise.outliers()) as usize));
+            warnings.push(Warning::OddNoise(
+                (1e4 * preparation.noise.outliers()) as usize,
+            ));
         }
         warnings.extend(objection.clone());
         warnings

@@ -23,9 +23,9 @@ use tracking::Tracking;
 
 /// A tracker that is fed raw frames one at a time.
 ///
-/// It holds the first frames back, estimates from them all that the settings leave open, and from then on
-/// returns rows as they become final. With `deep`, none is final before the end. It takes frames whole, whatever
-/// the setting `tile` says.
+/// It holds the first frames back, estimates from them all that the settings leave open, and from
+/// then on returns rows as they become final. With `deep`, none is final before the end. It takes
+/// frames whole, whatever the setting `tile` says.
 #[derive(Debug)]
 pub struct Pipeline {
     intake: Intake,
@@ -56,11 +56,25 @@ impl Pipeline {
     pub fn new(settings: &Settings) -> Result<Self, Error> {
         let settings = settings.clone().with_preset();
         settings.check()?;
-        let mask = settings.mask.as_deref().map(tbd_io::read_mask).transpose()?;
-        let times = settings.times.as_deref().map(tbd_io::read_times).transpose()?;
-        let pool = ThreadPoolBuilder::new().num_threads(settings.threads.unwrap_or(0)).build();
+        let mask = settings
+            .mask
+            .as_deref()
+            .map(tbd_io::read_mask)
+            .transpose()?;
+        let times = settings
+            .times
+            .as_deref()
+            .map(tbd_io::read_times)
+            .transpose()?;
+        let pool = ThreadPoolBuilder::new()
+            .num_threads(settings.threads.unwrap_or(0))
+            .build();
         let pool = Arc::new(pool.map_err(|error| Error::Threads(error.to_string()))?);
-        let inputs = [&settings.mask, &settings.times].into_iter().flatten().cloned().collect();
+        let inputs = [&settings.mask, &settings.times]
+            .into_iter()
+            .flatten()
+            .cloned()
+            .collect();
         Ok(Self {
             tracking: Tracking::new(&settings),
             intake: Intake::new(settings, mask),
@@ -79,7 +93,8 @@ impl Pipeline {
         self.intake.mask = Some(mask);
     }
 
-    /// Has `progress` told, from any thread, the share that is done of each round of the deep search.
+    /// Has `progress` told, from any thread, the share that is done of each round of the deep
+    /// search.
     pub fn on_deep_progress(&mut self, progress: impl Fn(f64) + Send + Sync + 'static) {
         self.observer = Observer(Arc::new(progress));
     }
@@ -88,17 +103,21 @@ impl Pipeline {
         self.intake.mask.as_ref().map(Array2::dim)
     }
 
-    /// Gives the frames these times, in any unit. The median of the first intervals counts as one frame.
+    /// Gives the frames these times, in any unit. The median of the first intervals counts as one
+    /// frame.
     pub fn set_times(&mut self, times: Vec<f64>) {
         self.times = Some(times);
     }
 
-    /// Takes the next (row, column) frame, perhaps with its time, and returns the rows that are now final.
+    /// Takes the next (row, column) frame, perhaps with its time, and returns the rows that are now
+    /// final.
     ///
     /// A frame that is refused leaves the pipeline as it was.
     pub fn push(&mut self, frame: Array2<f32>, time: Option<f64>) -> Result<Vec<Estimate>, Error> {
-        let time =
-            time.map_or_else(|| listed_time(&self.times, self.intake.frames), |time| Ok(Some(time)))?;
+        let time = time.map_or_else(
+            || listed_time(&self.times, self.intake.frames),
+            |time| Ok(Some(time)),
+        )?;
         self.pool.clone().install(|| {
             self.intake.push(frame, time)?;
             self.drain()
@@ -116,9 +135,11 @@ impl Pipeline {
         })
     }
 
-    /// Tracks all `frames` and finishes. `sink` is called after each frame with the rows that are now final.
+    /// Tracks all `frames` and finishes. `sink` is called after each frame with the rows that are
+    /// now final.
     ///
-    /// The rows are those of [`push`](Self::push), but the next frame is read and prepared during the update.
+    /// The rows are those of [`push`](Self::push), but the next frame is read and prepared during
+    /// the update.
     pub fn run<E: From<Error> + Send>(
         &mut self,
         frames: impl IntoIterator<Item = Result<Array2<f32>, E>, IntoIter: Send>,
@@ -129,9 +150,16 @@ impl Pipeline {
             let mut next = next_frame(&mut self.intake, &self.times, &mut frames)?;
             self.start_engine()?;
             while let Some(frame) = next {
-                let Self { intake, tracking, times, .. } = self;
-                let (written, read) =
-                    rayon::join(|| sink(&tracking.step(&frame)?), || next_frame(intake, times, &mut frames));
+                let Self {
+                    intake,
+                    tracking,
+                    times,
+                    ..
+                } = self;
+                let (written, read) = rayon::join(
+                    || sink(&tracking.step(&frame)?),
+                    || next_frame(intake, times, &mut frames),
+                );
                 written?;
                 next = read?;
             }
@@ -161,7 +189,10 @@ impl Pipeline {
         frames: &mut (impl Iterator<Item = Result<Array2<f32>, Error>> + Send),
     ) -> Result<Option<tbd_model::Frame>, Error> {
         self.intake.archive = None;
-        let next = self.pool.clone().install(|| next_frame(&mut self.intake, &self.times, frames))?;
+        let next = self
+            .pool
+            .clone()
+            .install(|| next_frame(&mut self.intake, &self.times, frames))?;
         Ok(next.map(|(frame, _)| frame))
     }
 
@@ -174,10 +205,18 @@ impl Pipeline {
         })
     }
 
-    /// The settings with all estimates filled in, once enough frames have come. They give the same tracks.
+    /// The settings with all estimates filled in, once enough frames have come. They give the same
+    /// tracks.
     pub fn settings(&self) -> Option<&Settings> {
-        let own = self.intake.started.as_ref().map(|started| &started.settings);
-        self.outcome.as_ref().map(|outcome| &outcome.settings).or(own)
+        let own = self
+            .intake
+            .started
+            .as_ref()
+            .map(|started| &started.settings);
+        self.outcome
+            .as_ref()
+            .map(|outcome| &outcome.settings)
+            .or(own)
     }
 
     /// Takes the units and the warnings of a recording's headers.
@@ -185,7 +224,8 @@ impl Pipeline {
         self.input_warnings = headers.notes.iter().cloned().map(Warning::Input).collect();
         if let Some(units) = &mut self.tracking.units {
             units.take_from(headers);
-            self.input_warnings.extend(headers.sky_fault.clone().map(Warning::UnknownProjection));
+            self.input_warnings
+                .extend(headers.sky_fault.clone().map(Warning::UnknownProjection));
         }
     }
 
@@ -206,7 +246,12 @@ impl Pipeline {
     /// The frame intervals before each of the first `count` frames, by the listed times.
     pub(crate) fn steps(&self, count: usize) -> Vec<f64> {
         let time = |frame: Option<usize>| self.times.as_ref()?.get(frame?).copied();
-        (0..count).map(|frame| self.intake.step(time(frame.checked_sub(1)), time(Some(frame)))).collect()
+        (0..count)
+            .map(|frame| {
+                self.intake
+                    .step(time(frame.checked_sub(1)), time(Some(frame)))
+            })
+            .collect()
     }
 
     /// What the user should know about the run so far.
@@ -218,7 +263,12 @@ impl Pipeline {
     pub(crate) fn own_warnings(&self) -> Vec<Warning> {
         match &self.outcome {
             Some(outcome) => outcome.warnings.clone(),
-            None => self.intake.warnings().into_iter().chain(self.tracking.warnings()).collect(),
+            None => self
+                .intake
+                .warnings()
+                .into_iter()
+                .chain(self.tracking.warnings())
+                .collect(),
         }
     }
 
@@ -227,10 +277,16 @@ impl Pipeline {
         if let Some(outcome) = &self.outcome {
             return outcome.report.clone();
         }
-        let preparation = self.intake.started.as_ref().map(|started| &started.preparation);
+        let preparation = self
+            .intake
+            .started
+            .as_ref()
+            .map(|started| &started.preparation);
         Report {
             noise: preparation.map(|own| own.noise.clone()).unwrap_or_default(),
-            background: preparation.map(|own| own.background.clone()).unwrap_or_default(),
+            background: preparation
+                .map(|own| own.background.clone())
+                .unwrap_or_default(),
             kept: self.tracking.kept(),
             rejected: self.tracking.rejected(),
             depth: self.tracking.depth,
@@ -239,36 +295,57 @@ impl Pipeline {
 
     /// One summary for each track so far.
     pub fn summaries(&self) -> Vec<TrackSummary> {
-        self.outcome.as_ref().map_or_else(|| self.tracking.summaries(), |outcome| outcome.summaries.clone())
+        self.outcome.as_ref().map_or_else(
+            || self.tracking.summaries(),
+            |outcome| outcome.summaries.clone(),
+        )
     }
 
     fn start_engine(&mut self) -> Result<(), Error> {
-        if let Some(started) = self.intake.started.as_ref().filter(|_| !self.tracking.has_started()) {
+        if let Some(started) = self
+            .intake
+            .started
+            .as_ref()
+            .filter(|_| !self.tracking.has_started())
+        {
             self.summary_file = self.create_summary()?;
-            self.tracking.start(&started.plan, self.intake.given.summary.is_some())?;
+            self.tracking
+                .start(&started.plan, self.intake.given.summary.is_some())?;
         }
         Ok(())
     }
 
     /// The summary file, if the settings name one. That of tiles is written once they are joined.
     fn create_summary(&self) -> Result<Option<OutputFile>, Error> {
-        let path = self.intake.given.summary.as_deref().filter(|_| self.tracking.origin.is_none());
-        Ok(path.map(|path| OutputFile::create(path, &self.inputs)).transpose()?)
+        let path = self
+            .intake
+            .given
+            .summary
+            .as_deref()
+            .filter(|_| self.tracking.origin.is_none());
+        Ok(path
+            .map(|path| OutputFile::create(path, &self.inputs))
+            .transpose()?)
     }
 
     fn last_rows(&mut self) -> Result<Vec<Estimate>, Error> {
         let deep = self.intake.archive.take().zip(self.intake.started.as_ref());
         let progress = &*self.observer.0;
-        self.tracking
-            .finish(deep.map(|(archive, started)| |rows| archive.search(&started.plan, rows, progress)))
+        self.tracking.finish(
+            deep.map(|(archive, started)| |rows| archive.search(&started.plan, rows, progress)),
+        )
     }
 
     fn write_summary(&mut self) -> Result<(), Error> {
-        let Some((mut file, path)) = self.summary_file.take().zip(self.intake.given.summary.as_deref())
+        let Some((mut file, path)) = self
+            .summary_file
+            .take()
+            .zip(self.intake.given.summary.as_deref())
         else {
             return Ok(());
         };
-        summary::write(&self.summaries(), &mut file).map_err(|error| tbd_io::Error::new(path, error))?;
+        summary::write(&self.summaries(), &mut file)
+            .map_err(|error| tbd_io::Error::new(path, error))?;
         Ok(file.commit()?)
     }
 
@@ -284,10 +361,12 @@ impl Pipeline {
 
 fn listed_time(times: &Option<Vec<f64>>, frame: usize) -> Result<Option<f64>, Error> {
     let find = |times: &Vec<f64>| {
-        times
-            .get(frame)
-            .copied()
-            .ok_or_else(|| Error::Input(format!("there are more frames than the {} times", times.len())))
+        times.get(frame).copied().ok_or_else(|| {
+            Error::Input(format!(
+                "there are more frames than the {} times",
+                times.len()
+            ))
+        })
     };
     times.as_ref().map(find).transpose()
 }

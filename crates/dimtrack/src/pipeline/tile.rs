@@ -15,7 +15,8 @@ pub(crate) struct Outcome {
 }
 
 impl Pipeline {
-    /// Says that the frames are a [`Tile`] of larger ones, whose first pixel is at this column and row.
+    /// Says that the frames are a [`Tile`] of larger ones, whose first pixel is at this column and
+    /// row.
     ///
     /// Rows then have their positions in the whole frame, and no summary file is written.
     pub fn set_origin(&mut self, column: usize, row: usize) {
@@ -44,7 +45,9 @@ impl Pipeline {
 
     /// Refuses a summary file that cannot be written, before the long work.
     pub(crate) fn check_summary(&self) -> Result<(), Error> {
-        self.create_summary()?.into_iter().for_each(tbd_io::OutputFile::discard);
+        self.create_summary()?
+            .into_iter()
+            .for_each(tbd_io::OutputFile::discard);
         Ok(())
     }
 

@@ -24,7 +24,8 @@ pub(super) struct Tracking {
     engine: Option<Engine>,
     /// Only if all columns are wanted.
     pub(super) units: Option<Units>,
-    /// The frames whose rows may yet come, with the number of the first and the most that there are.
+    /// The frames whose rows may yet come, with the number of the first and the most that there
+    /// are.
     recent: VecDeque<(Moment, Warp)>,
     first: usize,
     lag: usize,
@@ -70,11 +71,22 @@ impl Tracking {
     }
 
     pub(super) fn step(&mut self, (frame, seconds): &Timed) -> Result<Vec<Estimate>, Error> {
-        let Some(engine) = &mut self.engine else { return Ok(Vec::new()) };
+        let Some(engine) = &mut self.engine else {
+            return Ok(Vec::new());
+        };
         let rows = engine.step(frame)?;
         self.full_frames += usize::from(engine.is_full());
-        let intervals = self.recent.back().map_or(0.0, |last| last.0.intervals + f64::from(frame.step()));
-        self.recent.push_back((Moment { intervals, seconds: *seconds }, frame.warp()));
+        let intervals = self
+            .recent
+            .back()
+            .map_or(0.0, |last| last.0.intervals + f64::from(frame.step()));
+        self.recent.push_back((
+            Moment {
+                intervals,
+                seconds: *seconds,
+            },
+            frame.warp(),
+        ));
         if let Some(held) = &mut self.held {
             held.extend(rows);
             return Ok(Vec::new());
@@ -90,7 +102,9 @@ impl Tracking {
     fn tidy(&mut self) {
         if self.first.is_multiple_of(TIDYING) {
             let [lately, before] = std::mem::take(&mut self.active);
-            before.difference(&lately).for_each(|&track| self.tallies[track as usize].displacements.forget());
+            before
+                .difference(&lately)
+                .for_each(|&track| self.tallies[track as usize].displacements.forget());
             self.active[1] = lately;
         }
     }
@@ -103,32 +117,56 @@ impl Tracking {
         self.finished = true;
         let mut rows = self.held.take().unwrap_or_default();
         rows.extend(self.engine.iter_mut().flat_map(Engine::finish));
-        let Some(deepen) = deepen else { return Ok(self.enter(rows)) };
-        let Deepened { rows, verdicts, depth } = deepen(rows)?;
+        let Some(deepen) = deepen else {
+            return Ok(self.enter(rows));
+        };
+        let Deepened {
+            rows,
+            verdicts,
+            depth,
+        } = deepen(rows)?;
         let rows = self.enter(rows);
         self.enter_verdicts(verdicts);
         self.depth = Some(depth);
         Ok(rows)
     }
 
-    /// Numbers the tracks from 0, counts their rows, and rounds to the four decimals of the tracks file.
+    /// Numbers the tracks from 0, counts their rows, and rounds to the four decimals of the tracks
+    /// file.
     fn enter(&mut self, mut rows: Vec<Estimate>) -> Vec<Estimate> {
         for row in &mut rows {
             let next = self.numbers.len() as u64;
             row.track = *self.numbers.entry(row.track).or_insert(next);
             self.tallies.resize_with(self.numbers.len(), Tally::default);
-            let (moment, warp) =
-                self.recent.get(row.frame.wrapping_sub(self.first)).copied().unwrap_or_default();
+            let (moment, warp) = self
+                .recent
+                .get(row.frame.wrapping_sub(self.first))
+                .copied()
+                .unwrap_or_default();
             self.tallies[row.track as usize].add(row, moment.intervals, &warp, self.around);
             self.active[0].insert(row.track);
             let [left, top] = self.origin.unwrap_or_default();
             row.x += left;
             row.y += top;
-            let Estimate { x, y, vx, vy, intensity, existence, x_std, y_std, seen, width, .. } = row;
+            let Estimate {
+                x,
+                y,
+                vx,
+                vy,
+                intensity,
+                existence,
+                x_std,
+                y_std,
+                seen,
+                width,
+                ..
+            } = row;
             // Adding zero turns −0 into 0.
-            [x, y, vx, vy, intensity, existence, x_std, y_std, seen, width]
-                .into_iter()
-                .for_each(|value| *value = (*value * 1e4).round() / 1e4 + 0.0);
+            [
+                x, y, vx, vy, intensity, existence, x_std, y_std, seen, width,
+            ]
+            .into_iter()
+            .for_each(|value| *value = (*value * 1e4).round() / 1e4 + 0.0);
             match &self.units {
                 Some(units) => units.fill(row, moment),
                 // The rows are then exactly what the basic tracks file holds.
@@ -164,17 +202,28 @@ impl Tracking {
     }
 
     pub(super) fn summaries(&self) -> Vec<TrackSummary> {
-        (0..).zip(&self.tallies).map(|(track, tally)| tally.summary(track)).collect()
+        (0..)
+            .zip(&self.tallies)
+            .map(|(track, tally)| tally.summary(track))
+            .collect()
     }
 
     pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {
         let kept = self.kept();
         let rejected = self.rejected();
-        let commonest = self.faults.iter().max_by_key(|entry| entry.1).map(|entry| entry.0);
+        let commonest = self
+            .faults
+            .iter()
+            .max_by_key(|entry| entry.1)
+            .map(|entry| entry.0);
         let mostly = commonest.filter(|_| rejected >= MANY_REJECTED && rejected > kept);
         let all = [
             (self.full_frames > 0).then_some(Warning::TooManyTracks(self.full_frames)),
-            mostly.map(|fault| Warning::MostlyRejected { kept, rejected, fault }),
+            mostly.map(|fault| Warning::MostlyRejected {
+                kept,
+                rejected,
+                fault,
+            }),
             (self.finished && kept >= 20 && self.rows < 6 * kept).then_some(Warning::ShortTracks),
             (self.finished && kept == 0).then_some(Warning::NothingFound),
         ];

@@ -26,7 +26,11 @@ impl Units {
     pub(super) fn new(given: &Settings) -> Self {
         let pixels = given.pixel_size.map(|size| [0.0, size]);
         let axes = [given.x_axis.or(pixels), given.y_axis.or(pixels)];
-        Self { axes, frame_time: given.frame_time, headers: Description::default() }
+        Self {
+            axes,
+            frame_time: given.frame_time,
+            headers: Description::default(),
+        }
     }
 
     pub(super) fn take_from(&mut self, headers: &Description) {
@@ -35,20 +39,39 @@ impl Units {
 
     pub(super) fn fill(&self, row: &mut Estimate, moment: Moment) {
         let value = |axis: usize, at: f64| {
-            let stated = self.headers.pixel_size.as_ref().map(|size| [0.0, size.steps[axis]]);
-            self.axes[axis].or(stated).map(|[start, step]| tidy(start + step * at))
+            let stated = self
+                .headers
+                .pixel_size
+                .as_ref()
+                .map(|size| [0.0, size.steps[axis]]);
+            self.axes[axis]
+                .or(stated)
+                .map(|[start, step]| tidy(start + step * at))
         };
         row.x_axis = value(0, row.x);
         row.y_axis = value(1, row.y);
         let counted = |each: Option<f64>| each.map(|each| each * moment.intervals);
         // A clock's seconds since 1858 are good to a microsecond.
-        let clocked = moment
-            .seconds
-            .map(|seconds| if self.headers.dates.is_some() { round(seconds, 5) } else { seconds });
-        row.time = counted(self.frame_time).or(clocked).or(counted(self.headers.frame_time)).map(tidy);
-        row.mjd = self.headers.dates.as_ref().and_then(|dates| Some(round(*dates.get(row.frame)?, 9)));
+        let clocked = moment.seconds.map(|seconds| {
+            if self.headers.dates.is_some() {
+                round(seconds, 5)
+            } else {
+                seconds
+            }
+        });
+        row.time = counted(self.frame_time)
+            .or(clocked)
+            .or(counted(self.headers.frame_time))
+            .map(tidy);
+        row.mjd = self
+            .headers
+            .dates
+            .as_ref()
+            .and_then(|dates| Some(round(*dates.get(row.frame)?, 9)));
         if let Some(Some(sky)) = self.headers.skies.get(row.frame) {
-            [row.ra, row.dec] = sky.position(row.x, row.y).map(|degrees| Some(round(degrees, 8)));
+            [row.ra, row.dec] = sky
+                .position(row.x, row.y)
+                .map(|degrees| Some(round(degrees, 8)));
         }
     }
 }

@@ -35,13 +35,21 @@ pub fn render<P: AsRef<Path>>(
     view: View,
     output: &Path,
 ) -> Result<(), Error> {
-    Job::open(inputs, settings)?.render(rows, view, output).map(drop)
+    Job::open(inputs, settings)?
+        .render(rows, view, output)
+        .map(drop)
 }
 
 impl Job {
-    /// Draws `rows` over the recording, as a page for a browser (`.html`), a picture (`.png`, `.svg`) or an
-    /// animation (`.gif`, `.apng`). It returns the notes at the top of a page, such as how frames were shrunk.
-    pub fn render(self, rows: &[Estimate], view: View, output: &Path) -> Result<Vec<String>, Error> {
+    /// Draws `rows` over the recording, as a page for a browser (`.html`), a picture (`.png`,
+    /// `.svg`) or an animation (`.gif`, `.apng`). It returns the notes at the top of a page, such
+    /// as how frames were shrunk.
+    pub fn render(
+        self,
+        rows: &[Estimate],
+        view: View,
+        output: &Path,
+    ) -> Result<Vec<String>, Error> {
         let inputs = self.pipeline.inputs.clone();
         // The work is long, so a bad output is refused before it.
         OutputFile::create(output, &inputs)?.discard();
@@ -55,10 +63,16 @@ impl Job {
             ("gif", View::Overview) => self.animate(rows, AnimationFormat::Gif, output)?,
             ("apng", View::Overview) => self.animate(rows, AnimationFormat::Apng, output)?,
             (_, View::Overview) => {
-                return Err(refuse(output, "the name must end in .html, .png, .svg, .gif or .apng"));
+                return Err(refuse(
+                    output,
+                    "the name must end in .html, .png, .svg, .gif or .apng",
+                ));
             }
             (_, View::Stacks) => {
-                return Err(refuse(output, "for the stacks alone, the name must end in .png or .svg"));
+                return Err(refuse(
+                    output,
+                    "for the stacks alone, the name must end in .png or .svg",
+                ));
             }
         }
         Ok(Vec::new())
@@ -66,7 +80,8 @@ impl Job {
 
     /// The number of frames, if all `rows` lie within them.
     fn frames_under(&self, rows: &[Estimate]) -> Result<usize, Error> {
-        let unknown = || Error::Input("a stream cannot be drawn, since its length is not known".into());
+        let unknown =
+            || Error::Input("a stream cannot be drawn, since its length is not known".into());
         let count = self.description().frames.ok_or_else(unknown)?;
         match rows.iter().find(|row| row.frame >= count) {
             Some(late) => Err(Error::Input(format!(
@@ -77,7 +92,12 @@ impl Job {
         }
     }
 
-    fn animate(self, rows: &[Estimate], format: AnimationFormat, output: &Path) -> Result<(), Error> {
+    fn animate(
+        self,
+        rows: &[Estimate],
+        format: AnimationFormat,
+        output: &Path,
+    ) -> Result<(), Error> {
         let count = self.frames_under(rows)?;
         let shape = (self.description().height, self.description().width);
         let mut file = OutputFile::create(output, &self.pipeline.inputs)?;
@@ -88,7 +108,9 @@ impl Job {
                 animation.add(frame?.view())?;
             }
             animation.finish()?;
-            buffer.flush().map_err(|error| Error::from(tbd_io::Error::new(output, error)))
+            buffer
+                .flush()
+                .map_err(|error| Error::from(tbd_io::Error::new(output, error)))
         };
         match write() {
             Ok(()) => Ok(file.commit()?),
@@ -107,7 +129,10 @@ impl From<tbd_plot::Error> for Error {
 }
 
 fn ending(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+    path.extension()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase()
 }
 
 fn refuse(output: &Path, reason: &str) -> Error {
@@ -128,7 +153,11 @@ pub(crate) fn save_picture<P: AsRef<Path>>(
     inputs: &[P],
 ) -> Result<(), Error> {
     check_picture(output)?;
-    let bytes = if ending(output) == "png" { picture.to_png()? } else { picture.to_svg()?.into_bytes() };
+    let bytes = if ending(output) == "png" {
+        picture.to_png()?
+    } else {
+        picture.to_svg()?.into_bytes()
+    };
     Ok(OutputFile::save(output, inputs, &bytes)?)
 }
 
@@ -136,10 +165,16 @@ pub(crate) fn save_picture<P: AsRef<Path>>(
 fn title(description: &Description, frames: usize) -> String {
     let place = match &description.files[..] {
         [file] => Some(file.as_path()),
-        [first, ..] => first.parent().filter(|folder| folder.file_name().is_some()).or(Some(first)),
+        [first, ..] => first
+            .parent()
+            .filter(|folder| folder.file_name().is_some())
+            .or(Some(first)),
         [] => None,
     };
-    let size = format!("{frames} frames of {} × {}", description.height, description.width);
+    let size = format!(
+        "{frames} frames of {} × {}",
+        description.height, description.width
+    );
     match place.and_then(Path::file_name) {
         Some(name) => format!("{}: {size}", name.display()),
         None => size,

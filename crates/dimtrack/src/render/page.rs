@@ -31,9 +31,16 @@ impl Gathered<'_> {
         self.film.push(scores.view())?;
         self.stacks.add(self.frames, scores.view());
         self.time += f64::from(frame.step());
-        let (now, later) = self.rows.split_at(self.rows.partition_point(|row| row.frame == self.frames));
+        let (now, later) = self
+            .rows
+            .split_at(self.rows.partition_point(|row| row.frame == self.frames));
         for row in now {
-            self.tallies.entry(row.track).or_default().add(row, self.time, &frame.warp(), self.around);
+            self.tallies.entry(row.track).or_default().add(
+                row,
+                self.time,
+                &frame.warp(),
+                self.around,
+            );
         }
         self.rows = later;
         self.frames += 1;
@@ -44,11 +51,17 @@ impl Gathered<'_> {
 impl Job {
     /// One self-contained web page, for checking `rows` by eye and saving the tracks that are kept.
     ///
-    /// The frames are prepared as for tracking with the job's settings, and each track is measured on them.
+    /// The frames are prepared as for tracking with the job's settings, and each track is measured
+    /// on them.
     pub fn page(self, rows: &[Estimate]) -> Result<Html, Error> {
         self.check_whole()?;
         let count = self.frames_under(rows)?;
-        let Self { mut source, mut pipeline, given, .. } = self;
+        let Self {
+            mut source,
+            mut pipeline,
+            given,
+            ..
+        } = self;
         let &Description { height, width, .. } = source.description();
         let mut rows = rows.to_vec();
         rows.sort_by_key(|row| (row.frame, row.track));
@@ -76,16 +89,24 @@ impl Job {
             gathered.add(&frame)?;
             hearing.observe(&frame);
         }
-        let Gathered { film, stacks, mut tallies, .. } = gathered;
+        let Gathered {
+            film,
+            stacks,
+            mut tallies,
+            ..
+        } = gathered;
         for verdict in hearing.verdicts() {
             tallies.entry(verdict.track).or_default().note(verdict);
         }
 
         let description = source.description();
         let mut page = Page::new(&title(description, count), &rows, raw, film, stacks)?;
-        let summaries = tallies.iter().map(|(&track, tally)| (track, tally.summary(track).values().to_vec()));
+        let summaries = tallies
+            .iter()
+            .map(|(&track, tally)| (track, tally.summary(track).values().to_vec()));
         page.set_summaries(&TrackSummary::COLUMNS, summaries.collect());
-        for (title, facts) in Inspection::new(description, &given, &pipeline)?.sections("Found in the frames")
+        for (title, facts) in
+            Inspection::new(description, &given, &pipeline)?.sections("Found in the frames")
         {
             page.add_section(title, &facts);
         }
@@ -108,7 +129,8 @@ fn by_track(rows: &[Estimate]) -> Vec<Vec<Estimate>> {
     tracks.into_values().collect()
 }
 
-/// A track may coast over the edge. Many rows beyond it are from another recording, or in other units.
+/// A track may coast over the edge. Many rows beyond it are from another recording, or in other
+/// units.
 fn outside_note(rows: &[Estimate], description: &Description) -> Option<String> {
     const SUSPECT_SHARE: f64 = 0.1;
     let inside = |at: f64, size: usize| (-1.0..=size as f64).contains(&at);
@@ -117,7 +139,8 @@ fn outside_note(rows: &[Estimate], description: &Description) -> Option<String> 
     let count = rows.iter().filter(is_outside).count();
     (count as f64 > SUSPECT_SHARE * rows.len() as f64).then(|| {
         format!(
-            "warning: {count} of {} rows lie outside the frames. Check that the tracks are from this recording, and in pixels",
+            "warning: {count} of {} rows lie outside the frames. Check that the tracks are \
+             from this recording, and in pixels",
             rows.len()
         )
     })

@@ -32,9 +32,15 @@ impl Job {
             index += 1;
         }
         let habits = self.pipeline.plan().map(|plan| plan.sensor_type().habits());
-        let shown = if habits.is_some_and(|habits| habits.is_shown_prepared) { prepared } else { raw };
+        let shown = if habits.is_some_and(|habits| habits.is_shown_prepared) {
+            prepared
+        } else {
+            raw
+        };
         Ok(match view {
-            View::Overview => tbd_plot::overview(&title, shown.view(), middle, rows, Some(&stacks))?,
+            View::Overview => {
+                tbd_plot::overview(&title, shown.view(), middle, rows, Some(&stacks))?
+            }
             View::Stacks => stacks.picture(&title),
         })
     }

@@ -26,7 +26,8 @@ const MOST_STEPS: usize = 16;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Sensitivity {
-    /// The intensities that were planted, ascending: peaks over the noise σ, or powers over the noise power.
+    /// The intensities that were planted, ascending: peaks over the noise σ, or powers over the
+    /// noise power.
     pub peaks: Vec<f64>,
     /// For each, the share of movers that a track followed in at least half of the frames.
     pub found: Vec<f64>,
@@ -54,10 +55,15 @@ impl Trial<'_> {
     ) -> Result<(Pipeline, Vec<Estimate>), Error> {
         let mut pipeline = (self.start)()?;
         let mut rows = Vec::new();
-        let changed = self.frames.iter().cloned().enumerate().map(|(number, mut frame)| {
-            change(&mut frame, number);
-            Ok::<_, Error>(frame)
-        });
+        let changed = self
+            .frames
+            .iter()
+            .cloned()
+            .enumerate()
+            .map(|(number, mut frame)| {
+                change(&mut frame, number);
+                Ok::<_, Error>(frame)
+            });
         pipeline.run(changed, |found| {
             rows.extend_from_slice(found);
             Ok(())
@@ -68,7 +74,10 @@ impl Trial<'_> {
     /// The time and the view of each frame.
     fn shots(&self, plan: &Plan, steps: &[f64]) -> Result<Vec<Shot>, Error> {
         let mut preparation = Preparation::new(plan)?;
-        self.frames.iter().zip(steps).try_for_each(|(frame, &step)| preparation.push(frame.clone(), step))?;
+        self.frames
+            .iter()
+            .zip(steps)
+            .try_for_each(|(frame, &step)| preparation.push(frame.clone(), step))?;
         preparation.close();
         let mut shots: Vec<Shot> = Vec::new();
         while let Some(frame) = preparation.pop()? {
@@ -76,7 +85,13 @@ impl Trial<'_> {
                 time: last.time + f64::from(frame.step()),
                 view: last.view.then(&frame.warp()),
             };
-            shots.push(shots.last().map_or(Shot { time: 0.0, view: Warp::default() }, next));
+            shots.push(shots.last().map_or(
+                Shot {
+                    time: 0.0,
+                    view: Warp::default(),
+                },
+                next,
+            ));
         }
         Ok(shots)
     }
@@ -96,10 +111,11 @@ impl Sensitivity {
         format!("{all:#}")
     }
 
-    /// Plants straight movers with the recording's own spot in its raw `frames`, and tracks them with `settings`.
+    /// Plants straight movers with the recording's own spot in its raw `frames`, and tracks them
+    /// with `settings`.
     ///
-    /// `prepare` may give each pipeline a mask or times. `progress` is told each peak and its share; an error from
-    /// it ends the work. Without `deep`, only the first 128 frames are used.
+    /// `prepare` may give each pipeline a mask or times. `progress` is told each peak and its
+    /// share; an error from it ends the work. Without `deep`, only the first 128 frames are used.
     pub fn measure(
         frames: impl IntoIterator<Item = Result<Array2<f32>, Error>>,
         settings: &Settings,
@@ -113,8 +129,15 @@ impl Sensitivity {
             prepare(&mut pipeline);
             Ok(pipeline)
         };
-        let most = if settings.deep == Some(true) { usize::MAX } else { FILTER_FRAMES };
-        let trial = Trial { frames: frames.into_iter().take(most).collect::<Result<_, _>>()?, start: &start };
+        let most = if settings.deep == Some(true) {
+            usize::MAX
+        } else {
+            FILTER_FRAMES
+        };
+        let trial = Trial {
+            frames: frames.into_iter().take(most).collect::<Result<_, _>>()?,
+            start: &start,
+        };
         let (plain, _) = trial.run(|_, _| ())?;
         let count = trial.frames.len();
         let Some(plan) = plain.plan().filter(|_| count >= FEWEST_FRAMES) else {
@@ -124,7 +147,9 @@ impl Sensitivity {
         };
         let report = plain.report();
         let shots = trial.shots(plan, &plain.steps(count))?;
-        let noise = plan.sensor_type().units(plan, &trial.frames, report.noise.level() as f32);
+        let noise = plan
+            .sensor_type()
+            .units(plan, &trial.frames, report.noise.level() as f32);
         let mut sets: Vec<Movers> = Vec::new();
         while sets.iter().map(Movers::count).sum::<usize>() < MOVERS {
             sets.push(Movers::new(
@@ -138,15 +163,22 @@ impl Sensitivity {
         let share = |peak: f64| {
             let mut found = 0;
             for set in &sets {
-                found +=
-                    set.found(&trial.run(|frame, number| set.plant(frame, number, peak, plan, &noise))?.1);
+                found += set.found(
+                    &trial
+                        .run(|frame, number| set.plant(frame, number, peak, plan, &noise))?
+                        .1,
+                );
             }
             let share = found as f64 / movers as f64;
             progress(peak, share).map(|()| share)
         };
-        let stacked = report.depth.map(|depth| depth.threshold / (plan.spot_energy() * count as f64).sqrt());
+        let stacked = report
+            .depth
+            .map(|depth| depth.threshold / (plan.spot_energy() * count as f64).sqrt());
         let (peaks, found): (Vec<_>, Vec<_>) =
-            ladder(stacked.unwrap_or(plan.min_intensity), share)?.into_iter().unzip();
+            ladder(stacked.unwrap_or(plan.min_intensity), share)?
+                .into_iter()
+                .unzip();
         Ok(Self {
             half: half(&peaks, &found),
             peaks,
@@ -158,8 +190,12 @@ impl Sensitivity {
     }
 }
 
-/// Peaks from where almost none is found to where almost all are, or no more are, each with its `share`.
-fn ladder(first: f64, mut share: impl FnMut(f64) -> Result<f64, Error>) -> Result<Vec<(f64, f64)>, Error> {
+/// Peaks from where almost none is found to where almost all are, or no more are, each with its
+/// `share`.
+fn ladder(
+    first: f64,
+    mut share: impl FnMut(f64) -> Result<f64, Error>,
+) -> Result<Vec<(f64, f64)>, Error> {
     let mut rung = |peak: f64| Ok::<_, Error>((three_digits(peak), share(three_digits(peak))?));
     let mut rungs = vec![rung(first)?];
     for _ in 0..MOST_STEPS {
@@ -181,7 +217,11 @@ fn ladder(first: f64, mut share: impl FnMut(f64) -> Result<f64, Error>) -> Resul
 
 /// Where the shares last rise through a half, by interpolation in the logarithm of the peak.
 fn half(peaks: &[f64], found: &[f64]) -> Option<f64> {
-    let below = found.windows(2).rposition(|pair| pair[0] < 0.5 && pair[1] >= 0.5)?;
+    let below = found
+        .windows(2)
+        .rposition(|pair| pair[0] < 0.5 && pair[1] >= 0.5)?;
     let part = (0.5 - found[below]) / (found[below + 1] - found[below]);
-    Some(three_digits(peaks[below] * (peaks[below + 1] / peaks[below]).powf(part)))
+    Some(three_digits(
+        peaks[below] * (peaks[below + 1] / peaks[below]).powf(part),
+    ))
 }

@@ -10,7 +10,8 @@ use crate::{Error, Fluctuation, Noise, Polarity, Scale};
 /// The cells for each mover, so that they seldom meet, and the most movers.
 const ROOM: usize = 2000;
 const MOST: usize = 48;
-/// The range of their speeds in pixels per frame: clear of the background, and no trail within a frame.
+/// The range of their speeds in pixels per frame: clear of the background, and no trail within a
+/// frame.
 const SPEEDS: [f64; 2] = [0.2, 0.6];
 /// The range of their travel in a deep search, as a share of the largest.
 const DEEP_SHARES: [f64; 2] = [0.15, 0.5];
@@ -45,7 +46,8 @@ impl Movers {
         let size = [plan.grid.width(), plan.grid.height()].map(|side| side as f64 - 1.0);
         let middle = shots[shots.len() / 2];
         let duration = shots[shots.len() - 1].time.max(1.0);
-        let [slowest, fastest] = deep_speed.map_or(SPEEDS, |limit| DEEP_SHARES.map(|share| share * limit));
+        let [slowest, fastest] =
+            deep_speed.map_or(SPEEDS, |limit| DEEP_SHARES.map(|share| share * limit));
         let limit = (0.7 * size[0].min(size[1]) / duration).min(0.9 * plan.max_speed);
         let mut stream = Stream::new(plan.seed, seed);
         let mut draw = |low: f64, high: f64| low + (high - low) * f64::from(stream.uniform());
@@ -54,12 +56,13 @@ impl Movers {
             let (down, across) = draw(0.0, std::f64::consts::TAU).sin_cos();
             let velocity = [speed * across, speed * down];
             let centre = [0, 1].map(|axis| {
-                let margin =
-                    (0.5 * duration * velocity[axis].abs() + 2.0 * plan.psf_sigma).min(0.5 * size[axis]);
+                let margin = (0.5 * duration * velocity[axis].abs() + 2.0 * plan.psf_sigma)
+                    .min(0.5 * size[axis]);
                 draw(margin, size[axis] - margin)
             });
             let place = |shot: &Shot| {
-                let own = [0, 1].map(|axis| centre[axis] + velocity[axis] * (shot.time - 0.5 * duration));
+                let own =
+                    [0, 1].map(|axis| centre[axis] + velocity[axis] * (shot.time - 0.5 * duration));
                 middle.view.inverse().then(&shot.view).apply(own)
             };
             shots.iter().map(place).collect()
@@ -71,7 +74,11 @@ impl Movers {
         };
         let room = ROOM as f64 * (plan.psf_sigma / 1.5).powi(2).max(1.0);
         let count = ((plan.grid.cells() as f64 / room) as usize).clamp(2, MOST);
-        Ok(Self { places: (0..count).map(mover).collect(), spot, size })
+        Ok(Self {
+            places: (0..count).map(mover).collect(),
+            spot,
+            size,
+        })
     }
 
     pub(super) fn count(&self) -> usize {
@@ -98,7 +105,11 @@ impl Movers {
             for row in cells(y, reach_y, self.size[1]) {
                 for column in cells(x, reach_x, self.size[0]) {
                     let mut height = [0.0];
-                    self.spot.respond(&[(column as f64 - x) as f32], &[(row as f64 - y) as f32], &mut height);
+                    self.spot.respond(
+                        &[(column as f64 - x) as f32],
+                        &[(row as f64 - y) as f32],
+                        &mut height,
+                    );
                     let pixel = &mut frame[(row, column)];
                     let level = noise[(row, column)];
                     *pixel = lit(plan, *pixel, strength * height[0], level, phase);
@@ -110,10 +121,12 @@ impl Movers {
     /// How many movers are followed in at least half of the frames in which they are in view.
     pub(super) fn found(&self, rows: &[Estimate]) -> usize {
         let is_found = |places: &&Vec<[f64; 2]>| {
-            let in_view =
-                |place: &&[f64; 2]| (0..2).all(|axis| (0.0..=self.size[axis]).contains(&place[axis]));
-            let near =
-                |row: &&Estimate| (row.x - places[row.frame][0]).hypot(row.y - places[row.frame][1]) < RADIUS;
+            let in_view = |place: &&[f64; 2]| {
+                (0..2).all(|axis| (0.0..=self.size[axis]).contains(&place[axis]))
+            };
+            let near = |row: &&Estimate| {
+                (row.x - places[row.frame][0]).hypot(row.y - places[row.frame][1]) < RADIUS
+            };
             let mut frames: Vec<usize> = rows.iter().filter(near).map(|row| row.frame).collect();
             frames.dedup();
             2 * frames.len() >= places.iter().filter(in_view).count().max(1)
@@ -145,7 +158,9 @@ fn lit(plan: &Plan, stored: f32, signal: f32, level: f32, phase: f32) -> f32 {
             // The echo meets the noise at a random phase, which averages out over several channels.
             let echo = level * (2.0 * signal.max(0.0)).sqrt();
             let cross = 2.0 * amplitude * echo * phase.cos() / (plan.channels as f32).sqrt();
-            (amplitude * amplitude + echo * echo + cross).max(0.0).sqrt()
+            (amplitude * amplitude + echo * echo + cross)
+                .max(0.0)
+                .sqrt()
         }
         (_, Polarity::Dark) => amplitude - signal * level,
         _ => amplitude + signal * level,

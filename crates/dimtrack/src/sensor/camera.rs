@@ -21,7 +21,10 @@ impl SensorType for Camera {
             switch_rate: RARE_SWITCHES,
             may_have_rings: true,
             is_shown_prepared: false,
-            trials: [&[(1.3, Smooth), (1.3, Lively)], &[(1.3, Wild), (3.0, Smooth), (0.0, Smooth)]],
+            trials: [
+                &[(1.3, Smooth), (1.3, Lively)],
+                &[(1.3, Wild), (3.0, Smooth), (0.0, Smooth)],
+            ],
             estimated: &["polarity"],
         }
     }

@@ -1,4 +1,5 @@
-//! The kinds of sensor. Each owns its preparation, its likelihood and its constants, in a file of its own.
+//! The kinds of sensor. Each owns its preparation, its likelihood and its constants, in a file of
+//! its own.
 
 mod camera;
 mod floor;
@@ -25,9 +26,11 @@ pub(crate) enum Pace {
 
 /// The constants of a kind of sensor.
 pub(crate) struct Habits {
-    /// The intensity of a one-cell object that gives about one unit of log-likelihood ratio per frame.
+    /// The intensity of a one-cell object that gives about one unit of log-likelihood ratio per
+    /// frame.
     pub(crate) faintest: f64,
-    /// The brightest birth over the faintest. Brighter objects are plain in one frame, and are born as they are.
+    /// The brightest birth over the faintest. Brighter objects are plain in one frame, and are born
+    /// as they are.
     pub(crate) birth_range: f64,
     /// The chance that an object gives no signal in a frame, beyond what the likelihood allows for.
     pub(crate) dark_probability: f64,
@@ -73,7 +76,8 @@ pub(crate) trait SensorType: Sync {
         Ok(plan.faintest())
     }
 
-    /// The unit of intensity at each cell of the raw `frames`, whose typical unit is `level`. There must be a frame.
+    /// The unit of intensity at each cell of the raw `frames`, whose typical unit is `level`. There
+    /// must be a frame.
     fn units(&self, _plan: &Plan, frames: &[Array2<f32>], level: f32) -> Array2<f32> {
         Array2::from_elem(frames[0].dim(), level)
     }
@@ -94,7 +98,10 @@ fn with_spot(plan: &Plan, likelihood: impl Likelihood + 'static) -> Result<Senso
     } else if plan.psf_shape != [0.0; 2] {
         Sensor::new(RingedSpot::new(plan.psf_sigma, plan.psf_shape)?, likelihood)
     } else {
-        Sensor::new(GaussianSpot::new(plan.psf_sigma, plan.psf_sigma)?, likelihood)
+        Sensor::new(
+            GaussianSpot::new(plan.psf_sigma, plan.psf_sigma)?,
+            likelihood,
+        )
     };
     Ok(sensor.with_model_error(plan.model_error)?)
 }

@@ -61,7 +61,12 @@ impl SensorType for Radar {
         plan.shared_frames = three_digits(returns::shared_frames(frames));
     }
 
-    fn measure_signal(&self, plan: &mut Plan, frames: &[Frame], tracks: &[&[Estimate]]) -> Result<(), Error> {
+    fn measure_signal(
+        &self,
+        plan: &mut Plan,
+        frames: &[Frame],
+        tracks: &[&[Estimate]],
+    ) -> Result<(), Error> {
         plan.fluctuation = returns::fluctuation(plan, frames, tracks)?;
         Ok(())
     }
@@ -77,12 +82,20 @@ impl SensorType for Radar {
         let to_variance = 0.5 / (1.0 - 0.31 / plan.channels as f32);
         Array2::from_shape_fn(frames[0].dim(), |cell| {
             let mut powers: Vec<f32> = frames.iter().map(|frame| power(frame[cell])).collect();
-            (to_variance * *powers.select_nth_unstable_by(frames.len() / 2, f32::total_cmp).1).sqrt()
+            (to_variance
+                * *powers
+                    .select_nth_unstable_by(frames.len() / 2, f32::total_cmp)
+                    .1)
+                .sqrt()
         })
     }
 
     fn birth_threshold(&self, plan: &Plan, typical: f64) -> f64 {
-        if plan.psf_sigma == 0.0 { 1.5 * (typical + 1.0).sqrt().min(3.0) } else { 4.5 }
+        if plan.psf_sigma == 0.0 {
+            1.5 * (typical + 1.0).sqrt().min(3.0)
+        } else {
+            4.5
+        }
     }
 
     fn objection(&self, plan: &Plan, frames: &[Array2<f32>]) -> Option<Warning> {

@@ -11,8 +11,8 @@ use tbd_io::Recording;
 use crate::Error;
 use value::Value;
 pub use value::{
-    Background, Columns, Filter, Fluctuation, GridKind, Motion, Noise, Order, Polarity, Preset, Project,
-    Scale,
+    Background, Columns, Filter, Fluctuation, GridKind, Motion, Noise, Order, Polarity, Preset,
+    Project, Scale,
 };
 
 /// The name, the help and the limits of one setting.
@@ -44,12 +44,18 @@ impl Key {
             Some(range) => format!("{} from {} to {}", self.kind, range.start(), range.end()),
             None => format!("one of {}", self.choices.join(", ")),
         };
-        Error::Setting { key: self.name.into(), value: format!("`{value}`"), expected }
+        Error::Setting {
+            key: self.name.into(),
+            value: format!("`{value}`"),
+            expected,
+        }
     }
 
     fn check<T: Value>(&self, value: &T) -> Result<(), Error> {
         match (&self.range, value.number()) {
-            (Some(range), Some(number)) if !range.contains(&number) => Err(self.refuse(&value.text())),
+            (Some(range), Some(number)) if !range.contains(&number) => {
+                Err(self.refuse(&value.text()))
+            }
             _ => Ok(()),
         }
     }
@@ -59,14 +65,16 @@ impl Key {
             return Ok(None);
         }
         let value = T::parse(text).ok_or_else(|| self.refuse(text))?;
-        self.check(&value).map_err(|_| self.refuse(text)).map(|()| Some(value))
+        self.check(&value)
+            .map_err(|_| self.refuse(text))
+            .map(|()| Some(value))
     }
 }
 
 macro_rules! settings {
     ($($group:literal { $($(#[doc = $help:literal])+ $name:ident: $type:ty, $placeholder:literal $(, $range:expr)?;)* })*) => {
-        /// What the user has chosen. A setting that is `None` comes from the preset, or is estimated from the
-        /// first frames, or has the default that its help names.
+        /// What the user has chosen. A setting that is `None` comes from the preset, or is
+        /// estimated from the first frames, or has the default that its help names.
         #[derive(Clone, Debug, Default, PartialEq)]
         #[non_exhaustive]
         pub struct Settings {
@@ -132,16 +140,19 @@ settings! {
         noise: Noise, "LAW";
         /// How amplitudes are stored. Estimated for radar; complex input is taken by magnitude.
         scale: Scale, "SCALE";
-        /// Whether objects are brighter or darker than the background. Estimated (auto); bright wins a tie.
+        /// Whether objects are brighter or darker than the background. Estimated (auto); bright
+        /// wins a tie.
         polarity: Polarity, "SIGN";
         /// The spot's standard deviation in pixels; 0 means one cell. Estimated.
         psf_sigma: f64, "PX", 0.0..=20.0;
-        /// The heights of two Gaussians, 1.6 and 2.5 times as wide, that add rings or wings to a spot of height 1.
-        /// Estimated with psf_sigma; 0,0 if that is given.
+        /// The heights of two Gaussians, 1.6 and 2.5 times as wide, that add rings or wings to a
+        /// spot of height 1. Estimated with psf_sigma; 0,0 if that is given.
         psf_shape: [f64; 2], "A,B", -100.0..=100.0;
-        /// Let each track find its own width, with psf_sigma as the common one. Default: true, unless psf_sigma is given.
+        /// Let each track find its own width, with psf_sigma as the common one. Default: true,
+        /// unless psf_sigma is given.
         own_widths: bool, "BOOL";
-        /// How far real spots may differ from the model, as a fraction of their height. Default: 0.12.
+        /// How far real spots may differ from the model, as a fraction of their height. Default:
+        /// 0.12.
         model_error: f64, "FRACTION", 0.0..=1.0;
     }
     "Radar" {
@@ -157,8 +168,8 @@ settings! {
         shared_frames: f64, "COUNT", 1.0..=1e4;
     }
     "Axes" {
-        /// What the axes mean. With the last two, rows are range, and columns are range rate or bearing in degrees.
-        /// Default: image.
+        /// What the axes mean. With the last two, rows are range, and columns are range rate or
+        /// bearing in degrees. Default: image.
         grid: GridKind, "KIND";
         /// The value at the centre of the first column, and the step to the next.
         x_axis: [f64; 2], "START,STEP", -1e15..=1e15;
@@ -174,45 +185,49 @@ settings! {
         motion: Motion, "MODEL";
         /// The largest speed, in pixels per frame. Default: no limit.
         max_speed: f64, "PX", 0.001..=1000.0;
-        /// The standard deviation of a new object's velocity along each axis, in pixels per frame. Estimated.
+        /// The standard deviation of a new object's velocity along each axis, in pixels per frame.
+        /// Estimated.
         speed: f64, "PX", 0.0..=1000.0;
-        /// The random step along each axis per frame, in pixels; for Brownian motion, √(2D). Estimated.
+        /// The random step along each axis per frame, in pixels; for Brownian motion, √(2D).
+        /// Estimated.
         position_noise: f64, "PX", 0.0..=100.0;
         /// The random change of velocity along each axis per frame, in pixels per frame. Estimated.
         velocity_noise: f64, "PX", 0.0..=100.0;
-        /// The chance per frame that an object switches between rest, diffusion and a run. Above 0, each track
-        /// has its own motion. Estimated; 0 if the motion or its noise is given.
+        /// The chance per frame that an object switches between rest, diffusion and a run. Above 0,
+        /// each track has its own motion. Estimated; 0 if the motion or its noise is given.
         switch_rate: f64, "P", 0.0..=1.0;
     }
     "Sensitivity" {
         /// The false tracks per frame to allow on pure noise, when smoothing. Default: 0.0001.
         false_tracks: f64, "RATE", 1e-12..=1000.0;
-        /// The faintest object to look for: peak height over the noise σ, or power over the noise power.
-        /// Estimated.
+        /// The faintest object to look for: peak height over the noise σ, or power over the noise
+        /// power. Estimated.
         min_intensity: f64, "LEVEL", 0.01..=1e9;
         /// How many objects to expect in a frame. Estimated.
         objects: f64, "COUNT", 0.001..=1e6;
         /// The mean life of an object, in frames. Estimated.
         lifetime: f64, "FRAMES", 1.5..=1e9;
-        /// Go on learning the lifetime, the number of objects and the common width from the tracks. Default: true,
-        /// unless lifetime or objects is given.
+        /// Go on learning the lifetime, the number of objects and the common width from the tracks.
+        /// Default: true, unless lifetime or objects is given.
         keep_learning: bool, "BOOL";
         /// A row is written if the object exists with more than this probability. Default: 0.5.
         min_existence: f64, "P", 0.0..=1.0;
-        /// How many frames smoothing may wait; 0 is the online filter. Default: 48, or fewer for large frames.
+        /// How many frames smoothing may wait; 0 is the online filter. Default: 48, or fewer for
+        /// large frames.
         lag: usize, "FRAMES", 0.0..=10_000.0;
         /// Check each track against the frames, and drop those that are no spot. Default: true.
         vet: bool, "BOOL";
-        /// Also search the whole recording for far fainter objects on nearly straight paths. They may be as fast as
-        /// max_speed, or else cover 128 pixels in all. Default: false.
+        /// Also search the whole recording for far fainter objects on nearly straight paths. They
+        /// may be as fast as max_speed, or else cover 128 pixels in all. Default: false.
         deep: bool, "BOOL";
     }
     "Background" {
-        /// Whether to estimate the background over time, to take the frames as in noise units already, or to
-        /// estimate it from each frame's surroundings, which also finds objects at rest. Default: estimate.
+        /// Whether to estimate the background over time, to take the frames as in noise units
+        /// already, or to estimate it from each frame's surroundings, which also finds objects at
+        /// rest. Default: estimate.
         background: Background, "MODE";
-        /// The frames that the background is taken from. What stays still for this long is background.
-        /// Default: 64.
+        /// The frames that the background is taken from. What stays still for this long is
+        /// background. Default: 64.
         window: usize, "FRAMES", 8.0..=4096.0;
         /// Take the background from earlier frames alone, for live data. Default: false.
         causal: bool, "BOOL";
@@ -230,13 +245,16 @@ settings! {
         axes: String, "ORDER";
         /// The channel to read, counted from 0. Default: the mean of the colours.
         channel: usize, "N", 0.0..=65_535.0;
-        /// How to collapse z in a recording that has both z and time. Without it, such a recording is refused.
+        /// How to collapse z in a recording that has both z and time. Without it, such a recording
+        /// is refused.
         project: Project, "HOW";
-        /// What orders several files. Default: their names, and a recording whose order is in doubt is refused.
+        /// What orders several files. Default: their names, and a recording whose order is in doubt
+        /// is refused.
         order: Order, "BY";
     }
     "Output" {
-        /// The ten basic columns, or also seen, width, time, x_axis, y_axis, mjd, ra and dec. Default: basic.
+        /// The ten basic columns, or also seen, width, time, x_axis, y_axis, mjd, ra and dec.
+        /// Default: basic.
         columns: Columns, "SET";
         /// Where to write one CSV row for each track, to sort and filter tracks by.
         summary: PathBuf, "FILE";
@@ -248,11 +266,15 @@ settings! {
         filter: Filter, "NAME";
         /// The usual number of particles of a track. Default: 800, or 1600 for objects of one cell.
         particles: usize, "N", 16.0..=1_000_000.0;
-        /// The most tracks to hold at once, which bounds the work per frame. Default: one per 40 pixels.
+        /// The most tracks to hold at once, which bounds the work per frame. Default: one per 40
+        /// pixels.
         max_tracks: usize, "N", 1.0..=1_000_000.0;
-        /// For tmb: the value, or the matched-filter score, above which a cell starts a track. Estimated.
+        /// For tmb: the value, or the matched-filter score, above which a cell starts a track.
+        /// Estimated.
         birth_threshold: f64, "LEVEL", 0.0..=1e6;
-        /// Track larger frames in overlapping tiles of up to this side, one after another. objects and max_tracks then count for each. Default: 1792, for files with frames of over 8 megapixels.
+        /// Track larger frames in overlapping tiles of up to this side, one after another. objects
+        /// and max_tracks then count for each. Default: 1792, for files with frames of over 8
+        /// megapixels.
         tile: usize, "PX", 128.0..=65_536.0;
         /// The seed of all random draws. Default: 0.
         seed: u64, "N", 0.0..=9e18;
@@ -272,17 +294,26 @@ impl Settings {
                 expected: expected.into(),
             })
         };
-        if self.psf_sigma.is_some_and(|sigma| sigma > 0.0 && sigma < 0.1) {
+        if self
+            .psf_sigma
+            .is_some_and(|sigma| sigma > 0.0 && sigma < 0.1)
+        {
             return refuse("psf_sigma", "0 for one cell, or at least 0.1");
         }
-        if self.psf_shape.is_some_and(|[first, second]| first + second < -0.99) {
+        if self
+            .psf_shape
+            .is_some_and(|[first, second]| first + second < -0.99)
+        {
             return refuse(
                 "psf_shape",
                 "two heights whose sum is above -0.99, so that the spot's centre is bright",
             );
         }
         if self.polarity == Some(Polarity::Dark) && self.noise == Some(Noise::Rayleigh) {
-            return refuse("polarity", "bright with Rayleigh noise, where objects add power");
+            return refuse(
+                "polarity",
+                "bright with Rayleigh noise, where objects add power",
+            );
         }
         if self.background == Some(Background::Spatial) && self.noise == Some(Noise::Rayleigh) {
             return refuse("background", "estimate or none with Rayleigh noise");
@@ -301,12 +332,20 @@ impl Settings {
             _ => &[],
         };
         let missing = needed.iter().filter(|key| self.get(key).is_none());
-        let flags: Vec<_> = missing.map(|key| format!("--{}", key.replace('_', "-"))).collect();
+        let flags: Vec<_> = missing
+            .map(|key| format!("--{}", key.replace('_', "-")))
+            .collect();
         if !flags.is_empty() {
-            return refuse("grid", &format!("given together with {}", flags.join(" and ")));
+            return refuse(
+                "grid",
+                &format!("given together with {}", flags.join(" and ")),
+            );
         }
         if self.deep == Some(true) && self.grid.is_some_and(|grid| grid != GridKind::Image) {
-            return refuse("grid", "image with --deep, which stacks along straight lines in the frame");
+            return refuse(
+                "grid",
+                "image with --deep, which stacks along straight lines in the frame",
+            );
         }
         if self.tile.is_some() && self.grid.is_some_and(|grid| grid != GridKind::Image) {
             return refuse("grid", "image with --tile");
@@ -329,10 +368,16 @@ impl Settings {
             (1000.0 * strsim::jaro_winkler(key.name, &wanted)) as u32
                 + if key.name.contains(&wanted) { 400 } else { 0 }
         };
-        Self::KEYS.iter().find(|key| key.name == wanted).ok_or_else(|| Error::UnknownKey {
-            key: name.into(),
-            nearest: Self::KEYS.iter().max_by_key(likeness).map_or("", |key| key.name),
-        })
+        Self::KEYS
+            .iter()
+            .find(|key| key.name == wanted)
+            .ok_or_else(|| Error::UnknownKey {
+                key: name.into(),
+                nearest: Self::KEYS
+                    .iter()
+                    .max_by_key(likeness)
+                    .map_or("", |key| key.name),
+            })
     }
 
     /// These settings, with the preset's for the ones that are not set.
@@ -358,7 +403,8 @@ impl Settings {
         })
     }
 
-    /// Opens a stack, a folder of frames or a list of files, as the settings of the group Input say.
+    /// Opens a stack, a folder of frames or a list of files, as the settings of the group Input
+    /// say.
     pub fn open<P: AsRef<Path>>(&self, inputs: &[P]) -> Result<Recording, Error> {
         let mut options = tbd_io::ReadOptions::default();
         options.variable.clone_from(&self.var);

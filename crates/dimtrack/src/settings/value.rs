@@ -58,7 +58,9 @@ impl Value for [f64; 2] {
 
     fn number(&self) -> Option<f64> {
         // NaN sorts above all numbers, and so is the one that is checked.
-        self.iter().copied().max_by(|a, b| a.abs().total_cmp(&b.abs()))
+        self.iter()
+            .copied()
+            .max_by(|a, b| a.abs().total_cmp(&b.abs()))
     }
 }
 
@@ -126,7 +128,8 @@ macro_rules! choices {
 choices! {
     /// A named set of settings.
     Preset {
-        /// T-TOMB/P as in arXiv 2109.01490: raw amplitudes with noise σ = 1, one cell per object, no smoothing.
+        /// T-TOMB/P as in arXiv 2109.01490: raw amplitudes with noise σ = 1, one cell per object,
+        /// no smoothing.
         Paper = "paper",
     }
     /// The filter.
@@ -197,7 +200,8 @@ choices! {
         Estimate = "estimate",
         /// The frames already have no background, and a noise σ of 1.
         None = "none",
-        /// Both are estimated from each frame's own surroundings, so that objects at rest are found too.
+        /// Both are estimated from each frame's own surroundings, so that objects at rest are found
+        /// too.
         Spatial = "spatial",
     }
     /// How the z planes of one time point become one frame.

@@ -1,8 +1,8 @@
 //! Joining the tracks of tiles across their seams.
 //!
-//! An object near a seam has a piece in each tile that sees it. At any time, one piece carries its label and gives
-//! its rows. A label starts only in a tile's own part of the frame, away from its edges, and is handed on to the
-//! twin piece once the object is in that one's part.
+//! An object near a seam has a piece in each tile that sees it. At any time, one piece carries its
+//! label and gives its rows. A label starts only in a tile's own part of the frame, away from its
+//! edges, and is handed on to the twin piece once the object is in that one's part.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -14,7 +14,8 @@ use crate::{TrackSummary, Warning};
 /// Rows of two tiles may show one object within this many pixels, or this many of its widths.
 const PIXELS: f64 = 3.0;
 const WIDTHS: f64 = 1.5;
-/// Twins are told by their mean distance over this many frames on each side, so that a crossing misleads none.
+/// Twins are told by their mean distance over this many frames on each side, so that a crossing
+/// misleads none.
 const SPAN: usize = 5;
 
 /// A track of one tile.
@@ -27,7 +28,10 @@ struct Piece {
 
 impl Piece {
     fn at(&self, frame: usize) -> Option<&Estimate> {
-        self.rows.binary_search_by_key(&frame, |row| row.frame).ok().map(|found| &self.rows[found])
+        self.rows
+            .binary_search_by_key(&frame, |row| row.frame)
+            .ok()
+            .map(|found| &self.rows[found])
     }
 
     fn reach(&self) -> f64 {
@@ -50,13 +54,25 @@ type Twins = HashMap<usize, Vec<usize>>;
 
 fn pieces_of(tiles: Vec<TileTracks>) -> Vec<Piece> {
     let mut pieces = Vec::new();
-    for (tile, TileTracks { mut rows, summaries, .. }) in tiles.into_iter().enumerate() {
+    for (
+        tile,
+        TileTracks {
+            mut rows,
+            summaries,
+            ..
+        },
+    ) in tiles.into_iter().enumerate()
+    {
         let summaries: HashMap<u64, TrackSummary> =
             summaries.into_iter().map(|own| (own.track, own)).collect();
         rows.sort_by_key(|row| (row.track, row.frame));
         for rows in rows.chunk_by(|a, b| a.track == b.track) {
             let summary = summaries.get(&rows[0].track).copied().unwrap_or_default();
-            pieces.push(Piece { tile, rows: rows.to_vec(), summary });
+            pieces.push(Piece {
+                tile,
+                rows: rows.to_vec(),
+                summary,
+            });
         }
     }
     pieces
@@ -64,14 +80,22 @@ fn pieces_of(tiles: Vec<TileTracks>) -> Vec<Piece> {
 
 /// Pairs the rows of one frame, the nearest first. A piece has at most one twin in each other tile.
 fn find_twins(tiling: &Tiling, pieces: &[Piece], entries: &[Entry<'_>]) -> Twins {
-    let mut shared: Vec<Entry<'_>> =
-        entries.iter().copied().filter(|(_, row)| tiling.is_shared(row)).collect();
+    let mut shared: Vec<Entry<'_>> = entries
+        .iter()
+        .copied()
+        .filter(|(_, row)| tiling.is_shared(row))
+        .collect();
     shared.sort_by(|a, b| a.1.x.total_cmp(&b.1.x));
     let mut pairs = Vec::new();
     for (place, &(own, row)) in shared.iter().enumerate() {
         let reach = pieces[own].reach();
-        for &(other, near) in shared[place + 1..].iter().take_while(|(_, near)| near.x - row.x < reach) {
-            if pieces[own].tile != pieces[other].tile && (near.x - row.x).hypot(near.y - row.y) < reach {
+        for &(other, near) in shared[place + 1..]
+            .iter()
+            .take_while(|(_, near)| near.x - row.x < reach)
+        {
+            if pieces[own].tile != pieces[other].tile
+                && (near.x - row.x).hypot(near.y - row.y) < reach
+            {
                 pairs.push((pieces[own].distance(&pieces[other], row.frame), own, other));
             }
         }
@@ -80,7 +104,11 @@ fn find_twins(tiling: &Tiling, pieces: &[Piece], entries: &[Entry<'_>]) -> Twins
     let mut twins = Twins::new();
     for (_, first, second) in pairs {
         let is_free = |own: usize, other: usize| {
-            twins.get(&own).into_iter().flatten().all(|&twin| pieces[twin].tile != pieces[other].tile)
+            twins
+                .get(&own)
+                .into_iter()
+                .flatten()
+                .all(|&twin| pieces[twin].tile != pieces[other].tile)
         };
         if is_free(first, second) && is_free(second, first) {
             twins.entry(first).or_default().push(second);
@@ -101,7 +129,9 @@ struct Relay {
 impl Relay {
     /// Passes the label of a piece to the first of the `takers` that has none.
     fn hand_on(&mut self, piece: usize, mut takers: impl Iterator<Item = usize>) {
-        let Some(taker) = takers.find(|taker| !self.labels.contains_key(taker)) else { return };
+        let Some(taker) = takers.find(|taker| !self.labels.contains_key(taker)) else {
+            return;
+        };
         if let Some(label) = self.labels.remove(&piece) {
             self.labels.insert(taker, label);
         }
@@ -116,17 +146,28 @@ impl Relay {
         [earlier, twins]: [&Twins; 2],
     ) {
         let present: HashSet<usize> = entries.iter().map(|entry| entry.0).collect();
-        let ended: BTreeMap<_, _> = earlier.iter().filter(|(piece, _)| !present.contains(piece)).collect();
+        let ended: BTreeMap<_, _> = earlier
+            .iter()
+            .filter(|(piece, _)| !present.contains(piece))
+            .collect();
         for (&piece, twins) in ended {
-            self.hand_on(piece, twins.iter().copied().filter(|twin| present.contains(twin)));
+            self.hand_on(
+                piece,
+                twins.iter().copied().filter(|twin| present.contains(twin)),
+            );
         }
         let twins_of = |piece: usize| twins.get(&piece).into_iter().flatten().copied();
         for &(piece, row) in entries {
             let owner = tiling.owner(row);
-            self.hand_on(piece, twins_of(piece).filter(|&twin| pieces[twin].tile == owner));
+            self.hand_on(
+                piece,
+                twins_of(piece).filter(|&twin| pieces[twin].tile == owner),
+            );
         }
         for &(piece, row) in entries {
-            let is_known = twins_of(piece).chain([piece]).any(|own| self.labels.contains_key(&own));
+            let is_known = twins_of(piece)
+                .chain([piece])
+                .any(|own| self.labels.contains_key(&own));
             if !is_known && tiling.owner(row) == pieces[piece].tile {
                 self.labels.insert(piece, self.started);
                 self.started += 1;
@@ -153,11 +194,18 @@ pub(super) fn join(tiling: &Tiling, tiles: Vec<TileTracks>) -> TileTracks {
         let twins = find_twins(tiling, &pieces, entries);
         relay.advance(tiling, &pieces, entries, [&earlier, &twins]);
         for &(piece, row) in entries {
-            let Some(&label) = relay.labels.get(&piece) else { continue };
-            // Two labels that have met on one object give one row, from the tile that owns the place.
-            let outranks =
-                |twin: &usize| relay.labels.contains_key(twin) && pieces[*twin].tile == tiling.owner(row);
-            if !twins.get(&piece).is_some_and(|twins| twins.iter().any(outranks)) {
+            let Some(&label) = relay.labels.get(&piece) else {
+                continue;
+            };
+            // Two labels that have met on one object give one row, from the tile that owns the
+            // place.
+            let outranks = |twin: &usize| {
+                relay.labels.contains_key(twin) && pieces[*twin].tile == tiling.owner(row)
+            };
+            if !twins
+                .get(&piece)
+                .is_some_and(|twins| twins.iter().any(outranks))
+            {
                 carried.entry(label).or_default().push((piece, row));
             }
         }
@@ -174,14 +222,21 @@ pub(super) fn join(tiling: &Tiling, tiles: Vec<TileTracks>) -> TileTracks {
     }
     rows.sort_unstable_by_key(|row| (row.frame, row.track));
     warnings.extend(rows.is_empty().then_some(Warning::NothingFound));
-    TileTracks { rows, summaries, warnings }
+    TileTracks {
+        rows,
+        summaries,
+        warnings,
+    }
 }
 
 /// The summary of a joined track, in which each row counts with the figures of its piece.
 fn summarise(track: u64, entries: &[Entry<'_>], pieces: &[Piece]) -> TrackSummary {
     let count = entries.len() as f64;
     let mean = |figure: &dyn Fn(&Piece) -> Option<f64>| {
-        let known: Vec<f64> = entries.iter().filter_map(|&(piece, _)| figure(&pieces[piece])).collect();
+        let known: Vec<f64> = entries
+            .iter()
+            .filter_map(|&(piece, _)| figure(&pieces[piece]))
+            .collect();
         (!known.is_empty()).then(|| known.iter().sum::<f64>() / known.len() as f64)
     };
     let per_row = |total: f64, piece: &Piece| total / piece.rows.len() as f64;
@@ -205,13 +260,27 @@ fn summarise(track: u64, entries: &[Entry<'_>], pieces: &[Piece]) -> TrackSummar
 fn gather_warnings(tiles: &[TileTracks]) -> Vec<Warning> {
     let wording = |text: &str| text.replace(|letter: char| letter.is_ascii_digit(), "");
     let mut kinds: Vec<(String, usize)> = Vec::new();
-    for text in tiles.iter().flat_map(|tile| &tile.warnings).map(Warning::to_string) {
-        match kinds.iter_mut().find(|kind| wording(&kind.0) == wording(&text)) {
+    for text in tiles
+        .iter()
+        .flat_map(|tile| &tile.warnings)
+        .map(Warning::to_string)
+    {
+        match kinds
+            .iter_mut()
+            .find(|kind| wording(&kind.0) == wording(&text))
+        {
             Some(kind) => kind.1 += 1,
             None => kinds.push((text, 1)),
         }
     }
     // A tile without objects is no cause for concern.
     kinds.retain(|kind| kind.0 != Warning::NothingFound.to_string());
-    kinds.into_iter().map(|(first, count)| Warning::InTiles { count, all: tiles.len(), first }).collect()
+    kinds
+        .into_iter()
+        .map(|(first, count)| Warning::InTiles {
+            count,
+            all: tiles.len(),
+            first,
+        })
+        .collect()
 }

@@ -14,21 +14,36 @@ impl Job {
     fn busiest(&self, tiles: &[Tile]) -> Result<usize, Error> {
         let description = self.description();
         let probes = Tiling::probes(description.frames.unwrap_or(0));
-        let whole = self.source.recording.reopen_part(0..description.height, 0..description.width)?;
+        let whole = self
+            .source
+            .recording
+            .reopen_part(0..description.height, 0..description.width)?;
         let mut activities: Vec<Activity> = tiles.iter().map(|_| Activity::default()).collect();
-        for (index, frame) in whole.take(probes.last().map_or(0, |last| last + 1)).enumerate() {
+        for (index, frame) in whole
+            .take(probes.last().map_or(0, |last| last + 1))
+            .enumerate()
+        {
             let frame = frame?;
-            for (activity, tile) in activities.iter_mut().zip(tiles).filter(|_| probes.contains(&index)) {
+            for (activity, tile) in activities
+                .iter_mut()
+                .zip(tiles)
+                .filter(|_| probes.contains(&index))
+            {
                 activity.add(frame.slice(s![tile.rows.clone(), tile.columns.clone()]));
             }
         }
         let ranked = activities.iter().map(Activity::total).enumerate().rev();
-        Ok(ranked.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |best| best.0))
+        Ok(ranked
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or(0, |best| best.0))
     }
 
     /// The frames of a tile, and a pipeline for them.
     fn open_tile(&self, tile: &Tile, settings: &Settings) -> Result<(Recording, Pipeline), Error> {
-        let recording = self.source.recording.reopen_part(tile.rows.clone(), tile.columns.clone())?;
+        let recording = self
+            .source
+            .recording
+            .reopen_part(tile.rows.clone(), tile.columns.clone())?;
         Ok((recording, self.pipeline.for_tile(tile, settings)?))
     }
 
@@ -42,10 +57,14 @@ impl Job {
     }
 
     fn tile_settings(&self, tiling: &Tiling) -> Settings {
-        Settings { tile: Some(tiling.side()), ..self.pipeline.given().clone() }
+        Settings {
+            tile: Some(tiling.side()),
+            ..self.pipeline.given().clone()
+        }
     }
 
-    /// Tracks the busiest tile with estimation and the others with its settings, and returns the joined rows.
+    /// Tracks the busiest tile with estimation and the others with its settings, and returns the
+    /// joined rows.
     pub(crate) fn run_tiles(&mut self, tiling: &Tiling) -> Result<Vec<Estimate>, Error> {
         self.pipeline.check_summary()?;
         let tiles = tiling.tiles();
@@ -55,7 +74,10 @@ impl Job {
         let mut report = None;
         let mut rejected = 0;
         let mut read = 0;
-        for place in [first].into_iter().chain((0..tiles.len()).filter(|&place| place != first)) {
+        for place in [first]
+            .into_iter()
+            .chain((0..tiles.len()).filter(|&place| place != first))
+        {
             let (mut recording, mut pipeline) = self.open_tile(&tiles[place], &settings)?;
             let watcher = &mut self.source.watcher;
             let frames = recording.by_ref().map(|frame| {
@@ -77,11 +99,20 @@ impl Job {
                 self.pipeline.describe(recording.description());
             }
         }
-        let TileTracks { rows, summaries, warnings } = tiling.join(found)?;
+        let TileTracks {
+            rows,
+            summaries,
+            warnings,
+        } = tiling.join(found)?;
         let mut report = report.unwrap_or_default();
         report.kept = summaries.len();
         report.rejected = rejected;
-        self.pipeline.conclude(Outcome { settings, report, summaries, warnings })?;
+        self.pipeline.conclude(Outcome {
+            settings,
+            report,
+            summaries,
+            warnings,
+        })?;
         Ok(rows)
     }
 }

@@ -8,8 +8,9 @@ use crate::{assert_tracked, run};
 
 /// The gliders over a background that is given by frame, x and y.
 fn over(peak: f64, background: impl Fn(usize, f64, f64) -> f32) -> Array3<f32> {
-    let behind =
-        Array3::from_shape_fn((FRAMES, SIDE, SIDE), |(time, y, x)| background(time, x as f64, y as f64));
+    let behind = Array3::from_shape_fn((FRAMES, SIDE, SIDE), |(time, y, x)| {
+        background(time, x as f64, y as f64)
+    });
     noisy(behind + paint(FRAMES, &gliders(peak)))
 }
 
@@ -19,26 +20,46 @@ fn a_camera_that_pans_and_rolls_over_terrain_with_a_pattern_of_its_own() {
     let frames = over(8.0, |time, x, y| {
         let (sine, cosine) = (0.002 * time as f64).sin_cos();
         let pattern = 1.5 * (x * x * 12.9 + y * y * 7.3).sin() as f32;
-        25.0 * terrain(cosine * x - sine * y + 0.3 * time as f64, sine * x + cosine * y + 0.8 * time as f64)
-            + pattern
+        25.0 * terrain(
+            cosine * x - sine * y + 0.3 * time as f64,
+            sine * x + cosine * y + 0.8 * time as f64,
+        ) + pattern
     });
     let outcome = run(&frames, "");
     assert_tracked(&outcome.rows, &gliders(8.0));
-    assert!(outcome.report.background.layers().iter().any(|layer| layer.contains("pattern")));
+    assert!(
+        outcome
+            .report
+            .background
+            .layers()
+            .iter()
+            .any(|layer| layer.contains("pattern"))
+    );
 }
 
 #[test]
 fn cloud_that_blows_past() {
     let cloud = landscape(14.0);
-    assert_tracked(&run(&over(4.0, |time, x, y| 3.0 * cloud(x + time as f64, y)), "").rows, &gliders(4.0));
+    assert_tracked(
+        &run(&over(4.0, |time, x, y| 3.0 * cloud(x + time as f64, y)), "").rows,
+        &gliders(4.0),
+    );
 }
 
 #[test]
 fn a_cut_to_another_scene_is_named_and_brings_no_flood() {
     let terrain = landscape(7.0);
-    let outcome =
-        run(&over(8.0, |time, x, y| 25.0 * terrain(x + if time < 34 { 0.0 } else { 777.0 }, y)), "");
-    assert!(outcome.warnings.contains(&Warning::SceneLost(1, 34)), "{:?}", outcome.warnings);
+    let outcome = run(
+        &over(8.0, |time, x, y| {
+            25.0 * terrain(x + if time < 34 { 0.0 } else { 777.0 }, y)
+        }),
+        "",
+    );
+    assert!(
+        outcome.warnings.contains(&Warning::SceneLost(1, 34)),
+        "{:?}",
+        outcome.warnings
+    );
     assert!(outcome.report.kept <= 6, "{:?}", outcome.report);
 }
 
@@ -66,11 +87,22 @@ fn hot_pixels_and_a_colour_mosaic_do_not_pin_a_drifting_sky() {
     let mut frames = noisy(light) + 50.0;
     for ((_, y, x), value) in frames.indexed_iter_mut() {
         *value *= [[0.6, 1.0], [1.0, 0.4]][y % 2][x % 2];
-        *value += if (y * SIDE + x).is_multiple_of(331) { 40.0 } else { 0.0 };
+        *value += if (y * SIDE + x).is_multiple_of(331) {
+            40.0
+        } else {
+            0.0
+        };
     }
     let outcome = run(&frames, "");
     assert_tracked(&outcome.rows, &gliders(4.0));
-    assert!(outcome.report.background.layers().iter().any(|layer| layer.contains("mosaic")));
+    assert!(
+        outcome
+            .report
+            .background
+            .layers()
+            .iter()
+            .any(|layer| layer.contains("mosaic"))
+    );
 }
 
 #[test]
@@ -78,7 +110,14 @@ fn objects_that_all_flow_one_way_are_objects() {
     let mut truth = field(50, [2.5, 0.0], 0.12);
     let frames = noisy(paint(FRAMES, &truth));
     truth.retain(|row| (-0.5..SIDE as f64 - 0.5).contains(&row.x));
-    let score = dimtrack::Score::new(&truth, &run(&frames, "").rows, None, Default::default(), 3.0).unwrap();
+    let score = dimtrack::Score::new(
+        &truth,
+        &run(&frames, "").rows,
+        None,
+        Default::default(),
+        3.0,
+    )
+    .unwrap();
     assert!(score.f1 > 0.93, "{score:?}");
 }
 
@@ -93,7 +132,11 @@ fn a_spatial_background_keeps_objects_at_rest() {
 
 #[test]
 fn the_polarity_is_that_of_the_objects_and_not_of_their_ghosts() {
-    for (peak, polarity) in [(-2.0, Polarity::Dark), (-60.0, Polarity::Dark), (60.0, Polarity::Bright)] {
+    for (peak, polarity) in [
+        (-2.0, Polarity::Dark),
+        (-60.0, Polarity::Dark),
+        (60.0, Polarity::Bright),
+    ] {
         let outcome = run(&over(peak, |_, _, _| 500.0), "");
         assert_eq!(outcome.settings.polarity, Some(polarity));
         assert_tracked(&outcome.rows, &gliders(peak));

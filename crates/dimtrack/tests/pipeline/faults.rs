@@ -6,14 +6,20 @@ use rfs_core::Stream;
 
 use crate::{assert_tracked, run, scene};
 
-/// Tracks spots of 2.5 σ on an uneven background with hot pixels, after `spoil` has changed each value.
+/// Tracks spots of 2.5 σ on an uneven background with hot pixels, after `spoil` has changed each
+/// value.
 #[track_caller]
-fn assert_survives(pairs: &str, mut spoil: impl FnMut((usize, usize, usize), f32) -> f32) -> Vec<Warning> {
+fn assert_survives(
+    pairs: &str,
+    mut spoil: impl FnMut((usize, usize, usize), f32) -> f32,
+) -> Vec<Warning> {
     let (mut frames, truth) = scene("spots", 2.5, 5, 1);
     for ((time, y, x), value) in frames.indexed_iter_mut() {
         let hot = if (y * 64 + x) % 701 == 0 { 2000.0 } else { 0.0 };
-        *value =
-            spoil((time, y, x), 900.0 + 150.0 * (x as f32 / 30.0).sin() + y as f32 + hot + 20.0 * *value);
+        *value = spoil(
+            (time, y, x),
+            900.0 + 150.0 * (x as f32 / 30.0).sin() + y as f32 + hot + 20.0 * *value,
+        );
     }
     let outcome = run(&frames, pairs);
     assert_tracked(&outcome.rows, &truth);
@@ -36,13 +42,20 @@ fn dark_objects() {
 fn cosmic_rays() {
     let mut noise = Stream::new(0, 0);
     assert_survives("", |_, value| {
-        value + if noise.uniform() < 1e-3 { 5000.0 * noise.uniform() } else { 0.0 }
+        value
+            + if noise.uniform() < 1e-3 {
+                5000.0 * noise.uniform()
+            } else {
+                0.0
+            }
     });
 }
 
 #[test]
 fn fading_and_flicker() {
-    assert_survives("", |(time, ..), value| value * (1.0 - 0.4 * time as f32 / 63.0));
+    assert_survives("", |(time, ..), value| {
+        value * (1.0 - 0.4 * time as f32 / 63.0)
+    });
     assert_survives("", |(time, ..), value| {
         value * (1.0 + 0.1 * (2.0 * time as f32).sin()) + 80.0 * (time % 3) as f32
     });
@@ -50,8 +63,13 @@ fn fading_and_flicker() {
 
 #[test]
 fn an_unknown_column_and_frame() {
-    let warnings =
-        assert_survives("", |(time, _, x), value| if time == 30 || x == 30 { f32::NAN } else { value });
+    let warnings = assert_survives("", |(time, _, x), value| {
+        if time == 30 || x == 30 {
+            f32::NAN
+        } else {
+            value
+        }
+    });
     assert_eq!(warnings, [Warning::BlankFrames(1)]);
 }
 
@@ -63,7 +81,10 @@ fn rounding_to_twice_the_noise() {
 #[test]
 fn a_clipped_black_level() {
     let (frames, truth) = scene("spots", 3.0, 5, 1);
-    assert_tracked(&run(&frames.mapv(|value| (value - 0.3).max(0.0)), "").rows, &truth);
+    assert_tracked(
+        &run(&frames.mapv(|value| (value - 0.3).max(0.0)), "").rows,
+        &truth,
+    );
 }
 
 #[test]
@@ -81,7 +102,8 @@ fn live_data() {
     assert_survives("causal=true", |_, value| value);
 }
 
-/// Noise, and for each object a spot that crosses the frame in its own row with the height `level(object, time)`.
+/// Noise, and for each object a spot that crosses the frame in its own row with the height
+/// `level(object, time)`.
 fn lanes(count: usize, level: impl Fn(usize, usize) -> f32) -> (Array3<f32>, Vec<Estimate>) {
     let mut frames = scene("spots", 0.0, 0, 2).0;
     let mut truth = Vec::new();
@@ -107,7 +129,10 @@ fn objects_from_faint_to_200_sigma_with_wings() {
 #[test]
 fn objects_that_blink_or_fade() {
     let (frames, truth) = lanes(2, |object, time| {
-        [if time % 13 > 10 { 0.0 } else { 6.0 }, 20.0 * 0.965f32.powi(time as i32)][object]
+        [
+            if time % 13 > 10 { 0.0 } else { 6.0 },
+            20.0 * 0.965f32.powi(time as i32),
+        ][object]
     });
     assert_tracked(&run(&frames, "").rows, &truth);
 }
@@ -129,9 +154,13 @@ fn a_drifting_star_field() {
 fn a_masked_object_makes_no_track() {
     let (frames, mut truth) = lanes(2, |_, _| 5.0);
     let mut pipeline = Pipeline::new(&Settings::default()).unwrap();
-    pipeline.set_mask(Array2::from_shape_fn((64, 64), |(y, _)| (18..32).contains(&y)));
-    let mut rows: Vec<_> =
-        frames.outer_iter().flat_map(|frame| pipeline.push(frame.to_owned(), None).unwrap()).collect();
+    pipeline.set_mask(Array2::from_shape_fn((64, 64), |(y, _)| {
+        (18..32).contains(&y)
+    }));
+    let mut rows: Vec<_> = frames
+        .outer_iter()
+        .flat_map(|frame| pipeline.push(frame.to_owned(), None).unwrap())
+        .collect();
     rows.extend(pipeline.finish().unwrap());
     truth.retain(|row| row.track == 0);
     assert_tracked(&rows, &truth);
@@ -141,9 +170,14 @@ fn a_masked_object_makes_no_track() {
 fn a_radar_floor_with_clutter_on_any_scale() {
     let (mut frames, truth) = scene("radar", 5.0, 5, 1);
     for ((_, y, x), value) in frames.indexed_iter_mut() {
-        *value *= 30.0 * (-0.036 * y as f32).exp() * if (y * 64 + x) % 501 == 0 { 5.5 } else { 1.0 };
+        *value *=
+            30.0 * (-0.036 * y as f32).exp() * if (y * 64 + x) % 501 == 0 { 5.5 } else { 1.0 };
     }
-    for stored in [frames.mapv(|value| value * value), frames.mapv(|value| 20.0 * value.log10()), frames] {
+    for stored in [
+        frames.mapv(|value| value * value),
+        frames.mapv(|value| 20.0 * value.log10()),
+        frames,
+    ] {
         assert_tracked(&run(&stored, "").rows, &truth);
     }
 }
@@ -151,14 +185,26 @@ fn a_radar_floor_with_clutter_on_any_scale() {
 #[test]
 fn noise_gives_a_warning_and_no_tracks() {
     for name in ["spots", "radar", "paper"] {
-        assert_eq!(run(&scene(name, 0.0, 0, 0).0, "").warnings, [Warning::NothingFound], "{name}");
+        assert_eq!(
+            run(&scene(name, 0.0, 0, 0).0, "").warnings,
+            [Warning::NothingFound],
+            "{name}"
+        );
     }
 }
 
 #[test]
 fn data_that_does_not_fit_meets_the_limit_with_a_warning() {
-    let outcome = run(&(scene("paper", 0.0, 0, 0).0 * 5.0), "preset=paper max_tracks=20 particles=100");
-    assert!(outcome.rows.chunk_by(|a, b| a.frame == b.frame).all(|rows| rows.len() <= 20));
+    let outcome = run(
+        &(scene("paper", 0.0, 0, 0).0 * 5.0),
+        "preset=paper max_tracks=20 particles=100",
+    );
+    assert!(
+        outcome
+            .rows
+            .chunk_by(|a, b| a.frame == b.frame)
+            .all(|rows| rows.len() <= 20)
+    );
     assert!(matches!(outcome.warnings[0], Warning::TooManyTracks(_)));
 }
 
@@ -172,18 +218,37 @@ fn tiny_constant_and_extreme_recordings_give_finite_rows() {
         |uniform| f32::from(uniform > 0.97),
         |uniform| f32::from_bits((uniform * 4.29e9) as u32),
     ];
-    for shape in [(1, 1, 1), (2, 1, 9), (9, 9, 1), (20, 2, 2), (70, 3, 5), (12, 17, 33)] {
+    for shape in [
+        (1, 1, 1),
+        (2, 1, 9),
+        (9, 9, 1),
+        (20, 2, 2),
+        (70, 3, 5),
+        (12, 17, 33),
+    ] {
         for law in laws {
             let frames = Array3::from_shape_simple_fn(shape, || law(noise.uniform()));
-            for pairs in
-                ["", "noise=rayleigh", "filter=tmb", "preset=paper", "psf_sigma=20 lag=1 causal=true"]
-            {
+            for pairs in [
+                "",
+                "noise=rayleigh",
+                "filter=tmb",
+                "preset=paper",
+                "psf_sigma=20 lag=1 causal=true",
+            ] {
                 let rows = run(&frames, &format!("max_tracks=10 {pairs}")).rows;
                 let sum = |row: &Estimate| {
-                    row.x + row.y + row.vx + row.vy + row.intensity + row.existence + row.x_std + row.y_std
+                    row.x
+                        + row.y
+                        + row.vx
+                        + row.vy
+                        + row.intensity
+                        + row.existence
+                        + row.x_std
+                        + row.y_std
                 };
                 assert!(
-                    rows.iter().all(|row| sum(row).is_finite() && row.frame < shape.0),
+                    rows.iter()
+                        .all(|row| sum(row).is_finite() && row.frame < shape.0),
                     "{shape:?}, {pairs}"
                 );
             }

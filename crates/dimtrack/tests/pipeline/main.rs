@@ -25,7 +25,14 @@ fn scene(name: &str, intensity: f64, count: usize, seed: u64) -> (Array3<f32>, V
     simulation.seed = seed;
     let (_, truth, frames) = simulation.draw().unwrap();
     let frames: Vec<_> = frames.collect();
-    (stack(Axis(0), &frames.iter().map(|frame| frame.view()).collect::<Vec<_>>()).unwrap(), truth)
+    (
+        stack(
+            Axis(0),
+            &frames.iter().map(|frame| frame.view()).collect::<Vec<_>>(),
+        )
+        .unwrap(),
+        truth,
+    )
 }
 
 /// Settings from `name=value` pairs with spaces between them.
@@ -53,7 +60,12 @@ fn run(frames: &Array3<f32>, pairs: &str) -> Outcome {
         rows.extend_from_slice(found);
         Ok::<_, Error>(())
     };
-    pipeline.run(frames.outer_iter().map(|frame| Ok(frame.to_owned())), collect).unwrap();
+    pipeline
+        .run(
+            frames.outer_iter().map(|frame| Ok(frame.to_owned())),
+            collect,
+        )
+        .unwrap();
     Outcome {
         rows,
         settings: pipeline.settings().unwrap().clone(),
@@ -66,5 +78,8 @@ fn run(frames: &Array3<f32>, pairs: &str) -> Outcome {
 #[track_caller]
 fn assert_tracked(rows: &[Estimate], truth: &[Estimate]) {
     let score = Score::new(truth, rows, None, Metric::default(), 3.0).unwrap();
-    assert!(score.f1 >= 0.97 && score.tracks == score.objects, "{score:?}");
+    assert!(
+        score.f1 >= 0.97 && score.tracks == score.objects,
+        "{score:?}"
+    );
 }

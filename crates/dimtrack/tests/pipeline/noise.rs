@@ -7,12 +7,17 @@ use rfs_core::Stream;
 use crate::sky::{FRAMES, SIDE, gliders, noisy, paint, spot};
 use crate::{assert_tracked, run, scene, settings};
 
-/// Spots are followed and empty frames give no track, after `spoil` has turned light into a recording.
+/// Spots are followed and empty frames give no track, after `spoil` has turned light into a
+/// recording.
 #[track_caller]
 fn assert_handled(peak: f64, named: &str, spoil: impl Fn(Array3<f32>) -> Array3<f32>) {
     let outcome = run(&spoil(paint(FRAMES, &gliders(peak))), "");
     assert_tracked(&outcome.rows, &gliders(peak));
-    assert!(outcome.report.noise.to_string().contains(named), "{}", outcome.report.noise);
+    assert!(
+        outcome.report.noise.to_string().contains(named),
+        "{}",
+        outcome.report.noise
+    );
     assert_eq!(run(&spoil(paint(FRAMES, &[])), "").rows, []);
 }
 
@@ -58,7 +63,13 @@ fn few_photons_through_a_multiplying_register() {
 fn zeros_in_a_bright_frame_are_missing_pixels() {
     assert_handled(3.0, "zeros", |light| {
         let mut noise = Stream::new(1, 0);
-        noisy(light).mapv(|value| if noise.uniform() < 0.02 { 0.0 } else { 1000.0 + 20.0 * value })
+        noisy(light).mapv(|value| {
+            if noise.uniform() < 0.02 {
+                0.0
+            } else {
+                1000.0 + 20.0 * value
+            }
+        })
     });
 }
 
@@ -72,11 +83,16 @@ fn windowed_maps_and_the_sea_give_no_tracks_of_their_own() {
 #[test]
 fn a_sphere_with_rings_is_one_track() {
     let rings = [(40.0, 2.0), (-35.0, 3.5), (12.0, 5.0)].map(|(peak, width)| {
-        let rows: Vec<_> =
-            gliders(1.0).iter().map(|row| spot(row.frame, row.track, [row.x, row.y], peak, width)).collect();
+        let rows: Vec<_> = gliders(1.0)
+            .iter()
+            .map(|row| spot(row.frame, row.track, [row.x, row.y], peak, width))
+            .collect();
         paint(FRAMES, &rows)
     });
-    assert_tracked(&run(&noisy(&rings[0] + &rings[1] + &rings[2]), "").rows, &gliders(1.0));
+    assert_tracked(
+        &run(&noisy(&rings[0] + &rings[1] + &rings[2]), "").rows,
+        &gliders(1.0),
+    );
 }
 
 #[test]
@@ -86,24 +102,49 @@ fn a_travelling_edge_is_rejected_with_a_warning_unless_vetting_is_off() {
     };
     let frames = noisy(Array3::from_shape_fn((FRAMES, SIDE, SIDE), line));
     let vetted = run(&frames, "background=none psf_sigma=1.3");
-    assert!(vetted.report.kept == 0 && vetted.report.rejected > 5, "{:?}", vetted.report);
-    assert!(vetted.warnings.iter().any(|warning| matches!(warning, Warning::MostlyRejected { .. })));
-    assert!(run(&frames, "background=none psf_sigma=1.3 vet=false").report.kept > 5);
+    assert!(
+        vetted.report.kept == 0 && vetted.report.rejected > 5,
+        "{:?}",
+        vetted.report
+    );
+    assert!(
+        vetted
+            .warnings
+            .iter()
+            .any(|warning| matches!(warning, Warning::MostlyRejected { .. }))
+    );
+    assert!(
+        run(&frames, "background=none psf_sigma=1.3 vet=false")
+            .report
+            .kept
+            > 5
+    );
 }
 
 #[test]
 fn the_summary_has_a_row_for_each_track() {
     let folder = tempfile::tempdir().unwrap();
     let mut own = settings("");
-    let path = own.summary.insert(folder.path().join("summary.csv")).clone();
+    let path = own
+        .summary
+        .insert(folder.path().join("summary.csv"))
+        .clone();
     let frames = noisy(paint(FRAMES, &gliders(3.0)));
     Pipeline::new(&own)
         .unwrap()
-        .run(frames.outer_iter().map(|frame| Ok::<_, dimtrack::Error>(frame.to_owned())), |_| Ok(()))
+        .run(
+            frames
+                .outer_iter()
+                .map(|frame| Ok::<_, dimtrack::Error>(frame.to_owned())),
+            |_| Ok(()),
+        )
         .unwrap();
     let text = std::fs::read_to_string(path).unwrap();
     let (header, rows) = text.split_once('\n').unwrap();
-    assert_eq!(header, "track,first_frame,last_frame,seen_frames,snr,intensity,width,speed,diffusion");
+    assert_eq!(
+        header,
+        "track,first_frame,last_frame,seen_frames,snr,intensity,width,speed,diffusion"
+    );
     assert_eq!(rows.lines().count(), 3);
     for line in rows.lines() {
         let cells: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();

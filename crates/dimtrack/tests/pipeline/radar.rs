@@ -21,7 +21,11 @@ fn returns(truth: &[Estimate], level: f32, channels: usize) -> Array3<f32> {
     let mut parts = vec![0.0; 2 * channels];
     echoes.mapv(|echo| {
         noise.fill_normal(&mut parts, 1.0);
-        parts.chunks(2).map(|part| (part[0] + echo).powi(2) + part[1].powi(2)).sum::<f32>().sqrt()
+        parts
+            .chunks(2)
+            .map(|part| (part[0] + echo).powi(2) + part[1].powi(2))
+            .sum::<f32>()
+            .sqrt()
     })
 }
 
@@ -53,16 +57,25 @@ fn the_channels_and_the_fluctuation_are_estimated() {
 fn windowed_maps_and_sea_clutter_are_tracked_without_settings() {
     for (name, level) in [("range-doppler", 8.0), ("sea", 20.0)] {
         let (frames, truth) = scene(name, level, 4, 1);
-        let score = Score::new(&truth, &run(&frames, "").rows, None, Metric::default(), 3.0).unwrap();
-        assert!(score.f1 > 0.9 && score.false_tracks == 0, "{name}: {score:?}");
+        let score =
+            Score::new(&truth, &run(&frames, "").rows, None, Metric::default(), 3.0).unwrap();
+        assert!(
+            score.f1 > 0.9 && score.false_tracks == 0,
+            "{name}: {score:?}"
+        );
     }
 }
 
 #[test]
 fn a_track_goes_on_across_the_end_of_the_doppler_axis_in_the_units_given() {
-    // Column 40 is at rest, and each further one is 0.01 rows a frame: 0.3 m/s with 15 m a row and 0.5 s a frame.
-    let truth =
-        rows(2, |time, track| [70.0 + 0.3 * time, 10.0 + 30.0 * track + 0.3 * time + 0.0015 * time * time]);
+    // Column 40 is at rest, and each further one is 0.01 rows a frame: 0.3 m/s with 15 m a row and
+    // 0.5 s a frame.
+    let truth = rows(2, |time, track| {
+        [
+            70.0 + 0.3 * time,
+            10.0 + 30.0 * track + 0.3 * time + 0.0015 * time * time,
+        ]
+    });
     let grid = "grid=range-doppler x_axis=-12,0.3 y_axis=1000,15 frame_time=0.5 columns=all";
     let found = run(&returns(&truth, 8.0, 1), grid).rows;
     assert_tracked(&found, &truth);
@@ -82,7 +95,14 @@ fn straight_courses_cross_north_on_a_polar_scan() {
         let east = time - 32.0;
         [east.atan2(north).to_degrees() / 4.5, north.hypot(east)]
     });
-    assert_tracked(&run(&returns(&truth, 8.0, 1), "grid=polar x_axis=0,4.5 y_axis=0,1").rows, &truth);
+    assert_tracked(
+        &run(
+            &returns(&truth, 8.0, 1),
+            "grid=polar x_axis=0,4.5 y_axis=0,1",
+        )
+        .rows,
+        &truth,
+    );
 }
 
 #[test]

@@ -18,10 +18,15 @@ pub(crate) fn spot(frame: usize, track: u64, [x, y]: [f64; 2], peak: f64, width:
 /// Three spots that glide across the frame, each in its own lane.
 pub(crate) fn gliders(peak: f64) -> Vec<Estimate> {
     let place = |frame: usize, track: u64| {
-        [15.0 + 0.7 * frame as f64, 18.0 + 21.0 * track as f64 + 0.05 * frame as f64]
+        [
+            15.0 + 0.7 * frame as f64,
+            18.0 + 21.0 * track as f64 + 0.05 * frame as f64,
+        ]
     };
     (0..FRAMES)
-        .flat_map(|frame| (0..3).map(move |track| spot(frame, track, place(frame, track), peak, 1.3)))
+        .flat_map(|frame| {
+            (0..3).map(move |track| spot(frame, track, place(frame, track), peak, 1.3))
+        })
         .collect()
 }
 
@@ -29,11 +34,13 @@ pub(crate) fn gliders(peak: f64) -> Vec<Estimate> {
 pub(crate) fn paint(frames: usize, rows: &[Estimate]) -> Array3<f32> {
     let mut light = Array3::zeros((frames, SIDE, SIDE));
     for row in rows {
-        let near =
-            |at: f64| (at - 5.0 * row.width) as usize..((at + 5.0 * row.width + 1.0) as usize).min(SIDE);
+        let near = |at: f64| {
+            (at - 5.0 * row.width) as usize..((at + 5.0 * row.width + 1.0) as usize).min(SIDE)
+        };
         for (y, x) in near(row.y).flat_map(|y| near(row.x).map(move |x| (y, x))) {
             let square = (x as f64 - row.x).powi(2) + (y as f64 - row.y).powi(2);
-            light[(row.frame, y, x)] += (row.intensity * (-0.5 * square / row.width.powi(2)).exp()) as f32;
+            light[(row.frame, y, x)] +=
+                (row.intensity * (-0.5 * square / row.width.powi(2)).exp()) as f32;
         }
     }
     light
@@ -55,7 +62,8 @@ pub(crate) fn steps(seed: u64, size: f64) -> impl FnMut() -> f64 {
     }
 }
 
-/// A random landscape with a σ of about 1, whose waves are from `finest` pixels long to eight times that.
+/// A random landscape with a σ of about 1, whose waves are from `finest` pixels long to eight times
+/// that.
 pub(crate) fn landscape(finest: f64) -> impl Fn(f64, f64) -> f32 {
     let mut noise = Stream::new(9, 0);
     let draws = Array2::from_shape_simple_fn((48, 3), || f64::from(noise.uniform()));
@@ -63,10 +71,18 @@ pub(crate) fn landscape(finest: f64) -> impl Fn(f64, f64) -> f32 {
         let length = finest * 8f64.powf(draw[0]);
         let turn = std::f64::consts::TAU;
         let (down, across) = (turn * draw[1]).sin_cos();
-        [turn * across / length, turn * down / length, turn * draw[2], length / finest / 20.0]
+        [
+            turn * across / length,
+            turn * down / length,
+            turn * draw[2],
+            length / finest / 20.0,
+        ]
     });
     let waves: Vec<_> = waves.collect();
     move |x, y| {
-        waves.iter().map(|[a, b, phase, height]| height * (a * x + b * y + phase).sin()).sum::<f64>() as f32
+        waves
+            .iter()
+            .map(|[a, b, phase, height]| height * (a * x + b * y + phase).sin())
+            .sum::<f64>() as f32
     }
 }

@@ -21,27 +21,54 @@ fn ospa_and_gospa_match_the_reference_values() {
             (gospa.false_targets, &parts["false"]),
         ];
         for (found, wanted) in pairs {
-            assert!((found - wanted.as_f64().unwrap()).abs() < 1e-9, "{}: {found}, {wanted}", case["name"]);
+            assert!(
+                (found - wanted.as_f64().unwrap()).abs() < 1e-9,
+                "{}: {found}, {wanted}",
+                case["name"]
+            );
         }
     }
 }
 
 fn track(label: u64, frames: impl IntoIterator<Item = usize>, x: f64) -> Vec<Estimate> {
-    frames.into_iter().map(|frame| Estimate::new(frame, label, x, 0.0)).collect()
+    frames
+        .into_iter()
+        .map(|frame| Estimate::new(frame, label, x, 0.0))
+        .collect()
 }
 
 #[test]
 fn counts_and_ospa2_match_a_case_worked_by_hand() {
     let truth = [track(0, 0..10, 0.0), track(1, 0..10, 500.0)].concat();
-    let tracks = [track(5, [2, 3, 5], 1.0), track(6, 6..10, 2.0), track(7, [0], 200.0)].concat();
-    let score = Score::new(&truth, &tracks, Some(12), Metric::new(10.0, 1.0).unwrap(), 3.0).unwrap();
+    let tracks = [
+        track(5, [2, 3, 5], 1.0),
+        track(6, 6..10, 2.0),
+        track(7, [0], 200.0),
+    ]
+    .concat();
+    let score = Score::new(
+        &truth,
+        &tracks,
+        Some(12),
+        Metric::new(10.0, 1.0).unwrap(),
+        3.0,
+    )
+    .unwrap();
     assert_eq!((score.switches, score.fragments, score.delay), (1, 1, 2.0));
-    assert_eq!((score.missed_objects, score.false_tracks, score.f1), (1, 1, 0.5));
+    assert_eq!(
+        (score.missed_objects, score.false_tracks, score.f1),
+        (1, 1, 0.5)
+    );
     // Track 6 is 2 away in 4 frames and absent from 6. The two other tracks cost the cut-off.
     assert!((score.ospa2 - (6.8 + 20.0) / 3.0).abs() < 1e-12);
     assert!((score.ospa - (3.0 * 10.0 + 3.0 * 5.5 + 4.0 * 6.0) / 12.0).abs() < 1e-12);
     assert!(Score::new(&truth, &tracks, Some(9), Metric::default(), 3.0).is_err());
-    assert_eq!(Score::new(&[], &[], None, Metric::default(), 3.0).unwrap().ospa, 0.0);
+    assert_eq!(
+        Score::new(&[], &[], None, Metric::default(), 3.0)
+            .unwrap()
+            .ospa,
+        0.0
+    );
 }
 
 #[test]
@@ -54,7 +81,10 @@ fn an_interval_has_the_tabulated_width() {
 fn rows() -> impl Strategy<Value = Vec<Estimate>> {
     let places = prop::collection::btree_map((0usize..3, 0u64..5), [0.0..12.0, 0.0..12.0], 0..12);
     places.prop_map(|places| {
-        places.into_iter().map(|((frame, track), [x, y])| Estimate::new(frame, track, x, y)).collect()
+        places
+            .into_iter()
+            .map(|((frame, track), [x, y])| Estimate::new(frame, track, x, y))
+            .collect()
     })
 }
 

@@ -21,21 +21,35 @@ fn rayleigh(scale_squared: f64) -> Weibull {
 /// The values in the cells of the objects, once for each cell.
 fn lit_values(scenario: &Scenario) -> Vec<f64> {
     let scene = scenario.simulate(1).unwrap();
-    let mut cells: Vec<_> =
-        scene.truth.iter().map(|row| (row.frame, (row.y + 0.5) as usize, (row.x + 0.5) as usize)).collect();
+    let mut cells: Vec<_> = scene
+        .truth
+        .iter()
+        .map(|row| (row.frame, (row.y + 0.5) as usize, (row.x + 0.5) as usize))
+        .collect();
     cells.sort_unstable();
     cells.dedup();
-    cells.into_iter().map(|(frame, y, x)| scene.frames[frame].values()[(y, x)].into()).collect()
+    cells
+        .into_iter()
+        .map(|(frame, y, x)| scene.frames[frame].values()[(y, x)].into())
+        .collect()
 }
 
 #[test]
 fn amplitudes_follow_their_rayleigh_laws() {
     let mut scenario = Scenario::paper(4.0);
-    assert!(fits(lit_values(&scenario), rayleigh(5.0)) && !fits(lit_values(&scenario), rayleigh(4.0)));
+    assert!(
+        fits(lit_values(&scenario), rayleigh(5.0)) && !fits(lit_values(&scenario), rayleigh(4.0))
+    );
     scenario.count = 0;
     scenario.frames = 20;
     let frames = scenario.simulate(2).unwrap().frames;
-    assert!(fits(frames.iter().flat_map(|frame| frame.values().mapv(f64::from)).collect(), rayleigh(1.0)));
+    assert!(fits(
+        frames
+            .iter()
+            .flat_map(|frame| frame.values().mapv(f64::from))
+            .collect(),
+        rayleigh(1.0)
+    ));
 }
 
 #[test]
@@ -58,14 +72,21 @@ fn spots_leave_standard_normal_noise() {
     scenario.height = 24;
     scenario.frames = 30;
     let scene = scenario.simulate(3).unwrap();
-    let mut rest: Vec<_> = scene.frames.iter().map(|frame| frame.values().mapv(f64::from)).collect();
+    let mut rest: Vec<_> = scene
+        .frames
+        .iter()
+        .map(|frame| frame.values().mapv(f64::from))
+        .collect();
     for row in &scene.truth {
         for ((y, x), value) in rest[row.frame].indexed_iter_mut() {
-            *value -=
-                30.0 * (-((x as f64 - row.x).powi(2) + (y as f64 - row.y).powi(2)) / (2.0 * 1.69)).exp();
+            *value -= 30.0
+                * (-((x as f64 - row.x).powi(2) + (y as f64 - row.y).powi(2)) / (2.0 * 1.69)).exp();
         }
     }
-    assert!(fits(rest.into_iter().flatten().collect(), Normal::standard()));
+    assert!(fits(
+        rest.into_iter().flatten().collect(),
+        Normal::standard()
+    ));
 }
 
 #[test]
@@ -73,7 +94,12 @@ fn the_papers_objects_start_early_in_the_middle() {
     let truth = Scenario::paper(10.0).simulate(4).unwrap().truth;
     for object in 0..10 {
         let first = truth.iter().find(|row| row.track == object).unwrap();
-        assert!(first.frame < 29 && [first.x, first.y].iter().all(|at| (16.5..47.5).contains(at)));
+        assert!(
+            first.frame < 29
+                && [first.x, first.y]
+                    .iter()
+                    .all(|at| (16.5..47.5).contains(at))
+        );
     }
 }
 
@@ -83,7 +109,12 @@ struct Guess(u64, usize);
 impl Tracker<Frame> for Guess {
     fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
         self.1 += 1;
-        Ok(vec![Estimate::new(self.1 - 1, 0, 30.0 + self.0 as f64, 30.0 + f64::from(frame.values()[(0, 0)]))])
+        Ok(vec![Estimate::new(
+            self.1 - 1,
+            0,
+            30.0 + self.0 as f64,
+            30.0 + f64::from(frame.values()[(0, 0)]),
+        )])
     }
 }
 

@@ -11,11 +11,17 @@ pub(super) fn write(rows: &[Estimate], tracks: &Tracks, output: impl Write) -> i
     let mut xml = Xml::new(output)?;
     xml.open("root", &[])?;
     // These name one of the challenge's own scenes, which a user's recording is not.
-    xml.open("TrackContestISBI2012", &[("SNR", &"?"), ("density", &"?"), ("scenario", &"?")])?;
+    xml.open(
+        "TrackContestISBI2012",
+        &[("SNR", &"?"), ("density", &"?"), ("scenario", &"?")],
+    )?;
     for places in tracks.values() {
         xml.open("particle", &[])?;
         for row in places.iter().map(|&place| &rows[place]) {
-            xml.leaf("detection", &[("t", &row.frame), ("x", &row.x), ("y", &row.y), ("z", &0)])?;
+            xml.leaf(
+                "detection",
+                &[("t", &row.frame), ("x", &row.x), ("y", &row.y), ("z", &0)],
+            )?;
         }
         xml.close()?;
     }

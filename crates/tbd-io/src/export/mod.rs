@@ -63,16 +63,29 @@ type Tracks = BTreeMap<u64, Vec<usize>>;
 impl Export {
     /// An export in pixels and frames, without a recording.
     pub fn new(format: ExportFormat) -> Self {
-        Self { format, spot_width: None, recording: None }
+        Self {
+            format,
+            spot_width: None,
+            recording: None,
+        }
     }
 
     /// Writes `rows` to `path`, which must be none of the `inputs` and no file of the recording.
-    pub fn save<P: AsRef<Path>>(&self, rows: &[Estimate], path: &Path, inputs: &[P]) -> Result<(), Error> {
+    pub fn save<P: AsRef<Path>>(
+        &self,
+        rows: &[Estimate],
+        path: &Path,
+        inputs: &[P],
+    ) -> Result<(), Error> {
         let mut rows = rows.to_vec();
         rows.sort_by_key(|row| (row.frame, row.track));
         self.check(&rows).at(path)?;
         let frames = self.recording.iter().flat_map(|recording| &recording.files);
-        let inputs: Vec<&Path> = inputs.iter().map(P::as_ref).chain(frames.map(AsRef::as_ref)).collect();
+        let inputs: Vec<&Path> = inputs
+            .iter()
+            .map(P::as_ref)
+            .chain(frames.map(AsRef::as_ref))
+            .collect();
         let mut file = OutputFile::create(path, &inputs)?;
         match self.write(&rows, &mut file) {
             Ok(()) => file.commit(),
@@ -84,18 +97,32 @@ impl Export {
     }
 
     fn check(&self, rows: &[Estimate]) -> Result<(), Fault> {
-        let frames = self.recording.as_ref().and_then(|recording| recording.frames);
-        for (place, &Estimate { frame, track, x, y, .. }) in rows.iter().enumerate() {
+        let frames = self
+            .recording
+            .as_ref()
+            .and_then(|recording| recording.frames);
+        for (
+            place,
+            &Estimate {
+                frame, track, x, y, ..
+            },
+        ) in rows.iter().enumerate()
+        {
             if !(x.is_finite() && y.is_finite()) {
                 invalid!("track {track} is at ({x}, {y}) in frame {frame}");
             }
             if track.max(frame as u64) > LARGEST_NUMBER {
-                invalid!("track {track} in frame {frame}: the format's numbers end at {LARGEST_NUMBER}");
+                invalid!(
+                    "track {track} in frame {frame}: the format's numbers end at {LARGEST_NUMBER}"
+                );
             }
             if let Some(count) = frames.filter(|&count| frame >= count) {
                 invalid!("the tracks reach frame {frame}, but the recording has {count} frames");
             }
-            if rows.get(place + 1).is_some_and(|next| (next.frame, next.track) == (frame, track)) {
+            if rows
+                .get(place + 1)
+                .is_some_and(|next| (next.frame, next.track) == (frame, track))
+            {
                 invalid!("two rows place track {track} in frame {frame}");
             }
         }

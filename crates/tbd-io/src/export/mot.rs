@@ -16,7 +16,10 @@ pub(super) fn write(export: &Export, rows: &[Estimate], mut output: impl Write) 
         let side = SIDE * export.width(row);
         let [left, top] = [row.x, row.y].map(|centre| centre + 1.0 - side / 2.0);
         let confidence = row.existence;
-        writeln!(output, "{frame},{track},{left:.4},{top:.4},{side:.4},{side:.4},{confidence:.4},-1,-1,-1")?;
+        writeln!(
+            output,
+            "{frame},{track},{left:.4},{top:.4},{side:.4},{side:.4},{confidence:.4},-1,-1,-1"
+        )?;
     }
     Ok(())
 }

@@ -70,7 +70,13 @@ pub(super) fn write(
     let units = Calibration::of(export.recording.as_ref());
     let mut xml = Xml::new(output)?;
     xml.open("TrackMate", &[("version", &VERSION)])?;
-    xml.open("Model", &[("spatialunits", &units.length_unit), ("timeunits", &units.time_unit)])?;
+    xml.open(
+        "Model",
+        &[
+            ("spatialunits", &units.length_unit),
+            ("timeunits", &units.time_unit),
+        ],
+    )?;
     declare_features(&mut xml)?;
     write_spots(&mut xml, export, rows, &units)?;
     write_tracks(&mut xml, tracks)?;
@@ -82,8 +88,11 @@ pub(super) fn write(
 
 fn declare_features(xml: &mut Xml<impl Write>) -> io::Result<()> {
     xml.open("FeatureDeclarations", &[])?;
-    let groups =
-        [("SpotFeatures", SPOT_FEATURES), ("EdgeFeatures", EDGE_FEATURES), ("TrackFeatures", TRACK_FEATURES)];
+    let groups = [
+        ("SpotFeatures", SPOT_FEATURES),
+        ("EdgeFeatures", EDGE_FEATURES),
+        ("TrackFeatures", TRACK_FEATURES),
+    ];
     for (group, features) in groups {
         xml.open(group, &[])?;
         for (key, name, dimension) in features {
@@ -155,7 +164,11 @@ fn write_tracks(xml: &mut Xml<impl Write>, tracks: &Tracks) -> io::Result<()> {
         for pair in spots.windows(2) {
             xml.leaf(
                 "Edge",
-                &[("SPOT_SOURCE_ID", &pair[0]), ("SPOT_TARGET_ID", &pair[1]), ("LINK_COST", &0)],
+                &[
+                    ("SPOT_SOURCE_ID", &pair[0]),
+                    ("SPOT_TARGET_ID", &pair[1]),
+                    ("LINK_COST", &0),
+                ],
             )?;
         }
         xml.close()?;
@@ -175,8 +188,9 @@ fn write_settings(
     rows: &[Estimate],
     units: &Calibration<'_>,
 ) -> io::Result<()> {
-    let extent =
-        |at: fn(&Estimate) -> f64| rows.iter().map(at).fold(0.0, f64::max).ceil().min(1e9) as usize + 1;
+    let extent = |at: fn(&Estimate) -> f64| {
+        rows.iter().map(at).fold(0.0, f64::max).ceil().min(1e9) as usize + 1
+    };
     let width = recording.map_or_else(|| extent(|row| row.x), |recording| recording.width);
     let height = recording.map_or_else(|| extent(|row| row.y), |recording| recording.height);
     let frames = recording.and_then(|recording| recording.frames);
@@ -216,9 +230,15 @@ fn write_settings(
         ],
     )?;
     let radius = SQRT_2 * super::USUAL_WIDTH * units.pixel[0];
-    xml.leaf("DetectorSettings", &[("DETECTOR_NAME", &"MANUAL_DETECTOR"), ("RADIUS", &radius)])?;
+    xml.leaf(
+        "DetectorSettings",
+        &[("DETECTOR_NAME", &"MANUAL_DETECTOR"), ("RADIUS", &radius)],
+    )?;
     xml.leaf("TrackerSettings", &[("TRACKER_NAME", &"MANUAL_TRACKER")])?;
-    xml.leaf("InitialSpotFilter", &[("feature", &"QUALITY"), ("value", &-1), ("isabove", &true)])?;
+    xml.leaf(
+        "InitialSpotFilter",
+        &[("feature", &"QUALITY"), ("value", &-1), ("isabove", &true)],
+    )?;
     xml.leaf("SpotFilterCollection", &[])?;
     xml.leaf("TrackFilterCollection", &[])?;
     xml.open("AnalyzerCollection", &[])?;

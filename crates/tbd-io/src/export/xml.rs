@@ -13,11 +13,18 @@ pub(super) struct Xml<W> {
 impl<W: Write> Xml<W> {
     pub(super) fn new(mut output: W) -> io::Result<Self> {
         writeln!(output, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
-        Ok(Self { output, open: Vec::new() })
+        Ok(Self {
+            output,
+            open: Vec::new(),
+        })
     }
 
     /// Starts an element whose children follow until [`close`](Self::close).
-    pub(super) fn open(&mut self, name: &'static str, attributes: Attributes<'_>) -> io::Result<()> {
+    pub(super) fn open(
+        &mut self,
+        name: &'static str,
+        attributes: Attributes<'_>,
+    ) -> io::Result<()> {
         self.tag(name, attributes, ">")?;
         self.open.push(name);
         Ok(())
@@ -49,7 +56,9 @@ fn escape(text: &str) -> String {
         match letter {
             ' '..='~' if !"<>&\"".contains(letter) => escaped.push(letter),
             // XML cannot hold these in any way.
-            '\0'..'\t' | '\u{b}' | '\u{c}' | '\u{e}'..' ' | '\u{fffe}' | '\u{ffff}' => escaped.push('?'),
+            '\0'..'\t' | '\u{b}' | '\u{c}' | '\u{e}'..' ' | '\u{fffe}' | '\u{ffff}' => {
+                escaped.push('?')
+            }
             _ => escaped += &format!("&#{};", u32::from(letter)),
         }
     }

@@ -13,7 +13,9 @@ use crate::{Fault, Order, ReadOptions};
 const TIME: [&str; 6] = ["t", "tp", "time", "timepoint", "frame", "f"];
 const CHANNEL: [&str; 7] = ["c", "ch", "chan", "channel", "w", "wave", "wavelength"];
 const PLANE: [&str; 5] = ["z", "zs", "slice", "plane", "zstack"];
-const POSITION: [&str; 10] = ["p", "pos", "position", "xy", "well", "tile", "series", "scene", "fov", "site"];
+const POSITION: [&str; 10] = [
+    "p", "pos", "position", "xy", "well", "tile", "series", "scene", "fov", "site",
+];
 
 pub(super) struct File {
     pub(super) path: PathBuf,
@@ -22,7 +24,11 @@ pub(super) struct File {
 
 impl File {
     fn shown(&self) -> String {
-        self.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+        self.path
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned()
     }
 }
 
@@ -32,7 +38,9 @@ fn values(files: &[File], field: usize) -> BTreeSet<Number> {
 
 /// The places of the numbers that differ among files of one pattern.
 fn varying(files: &[File]) -> Vec<usize> {
-    (0..files[0].name.numbers.len()).filter(|&field| values(files, field).len() > 1).collect()
+    (0..files[0].name.numbers.len())
+        .filter(|&field| values(files, field).len() > 1)
+        .collect()
 }
 
 /// Puts `files`, which are not none, into `listing` in their order.
@@ -43,28 +51,38 @@ pub(super) fn arrange(
 ) -> Result<(), Fault> {
     files.sort_by_cached_key(|file| (file.name.key(), file.path.clone()));
     let mut patterns: BTreeMap<&[String], Vec<&File>> = BTreeMap::new();
-    files.iter().for_each(|file| patterns.entry(&file.name.texts).or_default().push(file));
+    files
+        .iter()
+        .for_each(|file| patterns.entry(&file.name.texts).or_default().push(file));
     if patterns.len() > 1 {
         listing.doubt = rival_series(patterns.values());
     } else if options.order != Some(Order::Name) {
         pick_channel(&mut files, options, listing)?;
         order_by_fields(&mut files, options, listing)?;
     }
-    listing.files.extend(files.into_iter().map(|file| file.path));
+    listing
+        .files
+        .extend(files.into_iter().map(|file| file.path));
     Ok(())
 }
 
-/// Why the files may be several recordings: two patterns count through the same numbers, as channels do.
+/// Why the files may be several recordings: two patterns count through the same numbers, as
+/// channels do.
 fn rival_series<'a>(patterns: impl Iterator<Item = &'a Vec<&'a File>>) -> Option<String> {
     let mut firsts: BTreeMap<&[Number], &File> = BTreeMap::new();
     for files in patterns.filter(|files| files.len() > 1) {
         let numbers = &files[0].name.numbers[files[0].name.numbers.len().saturating_sub(1)..];
         if let Some(other) = firsts.insert(numbers, files[0]) {
             return Some(format!(
-                "{} and {} each start a series, as two channels would. Name one by a pattern, such as `folder/{}*`",
+                "{} and {} each start a series, as two channels would. Name one by a pattern, \
+                 such as `folder/{}*`",
                 other.shown(),
                 files[0].shown(),
-                other.shown().split(|c: char| c.is_ascii_digit()).next().unwrap_or_default()
+                other
+                    .shown()
+                    .split(|c: char| c.is_ascii_digit())
+                    .next()
+                    .unwrap_or_default()
             ));
         }
     }
@@ -73,13 +91,22 @@ fn rival_series<'a>(patterns: impl Iterator<Item = &'a Vec<&'a File>>) -> Option
 
 fn labelled(files: &[File], labels: &[&str]) -> Option<usize> {
     let fields = varying(files);
-    let found = fields.iter().copied().find(|&field| labels.contains(&files[0].name.label(field)));
+    let found = fields
+        .iter()
+        .copied()
+        .find(|&field| labels.contains(&files[0].name.label(field)));
     // The only number that varies is time, whatever it is called.
     found.filter(|_| fields.len() > 1)
 }
 
-fn pick_channel(files: &mut Vec<File>, options: &ReadOptions, listing: &mut Listing) -> Result<(), Fault> {
-    let Some(field) = labelled(files, &CHANNEL) else { return Ok(()) };
+fn pick_channel(
+    files: &mut Vec<File>,
+    options: &ReadOptions,
+    listing: &mut Listing,
+) -> Result<(), Fault> {
+    let Some(field) = labelled(files, &CHANNEL) else {
+        return Ok(());
+    };
     let channels = values(files, field);
     let Some(index) = options.channel else {
         return Err(Fault::Ambiguous(format!(
@@ -89,18 +116,29 @@ fn pick_channel(files: &mut Vec<File>, options: &ReadOptions, listing: &mut List
         )));
     };
     let Some(&wanted) = channels.iter().nth(index) else {
-        invalid!("--channel is {index}, but the names hold {} channels, counted from 0", channels.len());
+        invalid!(
+            "--channel is {index}, but the names hold {} channels, counted from 0",
+            channels.len()
+        );
     };
-    listing
-        .skipped
-        .extend(files.extract_if(.., |file| file.name.numbers[field] != wanted).map(|file| file.path));
+    listing.skipped.extend(
+        files
+            .extract_if(.., |file| file.name.numbers[field] != wanted)
+            .map(|file| file.path),
+    );
     listing.channel_by_name = true;
     Ok(())
 }
 
-fn order_by_fields(files: &mut [File], options: &ReadOptions, listing: &mut Listing) -> Result<(), Fault> {
+fn order_by_fields(
+    files: &mut [File],
+    options: &ReadOptions,
+    listing: &mut Listing,
+) -> Result<(), Fault> {
     let mut fields = varying(files);
-    listing.time_by_name = fields.iter().any(|&field| TIME[..4].contains(&files[0].name.label(field)));
+    listing.time_by_name = fields
+        .iter()
+        .any(|&field| TIME[..4].contains(&files[0].name.label(field)));
     if let Some(field) = labelled(files, &POSITION) {
         listing.doubt = Some(format!(
             "names such as {} hold {} positions. Name one position's files by a pattern",
@@ -115,7 +153,12 @@ fn order_by_fields(files: &mut [File], options: &ReadOptions, listing: &mut List
             return Err(needs_projection(listing.depth));
         }
         fields.retain(|&other| other != field);
-        let moment = |file: &File| fields.iter().map(|&field| file.name.numbers[field]).collect::<Vec<_>>();
+        let moment = |file: &File| {
+            fields
+                .iter()
+                .map(|&field| file.name.numbers[field])
+                .collect::<Vec<_>>()
+        };
         files.sort_by_cached_key(moment);
         let mut moments = files.chunk_by(|a, b| moment(a) == moment(b));
         if let Some(short) = moments.find(|planes| planes.len() != listing.depth) {
@@ -131,17 +174,23 @@ fn order_by_fields(files: &mut [File], options: &ReadOptions, listing: &mut List
     // A counter decides the order, whatever stands before it: a temperature, say.
     let is_counter = |&field: &usize| {
         let all = values(files, field);
-        let span = all.first().zip(all.last()).map(|(first, last)| last.whole.abs_diff(first.whole));
-        let counts_up = span == Some(files.len() as u128 - 1) && files[0].name.label(field).is_empty();
+        let span = all
+            .first()
+            .zip(all.last())
+            .map(|(first, last)| last.whole.abs_diff(first.whole));
+        let counts_up =
+            span == Some(files.len() as u128 - 1) && files[0].name.label(field).is_empty();
         // Seconds and months come round, and so do not count.
         all.len() == files.len()
-            && (TIME.contains(&files[0].name.label(field)) || (counts_up && !is_clock(files, field)))
+            && (TIME.contains(&files[0].name.label(field))
+                || (counts_up && !is_clock(files, field)))
     };
     if let Some(field) = fields.iter().copied().find(is_counter) {
         files.sort_by_key(|file| file.name.numbers[field]);
     } else if fields.len() > 1 && grid_size(files, &fields) == files.len() {
         listing.doubt = Some(format!(
-            "two numbers in names such as {} and {} run through all pairs, as time with a channel or z does. Name one series by a pattern",
+            "two numbers in names such as {} and {} run through all pairs, as time with a \
+             channel or z does. Name one series by a pattern",
             files[0].shown(),
             files[1].shown()
         ));
@@ -153,11 +202,14 @@ fn order_by_fields(files: &mut [File], options: &ReadOptions, listing: &mut List
 fn is_clock(files: &[File], field: usize) -> bool {
     let carries = |pair: &[File]| {
         let [a, b] = [0, 1].map(|index| &pair[index].name.numbers);
-        b[field] > a[field] || (field > 0 && b[field - 1].whole.checked_sub(a[field - 1].whole) == Some(1))
+        b[field] > a[field]
+            || (field > 0 && b[field - 1].whole.checked_sub(a[field - 1].whole) == Some(1))
     };
     files.windows(2).all(carries)
 }
 
 fn grid_size(files: &[File], fields: &[usize]) -> usize {
-    fields.iter().fold(1, |size: usize, &field| size.saturating_mul(values(files, field).len()))
+    fields.iter().fold(1, |size: usize, &field| {
+        size.saturating_mul(values(files, field).len())
+    })
 }

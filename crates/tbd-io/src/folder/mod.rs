@@ -30,8 +30,18 @@ const KINDS: [&[&str]; 15] = [
     &["mp4", "mkv", "avi", "mov", "webm"],
 ];
 /// Words in the names of files that lie among frames, and are none.
-const OTHERS: [&str; 10] =
-    ["dark", "flat", "bias", "offset", "mask", "background", "master", "thumb", "preview", "calib"];
+const OTHERS: [&str; 10] = [
+    "dark",
+    "flat",
+    "bias",
+    "offset",
+    "mask",
+    "background",
+    "master",
+    "thumb",
+    "preview",
+    "calib",
+];
 
 /// The files of a recording.
 #[derive(Debug, Default)]
@@ -50,8 +60,13 @@ pub(crate) struct Listing {
 /// The path in lower case without its ending, and the kind of that ending.
 fn split(path: &Path) -> (String, Option<usize>) {
     let text = path.to_string_lossy().to_lowercase();
-    let hidden = path.file_name().is_some_and(|name| name.to_string_lossy().starts_with('.'));
-    let (stem, ending) = text.trim_end_matches(".gz").rsplit_once('.').unwrap_or((&text, ""));
+    let hidden = path
+        .file_name()
+        .is_some_and(|name| name.to_string_lossy().starts_with('.'));
+    let (stem, ending) = text
+        .trim_end_matches(".gz")
+        .rsplit_once('.')
+        .unwrap_or((&text, ""));
     match KINDS.iter().position(|endings| endings.contains(&ending)) {
         Some(kind) if !hidden => (stem.trim_end_matches(".ome").into(), Some(kind)),
         _ => (text, None),
@@ -64,19 +79,36 @@ fn kind(path: &Path) -> Option<usize> {
 
 /// The paths that an input stands for. Windows shells leave patterns to the program.
 fn expand(input: &Path) -> Result<Vec<PathBuf>, Fault> {
-    let pattern = input.to_str().filter(|text| text.contains(['*', '?', '[']) && !input.exists());
-    let Some(pattern) = pattern else { return Ok(vec![input.into()]) };
-    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-    let found = glob::glob_with(pattern, options).map_err(|error| Fault::Invalid(error.to_string()))?;
-    let paths: Vec<_> = found.collect::<Result<_, _>>().map_err(std::io::Error::from)?;
+    let pattern = input
+        .to_str()
+        .filter(|text| text.contains(['*', '?', '[']) && !input.exists());
+    let Some(pattern) = pattern else {
+        return Ok(vec![input.into()]);
+    };
+    let options = glob::MatchOptions {
+        require_literal_leading_dot: true,
+        ..glob::MatchOptions::new()
+    };
+    let found =
+        glob::glob_with(pattern, options).map_err(|error| Fault::Invalid(error.to_string()))?;
+    let paths: Vec<_> = found
+        .collect::<Result<_, _>>()
+        .map_err(std::io::Error::from)?;
     if paths.is_empty() {
-        return Err(std::io::Error::new(std::io::ErrorKind::NotFound, "no file matches this pattern").into());
+        return Err(std::io::Error::new(
+            std::io::ErrorKind::NotFound,
+            "no file matches this pattern",
+        )
+        .into());
     }
     Ok(paths)
 }
 
 pub(crate) fn list(inputs: &[PathBuf], options: &ReadOptions) -> Result<Listing, Error> {
-    let mut listing = Listing { depth: 1, ..Listing::default() };
+    let mut listing = Listing {
+        depth: 1,
+        ..Listing::default()
+    };
     let mut paths = Vec::new();
     let mut named = Vec::new();
     for input in inputs {
@@ -95,10 +127,17 @@ pub(crate) fn list(inputs: &[PathBuf], options: &ReadOptions) -> Result<Listing,
         }
     }
     let Some(first) = inputs.first() else {
-        return Err(Error::new("the input", Fault::Invalid("no file was named".into())));
+        return Err(Error::new(
+            "the input",
+            Fault::Invalid("no file was named".into()),
+        ));
     };
     let names = Name::all(&paths.iter().map(|path| split(path).0).collect::<Vec<_>>());
-    let mut files: Vec<File> = paths.into_iter().zip(names).map(|(path, name)| File { path, name }).collect();
+    let mut files: Vec<File> = paths
+        .into_iter()
+        .zip(names)
+        .map(|(path, name)| File { path, name })
+        .collect();
     set_aside(&mut files, scanned, &mut listing);
     arrange::arrange(files, options, &mut listing).at(first)?;
     listing.skipped.sort();
@@ -119,12 +158,21 @@ fn scan(folder: &Path, skipped: &mut Vec<PathBuf>) -> Result<Vec<PathBuf>, Fault
     groups.sort_by_key(|group| group.1.len());
     let Some((kind, files)) = groups.pop() else {
         invalid!(
-            "the folder has no frames: no file ends in .png, .tif, .fits, .npy or another ending that is read"
+            "the folder has no frames: no file ends in .png, .tif, .fits, .npy or another \
+             ending that is read"
         );
     };
-    if let Some((other, rivals)) = groups.last().filter(|group| 2 * group.1.len() > files.len()) {
-        let counts =
-            format!("{} .{} and {} .{} files", files.len(), KINDS[kind][0], rivals.len(), KINDS[*other][0]);
+    if let Some((other, rivals)) = groups
+        .last()
+        .filter(|group| 2 * group.1.len() > files.len())
+    {
+        let counts = format!(
+            "{} .{} and {} .{} files",
+            files.len(),
+            KINDS[kind][0],
+            rivals.len(),
+            KINDS[*other][0]
+        );
         return Err(Fault::Ambiguous(format!(
             "the folder has {counts}: list the frames, as in folder/*.{}",
             KINDS[kind][0]
@@ -134,14 +182,19 @@ fn scan(folder: &Path, skipped: &mut Vec<PathBuf>) -> Result<Vec<PathBuf>, Fault
     Ok(files)
 }
 
-/// Takes out of `files` the calibration frames, an unnumbered first part, and in a `scanned` folder what has no number.
+/// Takes out of `files` the calibration frames, an unnumbered first part, and in a `scanned` folder
+/// what has no number.
 fn set_aside(files: &mut Vec<File>, scanned: bool, listing: &mut Listing) {
     let own_name = |file: &File| split(Path::new(file.path.file_name().unwrap_or_default())).0;
     for word in OTHERS {
         let has_word = |file: &File| own_name(file).contains(word);
         // One stray file does not make all the others calibration frames.
         if files.iter().filter(|file| !has_word(file)).count() > 1 {
-            listing.skipped.extend(files.extract_if(.., |file| has_word(file)).map(|file| file.path));
+            listing.skipped.extend(
+                files
+                    .extract_if(.., |file| has_word(file))
+                    .map(|file| file.path),
+            );
         }
     }
     if let Some(first) = first_part(files) {
@@ -149,7 +202,11 @@ fn set_aside(files: &mut Vec<File>, scanned: bool, listing: &mut Listing) {
     }
     let numbered = |file: &File| own_name(file).contains(|c: char| c.is_ascii_digit());
     if scanned && 2 * files.iter().filter(|file| numbered(file)).count() > files.len() {
-        listing.skipped.extend(files.extract_if(.., |file| !numbered(file)).map(|file| file.path));
+        listing.skipped.extend(
+            files
+                .extract_if(.., |file| !numbered(file))
+                .map(|file| file.path),
+        );
     }
 }
 
@@ -161,8 +218,12 @@ fn first_part(files: &[File]) -> Option<usize> {
         let rest = stem
             .strip_prefix(&stems[shortest])
             .filter(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()))?;
-        rest.trim_start_matches(['_', '-', ' ', '@', '(', 'x']).trim_end_matches(')').parse::<u64>().ok()
+        rest.trim_start_matches(['_', '-', ' ', '@', '(', 'x'])
+            .trim_end_matches(')')
+            .parse::<u64>()
+            .ok()
     };
     let parts: Vec<u64> = stems.iter().filter_map(part).collect();
-    (2 * parts.len() >= stems.len() && matches!(parts.iter().min(), Some(1 | 2))).then_some(shortest)
+    (2 * parts.len() >= stems.len() && matches!(parts.iter().min(), Some(1 | 2)))
+        .then_some(shortest)
 }

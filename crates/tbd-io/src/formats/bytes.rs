@@ -9,7 +9,9 @@ use crate::{Fault, limits};
 pub(super) fn read_at(mut file: &File, offset: u64, count: u64) -> Result<Vec<u8>, Fault> {
     let length = file.metadata()?.len();
     if offset.saturating_add(count) > length {
-        return Err(Fault::Truncated(format!("{count} bytes should start at byte {offset} of {length}")));
+        return Err(Fault::Truncated(format!(
+            "{count} bytes should start at byte {offset} of {length}"
+        )));
     }
     limits::check_unpacked(count, count)?;
     let mut bytes = vec![0; count as usize];
@@ -20,17 +22,26 @@ pub(super) fn read_at(mut file: &File, offset: u64, count: u64) -> Result<Vec<u8
 
 /// Fills `out` from a decoder.
 pub(super) fn unpack(mut decoder: impl Read, out: &mut [u8]) -> Result<(), Fault> {
-    decoder
-        .read_exact(out)
-        .map_err(|error| Fault::Invalid(format!("compressed data are truncated or damaged: {error}")))
+    decoder.read_exact(out).map_err(|error| {
+        Fault::Invalid(format!("compressed data are truncated or damaged: {error}"))
+    })
 }
 
 /// From all first bytes of values of this `size`, then all second bytes and so on, to whole values.
 pub(super) fn unshuffled(bytes: &[u8], size: usize) -> Vec<u8> {
     let mut values = bytes.to_vec();
     let count = bytes.len() / size.max(1);
-    for (place, plane) in bytes.chunks_exact(count.max(1)).take(size).enumerate().filter(|_| count > 0) {
-        values[place..].iter_mut().step_by(size).zip(plane).for_each(|(out, &byte)| *out = byte);
+    for (place, plane) in bytes
+        .chunks_exact(count.max(1))
+        .take(size)
+        .enumerate()
+        .filter(|_| count > 0)
+    {
+        values[place..]
+            .iter_mut()
+            .step_by(size)
+            .zip(plane)
+            .for_each(|(out, &byte)| *out = byte);
     }
     values
 }
@@ -41,13 +52,18 @@ pub(super) struct Fields<'a>(pub(super) &'a [u8]);
 
 impl<'a> Fields<'a> {
     pub(super) fn take(&mut self, count: usize) -> Result<&'a [u8], Fault> {
-        let lacking = || Fault::Invalid("the file is damaged: a structure ends before its last field".into());
+        let lacking =
+            || Fault::Invalid("the file is damaged: a structure ends before its last field".into());
         self.0.split_off(..count).ok_or_else(lacking)
     }
 
     /// An unsigned number of up to 8 bytes.
     pub(super) fn unsigned(&mut self, bytes: usize) -> Result<u64, Fault> {
-        Ok(self.take(bytes)?.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte)))
+        Ok(self
+            .take(bytes)?
+            .iter()
+            .rev()
+            .fold(0, |number, &byte| number << 8 | u64::from(byte)))
     }
 
     /// The same, as a size.

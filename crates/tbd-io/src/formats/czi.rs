@@ -1,7 +1,7 @@
 //! Zeiss's CZI.
 //!
-//! The `czi-rs` crate turns all pixels into 16 bits and searches the whole directory for each plane, so this
-//! reader is our own.
+//! The `czi-rs` crate turns all pixels into 16 bits and searches the whole directory for each
+//! plane, so this reader is our own.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
@@ -45,8 +45,13 @@ impl Block {
             invalid!("a CZI in several files cannot be read: {CONVERT}");
         }
         fields.take(6)?;
-        let mut block =
-            Self { pixel_type, position, compression, extents: BTreeMap::new(), in_pyramid: false };
+        let mut block = Self {
+            pixel_type,
+            position,
+            compression,
+            extents: BTreeMap::new(),
+            in_pyramid: false,
+        };
         for _ in 0..fields.size(4)? {
             let name = char::from(fields.take(4)?[0]);
             let start = fields.int()?;
@@ -82,7 +87,10 @@ impl Block {
             other => invalid!("pixels of the type {other} cannot be read: {CONVERT}"),
         };
         if ![UNCOMPRESSED, ZSTD, ZSTD_WITH_HEADER].contains(&self.compression) {
-            invalid!("the compression {} (4 is JPEG XR) cannot be read: {CONVERT}", self.compression);
+            invalid!(
+                "the compression {} (4 is JPEG XR) cannot be read: {CONVERT}",
+                self.compression
+            );
         }
         Ok((Sample::new(kind, bytes, false)?, colours))
     }
@@ -101,12 +109,22 @@ impl Block {
         limits::check_unpacked(needed, size)?;
         if self.compression != UNCOMPRESSED {
             // The header gives its length, and may say that low and high bytes are apart.
-            let skip =
-                if self.compression == ZSTD { 0 } else { data.first().map_or(0, |&length| length.into()) };
+            let skip = if self.compression == ZSTD {
+                0
+            } else {
+                data.first().map_or(0, |&length| length.into())
+            };
             let apart = skip == 3 && data.get(1..3) == Some(&[1, 1]);
             let mut unpacked = vec![0; needed as usize];
-            bytes::unpack(zstd::Decoder::new(data.get(skip..).unwrap_or_default())?, &mut unpacked)?;
-            data = if apart { bytes::unshuffled(&unpacked, 2) } else { unpacked };
+            bytes::unpack(
+                zstd::Decoder::new(data.get(skip..).unwrap_or_default())?,
+                &mut unpacked,
+            )?;
+            data = if apart {
+                bytes::unshuffled(&unpacked, 2)
+            } else {
+                unpacked
+            };
         }
         let mut values = Vec::new();
         sample.decode(Fields(&data).take(needed as usize)?, &mut values);
@@ -135,13 +153,23 @@ fn directory(file: &File, position: u64) -> Result<Vec<Block>, Fault> {
 
 /// The pixel size and the frame time, as far as the XML gives them.
 fn metadata(file: &File, position: u64) -> Option<Metadata> {
-    let size = Fields(&segment(file, position, "ZISRAWMETADATA", 4).ok()?).unsigned(4).ok()?;
-    let bytes = read_at(file, position + SEGMENT + BLOCK_HEADER, size.min(limits::METADATA_BYTES)).ok()?;
+    let size = Fields(&segment(file, position, "ZISRAWMETADATA", 4).ok()?)
+        .unsigned(4)
+        .ok()?;
+    let bytes = read_at(
+        file,
+        position + SEGMENT + BLOCK_HEADER,
+        size.min(limits::METADATA_BYTES),
+    )
+    .ok()?;
     let text = String::from_utf8_lossy(&bytes);
     let document = super::xml(&text).ok()?;
     let number = |path: &[&str], id: Option<&str>| {
         let names_fit = |node: &roxmltree::Node<'_, '_>| {
-            node.ancestors().map(|own| own.tag_name().name()).take(path.len()).eq(path.iter().rev().copied())
+            node.ancestors()
+                .map(|own| own.tag_name().name())
+                .take(path.len())
+                .eq(path.iter().rev().copied())
         };
         let mut found = document.descendants().filter(names_fit);
         found
@@ -151,8 +179,9 @@ fn metadata(file: &File, position: u64) -> Option<Metadata> {
             .parse::<f64>()
             .ok()
     };
-    let distance =
-        |axis| number(&["Scaling", "Items", "Distance", "Value"], Some(axis)).map(|metres| 1e6 * metres);
+    let distance = |axis| {
+        number(&["Scaling", "Items", "Distance", "Value"], Some(axis)).map(|metres| 1e6 * metres)
+    };
     let frame_time = number(&["T", "Positions", "Interval", "Increment"], None).and_then(positive);
     Some(Metadata {
         pixel_size: PixelSize::new(distance("X"), distance("Y"), "µm"),
@@ -162,7 +191,12 @@ fn metadata(file: &File, position: u64) -> Option<Metadata> {
 }
 
 fn starts(blocks: &[Block], name: char) -> Vec<i64> {
-    blocks.iter().map(|block| block.start(name)).collect::<BTreeSet<_>>().into_iter().collect()
+    blocks
+        .iter()
+        .map(|block| block.start(name))
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .collect()
 }
 
 pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
@@ -177,7 +211,10 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
     }
     let scene = scenes[bytes::pick("scenes", scenes.len(), variable)?];
     blocks.retain(|block| block.start('S') == scene);
-    if let Some(name) = "RIHVB".chars().find(|&name| starts(&blocks, name).len() > 1) {
+    if let Some(name) = "RIHVB"
+        .chars()
+        .find(|&name| starts(&blocks, name).len() > 1)
+    {
         invalid!("the dimension {name} cannot be read: {CONVERT}");
     }
     let (sample, colours) = blocks[0].pixel()?;
@@ -189,7 +226,11 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
 
     let [left, top] = ['X', 'Y'].map(|name| starts(&blocks, name)[0]);
     let side = |name, low: i64| {
-        blocks.iter().map(|block| (block.start(name) - low) as usize + block.size(name)).max().unwrap_or(0)
+        blocks
+            .iter()
+            .map(|block| (block.start(name) - low) as usize + block.size(name))
+            .max()
+            .unwrap_or(0)
     };
     let width = side('X', left);
     let height = side('Y', top);
@@ -200,11 +241,15 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
     blocks.sort_by_key(|block| ['T', 'Z', 'C', 'M'].map(|name| block.start(name)));
     let mut planes: BTreeMap<[i64; 3], Vec<Block>> = BTreeMap::new();
     blocks.into_iter().for_each(|block| {
-        planes.entry(['T', 'Z', 'C'].map(|name| block.start(name))).or_default().push(block)
+        planes
+            .entry(['T', 'Z', 'C'].map(|name| block.start(name)))
+            .or_default()
+            .push(block)
     });
     if planes.len() as u64 != limits::count(&[times, depths, channels])? {
         invalid!(
-            "{} planes do not fill {times} times, {depths} depths and {channels} channels: {CONVERT}",
+            "{} planes do not fill {times} times, {depths} depths and {channels} channels: \
+             {CONVERT}",
             planes.len()
         );
     }
@@ -222,6 +267,16 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
         }
         Ok(())
     });
-    let axes = [('t', times), ('z', depths), ('c', channels), ('y', height), ('x', width), ('s', colours)];
-    Ok(Array { metadata: metadata.unwrap_or_default(), ..Array::stated("CZI", &axes, sample, samples) })
+    let axes = [
+        ('t', times),
+        ('z', depths),
+        ('c', channels),
+        ('y', height),
+        ('x', width),
+        ('s', colours),
+    ];
+    Ok(Array {
+        metadata: metadata.unwrap_or_default(),
+        ..Array::stated("CZI", &axes, sample, samples)
+    })
 }

@@ -63,14 +63,22 @@ pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
         Some(ImageFormat::Bmp) => "BMP",
         _ => "JPEG",
     };
-    Ok(Array { convention: Convention::Stated(axes.into()), ..Array::new(name, shape, sample, samples) })
+    Ok(Array {
+        convention: Convention::Stated(axes.into()),
+        ..Array::new(name, shape, sample, samples)
+    })
 }
 
-/// The decoder fills a cut JPEG with grey, so look for an end marker after the last start of a scan.
+/// The decoder fills a cut JPEG with grey, so look for an end marker after the last start of a
+/// scan.
 fn check_jpeg_end(file: &mut File) -> Result<(), Fault> {
     let mut bytes = Vec::new();
     file.rewind()?;
     file.read_to_end(&mut bytes)?;
     let last = |marker: u8| bytes.windows(2).rposition(|pair| pair == [0xff, marker]);
-    if last(0xd9) > last(0xda) { Ok(()) } else { Err(Fault::Truncated("the image has no end marker".into())) }
+    if last(0xd9) > last(0xda) {
+        Ok(())
+    } else {
+        Err(Fault::Truncated("the image has no end marker".into()))
+    }
 }

@@ -1,7 +1,7 @@
 //! MATLAB v5 to v7.
 //!
-//! The `matfile` crate unpacks a whole file without a limit, so this reader is our own. It streams, since a
-//! (row, column, time) stack is stored frame by frame.
+//! The `matfile` crate unpacks a whole file without a limit, so this reader is our own. It streams,
+//! since a (row, column, time) stack is stored frame by frame.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
@@ -46,7 +46,9 @@ struct Leaf {
 
 impl Read for Elements {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.reader.read(buffer).inspect(|&count| self.position += count as u64)
+        self.reader
+            .read(buffer)
+            .inspect(|&count| self.position += count as u64)
     }
 }
 
@@ -58,8 +60,12 @@ impl Elements {
         let length = file.get_ref().metadata()?.len();
         file.read_exact(&mut head)?;
         file.seek(SeekFrom::Start(offset))?;
-        let mut elements =
-            Self { reader: Box::new(file), big_endian: head[126] == b'M', position: 0, room: 0 };
+        let mut elements = Self {
+            reader: Box::new(file),
+            big_endian: head[126] == b'M',
+            position: 0,
+            room: 0,
+        };
         let (kind, size, padded) = elements.tag()?;
         if offset + 8 + size > length {
             return Err(Fault::Truncated(format!(
@@ -69,19 +75,31 @@ impl Elements {
         let mut room = size;
         let mut next = offset + 8 + padded;
         if kind == COMPRESSED {
-            elements.reader = Box::new(ZlibDecoder::new(BufReader::new(elements.reader.take(size))));
+            elements.reader =
+                Box::new(ZlibDecoder::new(BufReader::new(elements.reader.take(size))));
             room = elements.tag()?.1.min(size * 1100);
             next = offset + 8 + size;
         } else if kind != MATRIX {
             invalid!("the file is damaged: there is no variable at byte {offset}");
         }
-        Ok((Self { position: 0, room, ..elements }, next))
+        Ok((
+            Self {
+                position: 0,
+                room,
+                ..elements
+            },
+            next,
+        ))
     }
 
     fn word(&mut self) -> io::Result<u32> {
         let mut raw = [0; 4];
         self.read_exact(&mut raw)?;
-        Ok(if self.big_endian { u32::from_be_bytes(raw) } else { u32::from_le_bytes(raw) })
+        Ok(if self.big_endian {
+            u32::from_be_bytes(raw)
+        } else {
+            u32::from_le_bytes(raw)
+        })
     }
 
     /// The type of the next element, its size, and its size with padding.
@@ -111,11 +129,23 @@ impl Elements {
     }
 
     fn words(&mut self) -> Result<Vec<u32>, Fault> {
-        let convert = if self.big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
-        Ok(self.small_element()?.as_chunks().0.iter().copied().map(convert).collect())
+        let convert = if self.big_endian {
+            u32::from_be_bytes
+        } else {
+            u32::from_le_bytes
+        };
+        Ok(self
+            .small_element()?
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(convert)
+            .collect())
     }
 
-    /// Adds the numeric arrays of the array that starts here. `path` is its name, unless it has its own.
+    /// Adds the numeric arrays of the array that starts here. `path` is its name, unless it has its
+    /// own.
     fn search(&mut self, path: &str, variable: u64, leaves: &mut Vec<Leaf>) -> Result<(), Fault> {
         let flags = self.words()?.first().copied().unwrap_or(0);
         let class = flags & 0xff;
@@ -124,7 +154,11 @@ impl Elements {
         {
             return Ok(());
         }
-        let shape: Vec<usize> = self.words()?.into_iter().map(|side| side as usize).collect();
+        let shape: Vec<usize> = self
+            .words()?
+            .into_iter()
+            .map(|side| side as usize)
+            .collect();
         let name = format!("{path}{}", String::from_utf8_lossy(&self.small_element()?));
         if NUMERIC.contains(&class) {
             leaves.push(Leaf {
@@ -137,7 +171,11 @@ impl Elements {
             return Ok(());
         }
         let count = limits::count(&shape)?;
-        let fields = if class == STRUCT { self.fields()? } else { vec![String::new()] };
+        let fields = if class == STRUCT {
+            self.fields()?
+        } else {
+            vec![String::new()]
+        };
         for (number, field) in (1..=count.min(limits::ENTRIES as u64))
             .flat_map(|number| fields.iter().map(move |field| (number, field)))
         {
@@ -158,12 +196,20 @@ impl Elements {
 
     /// The names of a struct's fields.
     fn fields(&mut self) -> Result<Vec<String>, Fault> {
-        let length = self.words()?.first().map_or(1, |&length| length.max(1) as usize);
-        let name = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim_end_matches('\0').to_owned();
+        let length = self
+            .words()?
+            .first()
+            .map_or(1, |&length| length.max(1) as usize);
+        let name = |bytes: &[u8]| {
+            String::from_utf8_lossy(bytes)
+                .trim_end_matches('\0')
+                .to_owned()
+        };
         Ok(self.small_element()?.chunks(length).map(name).collect())
     }
 
-    /// Goes to the real part of `leaf`, or to the imaginary part after it. Returns its type and its bytes.
+    /// Goes to the real part of `leaf`, or to the imaginary part after it. Returns its type and its
+    /// bytes.
     fn enter(&mut self, leaf: &Leaf, imaginary: bool) -> Result<(Sample, u64), Fault> {
         self.skip_to(leaf.position)?;
         if imaginary {
@@ -178,7 +224,10 @@ impl Elements {
             9 => (Kind::Float, 8),
             12 => (Kind::Signed, 8),
             13 => (Kind::Unsigned, 8),
-            _ => invalid!("the file is damaged: `{}` has data of the unknown type {code}", leaf.name),
+            _ => invalid!(
+                "the file is damaged: `{}` has data of the unknown type {code}",
+                leaf.name
+            ),
         };
         let sample = Sample::new(kind, bytes, self.big_endian)?;
         if array::check_length(&leaf.shape, sample, self.room.min(size))? != size {
@@ -211,13 +260,23 @@ impl Parts {
         let later = Vec::from(&leaves[1..]);
         let mut elements = Elements::open(path, variable)?.0;
         let (sample, left) = elements.enter(&leaves[0], imaginary)?;
-        Ok(Self { path: path.into(), leaves: later.into_iter(), imaginary, elements, variable, sample, left })
+        Ok(Self {
+            path: path.into(),
+            leaves: later.into_iter(),
+            imaginary,
+            elements,
+            variable,
+            sample,
+            left,
+        })
     }
 
     /// Appends `wanted` samples, or as many as the present part has left.
     fn read(&mut self, wanted: usize, out: &mut Vec<f32>) -> Result<(), Fault> {
         if self.left == 0 {
-            let Some(leaf) = self.leaves.next() else { return Ok(()) };
+            let Some(leaf) = self.leaves.next() else {
+                return Ok(());
+            };
             if leaf.variable != self.variable || leaf.position < self.elements.position {
                 self.elements = Elements::open(&self.path, leaf.variable)?.0;
                 self.variable = leaf.variable;
@@ -247,24 +306,48 @@ pub(super) fn open(path: &Path, length: u64, variable: Option<&str>) -> Result<A
         offset = next;
     }
     let is_variable = |leaf: &Leaf| !leaf.name.contains(['.', '{']);
-    if variable.is_none() && leaves.iter().any(|leaf| is_variable(leaf) && leaf.shape.len() > 2) {
+    if variable.is_none()
+        && leaves
+            .iter()
+            .any(|leaf| is_variable(leaf) && leaf.shape.len() > 2)
+    {
         leaves.retain(is_variable);
     }
-    let arrays: Vec<_> = leaves.iter().map(|leaf| (leaf.name.clone(), leaf.shape.clone())).collect();
-    let (name, chosen) =
-        choice::one_or_series(&arrays, variable.map(|name| name.replace('/', ".")).as_deref())?;
-    let chosen: Vec<Leaf> = chosen.into_iter().map(|index| leaves[index].clone()).collect();
+    let arrays: Vec<_> = leaves
+        .iter()
+        .map(|leaf| (leaf.name.clone(), leaf.shape.clone()))
+        .collect();
+    let (name, chosen) = choice::one_or_series(
+        &arrays,
+        variable.map(|name| name.replace('/', ".")).as_deref(),
+    )?;
+    let chosen: Vec<Leaf> = chosen
+        .into_iter()
+        .map(|index| leaves[index].clone())
+        .collect();
     if chosen.iter().any(|leaf| leaf.complex != chosen[0].complex) {
         invalid!("some frames of `{name}` are complex, and others are not");
     }
     let mut real = Parts::new(path, &chosen, false)?;
     let (sample, samples): (_, Samples) = if chosen[0].complex {
-        let sample = Sample { kind: Kind::Complex, bytes: 2 * real.sample.bytes.max(4), ..real.sample };
+        let sample = Sample {
+            kind: Kind::Complex,
+            bytes: 2 * real.sample.bytes.max(4),
+            ..real.sample
+        };
         (sample, magnitudes(real, Parts::new(path, &chosen, true)?))
     } else {
-        (real.sample, Box::new(move |wanted, out| real.read(wanted, out)))
+        (
+            real.sample,
+            Box::new(move |wanted, out| real.read(wanted, out)),
+        )
     };
-    let shape = chosen[0].shape.iter().copied().chain((chosen.len() > 1).then_some(chosen.len())).collect();
+    let shape = chosen[0]
+        .shape
+        .iter()
+        .copied()
+        .chain((chosen.len() > 1).then_some(chosen.len()))
+        .collect();
     Ok(Array {
         column_major: true,
         convention: Convention::TimeLast,
@@ -278,7 +361,12 @@ fn magnitudes(mut real: Parts, mut imaginary: Parts) -> Samples {
         let mut parts = [Vec::new(), Vec::new()];
         real.read(wanted, &mut parts[0])?;
         imaginary.read(wanted, &mut parts[1])?;
-        out.extend(parts[0].iter().zip(&parts[1]).map(|(&a, &b)| f64::from(a).hypot(b.into()) as f32));
+        out.extend(
+            parts[0]
+                .iter()
+                .zip(&parts[1])
+                .map(|(&a, &b)| f64::from(a).hypot(b.into()) as f32),
+        );
         Ok(())
     })
 }

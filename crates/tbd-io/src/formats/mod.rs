@@ -44,9 +44,13 @@ use crate::error::invalid;
 const REFUSED: [(&[u8], &str); 4] = [
     (
         b"\0\0\0\x0cjP  ",
-        "this is JPEG 2000, or an ND2 file of the old kind: export it as OME-TIFF, as with bfconvert",
+        "this is JPEG 2000, or an ND2 file of the old kind: export it as OME-TIFF, as with \
+         bfconvert",
     ),
-    (b"\x70\0\0\0", "this looks like a Leica LIF file: export it as OME-TIFF, as with bfconvert"),
+    (
+        b"\x70\0\0\0",
+        "this looks like a Leica LIF file: export it as OME-TIFF, as with bfconvert",
+    ),
     (b"\x0e\x03\x13\x01", "this is HDF4: convert it with h4toh5"),
     (b"XISF", "this is XISF: save it as FITS"),
 ];
@@ -57,21 +61,36 @@ macro_rules! with_feature {
         #[cfg(feature = $feature)]
         return $read;
         #[cfg(not(feature = $feature))]
-        invalid!("this format needs the cargo feature `{}`, which was off in this build", $feature)
+        invalid!(
+            "this format needs the cargo feature `{}`, which was off in this build",
+            $feature
+        )
     }};
 }
 
 /// Whether a folder is a Zarr array or group, and so one file.
 pub(crate) fn is_zarr(folder: &Path) -> bool {
-    ["zarr.json", ".zarray", ".zgroup"].iter().any(|name| folder.join(name).is_file())
+    ["zarr.json", ".zarray", ".zgroup"]
+        .iter()
+        .any(|name| folder.join(name).is_file())
 }
 
-/// Whether these are the first bytes of MP4 or MOV, Matroska, AVI, MPEG, FLV, ASF, Ogg, Y4M, GIF or a bare H.26x.
+/// Whether these are the first bytes of MP4 or MOV, Matroska, AVI, MPEG, FLV, ASF, Ogg, Y4M, GIF or
+/// a bare H.26x.
 fn is_video(head: &[u8]) -> bool {
-    let starts: [&[u8]; 8] =
-        [b"\x1aE\xdf\xa3", b"\0\0\x01\xba", b"FLV", b"0&\xb2u", b"OggS", b"YUV4MPEG", b"GIF8", b"\0\0\0\x01"];
-    let transport =
-        |first: usize, step: usize| (0..4).all(|packet| head.get(first + packet * step) == Some(&0x47));
+    let starts: [&[u8]; 8] = [
+        b"\x1aE\xdf\xa3",
+        b"\0\0\x01\xba",
+        b"FLV",
+        b"0&\xb2u",
+        b"OggS",
+        b"YUV4MPEG",
+        b"GIF8",
+        b"\0\0\0\x01",
+    ];
+    let transport = |first: usize, step: usize| {
+        (0..4).all(|packet| head.get(first + packet * step) == Some(&0x47))
+    };
     matches!(head.get(4..8), Some(b"ftyp" | b"moov" | b"mdat" | b"wide"))
         || head.get(8..12) == Some(b"AVI ")
         || starts.iter().any(|start| head.starts_with(start))
@@ -90,15 +109,25 @@ pub(crate) fn open(path: &Path, variable: Option<&str>) -> Result<Array, Fault> 
 }
 
 /// `unpacked` says that `file` holds what was packed at `path`.
-#[allow(unused_variables, reason = "only formats behind features have variables")]
-fn open_file(mut file: File, path: &Path, unpacked: bool, variable: Option<&str>) -> Result<Array, Fault> {
+#[allow(
+    unused_variables,
+    reason = "only formats behind features have variables"
+)]
+fn open_file(
+    mut file: File,
+    path: &Path,
+    unpacked: bool,
+    variable: Option<&str>,
+) -> Result<Array, Fault> {
     let length = file.metadata()?.len();
     let mut head = Vec::new();
     file.rewind()?;
     file.by_ref().take(2056).read_to_end(&mut head)?;
     file.rewind()?;
     // HDF5 may follow a user block, which is where MATLAB v7.3 has its own header.
-    let is_hdf5 = [0, 512, 1024, 2048].iter().any(|&at| head.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n"));
+    let is_hdf5 = [0, 512, 1024, 2048]
+        .iter()
+        .any(|&at| head.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n"));
     match head[..] {
         [] => invalid!("the file is empty"),
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::open_file(file, length),
@@ -109,9 +138,13 @@ fn open_file(mut file: File, path: &Path, unpacked: bool, variable: Option<&str>
         [b'P', b'1'..=b'7' | b'f' | b'F', b'\t'..=b' ' | b'#', ..] => {
             with_feature!("netpbm", netpbm::open(file, length))
         }
-        [b'C', b'D', b'F', 1 | 2 | 5, ..] => with_feature!("netcdf", netcdf::open(file, length, variable)),
+        [b'C', b'D', b'F', 1 | 2 | 5, ..] => {
+            with_feature!("netcdf", netcdf::open(file, length, variable))
+        }
         [0xda, 0xce, 0xbe, 0x0a, ..] => with_feature!("nd2", nd2::open(file, length, variable)),
-        _ if head.starts_with(b"SIMPLE ") => with_feature!("fits", fits::open(file, length, variable)),
+        _ if head.starts_with(b"SIMPLE ") => {
+            with_feature!("fits", fits::open(file, length, variable))
+        }
         _ if head.starts_with(b"LUCAM-RECORDER") => with_feature!("ser", ser::open(file, length)),
         _ if head.starts_with(b"ZISRAWFILE") => with_feature!("czi", czi::open(file, variable)),
         _ if unpacked => {
@@ -121,7 +154,10 @@ fn open_file(mut file: File, path: &Path, unpacked: bool, variable: Option<&str>
         [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => {
             with_feature!("tiff", tiff::open(path, variable))
         }
-        _ if is_hdf5 => with_feature!("hdf5", hdf5::open(path, head.starts_with(b"MATLAB"), variable)),
+        _ if is_hdf5 => with_feature!(
+            "hdf5",
+            hdf5::open(path, head.starts_with(b"MATLAB"), variable)
+        ),
         _ if matches!(head.get(124..128), Some(b"\0\x01IM" | b"\x01\0MI")) => {
             with_feature!("mat", mat::open(path, length, variable))
         }
@@ -132,13 +168,16 @@ fn open_file(mut file: File, path: &Path, unpacked: bool, variable: Option<&str>
         _ => match REFUSED.iter().find(|entry| head.starts_with(entry.0)) {
             Some((_, advice)) => invalid!("{advice}"),
             None => invalid!(
-                "the content is not NumPy, TIFF, FITS, MATLAB (v5 or later), HDF5, NetCDF, CZI, ND2, SER, an image or a video. Frames of any other kind can be piped in raw, as `-`"
+                "the content is not NumPy, TIFF, FITS, MATLAB (v5 or later), HDF5, NetCDF, \
+                 CZI, ND2, SER, an image or a video. Frames of any other kind can be piped in \
+                 raw, as `-`"
             ),
         },
     }
 }
 
-/// A temporary file with the content of a gzip file. Readers seek, which a compressed stream cannot.
+/// A temporary file with the content of a gzip file. Readers seek, which a compressed stream
+/// cannot.
 #[cfg(feature = "gzip")]
 fn gunzip(file: File) -> Result<File, Fault> {
     let mut unpacked = tempfile::tempfile()?;
@@ -150,9 +189,19 @@ fn gunzip(file: File) -> Result<File, Fault> {
 #[cfg(any(feature = "czi", feature = "tiff"))]
 fn xml(text: &str) -> Result<roxmltree::Document<'_>, Fault> {
     let mut depth = 0usize;
-    for tag in text.split('<').skip(1).filter(|tag| !tag.starts_with(['!', '?'])) {
-        let is_empty = tag.rsplit_once('>').is_some_and(|parts| parts.0.ends_with('/'));
-        depth = if tag.starts_with('/') { depth.saturating_sub(1) } else { depth + usize::from(!is_empty) };
+    for tag in text
+        .split('<')
+        .skip(1)
+        .filter(|tag| !tag.starts_with(['!', '?']))
+    {
+        let is_empty = tag
+            .rsplit_once('>')
+            .is_some_and(|parts| parts.0.ends_with('/'));
+        depth = if tag.starts_with('/') {
+            depth.saturating_sub(1)
+        } else {
+            depth + usize::from(!is_empty)
+        };
         if depth > 8 * crate::limits::DEPTH {
             invalid!("the file is damaged: its XML is nested without end");
         }

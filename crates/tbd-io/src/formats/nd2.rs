@@ -1,7 +1,8 @@
 //! Nikon's ND2, version 3.
 //!
-//! The `nd2-rs` crate gives neither times nor the pixel size, and reads all pixels as 16 bits, so this reader is
-//! our own. The maker publishes no specification, so what real files have not shown is refused.
+//! The `nd2-rs` crate gives neither times nor the pixel size, and reads all pixels as 16 bits, so
+//! this reader is our own. The maker publishes no specification, so what real files have not shown
+//! is refused.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -44,8 +45,13 @@ impl Chunks {
         let mut offsets = HashMap::new();
         let mut fields = Fields(&map);
         while !fields.0.starts_with(END_OF_MAP) {
-            let name = fields
-                .take(fields.0.iter().position(|&byte| byte == b'!').map_or(usize::MAX, |end| end + 1))?;
+            let name = fields.take(
+                fields
+                    .0
+                    .iter()
+                    .position(|&byte| byte == b'!')
+                    .map_or(usize::MAX, |end| end + 1),
+            )?;
             offsets.insert(name.to_vec(), fields.unsigned(8)?);
             fields.take(8)?;
         }
@@ -53,14 +59,22 @@ impl Chunks {
     }
 
     fn find(&self, name: &str) -> Result<Option<(u64, u64)>, Fault> {
-        self.offsets.get(name.as_bytes()).map(|&offset| locate(&self.file, offset)).transpose()
+        self.offsets
+            .get(name.as_bytes())
+            .map(|&offset| locate(&self.file, offset))
+            .transpose()
     }
 
     /// The numbers of a chunk; none if it is not there.
     fn numbers(&self, name: &str) -> Result<Numbers, Fault> {
         let mut numbers = Numbers::new();
         if let Some((start, size)) = self.find(name)? {
-            items(&mut Fields(&read_at(&self.file, start, size)?), 1, "", &mut numbers)?;
+            items(
+                &mut Fields(&read_at(&self.file, start, size)?),
+                1,
+                "",
+                &mut numbers,
+            )?;
         }
         Ok(numbers)
     }
@@ -69,13 +83,20 @@ impl Chunks {
     fn image(&self, number: usize, bytes: u64) -> Result<u64, Fault> {
         match self.find(&format!("ImageDataSeq|{number}!"))? {
             Some((start, size)) if size >= 8 + bytes => Ok(start),
-            _ => invalid!("the file is truncated or damaged: image {number} is missing or too short"),
+            _ => {
+                invalid!("the file is truncated or damaged: image {number} is missing or too short")
+            }
         }
     }
 }
 
 /// Reads `count` typed and named items. One that holds others is a level.
-fn items(fields: &mut Fields<'_>, count: usize, path: &str, numbers: &mut Numbers) -> Result<(), Fault> {
+fn items(
+    fields: &mut Fields<'_>,
+    count: usize,
+    path: &str,
+    numbers: &mut Numbers,
+) -> Result<(), Fault> {
     if path.matches('/').count() > 2 * limits::DEPTH {
         invalid!("the file is damaged: its metadata are nested without end");
     }
@@ -103,7 +124,10 @@ fn items(fields: &mut Fields<'_>, count: usize, path: &str, numbers: &mut Number
             8 => while fields.unsigned(2)? != 0 {},
             9 => {
                 let size = fields.size(8)?;
-                numbers.insert(own, fields.take(size)?.iter().filter(|&&flag| flag != 0).count() as f64);
+                numbers.insert(
+                    own,
+                    fields.take(size)?.iter().filter(|&&flag| flag != 0).count() as f64,
+                );
             }
             11 => {
                 let count = fields.size(4)?;
@@ -123,11 +147,20 @@ fn loops(experiment: &Numbers) -> Result<Vec<(char, usize)>, Fault> {
     let mut path = String::from("SLxExperiment/");
     let mut loops = Vec::new();
     while let Some(&kind) = experiment.get(&format!("{path}eType")) {
-        let number = |name: &str| experiment.get(&format!("{path}{name}")).map(|&count| count as usize);
+        let number = |name: &str| {
+            experiment
+                .get(&format!("{path}{name}"))
+                .map(|&count| count as usize)
+        };
         let count = number("uLoopPars/uiCount").unwrap_or(0);
         match kind as u32 {
             1 | 8 => loops.push(('t', count)),
-            2 => loops.push(('p', number("pItemValid").filter(|&valid| valid > 0).unwrap_or(count))),
+            2 => loops.push((
+                'p',
+                number("pItemValid")
+                    .filter(|&valid| valid > 0)
+                    .unwrap_or(count),
+            )),
             4 => loops.push(('z', count)),
             // Channels lie within each image.
             6 => {}
@@ -139,14 +172,17 @@ fn loops(experiment: &Numbers) -> Result<Vec<(char, usize)>, Fault> {
     Ok(loops)
 }
 
-/// The axes that the images run over. Time counts what was taken, since an experiment may be stopped early.
+/// The axes that the images run over. Time counts what was taken, since an experiment may be
+/// stopped early.
 fn outer_axes(mut loops: Vec<(char, usize)>, images: usize) -> Result<Vec<(char, usize)>, Fault> {
     let planned = limits::count(&loops.iter().map(|own| own.1).collect::<Vec<_>>())? as usize;
     match loops.first_mut() {
         _ if planned == images => {}
         None => loops.push(('t', images)),
         Some(('t', count)) if images >= planned / *count => *count = images / (planned / *count),
-        _ => invalid!("the experiment plans {planned} images, but the file has {images}: {CONVERT}"),
+        _ => {
+            invalid!("the experiment plans {planned} images, but the file has {images}: {CONVERT}")
+        }
     }
     Ok(loops)
 }
@@ -157,21 +193,44 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
     }
     let chunks = Chunks::new(file, length)?;
     let attributes = chunks.numbers("ImageAttributesLV!")?;
-    let attribute = |name: &str| attributes.get(&format!("SLxImageAttributes/{name}")).copied();
-    let sizes = ["uiWidth", "uiHeight", "uiComp", "uiBpcInMemory", "uiWidthBytes", "uiSequenceCount"];
-    let [Some(width), Some(height), Some(channels), Some(bits), Some(stride), Some(images)] =
-        sizes.map(|name| attribute(name).map(|size| size as u32 as usize))
+    let attribute = |name: &str| {
+        attributes
+            .get(&format!("SLxImageAttributes/{name}"))
+            .copied()
+    };
+    let sizes = [
+        "uiWidth",
+        "uiHeight",
+        "uiComp",
+        "uiBpcInMemory",
+        "uiWidthBytes",
+        "uiSequenceCount",
+    ];
+    let [
+        Some(width),
+        Some(height),
+        Some(channels),
+        Some(bits),
+        Some(stride),
+        Some(images),
+    ] = sizes.map(|name| attribute(name).map(|size| size as u32 as usize))
     else {
         invalid!("this ND2 file is older than version 3, or damaged: {CONVERT}");
     };
-    if attribute("eCompression").is_some_and(|method| method != UNCOMPRESSED) || !matches!(bits, 8 | 16) {
-        invalid!("compressed ND2 files, and those with more than 16 bits, cannot be read: {CONVERT}");
+    if attribute("eCompression").is_some_and(|method| method != UNCOMPRESSED)
+        || !matches!(bits, 8 | 16)
+    {
+        invalid!(
+            "compressed ND2 files, and those with more than 16 bits, cannot be read: {CONVERT}"
+        );
     }
     limits::check_frame(height, width)?;
     let sample = Sample::new(Kind::Unsigned, bits / 8, false)?;
     let row = width * channels * sample.bytes;
     if row > stride || stride == 0 || images > chunks.offsets.len() {
-        invalid!("the file is truncated or damaged: its {images} images of {row} bytes a row do not fit");
+        invalid!(
+            "the file is truncated or damaged: its {images} images of {row} bytes a row do not fit"
+        );
     }
 
     let mut axes = outer_axes(loops(&chunks.numbers("ImageMetadataLV!")?)?, images)?;
@@ -183,12 +242,25 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
         axes.remove(axis);
     }
     let size = (stride * height) as u64;
-    let starts: Vec<u64> =
-        numbers.iter().map(|&number| chunks.image(number, size)).collect::<Result<_, _>>()?;
-    let time =
-        |&start: &u64| Some(Stamp::own(1e-3 * Fields(&read_at(&chunks.file, start, 8).ok()?).double().ok()?));
+    let starts: Vec<u64> = numbers
+        .iter()
+        .map(|&number| chunks.image(number, size))
+        .collect::<Result<_, _>>()?;
+    let time = |&start: &u64| {
+        Some(Stamp::own(
+            1e-3 * Fields(&read_at(&chunks.file, start, 8).ok()?)
+                .double()
+                .ok()?,
+        ))
+    };
     let timed = axes.first().filter(|own| own.0 == 't' && own.1 > 0);
-    let stamps = timed.and_then(|own| starts.iter().step_by(starts.len() / own.1).map(time).collect());
+    let stamps = timed.and_then(|own| {
+        starts
+            .iter()
+            .step_by(starts.len() / own.1)
+            .map(time)
+            .collect()
+    });
     let calibration = chunks.numbers("ImageCalibrationLV|0!").unwrap_or_default();
 
     axes.extend([('y', height), ('x', width), ('c', channels)]);
@@ -200,7 +272,10 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
     });
     let mut array = Array::stated("ND2", &axes, sample, samples);
     array.metadata.stamps = stamps;
-    array.metadata.pixel_size =
-        PixelSize::new(calibration.get("SLxCalibration/dCalibration").copied(), None, "µm");
+    array.metadata.pixel_size = PixelSize::new(
+        calibration.get("SLxCalibration/dCalibration").copied(),
+        None,
+        "µm",
+    );
     Ok(array)
 }

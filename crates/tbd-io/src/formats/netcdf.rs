@@ -53,7 +53,10 @@ impl Header<'_> {
     /// Bytes that are padded to a multiple of four.
     fn padded(&mut self, count: usize) -> Result<Vec<u8>, Fault> {
         let mut bytes = Vec::new();
-        self.reader.by_ref().take(count.next_multiple_of(4) as u64).read_to_end(&mut bytes)?;
+        self.reader
+            .by_ref()
+            .take(count.next_multiple_of(4) as u64)
+            .read_to_end(&mut bytes)?;
         bytes.truncate(count);
         Ok(bytes)
     }
@@ -63,7 +66,10 @@ impl Header<'_> {
         Ok(String::from_utf8_lossy(&self.padded(count)?).into_owned())
     }
 
-    fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, Fault>) -> Result<Vec<T>, Fault> {
+    fn list<T>(
+        &mut self,
+        mut item: impl FnMut(&mut Self) -> Result<T, Fault>,
+    ) -> Result<Vec<T>, Fault> {
         let _tag = self.unsigned(4)?;
         (0..self.count()?).map(|_| item(self)).collect()
     }
@@ -89,30 +95,53 @@ impl Header<'_> {
             let name = header.name()?;
             let sample = header.sample()?;
             let count = header.count()?;
-            Ok((name, (sample, header.padded(count * sample.map_or(1, |sample| sample.bytes))?)))
+            Ok((
+                name,
+                (
+                    sample,
+                    header.padded(count * sample.map_or(1, |sample| sample.bytes))?,
+                ),
+            ))
         });
         Ok(all?.into_iter().collect())
     }
 
     fn variable(&mut self, known: &[(String, usize)]) -> Result<Variable, Fault> {
         let name = self.name()?;
-        let unknown = || Fault::Invalid(format!("the file is damaged: `{name}` has an unknown dimension"));
+        let unknown = || {
+            Fault::Invalid(format!(
+                "the file is damaged: `{name}` has an unknown dimension"
+            ))
+        };
         let dimension = |header: &mut Self| known.get(header.count()?).cloned().ok_or_else(unknown);
-        let dimensions = (0..self.count()?).map(|_| dimension(self)).collect::<Result<_, _>>()?;
+        let dimensions = (0..self.count()?)
+            .map(|_| dimension(self))
+            .collect::<Result<_, _>>()?;
         let attributes = self.attributes()?;
         let sample = self.sample()?;
         let _size = self.unsigned(self.count_bytes)?;
-        Ok(Variable { name, dimensions, attributes, sample, start: self.unsigned(self.offset_bytes)? })
+        Ok(Variable {
+            name,
+            dimensions,
+            attributes,
+            sample,
+            start: self.unsigned(self.offset_bytes)?,
+        })
     }
 }
 
 impl Variable {
     fn is_in_records(&self) -> bool {
-        self.dimensions.first().is_some_and(|dimension| dimension.1 == 0)
+        self.dimensions
+            .first()
+            .is_some_and(|dimension| dimension.1 == 0)
     }
 
     fn shape(&self, records: usize) -> Vec<usize> {
-        self.dimensions.iter().map(|&(_, length)| if length == 0 { records } else { length }).collect()
+        self.dimensions
+            .iter()
+            .map(|&(_, length)| if length == 0 { records } else { length })
+            .collect()
     }
 
     /// The bytes for one step along its first dimension.
@@ -122,8 +151,13 @@ impl Variable {
     }
 
     fn text(&self, name: &str) -> String {
-        let bytes = self.attributes.get(name).map_or(&[][..], |attribute| &attribute.1);
-        String::from_utf8_lossy(bytes).trim_end_matches('\0').to_owned()
+        let bytes = self
+            .attributes
+            .get(name)
+            .map_or(&[][..], |attribute| &attribute.1);
+        String::from_utf8_lossy(bytes)
+            .trim_end_matches('\0')
+            .to_owned()
     }
 
     fn numbers(&self, name: &str) -> Vec<f64> {
@@ -135,7 +169,11 @@ impl Variable {
 }
 
 pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Array, Fault> {
-    let mut header = Header { reader: BufReader::new(&file), count_bytes: 4, offset_bytes: 4 };
+    let mut header = Header {
+        reader: BufReader::new(&file),
+        count_bytes: 4,
+        offset_bytes: 4,
+    };
     let version = header.unsigned(4)? & 0xff;
     header.count_bytes = if version == 5 { 8 } else { 4 };
     header.offset_bytes = if version == 1 { 4 } else { 8 };
@@ -145,15 +183,31 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
     let variables = header.list(|header| header.variable(&dimensions))?;
 
     // A record holds a padded slab of each variable that grows, unless there is only one.
-    let slabs: Vec<u64> =
-        variables.iter().filter(|own| own.is_in_records()).map(Variable::slab).collect::<Result<_, _>>()?;
-    let padded = slabs.iter().fold(0, |sum: u64, slab| sum.saturating_add(slab.next_multiple_of(4)));
+    let slabs: Vec<u64> = variables
+        .iter()
+        .filter(|own| own.is_in_records())
+        .map(Variable::slab)
+        .collect::<Result<_, _>>()?;
+    let padded = slabs.iter().fold(0, |sum: u64, slab| {
+        sum.saturating_add(slab.next_multiple_of(4))
+    });
     let record = if let [only] = slabs[..] { only } else { padded };
-    let stride = |own: &Variable| if own.is_in_records() { Ok(record) } else { own.slab() };
+    let stride = |own: &Variable| {
+        if own.is_in_records() {
+            Ok(record)
+        } else {
+            own.slab()
+        }
+    };
 
-    let numeric: Vec<(&Variable, Sample)> =
-        variables.iter().filter_map(|own| Some((own, own.sample?))).collect();
-    let arrays: Vec<_> = numeric.iter().map(|(own, _)| (own.name.clone(), own.shape(records))).collect();
+    let numeric: Vec<(&Variable, Sample)> = variables
+        .iter()
+        .filter_map(|own| Some((own, own.sample?)))
+        .collect();
+    let arrays: Vec<_> = numeric
+        .iter()
+        .map(|(own, _)| (own.name.clone(), own.shape(records)))
+        .collect();
     let (chosen, mut sample) = numeric[choice::one(&arrays, variable)?];
     if sample.kind == Kind::Signed && chosen.text("_Unsigned").eq_ignore_ascii_case("true") {
         sample.kind = Kind::Unsigned;
@@ -163,7 +217,10 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
     let step = stride(chosen)?;
     let slab = chosen.slab()?;
     let count = shape.first().copied().unwrap_or(1);
-    if start.saturating_add(step.saturating_mul(count.saturating_sub(1) as u64)).saturating_add(slab) > length
+    if start
+        .saturating_add(step.saturating_mul(count.saturating_sub(1) as u64))
+        .saturating_add(slab)
+        > length
     {
         return Err(Fault::Truncated(format!(
             "its {length} bytes cannot hold `{}` of shape {shape:?}",
@@ -171,27 +228,49 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
         )));
     }
 
-    let names: Vec<&str> = chosen.dimensions.iter().map(|dimension| dimension.0.as_str()).collect();
+    let names: Vec<&str> = chosen
+        .dimensions
+        .iter()
+        .map(|dimension| dimension.0.as_str())
+        .collect();
     let is_clock = |own: &Variable| {
-        names.contains(&own.name.as_str()) && axes::letter(&own.name) == 't' && own.dimensions.len() == 1
+        names.contains(&own.name.as_str())
+            && axes::letter(&own.name) == 't'
+            && own.dimensions.len() == 1
     };
     let mut stamps = None;
     if let Some(&(clock, sample)) = numeric.iter().find(|entry| is_clock(entry.0)) {
         let step = stride(clock)?;
         let value = |index: usize| {
-            read_at(&file, clock.start.saturating_add(step.saturating_mul(index as u64)), sample.bytes as u64)
+            read_at(
+                &file,
+                clock
+                    .start
+                    .saturating_add(step.saturating_mul(index as u64)),
+                sample.bytes as u64,
+            )
         };
-        let bytes: Vec<Vec<u8>> = (0..clock.shape(records)[0]).map(value).collect::<Result<_, _>>()?;
+        let bytes: Vec<Vec<u8>> = (0..clock.shape(records)[0])
+            .map(value)
+            .collect::<Result<_, _>>()?;
         stamps = packing::stamps(&sample.exact(&bytes.concat()), &clock.text("units"));
     }
     let unpack = packing::unpacking(&|name| chosen.numbers(name), sample);
     let convention = axes::by_names(&names);
     let variable = Some(chosen.name.clone());
     let samples = array::planes(count, move |index, out| {
-        sample.decode_with(&read_at(&file, start + step * index as u64, slab)?, out, &unpack);
+        sample.decode_with(
+            &read_at(&file, start + step * index as u64, slab)?,
+            out,
+            &unpack,
+        );
         Ok(())
     });
-    let mut array = Array { convention, variable, ..Array::new("NetCDF", shape, sample, samples) };
+    let mut array = Array {
+        convention,
+        variable,
+        ..Array::new("NetCDF", shape, sample, samples)
+    };
     array.metadata.stamps = stamps;
     Ok(array)
 }

@@ -44,12 +44,17 @@ fn word(reader: &mut Reader) -> Result<String, Fault> {
 
 fn number(reader: &mut Reader) -> Result<usize, Fault> {
     let word = word(reader)?;
-    word.parse().map_err(|_| Fault::Invalid(format!("the image is damaged: `{word}` should be a number")))
+    word.parse()
+        .map_err(|_| Fault::Invalid(format!("the image is damaged: `{word}` should be a number")))
 }
 
 /// Whether anything but space is left.
 fn has_more(reader: &mut Reader) -> Result<bool, Fault> {
-    while reader.fill_buf()?.first().is_some_and(u8::is_ascii_whitespace) {
+    while reader
+        .fill_buf()?
+        .first()
+        .is_some_and(u8::is_ascii_whitespace)
+    {
         reader.consume(1);
     }
     Ok(!reader.fill_buf()?.is_empty())
@@ -61,7 +66,8 @@ fn header(reader: &mut Reader) -> Result<Header, Fault> {
         "P2" | "P5" => 1,
         "P3" | "P6" => 3,
         _ => invalid!(
-            "Netpbm images of the kind `{magic}` cannot be read: convert them to PGM, as with pamtopnm"
+            "Netpbm images of the kind `{magic}` cannot be read: convert them to PGM, as with \
+             pamtopnm"
         ),
     };
     let [width, height, largest] = [number(reader)?, number(reader)?, number(reader)?];
@@ -70,7 +76,11 @@ fn header(reader: &mut Reader) -> Result<Header, Fault> {
         invalid!("the image is damaged: its largest value is {largest}");
     }
     let sample = Sample::new(Kind::Unsigned, if largest > 255 { 2 } else { 1 }, true)?;
-    Ok(Header { shape: [height, width, colours], sample, plain: matches!(magic.as_str(), "P2" | "P3") })
+    Ok(Header {
+        shape: [height, width, colours],
+        sample,
+        plain: matches!(magic.as_str(), "P2" | "P3"),
+    })
 }
 
 pub(super) fn open(file: File, length: u64) -> Result<Array, Fault> {
@@ -84,21 +94,32 @@ pub(super) fn open(file: File, length: u64) -> Result<Array, Fault> {
         if first.plain {
             (0..count).try_for_each(|_| number(&mut reader).map(drop))?;
         } else {
-            reader.seek_relative(array::check_length(&first.shape, first.sample, length - start)? as i64)?;
+            reader.seek_relative(
+                array::check_length(&first.shape, first.sample, length - start)? as i64,
+            )?;
         }
         if !has_more(&mut reader)? {
             break;
         }
         if header(&mut reader)? != first {
-            invalid!("the frames differ: image {} is not of the first one's size and kind", starts.len());
+            invalid!(
+                "the frames differ: image {} is not of the first one's size and kind",
+                starts.len()
+            );
         }
     }
     let [height, width, colours] = first.shape;
-    let axes = [('t', starts.len()), ('y', height), ('x', width), ('s', colours)];
+    let axes = [
+        ('t', starts.len()),
+        ('y', height),
+        ('x', width),
+        ('s', colours),
+    ];
     let samples = array::planes(starts.len(), move |image, out| {
         reader.seek(SeekFrom::Start(starts[image]))?;
         if first.plain {
-            return (0..count).try_for_each(|_| number(&mut reader).map(|value| out.push(value as f32)));
+            return (0..count)
+                .try_for_each(|_| number(&mut reader).map(|value| out.push(value as f32)));
         }
         let mut bytes = vec![0; count * first.sample.bytes];
         reader.read_exact(&mut bytes)?;

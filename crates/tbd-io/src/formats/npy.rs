@@ -16,14 +16,19 @@ const LONGEST_HEADER: usize = 1 << 16;
 
 pub(super) fn open_file(file: File, length: u64) -> Result<Array, Fault> {
     let position = Some(file.try_clone()?);
-    Ok(Array { position, ..open(file, length)? })
+    Ok(Array {
+        position,
+        ..open(file, length)?
+    })
 }
 
 /// Reads the header of `length` bytes of `.npy` data.
 pub(super) fn open(mut reader: impl Read + Send + 'static, length: u64) -> Result<Array, Fault> {
     let bytes = read_header(&mut reader)?;
     let header = NpyHeader::from_reader(&bytes[..])?;
-    let DType::Plain(stored) = header.dtype() else { invalid!("the array holds records, not plain numbers") };
+    let DType::Plain(stored) = header.dtype() else {
+        invalid!("the array holds records, not plain numbers")
+    };
     let kind = match stored.type_char() {
         TypeChar::Bool | TypeChar::Uint => Kind::Unsigned,
         TypeChar::Int => Kind::Signed,
@@ -31,11 +36,18 @@ pub(super) fn open(mut reader: impl Read + Send + 'static, length: u64) -> Resul
         TypeChar::Complex => Kind::Complex,
         _ => invalid!("the array is not numeric: its type is `{stored}`"),
     };
-    let sample = Sample::new(kind, stored.size_field() as usize, stored.endianness() == Endianness::Big)?;
+    let sample = Sample::new(
+        kind,
+        stored.size_field() as usize,
+        stored.endianness() == Endianness::Big,
+    )?;
     let shape: Vec<usize> = header.shape().iter().map(|&side| side as usize).collect();
     array::check_length(&shape, sample, length.saturating_sub(bytes.len() as u64))?;
     let samples = array::stream(reader, sample, |value| value as f32);
-    Ok(Array { column_major: header.order() == Order::Fortran, ..Array::new("npy", shape, sample, samples) })
+    Ok(Array {
+        column_major: header.order() == Order::Fortran,
+        ..Array::new("npy", shape, sample, samples)
+    })
 }
 
 /// The bytes up to the data, checked for what the parser trusts: their length, nesting and shape.
@@ -56,13 +68,23 @@ fn read_header(reader: &mut impl Read) -> Result<Vec<u8>, Fault> {
     if text.matches(['(', '[', '{']).count() > 4 {
         invalid!("the array holds records, not plain numbers");
     }
-    let shape =
-        text.split_once("shape").map_or("", |parts| parts.1).split([')', ']']).next().unwrap_or_default();
+    let shape = text
+        .split_once("shape")
+        .map_or("", |parts| parts.1)
+        .split([')', ']'])
+        .next()
+        .unwrap_or_default();
     if shape.contains(|c: char| c.is_ascii_alphabetic() || c == '_') {
         invalid!("the file is damaged: its shape is not a list of whole numbers");
     }
-    let sides = shape.split(|c: char| !c.is_ascii_digit()).filter(|digits| !digits.is_empty());
-    limits::count(&sides.map(|digits| digits.parse().unwrap_or(usize::MAX)).collect::<Vec<_>>())?;
+    let sides = shape
+        .split(|c: char| !c.is_ascii_digit())
+        .filter(|digits| !digits.is_empty());
+    limits::count(
+        &sides
+            .map(|digits| digits.parse().unwrap_or(usize::MAX))
+            .collect::<Vec<_>>(),
+    )?;
     Ok(bytes)
 }
 
@@ -75,8 +97,9 @@ pub struct NpyWriter<W> {
 impl<W: Write> NpyWriter<W> {
     /// Writes the header. The caller then writes exactly `frames` frames of this size.
     pub fn new(mut output: W, frames: usize, height: usize, width: usize) -> io::Result<Self> {
-        let header =
-            format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({frames}, {height}, {width}), }}");
+        let header = format!(
+            "{{'descr': '<f4', 'fortran_order': False, 'shape': ({frames}, {height}, {width}), }}"
+        );
         output.write_all(b"\x93NUMPY\x01\x00\xb6\x00")?;
         writeln!(output, "{header:<181}")?;
         Ok(Self { output })
@@ -84,6 +107,11 @@ impl<W: Write> NpyWriter<W> {
 
     /// Writes the next frame.
     pub fn write(&mut self, frame: ArrayView2<'_, f32>) -> io::Result<()> {
-        self.output.write_all(&frame.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>())
+        self.output.write_all(
+            &frame
+                .iter()
+                .flat_map(|value| value.to_le_bytes())
+                .collect::<Vec<_>>(),
+        )
     }
 }

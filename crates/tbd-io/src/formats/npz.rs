@@ -26,11 +26,22 @@ impl Member {
         let mut file = file.try_clone()?;
         file.seek(SeekFrom::Start(self.start))?;
         let bytes = file.take(self.packed);
-        let inner: Box<dyn Read + Send> =
-            if self.deflated { Box::new(DeflateDecoder::new(bytes)) } else { Box::new(bytes) };
+        let inner: Box<dyn Read + Send> = if self.deflated {
+            Box::new(DeflateDecoder::new(bytes))
+        } else {
+            Box::new(bytes)
+        };
         // Deflate packs at most 1,032 to 1.
         let length = self.length.min(self.packed.saturating_mul(1100));
-        npy::open(Checked { inner, left: self.length, expected: self.checksum, found: Crc::new() }, length)
+        npy::open(
+            Checked {
+                inner,
+                left: self.length,
+                expected: self.checksum,
+                found: Crc::new(),
+            },
+            length,
+        )
     }
 }
 
@@ -48,7 +59,10 @@ impl Read for Checked {
         self.found.update(&buffer[..count]);
         self.left = self.left.saturating_sub(count as u64);
         if self.left == 0 && self.found.sum() != self.expected {
-            return Err(io::Error::new(io::ErrorKind::InvalidData, "its checksum is wrong"));
+            return Err(io::Error::new(
+                io::ErrorKind::InvalidData,
+                "its checksum is wrong",
+            ));
         }
         Ok(count)
     }
@@ -63,7 +77,9 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
     for index in 0..archive.len() {
         let entry = archive.by_index_raw(index).map_err(damaged)?;
         let name = String::from_utf8_lossy(entry.name_raw()).into_owned();
-        let (Some(name), Some(start)) = (name.strip_suffix(".npy"), entry.data_start()) else { continue };
+        let (Some(name), Some(start)) = (name.strip_suffix(".npy"), entry.data_start()) else {
+            continue;
+        };
         let deflated = entry.compression() == CompressionMethod::DEFLATE;
         if !deflated && entry.compression() != CompressionMethod::Stored {
             invalid!("`{name}` is compressed by a method that NumPy does not write");
@@ -91,5 +107,9 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
         (Fault::Invalid(reason), Some(unread)) => Fault::Invalid(format!("{reason}; {unread}")),
         (fault, _) => fault,
     })?;
-    Ok(Array { format: "npz", variable: Some(arrays.swap_remove(chosen).0), ..members[chosen].open(&file)? })
+    Ok(Array {
+        format: "npz",
+        variable: Some(arrays.swap_remove(chosen).0),
+        ..members[chosen].open(&file)?
+    })
 }

@@ -1,10 +1,12 @@
-//! The attributes by which NetCDF and its relatives pack values, and date them (the CF conventions).
+//! The attributes by which NetCDF and its relatives pack values, and date them (the CF
+//! conventions).
 
 use crate::clock::{self, DAY, Origin, Stamp};
 use crate::metadata::seconds_in;
 use crate::sample::{Kind, Sample};
 
-/// What turns a stored value into a physical one. `numbers` gives an attribute's values by its name.
+/// What turns a stored value into a physical one. `numbers` gives an attribute's values by its
+/// name.
 pub(super) fn unpacking(
     numbers: &dyn Fn(&str) -> Vec<f64>,
     sample: Sample,
@@ -18,12 +20,22 @@ pub(super) fn unpacking(
         (Kind::Unsigned, bytes) if value < 0.0 => value + 256f64.powi(bytes as i32),
         _ => value,
     };
-    let missing: Vec<f64> =
-        [numbers("_FillValue"), numbers("missing_value")].concat().into_iter().map(as_stored).collect();
-    move |value| if missing.contains(&value) { f32::NAN } else { (offset + scale * value) as f32 }
+    let missing: Vec<f64> = [numbers("_FillValue"), numbers("missing_value")]
+        .concat()
+        .into_iter()
+        .map(as_stored)
+        .collect();
+    move |value| {
+        if missing.contains(&value) {
+            f32::NAN
+        } else {
+            (offset + scale * value) as f32
+        }
+    }
 }
 
-/// The stamps of a time coordinate with `units` such as `seconds since 2024-03-01 10:00:00`, or `ms`.
+/// The stamps of a time coordinate with `units` such as `seconds since 2024-03-01 10:00:00`, or
+/// `ms`.
 pub(super) fn stamps(values: &[f64], units: &str) -> Option<Vec<Stamp>> {
     let (unit, since) = units.split_once(" since ").unwrap_or((units, ""));
     let start = Stamp::parse(since)
@@ -31,8 +43,20 @@ pub(super) fn stamps(values: &[f64], units: &str) -> Option<Vec<Stamp>> {
         .map(|stamp| stamp.seconds)
         .or(clock::day(since).map(|day| DAY * day));
     let unit = seconds_in(unit)?;
-    let origin = if start.is_some() { Origin::Calendar } else { Origin::Own };
-    let stamp =
-        |value: &f64| Some(Stamp { seconds: start.unwrap_or(0.0) + unit * value, origin, rounded: false });
-    values.iter().map(|value| stamp(value).filter(|stamp| stamp.seconds.is_finite())).collect()
+    let origin = if start.is_some() {
+        Origin::Calendar
+    } else {
+        Origin::Own
+    };
+    let stamp = |value: &f64| {
+        Some(Stamp {
+            seconds: start.unwrap_or(0.0) + unit * value,
+            origin,
+            rounded: false,
+        })
+    };
+    values
+        .iter()
+        .map(|value| stamp(value).filter(|stamp| stamp.seconds.is_finite()))
+        .collect()
 }

@@ -17,12 +17,15 @@ const BGR: usize = 101;
 const TICKS: i128 = 10_000_000;
 const DAYS_BEFORE: i128 = 678_575;
 
-/// Writers disagree on the sense of the header's flag, so the pixels decide: in the right order, the high bytes of
-/// neighbours differ less than the low ones.
+/// Writers disagree on the sense of the header's flag, so the pixels decide: in the right order,
+/// the high bytes of neighbours differ less than the low ones.
 fn is_big_endian(pixels: &[u8]) -> bool {
     let roughness = |place: usize| {
         let bytes = || pixels.iter().skip(place).step_by(2);
-        bytes().zip(bytes().skip(1)).map(|(&a, &b)| u64::from(a.abs_diff(b))).sum::<u64>()
+        bytes()
+            .zip(bytes().skip(1))
+            .map(|(&a, &b)| u64::from(a.abs_diff(b)))
+            .sum::<u64>()
     };
     // Eight bits that are shifted up leave the low byte at zero, and a dark frame the high one.
     roughness(0) < roughness(1) && (roughness(0) > 0 || pixels.first() != Some(&0))
@@ -33,7 +36,12 @@ pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
     let mut fields = Fields(&header[18..]);
     let colour = fields.size(4)?;
     let _order_flag = fields.size(4)?;
-    let [width, height, bits, frames] = [fields.size(4)?, fields.size(4)?, fields.size(4)?, fields.size(4)?];
+    let [width, height, bits, frames] = [
+        fields.size(4)?,
+        fields.size(4)?,
+        fields.size(4)?,
+        fields.size(4)?,
+    ];
     if !(1..=16).contains(&bits) {
         invalid!("the file is damaged: its pixels claim {bits} bits");
     }
@@ -51,8 +59,9 @@ pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
             rounded: false,
         })
     };
-    let trailer =
-        (length > HEADER + size).then(|| read_at(&file, HEADER + size, 8 * frames as u64).ok()).flatten();
+    let trailer = (length > HEADER + size)
+        .then(|| read_at(&file, HEADER + size, 8 * frames as u64).ok())
+        .flatten();
     let stamps = trailer.and_then(|trailer| trailer.as_chunks().0.iter().map(stamp).collect());
 
     file.seek(SeekFrom::Start(HEADER))?;
@@ -66,8 +75,12 @@ pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
         }
         Ok(())
     });
-    let mut array =
-        Array::stated("SER", &[('t', frames), ('y', height), ('x', width), ('s', colours)], sample, samples);
+    let mut array = Array::stated(
+        "SER",
+        &[('t', frames), ('y', height), ('x', width), ('s', colours)],
+        sample,
+        samples,
+    );
     array.metadata.stamps = stamps;
     Ok(array)
 }

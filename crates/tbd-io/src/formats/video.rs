@@ -13,12 +13,18 @@ use crate::{Fault, limits};
 
 /// The containers that hold their own frames. A playlist could name other files, or addresses.
 const CONTAINERS: &str = "mov,matroska,avi,mpeg,mpegts,flv,asf,ogg,yuv4mpegpipe,gif,h264,hevc";
-/// ffmpeg takes whichever of these loses least, and their sizes tell them apart: name, colours, bytes.
-const PIXELS: [(&str, usize, usize); 4] =
-    [("gray", 1, 1), ("gray16le", 1, 2), ("rgb24", 3, 1), ("rgb48le", 3, 2)];
+/// ffmpeg takes whichever of these loses least, and their sizes tell them apart: name, colours,
+/// bytes.
+const PIXELS: [(&str, usize, usize); 4] = [
+    ("gray", 1, 1),
+    ("gray16le", 1, 2),
+    ("rgb24", 3, 1),
+    ("rgb48le", 3, 2),
+];
 /// The option that keeps frames from being dropped or doubled, since ffmpeg 5.1 and before.
 const PASS_THROUGH: [&str; 2] = ["-fps_mode", "-vsync"];
-const MISSING: &str = "video is read through ffmpeg, which is not on the PATH. Install it with `apt install ffmpeg`, `brew install ffmpeg` or `winget install ffmpeg`";
+const MISSING: &str = "video is read through ffmpeg, which is not on the PATH. Install it with `apt install \
+     ffmpeg`, `brew install ffmpeg` or `winget install ffmpeg`";
 
 /// ffmpeg on the first video stream, with `muxer` writing to standard output.
 fn command(path: &Path, pass_through: &str, pixels: &str, muxer: &str) -> io::Result<Command> {
@@ -36,8 +42,19 @@ fn command(path: &Path, pass_through: &str, pixels: &str, muxer: &str) -> io::Re
         "-format_whitelist",
         CONTAINERS,
     ]);
-    command.arg("-i").arg(input).args(["-map", "0:v:0", pass_through, "passthrough"]);
-    command.args(["-vf", &format!("format={pixels}"), "-c:v", "rawvideo", "-f", muxer, "pipe:1"]);
+    command
+        .arg("-i")
+        .arg(input)
+        .args(["-map", "0:v:0", pass_through, "passthrough"]);
+    command.args([
+        "-vf",
+        &format!("format={pixels}"),
+        "-c:v",
+        "rawvideo",
+        "-f",
+        muxer,
+        "pipe:1",
+    ]);
     command.stdin(Stdio::null());
     Ok(command)
 }
@@ -53,34 +70,52 @@ struct Listing {
 impl Listing {
     /// From the lines of the muxer `framecrc`: stream, two times, duration, bytes and checksum.
     fn parse(text: &str) -> Option<Self> {
-        let pair =
-            |label: &str, mark: char| text.split_once(label)?.1.lines().next()?.trim().split_once(mark);
+        let pair = |label: &str, mark: char| {
+            text.split_once(label)?
+                .1
+                .lines()
+                .next()?
+                .trim()
+                .split_once(mark)
+        };
         let (ticks, seconds) = pair("#tb 0:", '/')?;
         let (width, height) = pair("#dimensions 0:", 'x')?;
         let tick = ticks.parse::<f64>().ok()? / seconds.parse::<f64>().ok()?;
         let lines = || text.lines().filter(|line| !line.starts_with('#'));
-        let field = |line: &str, index: usize| line.split(',').nth(index)?.trim().parse::<f64>().ok();
+        let field =
+            |line: &str, index: usize| line.split(',').nth(index)?.trim().parse::<f64>().ok();
         Some(Self {
             size: [height.parse().ok()?, width.parse().ok()?],
             frame_bytes: field(lines().next()?, 4)? as usize,
-            times: lines().map(|line| Some(tick * field(line, 2)?)).collect::<Option<_>>()?,
+            times: lines()
+                .map(|line| Some(tick * field(line, 2)?))
+                .collect::<Option<_>>()?,
         })
     }
 }
 
-/// Decodes the whole video once, since no header is sure to know its frames. Returns the option that worked.
+/// Decodes the whole video once, since no header is sure to know its frames. Returns the option
+/// that worked.
 fn survey(path: &Path) -> Result<(Listing, &'static str), Fault> {
     let any = PIXELS.map(|pixels| pixels.0).join("|");
     let mut complaint = String::new();
     for option in PASS_THROUGH {
         let output =
-            command(path, option, &any, "framecrc")?.output().map_err(|error| match error.kind() {
-                io::ErrorKind::NotFound => Fault::Invalid(MISSING.into()),
-                _ => Fault::Io(error),
-            })?;
-        complaint = String::from_utf8_lossy(&output.stderr).lines().next().unwrap_or("no frames").to_owned();
-        // ffmpeg only mentions that a file ends early. Times that stand still are the listing's own complaint.
-        let is_whole = output.status.success() && (output.stderr.is_empty() || complaint.contains("monoton"));
+            command(path, option, &any, "framecrc")?
+                .output()
+                .map_err(|error| match error.kind() {
+                    io::ErrorKind::NotFound => Fault::Invalid(MISSING.into()),
+                    _ => Fault::Io(error),
+                })?;
+        complaint = String::from_utf8_lossy(&output.stderr)
+            .lines()
+            .next()
+            .unwrap_or("no frames")
+            .to_owned();
+        // ffmpeg only mentions that a file ends early. Times that stand still are the listing's own
+        // complaint.
+        let is_whole =
+            output.status.success() && (output.stderr.is_empty() || complaint.contains("monoton"));
         match Listing::parse(&String::from_utf8_lossy(&output.stdout)).filter(|_| is_whole) {
             Some(listing) => return Ok((listing, option)),
             None if complaint.contains(&option[1..]) => {}
@@ -99,9 +134,17 @@ struct Pipe {
 impl Read for Pipe {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         if self.child.is_none() {
-            self.child = Some(self.command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?);
+            self.child = Some(
+                self.command
+                    .stdout(Stdio::piped())
+                    .stderr(Stdio::null())
+                    .spawn()?,
+            );
         }
-        self.child.as_mut().and_then(|child| child.stdout.as_mut()).map_or(Ok(0), |pipe| pipe.read(out))
+        self.child
+            .as_mut()
+            .and_then(|child| child.stdout.as_mut())
+            .map_or(Ok(0), |pipe| pipe.read(out))
     }
 }
 
@@ -116,18 +159,41 @@ impl Drop for Pipe {
 }
 
 pub(super) fn open(path: &Path) -> Result<Array, Fault> {
-    let (Listing { size: [height, width], frame_bytes, times }, option) = survey(path)?;
+    let (
+        Listing {
+            size: [height, width],
+            frame_bytes,
+            times,
+        },
+        option,
+    ) = survey(path)?;
     limits::check_frame(height, width)?;
-    let fits = |&(_, colours, bytes): &(&str, usize, usize)| colours * bytes * height * width == frame_bytes;
+    let fits = |&(_, colours, bytes): &(&str, usize, usize)| {
+        colours * bytes * height * width == frame_bytes
+    };
     let Some((pixels, colours, bytes)) = PIXELS.into_iter().find(fits) else {
         invalid!(
-            "ffmpeg gives {frame_bytes} bytes for a frame of {height} × {width} pixels, which fits no known type"
+            "ffmpeg gives {frame_bytes} bytes for a frame of {height} × {width} pixels, which \
+             fits no known type"
         );
     };
     let sample = Sample::new(Kind::Unsigned, bytes, false)?;
-    let pipe = Pipe { command: command(path, option, pixels, "rawvideo")?, child: None };
-    let axes = [('t', times.len()), ('y', height), ('x', width), ('s', colours)];
-    let mut array = Array::stated("video", &axes, sample, array::stream(pipe, sample, |value| value as f32));
+    let pipe = Pipe {
+        command: command(path, option, pixels, "rawvideo")?,
+        child: None,
+    };
+    let axes = [
+        ('t', times.len()),
+        ('y', height),
+        ('x', width),
+        ('s', colours),
+    ];
+    let mut array = Array::stated(
+        "video",
+        &axes,
+        sample,
+        array::stream(pipe, sample, |value| value as f32),
+    );
     array.metadata.stamps = Some(times.into_iter().map(Stamp::own).collect());
     Ok(array)
 }

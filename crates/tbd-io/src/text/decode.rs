@@ -54,19 +54,28 @@ impl<R: Read> Text<R> {
 
     fn decode(&mut self, mut piece: Vec<u8>) -> Result<(), Fault> {
         if let Some(unit) = self.unit {
-            let mut units: Vec<u16> =
-                self.half.take().into_iter().chain(piece.as_chunks().0.iter().copied().map(unit)).collect();
+            let mut units: Vec<u16> = self
+                .half
+                .take()
+                .into_iter()
+                .chain(piece.as_chunks().0.iter().copied().map(unit))
+                .collect();
             self.half = units.pop_if(|last| (0xd800..0xdc00).contains(last));
             piece = String::from_utf16_lossy(&units).into_bytes();
         }
         for byte in piece {
             let after_return = std::mem::replace(&mut self.after_return, byte == b'\r');
-            self.line_bytes = if matches!(byte, b'\r' | b'\n') { 0 } else { self.line_bytes + 1 };
+            self.line_bytes = if matches!(byte, b'\r' | b'\n') {
+                0
+            } else {
+                self.line_bytes + 1
+            };
             match byte {
                 0 | 0x1a => self.padded = true,
                 _ if self.padded => {
                     return Err(Fault::Invalid(
-                        "this is not text in UTF-8 or UTF-16. Save a spreadsheet as CSV first".into(),
+                        "this is not text in UTF-8 or UTF-16. Save a spreadsheet as CSV first"
+                            .into(),
                     ));
                 }
                 b'\n' if after_return => {}

@@ -8,9 +8,18 @@ use crate::clock::{self, Stamp};
 use crate::error::{At, invalid};
 use crate::{Error, Fault};
 
-const TIME: [&str; 7] = ["time", "t", "times", "timestamp", "seconds", "time_s", "mjd"];
+const TIME: [&str; 7] = [
+    "time",
+    "t",
+    "times",
+    "timestamp",
+    "seconds",
+    "time_s",
+    "mjd",
+];
 
-/// Reads one time per frame, in any unit, or as stamps or times of day, which become seconds. They must increase.
+/// Reads one time per frame, in any unit, or as stamps or times of day, which become seconds. They
+/// must increase.
 ///
 /// The file is a bare list, or a table with a column `time` and perhaps a column `frame`.
 pub fn read_times(path: &Path) -> Result<Vec<f64>, Error> {
@@ -18,17 +27,20 @@ pub fn read_times(path: &Path) -> Result<Vec<f64>, Error> {
 }
 
 fn is_value(line: &str) -> bool {
-    line.trim_start_matches([' ', '\t', '"', '\'', '-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
+    line.trim_start_matches([' ', '\t', '"', '\'', '-', '+', '.'])
+        .starts_with(|c: char| c.is_ascii_digit())
 }
 
 /// The header of a table whose rows are as wide as it.
 fn named_header(top: &Top<&[u8]>) -> Option<Header> {
     let is_header = |names: &[String]| {
-        table::column(names, &TIME).is_some() && names.iter().all(|name| !name.contains([';', '\t']))
+        table::column(names, &TIME).is_some()
+            && names.iter().all(|name| !name.contains([';', '\t']))
     };
     let header = top.header(is_header)?;
-    let first =
-        top.lines[header.lines..].iter().find(|line| !line.trim().is_empty() && !line.starts_with('#'));
+    let first = top.lines[header.lines..]
+        .iter()
+        .find(|line| !line.trim().is_empty() && !line.starts_with('#'));
     first
         .is_none_or(|line| table::split(line, header.delimiter).len() >= header.names.len())
         .then_some(header)
@@ -39,16 +51,30 @@ fn bare_header(top: &Top<&[u8]>) -> Result<Header, Fault> {
     // What looks like a damaged time is a row, and no title.
     let is_row = |line: &String| is_value(line) || table::is_lacking(line);
     let lines = top.lines.iter().position(is_row).unwrap_or(top.lines.len());
-    if top.lines[..lines].last().is_some_and(|title| title.trim().eq_ignore_ascii_case("frame")) {
+    if top.lines[..lines]
+        .last()
+        .is_some_and(|title| title.trim().eq_ignore_ascii_case("frame"))
+    {
         invalid!("there is a column `frame`, but none named `time`");
     }
-    let mut first = top.lines[lines..].iter().filter(|line| is_value(line)).take(3).enumerate().peekable();
+    let mut first = top.lines[lines..]
+        .iter()
+        .filter(|line| is_value(line))
+        .take(3)
+        .enumerate()
+        .peekable();
     if first.peek().is_some() && first.all(|(frame, line)| line.starts_with(&format!("{frame},"))) {
         return Err(Fault::Ambiguous(
-            "the commas may separate columns or mark decimals: add the header `frame,time` or `time`".into(),
+            "the commas may separate columns or mark decimals: add the header `frame,time` or \
+             `time`"
+                .into(),
         ));
     }
-    Ok(Header { names: vec!["time".into()], delimiter: b'\t', lines })
+    Ok(Header {
+        names: vec!["time".into()],
+        delimiter: b'\t',
+        lines,
+    })
 }
 
 fn parse(text: &str) -> Result<Vec<f64>, Fault> {
@@ -60,12 +86,14 @@ fn parse(text: &str) -> Result<Vec<f64>, Fault> {
     let mut table = top.table(header);
     let mut rows = Vec::new();
     while let Some(row) = table.next()? {
-        let dated = date.and_then(|date| Stamp::parse(&format!("{} {}", row.cell(date), row.cell(column))));
+        let dated =
+            date.and_then(|date| Stamp::parse(&format!("{} {}", row.cell(date), row.cell(column))));
         let stamp = match dated.or_else(|| Stamp::parse(row.cell(column))) {
             Some(stamp) => stamp,
             None if row.cell(column).contains(':') => {
                 invalid!(
-                    "line {}: `{}` is no time that is known. Write 2024-03-01T10:00:00.5 or 10:00:00.5",
+                    "line {}: `{}` is no time that is known. Write 2024-03-01T10:00:00.5 or \
+                     10:00:00.5",
                     row.line,
                     row.cell(column)
                 )
@@ -81,7 +109,8 @@ fn parse(text: &str) -> Result<Vec<f64>, Fault> {
         let [(frame, before, _), (next, stamp, line)] = [pair[0], pair[1]];
         if next - frame != 1 {
             invalid!(
-                "line {line}: frame {next} follows frame {frame}, but every frame needs exactly one time"
+                "line {line}: frame {next} follows frame {frame}, but every frame needs \
+                 exactly one time"
             );
         }
         if stamp.origin != before.origin {
@@ -89,7 +118,8 @@ fn parse(text: &str) -> Result<Vec<f64>, Fault> {
         }
         if times[1] <= times[0] {
             invalid!(
-                "line {line}: the times go backwards or stand still, from {} to {}. They must increase",
+                "line {line}: the times go backwards or stand still, from {} to {}. They must \
+                 increase",
                 times[0],
                 times[1]
             );

@@ -13,19 +13,45 @@ use crate::error::{At, invalid};
 use crate::{Error, Fault};
 
 /// The columns of a tracks file, in order.
-pub const TRACK_COLUMNS: [&str; 10] =
-    ["frame", "track", "x", "y", "vx", "vy", "intensity", "existence", "x_std", "y_std"];
+pub const TRACK_COLUMNS: [&str; 10] = [
+    "frame",
+    "track",
+    "x",
+    "y",
+    "vx",
+    "vy",
+    "intensity",
+    "existence",
+    "x_std",
+    "y_std",
+];
 
 /// The columns that a file with all columns has after [`TRACK_COLUMNS`].
-pub const EXTRA_COLUMNS: [&str; 8] = ["seen", "width", "time", "x_axis", "y_axis", "mjd", "ra", "dec"];
+pub const EXTRA_COLUMNS: [&str; 8] = [
+    "seen", "width", "time", "x_axis", "y_axis", "mjd", "ra", "dec",
+];
 
 /// A row's values for [`EXTRA_COLUMNS`], where they are known.
 pub fn extra_values(row: &Estimate) -> [Option<f64>; 8] {
-    [Some(row.seen), Some(row.width), row.time, row.x_axis, row.y_axis, row.mjd, row.ra, row.dec]
+    [
+        Some(row.seen),
+        Some(row.width),
+        row.time,
+        row.x_axis,
+        row.y_axis,
+        row.mjd,
+        row.ra,
+        row.dec,
+    ]
 }
 
 /// The names under which the four columns that are needed may stand.
-const NEEDED: [&[&str]; 4] = [&["frame"], &["track", "particle", "track_id"], &["x"], &["y"]];
+const NEEDED: [&[&str]; 4] = [
+    &["frame"],
+    &["track", "particle", "track_id"],
+    &["x"],
+    &["y"],
+];
 
 /// Writes a tracks file, a batch of whole rows at a time.
 #[derive(Debug)]
@@ -36,14 +62,23 @@ pub struct TrackWriter<W> {
 }
 
 impl<W: Write> TrackWriter<W> {
-    /// A writer that has written nothing. The header comes with the first call to [`write`](Self::write).
+    /// A writer that has written nothing. The header comes with the first call to
+    /// [`write`](Self::write).
     pub fn new(output: W) -> Self {
-        Self { output, started: false, all_columns: false }
+        Self {
+            output,
+            started: false,
+            all_columns: false,
+        }
     }
 
-    /// Whether to write the [`EXTRA_COLUMNS`] too. They have all their digits, and are empty where not known.
+    /// Whether to write the [`EXTRA_COLUMNS`] too. They have all their digits, and are empty where
+    /// not known.
     pub fn with_all_columns(self, all_columns: bool) -> Self {
-        Self { all_columns, ..self }
+        Self {
+            all_columns,
+            ..self
+        }
     }
 
     /// Writes rows with four decimals, and flushes them.
@@ -51,12 +86,25 @@ impl<W: Write> TrackWriter<W> {
         let mut text = if std::mem::replace(&mut self.started, true) {
             String::new()
         } else {
-            let extra = if self.all_columns { &EXTRA_COLUMNS[..] } else { &[] };
+            let extra = if self.all_columns {
+                &EXTRA_COLUMNS[..]
+            } else {
+                &[]
+            };
             [&TRACK_COLUMNS[..], extra].concat().join(",") + "\n"
         };
         for row in rows {
             write!(text, "{},{}", row.frame, row.track).map_err(io::Error::other)?;
-            for value in [row.x, row.y, row.vx, row.vy, row.intensity, row.existence, row.x_std, row.y_std] {
+            for value in [
+                row.x,
+                row.y,
+                row.vx,
+                row.vy,
+                row.intensity,
+                row.existence,
+                row.x_std,
+                row.y_std,
+            ] {
                 write!(text, ",{value:.4}").map_err(io::Error::other)?;
             }
             for value in extra_values(row).into_iter().filter(|_| self.all_columns) {
@@ -72,10 +120,14 @@ impl<W: Write> TrackWriter<W> {
 
 /// Reads a file of tracks or truth, and sorts it by frame and then by track.
 ///
-/// It needs the columns `frame`, `track` (or `particle`), `x` and `y`. The other [`TRACK_COLUMNS`] and the
-/// [`EXTRA_COLUMNS`] are read where they hold a number.
+/// It needs the columns `frame`, `track` (or `particle`), `x` and `y`. The other [`TRACK_COLUMNS`]
+/// and the [`EXTRA_COLUMNS`] are read where they hold a number.
 pub fn read_tracks(path: &Path) -> Result<Vec<Estimate>, Error> {
-    File::open(path).map_err(Fault::from).and_then(Text::new).and_then(parse).at(path)
+    File::open(path)
+        .map_err(Fault::from)
+        .and_then(Text::new)
+        .and_then(parse)
+        .at(path)
 }
 
 /// The header of a tracks file, and the places of the columns that are needed.
@@ -84,14 +136,25 @@ fn header(top: &Top<impl Read>) -> Result<(Header, [usize; 4]), Fault> {
     let Some(header) = top.header(|names| found(names).iter().flatten().count() >= 3) else {
         match top.lines.iter().find(|line| !line.trim().is_empty()) {
             Some(line) => {
-                invalid!("no line names the columns frame, track, x and y; the first is `{line:.80}`")
+                invalid!(
+                    "no line names the columns frame, track, x and y; the first is `{line:.80}`"
+                )
             }
-            None => invalid!("the file is empty, but must at least have the header frame,track,x,y"),
+            None => {
+                invalid!("the file is empty, but must at least have the header frame,track,x,y")
+            }
         }
     };
     let [Some(frame), Some(track), Some(x), Some(y)] = found(&header.names) else {
-        let missing = found(&header.names).iter().position(Option::is_none).unwrap_or(0);
-        invalid!("there is no column `{}`; the header has {}", NEEDED[missing][0], header.names.join(", "));
+        let missing = found(&header.names)
+            .iter()
+            .position(Option::is_none)
+            .unwrap_or(0);
+        invalid!(
+            "there is no column `{}`; the header has {}",
+            NEEDED[missing][0],
+            header.names.join(", ")
+        );
     };
     Ok((header, [frame, track, x, y]))
 }
@@ -115,29 +178,44 @@ fn fill(row: &mut Estimate, mut values: impl Iterator<Item = Option<f64>>) {
         dec,
         ..
     } = row;
-    for (field, value) in
-        [vx, vy, intensity, existence, x_std, y_std, seen, width].into_iter().zip(&mut values)
+    for (field, value) in [vx, vy, intensity, existence, x_std, y_std, seen, width]
+        .into_iter()
+        .zip(&mut values)
     {
         *field = value.unwrap_or(*field);
     }
-    [time, x_axis, y_axis, mjd, ra, dec].into_iter().zip(values).for_each(|(field, value)| *field = value);
+    [time, x_axis, y_axis, mjd, ra, dec]
+        .into_iter()
+        .zip(values)
+        .for_each(|(field, value)| *field = value);
 }
 
 fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
     let top = Top::new(text)?;
     let (header, needed) = header(&top)?;
     let names = header.names.clone();
-    let optional: Vec<_> =
-        TRACK_COLUMNS[4..].iter().chain(&EXTRA_COLUMNS).map(|name| table::column(&names, &[name])).collect();
+    let optional: Vec<_> = TRACK_COLUMNS[4..]
+        .iter()
+        .chain(&EXTRA_COLUMNS)
+        .map(|name| table::column(&names, &[name]))
+        .collect();
     // trackpy writes `frame` twice, which is fine while the two agree.
-    let twin = |own: usize| Some((own, (own + 1..names.len()).find(|&other| names[other] == names[own])?));
+    let twin = |own: usize| {
+        Some((
+            own,
+            (own + 1..names.len()).find(|&other| names[other] == names[own])?,
+        ))
+    };
     let twins: Vec<_> = needed.into_iter().filter_map(twin).collect();
     let mut table = top.table(header);
     let [frame, track, x, y] = needed;
     let mut rows = Vec::new();
     let mut places = Vec::new();
     while let Some(cells) = table.next()? {
-        if let Some(&(own, _)) = twins.iter().find(|(own, other)| cells.cell(*own) != cells.cell(*other)) {
+        if let Some(&(own, _)) = twins
+            .iter()
+            .find(|(own, other)| cells.cell(*own) != cells.cell(*other))
+        {
             return Err(Fault::Ambiguous(format!(
                 "two columns are named `{}`, and differ in line {}",
                 names[own], cells.line
@@ -149,7 +227,12 @@ fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
             table.real(&cells, x)?,
             table.real(&cells, y)?,
         );
-        fill(&mut row, optional.iter().map(|&column| table::number(cells.cell(column?))));
+        fill(
+            &mut row,
+            optional
+                .iter()
+                .map(|&column| table::number(cells.cell(column?))),
+        );
         places.push((row.frame, row.track, cells.line));
         if rows.try_reserve(1).is_err() {
             return Err(Fault::TooLarge(format!(
@@ -160,8 +243,9 @@ fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
         rows.push(row);
     }
     places.sort_unstable();
-    if let Some(&[(frame, track, earlier), (.., later)]) =
-        places.windows(2).find(|pair| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1))
+    if let Some(&[(frame, track, earlier), (.., later)]) = places
+        .windows(2)
+        .find(|pair| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1))
     {
         invalid!("lines {earlier} and {later} both place track {track} in frame {frame}");
     }

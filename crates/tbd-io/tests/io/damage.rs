@@ -11,13 +11,21 @@ use crate::{data, entries, options, read};
 
 /// Options under which a sample can be read.
 fn fitting(path: &std::path::Path) -> ReadOptions {
-    options(if path.starts_with(data("lab")) { "project=max channel=1" } else { "" })
+    options(if path.starts_with(data("lab")) {
+        "project=max channel=1"
+    } else {
+        ""
+    })
 }
 
 /// One file of each form, and a runner for it. `PROPTEST_CASES` makes a longer run.
 fn samples() -> impl Iterator<Item = (PathBuf, TestRunner)> {
-    let lab = ["imagej.tif", "hyper.ome.tif", "hyper.czi", "hyper.nd2"].map(|name| data("lab").join(name));
-    let paths = entries(&data("same")).into_iter().chain(lab).chain([data("other/lossy.jpg")]);
+    let lab = ["imagej.tif", "hyper.ome.tif", "hyper.czi", "hyper.nd2"]
+        .map(|name| data("lab").join(name));
+    let paths = entries(&data("same"))
+        .into_iter()
+        .chain(lab)
+        .chain([data("other/lossy.jpg")]);
     paths.zip(0..).map(|(path, seed)| {
         let config = Config {
             rng_seed: RngSeed::Fixed(seed),
@@ -25,7 +33,14 @@ fn samples() -> impl Iterator<Item = (PathBuf, TestRunner)> {
             max_shrink_iters: 50,
             ..Config::default()
         };
-        (if path.is_dir() { entries(&path).swap_remove(0) } else { path }, TestRunner::new(config))
+        (
+            if path.is_dir() {
+                entries(&path).swap_remove(0)
+            } else {
+                path
+            },
+            TestRunner::new(config),
+        )
     })
 }
 
@@ -57,15 +72,22 @@ fn a_corrupted_file_is_refused_or_has_the_shape_that_it_states() {
         // Runs of padding would take most of the changes.
         let places: Vec<usize> = (0..bytes.len())
             .filter(|&at| {
-                bytes[at.saturating_sub(8)..(at + 8).min(bytes.len())].iter().any(|&byte| byte != bytes[at])
+                bytes[at.saturating_sub(8)..(at + 8).min(bytes.len())]
+                    .iter()
+                    .any(|&byte| byte != bytes[at])
             })
             .collect();
         let result = runner.run(&changes, |changes| {
             let mut bytes = bytes.clone();
-            changes.iter().for_each(|(place, byte)| bytes[*place.get(&places)] = *byte);
+            changes
+                .iter()
+                .for_each(|(place, byte)| bytes[*place.get(&places)] = *byte);
             std::fs::write(&copy, bytes).unwrap();
             if let Ok(recording) = Recording::open(&[copy.path()], &fitting(&path)) {
-                let shape = (recording.description().height, recording.description().width);
+                let shape = (
+                    recording.description().height,
+                    recording.description().width,
+                );
                 prop_assert!(recording.flatten().all(|frame| frame.dim() == shape));
             }
             Ok(())
@@ -76,7 +98,9 @@ fn a_corrupted_file_is_refused_or_has_the_shape_that_it_states() {
 
 /// Changes to the bytes at some places.
 fn changed(mut bytes: Vec<u8>, changes: &[(Index, u8)]) -> Vec<u8> {
-    changes.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+    changes
+        .iter()
+        .for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
     bytes
 }
 

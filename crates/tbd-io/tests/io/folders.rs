@@ -8,15 +8,19 @@ use tempfile::TempDir;
 
 use crate::{assert_refused, options};
 
-/// FITS files of 2 × 2 pixels. Each has its place in the list as its value, and `KEY=value` cards after its name.
+/// FITS files of 2 × 2 pixels. Each has its place in the list as its value, and `KEY=value` cards
+/// after its name.
 fn folder(files: &[impl AsRef<str>]) -> TempDir {
     let folder = TempDir::new().unwrap();
     for (value, file) in (0u8..).zip(files) {
         let mut words = file.as_ref().split('|');
         let name = words.next().unwrap();
-        let cards = ["SIMPLE=T", "BITPIX=8", "NAXIS=2", "NAXIS1=2", "NAXIS2=2"].into_iter().chain(words);
+        let cards = ["SIMPLE=T", "BITPIX=8", "NAXIS=2", "NAXIS1=2", "NAXIS2=2"]
+            .into_iter()
+            .chain(words);
         let card = |card: &str| {
-            card.split_once('=').map(|(key, value)| format!("{key:8}= {:70}", format!("'{value}'")))
+            card.split_once('=')
+                .map(|(key, value)| format!("{key:8}= {:70}", format!("'{value}'")))
         };
         let header = cards.filter_map(card).collect::<String>() + "END";
         fs::write(
@@ -31,7 +35,10 @@ fn folder(files: &[impl AsRef<str>]) -> TempDir {
 fn open(folder: &TempDir, pairs: &str) -> Result<(Vec<f32>, Description), Error> {
     let mut recording = Recording::open(&[folder.path()], &options(pairs))?;
     let frames: Vec<Array2<f32>> = recording.by_ref().collect::<Result<_, _>>()?;
-    Ok((frames.iter().map(|frame| frame[(0, 0)]).collect(), recording.description().clone()))
+    Ok((
+        frames.iter().map(|frame| frame[(0, 0)]).collect(),
+        recording.description().clone(),
+    ))
 }
 
 fn words(text: &str) -> Vec<&str> {
@@ -68,24 +75,49 @@ fn two_numbers_in_a_name_are_never_taken_for_time_in_silence() {
     let planes = folder(&words("z0_t0 z0_t1 z1_t0 z1_t1"));
     assert_refused(open(&planes, ""), &["--project"]);
     assert_eq!(open(&planes, "project=mean").unwrap().0, [1.0, 2.0]);
-    for names in ["a_0_0 a_0_1 a_1_0 a_1_1", "gfp1 gfp2 rfp1 rfp2", "pos0_t0 pos0_t1 pos1_t0 pos1_t1"] {
-        assert_refused(open(&folder(&words(names)), ""), &["pattern", "--order name"]);
-        assert_eq!(open(&folder(&words(names)), "order=name").unwrap().0, [0.0, 1.0, 2.0, 3.0]);
+    for names in [
+        "a_0_0 a_0_1 a_1_0 a_1_1",
+        "gfp1 gfp2 rfp1 rfp2",
+        "pos0_t0 pos0_t1 pos1_t0 pos1_t1",
+    ] {
+        assert_refused(
+            open(&folder(&words(names)), ""),
+            &["pattern", "--order name"],
+        );
+        assert_eq!(
+            open(&folder(&words(names)), "order=name").unwrap().0,
+            [0.0, 1.0, 2.0, 3.0]
+        );
     }
     let pattern = folder(&words("gfp1 gfp2 rfp1 rfp2"));
-    assert_eq!(Recording::open(&[pattern.path().join("r*.fits")], &options("")).unwrap().count(), 2);
+    assert_eq!(
+        Recording::open(&[pattern.path().join("r*.fits")], &options(""))
+            .unwrap()
+            .count(),
+        2
+    );
 }
 
 #[test]
 fn calibration_frames_are_skipped_and_named() {
-    let (values, description) =
-        open(&folder(&["1", "2|IMAGETYP=Dark Frame", "3", "flat_1", "flat_2", "4"]), "").unwrap();
-    assert_eq!((values, description.skipped.len()), (vec![0.0, 2.0, 5.0], 3));
+    let (values, description) = open(
+        &folder(&["1", "2|IMAGETYP=Dark Frame", "3", "flat_1", "flat_2", "4"]),
+        "",
+    )
+    .unwrap();
+    assert_eq!(
+        (values, description.skipped.len()),
+        (vec![0.0, 2.0, 5.0], 3)
+    );
 }
 
 #[test]
 fn stamps_that_go_back_need_an_order() {
-    let files = folder(&["1|MJD-OBS=60000.3", "2|MJD-OBS=60000.1", "3|MJD-OBS=60000.2"]);
+    let files = folder(&[
+        "1|MJD-OBS=60000.3",
+        "2|MJD-OBS=60000.1",
+        "3|MJD-OBS=60000.2",
+    ]);
     assert_refused(open(&files, ""), &["--order time", "--order name"]);
     assert_eq!(open(&files, "order=time").unwrap().0, [1.0, 2.0, 0.0]);
     let (values, description) = open(&files, "order=name").unwrap();
@@ -105,18 +137,34 @@ fn the_date_is_the_middle_of_the_exposure_in_any_spelling() {
         "8|DATE-END=2024-03-01T00:01:40.5Z|EXPTIME=21",
     ];
     let dates = open(&folder(&files), "").unwrap().1.dates.unwrap();
-    for (date, seconds) in dates.iter().zip([-50.0, -30.0, -10.0, 10.0, 30.0, 50.0, 70.0, 90.0]) {
-        assert!((86_400.0 * (date - 60_370.0) - seconds).abs() < 1e-3, "{dates:?}");
+    for (date, seconds) in dates
+        .iter()
+        .zip([-50.0, -30.0, -10.0, 10.0, 30.0, 50.0, 70.0, 90.0])
+    {
+        assert!(
+            (86_400.0 * (date - 60_370.0) - seconds).abs() < 1e-3,
+            "{dates:?}"
+        );
     }
 }
 
 #[test]
 fn stamps_in_whole_seconds_keep_their_beat_and_their_gaps() {
-    for (beat, beats) in [(2.5, vec![0, 1, 2, 3, 4, 8, 9, 10, 11]), (0.3, (0..20).collect())] {
+    for (beat, beats) in [
+        (2.5, vec![0, 1, 2, 3, 4, 8, 9, 10, 11]),
+        (0.3, (0..20).collect()),
+    ] {
         let file = |&count: &u32| {
-            format!("{count}|DATE-OBS=2024-03-01T10:00:{:02}", (beat * f64::from(count)) as u32)
+            format!(
+                "{count}|DATE-OBS=2024-03-01T10:00:{:02}",
+                (beat * f64::from(count)) as u32
+            )
         };
-        let times = open(&folder(&beats.iter().map(file).collect::<Vec<_>>()), "").unwrap().1.times.unwrap();
+        let times = open(&folder(&beats.iter().map(file).collect::<Vec<_>>()), "")
+            .unwrap()
+            .1
+            .times
+            .unwrap();
         let own = times[1] - times[0];
         assert!((own / beat - 1.0).abs() < 0.05);
         assert!(
@@ -130,15 +178,24 @@ fn stamps_in_whole_seconds_keep_their_beat_and_their_gaps() {
 
 #[test]
 fn an_unknown_projection_is_named() {
-    let description = open(&folder(&["1|CTYPE1=RA---ZPN|CTYPE2=DEC--ZPN", "2"]), "").unwrap().1;
-    assert!(description.sky_fault.unwrap().contains("RA---ZPN") && description.skies == [None, None]);
+    let description = open(&folder(&["1|CTYPE1=RA---ZPN|CTYPE2=DEC--ZPN", "2"]), "")
+        .unwrap()
+        .1;
+    assert!(
+        description.sky_fault.unwrap().contains("RA---ZPN") && description.skies == [None, None]
+    );
 }
 
 #[test]
 fn only_the_last_file_may_be_cut() {
     let files = folder(&words("1 2 3 4"));
     let cut = |name: &str| {
-        fs::File::options().write(true).open(files.path().join(name)).unwrap().set_len(2881).unwrap()
+        fs::File::options()
+            .write(true)
+            .open(files.path().join(name))
+            .unwrap()
+            .set_len(2881)
+            .unwrap()
     };
     cut("4.fits");
     let (values, description) = open(&files, "").unwrap();

@@ -1,6 +1,18 @@
 //! Reading and writing files as users do. `make_data.py` and `make_lab_data.py` wrote the fixtures.
-#![cfg(all(feature = "fits", feature = "images", feature = "mat", feature = "npz", feature = "tiff"))]
-#![cfg(all(feature = "czi", feature = "gzip", feature = "nd2", feature = "netcdf", feature = "zarr"))]
+#![cfg(all(
+    feature = "fits",
+    feature = "images",
+    feature = "mat",
+    feature = "npz",
+    feature = "tiff"
+))]
+#![cfg(all(
+    feature = "czi",
+    feature = "gzip",
+    feature = "nd2",
+    feature = "netcdf",
+    feature = "zarr"
+))]
 
 mod damage;
 mod folders;
@@ -15,11 +27,17 @@ use ndarray::Array2;
 use tbd_io::{Error, Order, Projection, ReadOptions, Recording};
 
 fn data(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/data")
+        .join(name)
 }
 
 fn entries(folder: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    let mut paths: Vec<_> = folder
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
     paths.sort();
     paths
 }
@@ -37,9 +55,19 @@ fn options(pairs: &str) -> ReadOptions {
             ("axes", order) => options.axes = Some(order.into()),
             ("channel", index) => options.channel = index.parse().ok(),
             ("project", how) => {
-                options.project = Some(if how == "max" { Projection::Max } else { Projection::Mean })
+                options.project = Some(if how == "max" {
+                    Projection::Max
+                } else {
+                    Projection::Mean
+                })
             }
-            (_, by) => options.order = Some(if by == "time" { Order::Time } else { Order::Name }),
+            (_, by) => {
+                options.order = Some(if by == "time" {
+                    Order::Time
+                } else {
+                    Order::Name
+                })
+            }
         }
     }
     options
@@ -48,7 +76,9 @@ fn options(pairs: &str) -> ReadOptions {
 /// The stack that the fixtures hold.
 fn stack() -> Vec<Array2<f32>> {
     let frame = |time: usize| {
-        Array2::from_shape_fn((6, 7), |(y, x)| ((37 * time + 11 * y + 3 * x + y * x) % 120) as f32)
+        Array2::from_shape_fn((6, 7), |(y, x)| {
+            ((37 * time + 11 * y + 3 * x + y * x) % 120) as f32
+        })
     };
     (0..5).map(frame).collect()
 }
@@ -58,5 +88,8 @@ fn assert_refused<T>(result: Result<T, Error>, parts: &[&str]) {
     let Err(message) = result.map_err(|error| error.to_string()) else {
         panic!("it is not refused for {parts:?}")
     };
-    assert!(parts.iter().all(|part| message.contains(part)), "`{message}` lacks one of {parts:?}");
+    assert!(
+        parts.iter().all(|part| message.contains(part)),
+        "`{message}` lacks one of {parts:?}"
+    );
 }

@@ -21,6 +21,12 @@ fn an_earlier_file_lasts_until_the_commit() {
     assert_eq!(fs::read_to_string(&path).unwrap(), "earlier");
     second.commit().unwrap();
     assert_eq!(fs::read_to_string(&path).unwrap(), "whole");
-    assert_eq!(fs::read_to_string(folder.path().join("tracks.partial.csv")).unwrap(), "cut short");
-    assert_refused(OutputFile::create(&folder.path().join("./tracks.csv"), &[&path]), &["also an input"]);
+    assert_eq!(
+        fs::read_to_string(folder.path().join("tracks.partial.csv")).unwrap(),
+        "cut short"
+    );
+    assert_refused(
+        OutputFile::create(&folder.path().join("./tracks.csv"), &[&path]),
+        &["also an input"],
+    );
 }

@@ -15,7 +15,10 @@ fn parse<T>(reader: fn(&Path) -> Result<T, Error>, content: impl AsRef<[u8]>) ->
 fn tracks_read_the_same_however_they_were_saved() {
     let plain = "frame,track,x,y\n0,7,1.5,-2.25\n1,7,3,4\n";
     let wide = |unit: fn(u16) -> [u8; 2]| {
-        format!("\u{feff}{plain}").encode_utf16().flat_map(unit).collect::<Vec<_>>()
+        format!("\u{feff}{plain}")
+            .encode_utf16()
+            .flat_map(unit)
+            .collect::<Vec<_>>()
     };
     let texts = [
         plain,
@@ -24,10 +27,17 @@ fn tracks_read_the_same_however_they_were_saved() {
         "Run 3, by hand\n\n Y \tX (px)\tFRAME\tTrack\n4\t3\t1\t7\n-2.25\t1.5\t0\t7\n",
         "frame,y,x,mass,frame,particle\n0,-2.25,1.5,9,0,7.0\n1,4,3,9,1,7.0\n",
     ];
-    for content in texts.map(Vec::from).into_iter().chain([wide(u16::to_le_bytes), wide(u16::to_be_bytes)]) {
+    for content in texts
+        .map(Vec::from)
+        .into_iter()
+        .chain([wide(u16::to_le_bytes), wide(u16::to_be_bytes)])
+    {
         assert_eq!(
             parse(read_tracks, content).unwrap(),
-            [Estimate::new(0, 7, 1.5, -2.25), Estimate::new(1, 7, 3.0, 4.0)]
+            [
+                Estimate::new(0, 7, 1.5, -2.25),
+                Estimate::new(1, 7, 3.0, 4.0)
+            ]
         );
     }
 }
@@ -36,9 +46,18 @@ fn tracks_read_the_same_however_they_were_saved() {
 fn faults_in_tracks_name_their_line_and_value() {
     let cases: [(&str, &[&str]); 8] = [
         ("frame,track,x,y\n#VALUE!,1,2,3\n", &["line 2", "#VALUE!"]),
-        ("frame,track,x,y,note\n0,1,2,3,\"a\n1,1,2,3,b\n", &["quotation mark"]),
-        ("frame,track,x,y\n0,1,2,3\n1,1,oops,3\n", &["line 3", "oops"]),
-        ("frame,track,x,y\n0,1,2,5,3,5\n", &["line 2", "decimal commas"]),
+        (
+            "frame,track,x,y,note\n0,1,2,3,\"a\n1,1,2,3,b\n",
+            &["quotation mark"],
+        ),
+        (
+            "frame,track,x,y\n0,1,2,3\n1,1,oops,3\n",
+            &["line 3", "oops"],
+        ),
+        (
+            "frame,track,x,y\n0,1,2,5,3,5\n",
+            &["line 2", "decimal commas"],
+        ),
         ("frame;track;x;y\n0;1;2,5;1.000\n", &["decimal mark"]),
         ("frame,track,x,y\n0,1,2,3\n0,1,4,5\n", &["lines 2 and 3"]),
         ("frame,x,y\n", &["`track`"]),
@@ -78,12 +97,25 @@ fn times_are_lists_tables_or_stamps_and_must_increase() {
     ];
     for text in texts {
         let times = parse(read_times, text).unwrap();
-        assert_eq!(times.iter().map(|time| time - times[0]).collect::<Vec<_>>(), [0.0, 1.5, 4.0], "{text}");
+        assert_eq!(
+            times.iter().map(|time| time - times[0]).collect::<Vec<_>>(),
+            [0.0, 1.5, 4.0],
+            "{text}"
+        );
     }
-    assert_refused(parse(read_times, "time\n1\n3\n2\n"), &["line 4", "backwards"]);
+    assert_refused(
+        parse(read_times, "time\n1\n3\n2\n"),
+        &["line 4", "backwards"],
+    );
     assert_refused(parse(read_times, "NaN\n1\n2\n"), &["line 1", "NaN"]);
-    assert_refused(parse(read_times, "time\n1\n\n#N/A\n3\n"), &["line 4", "#N/A"]);
-    assert_refused(parse(read_times, "03/01/2024 10:00:00\n"), &["line 1", "no time"]);
+    assert_refused(
+        parse(read_times, "time\n1\n\n#N/A\n3\n"),
+        &["line 4", "#N/A"],
+    );
+    assert_refused(
+        parse(read_times, "03/01/2024 10:00:00\n"),
+        &["line 1", "no time"],
+    );
     assert_refused(parse(read_times, "frame\n0\n1\n"), &["`time`"]);
     assert_refused(parse(read_times, "0,5\n1,7\n2,9\n"), &["header"]);
 }
@@ -91,6 +123,8 @@ fn times_are_lists_tables_or_stamps_and_must_increase() {
 #[test]
 fn a_huge_text_is_refused_at_once() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    file.as_file().set_len(tbd_io::limits::TEXT_BYTES + 1).unwrap();
+    file.as_file()
+        .set_len(tbd_io::limits::TEXT_BYTES + 1)
+        .unwrap();
     assert_refused(read_times(file.path()), &["256 MiB"]);
 }

@@ -36,9 +36,15 @@ impl Shrinking {
     /// The next coarser one for frames of this shape.
     pub(super) fn next(self, (height, width): (usize, usize)) -> Self {
         if height.max(width) / (self.bin + 1) >= SMALLEST_SIDE {
-            Self { bin: self.bin + 1, ..self }
+            Self {
+                bin: self.bin + 1,
+                ..self
+            }
         } else {
-            Self { stride: self.stride + 1 + self.stride / 4, ..self }
+            Self {
+                stride: self.stride + 1 + self.stride / 4,
+                ..self
+            }
         }
     }
 
@@ -67,11 +73,19 @@ impl Film {
             let (height, width) = shrinking.apply(shape);
             (height * width).saturating_mul(count.div_ceil(shrinking.stride))
         };
-        let mut held = Shrinking { bin: shape.0.max(shape.1).div_ceil(LARGEST_SIDE), stride: 1 };
+        let mut held = Shrinking {
+            bin: shape.0.max(shape.1).div_ceil(LARGEST_SIDE),
+            stride: 1,
+        };
         while pixels(held) > HELD_PIXELS {
             held = held.next(shape);
         }
-        Ok(Self { shape, pushed: 0, held, frames: Vec::new() })
+        Ok(Self {
+            shape,
+            pushed: 0,
+            held,
+            frames: Vec::new(),
+        })
     }
 
     /// Adds the next frame. NaN marks a pixel that is not known.
@@ -80,15 +94,23 @@ impl Film {
             return Err(Error::Frame(frame.nrows(), frame.ncols()));
         }
         if self.pushed.is_multiple_of(self.held.stride) {
-            self.frames.push(levels(binned(frame, self.held.bin).view()));
+            self.frames
+                .push(levels(binned(frame, self.held.bin).view()));
         }
         self.pushed += 1;
         Ok(())
     }
 
-    /// One of the frames that are held, binned further, with the levels at which its bulk starts and ends.
+    /// One of the frames that are held, binned further, with the levels at which its bulk starts
+    /// and ends.
     pub(super) fn encode(&self, index: usize, bin: usize) -> Value {
-        let known = |level: u8| if level == UNKNOWN { f32::NAN } else { f32::from(level) };
+        let known = |level: u8| {
+            if level == UNKNOWN {
+                f32::NAN
+            } else {
+                f32::from(level)
+            }
+        };
         let frame = match bin {
             1 => self.frames[index].clone(),
             _ => levels(binned(self.frames[index].mapv(known).view(), bin).view()),
@@ -96,8 +118,11 @@ impl Film {
         let (low, high) = bulk(frame.mapv(known).view());
         // In a smooth scene, the steps from pixel to pixel are small.
         let previous = [0].into_iter().chain(frame.iter().copied());
-        let steps: Vec<u8> =
-            frame.iter().zip(previous).map(|(own, before)| own.wrapping_sub(before)).collect();
+        let steps: Vec<u8> = frame
+            .iter()
+            .zip(previous)
+            .map(|(own, before)| own.wrapping_sub(before))
+            .collect();
         json!({ "low": low, "high": high, "data": pack::bytes(&steps) })
     }
 }
@@ -106,10 +131,18 @@ impl Film {
 fn levels(frame: ArrayView2<'_, f32>) -> Array2<u8> {
     let (low, high) = bulk(frame);
     let range = high - low;
-    let step = (noise(frame) / LEVELS_PER_SIGMA).max(range / BULK_LEVELS.1).min(range / BULK_LEVELS.0);
+    let step = (noise(frame) / LEVELS_PER_SIGMA)
+        .max(range / BULK_LEVELS.1)
+        .min(range / BULK_LEVELS.0);
     let scale = step.max(f32::MIN_POSITIVE).recip();
     let level = |value: f32| ((BULK_START + 0.5 + (value - low) * scale) as u8).max(UNKNOWN + 1);
-    frame.mapv(|value| if value.is_finite() { level(value) } else { UNKNOWN })
+    frame.mapv(|value| {
+        if value.is_finite() {
+            level(value)
+        } else {
+            UNKNOWN
+        }
+    })
 }
 
 /// The σ of the noise, from the steps between neighbours in some rows. Their median is 0.95 σ.
@@ -117,9 +150,17 @@ fn noise(frame: ArrayView2<'_, f32>) -> f32 {
     const ROWS: usize = 16;
     let mut steps = Vec::new();
     for row in frame.outer_iter().step_by(frame.nrows().div_ceil(ROWS)) {
-        steps.extend(row.iter().zip(row.iter().skip(1)).map(|(left, right)| (left - right).abs()));
+        steps.extend(
+            row.iter()
+                .zip(row.iter().skip(1))
+                .map(|(left, right)| (left - right).abs()),
+        );
     }
     steps.retain(|step| step.is_finite());
     let middle = steps.len() / 2;
-    if steps.is_empty() { 0.0 } else { *steps.select_nth_unstable_by(middle, f32::total_cmp).1 / 0.95 }
+    if steps.is_empty() {
+        0.0
+    } else {
+        *steps.select_nth_unstable_by(middle, f32::total_cmp).1 / 0.95
+    }
 }

@@ -14,7 +14,8 @@ use crate::{Error, Stacks};
 pub use film::Film;
 use film::Shrinking;
 
-/// The bytes of a page's data. With its source it stays under 25 MB, which mail and browsers take easily.
+/// The bytes of a page's data. With its source it stays under 25 MB, which mail and browsers take
+/// easily.
 const ROOM: usize = 24_500_000;
 /// What the frames get even if the tracks leave less, for no row is ever left out.
 const LEAST_FILM_ROOM: usize = 1_000_000;
@@ -24,9 +25,13 @@ const SAMPLE: usize = 3;
 /// A column's name, and a row's value in it.
 type Column = (&'static str, fn(&Estimate) -> Option<f64>);
 
-/// The columns of a tracks file but for `track`. Each group is left out if no row says anything in it.
-const POSITIONS: [Column; 3] =
-    [("frame", |row| Some(row.frame as f64)), ("x", |row| Some(row.x)), ("y", |row| Some(row.y))];
+/// The columns of a tracks file but for `track`. Each group is left out if no row says anything in
+/// it.
+const POSITIONS: [Column; 3] = [
+    ("frame", |row| Some(row.frame as f64)),
+    ("x", |row| Some(row.x)),
+    ("y", |row| Some(row.y)),
+];
 const BASIC: [Column; 6] = [
     ("vx", |row| Some(row.vx)),
     ("vy", |row| Some(row.vy)),
@@ -46,7 +51,8 @@ const EXTRA: [Column; 8] = [
     ("dec", |row| row.dec),
 ];
 
-/// A page with the frames, a table of the tracks, and each track's stack. It saves the tracks that are kept.
+/// A page with the frames, a table of the tracks, and each track's stack. It saves the tracks that
+/// are kept.
 #[derive(Clone, Debug)]
 pub struct Page {
     title: String,
@@ -108,7 +114,8 @@ impl Page {
 
     /// Adds a list of named facts below the frames.
     pub fn add_section(&mut self, title: &str, facts: &[(&str, String)]) {
-        self.sections.push(json!({ "title": title, "facts": facts }));
+        self.sections
+            .push(json!({ "title": title, "facts": facts }));
     }
 
     /// Adds a line at the top.
@@ -131,28 +138,44 @@ impl Page {
         let left = ROOM.saturating_sub(size(&data));
         if left < LEAST_FILM_ROOM {
             notes.push(
-                "The tracks alone take more than 25 MB, so the page is large. All their rows are in it."
+                "The tracks alone take more than 25 MB, so the page is large. All their rows \
+                 are in it."
                     .into(),
             );
         }
         data["film"] = self.packed_films(left.max(LEAST_FILM_ROOM), &mut notes);
         data["notes"] = json!(notes);
-        Html { text: source::assemble(&data), notes }
+        Html {
+            text: source::assemble(&data),
+            notes,
+        }
     }
 
     fn packed_tracks(&self) -> Value {
         let rows = || self.tracks.values().flatten();
         let blank = Estimate::new(0, 0, 0.0, 0.0);
-        let is_used =
-            |group: &[Column]| rows().any(|row| group.iter().any(|(_, get)| get(row) != get(&blank)));
-        let groups = if is_used(&EXTRA) { 3 } else { 1 + usize::from(is_used(&BASIC)) };
-        let columns = [&POSITIONS[..], &BASIC, &EXTRA][..groups].concat().into_iter().map(|(name, get)| {
-            let values: Vec<f64> = rows().map(|row| get(row).unwrap_or(f64::NAN)).collect();
-            pack::column(name, &values)
-        });
+        let is_used = |group: &[Column]| {
+            rows().any(|row| group.iter().any(|(_, get)| get(row) != get(&blank)))
+        };
+        let groups = if is_used(&EXTRA) {
+            3
+        } else {
+            1 + usize::from(is_used(&BASIC))
+        };
+        let columns = [&POSITIONS[..], &BASIC, &EXTRA][..groups]
+            .concat()
+            .into_iter()
+            .map(|(name, get)| {
+                let values: Vec<f64> = rows().map(|row| get(row).unwrap_or(f64::NAN)).collect();
+                pack::column(name, &values)
+            });
         let summary = self.summary_names.iter().enumerate().map(|(place, name)| {
             let value = |track| *self.summaries.get(track)?.get(place)?;
-            let values: Vec<f64> = self.tracks.keys().map(|track| value(track).unwrap_or(f64::NAN)).collect();
+            let values: Vec<f64> = self
+                .tracks
+                .keys()
+                .map(|track| value(track).unwrap_or(f64::NAN))
+                .collect();
             pack::column(name, &values)
         });
         json!({
@@ -190,7 +213,11 @@ impl Page {
         let count = self.raw.frames.len();
         let encode = |bin: usize, stride: usize| {
             let frames = (0..count).step_by(stride);
-            let both = |index| json!({ "raw": self.raw.encode(index, bin), "prepared": self.prepared.encode(index, bin) });
+            let both = |index| {
+                let [raw, prepared] =
+                    [&self.raw, &self.prepared].map(|film| film.encode(index, bin));
+                json!({ "raw": raw, "prepared": prepared })
+            };
             frames.map(both).collect::<Vec<_>>()
         };
         let mut further = Shrinking::NONE;
@@ -205,10 +232,19 @@ impl Page {
             }
             further = further.next(held_shape);
         };
-        let all = Shrinking { bin: held.bin * further.bin, stride: held.stride * further.stride };
+        let all = Shrinking {
+            bin: held.bin * further.bin,
+            stride: held.stride * further.stride,
+        };
         notes.extend(shrinking_note(all));
         let (height, width) = further.apply(held_shape);
-        json!({ "bin": all.bin, "stride": all.stride, "height": height, "width": width, "frames": frames })
+        json!({
+            "bin": all.bin,
+            "stride": all.stride,
+            "height": height,
+            "width": width,
+            "frames": frames,
+        })
     }
 }
 
@@ -221,8 +257,15 @@ fn shrinking_note(Shrinking { bin, stride }: Shrinking) -> Option<String> {
         (bin > 1).then(|| format!("{bin} × {bin} pixels are shown as one")),
         (stride > 1).then(|| format!("one frame in {stride} is shown")),
     ];
-    let ways = ways.into_iter().flatten().collect::<Vec<_>>().join(", and ");
+    let ways = ways
+        .into_iter()
+        .flatten()
+        .collect::<Vec<_>>()
+        .join(", and ");
     (!ways.is_empty()).then(|| {
-        format!("The frames are shrunk to keep the page small: {ways}. Tracks and stacks are from the whole frames.")
+        format!(
+            "The frames are shrunk to keep the page small: {ways}. Tracks and stacks are from \
+             the whole frames."
+        )
     })
 }

@@ -16,23 +16,32 @@ pub(super) fn bytes(bytes: &[u8]) -> String {
     STANDARD.encode(miniz_oxide::deflate::compress_to_vec_zlib(bytes, EFFORT))
 }
 
-/// A column of numbers without any loss: as steps between whole numbers if few decimals do, or else as floats.
+/// A column of numbers without any loss: as steps between whole numbers if few decimals do, or else
+/// as floats.
 pub(super) fn column(name: &str, values: &[f64]) -> Value {
     let fits = |&decimals: &i32| {
         let scale = 10f64.powi(decimals);
-        values
-            .iter()
-            .all(|value| (value * scale).abs() < LARGEST && (value * scale).round() / scale == *value)
+        values.iter().all(|value| {
+            (value * scale).abs() < LARGEST && (value * scale).round() / scale == *value
+        })
     };
     let decimals = (0..=MOST_DECIMALS).find(fits);
     let data = match decimals {
-        Some(decimals) => steps(values.iter().map(|value| (value * 10f64.powi(decimals)).round() as i64)),
-        None => values.iter().flat_map(|value| value.to_le_bytes()).collect(),
+        Some(decimals) => steps(
+            values
+                .iter()
+                .map(|value| (value * 10f64.powi(decimals)).round() as i64),
+        ),
+        None => values
+            .iter()
+            .flat_map(|value| value.to_le_bytes())
+            .collect(),
     };
     json!({ "name": name, "decimals": decimals, "data": bytes(&data) })
 }
 
-/// Each difference with its sign in the lowest bit, seven bits to a byte. The top bit says that more follow.
+/// Each difference with its sign in the lowest bit, seven bits to a byte. The top bit says that
+/// more follow.
 fn steps(numbers: impl Iterator<Item = i64>) -> Vec<u8> {
     let mut bytes = Vec::new();
     let mut previous = 0;

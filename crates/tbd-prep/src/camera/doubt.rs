@@ -1,7 +1,8 @@
-//! Where the background is wrong in ways that the template cannot know, such as a flat field that shows at twilight.
+//! Where the background is wrong in ways that the template cannot know, such as a flat field that
+//! shows at twilight.
 //!
-//! Objects only add light. So where the frames stay darker than the background, it is in error, and the bright
-//! places next to those deserve no more trust.
+//! Objects only add light. So where the frames stay darker than the background, it is in error, and
+//! the bright places next to those deserve no more trust.
 
 use tbd_simd::kernel;
 
@@ -41,20 +42,36 @@ impl Doubt {
                 *recent += SHARE * (sums.iter().sum::<f32>() / (BIN * BIN) as f32 - *recent);
             }
         }
-        // Where the whole background is uneven, as between crowded objects, only the unusually dark counts.
-        let mut means = scatter(across * down, 500).map(|index| self.recent.pixels[index]).collect();
+        // Where the whole background is uneven, as between crowded objects, only the unusually dark
+        // counts.
+        let mut means = scatter(across * down, 500)
+            .map(|index| self.recent.pixels[index])
+            .collect();
         let threshold = (3.5 * quantile(&mut means, 0.15)).min(-5.0 * SIGMA);
         let mut extra = Plane::filled(across, down, 0.0);
-        for (index, mean) in self.recent.pixels.iter().enumerate().filter(|entry| *entry.1 < threshold) {
+        for (index, mean) in self
+            .recent
+            .pixels
+            .iter()
+            .enumerate()
+            .filter(|entry| *entry.1 < threshold)
+        {
             let (x, y) = extra.position(index);
-            for (dx, dy) in (-REACH..=REACH).flat_map(|dy| (-REACH..=REACH).map(move |dx| (dx, dy))) {
+            for (dx, dy) in (-REACH..=REACH).flat_map(|dy| (-REACH..=REACH).map(move |dx| (dx, dy)))
+            {
                 if known(extra.at(x + dx, y + dy)) {
                     let near = &mut extra.pixels[(y + dy) as usize * across + (x + dx) as usize];
-                    *near = near.max((5.0 * mean).powi(2) / (1.0 + 0.25 * (dx * dx + dy * dy) as f32));
+                    *near =
+                        near.max((5.0 * mean).powi(2) / (1.0 + 0.25 * (dx * dx + dy * dy) as f32));
                 }
             }
         }
-        for (index, extra) in extra.pixels.iter().enumerate().filter(|entry| *entry.1 > 0.0) {
+        for (index, extra) in extra
+            .pixels
+            .iter()
+            .enumerate()
+            .filter(|entry| *entry.1 > 0.0)
+        {
             for row in BIN * (index / across)..BIN * (index / across + 1) {
                 variances.pixels[row * values.width + BIN * (index % across)..][..BIN]
                     .iter_mut()
@@ -65,10 +82,15 @@ impl Doubt {
 }
 
 kernel! {
-    /// Adds the values, each held within 3 so that no single pixel decides, and weighted by its variance.
+    /// Adds the values, each held within 3 so that no single pixel decides, and weighted by its
+    /// variance.
     fn add_weighted(sums: &mut [f32], values: &[f32], variances: &[f32]) {
         for (sum, (&value, variance)) in sums.iter_mut().zip(values.iter().zip(variances)) {
-            *sum += if known(value) { tbd_simd::smaller(tbd_simd::larger(value / variance, -3.0), 3.0) } else { 0.0 };
+            *sum += if known(value) {
+                tbd_simd::smaller(tbd_simd::larger(value / variance, -3.0), 3.0)
+            } else {
+                0.0
+            };
         }
     }
 }

@@ -39,7 +39,11 @@ pub(crate) struct Camera {
 
 impl Camera {
     pub(crate) fn new(register: bool) -> Self {
-        Self { register, gain: 1.0, ..Self::default() }
+        Self {
+            register,
+            gain: 1.0,
+            ..Self::default()
+        }
     }
 
     fn is_locked(&self) -> bool {
@@ -54,13 +58,20 @@ impl Background for Camera {
             return;
         }
         let Some(landmarks) = &self.landmarks else {
-            let sigma =
-                Field::measure(&frame.image.build(|y, row| differences(frame.image.row(y), row))).1.typical();
+            let sigma = Field::measure(
+                &frame
+                    .image
+                    .build(|y, row| differences(frame.image.row(y), row)),
+            )
+            .1
+            .typical();
             self.landmarks = Some(Landmarks::choose(&frame.image, sigma, frame.shift));
             return;
         };
         let search = self.is_locked() || self.blocks.is_empty();
-        if let Some((shift, gain)) = landmarks.locate(&frame.image, frame.shift, self.is_locked(), search) {
+        if let Some((shift, gain)) =
+            landmarks.locate(&frame.image, frame.shift, self.is_locked(), search)
+        {
             let still = (shift[0] - self.anchor[0]).hypot(shift[1] - self.anchor[1]) < STILL;
             frame.shift = if still { self.anchor } else { shift };
             frame.gain = gain;
@@ -74,17 +85,27 @@ impl Background for Camera {
     fn learn(&mut self, frames: &[&Sheet]) {
         let offset = [0, 1].map(|axis| (frames[0].shift[axis] - self.anchor[axis]).round());
         if offset[0].hypot(offset[1]) > FAR {
-            self.blocks.iter_mut().for_each(|block| block.move_anchor(offset));
+            self.blocks
+                .iter_mut()
+                .for_each(|block| block.move_anchor(offset));
             self.anchor = [0, 1].map(|axis| self.anchor[axis] + offset[axis]);
         }
         self.template = None;
-        let block = Block::new(frames, self.anchor, self.blocks.back().map(|block| &block.scene));
+        let block = Block::new(
+            frames,
+            self.anchor,
+            self.blocks.back().map(|block| &block.scene),
+        );
         if self.blocks.len() == BLOCKS {
             self.blocks.pop_front();
         }
         if self.register {
             // Landmarks must stand out of the noise of one frame, not just of the block.
-            self.landmarks = Some(Landmarks::choose(&block.scene, block.frame_noise, self.anchor));
+            self.landmarks = Some(Landmarks::choose(
+                &block.scene,
+                block.frame_noise,
+                self.anchor,
+            ));
         }
         self.blocks.push_back(block);
     }
@@ -95,16 +116,28 @@ impl Background for Camera {
         }
         let offset = [0, 1].map(|axis| frame.shift[axis] - self.anchor[axis]);
         let refocus = self.is_locked();
-        let template = self
-            .template
-            .get_or_insert_with(|| Template::new(all_blocks(&self.blocks), refocus, frame.findings.frozen));
+        let template = self.template.get_or_insert_with(|| {
+            Template::new(all_blocks(&self.blocks), refocus, frame.findings.frozen)
+        });
         // Frozen noise does not average out over a block, so the blocks show its full size.
-        let least =
-            least_noise(&frame.image).max(if frame.findings.frozen { template.block_noise } else { 0.0 });
-        let (values, mut variances, noise) = subtract::subtract(template, frame, offset, refocus, least);
+        let least = least_noise(&frame.image).max(if frame.findings.frozen {
+            template.block_noise
+        } else {
+            0.0
+        });
+        let (values, mut variances, noise) =
+            subtract::subtract(template, frame, offset, refocus, least);
         self.doubt.apply(&values, &mut variances);
         let mut findings = frame.findings;
-        findings.motion = if frame.shift == [0.0; 2] { SceneMotion::Still } else { SceneMotion::Shift };
-        Some(Sheet { findings, restless: template.restless, ..frame.with_residual(values, variances, noise) })
+        findings.motion = if frame.shift == [0.0; 2] {
+            SceneMotion::Still
+        } else {
+            SceneMotion::Shift
+        };
+        Some(Sheet {
+            findings,
+            restless: template.restless,
+            ..frame.with_residual(values, variances, noise)
+        })
     }
 }

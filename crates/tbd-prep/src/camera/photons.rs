@@ -1,6 +1,7 @@
 //! Noise that grows with the light, pixel by pixel.
 //!
-//! Tiles follow a noise level that changes slowly. At the edge of a bright cell it changes within a few pixels.
+//! Tiles follow a noise level that changes slowly. At the edge of a bright cell it changes within a
+//! few pixels.
 
 use crate::plane::{Plane, known};
 use crate::robust::{median, scatter};
@@ -10,11 +11,18 @@ const PLAINLY: f32 = 1.6;
 /// A larger factor means that one of them is clipped, and has no noise.
 const WIDEST: f32 = 20.0;
 
-/// Each pixel's σ relative to the usual one, if the variance of the `residual` depends on the scene under it.
+/// Each pixel's σ relative to the usual one, if the variance of the `residual` depends on the scene
+/// under it.
 pub(super) fn relative_noise(image: &Plane, residual: &Plane) -> Option<Plane> {
     let cells = scatter(image.pixels.len(), 1000).filter(|&cell| known(residual.pixels[cell]));
-    let mut samples: Vec<_> =
-        cells.map(|cell| (image.pixels[cell] - residual.pixels[cell], residual.pixels[cell])).collect();
+    let mut samples: Vec<_> = cells
+        .map(|cell| {
+            (
+                image.pixels[cell] - residual.pixels[cell],
+                residual.pixels[cell],
+            )
+        })
+        .collect();
     let count = samples.len();
     let fifth = samples.len() / 5;
     if fifth < 100 {
@@ -29,12 +37,14 @@ pub(super) fn relative_noise(image: &Plane, residual: &Plane) -> Option<Plane> {
     });
     let least = low.min(high);
     let most = low.max(high);
-    (most < WIDEST * WIDEST * least && most > PLAINLY * PLAINLY * least && bright > dim).then(|| {
-        let mut sigmas = image.clone();
-        sigmas.combine(residual, |pixel, left| {
-            let variance = low + (high - low) * (pixel - left - dim) / (bright - dim);
-            (2.0 * variance.max(least) / (low + high)).sqrt()
-        });
-        sigmas
-    })
+    (most < WIDEST * WIDEST * least && most > PLAINLY * PLAINLY * least && bright > dim).then(
+        || {
+            let mut sigmas = image.clone();
+            sigmas.combine(residual, |pixel, left| {
+                let variance = low + (high - low) * (pixel - left - dim) / (bright - dim);
+                (2.0 * variance.max(least) / (low + high)).sqrt()
+            });
+            sigmas
+        },
+    )
 }

@@ -7,7 +7,8 @@ use crate::SceneMotion;
 use crate::plane::{Plane, known};
 use crate::robust::LeastSquares;
 
-/// The unknowns of a step: the gain, two of shift, two of rotation and zoom, two of shear, two of perspective.
+/// The unknowns of a step: the gain, two of shift, two of rotation and zoom, two of shear, two of
+/// perspective.
 const TERMS: usize = 9;
 /// A place is never known better than this, in pixels, however bright. So no single star decides.
 const FLOOR: f32 = 0.15;
@@ -37,7 +38,8 @@ impl Problem<'_> {
     /// The frame's detail where `warp` takes a point; NaN out of view.
     fn seen(&self, warp: &Warp, point: &Point) -> f32 {
         let [x, y] = warp.apply(point.place.map(f64::from)).map(|at| at as f32);
-        let inside = |at: f32, size: usize| at >= MARGIN as f32 - 1.0 && at + (MARGIN as f32) < size as f32;
+        let inside =
+            |at: f32, size: usize| at >= MARGIN as f32 - 1.0 && at + (MARGIN as f32) < size as f32;
         if inside(x, self.frame.width) && inside(y, self.frame.height) {
             self.frame.cubic(x, y)
         } else {
@@ -46,20 +48,27 @@ impl Problem<'_> {
     }
 
     fn variance(&self, point: &Point) -> f32 {
-        2.0 * self.key.noise.powi(2) + FLOOR * FLOOR * (point.slope[0].powi(2) + point.slope[1].powi(2))
+        2.0 * self.key.noise.powi(2)
+            + FLOOR * FLOOR * (point.slope[0].powi(2) + point.slope[1].powi(2))
     }
 
     /// Improves `warp` and `gain` in the first `terms` unknowns.
     fn solve(&self, mut warp: Warp, gain: &mut f32, terms: usize) -> Warp {
         let centre = [self.frame.width, self.frame.height].map(|size| size as f32 / 2.0);
         let unit = centre[0].max(centre[1]);
-        let outwards = Warp::zoom(unit.into()).then(&Warp::shift(centre[0].into(), centre[1].into()));
+        let outwards =
+            Warp::zoom(unit.into()).then(&Warp::shift(centre[0].into(), centre[1].into()));
         let points: Vec<&Point> = self.key.squares.iter().flatten().collect();
-        // In units of the noise, so that single precision holds their products whatever the input's scale.
+        // In units of the noise, so that single precision holds their products whatever the input's
+        // scale.
         let scale = self.key.noise.max(f32::MIN_POSITIVE).recip();
-        let rows: Vec<_> = points.iter().map(|point| effects(point, centre, unit)).collect();
-        let columns: Vec<Vec<f32>> =
-            (0..terms).map(|term| rows.iter().map(|row| scale * row[term]).collect()).collect();
+        let rows: Vec<_> = points
+            .iter()
+            .map(|point| effects(point, centre, unit))
+            .collect();
+        let columns: Vec<Vec<f32>> = (0..terms)
+            .map(|term| rows.iter().map(|row| scale * row[term]).collect())
+            .collect();
         let columns: Vec<&[f32]> = columns.iter().map(Vec::as_slice).collect();
         let ridge = std::array::from_fn(|term| if term > 2 { RIDGE } else { 1.0 });
         let mut errors = vec![0.0; points.len()];
@@ -83,7 +92,11 @@ impl Problem<'_> {
                 [-tilt_x, -tilt_y, 1.0],
             ];
             let Ok(change) = Warp::new(matrix) else { break };
-            warp = outwards.inverse().then(&change.inverse()).then(&outwards).then(&warp);
+            warp = outwards
+                .inverse()
+                .then(&change.inverse())
+                .then(&outwards)
+                .then(&warp);
             if step.iter().all(|pixels| pixels.abs() < 0.01) {
                 break;
             }
@@ -97,7 +110,9 @@ impl Problem<'_> {
         let mut cost = 0.0;
         let mut points = 0.0;
         for square in &self.key.squares {
-            let errors = square.iter().map(|point| (self.seen(&warp, point) / gain - point.value, point));
+            let errors = square
+                .iter()
+                .map(|point| (self.seen(&warp, point) / gain - point.value, point));
             let mut left = 0.0;
             let mut texture = 0.0;
             let mut own_cost = 0.0;
@@ -134,7 +149,8 @@ impl Problem<'_> {
     /// The nearest map to `warp` that only shifts, turns and zooms.
     fn similarity_of(&self, warp: &Warp) -> Warp {
         let [x, y] = [self.frame.width, self.frame.height].map(|size| size as f64 / 2.0);
-        let [centre, right, below] = [[x, y], [x + 1.0, y], [x, y + 1.0]].map(|place| warp.apply(place));
+        let [centre, right, below] =
+            [[x, y], [x + 1.0, y], [x, y + 1.0]].map(|place| warp.apply(place));
         let cos = 0.5 * (right[0] + below[1] - centre[0] - centre[1]);
         let sin = 0.5 * (right[1] - centre[1] - below[0] + centre[0]);
         let matrix = [
@@ -146,7 +162,8 @@ impl Problem<'_> {
     }
 }
 
-/// How much each unknown changes the detail at a point. The frame has this centre, and lengths this unit.
+/// How much each unknown changes the detail at a point. The frame has this centre, and lengths this
+/// unit.
 fn effects(point: &Point, centre: [f32; 2], unit: f32) -> [f32; TERMS] {
     let [x, y] = [0, 1].map(|axis| (point.place[axis] - centre[axis]) / unit);
     let [across, down] = point.slope;
@@ -183,5 +200,9 @@ pub(super) fn refine(key: &Level, frame: &Plane, start: &Warp) -> Fit {
     }
     let warp = problem.solve(warp, &mut gain, TERMS);
     let rich = problem.assess(warp, gain, SceneMotion::Homography);
-    if rich.misfit < BETTER * simple.misfit { rich } else { simple }
+    if rich.misfit < BETTER * simple.misfit {
+        rich
+    } else {
+        simple
+    }
 }

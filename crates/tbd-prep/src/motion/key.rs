@@ -57,22 +57,28 @@ impl Level {
         {
             let points = rows.flat_map(|y| {
                 let [above, row, below] = [y - 1, y, y + 1].map(|y| detail.row(y));
-                let slope = move |x: usize| [0.5 * (row[x + 1] - row[x - 1]), 0.5 * (below[x] - above[x])];
+                let slope =
+                    move |x: usize| [0.5 * (row[x + 1] - row[x - 1]), 0.5 * (below[x] - above[x])];
                 columns.clone().map(move |x| Point {
                     place: [x as f32, y as f32],
                     value: row[x],
                     slope: slope(x),
                 })
             });
-            let mut points: Vec<_> =
-                points.filter(|point| steepness(point) > (STEEP * noise).powi(2)).collect();
+            let mut points: Vec<_> = points
+                .filter(|point| steepness(point) > (STEEP * noise).powi(2))
+                .collect();
             if points.len() > POINTS {
                 points.select_nth_unstable_by(POINTS, |a, b| steepness(b).total_cmp(&steepness(a)));
                 squares.push(points[..POINTS].to_vec());
             }
         }
         let all = spans(detail.height).count() * spans(detail.width).count();
-        Self { textured: squares.len() as f32 / all as f32, squares, noise }
+        Self {
+            textured: squares.len() as f32 / all as f32,
+            squares,
+            noise,
+        }
     }
 }
 
@@ -82,8 +88,13 @@ impl Key {
             .zip(&pyramid.levels)
             .map(|(index, detail)| Level::new(detail, pyramid.noise * 0.5f32.powi(index)));
         let levels: Vec<Level> = levels.collect();
-        let soft = levels[0].textured < 0.2 && levels.get(1).is_some_and(|level| level.textured > 0.6);
-        Self { levels, finest: usize::from(soft), coarsest: pyramid.levels[pyramid.levels.len() - 1].clone() }
+        let soft =
+            levels[0].textured < 0.2 && levels.get(1).is_some_and(|level| level.textured > 0.6);
+        Self {
+            levels,
+            finest: usize::from(soft),
+            coarsest: pyramid.levels[pyramid.levels.len() - 1].clone(),
+        }
     }
 
     pub(crate) fn is_usable(&self) -> bool {
@@ -104,12 +115,19 @@ impl Key {
         how: fn(&Level, &Plane, &Warp) -> Fit,
     ) -> Fit {
         let up = Warp::zoom(f64::from(1 << index));
-        let fit = how(&self.levels[index], &frame.levels[index], &up.then(warp).then(&up.inverse()));
-        Fit { warp: up.inverse().then(&fit.warp).then(&up), ..fit }
+        let fit = how(
+            &self.levels[index],
+            &frame.levels[index],
+            &up.then(warp).then(&up.inverse()),
+        );
+        Fit {
+            warp: up.inverse().then(&fit.warp).then(&up),
+            ..fit
+        }
     }
 
-    /// The best map from the key to `frame`. The search starts at `guess`, and widens until the map explains the
-    /// share `enough` of the squares.
+    /// The best map from the key to `frame`. The search starts at `guess`, and widens until the map
+    /// explains the share `enough` of the squares.
     pub(crate) fn locate(&self, frame: &Pyramid, guess: &Warp, enough: f32) -> Fit {
         if !self.is_usable() {
             return Fit::default();
@@ -117,9 +135,17 @@ impl Key {
         let mut best = self.refine(frame, self.finest, guess, fit::refine);
         for search in [false, true] {
             if best.explained < enough {
-                let start = if search { self.search(frame, guess) } else { *guess };
+                let start = if search {
+                    self.search(frame, guess)
+                } else {
+                    *guess
+                };
                 let other = self.descend(frame, start);
-                best = if other.explained > best.explained { other } else { best };
+                best = if other.explained > best.explained {
+                    other
+                } else {
+                    best
+                };
             }
         }
         best
@@ -137,8 +163,8 @@ impl Key {
         self.refine(frame, self.finest, &warp, fit::refine)
     }
 
-    /// `guess` with the shift at which the coarsest levels correlate most. Their values are compressed, so that
-    /// one bright object does not decide.
+    /// `guess` with the shift at which the coarsest levels correlate most. Their values are
+    /// compressed, so that one bright object does not decide.
     fn search(&self, frame: &Pyramid, guess: &Warp) -> Warp {
         let [key, other] = [&self.coarsest, &frame.levels[self.levels.len() - 1]]
             .map(|detail| detail.map(|value| value.signum() * value.abs().sqrt()));
@@ -156,8 +182,11 @@ impl Key {
             rows.sum::<f32>() / (count as f32 * (height - dy.abs()) as f32).sqrt()
         };
         let steps = |size: isize| -(size / 2).min(32)..=(size / 2).min(32);
-        let scored = steps(height).flat_map(|dy| steps(width).map(move |dx| (correlation(dx, dy), [dx, dy])));
-        let [dx, dy] = scored.max_by(|a, b| a.0.total_cmp(&b.0)).map_or([0; 2], |best| best.1);
+        let scored = steps(height)
+            .flat_map(|dy| steps(width).map(move |dx| (correlation(dx, dy), [dx, dy])));
+        let [dx, dy] = scored
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .map_or([0; 2], |best| best.1);
         let scale = f64::from(1 << (self.levels.len() - 1));
         let centre = [width, height].map(|size| scale * size as f64 / 2.0);
         let guessed = guess.apply(centre);

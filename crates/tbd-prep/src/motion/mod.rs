@@ -13,10 +13,12 @@ pub(crate) use pyramid::Pyramid;
 
 /// The share of the textured squares that a warp must explain to count as found.
 const FOUND: f32 = 0.4;
-/// A key is replaced when it explains less than this share of what the frame after it did, or has mostly left the view.
+/// A key is replaced when it explains less than this share of what the frame after it did, or has
+/// mostly left the view.
 const WORN: f32 = 0.85;
 
-/// Follows the scene from frame to frame. Each frame is laid on a key frame, so that errors do not add up.
+/// Follows the scene from frame to frame. Each frame is laid on a key frame, so that errors do not
+/// add up.
 #[derive(Debug, Default)]
 pub(crate) struct Follower {
     key: Option<Key>,
@@ -36,9 +38,15 @@ impl Follower {
             self.restart(&pyramid);
             return Some((Warp::default(), SceneMotion::Still));
         };
-        let mut fit = key.locate(&pyramid, &self.pose.then(&self.step), WORN * self.best.max(FOUND));
-        if let Some(latest) =
-            self.latest.take().filter(|_| fit.explained < (WORN * self.best).max(FOUND) || fit.in_view < 0.7)
+        let mut fit = key.locate(
+            &pyramid,
+            &self.pose.then(&self.step),
+            WORN * self.best.max(FOUND),
+        );
+        if let Some(latest) = self
+            .latest
+            .take()
+            .filter(|_| fit.explained < (WORN * self.best).max(FOUND) || fit.in_view < 0.7)
         {
             self.restart(&latest);
             fit = self.key.as_ref()?.locate(&pyramid, &self.step, 0.7);

@@ -8,7 +8,8 @@ use crate::tiles::Field;
 
 /// Halving stops at this side, where every shift can be tried.
 const COARSEST: usize = 64;
-/// The detail lies between these blurs: the first hides the sensor's own pattern, and the second is lighting.
+/// The detail lies between these blurs: the first hides the sensor's own pattern, and the second is
+/// lighting.
 const BLURS: [f32; 2] = [1.0, 3.0];
 /// The σ of the detail of white noise.
 const NOISE_GAIN: f32 = 0.24;
@@ -33,35 +34,59 @@ impl Pyramid {
             let mut detail = smooth.smoothed(BLURS[1]);
             detail.combine(&smooth, |wide, own| own - wide);
             levels.push(detail);
-            if smooth.width.max(smooth.height) <= COARSEST || smooth.width.min(smooth.height) < COARSEST / 2 {
-                return Self { levels, noise: NOISE_GAIN * pixel_noise(image) };
+            if smooth.width.max(smooth.height) <= COARSEST
+                || smooth.width.min(smooth.height) < COARSEST / 2
+            {
+                return Self {
+                    levels,
+                    noise: NOISE_GAIN * pixel_noise(image),
+                };
             }
             let half = Plane::filled(smooth.width.div_ceil(2), smooth.height.div_ceil(2), 0.0);
             let half = half.build(|y, out| {
-                out.iter_mut().zip(smooth.row(2 * y).iter().step_by(2)).for_each(|(out, &pixel)| *out = pixel)
+                out.iter_mut()
+                    .zip(smooth.row(2 * y).iter().step_by(2))
+                    .for_each(|(out, &pixel)| *out = pixel)
             });
             smooth = half.smoothed(0.87 * BLURS[0]);
         }
     }
 
-    /// Whether the detail has dark spots and bright ones alike, as terrain and cloud do. Stars or objects on a
-    /// plain background are all of one sign.
+    /// Whether the detail has dark spots and bright ones alike, as terrain and cloud do. Stars or
+    /// objects on a plain background are all of one sign.
     pub(super) fn is_extended(&self, level: usize) -> bool {
         let detail = &self.levels[level];
         let noise = self.noise * 0.5f32.powi(level as i32);
         let mut counts = [0usize; 2];
-        for (index, &own) in detail.pixels.iter().enumerate().filter(|entry| entry.1.abs() > 4.0 * noise) {
+        for (index, &own) in detail
+            .pixels
+            .iter()
+            .enumerate()
+            .filter(|entry| entry.1.abs() > 4.0 * noise)
+        {
             let (x, y) = detail.position(index);
             let beyond = |reach: isize, within: Range<f32>| {
-                let ring = [(-1, -1), (0, -1), (1, -1), (-1, 0), (1, 0), (-1, 1), (0, 1), (1, 1)];
+                let ring = [
+                    (-1, -1),
+                    (0, -1),
+                    (1, -1),
+                    (-1, 0),
+                    (1, 0),
+                    (-1, 1),
+                    (0, 1),
+                    (1, 1),
+                ];
                 ring.iter()
                     .map(|(dx, dy)| detail.at(x + reach * dx, y + reach * dy) / own)
                     .all(|ratio| within.contains(&ratio))
             };
             let rim_of_large = || {
-                let offsets =
-                    (-12..=12).step_by(2).flat_map(|dy| (-12..=12).step_by(2).map(move |dx| (dx, dy)));
-                offsets.into_iter().any(|(dx, dy)| detail.at(x + dx, y + dy) / own < -2.5)
+                let offsets = (-12..=12)
+                    .step_by(2)
+                    .flat_map(|dy| (-12..=12).step_by(2).map(move |dx| (dx, dy)));
+                offsets
+                    .into_iter()
+                    .any(|(dx, dy)| detail.at(x + dx, y + dy) / own < -2.5)
             };
             // The dark rim that the filter gives a bright spot lies beside something far stronger.
             counts[usize::from(own > 0.0)] +=
@@ -76,23 +101,38 @@ impl Pyramid {
         let detail = &self.levels[0];
         let is_top = |&(index, &own): &(usize, &f32)| {
             let (x, y) = detail.position(index);
-            (-4..=4).all(|dy| (-4..=4).all(|dx| (dx, dy) == (0, 0) || detail.at(x + dx, y + dy) < own))
+            (-4..=4)
+                .all(|dy| (-4..=4).all(|dx| (dx, dy) == (0, 0) || detail.at(x + dx, y + dy) < own))
         };
-        detail.pixels.iter().enumerate().filter(|entry| *entry.1 > 6.0 * self.noise).filter(is_top).count()
+        detail
+            .pixels
+            .iter()
+            .enumerate()
+            .filter(|entry| *entry.1 > 6.0 * self.noise)
+            .filter(is_top)
+            .count()
     }
 }
 
 /// The image with its unknown pixels at the level of their surroundings.
 fn complete(image: &Plane) -> Plane {
     let level = Field::measure(image).0;
-    let weights = image.map(|pixel| f32::from(known(pixel))).smoothed(BLURS[0]);
+    let weights = image
+        .map(|pixel| f32::from(known(pixel)))
+        .smoothed(BLURS[0]);
     let sums = image.zero_filled().smoothed(BLURS[0]);
     image.build(|y, out| {
         level.row(y, false, out);
-        for ((out, &pixel), (sum, weight)) in
-            out.iter_mut().zip(image.row(y)).zip(sums.row(y).iter().zip(weights.row(y)))
+        for ((out, &pixel), (sum, weight)) in out
+            .iter_mut()
+            .zip(image.row(y))
+            .zip(sums.row(y).iter().zip(weights.row(y)))
         {
-            *out = if known(pixel) { pixel } else { (sum + 0.01 * *out) / (weight + 0.01) };
+            *out = if known(pixel) {
+                pixel
+            } else {
+                (sum + 0.01 * *out) / (weight + 0.01)
+            };
         }
     })
 }

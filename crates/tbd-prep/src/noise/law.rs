@@ -19,10 +19,12 @@ const KNOTS: [(f32, f32); 10] = [
     (0.9772, 2.0),
     (0.9938, 2.5),
 ];
-/// The map is used if the bright tail is this much longer than a normal one with the same dark side.
+/// The map is used if the bright tail is this much longer than a normal one with the same dark
+/// side.
 const LONGER: f32 = 1.45;
 
-/// A piecewise linear map to a normal law. It goes on straight beyond the last knot, so bright stays bright.
+/// A piecewise linear map to a normal law. It goes on straight beyond the last knot, so bright
+/// stays bright.
 #[derive(Debug)]
 pub(crate) struct Law {
     /// The result is `offset + slope · value + Σ bend · max(value − knot, 0)`.
@@ -31,31 +33,47 @@ pub(crate) struct Law {
     bends: Vec<(f32, f32)>,
 }
 
-/// The pixels whose neighbours are not bright. Independent noise has its own law there, and objects are absent.
+/// The pixels whose neighbours are not bright. Independent noise has its own law there, and objects
+/// are absent.
 fn lonely_pixels(image: &Plane) -> Vec<f32> {
     let pixels = (1..image.height.saturating_sub(1)).flat_map(|y| {
         let rows = [y - 1, y, y + 1].map(|y| image.row(y).windows(3));
         let [above, own, below] = rows;
-        above
-            .zip(own)
-            .zip(below)
-            .map(|((above, own), below)| (own[1], above.iter().chain(below).sum::<f32>() + own[0] + own[2]))
+        above.zip(own).zip(below).map(|((above, own), below)| {
+            (
+                own[1],
+                above.iter().chain(below).sum::<f32>() + own[0] + own[2],
+            )
+        })
     });
-    let pixels: Vec<_> = pixels.step_by(2).filter(|pixel| known(pixel.0 + pixel.1)).collect();
+    let pixels: Vec<_> = pixels
+        .step_by(2)
+        .filter(|pixel| known(pixel.0 + pixel.1))
+        .collect();
     let calm = quantile(&mut pixels.iter().map(|pixel| pixel.1).collect(), 0.6);
-    pixels.into_iter().filter(|pixel| pixel.1 <= calm).map(|pixel| pixel.0).collect()
+    pixels
+        .into_iter()
+        .filter(|pixel| pixel.1 <= calm)
+        .map(|pixel| pixel.0)
+        .collect()
 }
 
 impl Law {
     fn map(&self, value: f32) -> f32 {
-        let bent = |sum: f32, &(knot, bend): &(f32, f32)| sum + bend * tbd_simd::larger(value - knot, 0.0);
-        self.bends.iter().fold(self.offset + self.slope * value, bent)
+        let bent =
+            |sum: f32, &(knot, bend): &(f32, f32)| sum + bend * tbd_simd::larger(value - knot, 0.0);
+        self.bends
+            .iter()
+            .fold(self.offset + self.slope * value, bent)
     }
 }
 
 impl Correction for Law {
     fn measure(frames: &[&Sheet]) -> Option<Self> {
-        let mut values: Vec<f32> = frames.iter().flat_map(|frame| lonely_pixels(&frame.sample())).collect();
+        let mut values: Vec<f32> = frames
+            .iter()
+            .flat_map(|frame| lonely_pixels(&frame.sample()))
+            .collect();
         if values.len() < FEWEST || frames[0].findings.frozen {
             return None;
         }
@@ -71,21 +89,32 @@ impl Correction for Law {
         {
             return None;
         }
-        // The map only compresses. Where many pixels share a value, ranks would blow up what little tells them apart.
+        // The map only compresses. Where many pixels share a value, ranks would blow up what little
+        // tells them apart.
         let slope_from =
             |knot: usize| (KNOTS[knot + 1].1 - KNOTS[knot].1) / (levels[knot + 1] - levels[knot]);
         let first = 1.0 / dark_sigma;
-        let mut law = Self { offset: 0.0, slope: first, bends: Vec::new() };
+        let mut law = Self {
+            offset: 0.0,
+            slope: first,
+            bends: Vec::new(),
+        };
         let mut slope = first;
         for (knot, &level) in levels.iter().enumerate().take(KNOTS.len() - 1).skip(2) {
             let next = slope_from(knot).min(first);
             law.bends.push((level, next - slope));
             slope = next;
         }
-        let mapped: Vec<f64> =
-            values.iter().map(|&value| f64::from(law.map(value).min(5.0 + first * levels[2]))).collect();
+        let mapped: Vec<f64> = values
+            .iter()
+            .map(|&value| f64::from(law.map(value).min(5.0 + first * levels[2])))
+            .collect();
         let mean = mapped.iter().sum::<f64>() / mapped.len() as f64;
-        let variance = mapped.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / mapped.len() as f64;
+        let variance = mapped
+            .iter()
+            .map(|value| (value - mean).powi(2))
+            .sum::<f64>()
+            / mapped.len() as f64;
         let scale = variance.sqrt().recip() as f32;
         law.offset = -mean as f32 * scale;
         law.slope *= scale;
@@ -96,9 +125,9 @@ impl Correction for Law {
     fn apply(&mut self, frame: &mut Sheet) {
         frame.findings.skewed = true;
         let variances = std::mem::take(frame.variance_plane());
-        frame
-            .image
-            .combine(&variances, |value, variance| self.map(value / variance.sqrt()) * variance.sqrt());
+        frame.image.combine(&variances, |value, variance| {
+            self.map(value / variance.sqrt()) * variance.sqrt()
+        });
         frame.variances = Some(variances);
     }
 }

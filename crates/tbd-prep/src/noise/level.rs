@@ -8,10 +8,11 @@ use crate::robust::{quantile, scatter};
 /// A normal law is this far below its mean three times in a million.
 const FAR: f32 = -4.5;
 
-/// Scales a frame by how much more its noise varies over the size of a spot than independent pixels would.
+/// Scales a frame by how much more its noise varies over the size of a spot than independent pixels
+/// would.
 pub(crate) fn scale_to_spots(frame: &mut Sheet) {
-    // In a crowd, what varies over the size of a spot is other objects. Taking them for noise would blunt
-    // every position.
+    // In a crowd, what varies over the size of a spot is other objects. Taking them for noise would
+    // blunt every position.
     if frame.blank || (frame.restless && !frame.findings.correlated) {
         return;
     }
@@ -19,32 +20,45 @@ pub(crate) fn scale_to_spots(frame: &mut Sheet) {
     let excess = (quantile(&mut sums, 0.5) - quantile(&mut sums, 0.05)) / 1.645;
     // An excess within its own error is none.
     if excess > 1.0 + 6.0 / (sums.len() as f32).sqrt() {
-        frame.image.rows_mut().for_each(|(_, row)| tbd_simd::scale(row, 1.0 / excess));
+        frame
+            .image
+            .rows_mut()
+            .for_each(|(_, row)| tbd_simd::scale(row, 1.0 / excess));
         frame.noise *= excess;
         frame.findings.spot_excess = excess;
     }
 }
 
-/// Notes how much of a frame is darker than its noise can explain. What is that bright may be an object.
+/// Notes how much of a frame is darker than its noise can explain. What is that bright may be an
+/// object.
 pub(crate) fn count_outliers(frame: &mut Sheet) {
     let sums = some_sums(frame, 200);
-    frame.findings.outliers = sums.iter().filter(|&&sum| sum < FAR).count() as f32 / sums.len().max(1) as f32;
+    frame.findings.outliers =
+        sums.iter().filter(|&&sum| sum < FAR).count() as f32 / sums.len().max(1) as f32;
 }
 
 /// Up to `count` spot-sized sums from all over the frame, whose σ on white noise is 1.
 fn some_sums(frame: &Sheet, count: usize) -> Vec<f32> {
     const TAPS: [f32; 5] = [1.0, 4.0, 6.0, 4.0, 1.0];
     let values = &frame.image;
-    let sums = scatter(values.pixels.len(), count.min(values.pixels.len() / 4)).filter_map(|index| {
-        let x = index % values.width;
-        let y = index / values.width;
-        (x + 5 <= values.width && y + 5 <= values.height).then(|| {
-            let row = |dy: usize| {
-                values.row(y + dy)[x..].iter().zip(TAPS).map(|(value, tap)| value * tap).sum::<f32>()
-            };
-            let variance = frame.variances.as_ref().map_or(1.0, |variances| variances.row(y + 2)[x + 2]);
-            (0..5).map(|dy| TAPS[dy] * row(dy)).sum::<f32>() / (70.0 * variance.sqrt())
-        })
-    });
+    let sums =
+        scatter(values.pixels.len(), count.min(values.pixels.len() / 4)).filter_map(|index| {
+            let x = index % values.width;
+            let y = index / values.width;
+            (x + 5 <= values.width && y + 5 <= values.height).then(|| {
+                let row = |dy: usize| {
+                    values.row(y + dy)[x..]
+                        .iter()
+                        .zip(TAPS)
+                        .map(|(value, tap)| value * tap)
+                        .sum::<f32>()
+                };
+                let variance = frame
+                    .variances
+                    .as_ref()
+                    .map_or(1.0, |variances| variances.row(y + 2)[x + 2]);
+                (0..5).map(|dy| TAPS[dy] * row(dy)).sum::<f32>() / (70.0 * variance.sqrt())
+            })
+        });
     sums.collect()
 }

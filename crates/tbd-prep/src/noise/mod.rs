@@ -28,15 +28,24 @@ const FEWEST: usize = 5000;
 pub(crate) fn spot_sums(scores: &Plane) -> Plane {
     let gain = Taps::gaussian(SPOT).noise_gain();
     let mut sums = scores.zero_filled().smoothed(SPOT);
-    sums.combine(scores, |sum, score| if known(score) { sum / gain } else { f32::NAN });
+    sums.combine(
+        scores,
+        |sum, score| if known(score) { sum / gain } else { f32::NAN },
+    );
     sums
 }
 
 /// Every third known pixel of `image`, without a `margin` along its edges.
 fn inner_values(image: &Plane, margin: usize) -> impl Iterator<Item = f32> {
-    let rows = (margin..image.height.saturating_sub(margin)).filter(move |_| image.width > 2 * margin);
-    rows.flat_map(move |y| image.row(y)[margin..image.width - margin].iter().copied().step_by(3))
-        .filter(|&value| known(value))
+    let rows =
+        (margin..image.height.saturating_sub(margin)).filter(move |_| image.width > 2 * margin);
+    rows.flat_map(move |y| {
+        image.row(y)[margin..image.width - margin]
+            .iter()
+            .copied()
+            .step_by(3)
+    })
+    .filter(|&value| known(value))
 }
 
 /// The law of spot-sized sums.
@@ -44,7 +53,8 @@ struct Sums(Vec<f32>);
 
 impl Sums {
     fn of(frames: &[&Sheet]) -> Option<Self> {
-        let values = |frame: &&Sheet| inner_values(&spot_sums(&frame.sample()), 2).collect::<Vec<_>>();
+        let values =
+            |frame: &&Sheet| inner_values(&spot_sums(&frame.sample()), 2).collect::<Vec<_>>();
         let all: Vec<f32> = frames.iter().flat_map(values).collect();
         (all.len() >= FEWEST).then_some(Self(all))
     }

@@ -1,11 +1,13 @@
-//! Noise that differs from place to place, as on a codec's blocks, on edges, or inside a bright cell.
+//! Noise that differs from place to place, as on a codec's blocks, on edges, or inside a bright
+//! cell.
 
 use super::{Sums, spot_sums};
 use crate::Sheet;
 use crate::measured::Correction;
 use crate::plane::{Plane, known};
 
-/// The map is kept if the dark tail is this much longer than the bulk implies: the mark of mixed variances.
+/// The map is kept if the dark tail is this much longer than the bulk implies: the mark of mixed
+/// variances.
 const LONGER: f32 = 1.2;
 /// The σ in pixels over which the variance is averaged, and the share of each new frame in it.
 const REACH: f32 = 3.0;
@@ -26,7 +28,13 @@ fn dark_power(frame: &Sheet) -> Plane {
         scores.combine(variances, |value, variance| value / variance.sqrt());
     }
     spot_sums(&scores)
-        .map(|sum| if known(sum) { 2.0 * sum.clamp(-1e3, 0.0).powi(2) } else { 1.0 })
+        .map(|sum| {
+            if known(sum) {
+                2.0 * sum.clamp(-1e3, 0.0).powi(2)
+            } else {
+                1.0
+            }
+        })
         .smoothed(REACH)
 }
 
@@ -38,7 +46,11 @@ impl Correction for Patchy {
         }
         let mut recent = frames[0].image.map(|_| 0.0);
         for frame in frames {
-            tbd_simd::add_scaled(&mut recent.pixels, &dark_power(frame).pixels, 1.0 / frames.len() as f32);
+            tbd_simd::add_scaled(
+                &mut recent.pixels,
+                &dark_power(frame).pixels,
+                1.0 / frames.len() as f32,
+            );
         }
         Some(Self { recent })
     }
@@ -46,9 +58,14 @@ impl Correction for Patchy {
     fn apply(&mut self, frame: &mut Sheet) {
         frame.findings.patchy = true;
         let mut power = dark_power(frame);
-        self.recent.combine(&power, |recent, now| recent + SHARE * (now - recent));
+        self.recent
+            .combine(&power, |recent, now| recent + SHARE * (now - recent));
         // One frame's estimate is far noisier than the average, but it alone shows a sudden change.
-        power.combine(&self.recent, |now, recent| (recent / CHANCE).max(now / (4.0 * CHANCE)).max(1.0));
-        frame.variance_plane().combine(&power, |variance, factor| variance * factor);
+        power.combine(&self.recent, |now, recent| {
+            (recent / CHANCE).max(now / (4.0 * CHANCE)).max(1.0)
+        });
+        frame
+            .variance_plane()
+            .combine(&power, |variance, factor| variance * factor);
     }
 }

@@ -36,7 +36,10 @@ fn band_levels(images: &[Plane]) -> [f32; BANDS] {
     let mut sizes: [Vec<f32>; BANDS] = Default::default();
     for image in images {
         for (sizes, mut band) in sizes.iter_mut().zip(bands(&image.zero_filled())) {
-            band.combine(image, |value, pixel| if known(pixel) { value.abs() } else { f32::NAN });
+            band.combine(
+                image,
+                |value, pixel| if known(pixel) { value.abs() } else { f32::NAN },
+            );
             sizes.extend(inner_values(&band, 3));
         }
     }
@@ -44,7 +47,8 @@ fn band_levels(images: &[Plane]) -> [f32; BANDS] {
     impulse.pixels[25 * 25 / 2] = 1.0;
     let white = bands(&impulse);
     std::array::from_fn(|band| {
-        quantile(&mut sizes[band], 0.6827) / tbd_simd::dot(&white[band].pixels, &white[band].pixels).sqrt()
+        quantile(&mut sizes[band], 0.6827)
+            / tbd_simd::dot(&white[band].pixels, &white[band].pixels).sqrt()
     })
 }
 
@@ -53,7 +57,11 @@ impl Equaliser {
         let filled = image.zero_filled();
         let mut result = image.map(|pixel| pixel * self.gains[0]);
         for (pair, width) in self.gains.windows(2).zip(WIDTHS) {
-            tbd_simd::add_scaled(&mut result.pixels, &filled.smoothed(width).pixels, pair[1] - pair[0]);
+            tbd_simd::add_scaled(
+                &mut result.pixels,
+                &filled.smoothed(width).pixels,
+                pair[1] - pair[0],
+            );
         }
         result
     }
@@ -65,29 +73,56 @@ impl Correction for Equaliser {
         if sums.bulk() < 1.2 || sums.is_crowded() || frames[0].findings.frozen {
             return None;
         }
-        let images: Vec<_> = frames.iter().step_by(4).map(|frame| frame.sample()).collect();
+        let images: Vec<_> = frames
+            .iter()
+            .step_by(4)
+            .map(|frame| frame.sample())
+            .collect();
         let mut levels = band_levels(&images);
         if !levels.iter().all(|&level| level > 0.0) || sums.bulk() < EXCESS * levels[0] {
             return None;
         }
         // The bands overlap, so each round corrects what the one before has left.
-        let mut equaliser = Self { gains: [1.0; BANDS] };
+        let mut equaliser = Self {
+            gains: [1.0; BANDS],
+        };
         for _ in 0..3 {
-            equaliser.gains.iter_mut().zip(levels).for_each(|(gain, level)| *gain /= level);
+            equaliser
+                .gains
+                .iter_mut()
+                .zip(levels)
+                .for_each(|(gain, level)| *gain /= level);
             let most = MOST_GAIN * equaliser.gains[1];
-            equaliser.gains.iter_mut().for_each(|gain| *gain = gain.min(most));
-            levels = band_levels(&images.iter().map(|image| equaliser.filter(image)).collect::<Vec<_>>());
+            equaliser
+                .gains
+                .iter_mut()
+                .for_each(|gain| *gain = gain.min(most));
+            levels = band_levels(
+                &images
+                    .iter()
+                    .map(|image| equaliser.filter(image))
+                    .collect::<Vec<_>>(),
+            );
         }
-        equaliser.gains.iter().all(|&gain| known(gain)).then_some(equaliser)
+        equaliser
+            .gains
+            .iter()
+            .all(|&gain| known(gain))
+            .then_some(equaliser)
     }
 
     fn apply(&mut self, frame: &mut Sheet) {
         frame.findings.correlated = true;
-        // Each pixel is weighed first, or the errors on bright structure would spread to where they are trusted.
+        // Each pixel is weighed first, or the errors on bright structure would spread to where they
+        // are trusted.
         let variances = std::mem::take(frame.variance_plane());
-        frame.image.combine(&variances, |value, variance| value / variance.sqrt());
+        frame
+            .image
+            .combine(&variances, |value, variance| value / variance.sqrt());
         frame.image = self.filter(&frame.image);
-        frame.image.combine(&variances, |value, variance| value * variance.sqrt());
+        frame
+            .image
+            .combine(&variances, |value, variance| value * variance.sqrt());
         frame.variances = Some(variances);
     }
 }

@@ -1,4 +1,5 @@
-//! Offsets that each row or column of each frame has of its own, as from the read-out of a CMOS sensor.
+//! Offsets that each row or column of each frame has of its own, as from the read-out of a CMOS
+//! sensor.
 
 use crate::Sheet;
 use crate::measured::Correction;
@@ -20,21 +21,37 @@ pub(crate) struct Stripes {
 fn offsets(image: &Plane, rows: bool) -> Vec<f32> {
     let mut totals = vec![(0.0, 0.0); if rows { image.height } else { image.width }];
     for y in 0..image.height {
-        for (x, &pixel) in image.row(y).iter().enumerate().filter(|pixel| pixel.1.abs() < 3.0) {
+        for (x, &pixel) in image
+            .row(y)
+            .iter()
+            .enumerate()
+            .filter(|pixel| pixel.1.abs() < 3.0)
+        {
             let total = &mut totals[if rows { y } else { x }];
             total.0 += pixel;
             total.1 += 1.0;
         }
     }
-    totals.into_iter().map(|(sum, count)| if count > 8.0 { sum / count } else { f32::NAN }).collect()
+    totals
+        .into_iter()
+        .map(|(sum, count)| if count > 8.0 { sum / count } else { f32::NAN })
+        .collect()
 }
 
 impl Correction for Stripes {
     /// Cloud and objects change slowly from line to line, so only second differences count.
     fn measure(frames: &[&Sheet]) -> Option<Self> {
-        let samples: Vec<_> = frames.iter().step_by(4).map(|frame| frame.sample()).collect();
+        let samples: Vec<_> = frames
+            .iter()
+            .step_by(4)
+            .map(|frame| frame.sample())
+            .collect();
         let striped = |rows: bool| {
-            let length = if rows { samples[0].width } else { samples[0].height };
+            let length = if rows {
+                samples[0].width
+            } else {
+                samples[0].height
+            };
             let bends = samples.iter().flat_map(|image| {
                 offsets(image, rows)
                     .windows(3)
@@ -51,8 +68,10 @@ impl Correction for Stripes {
     fn apply(&mut self, frame: &mut Sheet) {
         frame.findings.stripes = true;
         let mut left = 1.0;
-        for rows in
-            [(true, self.rows), (false, self.columns)].into_iter().filter(|kind| kind.1).map(|kind| kind.0)
+        for rows in [(true, self.rows), (false, self.columns)]
+            .into_iter()
+            .filter(|kind| kind.1)
+            .map(|kind| kind.0)
         {
             let offsets: Vec<f32> = offsets(&frame.image, rows)
                 .into_iter()
@@ -60,7 +79,9 @@ impl Correction for Stripes {
                 .collect();
             left -= tbd_simd::dot(&offsets, &offsets) / offsets.len() as f32;
             for (y, row) in frame.image.pixels.chunks_mut(frame.image.width).enumerate() {
-                row.iter_mut().enumerate().for_each(|(x, pixel)| *pixel -= offsets[if rows { y } else { x }]);
+                row.iter_mut()
+                    .enumerate()
+                    .for_each(|(x, pixel)| *pixel -= offsets[if rows { y } else { x }]);
             }
         }
         // The stripes were part of the unit.

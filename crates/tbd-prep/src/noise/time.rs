@@ -1,4 +1,5 @@
-//! Noise that carries over from frame to frame, as behind a camera's temporal filter or a slow detector.
+//! Noise that carries over from frame to frame, as behind a camera's temporal filter or a slow
+//! detector.
 
 use super::FEWEST;
 use crate::Sheet;
@@ -17,16 +18,25 @@ pub(crate) struct CarryOver {
     before: Option<Plane>,
 }
 
-/// Differences of neighbouring pixels, in which spots and clouds are faint. None can outweigh the rest.
+/// Differences of neighbouring pixels, in which spots and clouds are faint. None can outweigh the
+/// rest.
 fn fine_grain(frame: &Sheet) -> Vec<f32> {
-    frame.sample().pixels.windows(2).map(|pair| (pair[1] - pair[0]).clamp(-4.0, 4.0)).collect()
+    frame
+        .sample()
+        .pixels
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0]).clamp(-4.0, 4.0))
+        .collect()
 }
 
 impl Correction for CarryOver {
     fn measure(frames: &[&Sheet]) -> Option<Self> {
         let grains: Vec<_> = frames.iter().map(|frame| fine_grain(frame)).collect();
         let correlation = |lag: usize| {
-            let pairs = grains.iter().zip(grains.iter().skip(lag)).flat_map(|(a, b)| a.iter().zip(b));
+            let pairs = grains
+                .iter()
+                .zip(grains.iter().skip(lag))
+                .flat_map(|(a, b)| a.iter().zip(b));
             let mut product = 0.0;
             let mut square = 0.0;
             let mut count = 0;
@@ -35,15 +45,24 @@ impl Correction for CarryOver {
                 square += f64::from(0.5 * (a * a + b * b));
                 count += 1;
             }
-            if count < FEWEST { 0.0 } else { (product / square) as f32 }
+            if count < FEWEST {
+                0.0
+            } else {
+                (product / square) as f32
+            }
         };
-        // What is still there after many frames is an error of the background, which no recursion explains.
+        // What is still there after many frames is an error of the background, which no recursion
+        // explains.
         let next = correlation(1);
         let lasting = correlation(10).max(0.0);
         let share = (next - lasting) / (1.0 - lasting);
-        // In a crowd of slow objects, what carries over is those, and the inverse would turn each step into a dipole.
+        // In a crowd of slow objects, what carries over is those, and the inverse would turn each
+        // step into a dipole.
         let is_noise = !frames[0].findings.frozen && !frames[0].restless;
-        (share > LEAST && is_noise).then_some(Self { share: next.min(MOST), before: None })
+        (share > LEAST && is_noise).then_some(Self {
+            share: next.min(MOST),
+            before: None,
+        })
     }
 
     fn apply(&mut self, frame: &mut Sheet) {
@@ -54,9 +73,9 @@ impl Correction for CarryOver {
             // The first frame gets the signal of the others, and so has less noise than it claims.
             return tbd_simd::scale(&mut frame.image.pixels, (1.0 - share) / fresh);
         };
-        frame
-            .image
-            .combine(&before, |now, before| (now - share * if known(before) { before } else { now }) / fresh);
+        frame.image.combine(&before, |now, before| {
+            (now - share * if known(before) { before } else { now }) / fresh
+        });
         frame.noise *= fresh / (1.0 - share);
     }
 }

@@ -38,13 +38,18 @@ impl Background for Radar {
             .pixels
             .chunks(4096)
             .map(sum_logs)
-            .fold((0.0, 0.0), |total, part| (total.0 + f64::from(part.0), total.1 + f64::from(part.1)));
+            .fold((0.0, 0.0), |total, part| {
+                (total.0 + f64::from(part.0), total.1 + f64::from(part.1))
+            });
         if count > 0.0 {
             let own = sum / count;
             let (mean, frames) = self.level;
             // The logarithm of a Rayleigh amplitude has a standard deviation of 0.64.
-            let frames =
-                if (own - mean).abs() > 3.0 * 0.64 / count.sqrt() { 1.0 } else { (frames + 1.0).min(16.0) };
+            let frames = if (own - mean).abs() > 3.0 * 0.64 / count.sqrt() {
+                1.0
+            } else {
+                (frames + 1.0).min(16.0)
+            };
             self.level = (mean + (own - mean) / frames, frames);
         }
         frame.gain = self.level.0.exp() as f32;
@@ -53,10 +58,12 @@ impl Background for Radar {
     fn learn(&mut self, frames: &[&Sheet]) {
         let mean = frames[0].image.build(|y, sums| {
             let mut counts = vec![0.0; sums.len()];
-            frames
-                .iter()
-                .for_each(|frame| add_powers(frame.image.row(y), 1.0 / frame.gain, sums, &mut counts));
-            sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum /= count);
+            frames.iter().for_each(|frame| {
+                add_powers(frame.image.row(y), 1.0 / frame.gain, sums, &mut counts)
+            });
+            sums.iter_mut()
+                .zip(counts)
+                .for_each(|(sum, count)| *sum /= count);
         });
         if self.blocks.len() == BLOCKS {
             self.blocks.pop_front();
@@ -70,15 +77,16 @@ impl Background for Radar {
             return None;
         }
         let (scales, clutter) = self.map.get_or_insert_with(|| build_map(&self.blocks));
-        let values =
-            frame.image.build(|y, row| rescale(frame.image.row(y), scales.row(y), 1.0 / frame.gain, row));
+        let values = frame
+            .image
+            .build(|y, row| rescale(frame.image.row(y), scales.row(y), 1.0 / frame.gain, row));
         let typical = median(scatter(scales.pixels.len(), 101).map(|index| scales.pixels[index]));
         Some(frame.with_residual(values, clutter.clone(), frame.gain / typical))
     }
 }
 
-/// The floor is a profile over rows, times one over columns, times a smooth field. A cell is clutter if it
-/// stands above the floor in all blocks but one, which a slow object does not.
+/// The floor is a profile over rows, times one over columns, times a smooth field. A cell is
+/// clutter if it stands above the floor in all blocks but one, which a slow object does not.
 fn build_map(blocks: &VecDeque<(Plane, usize)>) -> (Plane, Plane) {
     let frames = blocks.iter().map(|block| block.1).sum::<usize>() as f32;
     let shape = &blocks[0].0;
@@ -97,8 +105,9 @@ fn build_map(blocks: &VecDeque<(Plane, usize)>) -> (Plane, Plane) {
             .zip(counts)
             .for_each(|(sum, count)| *sum = if *sum > 0.0 { *sum / count } else { f32::NAN });
     });
-    let rows: Vec<f32> =
-        (0..mean.height).map(|y| median(scatter(mean.width, 256).map(|x| mean.row(y)[x]))).collect();
+    let rows: Vec<f32> = (0..mean.height)
+        .map(|y| median(scatter(mean.width, 256).map(|x| mean.row(y)[x])))
+        .collect();
     let column = |x: usize| median(scatter(mean.height, 256).map(|y| mean.row(y)[x] / rows[y]));
     let columns: Vec<f32> = (0..mean.width).map(column).collect();
     let relative = mean.build(|y, out| {
@@ -110,16 +119,21 @@ fn build_map(blocks: &VecDeque<(Plane, usize)>) -> (Plane, Plane) {
     let field = Field::measure(&relative).0;
     let floor = mean.build(|y, out| {
         field.row(y, false, out);
-        out.iter_mut().zip(&columns).for_each(|(out, column)| *out *= rows[y] * column);
+        out.iter_mut()
+            .zip(&columns)
+            .for_each(|(out, column)| *out *= rows[y] * column);
     });
 
     let threshold = 1.0 + 1.3 / (frames / blocks.len() as f32).sqrt();
     let clutter = mean.build(|y, out| {
         let powers = all_blocks(blocks).map(|block| block.0.row(y));
-        for (x, (out, (&mean, &floor))) in
-            out.iter_mut().zip(mean.row(y).iter().zip(floor.row(y))).enumerate()
+        for (x, (out, (&mean, &floor))) in out
+            .iter_mut()
+            .zip(mean.row(y).iter().zip(floor.row(y)))
+            .enumerate()
         {
-            let lasting = || sort_eight(powers.map(|row| if known(row[x]) { row[x] } else { mean }))[1];
+            let lasting =
+                || sort_eight(powers.map(|row| if known(row[x]) { row[x] } else { mean }))[1];
             *out = if mean > threshold * floor && lasting() > threshold * floor {
                 CLUTTER_MARGIN * mean / floor
             } else {
@@ -129,7 +143,11 @@ fn build_map(blocks: &VecDeque<(Plane, usize)>) -> (Plane, Plane) {
     });
     let scales = floor.build(|y, out| {
         for ((out, floor), &mean) in out.iter_mut().zip(floor.row(y)).zip(mean.row(y)) {
-            *out = if known(mean) { 1.0 / floor.sqrt() } else { f32::NAN };
+            *out = if known(mean) {
+                1.0 / floor.sqrt()
+            } else {
+                f32::NAN
+            };
         }
     });
     (scales, clutter)
@@ -145,7 +163,11 @@ kernel! {
             whole[..chunk.len()].copy_from_slice(chunk);
             for ((sum, count), amplitude) in sums.iter_mut().zip(&mut counts).zip(whole) {
                 let usable = known(amplitude) & (amplitude.abs() >= f32::MIN_POSITIVE);
-                *sum += if usable { ln(larger(amplitude.abs(), f32::MIN_POSITIVE)) } else { 0.0 };
+                *sum += if usable {
+                    ln(larger(amplitude.abs(), f32::MIN_POSITIVE))
+                } else {
+                    0.0
+                };
                 *count += if usable { 1.0 } else { 0.0 };
             }
         }

@@ -1,6 +1,7 @@
 //! Charge that spills from a saturated star along the sensor's columns or rows.
 //!
-//! The length of such a trail changes with the sky and the seeing, so its ends flash like bright objects.
+//! The length of such a trail changes with the sky and the seeing, so its ends flash like bright
+//! objects.
 
 use crate::Sheet;
 use crate::measured::Correction;
@@ -23,7 +24,9 @@ pub(crate) struct Bleeds {
 /// The pixels of the long thin runs of full pixels.
 fn trails(image: &Plane, level: f32) -> Vec<(isize, isize)> {
     let run = |(x, y): (isize, isize), (dx, dy): (isize, isize)| {
-        (0..).map(move |step| (x + step * dx, y + step * dy)).take_while(|&(x, y)| image.at(x, y) >= level)
+        (0..)
+            .map(move |step| (x + step * dx, y + step * dy))
+            .take_while(|&(x, y)| image.at(x, y) >= level)
     };
     let mut found = Vec::new();
     for index in (0..image.pixels.len()).filter(|&index| image.pixels[index] >= level) {
@@ -35,7 +38,9 @@ fn trails(image: &Plane, level: f32) -> Vec<(isize, isize)> {
             let length = run((x, y), (dx, dy)).count();
             let across = |tip| run(tip, (dy, dx)).count() + run(tip, (-dy, -dx)).count() - 1;
             let inset = |step: usize| (x + step as isize * dx, y + step as isize * dy);
-            if length >= SHORTEST && SLENDER * across(inset(2)).min(across(inset(length - 3))) <= length {
+            if length >= SHORTEST
+                && SLENDER * across(inset(2)).min(across(inset(length - 3))) <= length
+            {
                 found.extend(run((x, y), (dx, dy)));
             }
         }
@@ -49,14 +54,24 @@ impl Correction for Bleeds {
         let first = &frames[0].image;
         let last = &frames[frames.len() - 1].image;
         let (lowest, highest) = tbd_simd::range(&first.pixels);
-        if first.pixels.iter().filter(|&&pixel| pixel == highest).count() < SHORTEST {
+        if first
+            .pixels
+            .iter()
+            .filter(|&&pixel| pixel == highest)
+            .count()
+            < SHORTEST
+        {
             return None;
         }
         let level = lowest + FULL * (highest - lowest);
         let full = first.pixels.iter().filter(|&&pixel| pixel >= level).count();
-        let staying = trails(first, level).into_iter().filter(|&(x, y)| last.at(x, y) >= level).count();
+        let staying = trails(first, level)
+            .into_iter()
+            .filter(|&(x, y)| last.at(x, y) >= level)
+            .count();
         // Stars fill little of a frame. Where much is that bright, it is the scene.
-        (staying >= SHORTEST && 30 * full < first.pixels.len() && frames.len() > 1).then_some(Self { level })
+        (staying >= SHORTEST && 30 * full < first.pixels.len() && frames.len() > 1)
+            .then_some(Self { level })
     }
 
     fn apply(&mut self, frame: &mut Sheet) {
@@ -64,7 +79,8 @@ impl Correction for Bleeds {
         let image = &mut frame.image;
         for (x, y) in trails(image, self.level) {
             for row in (y - MARGIN).max(0)..(y + MARGIN + 1).min(image.height as isize) {
-                let columns = (x - MARGIN).max(0) as usize..((x + MARGIN + 1) as usize).min(image.width);
+                let columns =
+                    (x - MARGIN).max(0) as usize..((x + MARGIN + 1) as usize).min(image.width);
                 image.pixels[row as usize * image.width..][columns].fill(f32::NAN);
             }
         }

@@ -27,9 +27,14 @@ impl Correction for Mosaic {
         });
         let squares: Vec<_> = squares.collect();
         let gains = [0, 1, 2, 3].map(|corner| median(squares.iter().map(|square| square[corner])));
-        // A gain must differ from 1 by more than the squares differ in it, which noise and slopes do not give.
+        // A gain must differ from 1 by more than the squares differ in it, which noise and slopes
+        // do not give.
         let plain = |corner: usize| {
-            let spread = median(squares.iter().map(|square| (square[corner] - gains[corner]).abs()));
+            let spread = median(
+                squares
+                    .iter()
+                    .map(|square| (square[corner] - gains[corner]).abs()),
+            );
             (gains[corner] - 1.0).abs() > LEAST.max(2.0 * spread)
         };
         let factors = [[gains[0], gains[1]], [gains[2], gains[3]]].map(|row| row.map(f32::recip));
@@ -40,7 +45,9 @@ impl Correction for Mosaic {
     fn apply(&mut self, frame: &mut Sheet) {
         frame.findings.mosaic = true;
         for (y, row) in frame.image.pixels.chunks_mut(frame.image.width).enumerate() {
-            row.iter_mut().enumerate().for_each(|(x, pixel)| *pixel *= self.factors[y % 2][x % 2]);
+            row.iter_mut()
+                .enumerate()
+                .for_each(|(x, pixel)| *pixel *= self.factors[y % 2][x % 2]);
         }
     }
 }

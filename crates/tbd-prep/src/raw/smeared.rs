@@ -1,7 +1,7 @@
 //! Hot pixels in frames that were aligned before they reached us.
 //!
-//! The alignment has spread each over 2 × 2 pixels and set it moving. They are told by being sharper than the
-//! optics allow, and by all moving as one while the other spots stay.
+//! The alignment has spread each over 2 × 2 pixels and set it moving. They are told by being
+//! sharper than the optics allow, and by all moving as one while the other spots stay.
 
 use crate::Sheet;
 use crate::grain::pixel_noise;
@@ -31,9 +31,20 @@ fn bright_squares(image: &Plane) -> [Vec<Corner>; 2] {
         (image.at(x, y) + image.at(x + 1, y) + image.at(x, y + 1) + image.at(x + 1, y + 1)) / 4.0
     };
     let ring = |(x, y): Corner, gap: isize| {
-        let sides =
-            [0, 1].map(|k| [(x + k, y - gap), (x + k, y + 1 + gap), (x - gap, y + k), (x + 1 + gap, y + k)]);
-        sides.as_flattened().iter().map(|&(x, y)| image.at(x, y)).sum::<f32>() / 8.0
+        let sides = [0, 1].map(|k| {
+            [
+                (x + k, y - gap),
+                (x + k, y + 1 + gap),
+                (x - gap, y + k),
+                (x + 1 + gap, y + k),
+            ]
+        });
+        sides
+            .as_flattened()
+            .iter()
+            .map(|&(x, y)| image.at(x, y))
+            .sum::<f32>()
+            / 8.0
     };
     for (index, four) in image.pixels.windows(4).enumerate() {
         if four[1] + four[2] - four[0] - four[3] < least {
@@ -44,8 +55,8 @@ fn bright_squares(image: &Plane) -> [Vec<Corner>; 2] {
             let own = square(corner);
             let near = ring(corner, 1);
             let far = ring(corner, 2);
-            let others =
-                [(-1, 0), (1, 0), (0, -1), (0, 1)].map(|(dx, dy)| square((corner.0 + dx, corner.1 + dy)));
+            let others = [(-1, 0), (1, 0), (0, -1), (0, 1)]
+                .map(|(dx, dy)| square((corner.0 + dx, corner.1 + dy)));
             if own - near > least && others.iter().all(|&other| other <= own) {
                 found[usize::from(near - far > SOFT * (own - far))].push(corner);
             }
@@ -66,9 +77,12 @@ impl Correction for Smeared {
         }
         let [after, soft_after] = bright_squares(&frames[frames.len() - 1].image.middle(512));
         let agreeing = |from: &[Corner], to: &[Corner], shift: Corner| {
-            from.iter().filter(|(x, y)| to.binary_search(&(x + shift.0, y + shift.1)).is_ok()).count()
+            from.iter()
+                .filter(|(x, y)| to.binary_search(&(x + shift.0, y + shift.1)).is_ok())
+                .count()
         };
-        let shifts = (-FARTHEST..=FARTHEST).flat_map(|dy| (-FARTHEST..=FARTHEST).map(move |dx| (dx, dy)));
+        let shifts =
+            (-FARTHEST..=FARTHEST).flat_map(|dy| (-FARTHEST..=FARTHEST).map(move |dx| (dx, dy)));
         let some = &before[..before.len().min(64)];
         let best = shifts.max_by_key(|&shift| agreeing(some, &after, shift))?;
         let aligned = 2 * agreeing(&soft, &soft_after, (0, 0)) > soft.len();
@@ -81,7 +95,8 @@ impl Correction for Smeared {
         frame.findings.defects += sharp.len();
         for (x, y) in sharp {
             for row in [y, y + 1] {
-                frame.image.pixels[row as usize * frame.image.width + x as usize..][..2].fill(f32::NAN);
+                frame.image.pixels[row as usize * frame.image.width + x as usize..][..2]
+                    .fill(f32::NAN);
             }
         }
     }

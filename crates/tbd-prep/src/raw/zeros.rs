@@ -5,8 +5,8 @@ use crate::measured::Correction;
 use crate::plane::known;
 use crate::robust::{quantile, scatter};
 
-/// Zeros are missing pixels if the other values keep this many times their own low spread away from zero.
-/// Photon counts and clipped skies reach down to zero without a gap.
+/// Zeros are missing pixels if the other values keep this many times their own low spread away from
+/// zero. Photon counts and clipped skies reach down to zero without a gap.
 const GAP: f32 = 2.0;
 
 #[derive(Debug)]
@@ -17,9 +17,15 @@ impl Correction for MissingZeros {
     fn measure(frames: &[&Sheet]) -> Option<Self> {
         let picks = |frame: &&Sheet| {
             let pixels = &frame.image.pixels;
-            scatter(pixels.len(), 2000).map(|index| pixels[index]).collect::<Vec<_>>()
+            scatter(pixels.len(), 2000)
+                .map(|index| pixels[index])
+                .collect::<Vec<_>>()
         };
-        let mut others: Vec<f32> = frames.iter().flat_map(picks).filter(|&value| known(value)).collect();
+        let mut others: Vec<f32> = frames
+            .iter()
+            .flat_map(picks)
+            .filter(|&value| known(value))
+            .collect();
         let all = others.len();
         others.retain(|&value| value != 0.0);
         // Where most is zero, zero is the background.
@@ -32,7 +38,9 @@ impl Correction for MissingZeros {
     fn apply(&mut self, frame: &mut Sheet) {
         if tbd_simd::range(&frame.image.pixels).0 <= 0.0 {
             frame.findings.missing_zeros = true;
-            frame.image = frame.image.map(|pixel| if pixel == 0.0 { f32::NAN } else { pixel });
+            frame.image = frame
+                .image
+                .map(|pixel| if pixel == 0.0 { f32::NAN } else { pixel });
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The background of a camera, by the method that its scene calls for.
 //!
-//! A scene that stays or drifts gets a template from many frames, which adds the least noise. Once the camera
-//! moves in earnest, each frame gets its background from a few warped neighbours.
+//! A scene that stays or drifts gets a template from many frames, which adds the least noise. Once
+//! the camera moves in earnest, each frame gets its background from a few warped neighbours.
 
 mod neighbours;
 mod overlay;
@@ -26,13 +26,14 @@ use probe::{Probe, Sighting};
 /// The frames from one look at the scene to the next.
 const STRIDE: usize = 4;
 
-/// Subtracts the smooth level of `values` and divides by their smooth σ, which is at least `least`. Returns the
-/// local σ and the typical one.
+/// Subtracts the smooth level of `values` and divides by their smooth σ, which is at least `least`.
+/// Returns the local σ and the typical one.
 fn standardise(values: &mut Plane, least: f32) -> (Plane, f32) {
     let (level, noise) = Field::measure(values);
     let typical = noise.typical().max(least);
-    let sigmas =
-        values.build(|y, row| noise.row(y, false, row)).map(|sigma| sigma.max(0.5 * typical).max(least));
+    let sigmas = values
+        .build(|y, row| noise.row(y, false, row))
+        .map(|sigma| sigma.max(0.5 * typical).max(least));
     values.rows_mut().for_each_init(
         || vec![0.0; sigmas.width],
         |levels, (y, row)| {
@@ -89,14 +90,19 @@ impl Scene {
     }
 
     fn begin_template(&mut self) {
-        self.begin(Windowed::new(Camera::new(self.settings.register), &self.settings));
+        self.begin(Windowed::new(
+            Camera::new(self.settings.register),
+            &self.settings,
+        ));
     }
 
     /// Passes on all held frames but the last `kept`.
     fn pass_on(&mut self, kept: usize) {
         let count = self.held.len().saturating_sub(kept);
         if let Some(method) = self.methods.back_mut() {
-            self.held.drain(..count).for_each(|sheet| method.push(sheet));
+            self.held
+                .drain(..count)
+                .for_each(|sheet| method.push(sheet));
         }
     }
 }
@@ -107,7 +113,12 @@ impl Stage for Scene {
         let due = self.arrived.is_multiple_of(STRIDE);
         self.arrived += 1;
         let recent = &self.held[self.held.len().saturating_sub(STRIDE)..];
-        match self.probe.as_mut().filter(|_| due).map(|probe| probe.look(recent)) {
+        match self
+            .probe
+            .as_mut()
+            .filter(|_| due)
+            .map(|probe| probe.look(recent))
+        {
             Some(Sighting::Moving) => {
                 self.probe = None;
                 self.begin(Neighbours::new(&self.settings));
@@ -124,18 +135,25 @@ impl Stage for Scene {
             }
             _ => {}
         }
-        // The first frames wait together, so that a recording that moves from the start has one method.
+        // The first frames wait together, so that a recording that moves from the start has one
+        // method.
         if self.probe.is_none() || self.arrived >= self.settings.warm_up() {
-            self.pass_on(if self.probe.is_none() || self.settings.causal { 0 } else { 2 * STRIDE });
+            self.pass_on(if self.probe.is_none() || self.settings.causal {
+                0
+            } else {
+                2 * STRIDE
+            });
         }
     }
 
     fn pop(&mut self) -> Option<Sheet> {
         loop {
             if let Some(mut sheet) = self.methods.front_mut()?.pop() {
-                let centre = [sheet.image.width, sheet.image.height].map(|size| (size as f64 - 1.0) / 2.0);
+                let centre =
+                    [sheet.image.width, sheet.image.height].map(|size| (size as f64 - 1.0) / 2.0);
                 let moved = Warp::apply(&sheet.warp, centre);
-                self.shift = [0, 1].map(|axis| self.shift[axis] + (moved[axis] - centre[axis]) as f32);
+                self.shift =
+                    [0, 1].map(|axis| self.shift[axis] + (moved[axis] - centre[axis]) as f32);
                 sheet.shift = self.shift;
                 return Some(sheet);
             }

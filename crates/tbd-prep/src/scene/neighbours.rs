@@ -15,7 +15,8 @@ use crate::plane::{Plane, known};
 use crate::robust::{quantile, scatter};
 use crate::{PrepSettings, Sheet, Stage};
 
-/// The frames between neighbours that are tried. Far neighbours spare slow objects, and near ones have less parallax.
+/// The frames between neighbours that are tried. Far neighbours spare slow objects, and near ones
+/// have less parallax.
 const STRIDES: [usize; 4] = [7, 4, 2, 1];
 /// A longer stride is kept if it leaves no more than this times the least noise.
 const TOLERANCE: f32 = 1.25;
@@ -32,7 +33,8 @@ pub(super) struct Neighbours {
     /// The place in `frames` of the next to release.
     next: usize,
     released: usize,
-    /// How far neighbours may lie before and after a frame, and the frames that must come before the first release.
+    /// How far neighbours may lie before and after a frame, and the frames that must come before
+    /// the first release.
     behind: usize,
     ahead: usize,
     warm_up: usize,
@@ -58,14 +60,17 @@ impl Neighbours {
         }
     }
 
-    /// The frames that may serve the one at `own`: those that have surely come, whenever it is popped.
+    /// The frames that may serve the one at `own`: those that have surely come, whenever it is
+    /// popped.
     fn horizon(&self, own: usize) -> usize {
         let first = self.released - self.next;
-        (own + self.ahead + 1).max(self.warm_up.saturating_sub(first)).min(self.frames.len())
+        (own + self.ahead + 1)
+            .max(self.warm_up.saturating_sub(first))
+            .min(self.frames.len())
     }
 
-    /// The nearest frames before `end` that lie whole strides from the one at `own`, each with the warp that leads
-    /// to it. No frame serves across a loss of the scene.
+    /// The nearest frames before `end` that lie whole strides from the one at `own`, each with the
+    /// warp that leads to it. No frame serves across a loss of the scene.
     fn choose(&self, own: usize, stride: usize, end: usize) -> Vec<(usize, Warp)> {
         let mut found = Vec::new();
         let mut warp = Warp::default();
@@ -74,30 +79,43 @@ impl Neighbours {
             found.push((other, warp));
         }
         warp = Warp::default();
-        for other in (0..own).rev().take_while(|&other| !self.frames[other + 1].findings.lost) {
+        for other in (0..own)
+            .rev()
+            .take_while(|&other| !self.frames[other + 1].findings.lost)
+        {
             warp = warp.then(&self.frames[other + 1].warp.inverse());
             found.push((other, warp));
         }
         found.retain(|&(other, _)| !self.frames[other].blank);
         // A short run of frames has too few at a long stride.
         let stride = stride.min(found.len() / NEIGHBOURS).max(1);
-        found.sort_by_key(|&(other, _)| (!other.abs_diff(own).is_multiple_of(stride), other.abs_diff(own)));
+        found.sort_by_key(|&(other, _)| {
+            (
+                !other.abs_diff(own).is_multiple_of(stride),
+                other.abs_diff(own),
+            )
+        });
         found.truncate(NEIGHBOURS);
         found
     }
 
-    /// What is left of the frame at `own`, and whether the scene has moved against most of its neighbours.
+    /// What is left of the frame at `own`, and whether the scene has moved against most of its
+    /// neighbours.
     fn residual(&self, own: usize, stride: usize, end: usize) -> (Residual, bool) {
         let clean = |index: usize| {
             let image = &self.frames[index].image;
             self.pattern
                 .as_ref()
-                .map_or(Cow::Borrowed(image), |pattern| Cow::Owned(pattern.remove_from(image)))
+                .map_or(Cow::Borrowed(image), |pattern| {
+                    Cow::Owned(pattern.remove_from(image))
+                })
         };
         let frame = clean(own);
         let chosen = self.choose(own, stride, end);
-        let others: Vec<Plane> =
-            chosen.par_iter().map(|(other, warp)| lay_over(&frame, &clean(*other), warp)).collect();
+        let others: Vec<Plane> = chosen
+            .par_iter()
+            .map(|(other, warp)| lay_over(&frame, &clean(*other), warp))
+            .collect();
         let [x, y] = [frame.width, frame.height].map(|size| size as f64 / 2.0);
         let far = chosen
             .iter()
@@ -106,36 +124,50 @@ impl Neighbours {
         (subtract(&frame, &others), 2 * far.count() > chosen.len())
     }
 
-    /// The longest stride that leaves about as little noise as any, at the size of a spot and on the dark side.
+    /// The longest stride that leaves about as little noise as any, at the size of a spot and on
+    /// the dark side.
     fn best_stride(&self, own: usize, end: usize) -> usize {
         let costs = STRIDES.map(|stride| {
             let left = self.residual(own, stride, end).0;
             let mut sums = spot_sums(&left.values);
             sums.combine(&left.sigmas, |sum, sigma| sum * sigma);
-            let mut some: Vec<f32> = scatter(sums.pixels.len(), 8000).map(|cell| sums.pixels[cell]).collect();
+            let mut some: Vec<f32> = scatter(sums.pixels.len(), 8000)
+                .map(|cell| sums.pixels[cell])
+                .collect();
             let seen = some.iter().filter(|&&sum| known(sum)).count() as f32 / some.len() as f32;
             -quantile(&mut some, 0.02) / seen.powi(4)
         });
         let least = costs.into_iter().fold(f32::INFINITY, f32::min);
-        STRIDES.into_iter().zip(costs).find(|entry| entry.1 <= TOLERANCE * least).map_or(1, |entry| entry.0)
+        STRIDES
+            .into_iter()
+            .zip(costs)
+            .find(|entry| entry.1 <= TOLERANCE * least)
+            .map_or(1, |entry| entry.0)
     }
 
     /// Looks for a pattern in the frames before `end`, and learns it from them.
     fn find_pattern(&mut self, end: usize) {
         let usable: Vec<usize> = (0..end).filter(|&own| !self.frames[own].blank).collect();
-        let Some(pair) = usable.get(usable.len() / 3).zip(usable.get(2 * usable.len() / 3 + 1)) else {
+        let Some(pair) = usable
+            .get(usable.len() / 3)
+            .zip(usable.get(2 * usable.len() / 3 + 1))
+        else {
             return;
         };
         let [(first, moved), (second, _)] =
             [*pair.0, *pair.1].map(|own| self.residual(own, self.stride, end));
         self.pattern = Pattern::find(&first, &second).filter(|_| moved);
-        for &own in usable.iter().rev().step_by(usable.len().div_ceil(24)).take(if self.pattern.is_some() {
-            24
-        } else {
-            0
-        }) {
+        for &own in usable
+            .iter()
+            .rev()
+            .step_by(usable.len().div_ceil(24))
+            .take(if self.pattern.is_some() { 24 } else { 0 })
+        {
             let (left, moved) = self.residual(own, self.stride, end);
-            self.pattern.iter_mut().filter(|_| moved).for_each(|pattern| pattern.learn(&left));
+            self.pattern
+                .iter_mut()
+                .filter(|_| moved)
+                .for_each(|pattern| pattern.learn(&left));
         }
     }
 }
@@ -169,13 +201,17 @@ impl Stage for Neighbours {
         }
         let frame = &self.frames[own];
         let left = (!frame.blank).then(|| self.residual(own, self.stride, end));
-        let mut sheet = match left.filter(|left| left.0.values.pixels.iter().any(|&value| known(value))) {
-            None => frame.blanked(),
-            Some((left, moved)) => {
-                self.pattern.iter_mut().filter(|_| moved).for_each(|pattern| pattern.learn(&left));
-                frame.with_residual(left.values, left.variances, left.noise)
-            }
-        };
+        let mut sheet =
+            match left.filter(|left| left.0.values.pixels.iter().any(|&value| known(value))) {
+                None => frame.blanked(),
+                Some((left, moved)) => {
+                    self.pattern
+                        .iter_mut()
+                        .filter(|_| moved)
+                        .for_each(|pattern| pattern.learn(&left));
+                    frame.with_residual(left.values, left.variances, left.noise)
+                }
+            };
         sheet.findings.pattern = self.pattern.is_some();
         self.released += 1;
         if own < self.behind {

@@ -14,7 +14,8 @@ pub(super) const NEIGHBOURS: usize = 8;
 const FEWEST: usize = 3;
 /// The error of a warp and of interpolation, as a shift in pixels.
 const SLIP: f32 = 0.25;
-/// The weight of the neighbours' disagreement as noise. It comes back in every frame, and so counts for more.
+/// The weight of the neighbours' disagreement as noise. It comes back in every frame, and so counts
+/// for more.
 const UNREST: f32 = 1.5;
 
 /// What is left of a frame, in noise units.
@@ -31,8 +32,17 @@ fn mask_border(values: &mut Plane) {
     let rim = BORDER.ceil() as usize;
     let width = values.width;
     let height = values.height;
-    for (y, row) in values.pixels.chunks_mut(width).enumerate().filter(|_| width.min(height) > 8 * rim) {
-        let inner = if y < rim || y + rim >= height { 0..0 } else { rim..width - rim };
+    for (y, row) in values
+        .pixels
+        .chunks_mut(width)
+        .enumerate()
+        .filter(|_| width.min(height) > 8 * rim)
+    {
+        let inner = if y < rim || y + rim >= height {
+            0..0
+        } else {
+            rim..width - rim
+        };
         row[..inner.start].fill(f32::NAN);
         row[inner.end..].fill(f32::NAN);
     }
@@ -43,32 +53,50 @@ pub(super) fn subtract(frame: &Plane, others: &[Plane]) -> Residual {
     let mut background = Plane::filled(frame.width, frame.height, 0.0);
     let mut ranges = background.clone();
     let unseen = vec![f32::NAN; frame.width];
-    background.rows_mut().zip(ranges.rows_mut()).for_each(|((y, background), (_, ranges))| {
-        let rows = std::array::from_fn(|index| others.get(index).map_or(&unseen[..], |other| other.row(y)));
-        middles(rows, background, ranges);
-    });
+    background
+        .rows_mut()
+        .zip(ranges.rows_mut())
+        .for_each(|((y, background), (_, ranges))| {
+            let rows = std::array::from_fn(|index| {
+                others.get(index).map_or(&unseen[..], |other| other.row(y))
+            });
+            middles(rows, background, ranges);
+        });
     let mut values = frame.clone();
     values.combine(&background, |own, level| own - level);
     mask_border(&mut values);
     let (sigmas, noise) = standardise(&mut values, least_noise(frame));
 
-    let slopes = background
-        .build(|y, out| squared_slopes([-1, 0, 1].map(|dy| background.row_near(y as isize + dy)), out));
+    let slopes = background.build(|y, out| {
+        squared_slopes(
+            [-1, 0, 1].map(|dy| background.row_near(y as isize + dy)),
+            out,
+        )
+    });
     let mut variances = ranges.blurred();
     let usual = quantile(
-        &mut scatter(variances.pixels.len(), 1000).map(|index| variances.pixels[index]).collect(),
+        &mut scatter(variances.pixels.len(), 1000)
+            .map(|index| variances.pixels[index])
+            .collect(),
         0.5,
     );
     variances.combine(&slopes.smoothed(0.8), |range, slope| {
         UNREST * larger(range - 2.0 * usual, 0.0) + SLIP * SLIP * slope
     });
-    variances.combine(&sigmas, |extra, sigma| smaller(1.0 + extra / (sigma * sigma), 1e12));
-    Residual { values, variances, sigmas, noise }
+    variances.combine(&sigmas, |extra, sigma| {
+        smaller(1.0 + extra / (sigma * sigma), 1e12)
+    });
+    Residual {
+        values,
+        variances,
+        sigmas,
+        noise,
+    }
 }
 
 kernel! {
-    /// For each pixel the middle of its known values, leaning to the dark side, and the square of their range
-    /// on that side. Objects only add light, so a few may be among them.
+    /// For each pixel the middle of its known values, leaning to the dark side, and the square of
+    /// their range on that side. Objects only add light, so a few may be among them.
     fn middles(rows: [&[f32]; NEIGHBOURS], levels: &mut [f32], ranges: &mut [f32]) {
         let width = levels.len();
         let rows = rows.map(|row| &row[..width]);
@@ -106,7 +134,10 @@ kernel! {
             let own = 0.25 * (across * across + down * down);
             select(known(own), own, 0.0)
         };
-        let sides = row.iter().zip(&row[2.min(last + 1)..]).zip(above[1..].iter().zip(&below[1..]));
+        let sides = row
+            .iter()
+            .zip(&row[2.min(last + 1)..])
+            .zip(above[1..].iter().zip(&below[1..]));
         for (out, ((left, right), (up, down))) in out[1..].iter_mut().zip(sides) {
             *out = square(right - left, down - up);
         }

@@ -1,4 +1,5 @@
-//! The Poisson/multi-Bernoulli filter for the superposed model: objects spread over cells and share them.
+//! The Poisson/multi-Bernoulli filter for the superposed model: objects spread over cells and share
+//! them.
 
 mod glare;
 mod settings;
@@ -26,10 +27,11 @@ const CHUNK: usize = 8;
 /// Particles that a recycled track leaves in the Poisson part.
 const REMAINS: usize = 64;
 
-/// The default engine: a Poisson/multi-Bernoulli filter for objects that spread over cells, share them and cross.
+/// The default engine: a Poisson/multi-Bernoulli filter for objects that spread over cells, share
+/// them and cross.
 ///
-/// Each track is updated, surest first, with the expected signal of the others taken as known. The Poisson
-/// part is then weighed against what no track explains, and its peaks become new tracks.
+/// Each track is updated, surest first, with the expected signal of the others taken as known. The
+/// Poisson part is then weighed against what no track explains, and its peaks become new tracks.
 #[derive(Clone, Debug)]
 pub struct OverlapFilter {
     pub(crate) model: Model,
@@ -76,11 +78,17 @@ impl OverlapFilter {
 
     /// The online rows of the latest frame, for the tracks that are more likely than `threshold`.
     pub fn estimates(&self, threshold: f64) -> Vec<Estimate> {
-        let likely = self.tracks.iter().filter(|track| track.existence > threshold);
-        likely.map(|track| track.estimate(&self.model, self.frames.saturating_sub(1))).collect()
+        let likely = self
+            .tracks
+            .iter()
+            .filter(|track| track.existence > threshold);
+        likely
+            .map(|track| track.estimate(&self.model, self.frames.saturating_sub(1)))
+            .collect()
     }
 
-    /// Goes on with another model, which must have the same grid and coordinates. Tracks keep their spots.
+    /// Goes on with another model, which must have the same grid and coordinates. Tracks keep their
+    /// spots.
     pub fn set_model(&mut self, model: Model) -> Result<(), Error> {
         let shape = |model: &Model| {
             let extra = model.no_particles().states_mut().extra.len();
@@ -91,7 +99,9 @@ impl OverlapFilter {
             &shape(&model),
             &shape(&self.model),
         )?;
-        self.tracks.iter_mut().for_each(|track| track.traits.size.rebase(&self.model, &model));
+        self.tracks
+            .iter_mut()
+            .for_each(|track| track.traits.size.rebase(&self.model, &model));
         self.newborn = start::newborn_variances(&model, self.settings.seed);
         self.model = model;
         Ok(())
@@ -100,11 +110,13 @@ impl OverlapFilter {
     /// A copy of the posterior after the latest frame.
     pub fn posterior(&self) -> PoissonMultiBernoulli {
         let mut posterior = PoissonMultiBernoulli::default();
-        posterior.undetected.blocks.extend(self.tiles.iter().map(|tile| tile.particles.clone()));
-        let tracks = self
-            .tracks
-            .iter()
-            .map(|track| Bernoulli::new(track.label, track.existence, track.cloud.particles.clone()));
+        posterior
+            .undetected
+            .blocks
+            .extend(self.tiles.iter().map(|tile| tile.particles.clone()));
+        let tracks = self.tracks.iter().map(|track| {
+            Bernoulli::new(track.label, track.existence, track.cloud.particles.clone())
+        });
         posterior.tracks.components.extend(tracks.flatten());
         posterior
     }
@@ -116,7 +128,13 @@ impl OverlapFilter {
 
     /// Predicts the tracks, and returns for each the others that may share a cell with it.
     fn predict(&mut self, frame: &Frame) -> Vec<Vec<usize>> {
-        let Self { model, habit, tracks, linked, .. } = self;
+        let Self {
+            model,
+            habit,
+            tracks,
+            linked,
+            ..
+        } = self;
         let each = tracks.par_iter_mut().with_min_len(CHUNK);
         each.for_each_init(Scratch::default, |scratch, track| {
             track.predict(model, habit, frame, *linked, scratch)
@@ -127,10 +145,15 @@ impl OverlapFilter {
             let mut neighbours = index.overlapping(track.window);
             neighbours.retain(|&other| other != own);
             if !neighbours.is_empty() || model.sensor().makes_allowances() {
-                track.predicted_footprint = track.cloud.footprint(track.traits.size.model(model), scratch);
+                track.predicted_footprint = track
+                    .cloud
+                    .footprint(track.traits.size.model(model), scratch);
             }
-            let mut footprint =
-                if neighbours.is_empty() { Footprint::default() } else { track.predicted_footprint.clone() };
+            let mut footprint = if neighbours.is_empty() {
+                Footprint::default()
+            } else {
+                track.predicted_footprint.clone()
+            };
             footprint.weaken(track.existence * (1.0 - track.traits.blinking.darkness()));
             (neighbours, footprint)
         });
@@ -139,35 +162,67 @@ impl OverlapFilter {
         neighbours
     }
 
-    /// Weighs the Poisson part against what the tracks leave unexplained, and starts tracks on its peaks.
+    /// Weighs the Poisson part against what the tracks leave unexplained, and starts tracks on its
+    /// peaks.
     fn update_poisson(&mut self, frame: &Frame) {
-        let Self { model, settings, residual, matched, .. } = self;
+        let Self {
+            model,
+            settings,
+            residual,
+            matched,
+            ..
+        } = self;
         residual.copy_from(&self.patch, self.patch.region());
-        self.footprints.iter().for_each(|footprint| model.sensor().absorb(residual, footprint));
+        self.footprints
+            .iter()
+            .for_each(|footprint| model.sensor().absorb(residual, footprint));
         matched.update(model.sensor(), residual);
-        let birth_density = model.newcomers(self.frames, frame.step()) / model.grid().cells() as f64;
-        let scene = Scene { model, settings, frame, residual, matched, birth_density };
+        let birth_density =
+            model.newcomers(self.frames, frame.step()) / model.grid().cells() as f64;
+        let scene = Scene {
+            model,
+            settings,
+            frame,
+            residual,
+            matched,
+            birth_density,
+        };
         let peaks = self
             .tiles
             .par_iter_mut()
-            .map_init(TileScratch::default, |scratch, tile| tile.update(&scene, scratch));
+            .map_init(TileScratch::default, |scratch, tile| {
+                tile.update(&scene, scratch)
+            });
         let peaks = peaks.collect::<Vec<_>>().concat();
         self.start_tracks(peaks, birth_density, &mut Scratch::default());
     }
 
     /// Moves spent tracks to the Poisson part.
     fn recycle(&mut self) {
-        let Self { model, settings, tiles, .. } = self;
+        let Self {
+            model,
+            settings,
+            tiles,
+            ..
+        } = self;
         let mut scratch = Scratch::default();
-        for track in self.tracks.extract_if(.., |track| track.is_spent(settings, model)) {
+        for track in self
+            .tracks
+            .extract_if(.., |track| track.is_spent(settings, model))
+        {
             self.statistics.retired += 1;
             let [x, y] = track.state.position();
             if let Some(cell) = model.grid().cell(x, y) {
                 let width = model.grid().width();
-                let tile = &mut tiles[cell / width / SIDE * width.div_ceil(SIDE) + cell % width / SIDE];
-                let remains =
-                    track.cloud.thin(REMAINS, track.existence.min(settings.recycle_threshold), &mut scratch);
-                tile.particles.extend_from(&remains, &(0..remains.len() as u32).collect::<Vec<_>>());
+                let tile =
+                    &mut tiles[cell / width / SIDE * width.div_ceil(SIDE) + cell % width / SIDE];
+                let remains = track.cloud.thin(
+                    REMAINS,
+                    track.existence.min(settings.recycle_threshold),
+                    &mut scratch,
+                );
+                tile.particles
+                    .extend_from(&remains, &(0..remains.len() as u32).collect::<Vec<_>>());
             }
         }
     }
@@ -178,7 +233,8 @@ impl Tracker<Frame> for OverlapFilter {
         self.model.check(frame)?;
         self.model.sensor().load(frame, &mut self.patch);
         self.statistics = Statistics::default();
-        // Spent tracks stay for the frame in which they were refuted, so that a smoother sees the refutation.
+        // Spent tracks stay for the frame in which they were refuted, so that a smoother sees the
+        // refutation.
         self.recycle();
         let neighbours = self.predict(frame);
         self.update_tracks(&neighbours);

@@ -22,17 +22,29 @@ const PLAINLY_BEYOND: f32 = 6.0;
 type Candidate = (Cloud, Support);
 
 impl OverlapFilter {
-    /// Starts one track per peak, the plainest first. Each new track explains its neighbourhood before the
-    /// next peak is looked at, so an object that lights several cells gets one track.
-    pub(super) fn start_tracks(&mut self, mut peaks: Vec<Peak>, birth_density: f64, scratch: &mut Scratch) {
+    /// Starts one track per peak, the plainest first. Each new track explains its neighbourhood
+    /// before the next peak is looked at, so an object that lights several cells gets one track.
+    pub(super) fn start_tracks(
+        &mut self,
+        mut peaks: Vec<Peak>,
+        birth_density: f64,
+        scratch: &mut Scratch,
+    ) {
         peaks.sort_by(|a, b| b.plain.cmp(&a.plain).then(b.height.total_cmp(&a.height)));
-        let mut index =
-            RegionIndex::new(self.model.grid(), self.footprints.iter().map(|print| print.region()));
+        let mut index = RegionIndex::new(
+            self.model.grid(),
+            self.footprints.iter().map(|print| print.region()),
+        );
         let limit = self.settings.max_tracks;
         self.statistics.at_capacity = peaks.len() > 2 * limit;
         peaks.truncate(2 * limit);
-        // Sizing is the dearest step. It holds for as long as no new track has changed the light around its peak.
-        let sized: Vec<_> = peaks.par_iter().with_min_len(CHUNK).map(|peak| self.size_up(peak)).collect();
+        // Sizing is the dearest step. It holds for as long as no new track has changed the light
+        // around its peak.
+        let sized: Vec<_> = peaks
+            .par_iter()
+            .with_min_len(CHUNK)
+            .map(|peak| self.size_up(peak))
+            .collect();
         let mut changed = RegionIndex::new(self.model.grid(), []);
         for (peak, sized) in peaks.iter().zip(sized) {
             if self.tracks.len() >= limit {
@@ -48,7 +60,11 @@ impl OverlapFilter {
             let noise = Stream::new(self.settings.seed, self.next_label);
             let reach = sized.0.model(&self.model).sensor().reach();
             let seen = Region::around([sized.1.x; 2], [sized.1.y; 2], reach);
-            let (size, peak) = if changed.overlapping(seen).is_empty() { sized } else { self.size_up(peak) };
+            let (size, peak) = if changed.overlapping(seen).is_empty() {
+                sized
+            } else {
+                self.size_up(peak)
+            };
             let model = size.model(&self.model).clone();
             let (peak, fresh) = (&peak, peak.plain || size.is_own());
             if model.grid().cell(peak.x.into(), peak.y.into()).is_none() {
@@ -60,29 +76,33 @@ impl OverlapFilter {
             } else {
                 self.inherited_candidate(&members, noise, scratch)
             };
-            let Some((mut cloud, support)) = candidate else { continue };
+            let Some((mut cloud, support)) = candidate else {
+                continue;
+            };
             let state = cloud.conclude(scratch);
             let presence = logistic(support.mean);
             let rivals = index.overlapping(cloud.window(&model));
             let mut rivals = rivals.iter().map(|&number| &self.tracks[number]);
-            // The mass waits while a tentative track here is as likely: two tracks would split the evidence.
+            // The mass waits while a tentative track here is as likely: two tracks would split the
+            // evidence.
             let close = |track: &Track| {
                 (0..2).all(|axis| (track.state.mean[axis] - state.mean[axis]).abs() < radius.into())
             };
-            if rivals
-                .clone()
-                .any(|track| track.presence < 0.5 && track.presence > 0.5 * presence && close(track))
-            {
+            if rivals.clone().any(|track| {
+                track.presence < 0.5 && track.presence > 0.5 * presence && close(track)
+            }) {
                 continue;
             }
             for (tile, members) in &members {
-                members
-                    .iter()
-                    .for_each(|&member| self.tiles[*tile].particles.weights_mut()[member as usize] = 0.0);
+                members.iter().for_each(|&member| {
+                    self.tiles[*tile].particles.weights_mut()[member as usize] = 0.0
+                });
             }
             if rivals.any(|track| {
                 track.presence > 0.5
-                    && track.source(&self.model).glares_at(model.sensor(), &state.mean, false)
+                    && track
+                        .source(&self.model)
+                        .glares_at(model.sensor(), &state.mean, false)
             }) {
                 continue;
             }
@@ -106,32 +126,51 @@ impl OverlapFilter {
             self.footprints.push(footprint);
             let state = cloud.summary(scratch);
             let traits = Traits::new(size, &self.habit);
-            let start = Start { existence, presence, evidence };
-            self.tracks.push(Track::new(self.next_label, cloud, state, traits, &start));
+            let start = Start {
+                existence,
+                presence,
+                evidence,
+            };
+            self.tracks
+                .push(Track::new(self.next_label, cloud, state, traits, &start));
             self.next_label += 1;
             self.statistics.started += 1;
         }
     }
 
-    /// The size of the spot at a peak. A spot with a width of its own also has its own middle and intensity.
+    /// The size of the spot at a peak. A spot with a width of its own also has its own middle and
+    /// intensity.
     fn size_up(&self, peak: &Peak) -> (Size, Peak) {
-        let usual = Peak { intensity: self.matched.intensity(peak.x as usize, peak.y as usize), ..*peak };
+        let usual = Peak {
+            intensity: self.matched.intensity(peak.x as usize, peak.y as usize),
+            ..*peak
+        };
         if !self.settings.own_widths {
             return (Size::default(), usual);
         }
         match Size::at_birth(&self.model, &self.residual, [peak.x, peak.y]) {
             Some((size, fit)) => {
                 let [x, y] = fit.position;
-                let beyond = fit.snr > PLAINLY_BEYOND && self.model.grid().cell(x.into(), y.into()).is_none();
-                let fitted = Peak { x, y, intensity: fit.intensity, ..*peak };
-                if size.is_own() || beyond { (size, fitted) } else { (size, usual) }
+                let beyond = fit.snr > PLAINLY_BEYOND
+                    && self.model.grid().cell(x.into(), y.into()).is_none();
+                let fitted = Peak {
+                    x,
+                    y,
+                    intensity: fit.intensity,
+                    ..*peak
+                };
+                if size.is_own() || beyond {
+                    (size, fitted)
+                } else {
+                    (size, usual)
+                }
             }
             None => (Size::default(), usual),
         }
     }
 
-    /// Takes the light of a spot whose middle lies beyond the grid out of the residual. It gets no track.
-    /// Returns the cells that have changed.
+    /// Takes the light of a spot whose middle lies beyond the grid out of the residual. It gets no
+    /// track. Returns the cells that have changed.
     fn explain_outsider(&mut self, model: &Model, peak: &Peak, scratch: &mut Scratch) -> Region {
         let mut spot = Particles::new(0);
         let state = spot.grow(1, 1.0);
@@ -153,14 +192,21 @@ impl OverlapFilter {
         let across = grid.width().div_ceil(SIDE);
         let tiles = rows.flat_map(|row| columns.clone().map(move |column| row * across + column));
         // A spot that was fitted far beyond the edge has no cells near it.
-        let tiles = tiles.filter(|&tile| tile != peak.tile && near.cells() > 0).chain([peak.tile]);
-        tiles.map(|tile| (tile, self.tiles[tile].near(peak.x, peak.y, radius))).collect()
+        let tiles = tiles
+            .filter(|&tile| tile != peak.tile && near.cells() > 0)
+            .chain([peak.tile]);
+        tiles
+            .map(|tile| (tile, self.tiles[tile].near(peak.x, peak.y, radius)))
+            .collect()
     }
 
     fn mass_of(&self, members: &[(usize, Vec<u32>)]) -> f64 {
         let of_tile = |(tile, members): &(usize, Vec<u32>)| {
             let weights = self.tiles[*tile].particles.weights();
-            members.iter().map(|&member| f64::from(weights[member as usize])).sum::<f64>()
+            members
+                .iter()
+                .map(|&member| f64::from(weights[member as usize]))
+                .sum::<f64>()
         };
         members.iter().map(of_tile).sum()
     }
@@ -176,16 +222,17 @@ impl OverlapFilter {
         let mut best = f32::NEG_INFINITY;
         for (tile, members) in members {
             particles.extend_from(&self.tiles[*tile].particles, members);
-            best = members
-                .iter()
-                .fold(best, |best, &member| best.max(self.tiles[*tile].ratios[member as usize]));
+            best = members.iter().fold(best, |best, &member| {
+                best.max(self.tiles[*tile].ratios[member as usize])
+            });
         }
         let mass = particles.mass();
         if !(mass > self.settings.start_threshold && mass.is_finite()) {
             return None;
         }
-        // The particles descend from a handful, so their spread says too little. Blending with a law that
-        // counts the prior as one more ancestor gives the track room to find its true velocity.
+        // The particles descend from a handful, so their spread says too little. Blending with a
+        // law that counts the prior as one more ancestor gives the track room to find its true
+        // velocity.
         let mut cloud = Cloud::new(particles, noise);
         let ancestors = cloud.particles.effective_count().sqrt();
         let mut law = cloud.summary(scratch);
@@ -196,7 +243,13 @@ impl OverlapFilter {
         }
         cloud.equalise(self.settings.track_particles, scratch);
         cloud.blend(&law, 0.6);
-        Some((cloud, Support { mean: mass.ln(), best: best.into() }))
+        Some((
+            cloud,
+            Support {
+                mean: mass.ln(),
+                best: best.into(),
+            },
+        ))
     }
 
     /// New particles around a peak that is too bright for the Poisson particles to pin down.
@@ -209,7 +262,11 @@ impl OverlapFilter {
         scratch: &mut Scratch,
     ) -> Option<Candidate> {
         let mut particles = model.no_particles();
-        let half = if model.sensor().reach() == [0, 0] { 0.5 } else { 0.8 };
+        let half = if model.sensor().reach() == [0, 0] {
+            0.5
+        } else {
+            0.8
+        };
         let count = 2 * self.settings.track_particles;
         let mut states = particles.grow(count, 1.0);
         noise.fill_uniform(
@@ -223,7 +280,8 @@ impl OverlapFilter {
             (peak.y + half).min(model.grid().height() as f32 - 0.5),
         );
         model.draw_newborn(states.reborrow(), &mut noise);
-        // An object may be brighter than the birth model expects. It is then born with its own brightness.
+        // An object may be brighter than the birth model expects. It is then born with its own
+        // brightness.
         let intensity = peak.intensity;
         if intensity > 0.8 * tbd_simd::max(states.intensity) || !peak.plain {
             let [low, high] = model.sensor().likelihood().scores().intensity_range;
@@ -237,15 +295,23 @@ impl OverlapFilter {
         scratch.plain.clone_from(&scratch.patch);
         let support = cloud.weigh_alone(model, 0.0, scratch);
         cloud.fit(model, true, scratch);
-        let support = Support { mean: support.mean + births.ln(), ..support };
+        let support = Support {
+            mean: support.mean + births.ln(),
+            ..support
+        };
         (support.mean > self.settings.start_threshold.ln()).then_some((cloud, support))
     }
 
     /// One frame says nothing of velocity, so every particle may have its own from the prior.
     fn redraw_velocities(&self, cloud: &mut Cloud) {
         let intensities = cloud.particles.states().intensity.to_vec();
-        self.model.draw_newborn(cloud.particles.states_mut(), &mut cloud.noise);
-        cloud.particles.states_mut().intensity.copy_from_slice(&intensities);
+        self.model
+            .draw_newborn(cloud.particles.states_mut(), &mut cloud.noise);
+        cloud
+            .particles
+            .states_mut()
+            .intensity
+            .copy_from_slice(&intensities);
     }
 
     /// Weighs the Poisson particles around a new track against the residual that now includes it.
@@ -254,13 +320,16 @@ impl OverlapFilter {
         for (tile, members) in self.members(peak, radius) {
             let mut particles = Particles::new(0);
             particles.extend_from(&self.tiles[tile].particles, &members);
-            self.model.sensor().log_ratios(&self.residual, particles.states(), &mut scratch.ratios);
+            self.model
+                .sensor()
+                .log_ratios(&self.residual, particles.states(), &mut scratch.ratios);
             self.tiles[tile].reweigh(&members, &scratch.ratios);
         }
     }
 }
 
-/// The variances of the birth model's coordinates, from their quartiles so that rare extremes do not count.
+/// The variances of the birth model's coordinates, from their quartiles so that rare extremes do
+/// not count.
 pub(super) fn newborn_variances(model: &Model, seed: u64) -> Vector {
     let mut particles = model.no_particles();
     let states = particles.grow(1024, 1.0);

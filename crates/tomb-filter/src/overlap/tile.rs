@@ -76,9 +76,15 @@ impl Tile {
         ((self.region.cells() as f64 * settings.particles_per_cell) as usize).max(32)
     }
 
-    /// Resamples the last frame's particles, predicts them, adds births, weighs all, and returns the peaks.
+    /// Resamples the last frame's particles, predicts them, adds births, weighs all, and returns
+    /// the peaks.
     pub(super) fn update(&mut self, scene: &Scene<'_>, scratch: &mut TileScratch) -> Vec<Peak> {
-        let Scene { model, frame, settings, .. } = *scene;
+        let Scene {
+            model,
+            frame,
+            settings,
+            ..
+        } = *scene;
         let budget = self.budget(settings);
         // A peak that could not start a track must not crowd out everything else.
         hold_and_scale(
@@ -86,12 +92,24 @@ impl Tile {
             settings.start_threshold as f32,
             model.survival(frame.step()) as f32,
         );
-        scratch.resampler.resample_gently(&mut self.particles, budget, self.noise.uniform());
-        model.predict_warped(&mut self.particles, frame.step(), &frame.warp(), &mut self.noise);
+        scratch
+            .resampler
+            .resample_gently(&mut self.particles, budget, self.noise.uniform());
+        model.predict_warped(
+            &mut self.particles,
+            frame.step(),
+            &frame.warp(),
+            &mut self.noise,
+        );
 
         scene.matched.scores(self.region, &mut scratch.scores);
         self.add_births(scene, budget / 2, scratch);
-        scene.matched.log_ratios(model.sensor(), scene.residual, self.particles.states(), &mut self.ratios);
+        scene.matched.log_ratios(
+            model.sensor(),
+            scene.residual,
+            self.particles.states(),
+            &mut self.ratios,
+        );
         apply_ratios(self.particles.weights_mut(), &mut self.ratios);
 
         let mut peaks = self.plain_peaks(scene, &scratch.scores);
@@ -104,7 +122,9 @@ impl Tile {
         let sharpness = scene.model.sensor().likelihood().scores().sharpness;
         scratch.proposal.resize(scratch.scores.len(), 0.0);
         propose(&scratch.scores, sharpness, &mut scratch.proposal);
-        let cells = scratch.resampler.draw(&scratch.proposal, count, self.noise.uniform());
+        let cells = scratch
+            .resampler
+            .draw(&scratch.proposal, count, self.noise.uniform());
         let total = scene.birth_density * f64::from(tbd_simd::sum(&scratch.proposal));
         let start = self.particles.len();
         let unit = (total / cells.len() as f64) as f32;
@@ -115,9 +135,15 @@ impl Tile {
         scene.model.draw_newborn(born.reborrow(), &mut self.noise);
         let (states, weights) = self.particles.parts_mut();
         let weights = &mut weights[start..];
-        weights.iter_mut().zip(cells).for_each(|(weight, &cell)| *weight = scratch.proposal[cell as usize]);
+        weights
+            .iter_mut()
+            .zip(cells)
+            .for_each(|(weight, &cell)| *weight = scratch.proposal[cell as usize]);
         divide_into(unit, weights);
-        scene.model.birth().weigh_positions(&states.x[start..], &states.y[start..], weights);
+        scene
+            .model
+            .birth()
+            .weigh_positions(&states.x[start..], &states.y[start..], weights);
     }
 
     /// Local maxima of the score that no noise reaches.
@@ -127,25 +153,42 @@ impl Tile {
         let mut around = Vec::new();
         let width = self.region.columns().len();
         if tbd_simd::max(scores) > threshold {
-            for (cell, &height) in scores.iter().enumerate().filter(|entry| *entry.1 > threshold) {
+            for (cell, &height) in scores
+                .iter()
+                .enumerate()
+                .filter(|entry| *entry.1 > threshold)
+            {
                 let x = (self.region.columns().start + cell % width) as f32;
                 let y = (self.region.rows().start + cell / width) as f32;
                 let margin = scene.model.sensor().reach().map(|cells| cells.min(1));
-                scene.matched.scores(Region::around([x, x], [y, y], margin), &mut around);
+                scene
+                    .matched
+                    .scores(Region::around([x, x], [y, y], margin), &mut around);
                 if around.iter().all(|&score| score <= height) {
-                    peaks.push(Peak { x, y, plain: true, height, intensity: 0.0, tile: self.number });
+                    peaks.push(Peak {
+                        x,
+                        y,
+                        plain: true,
+                        height,
+                        intensity: 0.0,
+                        tile: self.number,
+                    });
                 }
             }
         }
         peaks
     }
 
-    /// Places where enough mass has gathered. The bins wrap around, so they take in the particles that have
-    /// left the tile; a peak that only the wrapping made is dropped when its particles are collected.
+    /// Places where enough mass has gathered. The bins wrap around, so they take in the particles
+    /// that have left the tile; a peak that only the wrapping made is dropped when its particles
+    /// are collected.
     fn add_mass_peaks(&self, scene: &Scene<'_>, scratch: &mut TileScratch, peaks: &mut Vec<Peak>) {
         let states = self.particles.states();
         let weights = self.particles.weights();
-        let shift = (1.5 * scene.model.sensor().spot_width()).log2().round().clamp(0.0, 4.0) as u32;
+        let shift = (1.5 * scene.model.sensor().spot_width())
+            .log2()
+            .round()
+            .clamp(0.0, 4.0) as u32;
         let side = SIDE >> shift;
         let threshold = scene.settings.start_threshold as f32;
         let TileScratch { bins, masses, .. } = scratch;
@@ -153,15 +196,17 @@ impl Tile {
         wrap_into_bins(states.x, states.y, shift, bins);
         masses.clear();
         masses.resize(side * side, 0.0);
-        bins.iter().zip(weights).for_each(|(&bin, weight)| masses[bin as usize] += weight);
+        bins.iter()
+            .zip(weights)
+            .for_each(|(&bin, weight)| masses[bin as usize] += weight);
         if tbd_simd::max(masses) <= threshold / 6.0 {
             return;
         }
         let around = |bin: usize| {
             let steps = [side - 1, 0, 1];
-            steps
-                .into_iter()
-                .flat_map(move |dy| steps.map(|dx| (bin / side + dy) % side * side + (bin + dx) % side))
+            steps.into_iter().flat_map(move |dy| {
+                steps.map(|dx| (bin / side + dy) % side * side + (bin + dx) % side)
+            })
         };
         let mut chosen = Vec::new();
         let first = peaks.len();
@@ -169,15 +214,30 @@ impl Tile {
             let height: f32 = around(bin).map(|near| masses[near]).sum();
             if height > threshold && around(bin).all(|near| masses[near] <= masses[bin]) {
                 chosen.push((bin, 0.0));
-                peaks.push(Peak { x: 0.0, y: 0.0, plain: false, height, intensity: 0.0, tile: self.number });
+                peaks.push(Peak {
+                    x: 0.0,
+                    y: 0.0,
+                    plain: false,
+                    height,
+                    intensity: 0.0,
+                    tile: self.number,
+                });
             }
         }
         if chosen.is_empty() {
             return;
         }
-        // Each peak lies at the heaviest particle of its bin. A negative mass marks and numbers such a bin.
-        chosen.iter().enumerate().for_each(|(slot, &(bin, _))| masses[bin] = -1.0 - slot as f32);
-        for (index, &bin) in bins.iter().enumerate().filter(|(_, bin)| masses[**bin as usize] < 0.0) {
+        // Each peak lies at the heaviest particle of its bin. A negative mass marks and numbers
+        // such a bin.
+        chosen
+            .iter()
+            .enumerate()
+            .for_each(|(slot, &(bin, _))| masses[bin] = -1.0 - slot as f32);
+        for (index, &bin) in bins
+            .iter()
+            .enumerate()
+            .filter(|(_, bin)| masses[**bin as usize] < 0.0)
+        {
             let slot = (-1.0 - masses[bin as usize]) as usize;
             if weights[index] > chosen[slot].1 {
                 chosen[slot].1 = weights[index];
@@ -191,7 +251,14 @@ impl Tile {
     pub(super) fn near(&self, x: f32, y: f32, radius: f32) -> Vec<u32> {
         let states = self.particles.states();
         let mut found = Vec::new();
-        find_near(states.x, states.y, self.particles.weights(), [x, y], radius, &mut found);
+        find_near(
+            states.x,
+            states.y,
+            self.particles.weights(),
+            [x, y],
+            radius,
+            &mut found,
+        );
         found
     }
 
@@ -248,14 +315,27 @@ kernel! {
         let mask = SIDE as u32 - 1;
         let side = SIDE as u32 >> shift;
         for ((bin, &x), &y) in bins.iter_mut().zip(x).zip(y) {
-            *bin = ((nearest(y) as u32 & mask) >> shift) * side + ((nearest(x) as u32 & mask) >> shift);
+            *bin = ((nearest(y) as u32 & mask) >> shift) * side
+                + ((nearest(x) as u32 & mask) >> shift);
         }
     }
 
-    fn find_near(x: &[f32], y: &[f32], weights: &[f32], place: [f32; 2], radius: f32, found: &mut Vec<u32>) {
-        let near = |x: f32, y: f32| ((x - place[0]).abs() <= radius) & ((y - place[1]).abs() <= radius);
+    fn find_near(
+        x: &[f32],
+        y: &[f32],
+        weights: &[f32],
+        place: [f32; 2],
+        radius: f32,
+        found: &mut Vec<u32>,
+    ) {
+        let near =
+            |x: f32, y: f32| ((x - place[0]).abs() <= radius) & ((y - place[1]).abs() <= radius);
         for (start, (x, y)) in (0..).step_by(64).zip(x.chunks(64).zip(y.chunks(64))) {
-            if x.iter().zip(y).fold(0, |count, (&x, &y)| count + u32::from(near(x, y))) > 0 {
+            if x.iter()
+                .zip(y)
+                .fold(0, |count, (&x, &y)| count + u32::from(near(x, y)))
+                > 0
+            {
                 for (index, (&x, &y)) in (start..).zip(x.iter().zip(y)) {
                     if near(x, y) && weights[index] > 0.0 {
                         found.push(index as u32);

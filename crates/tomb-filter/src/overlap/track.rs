@@ -13,13 +13,16 @@ use crate::{logistic, logit};
 
 /// A track counts as confirmed once it has been this likely.
 pub(crate) const CONFIRMED: f64 = 0.9;
-/// A confirmed track is kept down to this probability, so that its label outlasts a few dark frames.
+/// A confirmed track is kept down to this probability, so that its label outlasts a few dark
+/// frames.
 const FORGOTTEN: f64 = 1e-4;
-/// A track whose position has a larger standard deviation, in spot widths plus 1.5 cells, has lost its object.
+/// A track whose position has a larger standard deviation, in spot widths plus 1.5 cells, has lost
+/// its object.
 const LOST: f64 = 3.0;
 /// After this many frames, confirmed and outside all glare, a track is an object in its own right.
 const INDEPENDENT: usize = 6;
-/// The frames in glare after which a track is merged into the other, before and after it is independent.
+/// The frames in glare after which a track is merged into the other, before and after it is
+/// independent.
 const PATIENCE: [usize; 2] = [3, 12];
 /// The width is learnt from frames that show the spot at least this well.
 const MEASURABLE: f32 = 1.0;
@@ -37,7 +40,12 @@ pub(crate) struct Traits {
 
 impl Traits {
     pub(super) fn new(size: Size, habit: &Habit) -> Self {
-        Self { size, blinking: Blinking::new(habit), modes: Vec::new(), clear_frames: 0 }
+        Self {
+            size,
+            blinking: Blinking::new(habit),
+            modes: Vec::new(),
+            clear_frames: 0,
+        }
     }
 
     pub(crate) fn is_independent(&self) -> bool {
@@ -62,7 +70,8 @@ pub(crate) struct Track {
     pub(crate) traits: Traits,
     /// The latest frame's evidence towards reporting it.
     pub(crate) evidence: f64,
-    /// The probability of having lived from the frame before to this one, and the link between the two.
+    /// The probability of having lived from the frame before to this one, and the link between the
+    /// two.
     pub(crate) survival: f64,
     pub(crate) link: Option<Link>,
     pub(super) cloud: Cloud,
@@ -92,8 +101,18 @@ pub(super) struct Start {
 }
 
 impl Track {
-    pub(super) fn new(label: u64, cloud: Cloud, state: Gaussian, traits: Traits, start: &Start) -> Self {
-        let &Start { existence, presence, evidence } = start;
+    pub(super) fn new(
+        label: u64,
+        cloud: Cloud,
+        state: Gaussian,
+        traits: Traits,
+        start: &Start,
+    ) -> Self {
+        let &Start {
+            existence,
+            presence,
+            evidence,
+        } = start;
         Self {
             label,
             existence,
@@ -128,7 +147,9 @@ impl Track {
         let model = self.traits.size.model(common);
         let staying;
         (staying, self.link) = if linked {
-            let (staying, link) = self.cloud.predict_linked(model, frame.step(), &frame.warp(), scratch);
+            let (staying, link) =
+                self.cloud
+                    .predict_linked(model, frame.step(), &frame.warp(), scratch);
             (staying, Some(link))
         } else {
             (self.cloud.predict(model, frame.step(), &frame.warp()), None)
@@ -140,7 +161,8 @@ impl Track {
         self.traits.blinking = self.traits.blinking.next(habit);
     }
 
-    /// Updates the track against `frame` with the `others` taken as known, and returns its footprint.
+    /// Updates the track against `frame` with the `others` taken as known, and returns its
+    /// footprint.
     pub(super) fn update<'a>(
         &mut self,
         (common, settings): (&Model, &OverlapSettings),
@@ -170,44 +192,75 @@ impl Track {
             self.fit = None;
             return Footprint::default();
         }
-        let most = if self.company.glared { 0.0 } else { f64::INFINITY };
+        let most = if self.company.glared {
+            0.0
+        } else {
+            f64::INFINITY
+        };
         let prior = logit(self.predicted_existence);
         self.light = support.mean;
-        self.evidence = allow_dark(support.towards_report(settings.evidence_ceiling, model), dark).min(most);
-        self.existence =
-            logistic(prior + allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most));
+        self.evidence = allow_dark(
+            support.towards_report(settings.evidence_ceiling, model),
+            dark,
+        )
+        .min(most);
+        self.existence = logistic(
+            prior + allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most),
+        );
         let seen = allow_dark(support.mean, dark);
-        self.presence = logistic(prior + seen.min(most)) * (support.mean + (1.0 - dark).ln() - seen).exp();
+        self.presence =
+            logistic(prior + seen.min(most)) * (support.mean + (1.0 - dark).ln() - seen).exp();
         let worth_a_fit = self.presence > 0.5 && !self.company.glared;
-        self.fit = worth_a_fit.then(|| self.cloud.fit(model, !self.company.crowded, scratch)).flatten();
+        self.fit = worth_a_fit
+            .then(|| self.cloud.fit(model, !self.company.crowded, scratch))
+            .flatten();
         let mut footprint = self.cloud.footprint(model, scratch);
         footprint.weaken(self.presence);
         footprint
     }
 
-    /// Ends the frame: learns from it, and resamples to a number of particles that follows the uncertainty.
-    pub(super) fn settle(&mut self, common: &Model, settings: &OverlapSettings, scratch: &mut Scratch) {
+    /// Ends the frame: learns from it, and resamples to a number of particles that follows the
+    /// uncertainty.
+    pub(super) fn settle(
+        &mut self,
+        common: &Model,
+        settings: &OverlapSettings,
+        scratch: &mut Scratch,
+    ) {
         let pinned = self.cloud.is_pinned();
         self.state = self.cloud.conclude(scratch);
         self.confirmed |= self.existence > CONFIRMED;
         self.age += 1;
-        self.in_glare = if self.company.glared { self.in_glare + 1 } else { self.in_glare.saturating_sub(1) };
+        self.in_glare = if self.company.glared {
+            self.in_glare + 1
+        } else {
+            self.in_glare.saturating_sub(1)
+        };
         self.traits.blinking = self.traits.blinking.given(self.light);
         self.traits.clear_frames += usize::from(self.is_plainly_there() && !self.company.glared);
         let area = self.state.area();
-        // A likelihood that is too sharp calls for more particles, unless a fit has done their work.
-        let share = if self.cloud.flattened && !pinned { 2.0 } else { (area / 0.25).clamp(0.5, 1.5) };
+        // A likelihood that is too sharp calls for more particles, unless a fit has done their
+        // work.
+        let share = if self.cloud.flattened && !pinned {
+            2.0
+        } else {
+            (area / 0.25).clamp(0.5, 1.5)
+        };
         let count = ((settings.track_particles as f64 * share) as usize).next_multiple_of(64);
         self.cloud.resample(count.max(64), &self.state, scratch);
         self.traits.modes = self.cloud.modes();
         if self.company.crowded && settings.own_widths {
             self.traits.size.join_company(common);
         }
-        let telling = |fit: &SpotFit| settings.own_widths && fit.snr > MEASURABLE && !self.company.crowded;
+        let telling =
+            |fit: &SpotFit| settings.own_widths && fit.snr > MEASURABLE && !self.company.crowded;
         if let Some(fit) = self.fit.take().filter(telling) {
             // A spot that proves wider has less height for the same light in its middle.
             let factor = self.traits.size.learn(common, &fit);
-            tbd_simd::scale(self.cloud.particles.states_mut().intensity, factor.powf(-0.7));
+            tbd_simd::scale(
+                self.cloud.particles.states_mut().intensity,
+                factor.powf(-0.7),
+            );
         }
     }
 
@@ -222,18 +275,29 @@ impl Track {
 
     pub(super) fn is_spent(&self, settings: &OverlapSettings, common: &Model) -> bool {
         // A plain spot may be dark in its second frame, and back in its third.
-        let spared = self.confirmed || (settings.learns_blinking && self.born_plain && self.age < 2);
-        let floor = if spared { FORGOTTEN } else { settings.recycle_threshold };
+        let spared =
+            self.confirmed || (settings.learns_blinking && self.born_plain && self.age < 2);
+        let floor = if spared {
+            FORGOTTEN
+        } else {
+            settings.recycle_threshold
+        };
         let [across, down] = self.state.position_variances();
         let spread = across.max(down).sqrt();
         let lost = self.age > 3 && spread > LOST * (1.5 + f64::from(self.source(common).width));
         let patience = PATIENCE[usize::from(self.traits.is_independent())];
         let parasite = self.in_glare > patience && 2 * self.in_glare > self.age.min(60);
-        self.existence.max(self.presence) < floor || lost || parasite || self.cloud.particles.is_empty()
+        self.existence.max(self.presence) < floor
+            || lost
+            || parasite
+            || self.cloud.particles.is_empty()
     }
 
     pub(crate) fn source(&self, common: &Model) -> Source {
-        Source { state: self.state.mean, width: self.traits.size.model(common).sensor().spot_width() }
+        Source {
+            state: self.state.mean,
+            width: self.traits.size.model(common).sensor().spot_width(),
+        }
     }
 
     pub(crate) fn look(&self, common: &Model) -> Look {
@@ -244,7 +308,8 @@ impl Track {
     }
 
     pub(super) fn estimate(&self, common: &Model, frame: usize) -> Estimate {
-        self.look(common).describe(self.state.estimate(frame, self.label, self.existence))
+        self.look(common)
+            .describe(self.state.estimate(frame, self.label, self.existence))
     }
 }
 
@@ -260,8 +325,16 @@ pub(crate) struct Look {
 impl Look {
     pub(crate) fn new(model: &Model, blinking: &Blinking) -> Self {
         let sensor = model.sensor();
-        let width = if sensor.reach() == [0, 0] { 0.0 } else { sensor.spot_width().into() };
-        Self { seen: 1.0 - blinking.darkness(), width, glared: false }
+        let width = if sensor.reach() == [0, 0] {
+            0.0
+        } else {
+            sensor.spot_width().into()
+        };
+        Self {
+            seen: 1.0 - blinking.darkness(),
+            width,
+            glared: false,
+        }
     }
 
     pub(crate) fn describe(&self, mut row: Estimate) -> Estimate {

@@ -28,7 +28,9 @@ impl OverlapFilter {
         order.sort_by(|&a, &b| {
             let a = &tracks[a];
             let b = &tracks[b];
-            sureness(b).total_cmp(&sureness(a)).then(b.state.intensity().total_cmp(&a.state.intensity()))
+            sureness(b)
+                .total_cmp(&sureness(a))
+                .then(b.state.intensity().total_cmp(&a.state.intensity()))
         });
         let mut turns = vec![Turn::default(); tracks.len()];
         for own in order {
@@ -36,7 +38,8 @@ impl OverlapFilter {
             let near = neighbours[own].iter().copied();
             let surer = near.clone().filter(|&other| turns[other].level.is_some());
             // A tentative track takes no signal from a surer one.
-            let known = near.filter(|&other| turns[other].level.is_some() || tracks[other].existence > 0.5);
+            let known =
+                near.filter(|&other| turns[other].level.is_some() || tracks[other].existence > 0.5);
             let known: Vec<usize> = known.collect();
             let glares = |other: usize| {
                 let source = tracks[other].source(model);
@@ -51,19 +54,36 @@ impl OverlapFilter {
                 let range = 2.0 + 1.5 * f64::from(a.width + b.width);
                 a.distance(&b) < range
             };
-            let company = Company { glared: surer.clone().any(glares), crowded: known.iter().any(close) };
-            let level = surer.filter_map(|other| turns[other].level).max().map_or(0, |level| level + 1);
-            turns[own] = Turn { level: Some(level), known };
+            let company = Company {
+                glared: surer.clone().any(glares),
+                crowded: known.iter().any(close),
+            };
+            let level = surer
+                .filter_map(|other| turns[other].level)
+                .max()
+                .map_or(0, |level| level + 1);
+            turns[own] = Turn {
+                level: Some(level),
+                known,
+            };
             tracks[own].company = company;
         }
         turns
     }
 
-    /// Updates the tracks, surest first. Tracks with close neighbours are updated twice, so that the first also
-    /// sees where the others turned out to be.
+    /// Updates the tracks, surest first. Tracks with close neighbours are updated twice, so that
+    /// the first also sees where the others turned out to be.
     pub(super) fn update_tracks(&mut self, neighbours: &[Vec<usize>]) {
         let turns = self.arrange(neighbours);
-        let Self { model, settings, habit, tracks, footprints, patch, .. } = self;
+        let Self {
+            model,
+            settings,
+            habit,
+            tracks,
+            footprints,
+            patch,
+            ..
+        } = self;
         let mut by_level: Vec<Vec<(usize, &mut Track)>> = Vec::new();
         for (own, track) in tracks.iter_mut().enumerate() {
             let level = turns[own].level.unwrap_or(0);
@@ -75,7 +95,10 @@ impl OverlapFilter {
                 let each = level.par_iter_mut().with_min_len(CHUNK);
                 let updated = each.map_init(Scratch::default, |scratch, (own, track)| {
                     let others = turns[*own].known.iter().map(|&other| &footprints[other]);
-                    (*own, track.update((model, settings), patch, others, scratch))
+                    (
+                        *own,
+                        track.update((model, settings), patch, others, scratch),
+                    )
                 });
                 for (own, footprint) in updated.collect::<Vec<_>>() {
                     footprints[own] = footprint;
@@ -84,7 +107,14 @@ impl OverlapFilter {
             }
         }
         let each = tracks.par_iter_mut().with_min_len(CHUNK);
-        each.for_each_init(Scratch::default, |scratch, track| track.settle(model, settings, scratch));
-        habit.learn(tracks.iter().filter(|track| track.is_seasoned()).map(|track| &track.traits.blinking));
+        each.for_each_init(Scratch::default, |scratch, track| {
+            track.settle(model, settings, scratch)
+        });
+        habit.learn(
+            tracks
+                .iter()
+                .filter(|track| track.is_seasoned())
+                .map(|track| &track.traits.blinking),
+        );
     }
 }

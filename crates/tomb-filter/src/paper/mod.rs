@@ -48,7 +48,10 @@ struct Cells {
 impl Cells {
     /// The weight of the cell when no track takes it: (f₀ + c) / f₀.
     fn unclaimed_weight(&self, cell: usize) -> f64 {
-        let noise = self.shifts.get(cell).map_or(1.0, |&shift| f64::from(-shift.min(600.0)).exp());
+        let noise = self
+            .shifts
+            .get(cell)
+            .map_or(1.0, |&shift| f64::from(-shift.min(600.0)).exp());
         noise + f64::from(self.new_weights[cell])
     }
 }
@@ -57,7 +60,8 @@ impl Cells {
 type Row = Vec<(usize, f64)>;
 
 impl TombFilter {
-    /// A filter that knows of no objects yet. The model's point spread function must light one cell.
+    /// A filter that knows of no objects yet. The model's point spread function must light one
+    /// cell.
     pub fn new(model: Model, settings: TombSettings) -> Result<Self, Error> {
         Self::with_prior(model, settings, PoissonMultiBernoulli::default())
     }
@@ -75,10 +79,19 @@ impl TombFilter {
             &[0, 0],
         )?;
         let blocks = &mut prior.undetected.blocks;
-        blocks.resize(blocks.len().max(settings.poisson_particles.div_ceil(BLOCK)), model.no_particles());
-        let labels = prior.tracks.components.iter().map(|track| track.label().saturating_add(1));
+        blocks.resize(
+            blocks.len().max(settings.poisson_particles.div_ceil(BLOCK)),
+            model.no_particles(),
+        );
+        let labels = prior
+            .tracks
+            .components
+            .iter()
+            .map(|track| track.label().saturating_add(1));
         Ok(Self {
-            block_workers: (0..blocks.len() as u64).map(|block| Worker::new(settings.seed, !block)).collect(),
+            block_workers: (0..blocks.len() as u64)
+                .map(|block| Worker::new(settings.seed, !block))
+                .collect(),
             track_workers: Vec::new(),
             resamplers: Vec::new(),
 
@@ -106,39 +119,80 @@ impl TombFilter {
     /// Predicts every particle, and weighs it with its likelihood ratio while it is in the cache.
     fn predict(&mut self, frame: &Frame) {
         self.hire_workers();
-        let Self { model, settings, patch, belief, .. } = self;
+        let Self {
+            model,
+            settings,
+            patch,
+            belief,
+            ..
+        } = self;
         let births = settings.birth_particles;
         let blocks = self.block_workers.len();
         let weight = (model.newcomers(self.frame, frame.step()) / births as f64) as f32;
         let survival = model.survival(frame.step());
         let (low, high) = tbd_simd::range(patch.variances());
         let common = (low == high).then_some(low);
-        let poisson = belief.undetected.blocks.par_iter_mut().zip(&mut self.block_workers).enumerate();
+        let poisson = belief
+            .undetected
+            .blocks
+            .par_iter_mut()
+            .zip(&mut self.block_workers)
+            .enumerate();
         let poisson = poisson.map(|(index, (block, worker))| {
             model.predict(block, frame.step(), frame.drift(), &mut worker.noise);
             tbd_simd::scale(block.weights_mut(), survival as f32);
             worker.add_births(model, block, (births + index) / blocks, weight);
             worker.weigh(model, (patch, common), block, settings.printed_factor);
         });
-        let tracks = belief.tracks.components.par_iter_mut().zip(&mut self.track_workers);
+        let tracks = belief
+            .tracks
+            .components
+            .par_iter_mut()
+            .zip(&mut self.track_workers);
         let tracks = tracks.map_init(Patch::default, |window, (track, worker)| {
-            model.predict(track.particles_mut(), frame.step(), frame.drift(), &mut worker.noise);
+            model.predict(
+                track.particles_mut(),
+                frame.step(),
+                frame.drift(),
+                &mut worker.noise,
+            );
             let staying = track.particles_mut().normalise(1.0).min(1.0);
             track.set_existence(track.existence() * staying * survival);
             window.copy_from(patch, model.sensor().region_lit(track.particles().states()));
-            worker.weigh(model, (window, common), track.particles_mut(), settings.printed_factor);
+            worker.weigh(
+                model,
+                (window, common),
+                track.particles_mut(),
+                settings.printed_factor,
+            );
         });
         poisson.chain(tracks).for_each(drop);
     }
 
     /// Sums the weighted particles by cell: the paper's c for new objects, and for each track.
     fn weigh(&mut self) -> Vec<Row> {
-        let Self { belief, cells, block_workers, track_workers, .. } = self;
+        let Self {
+            belief,
+            cells,
+            block_workers,
+            track_workers,
+            ..
+        } = self;
         let count = self.model.grid().cells();
         let width = self.model.grid().width();
-        let tracks = belief.tracks.components.iter_mut().map(Bernoulli::particles_mut).zip(&*track_workers);
-        let mut sets: Vec<_> =
-            belief.undetected.blocks.iter_mut().zip(&*block_workers).chain(tracks).collect();
+        let tracks = belief
+            .tracks
+            .components
+            .iter_mut()
+            .map(Bernoulli::particles_mut)
+            .zip(&*track_workers);
+        let mut sets: Vec<_> = belief
+            .undetected
+            .blocks
+            .iter_mut()
+            .zip(&*block_workers)
+            .chain(tracks)
+            .collect();
         cells.shifts.clear();
         for (_, worker) in &sets {
             for &(particle, excess) in &worker.excesses {
@@ -148,8 +202,9 @@ impl TombFilter {
             }
         }
         if !cells.shifts.is_empty() {
-            sets.par_iter_mut()
-                .for_each(|(particles, worker)| worker.apply_shifts(particles, &cells.shifts, width));
+            sets.par_iter_mut().for_each(|(particles, worker)| {
+                worker.apply_shifts(particles, &cells.shifts, width)
+            });
         }
 
         let (poisson, tracks) = sets.split_at(block_workers.len());
@@ -158,10 +213,14 @@ impl TombFilter {
         for (particles, worker) in poisson {
             tbd_simd::scatter_add(particles.weights(), &worker.cells, &mut cells.new_weights);
         }
-        tracks.par_iter().map(|(particles, worker)| worker.sum_by_cell(particles, width)).collect()
+        tracks
+            .par_iter()
+            .map(|(particles, worker)| worker.sum_by_cell(particles, width))
+            .collect()
     }
 
-    /// Each track's probability of lighting each of its cells, and each such cell's of having no track.
+    /// Each track's probability of lighting each of its cells, and each such cell's of having no
+    /// track.
     fn associate(&mut self, sums: &[Row]) -> Result<(Vec<Row>, HashMap<usize, f64>), Error> {
         let refuse = |error: spa_assoc::Error| Error::Other(error.to_string());
         let mut weights = Weights::new();
@@ -170,8 +229,13 @@ impl TombFilter {
         for (track, sums) in self.belief.tracks.components.iter().zip(sums) {
             let missed = (1.0 - track.existence()).max(1e-15);
             let weight = |cell, sum| track.existence() * sum / self.cells.unclaimed_weight(cell);
-            let mut row: Row = sums.iter().map(|&(cell, sum)| (cell, weight(cell, sum))).collect();
-            weights.push_track(missed, row.iter().copied()).map_err(refuse)?;
+            let mut row: Row = sums
+                .iter()
+                .map(|&(cell, sum)| (cell, weight(cell, sum)))
+                .collect();
+            weights
+                .push_track(missed, row.iter().copied())
+                .map_err(refuse)?;
             let total = missed + row.iter().map(|entry| entry.1).sum::<f64>();
             for (cell, probability) in &mut row {
                 *probability /= total;
@@ -186,7 +250,9 @@ impl TombFilter {
             rows.iter_mut()
                 .enumerate()
                 .for_each(|(track, row)| row.copy_from_slice(marginals.candidates(track)));
-            unclaimed.iter_mut().for_each(|(&cell, probability)| *probability = marginals.unclaimed(cell));
+            unclaimed
+                .iter_mut()
+                .for_each(|(&cell, probability)| *probability = marginals.unclaimed(cell));
         }
         Ok((rows, unclaimed))
     }
@@ -194,31 +260,59 @@ impl TombFilter {
     /// The multi-Bernoulli approximation: each track becomes the mixture of its hypotheses.
     fn merge(&mut self, sums: &[Row], marginals: &[Row]) {
         let width = self.model.grid().width();
-        let tracks = self.belief.tracks.components.iter_mut().zip(&self.track_workers);
+        let tracks = self
+            .belief
+            .tracks
+            .components
+            .iter_mut()
+            .zip(&self.track_workers);
         for ((track, worker), (sums, marginals)) in tracks.zip(sums.iter().zip(marginals)) {
-            let factors = sums.iter().zip(marginals).map(|(&(cell, sum), marginal)| (cell, marginal.1 / sum));
+            let factors = sums
+                .iter()
+                .zip(marginals)
+                .map(|(&(cell, sum), marginal)| (cell, marginal.1 / sum));
             worker.apply_row(track.particles_mut(), factors, width);
             let alive = track.particles_mut().normalise(1.0) > 0.0;
-            track.set_existence(if alive { marginals.iter().map(|entry| entry.1).sum() } else { 0.0 });
+            track.set_existence(if alive {
+                marginals.iter().map(|entry| entry.1).sum()
+            } else {
+                0.0
+            });
         }
     }
 
-    /// Starts a track in each cell whose new component is likely enough. All the other new components are
-    /// recycled at once, which only rescales the Poisson particles of their cell.
+    /// Starts a track in each cell whose new component is likely enough. All the other new
+    /// components are recycled at once, which only rescales the Poisson particles of their cell.
     fn start_tracks(&mut self, unclaimed: &HashMap<usize, f64>) -> Result<(), Error> {
-        let Self { cells, settings, belief, .. } = self;
+        let Self {
+            cells,
+            settings,
+            belief,
+            ..
+        } = self;
         cells.factors.clear();
-        cells.factors.extend(cells.new_weights.iter().map(|weight| 1.0 / (1.0 + weight)));
+        cells
+            .factors
+            .extend(cells.new_weights.iter().map(|weight| 1.0 / (1.0 + weight)));
         for cell in (0..cells.shifts.len()).filter(|&cell| cells.shifts[cell] > 0.0) {
             cells.factors[cell] = (1.0 / cells.unclaimed_weight(cell)).min(1e37) as f32;
         }
-        unclaimed.iter().for_each(|(&cell, &probability)| cells.factors[cell] *= probability as f32);
-        let existences =
-            cells.factors.iter().zip(&cells.new_weights).map(|(factor, weight)| f64::from(factor * weight));
-        let mut likely: Row =
-            existences.enumerate().filter(|entry| entry.1 >= settings.recycle_threshold).collect();
+        unclaimed
+            .iter()
+            .for_each(|(&cell, &probability)| cells.factors[cell] *= probability as f32);
+        let existences = cells
+            .factors
+            .iter()
+            .zip(&cells.new_weights)
+            .map(|(factor, weight)| f64::from(factor * weight));
+        let mut likely: Row = existences
+            .enumerate()
+            .filter(|entry| entry.1 >= settings.recycle_threshold)
+            .collect();
         likely.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let room = settings.max_tracks.saturating_sub(belief.tracks.components.len());
+        let room = settings
+            .max_tracks
+            .saturating_sub(belief.tracks.components.len());
         self.statistics.at_capacity = likely.len() > room;
         likely.truncate(room);
         self.statistics.started = likely.len();
@@ -228,7 +322,9 @@ impl TombFilter {
             // For each cell, the number of the track that its particles move to, counted from 1.
             let mut slots = vec![0.0; cells.factors.len()];
             let mut own = Vec::new();
-            (1..).zip(&likely).for_each(|(slot, entry)| slots[entry.0] = slot as f32);
+            (1..)
+                .zip(&likely)
+                .for_each(|(slot, entry)| slots[entry.0] = slot as f32);
             let mut members = vec![Vec::new(); likely.len()];
             for (block, worker) in belief.undetected.blocks.iter().zip(&self.block_workers) {
                 own.resize(worker.cells.len(), 0.0);
@@ -244,10 +340,18 @@ impl TombFilter {
         }
         for ((cell, existence), cloud) in likely.into_iter().zip(clouds) {
             cells.factors[cell] = 0.0;
-            belief.tracks.components.push(Bernoulli::new(self.next_label, existence.min(1.0), cloud)?);
+            belief.tracks.components.push(Bernoulli::new(
+                self.next_label,
+                existence.min(1.0),
+                cloud,
+            )?);
             self.next_label = self.next_label.wrapping_add(1);
         }
-        let blocks = belief.undetected.blocks.par_iter_mut().zip(&self.block_workers);
+        let blocks = belief
+            .undetected
+            .blocks
+            .par_iter_mut()
+            .zip(&self.block_workers);
         blocks.for_each(|(block, worker)| worker.apply_factors(block, &cells.factors));
         Ok(())
     }
@@ -256,38 +360,64 @@ impl TombFilter {
     fn recycle(&mut self) {
         self.statistics.retired = self.belief.recycle(self.settings.recycle_threshold);
         self.hire_workers();
-        let Self { belief, settings, .. } = self;
+        let Self {
+            belief, settings, ..
+        } = self;
         if !settings.recycle {
-            belief.undetected.blocks.iter_mut().for_each(Particles::clear);
+            belief
+                .undetected
+                .blocks
+                .iter_mut()
+                .for_each(Particles::clear);
         }
         let all = settings.poisson_particles;
         let shares = self.block_workers.len();
-        let blocks = belief.undetected.blocks.iter_mut().zip(&mut self.block_workers).enumerate();
-        let blocks =
-            blocks.map(|(index, (block, worker))| (block, worker, ((all + index) / shares).max(1), true));
-        let tracks = belief.tracks.components.iter_mut().zip(&mut self.track_workers);
-        let tracks =
-            tracks.map(|(track, worker)| (track.particles_mut(), worker, settings.track_particles, false));
+        let blocks = belief
+            .undetected
+            .blocks
+            .iter_mut()
+            .zip(&mut self.block_workers)
+            .enumerate();
+        let blocks = blocks
+            .map(|(index, (block, worker))| (block, worker, ((all + index) / shares).max(1), true));
+        let tracks = belief
+            .tracks
+            .components
+            .iter_mut()
+            .zip(&mut self.track_workers);
+        let tracks = tracks.map(|(track, worker)| {
+            (
+                track.particles_mut(),
+                worker,
+                settings.track_particles,
+                false,
+            )
+        });
         let mut sets: Vec<_> = blocks.chain(tracks).collect();
         let share = sets.len().div_ceil(rayon::current_num_threads());
-        self.resamplers.resize_with(rayon::current_num_threads(), Resampler::default);
-        sets.par_chunks_mut(share).zip(&mut self.resamplers).for_each(|(sets, resampler)| {
-            for (particles, worker, count, is_poisson) in sets {
-                // By weight alone, the Poisson part would fill with old particles too faint to be refuted.
-                if *is_poisson {
-                    resampler.resample_gently(particles, *count, worker.noise.uniform());
-                } else {
-                    resampler.resample(particles, *count, worker.noise.uniform());
+        self.resamplers
+            .resize_with(rayon::current_num_threads(), Resampler::default);
+        sets.par_chunks_mut(share)
+            .zip(&mut self.resamplers)
+            .for_each(|(sets, resampler)| {
+                for (particles, worker, count, is_poisson) in sets {
+                    // By weight alone, the Poisson part would fill with old particles too faint to
+                    // be refuted.
+                    if *is_poisson {
+                        resampler.resample_gently(particles, *count, worker.noise.uniform());
+                    } else {
+                        resampler.resample(particles, *count, worker.noise.uniform());
+                    }
                 }
-            }
-        });
+            });
     }
 
     /// Makes sure that each track has a worker. Workers go by position, and outlive tracks.
     fn hire_workers(&mut self) {
         self.statistics.components = self.belief.tracks.components.len();
         let missing = self.track_workers.len()..self.statistics.components;
-        self.track_workers.extend(missing.map(|index| Worker::new(self.settings.seed, index as u64)));
+        self.track_workers
+            .extend(missing.map(|index| Worker::new(self.settings.seed, index as u64)));
     }
 }
 
@@ -302,6 +432,9 @@ impl Tracker<Frame> for TombFilter {
         self.start_tracks(&unclaimed)?;
         self.recycle();
         self.frame += 1;
-        Ok(self.belief.tracks.estimates(self.frame - 1, self.settings.report_threshold))
+        Ok(self
+            .belief
+            .tracks
+            .estimates(self.frame - 1, self.settings.report_threshold))
     }
 }

@@ -31,8 +31,8 @@ pub struct TombSettings {
     pub recycle: bool,
     /// How tracks share out the cells.
     pub association: Association,
-    /// Multiplies each likelihood by the intensity, as the paper prints it. This is an ablation: tracks
-    /// then multiply on pure noise.
+    /// Multiplies each likelihood by the intensity, as the paper prints it. This is an ablation:
+    /// tracks then multiply on pure noise.
     pub printed_factor: bool,
     /// Components more likely than this are reported.
     pub report_threshold: f64,
@@ -62,7 +62,11 @@ impl Default for TombSettings {
 impl TombSettings {
     pub(super) fn check(&self) -> Result<(), Error> {
         Error::check_count("track_particles", self.track_particles, 1..=MAX_PARTICLES)?;
-        Error::check_count("poisson_particles", self.poisson_particles, 1..=MAX_PARTICLES)?;
+        Error::check_count(
+            "poisson_particles",
+            self.poisson_particles,
+            1..=MAX_PARTICLES,
+        )?;
         Error::check_count("birth_particles", self.birth_particles, 1..=MAX_PARTICLES)?;
         Error::check("recycle_threshold", self.recycle_threshold, 1e-12..=1.0)?;
         Error::check("report_threshold", self.report_threshold, 0.0..=1.0)?;

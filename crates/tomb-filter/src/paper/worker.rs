@@ -17,34 +17,62 @@ pub(super) struct Worker {
     /// The cells that the particles lie in, and each particle's index among them.
     region: Region,
     pub(super) cells: Vec<u32>,
-    /// The particles whose log-likelihood ratio is only partly in their weight, with the rest of it.
+    /// The particles whose log-likelihood ratio is only partly in their weight, with the rest of
+    /// it.
     pub(super) excesses: Vec<(usize, f32)>,
 }
 
 impl Worker {
     pub(super) fn new(seed: u64, index: u64) -> Self {
         let (region, cells, excesses) = Default::default();
-        Self { noise: Stream::new(seed, index), region, cells, excesses }
+        Self {
+            noise: Stream::new(seed, index),
+            region,
+            cells,
+            excesses,
+        }
     }
 
-    /// Appends `count` births of the given weight each. They fill the cells in turn from a random one, which
-    /// is uniform on average, covers the grid evenly, and lets cells be looked up by the vector.
-    pub(super) fn add_births(&mut self, model: &Model, particles: &mut Particles, count: usize, weight: f32) {
+    /// Appends `count` births of the given weight each. They fill the cells in turn from a random
+    /// one, which is uniform on average, covers the grid evenly, and lets cells be looked up by the
+    /// vector.
+    pub(super) fn add_births(
+        &mut self,
+        model: &Model,
+        particles: &mut Particles,
+        count: usize,
+        weight: f32,
+    ) {
         let start = particles.len();
         let grid = model.grid();
         let born = particles.grow(count, weight);
         self.noise.fill_uniform(born.x, -0.5, 0.5);
         self.noise.fill_uniform(born.y, -0.5, 0.5);
-        let first = [grid.width(), grid.height()].map(|side| (self.noise.uniform() * side as f32).floor());
-        let stride = if count >= 16 * grid.height() { 1 } else { grid.cells().div_ceil(count.max(1)) | 1 };
-        line_up(born.x, born.y, first, stride as f32, [grid.width() as f32, grid.height() as f32]);
+        let first =
+            [grid.width(), grid.height()].map(|side| (self.noise.uniform() * side as f32).floor());
+        let stride = if count >= 16 * grid.height() {
+            1
+        } else {
+            grid.cells().div_ceil(count.max(1)) | 1
+        };
+        line_up(
+            born.x,
+            born.y,
+            first,
+            stride as f32,
+            [grid.width() as f32, grid.height() as f32],
+        );
         model.draw_newborn(born, &mut self.noise);
         let (states, weights) = particles.parts_mut();
-        model.birth().weigh_positions(&states.x[start..], &states.y[start..], &mut weights[start..]);
+        model.birth().weigh_positions(
+            &states.x[start..],
+            &states.y[start..],
+            &mut weights[start..],
+        );
     }
 
-    /// Multiplies each weight by its likelihood ratio in `patch`, which must hold all the particles.
-    /// It comes with the variance of its cells, if all have the same.
+    /// Multiplies each weight by its likelihood ratio in `patch`, which must hold all the
+    /// particles. It comes with the variance of its cells, if all have the same.
     pub(super) fn weigh(
         &mut self,
         model: &Model,
@@ -53,13 +81,17 @@ impl Worker {
         printed_factor: bool,
     ) {
         self.region = patch.region();
-        self.region.nearest_cells(particles.states(), &mut self.cells);
+        self.region
+            .nearest_cells(particles.states(), &mut self.cells);
         self.excesses.clear();
         let (states, weights) = particles.parts_mut();
         let mut values = [0.0; BATCH];
         let mut variances = [common_variance.unwrap_or(1.0); BATCH];
-        let batches =
-            self.cells.chunks(BATCH).zip(states.intensity.chunks(BATCH)).zip(weights.chunks_mut(BATCH));
+        let batches = self
+            .cells
+            .chunks(BATCH)
+            .zip(states.intensity.chunks(BATCH))
+            .zip(weights.chunks_mut(BATCH));
         for (batch, ((cells, intensities), weights)) in batches.enumerate() {
             gather(patch.values(), cells, &mut values);
             if common_variance.is_none() {
@@ -78,8 +110,10 @@ impl Worker {
                 add_logs(ratios, intensities);
             }
             if multiply_exp(weights, ratios) {
-                let large = (0..count).filter(|&index| ratios[index] > SAFE_RATIO && weights[index] > 0.0);
-                self.excesses.extend(large.map(|index| (batch * BATCH + index, ratios[index] - SAFE_RATIO)));
+                let large =
+                    (0..count).filter(|&index| ratios[index] > SAFE_RATIO && weights[index] > 0.0);
+                self.excesses
+                    .extend(large.map(|index| (batch * BATCH + index, ratios[index] - SAFE_RATIO)));
             }
         }
     }
@@ -95,11 +129,14 @@ impl Worker {
         (top + own / columns.len()) * width + columns.start + own % columns.len()
     }
 
-    /// Completes the weights with the excesses, and divides each by the exponential of its cell's shift.
+    /// Completes the weights with the excesses, and divides each by the exponential of its cell's
+    /// shift.
     pub(super) fn apply_shifts(&self, particles: &mut Particles, shifts: &[f32], width: usize) {
         let mut excesses = self.excesses.iter().peekable();
         for (particle, weight) in particles.weights_mut().iter_mut().enumerate() {
-            let excess = excesses.next_if(|entry| entry.0 == particle).map_or(0.0, |entry| entry.1);
+            let excess = excesses
+                .next_if(|entry| entry.0 == particle)
+                .map_or(0.0, |entry| entry.1);
             *weight *= exp(excess - shifts[self.cell_of(particle, width)]);
         }
     }
@@ -109,10 +146,12 @@ impl Worker {
         let mut sums = vec![0.0; self.region.cells()];
         scatter_add(particles.weights(), &self.cells, &mut sums);
         let lit = sums.into_iter().enumerate().filter(|entry| entry.1 > 0.0);
-        lit.map(|(own, sum)| (self.grid_cell(own, width), sum.into())).collect()
+        lit.map(|(own, sum)| (self.grid_cell(own, width), sum.into()))
+            .collect()
     }
 
-    /// Multiplies each weight by the factor of its cell, where cells that `factors` leaves out have none.
+    /// Multiplies each weight by the factor of its cell, where cells that `factors` leaves out have
+    /// none.
     pub(super) fn apply_row(
         &self,
         particles: &mut Particles,
@@ -132,7 +171,11 @@ impl Worker {
     /// Multiplies each weight by the entry of `factors` at its index in `cells`.
     pub(super) fn apply_factors(&self, particles: &mut Particles, factors: &[f32]) {
         let mut own = [0.0; BATCH];
-        for (weights, cells) in particles.weights_mut().chunks_mut(BATCH).zip(self.cells.chunks(BATCH)) {
+        for (weights, cells) in particles
+            .weights_mut()
+            .chunks_mut(BATCH)
+            .zip(self.cells.chunks(BATCH))
+        {
             gather(factors, cells, &mut own);
             multiply(weights, &own[..cells.len()]);
         }
@@ -140,7 +183,8 @@ impl Worker {
 }
 
 kernel! {
-    /// Adds to each position the centre of its cell, going along the rows in steps of `stride` from `first`.
+    /// Adds to each position the centre of its cell, going along the rows in steps of `stride` from
+    /// `first`.
     fn line_up(x: &mut [f32], y: &mut [f32], first: [f32; 2], stride: f32, size: [f32; 2]) {
         let inverse = size.map(f32::recip);
         let turns = |at: f32, axis: usize| nearest((at + 0.5) * inverse[axis] - 0.5) as f32;
@@ -163,7 +207,11 @@ kernel! {
         let mut held = 0;
         for (weight, &ratio) in weights.iter_mut().zip(ratios) {
             // Cut before the product would be a slow subnormal number.
-            *weight *= exp(if ratio > -50.0 { smaller(ratio, SAFE_RATIO) } else { -100.0 });
+            *weight *= exp(if ratio > -50.0 {
+                smaller(ratio, SAFE_RATIO)
+            } else {
+                -100.0
+            });
             held |= u32::from(ratio > SAFE_RATIO);
         }
         held != 0

@@ -38,8 +38,9 @@ impl History {
         self.records.get(frame.checked_sub(self.first)?)
     }
 
-    /// Replaces the nodes before `anchor` by following the object backwards in time, with the signal of the
-    /// other confirmed tracks removed. A birth in each frame is as likely as the evidence gathered from there on.
+    /// Replaces the nodes before `anchor` by following the object backwards in time, with the
+    /// signal of the other confirmed tracks removed. A birth in each frame is as likely as the
+    /// evidence gathered from there on.
     pub(super) fn trace(
         &self,
         filter: &OverlapFilter,
@@ -48,28 +49,44 @@ impl History {
         is_rival: &(impl Fn(u64) -> bool + Sync),
         scratch: &mut Scratch,
     ) {
-        let Some(start) = trajectory.node(anchor).map(|node| node.smoothed) else { return };
-        let Some(traits) = trajectory.traits.clone() else { return };
+        let Some(start) = trajectory.node(anchor).map(|node| node.smoothed) else {
+            return;
+        };
+        let Some(traits) = trajectory.traits.clone() else {
+            return;
+        };
         let model = traits.size.model(&filter.model);
         let settings = &filter.settings;
         let mut blinking = traits.blinking.when_lit();
         let count = settings.track_particles;
-        let mut cloud = Cloud::around(&start, 1.2, model, count, Stream::new(settings.seed ^ 1 << 62, label));
+        let mut cloud = Cloud::around(
+            &start,
+            1.2,
+            model,
+            count,
+            Stream::new(settings.seed ^ 1 << 62, label),
+        );
         cloud.adopt(&traits.modes, &start, 1.2);
-        // Latest first: each earlier frame with its link from the later one, and the log-weight of a birth in each.
+        // Latest first: each earlier frame with its link from the later one, and the log-weight of
+        // a birth in each.
         let mut found = Vec::new();
         let mut births = Vec::new();
         let mut total = 0.0;
         let mut peak = 0.0f64;
         for frame in (self.first..=anchor).rev() {
-            let Some(record) = self.record(frame) else { break };
-            let (staying, link) = cloud.predict_linked(model, -record.step, &record.warp.inverse(), scratch);
+            let Some(record) = self.record(frame) else {
+                break;
+            };
+            let (staying, link) =
+                cloud.predict_linked(model, -record.step, &record.warp.inverse(), scratch);
             // Coming in over the edge is a far likelier start than appearing from nothing.
             let density = model.newcomers(frame, record.step).max(1e-12);
             let entering = (1.0 - staying) * 10.0 * model.birth().rate();
             // A track begins with a lit frame.
             births.push(total + ((density + entering) * (1.0 - blinking.darkness())).ln());
-            let Some(earlier) = frame.checked_sub(1).and_then(|frame| self.record(frame)) else { break };
+            let Some(earlier) = frame.checked_sub(1).and_then(|frame| self.record(frame)) else {
+                break;
+            };
             if staying <= 0.0 || total < peak - HOPELESS {
                 break;
             }
@@ -79,8 +96,12 @@ impl History {
                 .overlapping(scratch.patch.region())
                 .into_iter()
                 .map(|at| &earlier.footprints[at]);
-            let rivals: Vec<_> = near.filter(|((other, _), _)| *other != label && is_rival(*other)).collect();
-            rivals.iter().for_each(|(_, footprint)| model.sensor().absorb(&mut scratch.patch, footprint));
+            let rivals: Vec<_> = near
+                .filter(|((other, _), _)| *other != label && is_rival(*other))
+                .collect();
+            rivals
+                .iter()
+                .for_each(|(_, footprint)| model.sensor().absorb(&mut scratch.patch, footprint));
             scratch.plain.clone_from(&scratch.patch);
             blinking = blinking.next(&filter.habit);
             let dark = blinking.darkness();
@@ -90,16 +111,29 @@ impl History {
                 cloud.fit(model, rivals.is_empty(), scratch);
             }
             let state = cloud.conclude(scratch);
-            let glares =
-                |source: &Source| source.glares_at(model.sensor(), &state.mean, traits.is_independent());
+            let glares = |source: &Source| {
+                source.glares_at(model.sensor(), &state.mean, traits.is_independent())
+            };
             let glared = rivals.iter().any(|((_, source), _)| glares(source));
             let most = if glared { 0.0 } else { f64::INFINITY };
             let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most);
             total += evidence + (staying * model.survival(record.step)).ln();
             peak = peak.max(total);
-            let credit = allow_dark(support.towards_report(settings.evidence_ceiling, model), dark).min(most);
+            let credit = allow_dark(
+                support.towards_report(settings.evidence_ceiling, model),
+                dark,
+            )
+            .min(most);
             cloud.resample(count, &state, scratch);
-            found.push((state, Look { glared, ..Look::new(model, &blinking) }, credit, link));
+            found.push((
+                state,
+                Look {
+                    glared,
+                    ..Look::new(model, &blinking)
+                },
+                credit,
+                link,
+            ));
         }
 
         let top = births.iter().copied().fold(f64::NEG_INFINITY, f64::max);
@@ -107,17 +141,22 @@ impl History {
         let mut nodes = Vec::new();
         let mut born = 0.0;
         let mut before = None;
-        for (&(state, look, evidence, link), birth) in found.iter().zip(births.iter().skip(1)).rev() {
+        for (&(state, look, evidence, link), birth) in found.iter().zip(births.iter().skip(1)).rev()
+        {
             let born_before = born;
             born += (birth - top).exp() / sum;
-            let state =
-                before.filter(|_| born > 1e-9).map_or(state, |looked| state.mix(&looked, born_before / born));
+            let state = before
+                .filter(|_| born > 1e-9)
+                .map_or(state, |looked| state.mix(&looked, born_before / born));
             before = Some(link.look_back(&state));
             nodes.push(Node::fixed(state, look, evidence, born.min(1.0)));
         }
         trajectory.nodes.drain(..anchor - trajectory.first);
         trajectory.first = anchor - nodes.len();
-        nodes.into_iter().rev().for_each(|node| trajectory.nodes.push_front(node));
+        nodes
+            .into_iter()
+            .rev()
+            .for_each(|node| trajectory.nodes.push_front(node));
         trajectory.traced = true;
     }
 }

@@ -17,7 +17,8 @@ use crate::overlap::Look;
 /// The most frames that two pieces may share, and that may lie between them.
 const OVERLAP: usize = 5;
 const GAP: usize = 32;
-/// The chance per frame that a track loses an object that is still lit, and how fast that falls with the gap.
+/// The chance per frame that a track loses an object that is still lit, and how fast that falls
+/// with the gap.
 const LOSS: f64 = 0.002;
 const RECOVERY: f64 = 0.2;
 
@@ -35,23 +36,41 @@ pub(super) fn join_pieces(
             .filter(|entry| entry.1.traced)
             .filter_map(|(&label, piece)| Some((label, piece, piece.life()?)))
     };
-    let ending: Vec<_> =
-        lives().filter(|(.., life)| life.end <= now.min(history.first + OVERLAP + 1)).collect();
+    let ending: Vec<_> = lives()
+        .filter(|(.., life)| life.end <= now.min(history.first + OVERLAP + 1))
+        .collect();
     if ending.is_empty() {
         return;
     }
-    let starting: Vec<_> = lives().filter(|(_, piece, _)| piece.number.is_none()).collect();
+    let starting: Vec<_> = lives()
+        .filter(|(_, piece, _)| piece.number.is_none())
+        .collect();
     let place = |piece: &Trajectory, frame| {
-        let [x, y, ..] = piece.node(frame).map_or([0.0; AXES], |node| node.smoothed.mean).map(|at| at as f32);
+        let [x, y, ..] = piece
+            .node(frame)
+            .map_or([0.0; AXES], |node| node.smoothed.mean)
+            .map(|at| at as f32);
         Region::around([x, x], [y, y], [2, 2])
     };
-    let index =
-        RegionIndex::new(model.grid(), starting.iter().map(|(_, piece, life)| place(piece, life.start)));
+    let index = RegionIndex::new(
+        model.grid(),
+        starting
+            .iter()
+            .map(|(_, piece, life)| place(piece, life.start)),
+    );
 
     let mut pairs = Vec::new();
     for (label, piece, life) in &ending {
-        let Some((last, traits)) = piece.node(life.end - 1).zip(piece.traits.as_ref()) else { continue };
-        let mut cloud = Cloud::around(&last.smoothed, 1.0, model, 128, Stream::new(*label, life.end as u64));
+        let Some((last, traits)) = piece.node(life.end - 1).zip(piece.traits.as_ref()) else {
+            continue;
+        };
+        let mut cloud = Cloud::around(
+            &last.smoothed,
+            1.0,
+            model,
+            128,
+            Stream::new(*label, life.end as u64),
+        );
         cloud.adopt(&traits.modes, &last.smoothed, 1.0);
         let mut near = index.overlapping(place(piece, life.end - 1));
         for (frame, record) in
@@ -67,15 +86,21 @@ pub(super) fn join_pieces(
                 let follows = next_life.start + OVERLAP >= life.end
                     && next_life.start > life.start
                     && next_life.end > life.end;
-                if let Some(node) =
-                    next.node(frame).filter(|_| follows && frame == next_life.start.max(life.end))
+                if let Some(node) = next
+                    .node(frame)
+                    .filter(|_| follows && frame == next_life.start.max(life.end))
                 {
-                    let predicted = Gaussian::of(cloud.particles.states(), cloud.particles.weights());
+                    let predicted =
+                        Gaussian::of(cloud.particles.states(), cloud.particles.weights());
                     let gap = frame - life.end;
                     let missing = traits.blinking.chance_of_gap(&filter.habit, gap)
                         + LOSS * (-RECOVERY * gap as f64).exp();
-                    let odds =
-                        log_odds(model, predicted, &node.smoothed, missing * model.survival(gap as f32));
+                    let odds = log_odds(
+                        model,
+                        predicted,
+                        &node.smoothed,
+                        missing * model.survival(gap as f32),
+                    );
                     if odds > 0.0 {
                         pairs.push((odds, *label, life.end, *next_label, frame));
                     }
@@ -90,46 +115,65 @@ pub(super) fn join_pieces(
             && !continued.contains(&label)
             && trajectories.contains_key(&next_label);
         if let Some(piece) = free.then(|| trajectories.remove(&label)).flatten() {
-            trajectories.entry(next_label).and_modify(|next| splice(piece, end, next, start, logistic(odds)));
+            trajectories
+                .entry(next_label)
+                .and_modify(|next| splice(piece, end, next, start, logistic(odds)));
             continued.insert(next_label);
         }
     }
 }
 
-/// The log-odds that `found` is the predicted object, which went missing with the chance `missing`, against a
-/// death and a birth.
+/// The log-odds that `found` is the predicted object, which went missing with the chance `missing`,
+/// against a death and a birth.
 fn log_odds(model: &Model, mut predicted: Gaussian, found: &Gaussian, missing: f64) -> f64 {
-    // A track is usually lost because its object did something unlikely, so the prediction gets some slack.
+    // A track is usually lost because its object did something unlikely, so the prediction gets
+    // some slack.
     for (axis, slack) in [0.5f64, 0.5, 0.1, 0.1].into_iter().enumerate() {
         predicted.covariance[axis][axis] += found.covariance[axis][axis] + slack * slack;
     }
     let area = std::f64::consts::TAU * predicted.area();
     let birth_density = model.birth().rate().max(1e-9) / model.grid().cells() as f64;
     let brightness = (found.intensity() / predicted.intensity()).ln() / 0.5;
-    -0.5 * (predicted.distance(&found.mean, 4) + brightness * brightness) - (area * birth_density).ln()
+    -0.5 * (predicted.distance(&found.mean, 4) + brightness * brightness)
+        - (area * birth_density).ln()
         + (missing / (1.0 - model.survival(1.0)).max(2.0 * LOSS)).ln()
 }
 
-/// Puts the frames of `piece` before `end`, and a straight line over the gap, in front of `next` at `start`.
+/// Puts the frames of `piece` before `end`, and a straight line over the gap, in front of `next` at
+/// `start`.
 fn splice(piece: Trajectory, end: usize, next: &mut Trajectory, start: usize, confidence: f64) {
-    let Some((last, first)) = piece.node(end - 1).zip(next.node(start)) else { return };
+    let Some((last, first)) = piece.node(end - 1).zip(next.node(start)) else {
+        return;
+    };
     let from = last.smoothed;
     let to = first.smoothed;
-    let unseen = Look { seen: 0.0, ..last.look };
+    let unseen = Look {
+        seen: 0.0,
+        ..last.look
+    };
     next.nodes.drain(..start - next.first);
-    next.nodes.iter_mut().for_each(|node| (node.alive, node.born) = (node.alive / node.born.max(1e-12), 1.0));
+    next.nodes
+        .iter_mut()
+        .for_each(|node| (node.alive, node.born) = (node.alive / node.born.max(1e-12), 1.0));
     for frame in (end..start).rev() {
         let share = (frame + 1 - end) as f64 / (start + 1 - end) as f64;
         let mut state = from.mix(&to, share);
         // The mixture's spread is that of the two ends; the path between them is known far better.
         for axis in 0..2 {
             let bow = 0.05 * share * (1.0 - share) * (start + 1 - end) as f64;
-            state.covariance[axis][axis] = from.covariance[axis][axis].max(to.covariance[axis][axis]) + bow;
+            state.covariance[axis][axis] =
+                from.covariance[axis][axis].max(to.covariance[axis][axis]) + bow;
         }
-        next.nodes.push_front(Node::fixed(state, unseen, 0.0, confidence));
+        next.nodes
+            .push_front(Node::fixed(state, unseen, 0.0, confidence));
     }
     for node in piece.nodes.iter().take(end - piece.first).rev() {
-        next.nodes.push_front(Node::fixed(node.smoothed, node.look, node.evidence, node.alive));
+        next.nodes.push_front(Node::fixed(
+            node.smoothed,
+            node.look,
+            node.evidence,
+            node.alive,
+        ));
     }
     next.first = piece.first;
     next.number = piece.number;

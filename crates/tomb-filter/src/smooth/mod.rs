@@ -18,7 +18,8 @@ use crate::overlap::CONFIRMED;
 use history::{History, Record};
 use trajectory::Trajectory;
 
-/// Frames between a track's confirmation and the search for its birth, so that its velocity is known.
+/// Frames between a track's confirmation and the search for its birth, so that its velocity is
+/// known.
 const SETTLING: usize = 6;
 
 /// Settings of [`Smoother`].
@@ -27,23 +28,30 @@ const SETTLING: usize = 6;
 pub struct SmootherSettings {
     /// How many frames a row may wait. The smoother keeps that many frames, at 8 bytes a cell.
     pub lag: usize,
-    /// The rate of false tracks per frame to allow on pure noise. It sets the evidence that a track needs.
+    /// The rate of false tracks per frame to allow on pure noise. It sets the evidence that a track
+    /// needs.
     pub false_tracks: f64,
-    /// How many frames share one draw of noise, as in sea clutter. A track needs that many times the evidence.
+    /// How many frames share one draw of noise, as in sea clutter. A track needs that many times
+    /// the evidence.
     pub shared_frames: f64,
 }
 
 impl Default for SmootherSettings {
     fn default() -> Self {
-        Self { lag: 32, false_tracks: 1e-4, shared_frames: 1.0 }
+        Self {
+            lag: 32,
+            false_tracks: 1e-4,
+            shared_frames: 1.0,
+        }
     }
 }
 
 /// A fixed-lag smoother around an [`OverlapFilter`].
 ///
-/// It moves births back to the first frame with evidence, trims deaths, fills dark frames, joins the pieces
-/// of one object, drops tracks with too little evidence, and refines positions. Each step returns the rows
-/// of the frame `lag` frames ago. Tracks are numbered from 0 in the order in which they are first reported.
+/// It moves births back to the first frame with evidence, trims deaths, fills dark frames, joins
+/// the pieces of one object, drops tracks with too little evidence, and refines positions. Each
+/// step returns the rows of the frame `lag` frames ago. Tracks are numbered from 0 in the order in
+/// which they are first reported.
 #[derive(Debug)]
 pub struct Smoother {
     filter: OverlapFilter,
@@ -62,13 +70,17 @@ impl Smoother {
         let lag = Error::check_count("lag", settings.lag, 1..=10_000)?;
         let false_tracks = Error::check("false_tracks", settings.false_tracks, 1e-12..=1e6)?;
         let shared_frames = Error::check("shared_frames", settings.shared_frames, 1.0..=1e4)?;
-        // By Ville's inequality, noise reaches a log-likelihood ratio of t from one start with a chance below e⁻ᵗ.
+        // By Ville's inequality, noise reaches a log-likelihood ratio of t from one start with a
+        // chance below e⁻ᵗ.
         let starts = filter.model.grid().cells() as f64;
         filter.linked = true;
         Ok(Self {
             lag,
             needed_evidence: shared_frames * ((starts / false_tracks).ln().max(1.0) + 2.0),
-            history: History { first: filter.frames, ..History::default() },
+            history: History {
+                first: filter.frames,
+                ..History::default()
+            },
             trajectories: BTreeMap::new(),
             evidence: Vec::new(),
             filter,
@@ -85,40 +97,57 @@ impl Smoother {
         self.filter.set_model(model)
     }
 
-    /// The log-likelihood ratio of a track's rows so far, beyond what a track needs. No frame gives more than
-    /// two fifths of that need.
+    /// The log-likelihood ratio of a track's rows so far, beyond what a track needs. No frame gives
+    /// more than two fifths of that need.
     pub fn evidence(&self, track: u64) -> Option<f64> {
         self.evidence.get(usize::try_from(track).ok()?).copied()
     }
 
-    /// Traces the birth of the trajectories that have been confirmed for `settling` frames, and smooths all if
-    /// a frame is about to be released.
+    /// Traces the birth of the trajectories that have been confirmed for `settling` frames, and
+    /// smooths all if a frame is about to be released.
     fn revise(&mut self, settling: usize, releasing: bool) {
-        let Self { filter, history, trajectories, .. } = self;
+        let Self {
+            filter,
+            history,
+            trajectories,
+            ..
+        } = self;
         let now = filter.frames - 1;
-        let confirmation =
-            |piece: &Trajectory| piece.nodes.iter().position(|node| node.existence > CONFIRMED);
-        let tentative =
-            trajectories.iter().filter(|(_, piece)| !piece.traced && confirmation(piece).is_none());
+        let confirmation = |piece: &Trajectory| {
+            piece
+                .nodes
+                .iter()
+                .position(|node| node.existence > CONFIRMED)
+        };
+        let tentative = trajectories
+            .iter()
+            .filter(|(_, piece)| !piece.traced && confirmation(piece).is_none());
         let tentative: HashSet<u64> = tentative.map(|entry| *entry.0).collect();
-        let mut pieces: Vec<_> =
-            trajectories.iter_mut().filter(|entry| !tentative.contains(entry.0)).collect();
-        pieces.par_iter_mut().with_min_len(8).for_each_init(Scratch::default, |scratch, (label, piece)| {
-            let anchor = confirmation(piece).map(|offset| piece.first + offset);
-            if let Some(anchor) = anchor.filter(|anchor| !piece.traced && anchor + settling <= now) {
-                piece.smooth(now);
-                history.trace(
-                    filter,
-                    (**label, piece),
-                    anchor,
-                    &|other| !tentative.contains(&other),
-                    scratch,
-                );
-            }
-            if releasing {
-                piece.smooth(now);
-            }
-        });
+        let mut pieces: Vec<_> = trajectories
+            .iter_mut()
+            .filter(|entry| !tentative.contains(entry.0))
+            .collect();
+        pieces.par_iter_mut().with_min_len(8).for_each_init(
+            Scratch::default,
+            |scratch, (label, piece)| {
+                let anchor = confirmation(piece).map(|offset| piece.first + offset);
+                if let Some(anchor) =
+                    anchor.filter(|anchor| !piece.traced && anchor + settling <= now)
+                {
+                    piece.smooth(now);
+                    history.trace(
+                        filter,
+                        (**label, piece),
+                        anchor,
+                        &|other| !tentative.contains(&other),
+                        scratch,
+                    );
+                }
+                if releasing {
+                    piece.smooth(now);
+                }
+            },
+        );
     }
 
     /// Reports the oldest frame and forgets it.
@@ -131,25 +160,36 @@ impl Smoother {
         let mut rows = Vec::new();
         let needed = self.needed_evidence;
         let all = &self.trajectories;
-        let convinces =
-            |piece: &Trajectory| piece.evidence(ceiling) >= needed && !merge::is_duplicate(piece, all);
-        let due: Vec<_> = self.trajectories.values().filter(|piece| piece.first == frame).collect();
+        let convinces = |piece: &Trajectory| {
+            piece.evidence(ceiling) >= needed && !merge::is_duplicate(piece, all)
+        };
+        let due: Vec<_> = self
+            .trajectories
+            .values()
+            .filter(|piece| piece.first == frame)
+            .collect();
         let accepted: Vec<bool> = due
             .par_iter()
             .with_min_len(32)
             .map(|piece| piece.traced && (piece.number.is_some() || convinces(piece)))
             .collect();
-        for (piece, accepted) in
-            self.trajectories.values_mut().filter(|piece| piece.first == frame).zip(accepted)
+        for (piece, accepted) in self
+            .trajectories
+            .values_mut()
+            .filter(|piece| piece.first == frame)
+            .zip(accepted)
         {
             piece.first += 1;
-            let Some(node) = piece.nodes.pop_front().filter(|_| piece.traced) else { continue };
+            let Some(node) = piece.nodes.pop_front().filter(|_| piece.traced) else {
+                continue;
+            };
             if node.alive > 0.5 {
                 piece.past_evidence += node.evidence.min(ceiling);
             }
             if accepted && node.alive > self.filter.settings.report_threshold {
                 let number = *piece.number.get_or_insert(self.evidence.len() as u64);
-                self.evidence.resize(self.evidence.len().max(number as usize + 1), 0.0);
+                self.evidence
+                    .resize(self.evidence.len().max(number as usize + 1), 0.0);
                 self.evidence[number as usize] = piece.past_evidence - self.needed_evidence;
                 rows.push(node.estimate(frame, number));
             }
@@ -169,8 +209,14 @@ impl Tracker<Frame> for Smoother {
         let filter = &mut self.filter;
         filter.step(frame)?;
         for track in &filter.tracks {
-            let fresh = || Trajectory { first: filter.frames - 1, ..Trajectory::default() };
-            self.trajectories.entry(track.label).or_insert_with(fresh).push(track, &filter.model);
+            let fresh = || Trajectory {
+                first: filter.frames - 1,
+                ..Trajectory::default()
+            };
+            self.trajectories
+                .entry(track.label)
+                .or_insert_with(fresh)
+                .push(track, &filter.model);
         }
         self.history.records.push_back(Record {
             patch: std::mem::take(&mut filter.patch),
@@ -189,15 +235,27 @@ impl Tracker<Frame> for Smoother {
         });
         let releasing = self.history.records.len() > self.lag;
         self.revise(SETTLING.min(self.lag / 4), releasing);
-        Ok(if releasing { self.release() } else { Vec::new() })
+        Ok(if releasing {
+            self.release()
+        } else {
+            Vec::new()
+        })
     }
 
     fn preview(&self, track: u64) -> Vec<Estimate> {
-        let Some(piece) = self.trajectories.values().find(|piece| piece.number == Some(track)) else {
+        let Some(piece) = self
+            .trajectories
+            .values()
+            .find(|piece| piece.number == Some(track))
+        else {
             return Vec::new();
         };
-        let living = (piece.first..).zip(&piece.nodes).filter(|(_, node)| node.alive > 0.5);
-        living.map(|(frame, node)| node.estimate(frame, track)).collect()
+        let living = (piece.first..)
+            .zip(&piece.nodes)
+            .filter(|(_, node)| node.alive > 0.5);
+        living
+            .map(|(frame, node)| node.estimate(frame, track))
+            .collect()
     }
 
     fn finish(&mut self) -> Vec<Estimate> {

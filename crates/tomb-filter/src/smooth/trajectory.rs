@@ -17,7 +17,8 @@ pub(super) struct Node {
     pub(super) existence: f64,
     pub(super) evidence: f64,
     pub(super) look: Look,
-    /// The probability of living to the next frame, and the link to it. Without a link the state is final.
+    /// The probability of living to the next frame, and the link to it. Without a link the state is
+    /// final.
     pub(super) survival: f64,
     pub(super) link: Option<Link>,
     /// The probability that the object had been born by this frame, given that it ever existed.
@@ -44,7 +45,8 @@ impl Node {
     }
 
     pub(super) fn estimate(&self, frame: usize, track: u64) -> Estimate {
-        self.look.describe(self.smoothed.estimate(frame, track, self.alive))
+        self.look
+            .describe(self.smoothed.estimate(frame, track, self.alive))
     }
 }
 
@@ -89,8 +91,8 @@ impl Trajectory {
         self.nodes.get(frame.checked_sub(self.first)?)
     }
 
-    /// Brings what later frames showed back to the earlier ones. That trims the end of a track that died,
-    /// and fills the dark frames of one that did not.
+    /// Brings what later frames showed back to the earlier ones. That trims the end of a track that
+    /// died, and fills the dark frames of one that did not.
     pub(super) fn smooth(&mut self, now: usize) {
         // A track that the filter gave up is dead after its last frame.
         let given_up = self.end() <= now;
@@ -100,10 +102,15 @@ impl Trajectory {
             let mut looked_back = None;
             if let Some((alive_later, later_state)) = later {
                 let gone = 1.0 - node.existence * node.survival;
-                let died_here = if gone > 0.0 { node.existence * (1.0 - node.survival) / gone } else { 0.0 };
+                let died_here = if gone > 0.0 {
+                    node.existence * (1.0 - node.survival) / gone
+                } else {
+                    0.0
+                };
                 existence = alive_later + (1.0 - alive_later) * died_here;
                 let link = node.link.as_ref().filter(|_| alive_later > 1e-6);
-                looked_back = link.map(|link| (link.look_back(later_state), alive_later / existence));
+                looked_back =
+                    link.map(|link| (link.look_back(later_state), alive_later / existence));
             } else if given_up {
                 existence = existence.min(0.01);
             }
@@ -117,10 +124,17 @@ impl Trajectory {
         }
     }
 
-    /// The frames from the first to the last in which the object more likely than not exists and is lit.
+    /// The frames from the first to the last in which the object more likely than not exists and is
+    /// lit.
     pub(super) fn life(&self) -> Option<Range<usize>> {
-        let first = self.nodes.iter().position(|node| node.alive > 0.5 && node.look.seen > 0.5)?;
-        let last = self.nodes.iter().rposition(|node| node.alive > 0.5 && node.look.seen > 0.5)?;
+        let first = self
+            .nodes
+            .iter()
+            .position(|node| node.alive > 0.5 && node.look.seen > 0.5)?;
+        let last = self
+            .nodes
+            .iter()
+            .rposition(|node| node.alive > 0.5 && node.look.seen > 0.5)?;
         Some(self.first + first..self.first + last + 1)
     }
 

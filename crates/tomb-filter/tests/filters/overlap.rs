@@ -9,7 +9,10 @@ use crate::{assert_repeatable, score};
 /// A filter that is told the scenario's spot and motion, and that objects may be dark in a frame.
 fn filter(scenario: &Scenario) -> OverlapFilter {
     let sensor = match (
-        scenario.psf.gaussian_widths().map(|[x, y]| GaussianSpot::new(x.into(), y.into()).unwrap()),
+        scenario
+            .psf
+            .gaussian_widths()
+            .map(|[x, y]| GaussianSpot::new(x.into(), y.into()).unwrap()),
         scenario.noise,
     ) {
         (None, _) => Sensor::new(OneCell, Swerling1),
@@ -17,13 +20,27 @@ fn filter(scenario: &Scenario) -> OverlapFilter {
         (Some(spot), _) => Sensor::new(spot, AdditiveGaussian),
     };
     let walk = IntensityWalk::new(0.0, 0.02, 0.4 * scenario.intensity).unwrap();
-    let motion =
-        ConstantVelocity::new(scenario.position_noise.max(0.01), scenario.velocity_noise.max(0.01), walk)
-            .unwrap();
-    let birth =
-        UniformBirth::new(0.05, scenario.speed, 0.5 * scenario.intensity, 2.0 * scenario.intensity).unwrap();
-    let model = Model::new(Grid::new(scenario.width, scenario.height).unwrap(), sensor, motion, birth, 0.995)
-        .unwrap();
+    let motion = ConstantVelocity::new(
+        scenario.position_noise.max(0.01),
+        scenario.velocity_noise.max(0.01),
+        walk,
+    )
+    .unwrap();
+    let birth = UniformBirth::new(
+        0.05,
+        scenario.speed,
+        0.5 * scenario.intensity,
+        2.0 * scenario.intensity,
+    )
+    .unwrap();
+    let model = Model::new(
+        Grid::new(scenario.width, scenario.height).unwrap(),
+        sensor,
+        motion,
+        birth,
+        0.995,
+    )
+    .unwrap();
     let mut settings = OverlapSettings::default();
     settings.dark_probability = 0.01;
     OverlapFilter::new(model, settings).unwrap()
@@ -39,22 +56,36 @@ fn scenes(scenario: &Scenario, count: u64) -> impl Iterator<Item = Scene> {
 
 #[test]
 fn births_after_weighting_have_the_exact_mass() {
-    // With one intensity a, the mass after one frame is the birth density times Σ exp(a z − a² / 2).
+    // With one intensity a, the mass after one frame is the birth density times Σ exp(a z − a² /
+    // 2).
     let still = Brownian::new(0.0, IntensityWalk::default()).unwrap();
     let birth = UniformBirth::new(0.01, 0.0, 2.0, 2.0).unwrap();
-    let model =
-        Model::new(Grid::new(90, 70).unwrap(), Sensor::new(OneCell, AdditiveGaussian), still, birth, 1.0)
-            .unwrap();
+    let model = Model::new(
+        Grid::new(90, 70).unwrap(),
+        Sensor::new(OneCell, AdditiveGaussian),
+        still,
+        birth,
+        1.0,
+    )
+    .unwrap();
     let mut scenario = Scenario::spots(0.0);
     scenario.width = 90;
     scenario.height = 70;
     scenario.frames = 1;
     let frames = scenario.simulate(0).unwrap().frames;
-    let exact = 0.01 * frames[0].values().mapv(|z| f64::from(2.0 * z - 2.0).exp()).mean().unwrap();
+    let exact = 0.01
+        * frames[0]
+            .values()
+            .mapv(|z| f64::from(2.0 * z - 2.0).exp())
+            .mean()
+            .unwrap();
     tbd_simd::at_each_level(|level| {
         let mut filter = OverlapFilter::new(model.clone(), OverlapSettings::default()).unwrap();
         filter.run(&frames).unwrap();
-        assert!((filter.posterior().expected_count() / exact - 1.0).abs() < 0.01, "{level}");
+        assert!(
+            (filter.posterior().expected_count() / exact - 1.0).abs() < 0.01,
+            "{level}"
+        );
     });
 }
 
@@ -62,8 +93,11 @@ fn births_after_weighting_have_the_exact_mass() {
 fn smoothing_cuts_the_error_and_the_delay() {
     let scenario = Scenario::paper(4.0);
     let both = scenes(&scenario, 8).map(|scene| {
-        [filter(&scenario).run(&scene.frames), smoother(&scenario).run(&scene.frames)]
-            .map(|rows| score(&scene, &rows.unwrap()))
+        [
+            filter(&scenario).run(&scene.frames),
+            smoother(&scenario).run(&scene.frames),
+        ]
+        .map(|rows| score(&scene, &rows.unwrap()))
     });
     let both: Vec<_> = both.collect();
     let [online, smoothed] = [0, 1].map(|side| {
@@ -83,7 +117,8 @@ fn crossing_objects_keep_their_labels() {
     let scenario = Scenario::crossing(10.0);
     let kept = scenes(&scenario, 20).filter(|scene| {
         let rows = smoother(&scenario).run(&scene.frames).unwrap();
-        // One object goes along a row and the other along a column, so a track that turns has changed object.
+        // One object goes along a row and the other along a column, so a track that turns has
+        // changed object.
         let ends = |track| [25, 55].map(|frame| rows.iter().find(|row| (row.frame, row.track) == (frame, track)));
         (0..2).all(|track| matches!(ends(track), [Some(from), Some(to)] if (to.x - from.x).abs().max((to.y - from.y).abs()) > 10.0))
     });
@@ -123,21 +158,35 @@ fn uneven_steps_are_followed() {
                 .iter()
                 .map(|&frame| scene.frames[frame].clone().with_step(step(frame)).unwrap())
                 .collect();
-            scene
-                .truth
-                .retain_mut(|row| kept.binary_search(&row.frame).map(|index| row.frame = index).is_ok());
+            scene.truth.retain_mut(|row| {
+                kept.binary_search(&row.frame)
+                    .map(|index| row.frame = index)
+                    .is_ok()
+            });
             score(&scene, &smoother(&scenario).run(&scene.frames).unwrap())
         });
-        scores.fold((1.0f64, 0), |total, score| (total.0.min(score.f1), total.1 + score.switches))
+        scores.fold((1.0f64, 0), |total, score| {
+            (total.0.min(score.f1), total.1 + score.switches)
+        })
     });
-    assert!(told.0 > 0.97 && 10 * told.1 < untold.1, "{told:?}, {untold:?}");
+    assert!(
+        told.0 > 0.97 && 10 * told.1 < untold.1,
+        "{told:?}, {untold:?}"
+    );
 }
 
 #[test]
 fn the_rows_do_not_depend_on_threads_or_instructions() {
-    for mut scenario in [Scenario::spots(2.0), Scenario::radar(5.0), Scenario::paper(10.0)] {
+    for mut scenario in [
+        Scenario::spots(2.0),
+        Scenario::radar(5.0),
+        Scenario::paper(10.0),
+    ] {
         scenario.frames = 24;
         scenario.count = 24;
-        assert_repeatable(|| smoother(&scenario), &scenario.simulate(0).unwrap().frames);
+        assert_repeatable(
+            || smoother(&scenario),
+            &scenario.simulate(0).unwrap().frames,
+        );
     }
 }

@@ -1,7 +1,9 @@
 use ndarray::Array2;
 use rfs_core::{Bernoulli, Particles, PoissonMultiBernoulli, Tracker};
 use tbd_eval::Scenario;
-use tbd_model::{Brownian, Frame, Grid, IntensityWalk, Model, OneCell, Sensor, Swerling1, UniformBirth};
+use tbd_model::{
+    Brownian, Frame, Grid, IntensityWalk, Model, OneCell, Sensor, Swerling1, UniformBirth,
+};
 use tomb_filter::{Association, Method, TombFilter, TombSettings};
 
 use crate::{assert_repeatable, score};
@@ -26,8 +28,8 @@ fn particles(atoms: &[Atom]) -> Particles {
     particles
 }
 
-/// For each track and then for the new objects, the probability of being in each cell. It sums the exact
-/// posterior over all sets of objects that have no two in one cell.
+/// For each track and then for the new objects, the probability of being in each cell. It sums the
+/// exact posterior over all sets of objects that have no two in one cell.
 fn enumerate(amplitudes: [f32; 3]) -> [[f64; 3]; 3] {
     let rayleigh = |z: f64, square: f64| z / square * (-z * z / (2.0 * square)).exp();
     let mut sums = [[0.0; 3]; 3];
@@ -37,21 +39,32 @@ fn enumerate(amplitudes: [f32; 3]) -> [[f64; 3]; 3] {
         let mut weight = 1.0;
         for (owner, (existence, atoms)) in TRACKS.iter().enumerate() {
             let atom = atoms.get(choice >> (2 * owner) & 3);
-            weight *= atom.map_or(1.0 - SURVIVAL * existence, |atom| existence * SURVIVAL * atom.2);
+            weight *= atom.map_or(1.0 - SURVIVAL * existence, |atom| {
+                existence * SURVIVAL * atom.2
+            });
             objects.extend(atom.map(|atom| (owner, atom)));
         }
-        for atom in UNDETECTED.iter().filter(|atom| choice >> (4 + atom.0) & 1 == 1) {
+        for atom in UNDETECTED
+            .iter()
+            .filter(|atom| choice >> (4 + atom.0) & 1 == 1)
+        {
             weight *= SURVIVAL * atom.2;
             objects.push((2, atom));
         }
         for (cell, z) in amplitudes.map(f64::from).into_iter().enumerate() {
-            weight *= match objects.iter().filter(|object| object.1.0 == cell).collect::<Vec<_>>()[..] {
+            weight *= match objects
+                .iter()
+                .filter(|object| object.1.0 == cell)
+                .collect::<Vec<_>>()[..]
+            {
                 [] => rayleigh(z, 1.0),
                 [(_, atom)] => rayleigh(z, 1.0 + atom.1),
                 _ => 0.0,
             };
         }
-        objects.iter().for_each(|(owner, atom)| sums[*owner][atom.0] += weight);
+        objects
+            .iter()
+            .for_each(|(owner, atom)| sums[*owner][atom.0] += weight);
         total += weight;
     }
     sums.map(|cells| cells.map(|sum| sum / total))
@@ -61,13 +74,21 @@ fn enumerate(amplitudes: [f32; 3]) -> [[f64; 3]; 3] {
 fn one_update_matches_the_enumerated_posterior() {
     let still = Brownian::new(0.0, IntensityWalk::default()).unwrap();
     let no_births = UniformBirth::new(0.0, 0.0, 1.0, 1.0).unwrap();
-    let model =
-        Model::new(Grid::new(3, 1).unwrap(), Sensor::new(OneCell, Swerling1), still, no_births, SURVIVAL)
-            .unwrap();
+    let model = Model::new(
+        Grid::new(3, 1).unwrap(),
+        Sensor::new(OneCell, Swerling1),
+        still,
+        no_births,
+        SURVIVAL,
+    )
+    .unwrap();
     let mut prior = PoissonMultiBernoulli::default();
     prior.undetected.blocks.push(particles(&UNDETECTED));
     for (label, (existence, atoms)) in (0..).zip(TRACKS) {
-        prior.tracks.components.push(Bernoulli::new(label, existence, particles(&atoms)).unwrap());
+        prior
+            .tracks
+            .components
+            .push(Bernoulli::new(label, existence, particles(&atoms)).unwrap());
     }
     let mut settings = TombSettings::default();
     settings.association = Association::Joint(Method::Exact);
@@ -76,8 +97,11 @@ fn one_update_matches_the_enumerated_posterior() {
     // The last frame has likelihood ratios far beyond an f32.
     for amplitudes in [[1.2, 3.5, 2.4], [0.4, 0.9, 1.1], [2.0, 3.0, 18.0]] {
         tbd_simd::at_each_level(|level| {
-            let mut filter = TombFilter::with_prior(model.clone(), settings.clone(), prior.clone()).unwrap();
-            filter.step(&Frame::new(ndarray::arr2(&[amplitudes]))).unwrap();
+            let mut filter =
+                TombFilter::with_prior(model.clone(), settings.clone(), prior.clone()).unwrap();
+            filter
+                .step(&Frame::new(ndarray::arr2(&[amplitudes])))
+                .unwrap();
             let posterior = filter.posterior();
             let mut found = [[0.0; 3]; 3];
             let tracks = posterior
@@ -85,16 +109,23 @@ fn one_update_matches_the_enumerated_posterior() {
                 .components
                 .iter()
                 .map(|track| (track.label().min(2), track.existence(), track.particles()));
-            for (owner, mass, set) in
-                tracks.chain(posterior.undetected.blocks.iter().map(|block| (2, 1.0, block)))
-            {
+            for (owner, mass, set) in tracks.chain(
+                posterior
+                    .undetected
+                    .blocks
+                    .iter()
+                    .map(|block| (2, 1.0, block)),
+            ) {
                 for (&x, &weight) in set.states().x.iter().zip(set.weights()) {
                     found[owner as usize][x.round() as usize] += mass * f64::from(weight);
                 }
             }
             let exact = enumerate(amplitudes);
             for (found, exact) in found.as_flattened().iter().zip(exact.as_flattened()) {
-                assert!((found - exact).abs() < 1e-4, "{level}, {amplitudes:?}: {found}, {exact}");
+                assert!(
+                    (found - exact).abs() < 1e-4,
+                    "{level}, {amplitudes:?}: {found}, {exact}"
+                );
             }
         });
     }
@@ -109,17 +140,34 @@ fn births_cover_any_grid_evenly_with_their_whole_mass() {
     for (width, height) in [(64, 64), (7, 300), (500, 333)] {
         let model = Model::paper(Grid::new(width, height).unwrap()).unwrap();
         let mut filter = TombFilter::new(model.clone(), TombSettings::default()).unwrap();
-        filter.run(&vec![Frame::new(Array2::from_elem((height, width), f32::NAN)); 10]).unwrap();
+        filter
+            .run(&vec![
+                Frame::new(Array2::from_elem(
+                    (height, width),
+                    f32::NAN
+                ));
+                10
+            ])
+            .unwrap();
         let undetected = &filter.posterior().undetected;
         let mut quarters = [0.0; 4];
         for block in &undetected.blocks {
-            for ((x, y), weight) in block.states().x.iter().zip(block.states().y).zip(block.weights()) {
+            for ((x, y), weight) in block
+                .states()
+                .x
+                .iter()
+                .zip(block.states().y)
+                .zip(block.weights())
+            {
                 let half = |at: f32, size: usize| usize::from(at + 0.5 > size as f32 / 2.0);
                 quarters[2 * half(*y, height) + half(*x, width)] +=
                     f64::from(*weight) / (10.0 * model.birth().rate());
             }
         }
-        assert!(quarters.iter().all(|share| (0.21..0.27).contains(share)), "{width}: {quarters:?}");
+        assert!(
+            quarters.iter().all(|share| (0.21..0.27).contains(share)),
+            "{width}: {quarters:?}"
+        );
     }
 }
 
@@ -130,7 +178,14 @@ fn noise_gives_no_tracks_unless_the_factor_is_taken_as_printed() {
     scenario.frames = 500;
     let scene = scenario.simulate(0).unwrap();
     let mut printed = TombSettings::default();
-    assert!(score(&scene, &filter(TombSettings::default()).run(&scene.frames).unwrap()).tracks <= 1);
+    assert!(
+        score(
+            &scene,
+            &filter(TombSettings::default()).run(&scene.frames).unwrap()
+        )
+        .tracks
+            <= 1
+    );
     printed.printed_factor = true;
     printed.max_tracks = 50;
     let mut filter = filter(printed);
@@ -144,7 +199,10 @@ fn a_huge_intensity_overflows_nothing() {
     scenario.frames = 60;
     let scene = scenario.simulate(0).unwrap();
     let rows = filter(TombSettings::default()).run(&scene.frames).unwrap();
-    assert!(rows.iter().all(|row| (row.x + row.y + row.intensity + row.existence + row.x_std).is_finite()));
+    assert!(
+        rows.iter()
+            .all(|row| (row.x + row.y + row.intensity + row.existence + row.x_std).is_finite())
+    );
     assert!(score(&scene, &rows).f1 > 0.95);
 }
 

@@ -41,14 +41,24 @@ impl Header {
                     let mark = card.iter().position(|&byte| byte == b'=');
                     if let Some(mark) = mark.filter(|&mark| !ended && (mark == 8 || long)) {
                         let key = String::from_utf8_lossy(&card[if long { 9 } else { 0 }..mark]);
-                        cards.entry(key.trim().to_uppercase()).or_insert(value(&card[mark + 1..]));
+                        cards
+                            .entry(key.trim().to_uppercase())
+                            .or_insert(value(&card[mark + 1..]));
                     }
                 }
             }
-            let mut header = Self { cards, start: offset, size: 0 };
+            let mut header = Self {
+                cards,
+                start: offset,
+                size: 0,
+            };
             let shape = header.shape("")?;
             if !shape.is_empty() {
-                let heap = if header.text("PCOUNT").is_some() { header.count("PCOUNT")? as u64 } else { 0 };
+                let heap = if header.text("PCOUNT").is_some() {
+                    header.count("PCOUNT")? as u64
+                } else {
+                    0
+                };
                 header.size = (limits::count(&shape)? + heap) * header.sample("")?.bytes as u64;
             }
             if offset + header.size > length {
@@ -71,11 +81,19 @@ impl Header {
     /// The number under `key`, if the key is there.
     pub(super) fn number(&self, key: &str) -> Result<Option<f64>, Fault> {
         let parse = |text: &str| {
-            text.replace(['D', 'd'], "e").parse::<f64>().ok().filter(|number| number.is_finite())
+            text.replace(['D', 'd'], "e")
+                .parse::<f64>()
+                .ok()
+                .filter(|number| number.is_finite())
         };
-        let refuse =
-            |text: &str| Fault::Invalid(format!("the header's {key} is `{text}`, which is not a number"));
-        self.text(key).map(|text| parse(text).ok_or_else(|| refuse(text))).transpose()
+        let refuse = |text: &str| {
+            Fault::Invalid(format!(
+                "the header's {key} is `{text}`, which is not a number"
+            ))
+        };
+        self.text(key)
+            .map(|text| parse(text).ok_or_else(|| refuse(text)))
+            .transpose()
     }
 
     pub(super) fn count(&self, key: &str) -> Result<usize, Fault> {
@@ -99,7 +117,10 @@ impl Header {
     }
 
     pub(super) fn sample(&self, prefix: &str) -> Result<Sample, Fault> {
-        match self.number(&format!("{prefix}BITPIX"))?.map(|bits| bits as i64) {
+        match self
+            .number(&format!("{prefix}BITPIX"))?
+            .map(|bits| bits as i64)
+        {
             Some(8) => Sample::new(Kind::Unsigned, 1, true),
             Some(bits @ (16 | 32 | 64)) => Sample::new(Kind::Signed, bits as usize / 8, true),
             Some(bits @ (-32 | -64)) => Sample::new(Kind::Float, -bits as usize / 8, true),
@@ -111,15 +132,27 @@ impl Header {
     }
 
     /// What turns a stored value into a physical one: BSCALE, BZERO, and NaN for BLANK.
-    pub(super) fn scaling(&self, sample: Sample) -> Result<impl Fn(f64) -> f32 + Copy + Send + use<>, Fault> {
+    pub(super) fn scaling(
+        &self,
+        sample: Sample,
+    ) -> Result<impl Fn(f64) -> f32 + Copy + Send + use<>, Fault> {
         let scale = self.number("BSCALE")?.unwrap_or(1.0);
         let zero = self.number("BZERO")?.unwrap_or(0.0);
         if sample.bytes == 8 && sample.kind == Kind::Signed && zero.abs() > 1e18 {
             invalid!("unsigned 64-bit pixels cannot be read: save them with 32 bits or as floats");
         }
-        let blank =
-            if sample.kind == Kind::Float { None } else { self.number("BLANK")?.or(self.number("ZBLANK")?) };
-        Ok(move |value| if Some(value) == blank { f32::NAN } else { (zero + scale * value) as f32 })
+        let blank = if sample.kind == Kind::Float {
+            None
+        } else {
+            self.number("BLANK")?.or(self.number("ZBLANK")?)
+        };
+        Ok(move |value| {
+            if Some(value) == blank {
+                f32::NAN
+            } else {
+                (zero + scale * value) as f32
+            }
+        })
     }
 
     pub(super) fn keys(&self) -> impl Iterator<Item = &str> {

@@ -13,8 +13,10 @@ impl Bits<'_> {
     /// The next `count` bits, at most 32.
     fn take(&mut self, count: u32) -> Result<u32, Fault> {
         while self.count < count {
-            let byte =
-                self.bytes.next().ok_or_else(|| Fault::Truncated("a compressed tile ends early".into()))?;
+            let byte = self
+                .bytes
+                .next()
+                .ok_or_else(|| Fault::Truncated("a compressed tile ends early".into()))?;
             self.held = self.held << 8 | u64::from(*byte);
             self.count = self.count + 8;
         }
@@ -23,15 +25,25 @@ impl Bits<'_> {
     }
 }
 
-/// Decodes `count` integers of `width` bytes, coded in blocks of `block`. One-byte integers are unsigned.
-pub(super) fn decode(bytes: &[u8], count: usize, width: usize, block: usize) -> Result<Vec<f64>, Fault> {
+/// Decodes `count` integers of `width` bytes, coded in blocks of `block`. One-byte integers are
+/// unsigned.
+pub(super) fn decode(
+    bytes: &[u8],
+    count: usize,
+    width: usize,
+    block: usize,
+) -> Result<Vec<f64>, Fault> {
     let (code_bits, raw_code) = match (width, block) {
         (1, 1..) => (3, 7),
         (2, 1..) => (4, 15),
         (4, 1..) => (5, 26),
         _ => invalid!("Rice tiles of {width} bytes a pixel in blocks of {block} cannot be read"),
     };
-    let mut bits = Bits { bytes: bytes.iter(), held: 0, count: 0 };
+    let mut bits = Bits {
+        bytes: bytes.iter(),
+        held: 0,
+        count: 0,
+    };
     let size = 8 * width as u32;
     let mut last = bits.take(size)?;
     let mut out = Vec::new();
@@ -49,7 +61,11 @@ pub(super) fn decode(bytes: &[u8], count: usize, width: usize, block: usize) -> 
                     zeros << (code - 1) | bits.take(code - 1)?
                 }
             };
-            last = last.wrapping_add(if folded & 1 == 0 { folded >> 1 } else { !(folded >> 1) });
+            last = last.wrapping_add(if folded & 1 == 0 {
+                folded >> 1
+            } else {
+                !(folded >> 1)
+            });
             out.push(match width {
                 1 => f64::from(last as u8),
                 2 => f64::from(last as i16),

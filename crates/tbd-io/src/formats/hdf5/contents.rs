@@ -21,7 +21,9 @@ impl Contents {
     pub(super) fn new(raw: &Raw, file: &hdf5_pure::File) -> Result<Self, Fault> {
         let (mut contents, mut first_names) = (Self::default(), HashMap::<u64, String>::new());
         let mut waiting = VecDeque::from([(String::new(), raw.root)]);
-        while let Some((path, address)) = waiting.pop_front().filter(|_| first_names.len() < limits::ENTRIES)
+        while let Some((path, address)) = waiting
+            .pop_front()
+            .filter(|_| first_names.len() < limits::ENTRIES)
         {
             if let Some(first) = first_names.get(&address) {
                 contents.aliases.push((path, first.clone()));
@@ -36,9 +38,9 @@ impl Contents {
                     for (name, link) in links.into_iter().filter(|link| !link.0.starts_with('#')) {
                         match link {
                             Link::Hard(address) => waiting.push_back((join(&path, &name), address)),
-                            Link::Soft(target) => {
-                                contents.aliases.push((join(&path, &name), join(&path, &target)))
-                            }
+                            Link::Soft(target) => contents
+                                .aliases
+                                .push((join(&path, &name), join(&path, &target))),
                             Link::External { file, path: target } => {
                                 contents.external.push((join(&path, &name), file, target))
                             }
@@ -53,14 +55,25 @@ impl Contents {
     fn add_dense(&mut self, file: &hdf5_pure::File, path: String) -> Result<(), hdf5_pure::Error> {
         // Links can form cycles, so the search is bounded.
         let mut waiting = VecDeque::from([path]);
-        while let Some(path) =
-            waiting.pop_front().filter(|_| waiting.len() + self.datasets.len() < limits::ENTRIES)
+        while let Some(path) = waiting
+            .pop_front()
+            .filter(|_| waiting.len() + self.datasets.len() < limits::ENTRIES)
         {
-            let group = if path.is_empty() { file.root() } else { file.group(&path)? };
-            self.datasets.extend(group.datasets()?.iter().map(|name| join(&path, name)));
-            let inner = group.groups()?.into_iter().filter(|name| !name.starts_with('#'));
+            let group = if path.is_empty() {
+                file.root()
+            } else {
+                file.group(&path)?
+            };
+            self.datasets
+                .extend(group.datasets()?.iter().map(|name| join(&path, name)));
+            let inner = group
+                .groups()?
+                .into_iter()
+                .filter(|name| !name.starts_with('#'));
             waiting.extend(
-                inner.filter(|_| path.matches('/').count() < limits::DEPTH).map(|name| join(&path, &name)),
+                inner
+                    .filter(|_| path.matches('/').count() < limits::DEPTH)
+                    .map(|name| join(&path, &name)),
             );
         }
         Ok(())
@@ -70,8 +83,10 @@ impl Contents {
     pub(super) fn resolve(&self, path: &str) -> String {
         let mut path = join("", path);
         for _ in 0..limits::DEPTH {
-            let followed =
-                self.aliases.iter().find_map(|(alias, target)| Some(join(target, below(&path, alias)?)));
+            let followed = self
+                .aliases
+                .iter()
+                .find_map(|(alias, target)| Some(join(target, below(&path, alias)?)));
             let Some(followed) = followed else { break };
             path = followed;
         }
@@ -82,11 +97,21 @@ impl Contents {
 /// The rest of `path`, if it leads through `start`.
 pub(super) fn below<'a>(path: &'a str, start: &str) -> Option<&'a str> {
     let rest = path.strip_prefix(start)?;
-    if rest.is_empty() { Some(rest) } else { rest.strip_prefix('/') }
+    if rest.is_empty() {
+        Some(rest)
+    } else {
+        rest.strip_prefix('/')
+    }
 }
 
 /// The path of `name`, which may be absolute, in a group.
 pub(super) fn join(group: &str, name: &str) -> String {
-    let parts = group.split('/').filter(|_| !name.starts_with('/')).chain(name.split('/'));
-    parts.filter(|part| !matches!(*part, "" | ".")).collect::<Vec<_>>().join("/")
+    let parts = group
+        .split('/')
+        .filter(|_| !name.starts_with('/'))
+        .chain(name.split('/'));
+    parts
+        .filter(|part| !matches!(*part, "" | "."))
+        .collect::<Vec<_>>()
+        .join("/")
 }

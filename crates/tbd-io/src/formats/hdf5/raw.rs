@@ -59,7 +59,10 @@ impl Raw {
         let version = head[8];
         let sizes = if head[8] < 2 { 13 } else { 9 };
         let [offset_bytes, length_bytes] = [head[sizes], head[sizes + 1]].map(usize::from);
-        if ![offset_bytes, length_bytes].iter().all(|bytes| matches!(bytes, 2 | 4 | 8)) {
+        if ![offset_bytes, length_bytes]
+            .iter()
+            .all(|bytes| matches!(bytes, 2 | 4 | 8))
+        {
             invalid!("the HDF5 file is damaged: its addresses have {offset_bytes} bytes");
         }
         let at = if version < 2 {
@@ -67,7 +70,13 @@ impl Raw {
         } else {
             12 + 3 * offset_bytes
         };
-        Ok(Self { root: Fields(&head[at..]).unsigned(offset_bytes)?, file, base, offset_bytes, length_bytes })
+        Ok(Self {
+            root: Fields(&head[at..]).unsigned(offset_bytes)?,
+            file,
+            base,
+            offset_bytes,
+            length_bytes,
+        })
     }
 
     fn read(&self, address: u64, count: u64) -> Result<Vec<u8>, Fault> {
@@ -92,7 +101,11 @@ impl Raw {
             (16, Fields(&head[8..]).unsigned(4)?)
         };
         // The bytes of a message's kind, those after its size, and those of the checksum.
-        let (kind_bytes, after, tail) = if modern { (1, 1 + 2 * (flags >> 2 & 1), 4) } else { (2, 4, 0) };
+        let (kind_bytes, after, tail) = if modern {
+            (1, 1 + 2 * (flags >> 2 & 1), 4)
+        } else {
+            (2, 4, 0)
+        };
         let mut waiting = vec![(start, size.saturating_add(skip as u64), skip)];
         let mut pieces = Vec::new();
         while let Some((start, size, skip)) = waiting.pop().filter(|_| pieces.len() < PIECES) {
@@ -112,7 +125,11 @@ impl Raw {
                 }
                 messages.push((kind, at..at + size));
             }
-            pieces.push(Piece { start, bytes, messages });
+            pieces.push(Piece {
+                start,
+                bytes,
+                messages,
+            });
         }
         Ok(pieces)
     }
@@ -125,13 +142,18 @@ impl Raw {
                 match kind {
                     LAYOUT => return Ok(Object::Dataset),
                     LINK => links.extend(self.link(data)?),
-                    SYMBOL_TABLE => links.extend(
-                        self.symbols(data.unsigned(self.offset_bytes)?, data.unsigned(self.offset_bytes)?)?,
-                    ),
+                    SYMBOL_TABLE => links.extend(self.symbols(
+                        data.unsigned(self.offset_bytes)?,
+                        data.unsigned(self.offset_bytes)?,
+                    )?),
                     LINK_INFO => {
                         let flags = data.take(2)?[1];
                         data.take(8 * usize::from(flags & 1))?;
-                        if data.take(self.offset_bytes)?.iter().any(|&byte| byte != 0xff) {
+                        if data
+                            .take(self.offset_bytes)?
+                            .iter()
+                            .any(|&byte| byte != 0xff)
+                        {
                             return Ok(Object::Dense);
                         }
                     }
@@ -153,10 +175,17 @@ impl Raw {
         }
         let length = data.size(2)?;
         let value = data.take(length)?;
-        let mut parts = value.get(1..).unwrap_or_default().split(|&byte| byte == 0).map(text);
+        let mut parts = value
+            .get(1..)
+            .unwrap_or_default()
+            .split(|&byte| byte == 0)
+            .map(text);
         Ok(match kind {
             1 => Some((name, Link::Soft(text(value)))),
-            64 => parts.next().zip(parts.next()).map(|(file, path)| (name, Link::External { file, path })),
+            64 => parts
+                .next()
+                .zip(parts.next())
+                .map(|(file, path)| (name, Link::External { file, path })),
             _ => None,
         })
     }
@@ -166,8 +195,10 @@ impl Raw {
         let offset = self.offset_bytes;
         let length = self.length_bytes;
         let head = self.read(heap, (8 + 2 * length + offset) as u64)?;
-        let names = self
-            .read(Fields(&head[8 + 2 * length..]).unsigned(offset)?, Fields(&head[8..]).unsigned(length)?)?;
+        let names = self.read(
+            Fields(&head[8 + 2 * length..]).unsigned(offset)?,
+            Fields(&head[8..]).unsigned(length)?,
+        )?;
         let name = |at: usize| text(names.get(at..).unwrap_or_default());
         let mut waiting = vec![tree];
         let mut seen = std::collections::HashSet::new();
@@ -180,14 +211,20 @@ impl Raw {
             let count = Fields(&head[6..]).size(2)?;
             if head.starts_with(b"TREE") {
                 for entry in self
-                    .read(node + 8 + 2 * offset as u64, (count * (length + offset)) as u64)?
+                    .read(
+                        node + 8 + 2 * offset as u64,
+                        (count * (length + offset)) as u64,
+                    )?
                     .chunks(length + offset)
                 {
                     waiting.push(Fields(&entry[length..]).unsigned(offset)?);
                 }
                 continue;
             }
-            for entry in self.read(node + 8, (count * (2 * offset + 24)) as u64)?.chunks(2 * offset + 24) {
+            for entry in self
+                .read(node + 8, (count * (2 * offset + 24)) as u64)?
+                .chunks(2 * offset + 24)
+            {
                 let mut fields = Fields(entry);
                 let own = name(fields.size(offset)?);
                 let address = fields.unsigned(offset)?;
@@ -195,7 +232,11 @@ impl Raw {
                 let _reserved = fields.take(4)?;
                 links.push((
                     own,
-                    if cached == 2 { Link::Soft(name(fields.size(4)?)) } else { Link::Hard(address) },
+                    if cached == 2 {
+                        Link::Soft(name(fields.size(4)?))
+                    } else {
+                        Link::Hard(address)
+                    },
                 ));
             }
         }

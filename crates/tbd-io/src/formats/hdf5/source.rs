@@ -1,7 +1,8 @@
 //! The bytes of a file as `hdf5-pure` can read them.
 //!
-//! HDF5 2.0 writes version 5 of the layout message for filtered chunks. It differs from version 4 only in the width
-//! of the chunks' sizes, which their index states too. So such messages are shown as version 4.
+//! HDF5 2.0 writes version 5 of the layout message for filtered chunks. It differs from version 4
+//! only in the width of the chunks' sizes, which their index states too. So such messages are shown
+//! as version 4.
 
 use std::collections::BTreeMap;
 use std::io::{Read, Seek, SeekFrom};
@@ -19,7 +20,10 @@ pub(super) struct Patched {
 
 impl Patched {
     pub(super) fn new(raw: Raw, length: u64) -> Self {
-        Self { length, state: Mutex::new((raw, BTreeMap::new())) }
+        Self {
+            length,
+            state: Mutex::new((raw, BTreeMap::new())),
+        }
     }
 }
 
@@ -27,8 +31,14 @@ impl Patched {
 fn patches(raw: &Raw, start: u64) -> Vec<(u64, u8)> {
     let mut changes = Vec::new();
     for mut piece in raw.header(start).unwrap_or_default() {
-        let layout = piece.messages.iter().find(|message| message.0 == LAYOUT).map(|message| message.1.start);
-        let Some((body, stored)) = piece.bytes.split_last_chunk_mut::<4>() else { continue };
+        let layout = piece
+            .messages
+            .iter()
+            .find(|message| message.0 == LAYOUT)
+            .map(|message| message.1.start);
+        let Some((body, stored)) = piece.bytes.split_last_chunk_mut::<4>() else {
+            continue;
+        };
         if let Some(at) =
             layout.filter(|&at| body.get(at) == Some(&5) && checksum(body).to_le_bytes() == *stored)
         {
@@ -51,7 +61,10 @@ impl Source for Patched {
             expected: out.len(),
             available: self.length.saturating_sub(offset) as usize,
         };
-        raw.file.seek(SeekFrom::Start(offset)).and_then(|_| raw.file.read_exact(out)).map_err(|_| lacking)?;
+        raw.file
+            .seek(SeekFrom::Start(offset))
+            .and_then(|_| raw.file.read_exact(out))
+            .map_err(|_| lacking)?;
         if out.starts_with(b"OHDR") {
             changes.extend(patches(raw, offset));
         }
@@ -68,9 +81,17 @@ fn checksum(bytes: &[u8]) -> u32 {
     let blocks = bytes.len().div_ceil(12);
     for (number, block) in bytes.chunks(12).enumerate() {
         for (word, part) in state.iter_mut().zip(block.chunks(4)) {
-            *word = word.wrapping_add(part.iter().rev().fold(0, |word, &byte| word << 8 | u32::from(byte)));
+            *word = word.wrapping_add(
+                part.iter()
+                    .rev()
+                    .fold(0, |word, &byte| word << 8 | u32::from(byte)),
+            );
         }
-        for (step, turn) in [4, 6, 8, 16, 19, 4].into_iter().enumerate().filter(|_| number + 1 < blocks) {
+        for (step, turn) in [4, 6, 8, 16, 19, 4]
+            .into_iter()
+            .enumerate()
+            .filter(|_| number + 1 < blocks)
+        {
             let [own, next, last] = [step % 3, (step + 1) % 3, (step + 2) % 3];
             state[own] = state[own].wrapping_sub(state[last]) ^ state[last].rotate_left(turn);
             state[last] = state[last].wrapping_add(state[next]);

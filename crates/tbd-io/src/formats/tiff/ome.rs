@@ -21,16 +21,25 @@ pub(super) struct Planes {
 }
 
 fn children<'a, 'b>(node: Node<'a, 'b>, name: &'static str) -> impl Iterator<Item = Node<'a, 'b>> {
-    node.children().filter(move |child| child.tag_name().name() == name)
+    node.children()
+        .filter(move |child| child.tag_name().name() == name)
 }
 
 fn count(node: Node<'_, '_>, name: &str) -> Option<usize> {
-    node.attribute(name)?.trim().parse::<u32>().ok().map(|count| count as usize)
+    node.attribute(name)?
+        .trim()
+        .parse::<u32>()
+        .ok()
+        .map(|count| count as usize)
 }
 
 fn seconds(node: Node<'_, '_>, name: &str) -> Option<f64> {
-    let unit = seconds_in(node.attribute(format!("{name}Unit").as_str()).unwrap_or("s"))?;
-    Some(unit * node.attribute(name)?.trim().parse::<f64>().ok()?).filter(|seconds| seconds.is_finite())
+    let unit = seconds_in(
+        node.attribute(format!("{name}Unit").as_str())
+            .unwrap_or("s"),
+    )?;
+    Some(unit * node.attribute(name)?.trim().parse::<f64>().ok()?)
+        .filter(|seconds| seconds.is_finite())
 }
 
 /// The file of this name beside `path`. A name that leads elsewhere is not followed.
@@ -38,7 +47,8 @@ fn beside(path: &Path, name: &str) -> PathBuf {
     path.with_file_name(name.rsplit(['/', '\\']).next().unwrap_or_default())
 }
 
-/// One image of the file at `path`, which has `pages` pages and this `description`. A page has `samples` channels.
+/// One image of the file at `path`, which has `pages` pages and this `description`. A page has
+/// `samples` channels.
 pub(super) fn planes(
     description: &str,
     (path, pages, samples): (&Path, usize, usize),
@@ -47,24 +57,36 @@ pub(super) fn planes(
 ) -> Result<Planes, Fault> {
     let own = xml(description)?;
     let identity = own.root_element().attribute("UUID");
-    let keeper = children(own.root_element(), "BinaryOnly").find_map(|node| node.attribute("MetadataFile"));
-    let kept = keeper.map(|name| companion(&beside(path, name), metadata)).transpose()?;
+    let keeper =
+        children(own.root_element(), "BinaryOnly").find_map(|node| node.attribute("MetadataFile"));
+    let kept = keeper
+        .map(|name| companion(&beside(path, name), metadata))
+        .transpose()?;
     let document = xml(kept.as_deref().unwrap_or(description))?;
     let images: Vec<_> = children(document.root_element(), "Image").collect();
-    let by_name = images.iter().position(|image| variable.is_some() && image.attribute("Name") == variable);
-    let chosen = by_name.map_or_else(|| bytes::pick("images", images.len().max(1), variable), Ok)?;
-    let Some(pixels) = images.get(chosen).and_then(|&image| children(image, "Pixels").next()) else {
+    let by_name = images
+        .iter()
+        .position(|image| variable.is_some() && image.attribute("Name") == variable);
+    let chosen =
+        by_name.map_or_else(|| bytes::pick("images", images.len().max(1), variable), Ok)?;
+    let Some(pixels) = images
+        .get(chosen)
+        .and_then(|&image| children(image, "Pixels").next())
+    else {
         invalid!("the file's XML is damaged: it describes no pixels");
     };
 
     let size = |name: char| {
-        count(pixels, &format!("Size{name}")).unwrap_or(1).div_ceil(if name == 'C' {
-            samples.max(1)
-        } else {
-            1
-        })
+        count(pixels, &format!("Size{name}"))
+            .unwrap_or(1)
+            .div_ceil(if name == 'C' { samples.max(1) } else { 1 })
     };
-    let order: Vec<char> = pixels.attribute("DimensionOrder").unwrap_or_default().chars().skip(2).collect();
+    let order: Vec<char> = pixels
+        .attribute("DimensionOrder")
+        .unwrap_or_default()
+        .chars()
+        .skip(2)
+        .collect();
     let total = limits::count(&['T', 'Z', 'C'].map(size))? as usize;
     if order.len() != 3
         || !"TZC".chars().all(|name| order.contains(&name))
@@ -74,25 +96,34 @@ pub(super) fn planes(
         invalid!("the file's XML is damaged: it claims {total} planes in the order {order:?}");
     }
     let stride = |name: char| {
-        order.iter().take_while(|&&other| other != name).map(|&other| size(other)).product::<usize>()
+        order
+            .iter()
+            .take_while(|&&other| other != name)
+            .map(|&other| size(other))
+            .product::<usize>()
     };
     let mut places: BTreeMap<usize, (PathBuf, usize)> = BTreeMap::new();
     for data in children(pixels, "TiffData") {
         // A file that has been renamed still knows itself by its UUID.
-        let other =
-            children(data, "UUID").find(|uuid| identity.is_none() || uuid.text().map(str::trim) != identity);
-        let file =
-            other.and_then(|uuid| uuid.attribute("FileName")).map_or(path.into(), |name| beside(path, name));
-        let first: usize =
-            order.iter().map(|&name| count(data, &format!("First{name}")).unwrap_or(0) * stride(name)).sum();
+        let other = children(data, "UUID")
+            .find(|uuid| identity.is_none() || uuid.text().map(str::trim) != identity);
+        let file = other
+            .and_then(|uuid| uuid.attribute("FileName"))
+            .map_or(path.into(), |name| beside(path, name));
+        let first: usize = order
+            .iter()
+            .map(|&name| count(data, &format!("First{name}")).unwrap_or(0) * stride(name))
+            .sum();
         let page = count(data, "IFD");
         let all = if file == path { pages } else { total };
-        let planes = count(data, "PlaneCount").or(count(data, "NumPlanes")).unwrap_or(if page.is_some() {
-            1
+        let planes = count(data, "PlaneCount")
+            .or(count(data, "NumPlanes"))
+            .unwrap_or(if page.is_some() { 1 } else { all });
+        let there = planes.min(if file == path {
+            pages.saturating_sub(page.unwrap_or(0))
         } else {
-            all
+            total
         });
-        let there = planes.min(if file == path { pages.saturating_sub(page.unwrap_or(0)) } else { total });
         places.extend(
             (first..total)
                 .zip(0..there)
@@ -109,7 +140,9 @@ pub(super) fn planes(
             + plane / channels % depth * stride('Z')
             + plane % channels * stride('C')
     };
-    let mut places: Vec<_> = (0..total).map_while(|plane| places.remove(&index(plane))).collect();
+    let mut places: Vec<_> = (0..total)
+        .map_while(|plane| places.remove(&index(plane)))
+        .collect();
     let complete = places.len() / (depth * channels);
     if complete == 0 {
         invalid!(
@@ -118,9 +151,9 @@ pub(super) fn planes(
         );
     }
     if complete < times {
-        metadata
-            .notes
-            .push(format!("the XML promises {times} time points, but only the first {complete} are whole"));
+        metadata.notes.push(format!(
+            "the XML promises {times} time points, but only the first {complete} are whole"
+        ));
     }
     places.truncate(complete * depth * channels);
     describe(pixels, complete, metadata);
@@ -141,22 +174,43 @@ fn companion(path: &Path, metadata: &mut Metadata) -> Result<String, Fault> {
     metadata.companions.push(path.into());
     match Reader::open(path) {
         Ok(mut reader) => Ok(reader.text(Tag::ImageDescription)),
-        Err(_) if path.metadata()?.len() <= limits::METADATA_BYTES => Ok(std::fs::read_to_string(path)?),
+        Err(_) if path.metadata()?.len() <= limits::METADATA_BYTES => {
+            Ok(std::fs::read_to_string(path)?)
+        }
         Err(fault) => Err(fault),
     }
 }
 
 fn describe(pixels: Node<'_, '_>, times: usize, metadata: &mut Metadata) {
-    let unit = |axis: char| pixels.attribute(format!("PhysicalSize{axis}Unit").as_str()).unwrap_or("µm");
-    let size = |axis: char| pixels.attribute(format!("PhysicalSize{axis}").as_str())?.trim().parse().ok();
-    metadata.pixel_size = PixelSize::new(size('X'), size('Y').filter(|_| unit('Y') == unit('X')), unit('X'));
+    let unit = |axis: char| {
+        pixels
+            .attribute(format!("PhysicalSize{axis}Unit").as_str())
+            .unwrap_or("µm")
+    };
+    let size = |axis: char| {
+        pixels
+            .attribute(format!("PhysicalSize{axis}").as_str())?
+            .trim()
+            .parse()
+            .ok()
+    };
+    metadata.pixel_size = PixelSize::new(
+        size('X'),
+        size('Y').filter(|_| unit('Y') == unit('X')),
+        unit('X'),
+    );
     metadata.frame_time = seconds(pixels, "TimeIncrement").and_then(positive);
     // A time point counts from its first plane.
     let mut starts: BTreeMap<usize, f64> = BTreeMap::new();
-    for (time, delay) in
-        children(pixels, "Plane").filter_map(|plane| count(plane, "TheT").zip(seconds(plane, "DeltaT")))
+    for (time, delay) in children(pixels, "Plane")
+        .filter_map(|plane| count(plane, "TheT").zip(seconds(plane, "DeltaT")))
     {
-        starts.entry(time).and_modify(|start| *start = start.min(delay)).or_insert(delay);
+        starts
+            .entry(time)
+            .and_modify(|start| *start = start.min(delay))
+            .or_insert(delay);
     }
-    metadata.stamps = (0..times).map(|time| starts.get(&time).copied().map(Stamp::own)).collect();
+    metadata.stamps = (0..times)
+        .map(|time| starts.get(&time).copied().map(Stamp::own))
+        .collect();
 }

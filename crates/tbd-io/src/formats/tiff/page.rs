@@ -1,7 +1,7 @@
 //! The pixels of one page.
 //!
-//! The `tiff` crate reads the directories. It refuses palettes, inverts some grey pages and fails on some tiles, so
-//! strips and tiles are unpacked here. Only JPEG is left to it.
+//! The `tiff` crate reads the directories. It refuses palettes, inverts some grey pages and fails
+//! on some tiles, so strips and tiles are unpacked here. Only JPEG is left to it.
 
 use std::fs::File;
 use std::io::BufReader;
@@ -37,7 +37,10 @@ pub(super) struct Page {
 
 impl Page {
     fn side(&self, names: &str) -> usize {
-        self.axes.iter().find(|axis| names.contains(axis.0)).map_or(1, |axis| axis.1)
+        self.axes
+            .iter()
+            .find(|axis| names.contains(axis.0))
+            .map_or(1, |axis| axis.1)
     }
 
     pub(super) fn count(&self) -> usize {
@@ -58,7 +61,10 @@ impl Reader {
 
     /// The first number of a tag.
     fn number(&mut self, tag: Tag, otherwise: usize) -> Result<usize, Fault> {
-        let numbers = self.decoder.find_tag_unsigned_vec::<u32>(tag)?.unwrap_or_default();
+        let numbers = self
+            .decoder
+            .find_tag_unsigned_vec::<u32>(tag)?
+            .unwrap_or_default();
         Ok(numbers.first().map_or(otherwise, |&number| number as usize))
     }
 
@@ -66,12 +72,21 @@ impl Reader {
     pub(super) fn text(&mut self, tag: Tag) -> String {
         let mut directory = self.decoder.image_ifd();
         let count = directory.find_entry(tag).map_or(0, |entry| entry.count());
-        let room = self.file.metadata().map_or(0, |file| file.len()).min(limits::METADATA_BYTES);
+        let room = self
+            .file
+            .metadata()
+            .map_or(0, |file| file.len())
+            .min(limits::METADATA_BYTES);
         let mut bytes = vec![0; if count <= room { count as usize } else { 0 }];
         if directory.find_tag_bytes(tag, &mut bytes, 0).is_err() {
             return String::new();
         }
-        bytes.truncate(bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len()));
+        bytes.truncate(
+            bytes
+                .iter()
+                .position(|&byte| byte == 0)
+                .unwrap_or(bytes.len()),
+        );
         String::from_utf8(bytes)
             .unwrap_or_else(|error| error.into_bytes().into_iter().map(char::from).collect())
     }
@@ -95,7 +110,8 @@ impl Reader {
         let is_jpeg = self.number(Tag::Compression, 1)? == JPEG;
         if bits % 8 != 0 || !(GREY.contains(&colour) || colour == RGB || colour == PALETTE) {
             invalid!(
-                "pages of {bits} bits in the colour space {colour} cannot be read: save them as grey or RGB with 8, 16, 32 or 64 bits"
+                "pages of {bits} bits in the colour space {colour} cannot be read: save them \
+                 as grey or RGB with 8, 16, 32 or 64 bits"
             );
         }
         let kind = match self.number(Tag::SampleFormat, 1)? {
@@ -105,9 +121,20 @@ impl Reader {
             6 => Kind::Complex,
             other => invalid!("samples of the kind {other} cannot be read"),
         };
-        let sample = Sample::new(kind, bits / 8, self.decoder.byte_order() == ByteOrder::BigEndian)?;
+        let sample = Sample::new(
+            kind,
+            bits / 8,
+            self.decoder.byte_order() == ByteOrder::BigEndian,
+        )?;
         let has_alpha = self.number(Tag::ExtraSamples, 0)? != 0;
-        let samples = (if colour == RGB || (count == 2 && has_alpha) { 's' } else { 'c' }, count);
+        let samples = (
+            if colour == RGB || (count == 2 && has_alpha) {
+                's'
+            } else {
+                'c'
+            },
+            count,
+        );
         let axes = match (count, self.number(Tag::PlanarConfiguration, 1)?) {
             (1, _) => vec![('y', height), ('x', width)],
             (_, 2) if !is_jpeg => vec![samples, ('y', height), ('x', width)],
@@ -120,14 +147,19 @@ impl Reader {
         Ok(Page { axes, sample })
     }
 
-    /// The mean of the colours for each index, if the page has a palette that is no smooth table for display.
+    /// The mean of the colours for each index, if the page has a palette that is no smooth table
+    /// for display.
     pub(super) fn true_palette(&mut self) -> Result<Option<Vec<f32>>, Fault> {
-        let table = self.decoder.find_tag_unsigned_vec::<u16>(Tag::ColorMap)?.unwrap_or_default();
+        let table = self
+            .decoder
+            .find_tag_unsigned_vec::<u16>(Tag::ColorMap)?
+            .unwrap_or_default();
         let size = table.len() / 3;
         if self.number(Tag::PhotometricInterpretation, 1)? != PALETTE || size == 0 {
             return Ok(None);
         }
-        // A table for display goes up and down a few times at most. A palette jumps from colour to colour.
+        // A table for display goes up and down a few times at most. A palette jumps from colour to
+        // colour.
         let travel: u64 = table
             .chunks(size)
             .flat_map(|colour| colour.windows(2))
@@ -136,7 +168,10 @@ impl Reader {
         let top = u64::from(table.iter().copied().max().unwrap_or(0));
         let unit = if top > 255 { 257.0 } else { 1.0 };
         let mean = |index: usize| {
-            (0..3).map(|colour| f32::from(table[colour * size + index])).sum::<f32>() / (3.0 * unit)
+            (0..3)
+                .map(|colour| f32::from(table[colour * size + index]))
+                .sum::<f32>()
+                / (3.0 * unit)
         };
         Ok((travel > 16 * top).then(|| (0..size).map(mean).collect()))
     }
@@ -165,7 +200,11 @@ impl Reader {
     fn assemble(&mut self, page: &Page, method: usize, image: &mut [u8]) -> Result<(), Fault> {
         let height = page.side("y");
         let width = page.side("x");
-        let interleaved = if page.axes[0].0 == 'y' { page.side("sc") } else { 1 };
+        let interleaved = if page.axes[0].0 == 'y' {
+            page.side("sc")
+        } else {
+            1
+        };
         let pixel = interleaved * page.sample.bytes;
         let tiled = self.number(Tag::TileWidth, 0)? > 0;
         let (tags, columns, rows) = if tiled {
@@ -175,7 +214,11 @@ impl Reader {
                 self.number(Tag::TileLength, 0)?,
             )
         } else {
-            ([Tag::StripOffsets, Tag::StripByteCounts], width, self.number(Tag::RowsPerStrip, height)?)
+            (
+                [Tag::StripOffsets, Tag::StripByteCounts],
+                width,
+                self.number(Tag::RowsPerStrip, height)?,
+            )
         };
         limits::check_frame(rows.min(height), columns)?;
         let offsets = self.decoder.get_tag_u64_vec(tags[0])?;
@@ -218,7 +261,10 @@ fn unpack(mut packed: Vec<u8>, method: usize, needed: usize) -> Result<Vec<u8>, 
         32_773 => bytes::unpack(&unpack_runs(&packed, needed)[..], &mut out)?,
         34_926 | 50_000 => bytes::unpack(zstd::Decoder::new(&packed[..])?, &mut out)?,
         _ => {
-            invalid!("the TIFF compression {method} cannot be read: save it with Deflate, LZW, zstd or none")
+            invalid!(
+                "the TIFF compression {method} cannot be read: save it with Deflate, LZW, zstd \
+                 or none"
+            )
         }
     }
     Ok(out)
@@ -231,7 +277,10 @@ fn unpack_lzw(mut packed: &[u8], mut out: &mut [u8]) -> Result<(), Fault> {
         packed = &packed[step.consumed_in..];
         out = &mut out[step.consumed_out..];
         if !out.is_empty() && (step.status.is_err() || step.consumed_in + step.consumed_out == 0) {
-            invalid!("the TIFF is truncated or damaged: LZW data end {} bytes early", out.len());
+            invalid!(
+                "the TIFF is truncated or damaged: LZW data end {} bytes early",
+                out.len()
+            );
         }
     }
     Ok(())
@@ -241,7 +290,11 @@ fn unpack_lzw(mut packed: &[u8], mut out: &mut [u8]) -> Result<(), Fault> {
 fn unpack_runs(packed: &[u8], needed: usize) -> Vec<u8> {
     let mut packed = packed.iter().copied();
     let mut out = Vec::new();
-    while let Some(count) = packed.next().filter(|_| out.len() < needed).map(usize::from) {
+    while let Some(count) = packed
+        .next()
+        .filter(|_| out.len() < needed)
+        .map(usize::from)
+    {
         match count {
             0..128 => out.extend(packed.by_ref().take(count + 1)),
             128 => {}
@@ -252,7 +305,12 @@ fn unpack_runs(packed: &[u8], needed: usize) -> Vec<u8> {
 }
 
 /// Turns a row of differences into values. A pixel has `interleaved` samples.
-fn undo_predictor(row: &mut [u8], predictor: usize, sample: Sample, interleaved: usize) -> Result<(), Fault> {
+fn undo_predictor(
+    row: &mut [u8],
+    predictor: usize,
+    sample: Sample,
+    interleaved: usize,
+) -> Result<(), Fault> {
     let size = sample.bytes;
     match predictor {
         1 => {}
@@ -260,7 +318,12 @@ fn undo_predictor(row: &mut [u8], predictor: usize, sample: Sample, interleaved:
             for start in (interleaved * size..row.len()).step_by(size) {
                 let mut carry = 0;
                 for place in 0..size {
-                    let at = start + if sample.big_endian { size - 1 - place } else { place };
+                    let at = start
+                        + if sample.big_endian {
+                            size - 1 - place
+                        } else {
+                            place
+                        };
                     let sum = u16::from(row[at]) + u16::from(row[at - interleaved * size]) + carry;
                     row[at] = sum as u8;
                     carry = sum >> 8;
@@ -269,7 +332,8 @@ fn undo_predictor(row: &mut [u8], predictor: usize, sample: Sample, interleaved:
         }
         // Floats are split into planes of bytes, the highest first, and those are differenced.
         3 => {
-            (interleaved..row.len()).for_each(|at| row[at] = row[at].wrapping_add(row[at - interleaved]));
+            (interleaved..row.len())
+                .for_each(|at| row[at] = row[at].wrapping_add(row[at - interleaved]));
             row.copy_from_slice(&bytes::unshuffled(row, size));
             if !sample.big_endian {
                 row.chunks_exact_mut(size).for_each(<[u8]>::reverse);

@@ -17,8 +17,11 @@ pub(super) enum Claim {
 
 /// The value of a line `key=value`, whose key ends as given.
 fn value<'a>(text: &'a str, key: &str) -> Option<&'a str> {
-    let is_key =
-        |name: &str| name.trim().strip_suffix(key).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
+    let is_key = |name: &str| {
+        name.trim()
+            .strip_suffix(key)
+            .is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+    };
     text.split(['\n', '\r'])
         .find_map(|line| line.split_once('=').filter(|parts| is_key(parts.0)))
         .map(|parts| parts.1.trim())
@@ -34,10 +37,12 @@ fn count(text: &str, key: &str) -> usize {
 
 /// `resolution` is in pixels for each unit, along x and y.
 pub(super) fn imagej(text: &str, resolution: [Option<f64>; 2], metadata: &mut Metadata) -> Claim {
-    let unit = value(text, "unit").filter(|unit| !unit.starts_with("pixel")).map(|unit| match unit {
-        "um" | "micron" | "microns" | "\\u00B5m" | "\\u00b5m" => "µm",
-        other => other,
-    });
+    let unit = value(text, "unit")
+        .filter(|unit| !unit.starts_with("pixel"))
+        .map(|unit| match unit {
+            "um" | "micron" | "microns" | "\\u00B5m" | "\\u00b5m" => "µm",
+            other => other,
+        });
     let [x, y] = resolution.map(|own| own.map(f64::recip));
     metadata.pixel_size = unit.and_then(|unit| PixelSize::new(x, y, unit));
     let interval = number(text, "finterval").zip(seconds_in(value(text, "tunit").unwrap_or("s")));
@@ -46,18 +51,31 @@ pub(super) fn imagej(text: &str, resolution: [Option<f64>; 2], metadata: &mut Me
         [1, 1, 1] => Claim::Pages(vec![('t', count(text, "images"))]),
         // Writers that are not told the axes call the pages channels.
         [1, 1, channels] if channels >= 5 => Claim::Pages(vec![('t', channels)]),
-        [frames, slices, channels] => Claim::Pages(vec![('t', frames), ('z', slices), ('c', channels)]),
+        [frames, slices, channels] => {
+            Claim::Pages(vec![('t', frames), ('z', slices), ('c', channels)])
+        }
     }
 }
 
 /// ScanImage interleaves its channels, and within a time point its planes.
 pub(super) fn scanimage(text: &str, metadata: &mut Metadata) -> Option<Claim> {
-    let listed =
-        |list: &str| list.split(|c: char| !c.is_ascii_digit()).filter(|word| !word.is_empty()).count();
-    let saved = ["channelSave", "channelsSave"].iter().find_map(|key| value(text, key)).map(listed);
+    let listed = |list: &str| {
+        list.split(|c: char| !c.is_ascii_digit())
+            .filter(|word| !word.is_empty())
+            .count()
+    };
+    let saved = ["channelSave", "channelsSave"]
+        .iter()
+        .find_map(|key| value(text, key))
+        .map(listed);
     let channels = saved.or(number(text, "numberOfChannelsSave").map(|count| count as usize))?;
     let is_on = |key: &str| matches!(value(text, key), Some("true" | "1"));
-    let first = |keys: &[&str]| keys.iter().map(|key| count(text, key)).find(|&count| count > 1).unwrap_or(1);
+    let first = |keys: &[&str]| {
+        keys.iter()
+            .map(|key| count(text, key))
+            .find(|&count| count > 1)
+            .unwrap_or(1)
+    };
     let slices = first(&["hStackManager.actualNumSlices", "hStackManager.numSlices"]);
     let planes = if is_on("hFastZ.enable") {
         first(&["numFramesPerVolumeWithFlyback", "numFramesPerVolume"]).max(slices)
@@ -66,17 +84,26 @@ pub(super) fn scanimage(text: &str, metadata: &mut Metadata) -> Option<Claim> {
     } else {
         1
     };
-    metadata.frame_time = number(text, "scanFramePeriod").and_then(|period| positive(period * planes as f64));
+    metadata.frame_time =
+        number(text, "scanFramePeriod").and_then(|period| positive(period * planes as f64));
     Some(Claim::Moment(vec![('z', planes), ('c', channels.max(1))]))
 }
 
 /// tifffile writes JSON with the shape, and the axes if it is told them.
 pub(super) fn shaped(text: &str) -> Option<Claim> {
     let json: Value = serde_json::from_str(text).ok()?;
-    let sides: Vec<usize> =
-        json["shape"].as_array()?.iter().map(|side| Some(side.as_u64()? as usize)).collect::<Option<_>>()?;
-    let names =
-        json["axes"].as_str().filter(|names| names.chars().count() == sides.len()).unwrap_or_default();
-    let letters = names.chars().map(|name| axes::letter(&name.to_string())).chain(std::iter::repeat('?'));
+    let sides: Vec<usize> = json["shape"]
+        .as_array()?
+        .iter()
+        .map(|side| Some(side.as_u64()? as usize))
+        .collect::<Option<_>>()?;
+    let names = json["axes"]
+        .as_str()
+        .filter(|names| names.chars().count() == sides.len())
+        .unwrap_or_default();
+    let letters = names
+        .chars()
+        .map(|name| axes::letter(&name.to_string()))
+        .chain(std::iter::repeat('?'));
     Some(Claim::Whole(letters.zip(sides).collect()))
 }

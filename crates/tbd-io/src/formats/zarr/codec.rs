@@ -51,19 +51,28 @@ fn crc32c(bytes: &[u8]) -> u32 {
         let mut table = [0; 256];
         let mut step = 0;
         while step < 256 * 8 {
-            let sum = if step % 8 == 0 { step as u32 / 8 } else { table[step / 8] };
+            let sum = if step % 8 == 0 {
+                step as u32 / 8
+            } else {
+                table[step / 8]
+            };
             table[step / 8] = sum >> 1 ^ if sum & 1 == 1 { 0x82f6_3b78 } else { 0 };
             step += 1;
         }
         table
     };
-    !bytes.iter().fold(!0, |sum: u32, &byte| sum >> 8 ^ TABLE[usize::from(sum as u8 ^ byte)])
+    !bytes.iter().fold(!0, |sum: u32, &byte| {
+        sum >> 8 ^ TABLE[usize::from(sum as u8 ^ byte)]
+    })
 }
 
 fn lz4(packed: &[u8], out: &mut [u8]) -> Result<(), Fault> {
     match lz4_flex::block::decompress_into(packed, out) {
         Ok(count) if count == out.len() => Ok(()),
-        _ => invalid!("a chunk is truncated or damaged: it is no LZ4 block of {} bytes", out.len()),
+        _ => invalid!(
+            "a chunk is truncated or damaged: it is no LZ4 block of {} bytes",
+            out.len()
+        ),
     }
 }
 
@@ -77,7 +86,10 @@ fn blosc(packed: &[u8], out: &mut [u8]) -> Result<(), Fault> {
     let block_size = head.size(4)?;
     let _packed_size = head.take(4)?;
     if size != out.len() || block_size == 0 {
-        invalid!("a chunk is damaged: it has {size} bytes in place of {}", out.len());
+        invalid!(
+            "a chunk is damaged: it has {size} bytes in place of {}",
+            out.len()
+        );
     }
     if flags & COPIED != 0 {
         out.copy_from_slice(head.take(size)?);
@@ -85,16 +97,24 @@ fn blosc(packed: &[u8], out: &mut [u8]) -> Result<(), Fault> {
     }
     for block in out.chunks_mut(block_size) {
         let mut data = Fields(packed.get(head.size(4)?..).unwrap_or_default());
-        let is_split =
-            flags & UNSPLIT == 0 && block.len() == block_size && each <= 16 && block_size / each >= 128;
-        for part in block.chunks_mut(if is_split { block_size / each } else { block_size }) {
+        let is_split = flags & UNSPLIT == 0
+            && block.len() == block_size
+            && each <= 16
+            && block_size / each >= 128;
+        for part in block.chunks_mut(if is_split {
+            block_size / each
+        } else {
+            block_size
+        }) {
             let count = data.size(4)?;
             match (data.take(count)?, flags >> 5) {
                 (stored, _) if count == part.len() => part.copy_from_slice(stored),
                 (stored, 1) => lz4(stored, part)?,
                 (stored, 3) => bytes::unpack(flate2::bufread::ZlibDecoder::new(stored), part)?,
                 (stored, 4) => bytes::unpack(zstd::Decoder::new(stored)?, part)?,
-                _ => invalid!("Blosc with blosclz or snappy cannot be read: save the array with zstd or lz4"),
+                _ => invalid!(
+                    "Blosc with blosclz or snappy cannot be read: save the array with zstd or lz4"
+                ),
             }
         }
         if flags & BYTE_SHUFFLE != 0 {
@@ -113,7 +133,9 @@ fn unshuffle_bits(block: &mut [u8], each: usize) {
     for (index, byte) in block[..count * each].iter_mut().enumerate() {
         let value = index / each;
         let place = index % each;
-        let bit = |bit: usize| (planes[((8 * place + bit) * count + value) / 8] >> (value % 8) & 1) << bit;
+        let bit = |bit: usize| {
+            (planes[((8 * place + bit) * count + value) / 8] >> (value % 8) & 1) << bit
+        };
         *byte = (0..8).map(bit).sum();
     }
 }

@@ -37,10 +37,13 @@ struct Shard {
 }
 
 pub(super) fn sizes(list: &Value) -> Result<Vec<usize>, Fault> {
-    let sides =
-        list.as_array().and_then(|list| list.iter().map(|side| Some(side.as_u64()? as usize)).collect());
-    let sides: Vec<usize> =
-        sides.ok_or_else(|| Fault::Invalid(format!("the metadata are damaged: `{list}` is no shape")))?;
+    let sides = list.as_array().and_then(|list| {
+        list.iter()
+            .map(|side| Some(side.as_u64()? as usize))
+            .collect()
+    });
+    let sides: Vec<usize> = sides
+        .ok_or_else(|| Fault::Invalid(format!("the metadata are damaged: `{list}` is no shape")))?;
     limits::count(&sides).map(|_| sides)
 }
 
@@ -57,18 +60,25 @@ fn numpy_type(name: &str) -> Result<Sample, Fault> {
 }
 
 fn codec(name: &Value, settings: &Value) -> Result<Codec, Fault> {
-    Ok(match name.as_str().unwrap_or_default().trim_start_matches("numcodecs.") {
-        "gzip" => Codec::Gzip,
-        "zlib" => Codec::Zlib,
-        "zstd" => Codec::Zstd,
-        "lz4" => Codec::Lz4,
-        "blosc" => Codec::Blosc,
-        "crc32c" => Codec::Crc32c,
-        "shuffle" => Codec::Shuffle(settings["elementsize"].as_u64().unwrap_or(4) as usize),
-        _ => invalid!(
-            "the Zarr codec {name} cannot be read: save the array with zstd, gzip or Blosc, and no filters"
-        ),
-    })
+    Ok(
+        match name
+            .as_str()
+            .unwrap_or_default()
+            .trim_start_matches("numcodecs.")
+        {
+            "gzip" => Codec::Gzip,
+            "zlib" => Codec::Zlib,
+            "zstd" => Codec::Zstd,
+            "lz4" => Codec::Lz4,
+            "blosc" => Codec::Blosc,
+            "crc32c" => Codec::Crc32c,
+            "shuffle" => Codec::Shuffle(settings["elementsize"].as_u64().unwrap_or(4) as usize),
+            _ => invalid!(
+                "the Zarr codec {name} cannot be read: save the array with zstd, gzip or \
+                 Blosc, and no filters"
+            ),
+        },
+    )
 }
 
 fn list(value: &Value) -> &[Value] {
@@ -80,15 +90,20 @@ impl Layout {
     pub(super) fn new(folder: &Path, json: &Value) -> Result<Self, Fault> {
         let shape = sizes(&json["shape"])?;
         let old = json["zarr_format"] == 2;
-        let name = json[if old { "dtype" } else { "data_type" }].as_str().unwrap_or("records");
+        let name = json[if old { "dtype" } else { "data_type" }]
+            .as_str()
+            .unwrap_or("records");
         let keys = &json["chunk_key_encoding"];
         let has_prefix = !old && keys["name"] != "v2";
-        let separator = if old { &json["dimension_separator"] } else { &keys["configuration"]["separator"] };
-        let separator = separator.as_str().filter(|own| ["/", "."].contains(own)).unwrap_or(if has_prefix {
-            "/"
+        let separator = if old {
+            &json["dimension_separator"]
         } else {
-            "."
-        });
+            &keys["configuration"]["separator"]
+        };
+        let separator = separator
+            .as_str()
+            .filter(|own| ["/", "."].contains(own))
+            .unwrap_or(if has_prefix { "/" } else { "." });
         let mut layout = Self {
             folder: folder.into(),
             chunk: sizes(if old {
@@ -101,14 +116,20 @@ impl Layout {
             } else {
                 Sample::parse(if name == "bool" { "uint8" } else { name })?
             },
-            fill: json["fill_value"].as_f64().unwrap_or(if json["fill_value"].is_string() {
-                f64::NAN
-            } else {
-                0.0
-            }),
+            fill: json["fill_value"]
+                .as_f64()
+                .unwrap_or(if json["fill_value"].is_string() {
+                    f64::NAN
+                } else {
+                    0.0
+                }),
             order: (0..shape.len()).collect(),
             codecs: Vec::new(),
-            prefix: if has_prefix { format!("c{separator}") } else { String::new() },
+            prefix: if has_prefix {
+                format!("c{separator}")
+            } else {
+                String::new()
+            },
             separator: separator.into(),
             shard: None,
             shape,
@@ -116,7 +137,11 @@ impl Layout {
         if json["order"] == "F" {
             layout.order.reverse();
         }
-        for own in list(&json["filters"]).iter().chain([&json["compressor"]]).filter(|own| !own.is_null()) {
+        for own in list(&json["filters"])
+            .iter()
+            .chain([&json["compressor"]])
+            .filter(|own| !own.is_null())
+        {
             layout.codecs.push(codec(&own["id"], own)?);
         }
         layout.add_codecs(&json["codecs"])?;
@@ -143,7 +168,8 @@ impl Layout {
                 Some("bytes") => self.sample.big_endian = settings["endian"] == "big",
                 Some("transpose") => self.order = sizes(&settings["order"])?,
                 Some("sharding_indexed") if self.shard.is_none() && list(codecs).len() == 1 => {
-                    let outer = std::mem::replace(&mut self.chunk, sizes(&settings["chunk_shape"])?);
+                    let outer =
+                        std::mem::replace(&mut self.chunk, sizes(&settings["chunk_shape"])?);
                     self.shard = Some(Shard {
                         chunks: outer
                             .iter()
@@ -170,38 +196,59 @@ impl Layout {
     /// The stored bytes of the chunk at `place` in the grid of chunks, unless it was never written.
     fn stored(&self, place: &[usize]) -> Result<Option<Vec<u8>>, Fault> {
         let each = |axis: usize| {
-            self.shard.as_ref().and_then(|shard| shard.chunks.get(axis)).map_or(1, |&count| count)
+            self.shard
+                .as_ref()
+                .and_then(|shard| shard.chunks.get(axis))
+                .map_or(1, |&count| count)
         };
-        let numbers: Vec<String> =
-            (0..place.len()).map(|axis| (place[axis] / each(axis)).to_string()).collect();
-        let file =
-            match File::open(self.folder.join(format!("{}{}", self.prefix, numbers.join(&self.separator)))) {
-                Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-                other => other?,
-            };
+        let numbers: Vec<String> = (0..place.len())
+            .map(|axis| (place[axis] / each(axis)).to_string())
+            .collect();
+        let file = match File::open(self.folder.join(format!(
+            "{}{}",
+            self.prefix,
+            numbers.join(&self.separator)
+        ))) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+            other => other?,
+        };
         let length = file.metadata()?.len();
-        let Some(shard) = &self.shard else { return read_at(&file, 0, length).map(Some) };
-        let size = 16 * limits::count(&shard.chunks)? + if shard.index_has_checksum { 4 } else { 0 };
-        let mut index =
-            read_at(&file, if shard.index_first { 0 } else { length.saturating_sub(size) }, size)?;
+        let Some(shard) = &self.shard else {
+            return read_at(&file, 0, length).map(Some);
+        };
+        let size =
+            16 * limits::count(&shard.chunks)? + if shard.index_has_checksum { 4 } else { 0 };
+        let mut index = read_at(
+            &file,
+            if shard.index_first {
+                0
+            } else {
+                length.saturating_sub(size)
+            },
+            size,
+        )?;
         if shard.index_has_checksum {
             index = Codec::Crc32c.decode(index, 0)?;
         }
-        let entry = (0..place.len()).fold(0, |entry, axis| entry * each(axis) + place[axis] % each(axis));
+        let entry = (0..place.len()).fold(0, |entry, axis| {
+            entry * each(axis) + place[axis] % each(axis)
+        });
         let mut fields = Fields(&index[16 * entry..]);
         let offset = fields.unsigned(8)?;
         let count = fields.unsigned(8)?;
-        (offset != u64::MAX).then(|| read_at(&file, offset, count)).transpose()
+        (offset != u64::MAX)
+            .then(|| read_at(&file, offset, count))
+            .transpose()
     }
 
     /// The bytes of that chunk's values.
     pub(super) fn read(&self, place: &[usize]) -> Result<Option<Vec<u8>>, Fault> {
-        let Some(stored) = self.stored(place)? else { return Ok(None) };
-        let bytes = self
-            .codecs
-            .iter()
-            .rev()
-            .try_fold(stored, |bytes, codec| codec.decode(bytes, self.chunk_bytes()))?;
+        let Some(stored) = self.stored(place)? else {
+            return Ok(None);
+        };
+        let bytes = self.codecs.iter().rev().try_fold(stored, |bytes, codec| {
+            codec.decode(bytes, self.chunk_bytes())
+        })?;
         if bytes.len() != self.chunk_bytes() {
             return Err(Fault::Truncated(format!(
                 "the chunk {place:?} has {} of {} bytes",

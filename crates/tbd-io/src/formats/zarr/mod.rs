@@ -34,8 +34,13 @@ impl Node {
                 .map(Some)
                 .map_err(|error| Fault::Invalid(format!("its {name} is damaged: {error}")))
         };
-        let json = parse("zarr.json")?.or(parse(".zarray")?).unwrap_or_default();
-        Ok(Self { attributes: parse(".zattrs")?.unwrap_or_else(|| json["attributes"].clone()), json })
+        let json = parse("zarr.json")?
+            .or(parse(".zarray")?)
+            .unwrap_or_default();
+        Ok(Self {
+            attributes: parse(".zattrs")?.unwrap_or_else(|| json["attributes"].clone()),
+            json,
+        })
     }
 
     /// OME's description of a group's image at several resolutions, or null.
@@ -44,7 +49,8 @@ impl Node {
     }
 }
 
-/// Adds the names and the shapes of the arrays at and under `name`. Of an OME image, only the finest counts.
+/// Adds the names and the shapes of the arrays at and under `name`. Of an OME image, only the
+/// finest counts.
 fn search(root: &Path, name: &str, arrays: &mut Vec<(String, Vec<usize>)>) -> Result<(), Fault> {
     let node = Node::read(&root.join(name))?;
     let inner = |child: &str| format!("{name}/{child}").trim_matches('/').to_owned();
@@ -59,9 +65,13 @@ fn search(root: &Path, name: &str, arrays: &mut Vec<(String, Vec<usize>)>) -> Re
         .map(|entry| entry.file_name().to_string_lossy().into())
         .collect();
     children.sort();
-    let finest = node.multiscale()["datasets"][0]["path"].as_str().and_then(|path| path.split('/').next());
-    for child in
-        children.iter().filter(|child| finest.is_none_or(|finest| finest == *child)).map(|child| inner(child))
+    let finest = node.multiscale()["datasets"][0]["path"]
+        .as_str()
+        .and_then(|path| path.split('/').next());
+    for child in children
+        .iter()
+        .filter(|child| finest.is_none_or(|finest| finest == *child))
+        .map(|child| inner(child))
     {
         if super::is_zarr(&root.join(&child))
             && child.matches('/').count() < limits::DEPTH
@@ -73,11 +83,17 @@ fn search(root: &Path, name: &str, arrays: &mut Vec<(String, Vec<usize>)>) -> Re
     Ok(())
 }
 
-/// Names the axes and sets the units, by the description of the OME image whose level lies in `folder`.
+/// Names the axes and sets the units, by the description of the OME image whose level lies in
+/// `folder`.
 fn describe_ome(folder: &Path, array: &mut Array) -> Option<()> {
-    let groups =
-        folder.ancestors().skip(1).take(2).filter_map(|group| Some((group, Node::read(group).ok()?)));
-    let (group, node) = groups.into_iter().find(|entry| !entry.1.multiscale().is_null())?;
+    let groups = folder
+        .ancestors()
+        .skip(1)
+        .take(2)
+        .filter_map(|group| Some((group, Node::read(group).ok()?)));
+    let (group, node) = groups
+        .into_iter()
+        .find(|entry| !entry.1.multiscale().is_null())?;
     let image = node.multiscale();
     // Before version 0.3, there are always these five.
     let usual: Vec<Value> = ["t", "c", "z", "y", "x"].map(Value::from).into();
@@ -91,19 +107,27 @@ fn describe_ome(folder: &Path, array: &mut Array) -> Option<()> {
     let letters: String = listed.iter().map(letter).collect();
     array.convention = Convention::Stated(letters.clone());
 
-    let level = image["datasets"]
-        .as_array()?
-        .iter()
-        .find(|level| level["path"].as_str().is_some_and(|path| group.join(path) == folder))?;
+    let level = image["datasets"].as_array()?.iter().find(|level| {
+        level["path"]
+            .as_str()
+            .is_some_and(|path| group.join(path) == folder)
+    })?;
     let step = |name: char| {
         let axis = letters.find(name)?;
         let factor = |owner: &Value| owner["coordinateTransformations"][0]["scale"][axis].as_f64();
-        Some((factor(level)? * factor(image).unwrap_or(1.0), listed[axis]["unit"].as_str()?))
+        Some((
+            factor(level)? * factor(image).unwrap_or(1.0),
+            listed[axis]["unit"].as_str()?,
+        ))
     };
-    array.metadata.frame_time = step('t').and_then(|(step, unit)| positive(step * seconds_in(unit)?));
+    array.metadata.frame_time =
+        step('t').and_then(|(step, unit)| positive(step * seconds_in(unit)?));
     let (x, unit) = step('x')?;
-    array.metadata.pixel_size =
-        PixelSize::new(Some(x), step('y').map(|own| own.0), if unit == "micrometer" { "µm" } else { unit });
+    array.metadata.pixel_size = PixelSize::new(
+        Some(x),
+        step('y').map(|own| own.0),
+        if unit == "micrometer" { "µm" } else { unit },
+    );
     Some(())
 }
 
@@ -133,21 +157,45 @@ fn read_slab(
     let last = shape.len() - 1;
     out.resize(start + shape.iter().product::<usize>(), unpack(layout.fill));
     let stride = |axis: usize| {
-        layout.order.iter().skip_while(|&&other| other != axis).skip(1).map(|&other| chunk[other]).product()
+        layout
+            .order
+            .iter()
+            .skip_while(|&&other| other != axis)
+            .skip(1)
+            .map(|&other| chunk[other])
+            .product()
     };
     let strides: Vec<usize> = (0..=last).map(stride).collect();
-    for place in places(shape.iter().zip(chunk).map(|(side, each)| side.div_ceil(*each)).collect()) {
-        let Some(bytes) = layout.read(&[&[slab], &place[1..]].concat())? else { continue };
+    for place in places(
+        shape
+            .iter()
+            .zip(chunk)
+            .map(|(side, each)| side.div_ceil(*each))
+            .collect(),
+    ) {
+        let Some(bytes) = layout.read(&[&[slab], &place[1..]].concat())? else {
+            continue;
+        };
         let mut values = Vec::new();
         layout.sample.decode_with(&bytes, &mut values, unpack);
-        let mut inside: Vec<usize> =
-            (0..=last).map(|axis| chunk[axis].min(shape[axis] - place[axis] * chunk[axis])).collect();
+        let mut inside: Vec<usize> = (0..=last)
+            .map(|axis| chunk[axis].min(shape[axis] - place[axis] * chunk[axis]))
+            .collect();
         let count = std::mem::replace(&mut inside[last], 1);
         for row in places(inside) {
-            let to = (0..=last).fold(0, |to, axis| to * shape[axis] + place[axis] * chunk[axis] + row[axis]);
-            let from: usize = row.iter().zip(&strides).map(|(at, stride)| at * stride).sum();
+            let to = (0..=last).fold(0, |to, axis| {
+                to * shape[axis] + place[axis] * chunk[axis] + row[axis]
+            });
+            let from: usize = row
+                .iter()
+                .zip(&strides)
+                .map(|(at, stride)| at * stride)
+                .sum();
             let source = values[from..].iter().step_by(strides[last]);
-            out[start + to..][..count].iter_mut().zip(source).for_each(|(out, value)| *out = *value);
+            out[start + to..][..count]
+                .iter_mut()
+                .zip(source)
+                .for_each(|(out, value)| *out = *value);
         }
     }
     Ok(())
@@ -159,7 +207,9 @@ pub(super) fn open(root: &Path, variable: Option<&str>) -> Result<Array, Fault> 
     let name = variable.unwrap_or_default().trim_matches('/');
     let is_node = !name.contains("..") && super::is_zarr(&root.join(name));
     search(&root, if is_node { name } else { "" }, &mut arrays)?;
-    let name = arrays.swap_remove(choice::one(&arrays, variable.filter(|_| !is_node))?).0;
+    let name = arrays
+        .swap_remove(choice::one(&arrays, variable.filter(|_| !is_node))?)
+        .0;
     let folder: std::path::PathBuf = root.join(&name).components().collect();
     let Node { json, attributes } = Node::read(&folder)?;
     let layout = Layout::new(&folder, &json)?;
@@ -184,16 +234,28 @@ pub(super) fn open(root: &Path, variable: Option<&str>) -> Result<Array, Fault> 
             .collect()
     };
     let unpack = packing::unpacking(&numbers, sample);
-    let samples =
-        array::planes(count.div_ceil(rows), move |slab, out| read_slab(&layout, slab, &unpack, out));
+    let samples = array::planes(count.div_ceil(rows), move |slab, out| {
+        read_slab(&layout, slab, &unpack, out)
+    });
     let mut array = Array {
         variable: Some(name).filter(|name| !name.is_empty()),
         ..Array::new("Zarr", shape, sample, samples)
     };
-    let names = if by_xarray { &attributes["_ARRAY_DIMENSIONS"] } else { &json["dimension_names"] };
-    if let Some(names) = names.as_array().filter(|names| names.len() == array.shape.len()) {
-        array.convention =
-            axes::by_names(&names.iter().map(|name| name.as_str().unwrap_or_default()).collect::<Vec<_>>());
+    let names = if by_xarray {
+        &attributes["_ARRAY_DIMENSIONS"]
+    } else {
+        &json["dimension_names"]
+    };
+    if let Some(names) = names
+        .as_array()
+        .filter(|names| names.len() == array.shape.len())
+    {
+        array.convention = axes::by_names(
+            &names
+                .iter()
+                .map(|name| name.as_str().unwrap_or_default())
+                .collect::<Vec<_>>(),
+        );
     }
     describe_ome(&folder, &mut array);
     Ok(array)
