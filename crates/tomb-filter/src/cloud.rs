@@ -213,11 +213,6 @@ impl Cloud {
         Some(fit)
     }
 
-    /// Whether a fit has placed the object in this frame.
-    pub(crate) fn is_pinned(&self) -> bool {
-        self.pin.is_some()
-    }
-
     /// A few values of each coordinate that the motion model keeps for itself.
     pub(crate) fn modes(&mut self) -> Vec<Vec<f32>> {
         let stride = self.particles.len().div_ceil(32).max(1);

@@ -227,7 +227,6 @@ impl Track {
         settings: &OverlapSettings,
         scratch: &mut Scratch,
     ) {
-        let pinned = self.cloud.is_pinned();
         self.state = self.cloud.conclude(scratch);
         self.confirmed |= self.existence > CONFIRMED;
         self.age += 1;
@@ -239,9 +238,8 @@ impl Track {
         self.traits.blinking = self.traits.blinking.given(self.light);
         self.traits.clear_frames += usize::from(self.is_plainly_there() && !self.company.glared);
         let area = self.state.area();
-        // A likelihood that is too sharp calls for more particles, unless a fit has done their
-        // work.
-        let share = if self.cloud.flattened && !pinned {
+
+        let share = if self.cloud.flattened {
             2.0
         } else {
             (area / 0.25).clamp(0.5, 1.5)
