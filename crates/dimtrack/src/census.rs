@@ -14,6 +14,8 @@ const COUNTED_FROM: usize = 4;
 /// that objects are brief.
 const DEATHS: f64 = 8.0;
 const BRIEF: f64 = 60.0;
+/// No track is reported on fewer frames.
+const SHORTEST_LIFE: f64 = 3.0;
 /// A return counts as a new object if this many would appear as near and as soon by chance.
 const BY_CHANCE: f64 = 0.02;
 /// The share of the counts that is kept at each revision.
@@ -76,7 +78,7 @@ impl Census {
     pub(crate) fn lifetime(&self) -> f64 {
         let mean = self.lived / self.deaths;
         if self.deaths >= DEATHS && mean < BRIEF {
-            mean.max(3.0)
+            mean.max(SHORTEST_LIFE)
         } else {
             LONG_LIFE
         }
@@ -86,8 +88,15 @@ impl Census {
     pub(crate) fn revise(&mut self, plan: &Plan, width: f64) -> Option<Plan> {
         let off = |new: f64, old: f64| new.max(old) > OFF * new.min(old);
         let mut revised = plan.clone();
-        if self.lived > DEATHS * BRIEF.min(plan.lifetime) && off(self.lifetime(), plan.lifetime) {
-            revised.lifetime = self.lifetime();
+        // Too few deaths show only that lives are no shorter than if there had been enough.
+        let mean = self.lived / self.deaths.max(DEATHS);
+        let lifetime = if mean < BRIEF {
+            mean.max(SHORTEST_LIFE)
+        } else {
+            LONG_LIFE
+        };
+        if self.lived > DEATHS * BRIEF.min(plan.lifetime) && off(lifetime, plan.lifetime) {
+            revised.lifetime = lifetime;
         }
         let objects = std::mem::take(&mut self.most_at_once) as f64;
         if objects > OFF * plan.objects {
@@ -117,4 +126,27 @@ fn is_leaving(row: &Estimate, grid: Grid) -> bool {
     [(row.x, grid.width()), (row.y, grid.height())]
         .iter()
         .any(|&(at, size)| at < margin || at + margin > size as f64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Settings;
+
+    #[test]
+    fn a_few_brief_lives_are_no_sign_of_long_ones() {
+        let grid = Grid::new(100, 100).unwrap();
+        let plan = Plan {
+            lifetime: 4.5,
+            objects: 9.0,
+            ..Plan::new(&Settings::default(), grid)
+        };
+        let mut census = Census::default();
+        // Seven objects, one after another, live for nine frames each.
+        let rows: Vec<_> = (0..63)
+            .map(|frame| Estimate::new(frame, frame as u64 / 9, 50.0, 50.0))
+            .collect();
+        census.add(&rows, grid);
+        assert_eq!(census.revise(&plan, 1.3), None);
+    }
 }
