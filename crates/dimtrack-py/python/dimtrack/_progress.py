@@ -34,8 +34,10 @@ def listen(progress: Progress) -> Iterator[Listener]:
     bar: Any = tqdm(delay=0 if progress else _DELAY, leave=False, unit="")
 
     def update(stage: str, done: int, total: int | None) -> None:
-        bar.set_description(stage, refresh=False)
         bar.total = total
+        if bar.desc != stage:
+            # Drawing the bar at once would cut its delay short.
+            bar.set_description_str(stage, refresh=bool(progress))
         bar.update(done - bar.n)
 
     with bar:
