@@ -34,7 +34,7 @@ pub(crate) struct Bench {
     /// Also time the command on a recording of your own
     #[arg(long, value_name = "INPUT")]
     recording: Vec<PathBuf>,
-    /// Also track 100 frames of 8192 × 8192, which takes 27 GB of the temporary folder
+    /// Add 100 frames of 8192 × 8192 to the scaling, which takes 27 GB of the temporary folder
     #[arg(long)]
     huge: bool,
     /// After the filters, make only the tables whose title holds one of these words
@@ -118,14 +118,6 @@ impl Bench {
             if self.trackpy && path.is_dir() {
                 add(&name, "trackpy, 2 processes", &scene.trackpy(self.repeats)?);
             }
-        }
-        if self.huge {
-            let scene = Scene::spots(program, 8192, 64 * 200, 100)?;
-            add(
-                "8192 × 8192, 12,800 objects",
-                "2 threads",
-                &scene.track(2, 1)?,
-            );
         }
         Ok(table(
             "Recording | Run | ms a frame | Baseline frames | Peak MiB | F1",
@@ -238,6 +230,17 @@ impl Bench {
                 legend: SeriesLabelPosition::UpperLeft,
                 series,
             });
+        }
+        if self.huge {
+            let Cost {
+                per_frame,
+                memory,
+                f1,
+                ..
+            } = Scene::spots(program, 8192, 12_800, 100)?.track(2, 1)?;
+            rows.push(format!(
+                "In tiles | 8192 | 12800 | 100 | {per_frame:.1} | {memory:.0} | {f1:.3} | "
+            ));
         }
         chart::save(&self.output.join("scaling.png"), &charts)?;
         Ok(table(

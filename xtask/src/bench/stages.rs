@@ -3,19 +3,16 @@
 use std::path::Path;
 
 use anyhow::Result;
-use dimtrack::{Job, Settings};
+use dimtrack::Job;
 use ndarray::Array2;
 use tbd_prep::{PrepSettings, Preparer};
 
 use super::time;
 use crate::project::{settings, table};
 
-/// Each stage's time, as the difference between runs with and without it.
+/// Each stage's time. That of tracking is what the others leave of the whole.
 pub(super) fn measure(path: &Path, repeats: u32) -> Result<String> {
     let open = settings("threads=1")?;
-    let known = Job::open(&[path], &open)?.estimate()?;
-    let mut online = known.clone();
-    online.lag = Some(0);
     let frames: Vec<Array2<f32>> = open.open(&[path])?.collect::<Result<_, _>>()?;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
 
@@ -37,34 +34,38 @@ pub(super) fn measure(path: &Path, repeats: u32) -> Result<String> {
         preparer.close();
         Ok(count + std::iter::from_fn(|| preparer.pop()).count())
     };
-    let track = |settings: &Settings| {
-        Ok(Job::open(&[path], settings)?
+    let estimate = || {
+        Ok(Job::open(&[path], &open)?
+            .estimate()?
+            .particles
+            .unwrap_or(0))
+    };
+    let track = || {
+        Ok(Job::open(&[path], &open)?
             .run::<dimtrack::Error>(|_| Ok(()))?
             .1
             .len())
     };
-    let runs: [&dyn Fn() -> Result<usize>; 6] = [
-        &pass,
-        &read,
-        &|| pool.install(prepare),
-        &|| track(&online),
-        &|| track(&known),
-        &|| track(&open),
-    ];
-    let mut best = [f64::INFINITY; 6];
+    let runs: [&dyn Fn() -> Result<usize>; 5] =
+        [&pass, &read, &|| pool.install(prepare), &estimate, &track];
+    let mut best = [f64::INFINITY; 5];
     for _ in 0..repeats {
         for (best, run) in best.iter_mut().zip(runs) {
             *best = best.min(time(run)? / frames.len() as f64);
         }
     }
-    let [pass, read, prepared, filtered, smoothed, all] = best;
+    let [pass, read, prepared, estimated, all] = best;
+    let warm_up = PrepSettings::default().warm_up().min(frames.len());
+    let estimating = estimated - read * warm_up as f64 / frames.len() as f64;
     let stages = [
         ("One pass over a frame in memory", pass),
         ("Reading", read),
         ("Preparing", prepared - read),
-        ("Filtering", filtered - prepared),
-        ("Smoothing", smoothed - filtered),
-        ("Estimating, spread over the frames", all - smoothed),
+        ("Estimating, spread over the frames", estimating),
+        (
+            "Filtering, smoothing and vetting",
+            all - prepared - estimating,
+        ),
         ("All", all),
     ];
     Ok(table(
