@@ -87,9 +87,6 @@ mod x86 {
     /// The values that one step can reach. The source must have at least as many.
     pub(super) const WINDOW: usize = 64;
 
-    /// The chunks of eight indices that are all looked up in one way.
-    const BLOCK: usize = 4;
-
     /// Checks what the unchecked loads and stores rely on, and returns the sources' length.
     #[inline(always)]
     fn checked_length<const N: usize>(
@@ -169,52 +166,38 @@ mod x86 {
             indices: &[u32],
             outs: [&mut [f32]; N],
         ) {
-            let (chunks, rest) = indices.as_chunks::<8>();
-            let length = checked_length(&sources, indices.len(), &outs);
-            let mut outs = outs;
-            let outs_at = outs.each_mut().map(|out| out.as_mut_ptr());
-            let start_of = |chunk: &[u32; 8]| (chunk[0] as usize).min(length - WINDOW);
-            // SAFETY: a chunk holds 8 indices.
-            let load = |chunk: &[u32; 8]| unsafe { _mm256_loadu_si256(chunk.as_ptr().cast()) };
-            let offsets_of = |chunk: &[u32; 8]| {
-                _mm256_sub_epi32(load(chunk), _mm256_set1_epi32(start_of(chunk) as i32))
-            };
-            // One choice for several chunks, since a branch that is often wrong costs more than the
-            // look-ups.
-            for (first, block) in (0..).step_by(8 * BLOCK).zip(chunks.chunks(BLOCK)) {
-                let spans = block
-                    .iter()
-                    .map(offsets_of)
-                    .fold(_mm256_setzero_si256(), |a, b| _mm256_or_si256(a, b));
-                if _mm256_testz_si256(spans, _mm256_set1_epi32(!15)) == 0 {
-                    for (place, &index) in (first..).zip(block.as_flattened()) {
-                        let index = (index as usize).min(length - 1);
-                        for column in 0..N {
-                            // SAFETY: the index is below `length`, and each output is as long as
-                            // the indices.
-                            unsafe {
-                                *outs_at[column].add(place) = *sources[column].get_unchecked(index)
-                            };
-                        }
-                    }
-                    continue;
-                }
-                for (place, chunk) in (first..).step_by(8).zip(block) {
-                    let offsets = offsets_of(chunk);
+            let ((chunks, rest), length) = (
+                indices.as_chunks::<8>(),
+                checked_length(&sources, indices.len(), &outs),
+            );
+            for (place, chunk) in chunks.iter().enumerate() {
+                let start = (chunk[0] as usize).min(length - WINDOW);
+                // SAFETY: a chunk holds 8 indices, each window ends before `start + WINDOW <=
+                // length`, and each output is as long as the indices.
+                unsafe {
+                    let offsets = _mm256_sub_epi32(
+                        _mm256_loadu_si256(chunk.as_ptr().cast()),
+                        _mm256_set1_epi32(start as i32),
+                    );
+                    let beyond = _mm256_testz_si256(offsets, _mm256_set1_epi32(!15)) == 0;
                     let far = _mm256_castsi256_ps(_mm256_slli_epi32::<28>(offsets));
                     for column in 0..N {
-                        // SAFETY: each window ends before `start + WINDOW <= length`, and each
-                        // output is as long as the indices.
-                        unsafe {
-                            let window = sources[column].as_ptr().add(start_of(chunk));
-                            let near = _mm256_permutevar8x32_ps(_mm256_loadu_ps(window), offsets);
-                            let next =
-                                _mm256_permutevar8x32_ps(_mm256_loadu_ps(window.add(8)), offsets);
-                            _mm256_storeu_ps(
-                                outs_at[column].add(place),
-                                _mm256_blendv_ps(near, next, far),
+                        if beyond {
+                            gather_each(
+                                sources[column],
+                                chunk,
+                                &mut outs[column][8 * place..][..8],
                             );
+                            continue;
                         }
+                        let window = sources[column].as_ptr().add(start);
+                        let first = _mm256_permutevar8x32_ps(_mm256_loadu_ps(window), offsets);
+                        let second =
+                            _mm256_permutevar8x32_ps(_mm256_loadu_ps(window.add(8)), offsets);
+                        _mm256_storeu_ps(
+                            outs[column].as_mut_ptr().add(8 * place),
+                            _mm256_blendv_ps(first, second, far),
+                        );
                     }
                 }
             }
