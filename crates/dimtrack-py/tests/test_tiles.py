@@ -63,7 +63,10 @@ def test_the_command_gives_the_same_from_files_that_can_seek_and_that_cannot(com
     np.savez(tmp_path / "wide.npz", wide[0])
     serial.save(tmp_path / "wanted.csv")
     flags = ["--tile", TILE, "--columns", "all", "--pixel-size", 2]
-    assert command("track", "wide.npy", *flags, "--summary", "summary.csv") == (tmp_path / "wanted.csv").read_text()
+    assert (
+        command("track", "wide.npy", *flags, "--summary", "summary.csv")
+        == (tmp_path / "wanted.csv").read_text()
+    )
     summary = pd.read_csv(tmp_path / "summary.csv")
     pd.testing.assert_frame_equal(summary, pd.DataFrame(serial.summary), atol=2e-4)
     (tmp_path / "own.toml").write_text(command("inspect", "wide.npz", *flags, "--print-config"))

@@ -17,7 +17,7 @@ pub(crate) fn check_run(plan: &Plan, frames: Option<usize>) -> Result<(), Error>
     /// The bytes of a pixel in each frame of the window and of the lag, and in the filter's own
     /// images.
     const WINDOW: f64 = 4.0;
-    const LAG: f64 = 9.0;
+    const LAG: f64 = 13.0;
     const WORKING: f64 = 100.0;
     if plan.paper {
         return Ok(());

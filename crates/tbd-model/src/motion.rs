@@ -211,8 +211,8 @@ kernel! {
                 max_speed / larger((*vx * *vx + *vy * *vy).sqrt(), 1e-20),
                 1.0,
             );
-            *vx = *vx * factor;
-            *vy = *vy * factor;
+            *vx *= factor;
+            *vy *= factor;
         }
     }
 }

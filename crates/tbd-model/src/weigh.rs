@@ -191,7 +191,7 @@ kernel! {
             .zip(values)
             .zip(variances)
         {
-            *signal = *signal * intensity;
+            *signal *= intensity;
             *value = cell[0];
             *variance = cell[1];
         }

@@ -376,7 +376,7 @@ kernel! {
                 break;
             }
             let settled = (clip.0 * narrower / limit - 1.0).abs() < 0.15 || narrower == 0.0;
-            mean = mean + sum / count;
+            mean += sum / count;
             spread = narrower;
             limit = clip.0 * narrower;
             if settled {

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-
 # The frames that are read from a lazy array at once. The tracker itself holds several times as many.
 _MOST_AT_ONCE = 32
 
@@ -62,13 +61,14 @@ def name_axes(stack: Any, axes: str | None) -> str:
 
 
 def read_frames(stack: Any, names: str, numbers: Iterable[int], **parts: slice) -> Iterator[NDArray[Any]]:
-    """Some frames with channels last, or their `parts` along y and x. A lazy array is read as they are needed."""
+    """Some frames with channels last, or their `parts` along y and x. They are read as they are needed."""
     rest = names.replace("t", "")
     order = [rest.index(name) for name in "yxc"[: len(rest)]]
 
     def read(when: int | slice) -> NDArray[Any]:
         where = {"t": when, **parts}
-        return np.asanyarray(stack[tuple(where.get(name, slice(None)) for name in names)])
+        part: NDArray[Any] = np.asanyarray(stack[tuple(where.get(name, slice(None)) for name in names)])
+        return part
 
     time = names.index("t")
     # A chunk that holds many frames would otherwise be computed anew for each of them.

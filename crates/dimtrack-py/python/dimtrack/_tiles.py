@@ -22,7 +22,7 @@ _CLUSTER_SIDE = 1024
 
 
 class _Tile:
-    """All that a worker needs for one tile. Dask would look into a data class, and compute a lazy stack whole."""
+    """All that a worker needs for one tile. In a data class, Dask would compute a lazy stack whole."""
 
     def __init__(self, stack: Any, axes: str, rows: slice, columns: slice, setup: Setup) -> None:
         self.stack = stack
@@ -44,7 +44,9 @@ class _Tile:
 
     def request(self, settings: Mapping[str, Any]) -> Request:
         # The mask and the times come as arrays, since a worker may not see the user's files.
-        setup = Setup({**settings, "tile": None, "mask": None, "times": None}, {"mask": self.mask, "times": self.times})
+        setup = Setup(
+            {**settings, "tile": None, "mask": None, "times": None}, {"mask": self.mask, "times": self.times}
+        )
         setup.origin = self.origin
         return Request(self, setup, lambda stage, done, total: None, counted=True)
 
@@ -99,7 +101,11 @@ def _hand_over(tile: _Tile, client: Any) -> Any:
 
 
 def _map(
-    work: Callable[[_Tile, Any], Any], tiles: list[Any], settings: Any, client: Any, done: Callable[[int], object]
+    work: Callable[[_Tile, Any], Any],
+    tiles: list[Any],
+    settings: Any,
+    client: Any,
+    done: Callable[[int], object],
 ) -> list[Any]:
     """The result of `work` on each tile. `done` is told how many are finished."""
     results = []
@@ -138,7 +144,7 @@ def track_in_tiles(stack: Any, setup: Setup, client: Any, listener: Listener) ->
         if client is None:
             return None
         raise ValueError(
-            f"frames is a {type(stack).__name__}, but with a client it must be an array, such as Dask's or Zarr's"
+            f"frames is a {type(stack).__name__}, but with a client it must be an array, such as Dask's"
         )
     settings = setup.settings
     axes = name_axes(stack, settings.get("axes"))
@@ -165,4 +171,6 @@ def track_in_tiles(stack: Any, setup: Setup, client: Any, listener: Listener) ->
     outcomes = _map(_track, tiles, estimated, client, report("tracking tiles", len(tiles)))
     for outcome in outcomes:
         outcome["rows"] = checked(outcome["rows"])
-    return tiling.join(outcomes, Settings({**estimated, "threads": None, **setup.settings}, tile=tiling.side())._pairs())
+    return tiling.join(
+        outcomes, Settings({**estimated, "threads": None, **setup.settings}, tile=tiling.side())._pairs()
+    )

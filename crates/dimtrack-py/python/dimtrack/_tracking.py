@@ -57,7 +57,9 @@ def track(
     """
     setup = Setup(settings, overrides)
     with listen(progress) as listener:
-        outcome = track_in_tiles(frames, setup, client, listener) or _native.track(Request(frames, setup, listener))
+        outcome = track_in_tiles(frames, setup, client, listener) or _native.track(
+            Request(frames, setup, listener)
+        )
     warn(outcome["warnings"])
     return make_tracks(outcome["rows"], outcome["summary"], Settings(dict(outcome["settings"] or [])))
 

@@ -41,6 +41,7 @@ pub(crate) struct Habits {
     /// Whether rings or wings are fitted to its spots.
     pub(crate) may_have_rings: bool,
     /// Whether pictures show a prepared frame in place of a raw one.
+    #[cfg_attr(not(feature = "render"), expect(dead_code))]
     pub(crate) is_shown_prepared: bool,
     /// The spot widths and paces to try first, and those to try if these find little.
     pub(crate) trials: [&'static [(f64, Pace)]; 2],

@@ -293,8 +293,8 @@ kernel! {
         for ((x, y), &cell) in x.iter_mut().zip(y).zip(cells) {
             let cell = cell as i32 as f32;
             let row = nearest((cell + 0.5) / width - 0.5) as f32;
-            *x = *x + (left + cell - row * width);
-            *y = *y + (top + row);
+            *x += left + cell - row * width;
+            *y += top + row;
         }
     }
 

@@ -18,7 +18,7 @@ impl Bits<'_> {
                 .next()
                 .ok_or_else(|| Fault::Truncated("a compressed tile ends early".into()))?;
             self.held = self.held << 8 | u64::from(*byte);
-            self.count = self.count + 8;
+            self.count += 8;
         }
         self.count -= count;
         Ok((self.held >> self.count & ((1 << count) - 1)) as u32)
