@@ -1,8 +1,8 @@
 //! Telling radar from camera frames.
 
 use ndarray::ArrayView2;
+use tbd_image::{median, quantile, scatter};
 
-use crate::robust::{median, quantile, scatter};
 use crate::{Scale, SensorKind};
 
 /// The σ of the logarithm of a Rayleigh amplitude, and the skewness.

@@ -1,7 +1,7 @@
 //! The noise of single pixels in a raw frame.
 
-use crate::plane::Plane;
-use crate::robust::scatter;
+use tbd_image::{Plane, scatter};
+
 use crate::tiles::Field;
 
 /// The σ of one pixel of a raw frame, from the differences of neighbours in its middle.

@@ -1,11 +1,11 @@
 //! A frame on its way through the stages.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
+use tbd_image::Plane;
 
 use tbd_model::Warp;
 
 use crate::Findings;
-use crate::plane::Plane;
 
 /// The side of the part of a large frame that its noise is measured on.
 const SAMPLE_SIDE: usize = 256;

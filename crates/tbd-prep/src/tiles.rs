@@ -3,10 +3,8 @@
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
+use tbd_image::{Plane, Taps, known, median, scatter, sort_eight};
 use tbd_simd::{add_scaled, kernel, larger, select, smaller, sum_lanes};
-
-use crate::plane::{Plane, Taps, known};
-use crate::robust::{median, scatter, sort_eight};
 
 /// The side of a tile in pixels.
 const SIDE: usize = 16;

@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 
 use rayon::prelude::*;
+use tbd_image::{Plane, known};
 use tbd_simd::{kernel, larger, smaller};
 
 use crate::Sheet;
-use crate::plane::{Plane, known};
 use crate::tiles::Field;
 
 /// A block of frames, aligned to the background's anchor and brought to its gain and sky level.

@@ -4,10 +4,8 @@
 //! Objects only add light. So where the frames stay darker than the background, it is in error, and
 //! the bright places next to those deserve no more trust.
 
+use tbd_image::{Plane, known, quantile, scatter};
 use tbd_simd::kernel;
-
-use crate::plane::{Plane, known};
-use crate::robust::{quantile, scatter};
 
 /// The side of a bin in pixels, and how many bins away a dark one casts doubt.
 const BIN: usize = 4;

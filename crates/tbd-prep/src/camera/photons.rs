@@ -3,8 +3,7 @@
 //! Tiles follow a noise level that changes slowly. At the edge of a bright cell it changes within a
 //! few pixels.
 
-use crate::plane::{Plane, known};
-use crate::robust::{median, scatter};
+use tbd_image::{Plane, known, median, scatter};
 
 /// The law is used if the noise differs by this factor between the dimmest and the brightest fifth.
 const PLAINLY: f32 = 1.6;

@@ -3,10 +3,8 @@
 //! Each patch is located on its own, and a shift counts only if most agree on it. So moving objects
 //! on a featureless background, which all go their own way, leave the frames where they are.
 
+use tbd_image::{LeastSquares, Plane, Taps, median};
 use tbd_simd::{larger, smaller};
-
-use crate::plane::{Plane, Taps};
-use crate::robust::{LeastSquares, median};
 
 /// Half the side of a patch, the side of the squares that give one patch each, and the most
 /// patches.

@@ -3,13 +3,12 @@
 use std::borrow::Cow;
 
 use rayon::prelude::*;
+use tbd_image::{LeastSquares, Plane, Taps, median, quantile, scatter};
 use tbd_simd::{add_scaled, kernel, larger, smaller};
 
 use super::photons::relative_noise;
 use super::template::{Template, UNSEEN};
 use crate::Sheet;
-use crate::plane::{Plane, Taps};
-use crate::robust::{LeastSquares, median, quantile, scatter};
 use crate::tiles::Field;
 
 /// The terms of the fit: a constant, the level, the detail, its two slopes and its three

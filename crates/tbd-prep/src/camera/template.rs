@@ -4,11 +4,10 @@
 //! add light, so each pixel is taken from the blocks in which its surroundings are darkest.
 
 use rayon::prelude::*;
+use tbd_image::{Plane, Taps, known, known_or, median, quantile, scatter, sort_eight};
 use tbd_simd::{add_scaled, kernel, larger, smaller};
 
 use super::block::Block;
-use crate::plane::{Plane, Taps, known, known_or};
-use crate::robust::{median, quantile, scatter, sort_eight};
 use crate::settings::BLOCKS;
 use crate::tiles::Field;
 

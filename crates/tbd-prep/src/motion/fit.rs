@@ -1,11 +1,10 @@
 //! Fitting a warp to the points of a key, by robust Gauss-Newton steps.
 
+use tbd_image::{LeastSquares, Plane, known};
 use tbd_model::Warp;
 
 use super::key::{Level, MARGIN, Point};
 use crate::SceneMotion;
-use crate::plane::{Plane, known};
-use crate::robust::LeastSquares;
 
 /// The unknowns of a step: the gain, two of shift, two of rotation and zoom, two of shear, two of
 /// perspective.

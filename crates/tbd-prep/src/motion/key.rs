@@ -1,10 +1,10 @@
 //! A key frame: the pixels that say most about where its scene has gone.
 
+use tbd_image::Plane;
 use tbd_model::Warp;
 
 use super::fit::{self, Fit};
 use super::pyramid::Pyramid;
-use crate::plane::Plane;
 
 /// The least side of a square, the most squares along an axis, and the pixels taken from each.
 const SQUARE: usize = 12;

@@ -4,10 +4,10 @@ mod fit;
 mod key;
 mod pyramid;
 
+use tbd_image::Plane;
 use tbd_model::Warp;
 
 use crate::SceneMotion;
-use crate::plane::Plane;
 pub(crate) use key::Key;
 pub(crate) use pyramid::Pyramid;
 

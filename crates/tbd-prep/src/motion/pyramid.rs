@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use tbd_image::{Plane, known};
+
 use crate::grain::pixel_noise;
-use crate::plane::{Plane, known};
 use crate::tiles::Field;
 
 /// Halving stops at this side, where every shift can be tried.

@@ -1,10 +1,10 @@
 //! Noise with a long bright tail, as from an electron-multiplying register or from a few photons.
 
+use tbd_image::{Plane, known, quantile};
+
 use super::FEWEST;
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::plane::{Plane, known};
-use crate::robust::quantile;
 
 /// The knots of the map: shares of the law, and where a normal law has them.
 const KNOTS: [(f32, f32); 10] = [

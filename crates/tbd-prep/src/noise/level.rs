@@ -1,9 +1,9 @@
 //! The noise of one frame at the size of a spot.
 
 use rayon::prelude::*;
+use tbd_image::{quantile, scatter};
 
 use crate::Sheet;
-use crate::robust::{quantile, scatter};
 
 /// A normal law is this far below its mean three times in a million.
 const FAR: f32 = -4.5;

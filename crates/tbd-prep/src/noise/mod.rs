@@ -9,9 +9,9 @@ mod space;
 mod stripes;
 mod time;
 
+use tbd_image::{Plane, Taps, known, quantile};
+
 use crate::Sheet;
-use crate::plane::{Plane, Taps, known};
-use crate::robust::quantile;
 pub(crate) use law::Law;
 pub(crate) use level::{count_outliers, scale_to_spots};
 pub(crate) use patchy::Patchy;

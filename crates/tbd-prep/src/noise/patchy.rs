@@ -1,10 +1,11 @@
 //! Noise that differs from place to place, as on a codec's blocks, on edges, or inside a bright
 //! cell.
 
+use tbd_image::{Plane, known};
+
 use super::{Sums, spot_sums};
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::plane::{Plane, known};
 
 /// The map is kept if the dark tail is this much longer than the bulk implies: the mark of mixed
 /// variances.

@@ -1,10 +1,10 @@
 //! Noise that neighbouring pixels share, as after resampling or under passing cloud.
 
+use tbd_image::{Plane, known, quantile};
+
 use super::{Sums, inner_values};
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::plane::{Plane, known};
-use crate::robust::quantile;
 
 /// The widths of the blurs that split a frame into bands, from the finest to the coarsest.
 const WIDTHS: [f32; 4] = [0.7, 1.2, 2.2, 4.0];

@@ -1,10 +1,10 @@
 //! Offsets that each row or column of each frame has of its own, as from the read-out of a CMOS
 //! sensor.
 
+use tbd_image::{Plane, known, median};
+
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::plane::{Plane, known};
-use crate::robust::median;
 
 /// Shorter lines give too noisy an offset, and an object would be much of it.
 const SHORTEST: usize = 48;

@@ -1,10 +1,11 @@
 //! Noise that carries over from frame to frame, as behind a camera's temporal filter or a slow
 //! detector.
 
+use tbd_image::{Plane, known};
+
 use super::FEWEST;
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::plane::{Plane, known};
 
 /// Below this share, taking it out would gain less than the estimate's error costs.
 const LEAST: f32 = 0.2;

@@ -5,11 +5,10 @@ mod texture;
 
 use std::collections::VecDeque;
 
+use tbd_image::{Plane, known, median, scatter, sort_eight};
 use tbd_simd::{kernel, larger, ln};
 
 use crate::Sheet;
-use crate::plane::{Plane, known};
-use crate::robust::{median, scatter, sort_eight};
 use crate::settings::BLOCKS;
 use crate::tiles::Field;
 use crate::window::{Background, all_blocks};

@@ -1,7 +1,8 @@
 //! The sidelobes of strong echoes, which run along their rows and columns.
 
+use tbd_image::quantile;
+
 use crate::Sheet;
-use crate::robust::quantile;
 
 /// A window's sidelobes are at least 13 dB down, so an echo with less power over the noise has none
 /// that show.

@@ -1,8 +1,9 @@
 //! Spiky clutter, whose local power is itself random: the K distribution.
 
+use tbd_image::scatter;
+
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::robust::scatter;
 
 /// The variance of the logarithm of an exponential power, π² / 6.
 const SPECKLE: f64 = 1.644_934;

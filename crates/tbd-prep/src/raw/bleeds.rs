@@ -3,9 +3,10 @@
 //! The length of such a trail changes with the sky and the seeing, so its ends flash like bright
 //! objects.
 
+use tbd_image::Plane;
+
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::plane::Plane;
 
 /// A trail is at least this long, and this many times longer than its tips are wide.
 const SHORTEST: usize = 16;

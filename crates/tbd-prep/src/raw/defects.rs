@@ -1,11 +1,11 @@
 //! Hot and cold pixels. They stay with the sensor, so they must be gone before the scene is
 //! followed.
 
+use tbd_image::{Plane, known, median, quantile, sort_eight};
+
 use crate::Sheet;
 use crate::grain::pixel_noise;
 use crate::measured::Correction;
-use crate::plane::{Plane, known};
-use crate::robust::{median, quantile, sort_eight};
 
 /// A defect is off by this many σ of one frame.
 const LEAST: f32 = 4.0;

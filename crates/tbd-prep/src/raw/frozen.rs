@@ -1,8 +1,9 @@
 //! Noise that a video codec has frozen.
 
+use tbd_image::{median, scatter};
+
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::robust::{median, scatter};
 
 /// It changes no pixel, and tells later stages that the noise follows no linear law.
 #[derive(Debug)]

@@ -1,8 +1,9 @@
 //! The colour filters of a raw frame, which give the four pixels of each square gains of their own.
 
+use tbd_image::{median, scatter};
+
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::robust::{median, scatter};
 
 /// Gains that differ by less than this leave too little of a star to matter.
 const LEAST: f32 = 0.05;

@@ -3,10 +3,11 @@
 //! The alignment has spread each over 2 × 2 pixels and set it moving. They are told by being
 //! sharper than the optics allow, and by all moving as one while the other spots stay.
 
+use tbd_image::Plane;
+
 use crate::Sheet;
 use crate::grain::pixel_noise;
 use crate::measured::Correction;
-use crate::plane::Plane;
 
 /// A square counts if its mean is this many σ of one pixel above the pixels beside it.
 const LEAST: f32 = 2.7;

@@ -1,9 +1,9 @@
 //! Exact zeros that stand for missing pixels.
 
+use tbd_image::{known, quantile, scatter};
+
 use crate::Sheet;
 use crate::measured::Correction;
-use crate::plane::known;
-use crate::robust::{quantile, scatter};
 
 /// Zeros are missing pixels if the other values keep this many times their own low spread away from
 /// zero. Photon counts and clipped skies reach down to zero without a gap.

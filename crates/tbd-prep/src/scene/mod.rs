@@ -12,11 +12,11 @@ mod probe;
 use std::collections::VecDeque;
 
 use rayon::prelude::*;
+use tbd_image::Plane;
 use tbd_model::Warp;
 
 use crate::camera::Camera;
 use crate::grain::least_noise;
-use crate::plane::Plane;
 use crate::tiles::Field;
 use crate::window::Windowed;
 use crate::{PrepSettings, Sheet, Stage};

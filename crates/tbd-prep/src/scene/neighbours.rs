@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::collections::VecDeque;
 
 use rayon::prelude::*;
+use tbd_image::{Plane, known, quantile, scatter};
 use tbd_model::Warp;
 
 use super::overlay::lay_over;
@@ -11,8 +12,6 @@ use super::pattern::Pattern;
 use super::predict::{NEIGHBOURS, Residual, subtract};
 use crate::motion::Follower;
 use crate::noise::spot_sums;
-use crate::plane::{Plane, known};
-use crate::robust::{quantile, scatter};
 use crate::{PrepSettings, Sheet, Stage};
 
 /// The frames between neighbours that are tried. Far neighbours spare slow objects, and near ones

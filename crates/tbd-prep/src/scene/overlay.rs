@@ -1,11 +1,10 @@
 //! Laying one frame over another, in place and in brightness.
 
 use rayon::prelude::*;
+use tbd_image::{LeastSquares, Plane, Taps, catmull_rom, known, median, scatter};
 use tbd_model::Warp;
 use tbd_simd::{LANES, kernel, nearest, select};
 
-use crate::plane::{Plane, Taps, catmull_rom, known};
-use crate::robust::{LeastSquares, median, scatter};
 use crate::tiles::Field;
 
 /// A sensor's outermost pixels are often wrong, and interpolation reads this far.

@@ -1,9 +1,9 @@
 //! The pattern that stays with the sensor while the scene moves, as on thermal cameras.
 
+use tbd_image::{Plane, known, median, scatter};
+
 use super::predict::Residual;
 use crate::noise::spot_sums;
-use crate::plane::{Plane, known};
-use crate::robust::{median, scatter};
 
 /// The most frames that the pattern is a mean of. It drifts as a sensor warms up.
 const MEMORY: f32 = 48.0;

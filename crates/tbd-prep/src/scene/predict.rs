@@ -1,13 +1,12 @@
 //! A frame's background from other frames, warped onto it.
 
 use rayon::prelude::*;
+use tbd_image::{Plane, known, quantile, scatter, sort_eight};
 use tbd_simd::{kernel, larger, select, smaller};
 
 use super::overlay::BORDER;
 use super::standardise;
 use crate::grain::least_noise;
-use crate::plane::{Plane, known};
-use crate::robust::{quantile, scatter, sort_eight};
 
 /// The frames that a background is taken from, and the fewest that must have seen a pixel.
 pub(super) const NEIGHBOURS: usize = 8;

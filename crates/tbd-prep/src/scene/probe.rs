@@ -2,12 +2,11 @@
 
 use std::borrow::Cow;
 
+use tbd_image::{Plane, median};
 use tbd_model::Warp;
 
 use crate::Sheet;
 use crate::motion::{Key, Pyramid};
-use crate::plane::Plane;
-use crate::robust::median;
 
 /// The share of the textured squares that must agree, for terrain and for spots. Objects are spots
 /// too, and some of them always agree.

@@ -3,7 +3,7 @@
 use tbd_simd::{dot, dots, larger, multiply, smaller};
 
 /// The value below which the share `share` of the finite values lies; NaN if there are none.
-pub(crate) fn quantile(values: &mut Vec<f32>, share: f32) -> f32 {
+pub fn quantile(values: &mut Vec<f32>, share: f32) -> f32 {
     values.retain(|value| value.is_finite());
     if values.is_empty() {
         return f32::NAN;
@@ -12,12 +12,13 @@ pub(crate) fn quantile(values: &mut Vec<f32>, share: f32) -> f32 {
     *values.select_nth_unstable_by(rank, f32::total_cmp).1
 }
 
-pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
+/// The middle one of the finite values; NaN if there are none.
+pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     quantile(&mut values.into_iter().collect(), 0.5)
 }
 
 /// About `count` indices below `length`, spread evenly without following rows or columns.
-pub(crate) fn scatter(length: usize, count: usize) -> impl Iterator<Item = usize> + Clone {
+pub fn scatter(length: usize, count: usize) -> impl Iterator<Item = usize> + Clone {
     let count = count.min(length);
     let stride = length / count.max(1);
     (0..count).map(move |index| {
@@ -27,7 +28,7 @@ pub(crate) fn scatter(length: usize, count: usize) -> impl Iterator<Item = usize
 
 /// Sorts eight values with a fixed network of comparisons, which vectorises across pixels.
 #[inline(always)]
-pub(crate) fn sort_eight(mut values: [f32; 8]) -> [f32; 8] {
+pub fn sort_eight(mut values: [f32; 8]) -> [f32; 8] {
     macro_rules! order {
         ($($a:literal $b:literal),*) => {$(
             (values[$a], values[$b]) = (smaller(values[$a], values[$b]), larger(values[$b], values[$a]));
@@ -38,14 +39,14 @@ pub(crate) fn sort_eight(mut values: [f32; 8]) -> [f32; 8] {
 }
 
 /// The normal equations of a weighted linear regression with `N` unknowns.
-pub(crate) struct LeastSquares<const N: usize> {
+pub struct LeastSquares<const N: usize> {
     matrix: [[f64; N]; N],
     target: [f64; N],
 }
 
 impl<const N: usize> LeastSquares<N> {
     /// A problem whose unknowns are pulled towards zero with these weights.
-    pub(crate) fn new(ridge: [f64; N]) -> Self {
+    pub fn new(ridge: [f64; N]) -> Self {
         let matrix = std::array::from_fn(|row| {
             std::array::from_fn(|column| if row == column { ridge[row] } else { 0.0 })
         });
@@ -57,7 +58,7 @@ impl<const N: usize> LeastSquares<N> {
 
     /// Adds one observation, unless a part of it is not finite.
     #[inline]
-    pub(crate) fn add(&mut self, terms: [f32; N], value: f32, weight: f32) {
+    pub fn add(&mut self, terms: [f32; N], value: f32, weight: f32) {
         if (terms.iter().sum::<f32>() + value + weight).is_finite() {
             let terms = terms.map(f64::from);
             for (row, term) in terms.iter().enumerate() {
@@ -72,7 +73,7 @@ impl<const N: usize> LeastSquares<N> {
     }
 
     /// Adds many observations, with a column for each of the first terms. All must be finite.
-    pub(crate) fn add_all(&mut self, columns: &[&[f32]], values: &[f32], weights: &[f32]) {
+    pub fn add_all(&mut self, columns: &[&[f32]], values: &[f32], weights: &[f32]) {
         let mut weighted = weights.to_vec();
         let mut products = [0.0; N];
         for (row, column) in columns.iter().enumerate() {
@@ -88,7 +89,7 @@ impl<const N: usize> LeastSquares<N> {
     }
 
     /// The solution. Unknowns that the data say nothing of are zero.
-    pub(crate) fn solve(mut self) -> [f32; N] {
+    pub fn solve(mut self) -> [f32; N] {
         let diagonal: [f64; N] = std::array::from_fn(|row| self.matrix[row][row]);
         let mut solved = [false; N];
         for pivot in 0..N {

@@ -4,84 +4,22 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use rayon::prelude::*;
 use tbd_simd::{add_scaled, convolve, kernel};
 
+use crate::Taps;
+
 /// A row-major image. NaN marks an unknown pixel.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Plane {
-    pub(crate) width: usize,
-    pub(crate) height: usize,
-    pub(crate) pixels: Vec<f32>,
-}
-
-/// A filter along one axis: the output at i is Σ weights[k] · input[i + first + k].
-#[derive(Clone, Debug)]
-pub(crate) struct Taps {
-    pub(crate) first: isize,
-    pub(crate) weights: Vec<f32>,
-}
-
-impl Taps {
-    /// A Gaussian blur of σ ≈ 1.2 pixels, about the size of a spot.
-    pub(crate) fn blur() -> Self {
-        Self {
-            first: -3,
-            weights: [1.0, 6.0, 15.0, 20.0, 15.0, 6.0, 1.0]
-                .map(|weight| weight / 64.0)
-                .into(),
-        }
-    }
-
-    /// A Gaussian blur whose weights sum to 1.
-    pub(crate) fn gaussian(sigma: f32) -> Self {
-        let reach = (2.6 * sigma).ceil() as isize;
-        let bell = |offset: isize| (-0.5 * (offset as f32 / sigma).powi(2)).exp();
-        let total: f32 = (-reach..=reach).map(bell).sum();
-        Self {
-            first: -reach,
-            weights: (-reach..=reach)
-                .map(|offset| bell(offset) / total)
-                .collect(),
-        }
-    }
-
-    /// The σ of white noise of unit σ, after this filter along both axes.
-    pub(crate) fn noise_gain(&self) -> f32 {
-        self.weights.iter().map(|weight| weight * weight).sum()
-    }
-
-    /// A wide blur whose tails fall as slowly as those of a star.
-    pub(crate) fn wings() -> Self {
-        Self {
-            first: -12,
-            weights: (-12..=12i8)
-                .map(|offset| 0.27 * (-0.55 * f32::from(offset.abs())).exp())
-                .collect(),
-        }
-    }
-
-    /// Reads the input `offset` pixels further on, by Lanczos interpolation.
-    pub(crate) fn sample_at(offset: f32) -> Self {
-        let whole = offset.floor();
-        let fraction = offset - offset.floor();
-        if !(1e-4..=1.0 - 1e-4).contains(&fraction) {
-            return Self {
-                first: offset.round() as isize,
-                weights: vec![1.0],
-            };
-        }
-        let lobe = |k: i32| {
-            let angle = std::f32::consts::PI * (k as f32 - fraction);
-            angle.sin() * (angle / 3.0).sin() / (angle * angle)
-        };
-        let total: f32 = (-2..=3).map(lobe).sum();
-        Self {
-            first: whole as isize - 2,
-            weights: (-2..=3).map(|k| lobe(k) / total).collect(),
-        }
-    }
+pub struct Plane {
+    /// The number of columns.
+    pub width: usize,
+    /// The number of rows.
+    pub height: usize,
+    /// `width` times `height` values.
+    pub pixels: Vec<f32>,
 }
 
 impl Plane {
-    pub(crate) fn filled(width: usize, height: usize, value: f32) -> Self {
+    /// An image with one value throughout.
+    pub fn filled(width: usize, height: usize, value: f32) -> Self {
         Self {
             width,
             height,
@@ -90,26 +28,27 @@ impl Plane {
     }
 
     /// An image of the same size, whose rows `fill` writes in parallel. It gets each row's number.
-    pub(crate) fn build(&self, fill: impl Fn(usize, &mut [f32]) + Sync) -> Self {
+    pub fn build(&self, fill: impl Fn(usize, &mut [f32]) + Sync) -> Self {
         let mut plane = Self::filled(self.width, self.height, 0.0);
         plane.rows_mut().for_each(|(y, row)| fill(y, row));
         plane
     }
 
     /// The numbered rows, in parallel, in parts large enough to be worth a thread.
-    pub(crate) fn rows_mut(&mut self) -> impl IndexedParallelIterator<Item = (usize, &mut [f32])> {
+    pub fn rows_mut(&mut self) -> impl IndexedParallelIterator<Item = (usize, &mut [f32])> {
         self.pixels
             .par_chunks_mut(self.width)
             .enumerate()
             .with_min_len((1 << 15) / self.width)
     }
 
-    pub(crate) fn row(&self, y: usize) -> &[f32] {
+    /// The pixels of one row.
+    pub fn row(&self, y: usize) -> &[f32] {
         &self.pixels[y * self.width..][..self.width]
     }
 
     /// A copy of the middle part, with at most `side` rows and columns.
-    pub(crate) fn middle(&self, side: usize) -> Self {
+    pub fn middle(&self, side: usize) -> Self {
         let width = self.width.min(side);
         let height = self.height.min(side);
         let left = (self.width - width) / 2;
@@ -126,7 +65,7 @@ impl Plane {
     }
 
     /// The image with `change` applied to each pixel.
-    pub(crate) fn map(&self, change: impl Fn(f32) -> f32 + Sync) -> Self {
+    pub fn map(&self, change: impl Fn(f32) -> f32 + Sync) -> Self {
         self.build(|y, out| {
             out.iter_mut()
                 .zip(self.row(y))
@@ -135,7 +74,7 @@ impl Plane {
     }
 
     /// Replaces each pixel by a function of itself and of the same pixel of `other`.
-    pub(crate) fn combine(&mut self, other: &Self, change: impl Fn(f32, f32) -> f32 + Sync) {
+    pub fn combine(&mut self, other: &Self, change: impl Fn(f32, f32) -> f32 + Sync) {
         self.rows_mut().for_each(|(y, row)| {
             row.iter_mut()
                 .zip(other.row(y))
@@ -144,18 +83,18 @@ impl Plane {
     }
 
     /// The image with zero for its unknown pixels.
-    pub(crate) fn zero_filled(&self) -> Self {
+    pub fn zero_filled(&self) -> Self {
         self.build(|y, row| known_or(self.row(y), 0.0, row))
     }
 
     /// The row nearest to `y`.
-    pub(crate) fn row_near(&self, y: isize) -> &[f32] {
+    pub fn row_near(&self, y: isize) -> &[f32] {
         self.row(y.clamp(0, self.height as isize - 1) as usize)
     }
 
     /// The pixel, or NaN outside the image.
     #[inline]
-    pub(crate) fn at(&self, x: isize, y: isize) -> f32 {
+    pub fn at(&self, x: isize, y: isize) -> f32 {
         let inside = (x as usize) < self.width && (y as usize) < self.height;
         if inside {
             self.pixels[y as usize * self.width + x as usize]
@@ -167,7 +106,7 @@ impl Plane {
     /// The image between its pixels, by Catmull-Rom interpolation. Edge pixels are continued
     /// outwards.
     #[inline]
-    pub(crate) fn cubic(&self, x: f32, y: f32) -> f32 {
+    pub fn cubic(&self, x: f32, y: f32) -> f32 {
         let left = (x + 1.0) as isize - 1;
         let top = (y + 1.0) as isize - 1;
         let across = catmull_rom(x - left as f32);
@@ -192,11 +131,13 @@ impl Plane {
             + (columns[2] * across[2] + columns[3] * across[3])
     }
 
-    pub(crate) fn position(&self, index: usize) -> (isize, isize) {
+    /// The column and row of an index into `pixels`.
+    pub fn position(&self, index: usize) -> (isize, isize) {
         ((index % self.width) as isize, (index / self.width) as isize)
     }
 
-    pub(crate) fn from_array(array: Array2<f32>) -> Self {
+    /// The image of a (row, column) array.
+    pub fn from_array(array: Array2<f32>) -> Self {
         let (height, width) = array.dim();
         if !array.is_standard_layout() {
             return Self {
@@ -215,22 +156,25 @@ impl Plane {
         }
     }
 
-    pub(crate) fn view(&self) -> ArrayView2<'_, f32> {
+    /// The pixels, by (row, column).
+    pub fn view(&self) -> ArrayView2<'_, f32> {
         ArrayView2::from_shape((self.height, self.width), &self.pixels)
             .expect("a plane has all its pixels")
     }
 
-    pub(crate) fn view_mut(&mut self) -> ArrayViewMut2<'_, f32> {
+    /// The pixels, to change.
+    pub fn view_mut(&mut self) -> ArrayViewMut2<'_, f32> {
         ArrayViewMut2::from_shape((self.height, self.width), &mut self.pixels)
             .expect("a plane has all its pixels")
     }
 
-    pub(crate) fn into_array(self) -> Array2<f32> {
+    /// The (row, column) array of the pixels.
+    pub fn into_array(self) -> Array2<f32> {
         Array2::from_shape_vec((self.height, self.width), self.pixels).unwrap_or_default()
     }
 
     /// Filters along both axes, with the edge pixels continued outwards.
-    pub(crate) fn filter(&self, across: &Taps, down: &Taps) -> Self {
+    pub fn filter(&self, across: &Taps, down: &Taps) -> Self {
         let mut plane = Self::filled(self.width, self.height, 0.0);
         let last = self.width as isize - 1;
         let before = (-across.first).max(0) as usize;
@@ -268,18 +212,20 @@ impl Plane {
         plane
     }
 
-    pub(crate) fn smoothed(&self, sigma: f32) -> Self {
+    /// The image after a Gaussian blur.
+    pub fn smoothed(&self, sigma: f32) -> Self {
         let taps = Taps::gaussian(sigma);
         self.filter(&taps, &taps)
     }
 
-    pub(crate) fn blurred(&self) -> Self {
+    /// The image after [`Taps::blur`].
+    pub fn blurred(&self) -> Self {
         self.filter(&Taps::blur(), &Taps::blur())
     }
 
     /// The image as read `offset` pixels further on along x and y, and `outside` where that is off
     /// the image.
-    pub(crate) fn sampled_at(&self, offset: [f32; 2], outside: f32) -> Self {
+    pub fn sampled_at(&self, offset: [f32; 2], outside: f32) -> Self {
         let mut plane = self.filter(&Taps::sample_at(offset[0]), &Taps::sample_at(offset[1]));
         let inside = |size: usize, offset: f32| {
             ((-offset - 0.3).ceil().max(0.0) as usize).min(size)
@@ -302,7 +248,7 @@ impl Plane {
 
 /// The weights of the pixels at −1, 0, 1 and 2 for the place `t`.
 #[inline(always)]
-pub(crate) fn catmull_rom(t: f32) -> [f32; 4] {
+pub fn catmull_rom(t: f32) -> [f32; 4] {
     [
         t * (t * (1.0 - 0.5 * t) - 0.5),
         1.0 + t * t * (1.5 * t - 2.5),
@@ -313,13 +259,13 @@ pub(crate) fn catmull_rom(t: f32) -> [f32; 4] {
 
 /// Whether a value is finite, in a form that vectorises.
 #[inline(always)]
-pub(crate) fn known(value: f32) -> bool {
+pub fn known(value: f32) -> bool {
     value.abs() < f32::INFINITY
 }
 
 kernel! {
     /// Copies the known values, and writes `otherwise` for the others.
-    pub(crate) fn known_or(values: &[f32], otherwise: f32, out: &mut [f32]) {
+    pub fn known_or(values: &[f32], otherwise: f32, out: &mut [f32]) {
         for (out, &value) in out.iter_mut().zip(values) {
             *out = if known(value) { value } else { otherwise };
         }
