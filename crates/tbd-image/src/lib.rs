@@ -1,9 +1,14 @@
 #![doc = include_str!("../README.md")]
 
+mod grid;
 mod plane;
+mod resample;
 mod robust;
 mod taps;
+mod warp;
 
+pub use grid::PointGrid;
 pub use plane::{Plane, catmull_rom, known, known_or};
 pub use robust::{LeastSquares, median, quantile, scatter, sort_eight};
 pub use taps::Taps;
+pub use warp::BORDER;

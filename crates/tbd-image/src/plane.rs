@@ -175,8 +175,22 @@ impl Plane {
 
     /// Filters along both axes, with the edge pixels continued outwards.
     pub fn filter(&self, across: &Taps, down: &Taps) -> Self {
+        self.filter_with(across, down, |at, size| at.clamp(0, size - 1))
+    }
+
+    /// A Gaussian blur of the image mirrored at its edges. Unlike [`Self::smoothed`], it gives the
+    /// noise of an edge pixel no more weight than that of any other.
+    pub fn smoothed_mirrored(&self, sigma: f32) -> Self {
+        let taps = Taps::gaussian(sigma);
+        self.filter_with(&taps, &taps, |at, size| {
+            let folded = at.rem_euclid(2 * size);
+            folded.min(2 * size - 1 - folded)
+        })
+    }
+
+    /// `inside` takes a place along an axis of some size to the pixel that stands for it.
+    fn filter_with(&self, across: &Taps, down: &Taps, inside: fn(isize, isize) -> isize) -> Self {
         let mut plane = Self::filled(self.width, self.height, 0.0);
-        let last = self.width as isize - 1;
         let before = (-across.first).max(0) as usize;
         let after = (across.first + across.weights.len() as isize).max(0) as usize;
         plane
@@ -195,13 +209,14 @@ impl Plane {
                 } else {
                     own.fill(0.0);
                     for (row, &weight) in (top..).zip(&down.weights) {
-                        add_scaled(own, self.row_near(row), weight);
+                        let row = inside(row, self.height as isize);
+                        add_scaled(own, self.row(row as usize), weight);
                     }
                 }
-                let left = padded[before];
-                let right = padded[before + last as usize];
-                padded[..before].fill(left);
-                padded[before + self.width..].fill(right);
+                for at in (0..before).chain(before + self.width..padded.len()) {
+                    let column = inside(at as isize - before as isize, self.width as isize);
+                    padded[at] = padded[before + column as usize];
+                }
                 convolve(
                     &padded[(before as isize + across.first) as usize..],
                     &across.weights,

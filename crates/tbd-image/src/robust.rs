@@ -56,6 +56,17 @@ impl<const N: usize> LeastSquares<N> {
         }
     }
 
+    /// A problem whose sums of products are known already.
+    pub fn with_sums(ridge: [f64; N], matrix: [[f32; N]; N], target: [f32; N]) -> Self {
+        let mut problem = Self::new(ridge);
+        let entries = problem.matrix.as_flattened_mut().iter_mut();
+        for (entry, &sum) in entries.zip(matrix.as_flattened()) {
+            *entry += f64::from(sum);
+        }
+        problem.target = target.map(f64::from);
+        problem
+    }
+
     /// Adds one observation, unless a part of it is not finite.
     #[inline]
     pub fn add(&mut self, terms: [f32; N], value: f32, weight: f32) {

@@ -1,6 +1,6 @@
 //! Filters along one axis.
 
-/// A filter along one axis: the output at i is Σ weights[k] · input[i + first + k].
+/// A filter along one axis: the output at i is `Σ weights[k] · input[i + first + k]`.
 #[derive(Clone, Debug)]
 pub struct Taps {
     /// The offset of the first weight.
