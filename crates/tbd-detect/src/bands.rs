@@ -1,0 +1,167 @@
+//! A frame at all scales.
+
+use std::f32::consts::SQRT_2;
+
+use tbd_image::{Plane, known};
+
+use crate::band::{Band, noise_gain};
+use crate::peak::{self, Detection};
+use crate::{Activity, THRESHOLD, select};
+
+/// The finest scale in pixels. Each next one is √2 times as large, which loses 2% of a spot's height
+/// between two.
+pub(crate) const FINEST: f32 = 0.8;
+/// The coarsest scale suits objects 100 pixels across.
+const COARSEST: f32 = 26.0;
+/// An object needs surroundings to stand out from, so no scale is above this share of the frame's
+/// shorter side.
+const ROOM: f32 = 1.0 / 8.0;
+/// The scales below this one are sampled at every pixel. From it on, every second scale halves the
+/// samples.
+const FIRST_HALVED: usize = 3;
+/// The σ of a normal law over the quiet scatter that it gives the finest band.
+const QUIET_BIAS: f32 = 1.13;
+/// From this scale on, a few objects can fill the frame. They are also judged by the floor around them,
+/// if they stand this many times above the scatter.
+const FIRST_LARGE: usize = 3;
+const LEAST_IN_CROWD: f32 = 1.5;
+
+/// A frame, split into bands of scale.
+#[derive(Clone, Debug)]
+pub struct Bands {
+    pub(crate) bands: Vec<Band>,
+    /// The frame, if it has unknown pixels.
+    holed: Option<Plane>,
+}
+
+impl Bands {
+    /// The bands of `frame`, whose pixels have a σ of at least `rounding`. A frame of fewer than 7
+    /// rows or columns has none.
+    pub fn new(frame: &Plane, rounding: f32) -> Self {
+        let holed = (!frame.is_complete()).then(|| frame.clone());
+        let coarsest = COARSEST.min(ROOM * frame.width.min(frame.height) as f32);
+        let scale = |index: usize| FINEST * SQRT_2.powi(index as i32);
+        let mut bands = Vec::new();
+        if coarsest < FINEST {
+            return Self { bands, holed };
+        }
+        let mut narrow = match &holed {
+            Some(frame) => frame.inpainted().smoothed_mirrored(FINEST),
+            None => frame.smoothed_mirrored(FINEST),
+        };
+        // A blur by its own width makes an image √2 times as smooth.
+        let mut middle = narrow.smoothed_mirrored(FINEST);
+        let mut step = 1;
+        for index in (0..).take_while(|&index| scale(index) <= coarsest) {
+            if index >= FIRST_HALVED && (index - FIRST_HALVED).is_multiple_of(2) {
+                narrow = narrow.decimated();
+                middle = middle.decimated();
+                step *= 2;
+            }
+            let wide = middle.smoothed_mirrored(scale(index + 1) / step as f32);
+            let blurs = [&narrow, &wide];
+            bands.push(Band::new(
+                scale(index),
+                step,
+                blurs,
+                holed.as_ref(),
+                rounding,
+            ));
+            narrow = std::mem::replace(&mut middle, wide);
+        }
+        Self { bands, holed }
+    }
+
+    /// The σ of the white noise that the quiet parts of the frame show at the finest scale.
+    pub fn noise(&self) -> f32 {
+        let finest = self.bands.first();
+        finest.map_or(f32::NAN, |band| {
+            QUIET_BIAS * band.quiet / noise_gain(FINEST)
+        })
+    }
+
+    /// The `most` highest peaks of one scale that stand `least` times above the white noise, whatever surrounds
+    /// them. Their scores are against that noise. The scales are counted from 0, and the first is 0.8
+    /// pixels.
+    pub fn peaks(&self, scale: usize, least: f32, most: usize) -> Vec<Detection> {
+        let Some(band) = self.bands.get(scale) else {
+            return Vec::new();
+        };
+        let noise = self.noise() * noise_gain(band.scale);
+        let mut extrema = peak::extrema(band, least * noise);
+        let size = |&[x, y]: &[usize; 2]| band.values.row(y)[x].abs();
+        extrema.sort_by(|a, b| size(b).total_cmp(&size(a)));
+        let extrema = extrema.into_iter().take(most);
+        let measured = extrema.filter_map(|at| peak::measure(self, scale, at, noise));
+        measured.filter(|own| self.is_known(own)).collect()
+    }
+
+    /// The objects, the highest first.
+    pub fn objects(&self) -> Vec<Detection> {
+        let mut candidates = Vec::new();
+        for (scale, band) in self.bands.iter().enumerate() {
+            let noise = self.noise() * noise_gain(band.scale);
+            for at in peak::extrema(band, THRESHOLD * noise.min(band.quiet)) {
+                let value = band.values.row(at[1])[at[0]].abs();
+                let may_crowd = scale >= FIRST_LARGE;
+                let least = if may_crowd {
+                    LEAST_IN_CROWD
+                } else {
+                    0.95 * THRESHOLD
+                };
+                if !band.is_calmer_than(at, value / least) {
+                    continue;
+                }
+                let Some(mut own) = peak::measure(self, scale, at, band.scatter_around(at)) else {
+                    continue;
+                };
+                if may_crowd {
+                    let alone = peak::isolation(self, &own).min(value / noise);
+                    own.rescore(own.score.max(alone));
+                }
+                if own.score > THRESHOLD && self.is_known(&own) {
+                    candidates.push(own);
+                }
+            }
+        }
+        select::wholes(self, candidates)
+    }
+
+    /// The value of these bands at a place and at the scale of a detection, over the detection's
+    /// own. The detection may be from another frame of the same size.
+    pub fn share_of(&self, detection: &Detection, place: [f32; 2]) -> f32 {
+        let band = self.bands.get(detection.scale);
+        band.map_or(0.0, |band| band.value_at(place) / detection.value)
+    }
+
+    /// Whether a detection lies on the edge of the frame. Any slope has a peak there, which does not
+    /// move with the scene.
+    pub fn cuts(&self, detection: &Detection) -> bool {
+        let (Some(finest), Some(band)) = (self.bands.first(), self.bands.get(detection.scale))
+        else {
+            return false;
+        };
+        let [x, y] = detection.position;
+        let [right, bottom] =
+            [finest.values.width, finest.values.height].map(|size| size as f32 - 1.0);
+        x.min(y).min(right - x).min(bottom - y) < band.scale
+    }
+
+    /// What there is at each place and scale, in little memory.
+    pub fn activity(&self) -> Activity {
+        Activity::new(&self.bands)
+    }
+
+    /// Whether most of the pixels under a detection are known.
+    fn is_known(&self, detection: &Detection) -> bool {
+        self.holed.as_ref().is_none_or(|frame| {
+            let [x, y] = detection.position.map(|at| at.round() as isize);
+            let reach = detection.shape.width.round().max(1.0) as isize;
+            let plus = [(0, 0), (-reach, 0), (reach, 0), (0, -reach), (0, reach)];
+            let seen = plus
+                .iter()
+                .filter(|(dx, dy)| known(frame.at(x + dx, y + dy)));
+            seen.count() >= 3
+        })
+    }
+}

@@ -1,0 +1,249 @@
+//! The peaks of a band, and the Gaussian spot that would give each.
+
+use std::f32::consts::TAU;
+
+use tbd_simd::{kernel, larger, smaller};
+
+use crate::band::{Band, noise_gain};
+use crate::{Bands, Shape};
+
+/// A spot whose width is the scale keeps 1/2 of its height in one blur, and 1/5 in the other.
+const RESPONSE: f32 = 0.3;
+/// The least ratio of a peak's two curvatures. Below it, the peak is a bump on an edge or a ridge.
+const ROUNDNESS: f32 = 0.08;
+/// The σ of the slope of a band's noise, in units of the band's σ over its scale.
+const NOISE_SLOPE: f32 = 0.85;
+/// A single pixel is twice as high at the finest scale as at the next. A spot of 0.5 pixels, which
+/// is as sharp as optics get, has 1.6 times.
+const SPIKE: f32 = 1.75;
+/// The points on the ring around an object, and its radius in the object's own widths.
+const RING_POINTS: usize = 16;
+const RING_RADIUS: f32 = 3.0;
+/// The share of that ratio which counts as a score. So few points often show a ring as too even.
+const RING_SHARE: f32 = 0.7;
+/// A spot is a pair if it is too long by this many σ, which one in a hundred single spots is.
+const PLAINLY_LONG: f32 = 2.3;
+
+/// An object in one frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Detection {
+    /// Its x and y in pixels, with 0 at the centre of the first.
+    pub position: [f32; 2],
+    /// The variance of each.
+    pub variance: f32,
+    /// Its peak over its surroundings, in the frame's units. It is negative for a dark object.
+    pub height: f32,
+    /// Its size and direction.
+    pub shape: Shape,
+    /// How many times it stands above the scatter at its scale and place.
+    pub score: f32,
+    /// How many times it stands above the quiet parts of the frame. In a crowd, that is more.
+    pub snr: f32,
+    /// Whether it is sharper than any optics give, as a hot pixel or a cosmic ray is.
+    pub is_spike: bool,
+    /// Its band, and the signed value of that.
+    pub(crate) scale: usize,
+    pub(crate) value: f32,
+}
+
+impl Detection {
+    /// A detection from elsewhere, for a tracker that takes this type.
+    pub fn new(position: [f32; 2], variance: f32, height: f32, shape: Shape, score: f32) -> Self {
+        Self {
+            position,
+            variance,
+            height,
+            shape,
+            score,
+            snr: score,
+            is_spike: false,
+            scale: 0,
+            value: RESPONSE * height,
+        }
+    }
+
+    /// The height of the round spot that has the object's own scale and would give the same peak.
+    /// Noise changes it less than it does `height`.
+    pub fn contrast(&self) -> f32 {
+        self.value / RESPONSE
+    }
+
+    /// The two like spots of this width that would give the detection, if it is plainly too long for
+    /// one and not too wide.
+    pub fn as_pair(&self, width: f32) -> Option<[Self; 2]> {
+        let Shape { length, angle, .. } = self.shape;
+        // Noise changes an axis by about this share.
+        let error = 0.03f32.hypot(1.3 / self.snr);
+        let is_pair = length > (1.08 + PLAINLY_LONG * error) * width.max(self.shape.width)
+            && (self.shape.width / width).ln().abs() < 0.15 + 2.0 * error;
+        let half = (length * length - width * width).sqrt().min(1.3 * width);
+        let share = 0.5 * (0.5 * (half / width).powi(2)).exp();
+        is_pair.then(|| {
+            [-half, half].map(|along| Self {
+                position: [
+                    self.position[0] + along * angle.cos(),
+                    self.position[1] + along * angle.sin(),
+                ],
+                variance: self.variance + (0.3 * width).powi(2),
+                height: share * self.height,
+                value: share * self.value,
+                shape: Shape::round(width),
+                ..*self
+            })
+        })
+    }
+
+    /// The same detection under another estimate of the scatter.
+    pub(crate) fn rescore(&mut self, score: f32) {
+        self.variance *= (self.score / score).powi(2);
+        self.score = score;
+    }
+}
+
+/// The columns and rows of the band's maxima above `least` and of its minima below −`least`.
+pub(crate) fn extrema(band: &Band, least: f32) -> Vec<[usize; 2]> {
+    let values = &band.values;
+    let mut found = Vec::new();
+    let mut bounds = [(); 2].map(|()| vec![0.0; values.width + 2]);
+    let mut flags = vec![0; values.width.next_multiple_of(8)];
+    for y in 0..values.height {
+        let rows = [-1, 0, 1].map(|dy| values.row_near(y as isize + dy));
+        let [lows, highs] = &mut bounds;
+        flag_extrema(rows, least, [lows, highs], &mut flags);
+        for (first, run) in (0..).step_by(8).zip(flags.as_chunks::<8>().0) {
+            if *run != [0; 8] {
+                found.extend((0..8).filter(|&at| run[at] > 0).map(|at| [first + at, y]));
+            }
+        }
+    }
+    found
+}
+
+kernel! {
+    /// Flags the extrema of the middle row. The `bounds` are two longer than a row, and start as 0.
+    fn flag_extrema(rows: [&[f32]; 3], least: f32, bounds: [&mut [f32]; 2], flags: &mut [u8]) {
+        let [above, row, below] = rows;
+        let [lows, highs] = bounds;
+        let columns = row.iter().zip(above.iter().zip(below));
+        for ((low, high), (&own, (&up, &down))) in lows[1..].iter_mut().zip(&mut highs[1..]).zip(columns) {
+            *low = smaller(own, smaller(up, down));
+            *high = larger(own, larger(up, down));
+        }
+        let width = row.len();
+        let [lows, highs] = [&*lows, &*highs].map(|own| [&own[..width], &own[1..][..width], &own[2..][..width]]);
+        for (x, (flag, &own)) in flags[..width].iter_mut().zip(row).enumerate() {
+            let low = smaller(smaller(lows[0][x], lows[1][x]), smaller(lows[2][x], -least));
+            let high = larger(larger(highs[0][x], highs[1][x]), larger(highs[2][x], least));
+            *flag = u8::from((own <= low) | (own >= high));
+        }
+    }
+}
+
+/// The spot at an extremum of a band whose `scatter` is known, unless it is no blob.
+pub(crate) fn measure(
+    bands: &Bands,
+    scale: usize,
+    [x, y]: [usize; 2],
+    scatter: f32,
+) -> Option<Detection> {
+    let band = &bands.bands[scale];
+    let centre = band.values.row(y)[x];
+    let at = |dx: isize, dy: isize| {
+        let row = band.values.row_near(y as isize + dy);
+        row[(x as isize + dx).clamp(0, row.len() as isize - 1) as usize] / centre
+    };
+    // The curvatures are positive at a peak of either sign.
+    let xx = 2.0 - at(-1, 0) - at(1, 0);
+    let yy = 2.0 - at(0, -1) - at(0, 1);
+    let xy = 0.25 * (at(1, -1) + at(-1, 1) - at(1, 1) - at(-1, -1));
+    let slope = [0.5 * (at(1, 0) - at(-1, 0)), 0.5 * (at(0, 1) - at(0, -1))];
+    // The inverse of the curvature has the axes of the spot.
+    let axes = Shape::from_covariance([yy, -xy, xx]);
+    let sharp = axes.length.powi(2);
+    let flat = axes.width.powi(2);
+    if flat <= ROUNDNESS * sharp || flat.is_nan() {
+        return None;
+    }
+    let offset = [yy * slope[0] - xy * slope[1], xx * slope[1] - xy * slope[0]]
+        .map(|own| (own / (sharp * flat)).clamp(-0.7, 0.7));
+    let value = centre * (1.0 + 0.5 * (offset[0] * slope[0] + offset[1] * slope[1]));
+    let step = band.step as f32;
+    let own_scale = band.scale / step;
+    let ([short, long], response) = variances_for([sharp, flat], own_scale);
+    let score = value.abs() / scatter;
+    let position = [(x as f32 + offset[0]) * step, (y as f32 + offset[1]) * step];
+    let error = step * NOISE_SLOPE / (own_scale * score);
+    Some(Detection {
+        position,
+        variance: 0.5 * error * error * (sharp.powi(-2) + flat.powi(-2)),
+        height: value / response,
+        shape: Shape {
+            width: step * short.sqrt(),
+            length: step * long.max(short).sqrt(),
+            angle: axes.angle,
+        },
+        score,
+        snr: score
+            .max(value.abs() / (bands.noise() * noise_gain(band.scale)).max(0.5 * band.quiet)),
+        is_spike: is_spike(bands, position),
+        scale,
+        value,
+    })
+}
+
+fn is_spike(bands: &Bands, position: [f32; 2]) -> bool {
+    let [finest, next, ..] = &bands.bands[..] else {
+        return false;
+    };
+    let pixel = position.map(f32::round);
+    finest.value_at(pixel) / next.value_at(pixel) > SPIKE
+}
+
+/// The variances of the Gaussian whose band at `scale` has these second differences over its peak,
+/// and that peak for a height of 1. All are in samples.
+fn variances_for(curvatures: [f32; 2], scale: f32) -> ([f32; 2], f32) {
+    let blur = scale * scale;
+    let peaks = |[a, b]: [f32; 2]| {
+        [blur, 4.0 * blur].map(|blur| (a * b / ((a + blur) * (b + blur))).sqrt())
+    };
+    let mut variances = [blur; 2];
+    for _ in 0..5 {
+        let [narrow, wide] = peaks(variances);
+        for (variance, curvature) in variances.iter_mut().zip(curvatures) {
+            let fall = |blur: f32| 2.0 - 2.0 * tbd_simd::exp(-0.5 / (*variance + blur));
+            let expected = (narrow * fall(blur) - wide * fall(4.0 * blur)) / (narrow - wide);
+            // A band says little about sizes far from its own.
+            *variance =
+                ((*variance + blur) * expected / curvature - blur).clamp(0.15 * blur, 8.0 * blur);
+        }
+    }
+    let [narrow, wide] = peaks(variances);
+    (variances, narrow - wide)
+}
+
+/// How far an object stands above the floor on a ring around it, over the unevenness of that floor.
+///
+/// Where objects fill a frame, they are all the scatter of their band. The floor between them is
+/// still flat, as it is not between the peaks of cloud or terrain.
+pub(crate) fn isolation(bands: &Bands, object: &Detection) -> f32 {
+    let band = &bands.bands[object.scale.saturating_sub(2)];
+    let sign = object.value.signum();
+    let [x, y] = object.position;
+    let (sin, cos) = object.shape.angle.sin_cos();
+    let [long, short] =
+        [object.shape.length, object.shape.width].map(|own| RING_RADIUS * own.hypot(band.scale));
+    let mut ring: [f32; RING_POINTS] = std::array::from_fn(|point| {
+        let (across, along) = (TAU * point as f32 / RING_POINTS as f32).sin_cos();
+        let [along, across] = [along * long, across * short];
+        sign * band.smooth_at([
+            x + along * cos - across * sin,
+            y + along * sin + across * cos,
+        ])
+    });
+    ring.sort_unstable_by(f32::total_cmp);
+    // Neighbours may cover the highest third of the ring. On noise, these two ranks lie 2.2 σ apart.
+    let [low, high] = [ring[0], ring[2 * RING_POINTS / 3]];
+    let top = (sign * band.smooth_at(object.position) - high).min(object.height.abs());
+    RING_SHARE * top / (high - low).max(f32::MIN_POSITIVE)
+}
