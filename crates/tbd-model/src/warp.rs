@@ -82,6 +82,15 @@ impl Warp {
         .normalised()
     }
 
+    /// The map from where this one leads to where `other` does. It is exactly the identity if they are
+    /// equal.
+    pub fn towards(&self, other: &Self) -> Self {
+        match self == other {
+            true => Self::default(),
+            false => self.inverse().then(other),
+        }
+    }
+
     /// The map that undoes this one.
     pub fn inverse(&self) -> Self {
         let at = |row: usize, column: usize| self.matrix[row % 3][column % 3];

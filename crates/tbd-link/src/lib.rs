@@ -1,0 +1,75 @@
+#![doc = include_str!("../README.md")]
+
+mod association;
+mod clutter;
+mod gaps;
+mod motion;
+mod population;
+mod smooth;
+mod track;
+
+use tbd_detect::Detection;
+use tbd_model::Warp;
+
+use clutter::Clutter;
+use population::Population;
+pub use smooth::{Fix, State};
+pub use track::{Sighting, Track};
+
+/// The detections of one frame.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Scan {
+    /// What was found.
+    pub detections: Vec<Detection>,
+    /// The frame intervals since the frame before.
+    pub step: f32,
+    /// The map from where the scene was in the frame before to where it is in this one.
+    pub warp: Warp,
+    /// Whether the frame gives no evidence, so that missing from it says nothing of an object.
+    pub blank: bool,
+}
+
+impl Scan {
+    /// A frame of a still camera, one interval after the last.
+    pub fn new(detections: Vec<Detection>) -> Self {
+        Self {
+            detections,
+            step: 1.0,
+            warp: Warp::default(),
+            blank: false,
+        }
+    }
+}
+
+/// The passes over the detections. Each links them by what the one before has learnt.
+const PASSES: usize = 3;
+
+/// The tracks of a series of frames, and what they have shown of their objects.
+#[derive(Clone, Debug)]
+pub struct Linked {
+    /// The tracks with at least two detections, in order of their first frames.
+    pub tracks: Vec<Track>,
+    population: Population,
+}
+
+/// Links the detections of frames with this many rows and columns. No object is faster than
+/// `max_speed` pixels a frame, which may be infinite.
+pub fn link(scans: &[Scan], shape: (usize, usize), max_speed: f32) -> Linked {
+    let mut population = Population::learn(&[], scans);
+    let mut tracks = Vec::new();
+    for _ in 0..PASSES {
+        let clutter = Clutter::new(scans, &tracks, shape);
+        tracks = association::follow(scans, &clutter, &population, shape, max_speed);
+        population = Population::learn(&tracks, scans);
+    }
+    Linked { tracks, population }
+}
+
+impl Linked {
+    /// The states of `track` in the frames from its first on, from a fix in some of them.
+    pub fn smooth(&self, track: &Track, scans: &[Scan], fixes: &[Option<Fix>]) -> Vec<State> {
+        let scans = scans.get(track.first()..).unwrap_or_default();
+        smooth::smooth(fixes, scans, &self.population.modes_of(track))
+    }
+}

@@ -1,0 +1,92 @@
+//! Detections of known paths.
+
+use tbd_detect::{Detection, Shape};
+use tbd_link::{Fix, Scan, Track, link};
+use tbd_simd::Stream;
+
+const SHAPE: (usize, usize) = (200, 200);
+const FRAMES: usize = 60;
+const ERROR: f32 = 0.2;
+
+/// The scans of objects that are where `paths` say, if anywhere, with false detections among them.
+fn scans(paths: &[&dyn Fn(usize) -> Option<[f32; 2]>], clutter: usize) -> Vec<Scan> {
+    let mut noise = Stream::new(1, 0);
+    let scan = |frame: usize| {
+        let mut places: Vec<[f32; 2]> = paths.iter().filter_map(|path| path(frame)).collect();
+        noise.add_normal(places.as_flattened_mut(), ERROR);
+        places.extend((0..clutter).map(|_| [(); 2].map(|()| 200.0 * noise.uniform())));
+        let detection = |place| Detection::new(place, ERROR * ERROR, 10.0, Shape::round(1.3), 10.0);
+        Scan::new(places.into_iter().map(detection).collect())
+    };
+    (0..FRAMES).map(scan).collect()
+}
+
+fn convincing(scans: &[Scan], max_speed: f32) -> Vec<Track> {
+    let mut tracks = link(scans, SHAPE, max_speed).tracks;
+    tracks.retain(|track| track.evidence > 20.0);
+    tracks
+}
+
+fn lengths(tracks: &[Track]) -> Vec<usize> {
+    tracks.iter().map(|track| track.sightings.len()).collect()
+}
+
+#[test]
+fn a_darter_a_circler_and_one_lit_in_every_third_frame_get_one_track_each() {
+    let darter = |frame: usize| {
+        Some([
+            20.0 + 9.0 * (frame / 10 * 2 + (frame % 10).saturating_sub(8)) as f32,
+            30.0,
+        ])
+    };
+    let circler = |frame: usize| {
+        Some((0.3 * frame as f32).sin_cos()).map(|(y, x)| [100.0 + 30.0 * x, 100.0 + 30.0 * y])
+    };
+    let blinker = |frame: usize| {
+        frame
+            .is_multiple_of(3)
+            .then_some([20.0 + 2.0 * frame as f32, 170.0])
+    };
+    let scans = scans(&[&darter, &circler, &blinker], 0);
+    assert_eq!(lengths(&convincing(&scans, f32::INFINITY)), [60, 60, 20]);
+    // The first two are faster than this limit.
+    assert!(
+        lengths(&convincing(&scans, 3.0))
+            .iter()
+            .all(|&length| length <= 20)
+    );
+}
+
+#[test]
+fn dense_clutter_gives_no_track_and_hides_none() {
+    assert_eq!(lengths(&convincing(&scans(&[], 40), f32::INFINITY)), []);
+    let glider = |frame: usize| Some([20.0 + 2.5 * frame as f32, 90.0]);
+    let found = convincing(&scans(&[&glider], 40), f32::INFINITY);
+    assert_eq!(found.len(), 1);
+    let own = found[0].sightings.iter().filter(|seen| seen.detection == 0);
+    assert!(own.count() >= 57);
+}
+
+#[test]
+fn smoothing_a_straight_path_beats_single_frames_and_gives_its_velocity() {
+    let glider = |frame: usize| Some([20.0 + 1.5 * frame as f32, 90.0 - 0.5 * frame as f32]);
+    let scans = scans(&[&glider], 0);
+    let linked = link(&scans, SHAPE, f32::INFINITY);
+    let fixes: Vec<_> = (scans.iter())
+        .map(|scan| Some(Fix::new(scan.detections[0].position, ERROR * ERROR)))
+        .collect();
+    let mut squares = 0.0;
+    for (frame, state) in linked
+        .smooth(&linked.tracks[0], &scans, &fixes)
+        .into_iter()
+        .enumerate()
+    {
+        let [x, y] = glider(frame).unwrap();
+        squares += (state.position[0] - x).powi(2) + (state.position[1] - y).powi(2);
+        assert!(
+            (state.velocity[0] - 1.5).hypot(state.velocity[1] + 0.5) < 0.1,
+            "{state:?}"
+        );
+    }
+    assert!((squares / (2 * FRAMES) as f32).sqrt() < 0.5 * ERROR);
+}
