@@ -1,8 +1,8 @@
 //! Between the library's values and Python's.
 
 use dimtrack::{
-    Columns, EXTRA_COLUMNS, Error, Estimate, Pipeline, Settings, TRACK_COLUMNS, TrackSummary,
-    extra_values,
+    Columns, EXTRA_COLUMNS, Error, Estimate, MORE_COLUMNS, Pipeline, Settings, TRACK_COLUMNS,
+    TrackSummary, extra_values, more_values,
 };
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyOSError, PyValueError};
@@ -61,7 +61,11 @@ impl<'py> FromPyObject<'_, 'py> for Rows {
         let mut rows: Vec<_> = labels
             .map(|(&frame, &track)| Estimate::new(frame as usize, track, 0.0, 0.0))
             .collect();
-        for &name in TRACK_COLUMNS[2..].iter().chain(&EXTRA_COLUMNS) {
+        for &name in TRACK_COLUMNS[2..]
+            .iter()
+            .chain(&EXTRA_COLUMNS)
+            .chain(MORE_COLUMNS)
+        {
             if table.contains(name)? {
                 let values: PyReadonlyArray1<'py, f64> = table.get_item(name)?.extract()?;
                 let known = rows
@@ -86,13 +90,16 @@ fn set(row: &mut Estimate, column: &str, value: f64) {
         "x_std" => row.x_std = value,
         "y_std" => row.y_std = value,
         "seen" => row.seen = value,
-        "width" => row.width = value,
+        // A spot is round unless a later column gives its length.
+        "width" => (row.width, row.length) = (value, value),
         "time" => row.time = Some(value),
         "x_axis" => row.x_axis = Some(value),
         "y_axis" => row.y_axis = Some(value),
         "mjd" => row.mjd = Some(value),
         "ra" => row.ra = Some(value),
         "dec" => row.dec = Some(value),
+        "length" => row.length = value,
+        "angle" => row.angle = value,
         _ => {}
     }
 }
@@ -156,10 +163,16 @@ pub(crate) fn columns<'py>(
             PyArray1::from_iter(py, rows.iter().map(|row| reals(row)[index])),
         )?;
     }
-    for (index, name) in EXTRA_COLUMNS.iter().enumerate().filter(|_| all) {
-        let values = rows
-            .iter()
-            .map(|row| extra_values(row)[index].unwrap_or(f64::NAN));
+    let extra = EXTRA_COLUMNS.iter().chain(MORE_COLUMNS).filter(|_| all);
+    for (index, name) in extra.enumerate() {
+        let value = |row| {
+            extra_values(row)
+                .into_iter()
+                .chain(more_values(row))
+                .nth(index)
+                .flatten()
+        };
+        let values = rows.iter().map(|row| value(row).unwrap_or(f64::NAN));
         table.set_item(name, PyArray1::from_iter(py, values))?;
     }
     Ok(table)

@@ -33,6 +33,8 @@ mod _native {
     const TRACK_COLUMNS: [&str; 10] = dimtrack::TRACK_COLUMNS;
     #[pymodule_export]
     const EXTRA_COLUMNS: [&str; 8] = dimtrack::EXTRA_COLUMNS;
+    #[pymodule_export]
+    const MORE_COLUMNS: &[&str] = dimtrack::MORE_COLUMNS;
 
     /// The settings under their own names and in their own words, if they are valid.
     #[pyfunction]

@@ -44,8 +44,8 @@ pub use simulation::Simulation;
 pub use summary::TrackSummary;
 pub use tbd_eval::{Metric, Score};
 pub use tbd_io::{
-    Description, EXTRA_COLUMNS, Export, ExportFormat, PixelSize, Recording, Sky, TRACK_COLUMNS,
-    extra_values, read_tracks,
+    Description, EXTRA_COLUMNS, Export, ExportFormat, MORE_COLUMNS, PixelSize, Recording, Sky,
+    TRACK_COLUMNS, extra_values, more_values, read_tracks,
 };
 #[cfg(feature = "render")]
 pub use tbd_plot::Html;

@@ -41,6 +41,11 @@ pub struct Estimate {
     pub ra: Option<f64>,
     /// The declination in degrees, where known.
     pub dec: Option<f64>,
+    /// The standard deviation of the spot along its long axis, where `width` is that along the
+    /// short one.
+    pub length: f64,
+    /// The direction of the long axis, in degrees from +x towards +y. It is 0 for a round spot.
+    pub angle: f64,
 }
 
 impl Default for Estimate {
@@ -64,6 +69,8 @@ impl Default for Estimate {
             mjd: None,
             ra: None,
             dec: None,
+            length: 0.0,
+            angle: 0.0,
         }
     }
 }

@@ -28,5 +28,6 @@ pub use output::OutputFile;
 pub use recording::{Description, Recording, name_files, read_mask};
 pub use sky::Sky;
 pub use text::{
-    EXTRA_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, read_text, read_times, read_tracks,
+    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, more_values, read_text,
+    read_times, read_tracks,
 };

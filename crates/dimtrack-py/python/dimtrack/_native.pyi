@@ -20,6 +20,7 @@ class _Outcome(TypedDict):
 VERSION: str
 TRACK_COLUMNS: list[str]
 EXTRA_COLUMNS: list[str]
+MORE_COLUMNS: list[str]
 
 def check_settings(pairs: _Pairs) -> _Pairs: ...
 def read_settings(path: _Path) -> _Pairs: ...

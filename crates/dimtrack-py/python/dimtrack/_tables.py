@@ -63,7 +63,7 @@ def checked(table: Any) -> Table:
     """The columns of a tracks file that a path, a mapping or a data frame has, in the native types."""
     if is_path(table):
         table = _native.read_tracks(table)
-    names = {name: name for name in _native.TRACK_COLUMNS + _native.EXTRA_COLUMNS}
+    names = {name: name for name in _native.TRACK_COLUMNS + _native.EXTRA_COLUMNS + _native.MORE_COLUMNS}
     if "particle" in table and "track" not in table:
         names["track"] = "particle"
     for name in _NEEDED:

@@ -13,7 +13,9 @@ use crate::error::At;
 use crate::{Error, Fault, limits};
 use decode::Text;
 pub use times::read_times;
-pub use tracks::{EXTRA_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, read_tracks};
+pub use tracks::{
+    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, more_values, read_tracks,
+};
 
 /// Reads a text file in UTF-8 or UTF-16, with or without a byte-order mark, with `\n` ending every
 /// line.

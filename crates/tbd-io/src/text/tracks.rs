@@ -45,6 +45,14 @@ pub fn extra_values(row: &Estimate) -> [Option<f64>; 8] {
     ]
 }
 
+/// The columns that a file with all columns has after [`EXTRA_COLUMNS`]. Later releases add to them.
+pub const MORE_COLUMNS: &[&str] = &["length", "angle"];
+
+/// A row's values for [`MORE_COLUMNS`], where they are known.
+pub fn more_values(row: &Estimate) -> impl Iterator<Item = Option<f64>> + use<> {
+    [Some(row.length), Some(row.angle)].into_iter()
+}
+
 /// The names under which the four columns that are needed may stand.
 const NEEDED: [&[&str]; 4] = [
     &["frame"],
@@ -72,7 +80,7 @@ impl<W: Write> TrackWriter<W> {
         }
     }
 
-    /// Whether to write the [`EXTRA_COLUMNS`] too. They have all their digits, and are empty where
+    /// Whether to write the [`EXTRA_COLUMNS`] and [`MORE_COLUMNS`] too. They have all their digits, and are empty where
     /// not known.
     pub fn with_all_columns(self, all_columns: bool) -> Self {
         Self {
@@ -86,12 +94,12 @@ impl<W: Write> TrackWriter<W> {
         let mut text = if std::mem::replace(&mut self.started, true) {
             String::new()
         } else {
-            let extra = if self.all_columns {
-                &EXTRA_COLUMNS[..]
-            } else {
-                &[]
-            };
-            [&TRACK_COLUMNS[..], extra].concat().join(",") + "\n"
+            let extra = EXTRA_COLUMNS
+                .iter()
+                .chain(MORE_COLUMNS)
+                .filter(|_| self.all_columns);
+            let names: Vec<&str> = TRACK_COLUMNS.iter().chain(extra).copied().collect();
+            names.join(",") + "\n"
         };
         for row in rows {
             write!(text, "{},{}", row.frame, row.track).map_err(io::Error::other)?;
@@ -107,7 +115,8 @@ impl<W: Write> TrackWriter<W> {
             ] {
                 write!(text, ",{value:.4}").map_err(io::Error::other)?;
             }
-            for value in extra_values(row).into_iter().filter(|_| self.all_columns) {
+            let extra = extra_values(row).into_iter().chain(more_values(row));
+            for value in extra.filter(|_| self.all_columns) {
                 text.push(',');
                 text.extend(value.map(|value| value.to_string()));
             }
@@ -120,8 +129,8 @@ impl<W: Write> TrackWriter<W> {
 
 /// Reads a file of tracks or truth, and sorts it by frame and then by track.
 ///
-/// It needs the columns `frame`, `track` (or `particle`), `x` and `y`. The other [`TRACK_COLUMNS`]
-/// and the [`EXTRA_COLUMNS`] are read where they hold a number.
+/// It needs the columns `frame`, `track` (or `particle`), `x` and `y`. The other [`TRACK_COLUMNS`],
+/// the [`EXTRA_COLUMNS`] and [`MORE_COLUMNS`] are read where they hold a number.
 pub fn read_tracks(path: &Path) -> Result<Vec<Estimate>, Error> {
     File::open(path)
         .map_err(Fault::from)
@@ -186,8 +195,10 @@ fn fill(row: &mut Estimate, mut values: impl Iterator<Item = Option<f64>>) {
     }
     [time, x_axis, y_axis, mjd, ra, dec]
         .into_iter()
-        .zip(values)
+        .zip(&mut values)
         .for_each(|(field, value)| *field = value);
+    row.length = values.next().flatten().unwrap_or(row.width);
+    row.angle = values.next().flatten().unwrap_or(0.0);
 }
 
 fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
@@ -197,6 +208,7 @@ fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
     let optional: Vec<_> = TRACK_COLUMNS[4..]
         .iter()
         .chain(&EXTRA_COLUMNS)
+        .chain(MORE_COLUMNS)
         .map(|name| table::column(&names, &[name]))
         .collect();
     // trackpy writes `frame` twice, which is fine while the two agree.

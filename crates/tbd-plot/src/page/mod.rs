@@ -40,7 +40,7 @@ const BASIC: [Column; 6] = [
     ("x_std", |row| Some(row.x_std)),
     ("y_std", |row| Some(row.y_std)),
 ];
-const EXTRA: [Column; 8] = [
+const EXTRA: [Column; 10] = [
     ("seen", |row| Some(row.seen)),
     ("width", |row| Some(row.width)),
     ("time", |row| row.time),
@@ -49,6 +49,8 @@ const EXTRA: [Column; 8] = [
     ("mjd", |row| row.mjd),
     ("ra", |row| row.ra),
     ("dec", |row| row.dec),
+    ("length", |row| Some(row.length)),
+    ("angle", |row| Some(row.angle)),
 ];
 
 /// A page with the frames, a table of the tracks, and each track's stack. It saves the tracks that
