@@ -43,6 +43,9 @@ pub struct SpotFit {
     /// About half the logarithm of its long axis over its short one; 0 where noise could have made
     /// it.
     pub elongation: f32,
+    /// The same as a vector, noise and all: along x against y, and along one diagonal against the
+    /// other. Each part has about the variance of `widening`.
+    pub strain: [f32; 2],
 }
 
 /// The lower root of a matrix of inner products. The roots of its leading parts are its own leading
@@ -167,6 +170,7 @@ impl Sensor {
             snr: (height / root.variance(0, PLACING).sqrt()) as f32,
             widening: ((shape[WIDENING] - elongation) / height) as f32,
             elongation: (elongation / height) as f32,
+            strain: [1, 2].map(|part| (shape[WIDENING + part] / height) as f32),
             widening_variance: (root.variance(WIDENING, TERMS) / (height * height)) as f32,
         })
     }

@@ -70,6 +70,12 @@ impl Frame {
         }
     }
 
+    /// The same frame with the sign of every value changed, so that dark objects are bright.
+    pub fn negated(mut self) -> Self {
+        self.values.mapv_inplace(|value| -value);
+        self
+    }
+
     /// Whether the noise stays the same for many frames, so that only motion averages it out.
     pub fn has_lasting_noise(&self) -> bool {
         self.lasting_noise

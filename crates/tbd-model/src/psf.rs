@@ -287,3 +287,34 @@ impl PointSpread for Enlarged {
             .map(|terms| terms.map(|(height, width)| (height, width * self.factor)))
     }
 }
+
+/// Another spot, drawn out along one direction and squeezed across it, at the same area.
+pub(crate) struct Stretched {
+    pub(crate) spot: Arc<dyn PointSpread>,
+    /// The factor along that direction, and its sine and cosine.
+    pub(crate) factor: f32,
+    pub(crate) direction: (f32, f32),
+}
+
+impl PointSpread for Stretched {
+    fn reach(&self) -> [usize; 2] {
+        let (sin, cos) = self.direction;
+        let [columns, rows] = self.spot.reach();
+        let cells = columns.max(rows) as f32 - 0.3;
+        [(cos, sin), (sin, cos)].map(|(along, across)| {
+            (cells * (along * self.factor).hypot(across / self.factor)).ceil() as usize
+        })
+    }
+
+    fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
+        let (sin, cos) = self.direction;
+        let turned = dx.iter().zip(dy).map(|(dx, dy)| {
+            (
+                (dx * cos + dy * sin) / self.factor,
+                (dy * cos - dx * sin) * self.factor,
+            )
+        });
+        let (along, across): (Vec<f32>, Vec<f32>) = turned.unzip();
+        self.spot.respond(&along, &across, out);
+    }
+}

@@ -9,7 +9,7 @@ use rfs_core::{Error, States};
 use tbd_simd::{kernel, larger, range, select, smaller};
 
 use crate::patch::MASKED;
-use crate::psf::{Enlarged, Term};
+use crate::psf::{Enlarged, Stretched, Term};
 use crate::{Frame, Likelihood, Patch, PointSpread, Region};
 
 /// Values are held within this many σ, so that their squares and products stay finite.
@@ -88,20 +88,32 @@ impl Sensor {
     /// The same sensor for objects whose spots are `factor` times as wide, from 0.01 to 100.
     pub fn widened(&self, factor: f32) -> Result<Self, Error> {
         Error::check("the factor of the width", factor.into(), 0.01..=100.0)?;
-        let psf = Enlarged {
+        let spot = self.psf.clone();
+        Ok(self.with_spot(Enlarged { spot, factor }))
+    }
+
+    /// The same sensor for long objects. Their spots are `factor` times as long, from 1 to 10, and
+    /// that many times as thin. `angle` is their direction in radians from +x towards +y.
+    pub fn stretched(&self, factor: f32, angle: f32) -> Result<Self, Error> {
+        Error::check("the factor of the length", factor.into(), 1.0..=10.0)?;
+        Error::check("the angle", angle.into(), -10.0..=10.0)?;
+        Ok(self.with_spot(Stretched {
             spot: self.psf.clone(),
             factor,
-        };
+            direction: angle.sin_cos(),
+        }))
+    }
+
+    fn with_spot(&self, psf: impl PointSpread + 'static) -> Self {
         let (reach, kernel) = sample(&psf);
-        let terms = Term::all_of(&psf);
-        Ok(Self {
+        Self {
+            terms: Term::all_of(&psf),
             psf: Arc::new(psf),
-            terms,
             reach,
             width: width_of(&kernel),
             kernel,
             ..self.clone()
-        })
+        }
     }
 
     /// Allows for spots that differ from the model by about `fraction` of their height.

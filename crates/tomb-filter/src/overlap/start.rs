@@ -125,7 +125,7 @@ impl OverlapFilter {
             changed.push(footprint.region());
             self.footprints.push(footprint);
             let state = cloud.summary(scratch);
-            let traits = Traits::new(size, &self.habit);
+            let traits = Traits::new(size);
             let start = Start {
                 existence,
                 presence,

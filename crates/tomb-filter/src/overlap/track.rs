@@ -24,6 +24,8 @@ const INDEPENDENT: usize = 6;
 /// The frames in glare after which a track is merged into the other, before and after it is
 /// independent.
 const PATIENCE: [usize; 2] = [3, 12];
+/// The frames for which a spot that was seen once is waited for.
+const FIRST_GAP: usize = 4;
 /// The width is learnt from frames that show the spot at least this well.
 const MEASURABLE: f32 = 1.0;
 
@@ -39,10 +41,10 @@ pub(crate) struct Traits {
 }
 
 impl Traits {
-    pub(super) fn new(size: Size, habit: &Habit) -> Self {
+    pub(super) fn new(size: Size) -> Self {
         Self {
             size,
-            blinking: Blinking::new(habit),
+            blinking: Blinking::new(),
             modes: Vec::new(),
             clear_frames: 0,
         }
@@ -272,9 +274,9 @@ impl Track {
     }
 
     pub(super) fn is_spent(&self, settings: &OverlapSettings, common: &Model) -> bool {
-        // A plain spot may be dark in its second frame, and back in its third.
+        // A plain spot may be dark in its next frames, and then come back.
         let spared =
-            self.confirmed || (settings.learns_blinking && self.born_plain && self.age < 2);
+            self.confirmed || (settings.learns_blinking && self.born_plain && self.age < FIRST_GAP);
         let floor = if spared {
             FORGOTTEN
         } else {
@@ -301,7 +303,7 @@ impl Track {
     pub(crate) fn look(&self, common: &Model) -> Look {
         Look {
             glared: self.company.glared,
-            ..Look::new(self.traits.size.model(common), &self.traits.blinking)
+            ..Look::new(common, &self.traits.size, &self.traits.blinking)
         }
     }
 
@@ -316,13 +318,16 @@ impl Track {
 pub(crate) struct Look {
     /// The probability that it is lit.
     pub(crate) seen: f64,
+    /// Of the round spot with the same area.
     pub(crate) width: f64,
+    /// How many times its spot is longer than that, and in which direction.
+    stretch: (f32, f32),
     pub(crate) glared: bool,
 }
 
 impl Look {
-    pub(crate) fn new(model: &Model, blinking: &Blinking) -> Self {
-        let sensor = model.sensor();
+    pub(crate) fn new(common: &Model, size: &Size, blinking: &Blinking) -> Self {
+        let sensor = size.model(common).sensor();
         let width = if sensor.reach() == [0, 0] {
             0.0
         } else {
@@ -331,13 +336,17 @@ impl Look {
         Self {
             seen: 1.0 - blinking.darkness(),
             width,
+            stretch: size.stretch(),
             glared: false,
         }
     }
 
     pub(crate) fn describe(&self, mut row: Estimate) -> Estimate {
         row.seen = self.seen;
-        row.width = self.width;
+        let (factor, angle) = self.stretch;
+        row.width = self.width / f64::from(factor);
+        row.length = self.width * f64::from(factor);
+        row.angle = angle.to_degrees().into();
         row
     }
 }

@@ -125,15 +125,9 @@ impl History {
             )
             .min(most);
             cloud.resample(count, &state, scratch);
-            found.push((
-                state,
-                Look {
-                    glared,
-                    ..Look::new(model, &blinking)
-                },
-                credit,
-                link,
-            ));
+            let mut look = Look::new(&filter.model, &traits.size, &blinking);
+            look.glared = glared;
+            found.push((state, look, credit, link));
         }
 
         let top = births.iter().copied().fold(f64::NEG_INFINITY, f64::max);

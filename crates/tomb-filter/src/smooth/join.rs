@@ -12,7 +12,6 @@ use crate::cloud::Cloud;
 use crate::gaussian::{AXES, Gaussian};
 use crate::index::RegionIndex;
 use crate::logistic;
-use crate::overlap::Look;
 
 /// The most frames that two pieces may share, and that may lie between them.
 const OVERLAP: usize = 5;
@@ -147,10 +146,8 @@ fn splice(piece: Trajectory, end: usize, next: &mut Trajectory, start: usize, co
     };
     let from = last.smoothed;
     let to = first.smoothed;
-    let unseen = Look {
-        seen: 0.0,
-        ..last.look
-    };
+    let mut unseen = last.look;
+    unseen.seen = 0.0;
     next.nodes.drain(..start - next.first);
     next.nodes
         .iter_mut()
