@@ -64,6 +64,8 @@ pub struct Verdict {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hearing {
     pub(crate) verdict: Verdict,
+    /// What speaks against the track apart from clutter.
+    pub(crate) shape_fault: Option<Fault>,
     /// Whether the track is slow, or has not left its first place.
     pub(crate) stays: bool,
     /// Whether it has not left a place where fixed structure was removed, as in the halo of a star.
@@ -105,7 +107,7 @@ impl Standard {
 /// The width of a row's spot: its own, or else the sensor's.
 pub(crate) fn expected_width(sensor: &Sensor, row: &Estimate) -> f32 {
     if row.width > 0.0 {
-        (row.width as f32).clamp(0.5, 64.0)
+        ((row.width * row.length.max(row.width)).sqrt() as f32).clamp(0.5, 64.0)
     } else {
         sensor.spot_width()
     }
@@ -242,9 +244,11 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     let left_over =
         standard.scene_removed && stack.at_edge && stays && stack.travel() < FOOT * standard.width;
     let lost = (weak && !among_objects) || left_over;
+    // One that travels has only come out from under the mask, or gone under it.
+    let on_rim = stays && stack.exposure() < HIDDEN;
     let faults = [
         (lost, Fault::Clutter),
-        (ridge || stack.exposure() < HIDDEN, Fault::Ridge),
+        (ridge || on_rim, Fault::Ridge),
         (dipole, Fault::Dipole),
         (spike, Fault::Spike),
     ];
@@ -260,6 +264,10 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     };
     Hearing {
         verdict,
+        shape_fault: faults[1..]
+            .iter()
+            .find(|fault| fault.0)
+            .map(|fault| fault.1),
         stays: stays || stack.extent() < FOOT * standard.width,
         on_structure: rests(stack, standard)
             && standard.scene_removed

@@ -47,6 +47,9 @@ pub struct VetSettings {
     pub scene_removed: bool,
     /// Whether clutter lasts for some frames all over the scene, as waves do.
     pub lasting_clutter: bool,
+    /// Whether a track must also stand out from the clutter around it. Turn it off if the clutter is
+    /// measured in another way, as by decoys. A track is then judged by its shape alone.
+    pub judges_clutter: bool,
 }
 
 impl Default for VetSettings {
@@ -57,6 +60,7 @@ impl Default for VetSettings {
             reject: true,
             scene_removed: false,
             lasting_clutter: false,
+            judges_clutter: true,
         }
     }
 }
@@ -224,7 +228,8 @@ impl Vetter {
 
     fn standard(&self) -> Standard {
         let cells = self.recent.back().map_or(1, |scores| scores.cells.len());
-        let cluttered = self.rejected >= MANY && 2 * self.rejected > self.heard;
+        let cluttered =
+            self.settings.judges_clutter && self.rejected >= MANY && 2 * self.rejected > self.heard;
         Standard::new(&self.sensor, &self.settings, cells, cluttered)
     }
 
@@ -244,7 +249,8 @@ impl Vetter {
 
     fn decide(&self, case: &mut Case, hearing: &Hearing, standard: Standard) {
         let Hearing {
-            verdict,
+            mut verdict,
+            shape_fault,
             stays,
             on_structure,
             warped,
@@ -269,10 +275,13 @@ impl Vetter {
         let young = self.settings.lag < SETTLED && rows < SETTLED;
         let plain =
             verdict.clutter > 1.5 || (verdict.snr > 4.0 && verdict.fault != Some(Fault::Clutter));
+        if !self.settings.judges_clutter {
+            verdict.fault = shape_fault;
+        }
         case.fault = verdict
             .fault
             .filter(|_| plain || !young)
-            .or(suspect.then_some(Fault::Clutter));
+            .or((suspect && self.settings.judges_clutter).then_some(Fault::Clutter));
         case.heard = true;
         case.wait = match case.fault {
             _ if young => Some(1),
