@@ -8,7 +8,7 @@ mod taps;
 mod warp;
 
 pub use grid::PointGrid;
-pub use plane::{Plane, catmull_rom, known, known_or};
+pub use plane::{Plane, known, known_or};
 pub use robust::{LeastSquares, median, quantile, scatter, sort_eight};
 pub use taps::Taps;
 pub use warp::BORDER;

@@ -263,7 +263,7 @@ impl Plane {
 
 /// The weights of the pixels at −1, 0, 1 and 2 for the place `t`.
 #[inline(always)]
-pub fn catmull_rom(t: f32) -> [f32; 4] {
+pub(crate) fn catmull_rom(t: f32) -> [f32; 4] {
     [
         t * (t * (1.0 - 0.5 * t) - 0.5),
         1.0 + t * t * (1.5 * t - 2.5),

@@ -20,20 +20,19 @@ pub(crate) fn differences(row: &[f32], out: &mut [f32]) {
     }
 }
 
-/// The noise that rounding alone gives the image, from the smallest step between its values.
+/// The noise that rounding alone gives the image, from the small steps between its values.
 ///
 /// Noise-free simulations get a ten-thousandth of their range, so that the level is never zero.
-pub(crate) fn least_noise(image: &Plane) -> f32 {
+pub fn least_noise(image: &Plane) -> f32 {
     let mut values: Vec<f32> = scatter(image.pixels.len(), 512)
         .map(|index| image.pixels[index])
         .filter(|value| value.is_finite())
         .collect();
     values.sort_unstable_by(f32::total_cmp);
     values.dedup();
-    let step = values
-        .windows(2)
-        .map(|pair| pair[1] - pair[0])
-        .fold(f32::INFINITY, f32::min);
+    // A few repaired pixels lie off the steps.
+    let mut steps = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let step = tbd_image::quantile(&mut steps, 0.2);
     if values.len() > 2 {
         step / 12f32.sqrt()
     } else {

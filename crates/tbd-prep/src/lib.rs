@@ -1,16 +1,16 @@
 #![doc = include_str!("../README.md")]
 
-mod camera;
+mod background;
 mod detect;
 mod findings;
 mod grain;
 mod measured;
-mod motion;
 mod noise;
 mod preparer;
 mod radar;
 mod raw;
-mod scene;
+mod register;
+mod scenery;
 mod settings;
 mod sheet;
 mod stage;
@@ -19,7 +19,10 @@ mod window;
 
 pub use detect::{decibel_step, detect_sensor};
 pub use findings::{Findings, SceneMotion};
+pub use grain::least_noise;
 pub use preparer::Preparer;
+pub use register::{Landmarks, Registration, register};
+pub use scenery::{NEIGHBOURS, Prediction, Scenery};
 pub use settings::{PrepSettings, Scale, SensorKind};
 pub use sheet::{Prepared, Sheet};
 pub use stage::{EachFrame, Stage};

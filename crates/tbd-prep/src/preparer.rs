@@ -1,16 +1,20 @@
 //! The list of stages for each kind of sensor.
 
 use ndarray::Array2;
+use tbd_model::Warp;
 
+use crate::background::{Camera, from_surroundings};
 use crate::measured::Measured;
-use crate::noise::{CarryOver, Equaliser, Law, Patchy, Stripes, count_outliers, scale_to_spots};
+use crate::noise::{
+    CarryOver, Equaliser, Law, Patchy, Pattern, Stripes, count_outliers, scale_to_spots,
+};
 use crate::radar::{Radar, Texture, count_spikes, explain_sidelobes};
-use crate::raw::{Bleeds, Defects, Frozen, MissingZeros, Mosaic, Smeared};
-use crate::scene::{Scene, from_surroundings};
+use crate::raw::{Bleeds, Defects, Dither, Frozen, MissingZeros, Mosaic, Smeared};
+use crate::register::Registrar;
 use crate::settings::BLOCKS;
 use crate::stage::Chain;
 use crate::window::Windowed;
-use crate::{EachFrame, Error, PrepSettings, Prepared, SensorKind, Sheet, Stage};
+use crate::{EachFrame, Error, Findings, PrepSettings, Prepared, SensorKind, Sheet, Stage};
 
 /// Turns raw frames into noise units, from a bounded window of frames around each.
 ///
@@ -21,15 +25,24 @@ pub struct Preparer {
     chain: Chain,
     shape: Option<(usize, usize)>,
     frames: usize,
+    /// How far the middle of the view has moved, up to the latest frame out.
+    shift: [f32; 2],
 }
 
-fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
+fn repairs(chain: &mut Chain, settings: &PrepSettings) {
     chain.add(Measured::<MissingZeros>::new(settings));
+    chain.add(Measured::<Dither>::new(settings));
     chain.add(Measured::<Frozen>::new(settings));
     chain.add(Measured::<Bleeds>::new(settings));
     chain.add(Measured::<Mosaic>::new(settings));
     chain.add(Measured::<Defects>::new(settings));
     chain.add(Measured::<Smeared>::new(settings));
+}
+
+fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
+    if settings.repair {
+        repairs(chain, settings);
+    }
     if settings.dark {
         chain.add(EachFrame::new(|sheet| {
             tbd_simd::scale(&mut sheet.image.pixels, -1.0)
@@ -38,7 +51,11 @@ fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
     if settings.spatial {
         chain.add(EachFrame::new(from_surroundings));
     } else {
-        chain.add(Scene::new(settings));
+        if settings.register {
+            chain.add(Registrar::new(settings));
+        }
+        chain.add(Windowed::new(Camera::default(), settings));
+        chain.add(Measured::<Pattern>::new(settings));
     }
     chain.add(Measured::<Stripes>::new(settings));
     chain.add(Measured::<CarryOver>::new(settings));
@@ -72,7 +89,18 @@ impl Preparer {
             chain,
             shape: None,
             frames: 0,
+            shift: [0.0; 2],
         })
+    }
+
+    /// A preparer that only repairs the faults of a camera's raw frames: missing pixels, the trails
+    /// of saturated stars, a colour mosaic and hot pixels. The frames keep their units.
+    pub fn repairing(settings: &PrepSettings) -> Self {
+        let mut preparer = Self::plain();
+        let chain = &mut preparer.chain;
+        chain.add(EachFrame::new(|sheet| sheet.blank = sheet.is_constant()));
+        repairs(chain, settings);
+        preparer
     }
 
     /// A preparer without stages, which returns frames as they came.
@@ -81,6 +109,7 @@ impl Preparer {
             chain: Chain::default(),
             shape: None,
             frames: 0,
+            shift: [0.0; 2],
         }
     }
 
@@ -98,6 +127,17 @@ impl Preparer {
 
     /// Adds the next frame, by (row, column). NaN and infinite pixels give no evidence.
     pub fn push(&mut self, frame: Array2<f32>) -> Result<(), Error> {
+        self.resume(frame, Findings::default(), Warp::default())
+    }
+
+    /// Like [`push`](Self::push), for a frame of which another preparer has found this much. `warp`
+    /// leads from where the scene was in the frame before, and stands unless this one registers.
+    pub fn resume(
+        &mut self,
+        frame: Array2<f32>,
+        findings: Findings,
+        warp: Warp,
+    ) -> Result<(), Error> {
         if frame.is_empty() {
             return Err(Error::EmptyFrame);
         }
@@ -110,7 +150,11 @@ impl Preparer {
                 expected,
             });
         }
-        self.chain.push(Sheet::new(frame));
+        self.chain.push(Sheet {
+            findings,
+            warp,
+            ..Sheet::new(frame)
+        });
         self.frames += 1;
         Ok(())
     }
@@ -123,6 +167,11 @@ impl Preparer {
     /// The next frame, if enough later ones have come. The result does not depend on when this is
     /// called.
     pub fn pop(&mut self) -> Option<Prepared> {
-        self.chain.pop().map(Sheet::into_prepared)
+        let mut sheet = self.chain.pop()?;
+        let centre = [sheet.image.width, sheet.image.height].map(|size| (size as f64 - 1.0) / 2.0);
+        let moved = sheet.warp.apply(centre);
+        self.shift = [0, 1].map(|axis| self.shift[axis] + (moved[axis] - centre[axis]) as f32);
+        sheet.shift = self.shift;
+        Some(sheet.into_prepared())
     }
 }

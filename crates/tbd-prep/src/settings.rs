@@ -59,6 +59,8 @@ pub struct PrepSettings {
     /// Takes a camera's background from each frame's own surroundings, so that objects at rest are
     /// kept.
     pub spatial: bool,
+    /// Whether to repair a camera's raw frames, as [`crate::Preparer::repairing`] does on its own.
+    pub repair: bool,
 }
 
 impl Default for PrepSettings {
@@ -70,6 +72,7 @@ impl Default for PrepSettings {
             causal: false,
             register: true,
             spatial: false,
+            repair: true,
         }
     }
 }

@@ -37,14 +37,17 @@ pub struct Sheet {
     pub(crate) variances: Option<Plane>,
     pub(crate) shift: [f32; 2],
     pub(crate) warp: Warp,
-    /// The brightness of the fixed scene, relative to the background's.
+    /// The level of a radar's frame, relative to its floor.
     pub(crate) gain: f32,
     /// Whether the frame gives no evidence at all.
     pub(crate) blank: bool,
     /// One unit of `image` in the units of the input.
     pub(crate) noise: f32,
-    /// Whether most of the bright structure wanders, as in a field of diffusing particles.
-    pub(crate) restless: bool,
+    /// Its place among the frames, and the map from the first of them to it.
+    pub(crate) number: usize,
+    pub(crate) pose: Warp,
+    /// How often the scene has been lost up to it.
+    pub(crate) cuts: usize,
     pub(crate) findings: Findings,
 }
 
@@ -60,7 +63,9 @@ impl Sheet {
             gain: 1.0,
             blank: false,
             noise: 1.0,
-            restless: false,
+            number: 0,
+            cuts: 0,
+            pose: Warp::default(),
             findings: Findings::default(),
         }
     }

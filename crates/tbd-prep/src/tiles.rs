@@ -105,18 +105,6 @@ impl Field {
         Self { tiles }
     }
 
-    /// The mean of one or more fields of one size.
-    pub(crate) fn mean(fields: &[&Self]) -> Self {
-        let add = |y, row: &mut [f32]| {
-            fields
-                .iter()
-                .for_each(|field| add_scaled(row, field.tiles.row(y), 1.0 / fields.len() as f32))
-        };
-        Self {
-            tiles: fields[0].tiles.build(add),
-        }
-    }
-
     /// Like [`Self::smoothed`], but without cutting the top off a broad bump: the median is taken
     /// again of what a smooth first pass leaves.
     fn smoothed_twice(self) -> Self {
@@ -130,14 +118,6 @@ impl Field {
         let mut field = rest.smoothed();
         add_scaled(&mut field.tiles.pixels, &rough.pixels, 1.0);
         field
-    }
-
-    /// The field as read `offset` pixels further on.
-    pub(crate) fn sampled_at(&self, offset: [f32; 2]) -> Self {
-        let [across, down] = offset.map(|pixels| Taps::sample_at(pixels / SIDE as f32));
-        Self {
-            tiles: self.tiles.filter(&across, &down),
-        }
     }
 
     pub(crate) fn typical(&self) -> f32 {

@@ -3,14 +3,12 @@
 use std::collections::VecDeque;
 use std::fmt::Debug;
 
-use tbd_model::Warp;
-
 use crate::settings::BLOCKS;
 use crate::{PrepSettings, Sheet, Stage};
 
 /// A model of what does not move.
 pub(crate) trait Background: Send + Debug {
-    /// Sets the gain of the next frame, and its shift, which starts as that of the frame before.
+    /// Sets what places the next frame among the others. It may be blank.
     fn locate(&mut self, frame: &mut Sheet);
 
     /// Takes in the next block of frames, all located and none blank.
@@ -40,7 +38,6 @@ pub(crate) struct Windowed<B> {
     released: usize,
     located: usize,
     learnt: usize,
-    shift: [f32; 2],
     closed: bool,
 }
 
@@ -61,7 +58,6 @@ impl<B: Background> Windowed<B> {
             released: 0,
             located: 0,
             learnt: 0,
-            shift: [0.0; 2],
             closed: false,
         }
     }
@@ -69,13 +65,7 @@ impl<B: Background> Windowed<B> {
     fn locate_up_to(&mut self, end: usize) {
         for index in self.located..end {
             let frame = &mut self.waiting[index - self.first];
-            frame.shift = self.shift;
-            if !frame.blank {
-                self.background.locate(frame);
-            }
-            let [x, y] = [0, 1].map(|axis| f64::from(frame.shift[axis] - self.shift[axis]));
-            frame.warp = Warp::shift(x, y);
-            self.shift = frame.shift;
+            self.background.locate(frame);
         }
         self.located = self.located.max(end);
     }

@@ -82,11 +82,9 @@ impl Correction for Law {
         let dark_sigma = (levels[2] - levels[0]) / 2.0;
         let bright_sigma = (levels[9] - levels[2]) / 2.5;
         // Coarse grey levels have a narrow bulk too, but as far a dark tail as a bright one.
-        let dark_tail = (levels[2] - values[values.len() / 1000]) / 3.09;
-        if !(dark_sigma > 0.0
-            && bright_sigma > LONGER * dark_sigma
-            && dark_tail < bright_sigma.max(2.0 * dark_sigma))
-        {
+        let [darkest, brightest] = [1, 999].map(|rank| values[rank * values.len() / 1000]);
+        let leans = brightest - levels[2] > LONGER * (levels[2] - darkest);
+        if !(dark_sigma > 0.0 && bright_sigma > LONGER * dark_sigma && leans) {
             return None;
         }
         // The map only compresses. Where many pixels share a value, ranks would blow up what little

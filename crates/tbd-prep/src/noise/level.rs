@@ -11,9 +11,7 @@ const FAR: f32 = -4.5;
 /// Scales a frame by how much more its noise varies over the size of a spot than independent pixels
 /// would.
 pub(crate) fn scale_to_spots(frame: &mut Sheet) {
-    // In a crowd, what varies over the size of a spot is other objects. Taking them for noise would
-    // blunt every position.
-    if frame.blank || (frame.restless && !frame.findings.correlated) {
+    if frame.blank {
         return;
     }
     let mut sums = some_sums(frame, 2000);

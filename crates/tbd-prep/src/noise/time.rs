@@ -59,7 +59,7 @@ impl Correction for CarryOver {
         let share = (next - lasting) / (1.0 - lasting);
         // In a crowd of slow objects, what carries over is those, and the inverse would turn each
         // step into a dipole.
-        let is_noise = !frames[0].findings.frozen && !frames[0].restless;
+        let is_noise = !frames[0].findings.frozen;
         (share > LEAST && is_noise).then_some(Self {
             share: next.min(MOST),
             before: None,

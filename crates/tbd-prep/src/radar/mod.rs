@@ -32,6 +32,9 @@ pub(crate) struct Radar {
 impl Background for Radar {
     /// The gain is the geometric mean amplitude. A change within its own error is not followed.
     fn locate(&mut self, frame: &mut Sheet) {
+        if frame.blank {
+            return;
+        }
         let (sum, count) = frame
             .image
             .pixels

@@ -2,6 +2,7 @@
 
 mod bleeds;
 mod defects;
+mod dither;
 mod frozen;
 mod mosaic;
 mod smeared;
@@ -9,6 +10,7 @@ mod zeros;
 
 pub(crate) use bleeds::Bleeds;
 pub(crate) use defects::Defects;
+pub(crate) use dither::Dither;
 pub(crate) use frozen::Frozen;
 pub(crate) use mosaic::Mosaic;
 pub(crate) use smeared::Smeared;

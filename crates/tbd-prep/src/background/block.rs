@@ -1,0 +1,109 @@
+//! The robust mean of a few frames in a row, laid over each other.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+use tbd_image::{Plane, known, median};
+use tbd_model::Warp;
+use tbd_simd::{kernel, larger, select, smaller};
+
+use crate::Sheet;
+use crate::scenery::{Likeness, seen_through};
+use crate::tiles::Field;
+
+#[derive(Clone, Debug)]
+pub(super) struct Block {
+    pub(super) scene: Plane,
+    /// From the first frame of the recording to the scene's pixels.
+    pub(super) pose: Warp,
+    /// The number of its first frame.
+    pub(super) first: usize,
+    /// How often the scene was lost before it.
+    pub(super) cuts: usize,
+    /// The noise of one pixel of one of its frames.
+    pub(super) frame_noise: f32,
+}
+
+/// `other` with the gain and the sky level of `reference`, and the noise of their difference. On a
+/// textured scene, a difference gives that level far more steadily than either would on its own.
+pub(super) fn relit(other: &Plane, gain: f32, reference: &Plane) -> (Plane, f32) {
+    let (sky, noise) = Field::measure_against(reference, other, gain);
+    let image = other.build(|y, row| {
+        sky.row(y, true, row);
+        tbd_simd::add_scaled(row, other.row(y), gain);
+    });
+    (image, noise.typical())
+}
+
+impl Block {
+    /// There must be a frame.
+    pub(super) fn new(frames: &[&Sheet]) -> Self {
+        let middle = frames.len() / 2;
+        // Blocks that lie whole pixels apart need no interpolation.
+        let whole = |[x, y]: [f64; 2]| Warp::shift(x.round(), y.round());
+        let pose = frames[middle]
+            .pose
+            .as_shift()
+            .map_or(frames[middle].pose, whole);
+        let lay =
+            |frame: &&Sheet| seen_through(&frame.image, &pose.towards(&frame.pose)).into_owned();
+        let laid: Vec<Cow<'_, Plane>> = match frames.iter().all(|frame| frame.pose == pose) {
+            true => frames
+                .iter()
+                .map(|frame| Cow::Borrowed(&frame.image))
+                .collect(),
+            false => frames.par_iter().map(lay).map(Cow::Owned).collect(),
+        };
+        let reference = &*laid[middle];
+        let likeness = Likeness::new(reference);
+        let others = laid.par_iter().enumerate().filter(|own| own.0 != middle);
+        let relit: Vec<_> = others
+            .map(|(_, image)| relit(image, likeness.compare(image).gain, reference))
+            .collect();
+        let scene = reference.build(|y, out| {
+            let rows = relit
+                .iter()
+                .map(|own| own.0.row(y))
+                .chain([reference.row(y)]);
+            trimmed_mean(&rows.collect::<Vec<_>>(), out);
+        });
+        let apart = median(relit.iter().map(|own| own.1)) * std::f32::consts::FRAC_1_SQRT_2;
+        Self {
+            scene,
+            pose,
+            first: frames[0].number,
+            cuts: frames[0].cuts,
+            frame_noise: if known(apart) {
+                apart
+            } else {
+                crate::grain::pixel_noise(reference)
+            },
+        }
+    }
+}
+
+kernel! {
+    /// The mean of the known values without the lowest and the highest, where there are at least three.
+    fn trimmed_mean(rows: &[&[f32]], out: &mut [f32]) {
+        const CHUNK: usize = 64;
+        for (start, out) in (0..).step_by(CHUNK).zip(out.chunks_mut(CHUNK)) {
+            let mut sums = [0.0; CHUNK];
+            let mut counts = [0.0; CHUNK];
+            let mut lows = [f32::MAX; CHUNK];
+            let mut highs = [f32::MIN; CHUNK];
+            for row in rows {
+                let totals = sums.iter_mut().zip(&mut counts).zip(lows.iter_mut().zip(&mut highs));
+                for (((sum, count), (low, high)), &value) in totals.zip(&row[start..]) {
+                    *sum += select(known(value), value, 0.0);
+                    *count += select(known(value), 1.0, 0.0);
+                    *low = select(known(value), smaller(value, *low), *low);
+                    *high = select(known(value), larger(value, *high), *high);
+                }
+            }
+            for (x, out) in out.iter_mut().enumerate() {
+                let trimmed = (sums[x] - lows[x] - highs[x]) / (counts[x] - 2.0);
+                *out = select(counts[x] > 2.5, trimmed, sums[x] / counts[x]);
+            }
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! The background of a camera: a fixed scene that moves, flickers and fades, under a changing sky.
+//!
+//! It treats bright and dark alike. So what is left has the same clutter on both sides, and the side
+//! without objects shows what clutter alone gives.
+
+mod block;
+mod photons;
+mod residual;
+mod template;
+
+use std::collections::VecDeque;
+
+use tbd_model::Warp;
+
+use crate::Sheet;
+use crate::settings::BLOCKS;
+use crate::window::Background;
+use block::Block;
+pub(crate) use residual::from_surroundings;
+use template::Template;
+
+#[derive(Debug, Default)]
+pub(crate) struct Camera {
+    /// From the first frame to the latest that was located, how many were, and how many cuts they had.
+    pose: Warp,
+    located: usize,
+    cuts: usize,
+    blocks: VecDeque<Block>,
+    /// With the first frame of the block that it was made for.
+    template: Option<(usize, Template)>,
+}
+
+impl Background for Camera {
+    fn locate(&mut self, frame: &mut Sheet) {
+        self.pose = self.pose.then(&frame.warp);
+        frame.pose = self.pose;
+        frame.number = self.located;
+        self.located += 1;
+        self.cuts += usize::from(frame.findings.lost);
+        frame.cuts = self.cuts;
+    }
+
+    fn learn(&mut self, frames: &[&Sheet]) {
+        if self.blocks.len() == BLOCKS {
+            self.blocks.pop_front();
+        }
+        // A block keeps to one side of a cut.
+        let cuts = frames[frames.len() / 2].cuts;
+        let frames: Vec<&Sheet> = frames
+            .iter()
+            .copied()
+            .filter(|own| own.cuts == cuts)
+            .collect();
+        self.blocks.push_back(Block::new(&frames));
+    }
+
+    fn remove(&mut self, frame: &Sheet) -> Option<Sheet> {
+        let same_scene = self.blocks.iter().filter(|block| block.cuts == frame.cuts);
+        let begun = same_scene
+            .clone()
+            .rfind(|block| block.first <= frame.number);
+        let own = begun.or(same_scene.clone().next())?;
+        let current = self.template.take().filter(|made| made.0 == own.first);
+        let fresh = || {
+            (
+                own.first,
+                Template::new(own, &self.blocks, frame.findings.frozen),
+            )
+        };
+        let (_, template) = self.template.insert(current.unwrap_or_else(fresh));
+        Some(residual::residual(template, frame))
+    }
+}

@@ -1,0 +1,282 @@
+//! The fixed scene, from blocks in which slow objects may still show.
+//!
+//! A temporal median swallows an object that stays in one place for half the window. So each pixel
+//! comes from the blocks that agree there, and where some show only the smooth level, from those.
+
+use std::collections::VecDeque;
+
+use rayon::prelude::*;
+use tbd_image::{Plane, Taps, known, quantile, scatter, sort_eight};
+use tbd_model::Warp;
+use tbd_simd::{add_scaled, kernel, larger, select, smaller};
+
+use super::block::{Block, relit};
+use crate::scenery::{Likeness, Scenery, seen_through};
+use crate::settings::BLOCKS;
+use crate::tiles::Field;
+
+/// A block is left out if it misses the frames' own block by this many times what the better ones
+/// do, as across a cut.
+const ESTRANGED: f32 = 3.0;
+/// The share of the variance between blocks that the structure under it can account for. The rest is
+/// from passing objects.
+const TWINKLE: f32 = 0.5;
+
+#[derive(Clone, Debug)]
+pub(super) struct Template {
+    pub(super) scenery: Scenery,
+    /// From the first frame of the recording to the template's pixels.
+    pub(super) pose: Warp,
+    /// The local mean square of the scene's slope and height, beyond what noise gives. Errors of the
+    /// template grow with it.
+    pub(super) roughness: Plane,
+    /// The variance from block to block of fixed structure, beyond what noise gives: twinkling stars,
+    /// and defects of the sensor, which do not move with the scene.
+    pub(super) unrest: Plane,
+    /// The σ of the white noise whose spots would differ as much as those of the blocks do.
+    pub(super) block_noise: f32,
+}
+
+/// The blocks that show the same scene as `own`, as it sees them, less its smooth level.
+fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> Vec<Plane> {
+    let likeness = Likeness::new(&own.scene);
+    let others = blocks
+        .par_iter()
+        .filter(|block| block.first != own.first && block.cuts == own.cuts);
+    let laid = others.map(|block| {
+        let seen = seen_through(&block.scene, &own.pose.towards(&block.pose));
+        let compared = likeness.compare(&seen);
+        (relit(&seen, compared.gain, &own.scene).0, compared.misfit)
+    });
+    let mut laid: Vec<_> = laid.collect();
+    let usual = quantile(&mut laid.iter().map(|own| own.1).collect(), 0.15);
+    laid.retain(|block| block.1 <= ESTRANGED * usual.max(0.3 * own.frame_noise));
+    let mut details: Vec<Plane> = laid.into_iter().map(|block| block.0).collect();
+    details.push(own.scene.clone());
+    for detail in &mut details {
+        detail.combine(level, |pixel, level| pixel - level);
+    }
+    details
+}
+
+/// An image blurred to the size of a spot. Where the edge of the view has cut a source, it is unknown.
+fn spots_of(detail: &Plane) -> Plane {
+    if detail.is_complete() {
+        return detail.blurred();
+    }
+    let mut spots = detail.zero_filled().blurred();
+    let whole = detail.map(|pixel| f32::from(known(pixel))).blurred();
+    spots.combine(
+        &whole,
+        |spot, share| if share > 0.6 { spot / share } else { f32::NAN },
+    );
+    spots
+}
+
+/// The σ of the blocks' spots about their middle. A codec leaves most of a `frozen` scene exactly as
+/// it was, and changes the rest in jumps. Only the tail shows those.
+fn spot_noise(spots: [&Plane; BLOCKS], frozen: bool) -> f32 {
+    let columns =
+        scatter(spots[0].pixels.len(), 1500).map(|index| spots.map(|own| own.pixels[index]));
+    let mut offsets = Vec::new();
+    for column in columns.filter(|column| column.iter().all(|&own| known(own))) {
+        let sorted = sort_eight(column);
+        offsets.extend(column.map(|own| (own - 0.5 * (sorted[3] + sorted[4])).abs()));
+    }
+    // Offsets from the median of eight are 0.93 times as large as those from the true middle.
+    let tail = if frozen {
+        quantile(&mut offsets, 0.99) / 2.4
+    } else {
+        0.0
+    };
+    (quantile(&mut offsets, 0.68) / 0.93).max(tail).max(1e-20)
+}
+
+/// The lower quartile of an image.
+fn low(image: &Plane) -> f32 {
+    let some = scatter(image.pixels.len(), 1500).map(|index| image.pixels[index]);
+    quantile(&mut some.collect(), 0.25)
+}
+
+impl Template {
+    /// The scene as the block `own` sees it, which is one of the `blocks`.
+    pub(super) fn new(own: &Block, blocks: &VecDeque<Block>, frozen: bool) -> Self {
+        let field = Field::measure(&own.scene).0;
+        let level = own.scene.build(|y, row| field.row(y, true, row));
+        let details = lay_over(own, blocks, &level);
+        let spots: Vec<Plane> = details.par_iter().map(spots_of).collect();
+        let [details, spots] =
+            [&details, &spots].map(|all| std::array::from_fn(|block| &all[block % all.len()]));
+        let noise = spot_noise(spots, frozen);
+        let [mut detail, mut spread] =
+            [(); 2].map(|()| Plane::filled(level.width, level.height, 0.0));
+        let rows = detail.rows_mut().zip(spread.rows_mut());
+        rows.for_each(|((y, detail), (_, spread))| {
+            let [spots, details] = [spots, details].map(|all| all.map(|own: &Plane| own.row(y)));
+            agreeing_blocks(spots, details, noise, detail, spread);
+        });
+
+        let moves = blocks.iter().any(|block| block.pose != own.pose);
+        let roughness = roughness(&detail, own.frame_noise, moves);
+        let mut unrest = spread.blurred();
+        let by_noise = 2.0 * low(&unrest);
+        unrest.combine(&roughness, |unrest, structure| {
+            smaller(larger(unrest - by_noise, 0.0), TWINKLE * structure)
+        });
+        detail.combine(&level, |detail, level| detail + level);
+        Self {
+            scenery: Scenery::of(detail),
+            pose: own.pose,
+            roughness,
+            unrest,
+            block_noise: noise / Taps::blur().noise_gain(),
+        }
+    }
+}
+
+/// The roughness of a scene's `detail`. If the scene `moves`, it will be resampled, which spreads the
+/// error of a hot pixel. Otherwise that says nothing about its neighbours.
+fn roughness(detail: &Plane, frame_noise: f32, moves: bool) -> Plane {
+    let detail = detail.zero_filled();
+    let around = |y: usize| [-1, 0, 1].map(|dy| detail.row_near(y as isize + dy));
+    let smooth = match moves {
+        true => detail.clone(),
+        false => detail.build(|y, row| remove_spikes(around(y), row)),
+    };
+    let slopes =
+        smooth.build(|y, row| squared_slopes(smooth.row(y), smooth.row_near(y as isize + 1), row));
+    let mut roughness = slopes.blurred();
+    // On a flat scene, slopes are only noise, which the frames' noise level already covers.
+    let by_noise = 3.0 * low(&roughness).min(frame_noise * frame_noise);
+    // The wings of a bright source reach further than its slopes show, and change with the seeing.
+    let wings = slopes.filter(&Taps::wings(), &Taps::wings());
+    roughness.rows_mut().for_each(|(y, row)| {
+        add_scaled(row, wings.row(y), 0.03);
+        for (own, (pixel, smooth)) in row.iter_mut().zip(detail.row(y).iter().zip(smooth.row(y))) {
+            *own = larger(*own - by_noise, 0.0) + (pixel - smooth) * (pixel - smooth);
+        }
+    });
+    roughness
+}
+
+/// What the blocks that have no object at a place show there, from their `sorted` spots over the
+/// smooth level.
+#[inline(always)]
+fn clean_value(sorted: [f32; BLOCKS], noise: f32) -> f32 {
+    // The tightest five.
+    let mut mode = sorted[2];
+    let mut range = sorted[4] - sorted[0];
+    for first in 1..4 {
+        let own = sorted[first + 4] - sorted[first];
+        mode = select(own < range, sorted[first + 2], mode);
+        range = smaller(own, range);
+    }
+    let twice_flat = larger(sorted[1], smaller(sorted[6], 0.0));
+    let flattest = larger(sorted[0], smaller(sorted[7], 0.0));
+    let farthest = larger(sorted[7], -sorted[0]);
+    // Light that no five blocks agree on, and that one all but lacks, is a slow object.
+    let wanders = (range > 3.0 * noise) & (flattest.abs() < 0.4 * farthest);
+    let unless_flat = select(wanders, flattest, mode);
+    select(twice_flat.abs() < 2.0 * noise, twice_flat, unless_flat)
+}
+
+kernel! {
+    /// Averages each pixel over the blocks that have no object there, and gives the robust variance
+    /// between blocks.
+    fn agreeing_blocks(
+        spots: [&[f32]; BLOCKS],
+        details: [&[f32]; BLOCKS],
+        noise: f32,
+        detail: &mut [f32],
+        spread: &mut [f32],
+    ) {
+        const CHUNK: usize = 64;
+        let mut blurred = [[0.0; CHUNK]; BLOCKS];
+        let mut values = [[0.0; CHUNK]; BLOCKS];
+        let mut results = [[0.0; CHUNK]; 2];
+        for start in (0..detail.len()).step_by(CHUNK) {
+            let count = CHUNK.min(detail.len() - start);
+            for block in 0..BLOCKS {
+                blurred[block][..count].copy_from_slice(&spots[block][start..][..count]);
+                values[block][..count].copy_from_slice(&details[block][start..][..count]);
+            }
+            for x in 0..CHUNK {
+                // A block that has not seen the pixel stands in as the mean of those that have.
+                let mut sums = [0.0; 2];
+                let mut seen = 0.0;
+                for block in 0..BLOCKS {
+                    let has = known(values[block][x] + blurred[block][x]);
+                    sums[0] += select(has, blurred[block][x], 0.0);
+                    sums[1] += select(has, values[block][x], 0.0);
+                    seen += select(has, 1.0, 0.0);
+                }
+                let mut column = [sums[0] / larger(seen, 1.0); BLOCKS];
+                let mut pixels = [sums[1] / larger(seen, 1.0); BLOCKS];
+                for block in 0..BLOCKS {
+                    let has = known(values[block][x] + blurred[block][x]);
+                    column[block] = select(has, blurred[block][x], column[block]);
+                    pixels[block] = select(has, values[block][x], pixels[block]);
+                }
+                let target = clean_value(sort_eight(column), noise);
+                let mut nearest = f32::INFINITY;
+                for value in column {
+                    nearest = smaller((value - target).abs(), nearest);
+                }
+                let tolerance = nearest + 2.7 * noise + 0.15 * target.abs();
+                let mut total = 0.0;
+                let mut used = 0.0;
+                for block in 0..BLOCKS {
+                    let clean = (column[block] - target).abs() <= tolerance;
+                    total += select(clean, pixels[block], 0.0);
+                    used += select(clean, 1.0, 0.0);
+                }
+                results[0][x] = select(seen > 0.0, total / used, f32::NAN);
+                // The ranges of the middle six of eight normal draws, and of either half.
+                let sorted = sort_eight(pixels);
+                let half = smaller(sorted[3] - sorted[0], sorted[7] - sorted[4]);
+                results[1][x] = smaller((sorted[6] - sorted[1]) / 1.7, half / 0.6).powi(2);
+            }
+            detail[start..][..count].copy_from_slice(&results[0][..count]);
+            spread[start..][..count].copy_from_slice(&results[1][..count]);
+        }
+    }
+
+    /// Copies the middle row, with zero for the pixels that stand far above all four neighbours.
+    fn remove_spikes(rows: [&[f32]; 3], out: &mut [f32]) {
+        let [above, row, below] = rows;
+        let last = row.len() - 1;
+        let kept = |value: f32, around: [f32; 4]| {
+            let largest = larger(
+                larger(around[0].abs(), around[1].abs()),
+                larger(around[2].abs(), around[3].abs()),
+            );
+            if value.abs() > 8.0 * largest {
+                0.0
+            } else {
+                value
+            }
+        };
+        let sides = row
+            .iter()
+            .zip(&row[2.min(last + 1)..])
+            .zip(above[1..].iter().zip(&below[1..]));
+        for ((out, &value), ((&left, &right), (&up, &down))) in
+            out[1..].iter_mut().zip(&row[1..]).zip(sides)
+        {
+            *out = kept(value, [left, right, up, down]);
+        }
+        for (edge, beside) in [(0, 1.min(last)), (last, last.saturating_sub(1))] {
+            out[edge] = kept(row[edge], [row[beside], 0.0, above[edge], below[edge]]);
+        }
+    }
+
+    /// The squared slope, and a part of the squared value.
+    fn squared_slopes(row: &[f32], below: &[f32], out: &mut [f32]) {
+        for (out, (value, below)) in out.iter_mut().zip(row.iter().zip(below)) {
+            *out = (value - below) * (value - below) + 0.3 * value * value;
+        }
+        for (out, (value, right)) in out.iter_mut().zip(row.iter().zip(&row[1..])) {
+            *out += (value - right) * (value - right);
+        }
+    }
+}
