@@ -90,6 +90,7 @@ impl Plan {
         settings.lag = self.lag;
         settings.false_tracks = self.false_tracks;
         settings.reject = self.vet;
+        settings.judges_clutter = !self.validates();
         settings.lasting_clutter = self.shared_frames > 1.0;
         settings.scene_removed = self.background == Background::Estimate;
         settings

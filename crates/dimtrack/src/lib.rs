@@ -2,6 +2,7 @@
 
 mod census;
 mod deep;
+mod detection;
 mod diffusion;
 mod engine;
 mod error;
@@ -14,6 +15,7 @@ mod model;
 mod pipeline;
 mod plan;
 mod preparation;
+mod relay;
 #[cfg(feature = "render")]
 mod render;
 mod report;
@@ -24,6 +26,7 @@ mod settings;
 mod simulation;
 mod summary;
 mod tiling;
+mod validate;
 mod warning;
 
 pub use error::Error;

@@ -23,8 +23,12 @@ pub(crate) fn check_run(plan: &Plan, frames: Option<usize>) -> Result<(), Error>
         return Ok(());
     }
     let held = |count: usize| count.min(frames.unwrap_or(usize::MAX)) as f64;
+    // The detector holds one and a half windows, and for a while a cleaned copy of one.
+    let windows = held(plan.window)
+        + f64::from(plan.detects()) * (held(plan.window * 3 / 2) + held(plan.window));
+    let filters = 1.0 + f64::from(plan.has_mirror());
     let needed =
-        plan.grid.cells() as f64 * (WINDOW * held(plan.window) + LAG * held(plan.lag) + WORKING);
+        plan.grid.cells() as f64 * (WINDOW * windows + filters * (LAG * held(plan.lag) + WORKING));
     let advice = format!(
         "Lower --window (now {}) and --lag (now {}), or crop or bin the frames",
         plan.window, plan.lag

@@ -4,7 +4,9 @@ use tbd_model::{Grid, RingedSpot};
 
 use crate::geometry::Geometry;
 use crate::sensor::{Camera, Radar, SensorType};
-use crate::{Background, Filter, Fluctuation, Motion, Noise, Polarity, Preset, Scale, Settings};
+use crate::{
+    Background, Filter, Fluctuation, GridKind, Motion, Noise, Polarity, Preset, Scale, Settings,
+};
 
 /// The bytes that the background's window, and the smoother's lag, may each take by default.
 const MEMORY: usize = 1 << 31;
@@ -78,6 +80,7 @@ plan! {
     keep_learning: bool = true,
     min_existence: f64 = 0.5,
     lag: usize = 0,
+    detect: bool = true,
     vet: bool = true,
     background: Background = Background::Estimate,
     window: usize = 64,
@@ -110,7 +113,28 @@ impl Plan {
             let frames = MEMORY / (8 * cells);
             plan.lag = (frames / 8).clamp(32, 48).min(frames.max(4));
         }
+        plan = plan.overruled_by(given);
+        plan.detect = plan.lag > 0 && !plan.causal && !plan.paper;
         plan.overruled_by(given)
+    }
+
+    /// Whether the detector runs before the filter.
+    pub(crate) fn detects(&self) -> bool {
+        self.detect && self.noise == Noise::Gaussian && self.geometry.kind == GridKind::Image
+    }
+
+    /// Whether a second filter runs on the negated frames: for the dark objects among bright ones, or
+    /// to show what clutter alone gives.
+    pub(crate) fn has_mirror(&self) -> bool {
+        self.polarity == Polarity::Both || self.validates()
+    }
+
+    /// Whether the filter's tracks are held against those of the other sign.
+    pub(crate) fn validates(&self) -> bool {
+        self.vet
+            && self.detects()
+            && self.background != Background::None
+            && self.polarity != Polarity::Both
     }
 
     pub(crate) fn sensor_type(&self) -> &'static dyn SensorType {

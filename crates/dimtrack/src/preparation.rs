@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 
 use ndarray::Array2;
-use tbd_model::Frame;
-use tbd_prep::{EachFrame, PrepSettings, Preparer};
+use tbd_model::{Frame, Warp};
+use tbd_prep::{EachFrame, Findings, PrepSettings, Preparer};
 
 use crate::plan::Plan;
 use crate::{Background, BackgroundFound, Error, NoiseFound, Scale};
@@ -32,7 +32,18 @@ impl Plan {
 
 impl Preparation {
     pub(crate) fn new(plan: &Plan) -> Result<Self, Error> {
-        let settings = plan.prep_settings();
+        Self::with(plan, plan.prep_settings())
+    }
+
+    /// For frames that have been through the detector, which repairs and registers them.
+    pub(crate) fn after_detector(plan: &Plan) -> Result<Self, Error> {
+        let mut settings = plan.prep_settings();
+        settings.repair = false;
+        settings.register = false;
+        Self::with(plan, settings)
+    }
+
+    fn with(plan: &Plan, settings: PrepSettings) -> Result<Self, Error> {
         let preparer = if plan.background == Background::None {
             let mut preparer = Preparer::plain();
             if settings.dark {
@@ -61,12 +72,23 @@ impl Preparation {
     }
 
     /// Adds a frame that comes `step` frame intervals after the last.
-    pub(crate) fn push(&mut self, mut frame: Array2<f32>, step: f64) -> Result<(), Error> {
+    pub(crate) fn push(&mut self, frame: Array2<f32>, step: f64) -> Result<(), Error> {
+        self.resume(frame, step, Findings::default(), Warp::default())
+    }
+
+    /// Like [`Self::push`], for a frame of which this much has been found already.
+    pub(crate) fn resume(
+        &mut self,
+        mut frame: Array2<f32>,
+        step: f64,
+        findings: Findings,
+        warp: Warp,
+    ) -> Result<(), Error> {
         if self.scale == tbd_prep::Scale::Decibels {
             frame *= self.decibel_step;
         }
         self.scale.to_amplitudes(&mut frame);
-        self.preparer.push(frame)?;
+        self.preparer.resume(frame, findings, warp)?;
         self.steps.push_back(step);
         Ok(())
     }

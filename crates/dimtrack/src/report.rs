@@ -107,6 +107,13 @@ impl NoiseFound {
         self.mean(self.outlier_sum)
     }
 
+    /// Whether the noise of the latest frame with evidence was white and normal as it came.
+    pub(crate) fn is_white(&self) -> bool {
+        let found = &self.latest;
+        let is_shaped = found.frozen || found.correlated || found.patchy;
+        !is_shaped && found.carried_over == 0.0 && found.spot_excess < 1.25
+    }
+
     /// The ways in which the noise is not white, in a few words each.
     pub fn traits(&self) -> Vec<String> {
         let found = &self.latest;

@@ -32,8 +32,9 @@ pub struct TrackSummary {
     pub width: Option<f64>,
     /// The mean speed in pixels per frame.
     pub speed: f64,
-    /// D in square pixels per frame, for a mean squared displacement of 4 D t against the scene. It
-    /// is free of bias, and so may be below 0 for an object at rest. A track of two rows has none.
+    /// D in square pixels per frame, for a mean squared displacement of 4 D t about the steady
+    /// motion against the scene. It is free of bias, and so may be below 0 for an object at rest. A
+    /// track of fewer than five rows has none.
     pub diffusion: Option<f64>,
 }
 
@@ -88,6 +89,7 @@ pub(crate) struct Tally {
     rows: usize,
     seen_frames: usize,
     intensity_sum: f64,
+    width_sum: f64,
     speed_sum: f64,
     verdict: Option<Verdict>,
     pub(crate) displacements: Displacements,
@@ -121,6 +123,7 @@ impl Tally {
         if row.seen > 0.5 {
             self.seen_frames += 1;
             self.intensity_sum += row.intensity;
+            self.width_sum += row.width;
         }
         self.last = Some(*row);
     }
@@ -132,15 +135,22 @@ impl Tally {
         }
     }
 
-    pub(crate) fn summary(&self, track: u64) -> TrackSummary {
+    /// `detected` is the signal-to-noise ratio of the track's detections, if it has any.
+    pub(crate) fn summary(&self, track: u64, detected: Option<f64>) -> TrackSummary {
+        let stacked = self.verdict.map(|verdict| verdict.snr);
+        let lit = self.seen_frames.max(1) as f64;
         TrackSummary {
             track,
             first_frame: self.first_frame,
             last_frame: self.last.map_or(0, |row| row.frame),
             seen_frames: self.seen_frames,
-            snr: self.verdict.map(|verdict| verdict.snr),
-            intensity: self.intensity_sum / self.seen_frames.max(1) as f64,
-            width: self.verdict.map(|verdict| verdict.width),
+            snr: detected
+                .map(|snr| snr.hypot(stacked.unwrap_or(0.0)))
+                .or(stacked),
+            intensity: self.intensity_sum / lit,
+            width: detected
+                .map(|_| self.width_sum / lit)
+                .or(self.verdict.map(|verdict| verdict.width)),
             speed: self.speed_sum / self.rows.max(1) as f64,
             diffusion: self.displacements.coefficient(),
         }

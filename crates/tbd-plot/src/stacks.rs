@@ -105,14 +105,19 @@ impl Stacks {
             };
             let corner =
                 [stack.rows[found].y, stack.rows[found].x].map(|at| at.round() - self.reach as f64);
+            // Among bright objects, a dark one has a negative intensity. Its stack is bright too.
+            let sign = if stack.rows[found].intensity < 0.0 {
+                -1.0
+            } else {
+                1.0
+            };
             let cut = Array2::from_shape_fn(stack.sums.dim(), |(y, x)| {
                 let y = corner[0] + y as f64;
                 let x = corner[1] + x as f64;
                 frame
                     .get((y as usize, x as usize))
                     .filter(|_| y >= 0.0 && x >= 0.0)
-                    .copied()
-                    .unwrap_or(f32::NAN)
+                    .map_or(f32::NAN, |value| sign * value)
             });
             let totals = stack.sums.iter_mut().zip(&mut stack.counts);
             for ((sum, count), value) in totals.zip(&cut).filter(|(_, value)| value.is_finite()) {

@@ -63,8 +63,8 @@ impl Activity {
 }
 
 /// The rows and columns of the part where most changes.
-pub(super) fn busiest(frames: &[Array2<f32>]) -> Crop {
-    let (height, width) = frames.first().map_or((0, 0), Array2::dim);
+pub(super) fn busiest(frames: &[ArrayView2<'_, f32>]) -> Crop {
+    let (height, width) = frames.first().map_or((0, 0), ArrayView2::dim);
     if height * width <= WHOLE {
         return [0..height, 0..width];
     }

@@ -4,6 +4,7 @@
 //! those, and once more to the tracks of a trial with the fitted model.
 
 mod crop;
+mod detected;
 mod motion;
 mod pilot;
 mod polarity;
@@ -16,6 +17,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use tbd_model::{Grid, Patch};
 
+use crate::detection::Cleaned;
 use crate::plan::{Plan, three_digits};
 use crate::sensor::{self, Pace};
 use crate::{Error, Filter, Motion, Settings};
@@ -39,39 +41,43 @@ struct Attempt {
     found: Found,
 }
 
-/// The plan for a recording that starts with `frames`, each `steps` frame intervals after the one
-/// before.
-pub(crate) fn plan(
-    given: &Settings,
-    grid: Grid,
-    frames: &[Array2<f32>],
-    steps: &[f64],
-) -> Result<Plan, Error> {
+/// The defaults for a recording that starts with `frames`, with its kind of sensor.
+pub(crate) fn recognise(given: &Settings, grid: Grid, frames: &[Array2<f32>]) -> Plan {
     let mut plan = Plan::new(given, grid);
-    sensor::recognise(&mut plan, given, frames);
+    let first = &frames[..frames.len().min(plan.prep_settings().warm_up())];
+    sensor::recognise(&mut plan, given, first);
     if given.leaves_motion_open() && given.filter != Some(Filter::Tmb) {
         plan.switch_rate = plan.sensor_type().habits().switch_rate;
     }
+    plan
+}
+
+/// `plan`, completed for a recording that starts with `frames`. If the detector has taken objects out
+/// of them, those have given `plan` its polarity.
+pub(crate) fn complete(
+    given: &Settings,
+    mut plan: Plan,
+    frames: &[Cleaned],
+    has_polarity: bool,
+) -> Result<Plan, Error> {
     if !plan.paper && leaves_open(given, &plan) {
-        let crop = crop::busiest(frames);
-        let attempt = |polarity, rounds| {
-            let mut start = Plan {
-                polarity,
-                ..plan.clone()
-            };
-            let pilot = Pilot::new(given, &start, frames, steps, &crop)?;
-            start.sensor_type().measure_noise(&mut start, &pilot.frames);
-            let (plan, found) = explore(given, &start.overruled_by(given), &pilot, rounds)?;
+        let pilot = Pilot::new(given, &plan, frames)?;
+        plan.sensor_type().measure_noise(&mut plan, &pilot.frames);
+        plan = plan.overruled_by(given);
+        let attempt = |pilot: Pilot, start: &Plan, rounds| {
+            let (plan, found) = explore(given, start, &pilot, rounds)?;
             Ok(Attempt { pilot, plan, found })
         };
-        let open =
-            given.polarity.is_none() && plan.sensor_type().habits().estimated.contains(&"polarity");
-        let best = if open {
-            polarity::choose(frames, &crop, attempt)?
+        let open = !has_polarity && plan.sensor_type().habits().estimated.contains(&"polarity");
+        plan = if let Some(mut like) = detected::like_detected(given, &plan, frames) {
+            like.min_intensity = pilot.faintest(&like)?;
+            like
+        } else if open {
+            estimate(given, polarity::choose(pilot, &plan, attempt)?)?
         } else {
-            attempt(plan.polarity, usize::MAX)?
+            estimate(given, attempt(pilot, &plan, usize::MAX)?)?
         };
-        plan = estimate(given, best)?;
+        round_estimates(&mut plan);
     }
     // A cell says nothing of the place within it, so such tracks need more particles, which also
     // cost less.
@@ -131,6 +137,10 @@ fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
             .unwrap_or(4.0);
         plan.birth_threshold = plan.sensor_type().birth_threshold(&plan, typical);
     }
+    Ok(plan)
+}
+
+fn round_estimates(plan: &mut Plan) {
     let Plan {
         psf_sigma,
         speed,
@@ -142,7 +152,7 @@ fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
         switch_rate,
         lifetime,
         ..
-    } = &mut plan;
+    } = plan;
     for value in [
         psf_sigma,
         speed,
@@ -156,7 +166,6 @@ fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
     ] {
         *value = three_digits(*value);
     }
-    Ok(plan)
 }
 
 /// A broad model of objects with this width and pace.

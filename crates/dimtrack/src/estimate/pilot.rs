@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ndarray::{Array2, s};
+use ndarray::s;
 use rfs_core::Estimate;
-use tbd_model::{Frame, Grid, Model};
+use tbd_model::{Frame, Grid, Model, Warp};
 
 use tbd_vet::Verdict;
 
-use super::crop::Crop;
+use super::crop;
+use crate::detection::Cleaned;
 use crate::engine::Engine;
 use crate::geometry::Geometry;
 use crate::plan::Plan;
@@ -49,19 +50,24 @@ pub(super) struct Found {
 }
 
 impl Pilot {
-    pub(super) fn new(
-        given: &Settings,
-        plan: &Plan,
-        frames: &[Array2<f32>],
-        steps: &[f64],
-        [rows, columns]: &Crop,
-    ) -> Result<Self, Error> {
-        let mut stage = Preparation::new(plan)?;
-        for (frame, &step) in frames.iter().zip(steps) {
-            stage.push(
-                frame.slice(s![rows.clone(), columns.clone()]).to_owned(),
-                step,
-            )?;
+    pub(super) fn new(given: &Settings, plan: &Plan, frames: &[Cleaned]) -> Result<Self, Error> {
+        let views: Vec<_> = frames.iter().map(|frame| frame.values.view()).collect();
+        let [rows, columns] = crop::busiest(&views);
+        let mut stage = match plan.detects() {
+            true => Preparation::after_detector(plan)?,
+            false => Preparation::new(plan)?,
+        };
+        let outwards = Warp::shift(columns.start as f64, rows.start as f64);
+        for frame in frames {
+            let part = frame
+                .values
+                .slice(s![rows.clone(), columns.clone()])
+                .to_owned();
+            let warp = match frame.warp.as_shift() {
+                Some(_) => frame.warp,
+                None => outwards.then(&frame.warp).then(&outwards.inverse()),
+            };
+            stage.resume(part, frame.step, frame.findings, warp)?;
         }
         stage.close();
         let frames = std::iter::from_fn(|| stage.pop().transpose())
@@ -76,6 +82,14 @@ impl Pilot {
             grid: Grid::new(columns.len(), rows.len())?,
             min_intensity: given.min_intensity,
         })
+    }
+
+    /// The same frames with bright and dark exchanged.
+    pub(super) fn negated(&self) -> Self {
+        Self {
+            frames: self.frames.iter().cloned().map(Frame::negated).collect(),
+            ..*self
+        }
     }
 
     /// The faintest intensity worth looking for with these settings.
@@ -104,6 +118,7 @@ impl Pilot {
             filter: Filter::Tomb,
             lag: FRAMES,
             vet: true,
+            detect: false,
             particles: 256,
             max_tracks: (self.grid.cells() / 40).max(200),
             min_existence: 0.5,

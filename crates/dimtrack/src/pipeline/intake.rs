@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 
 use ndarray::Array2;
-use tbd_model::{Frame, Grid};
+use tbd_model::Grid;
 
+use super::front::{Front, Opening, Prepared};
 use crate::deep::Archive;
 use crate::plan::Plan;
-use crate::preparation::Preparation;
 use crate::{Background, Error, Settings, Warning, estimate};
 
 /// Time steps within this fraction of the usual one count as equal to it, so that clock jitter
@@ -22,7 +22,7 @@ const ODD_SHARE: f64 = 0.005;
 const ROOM_CHECKS: usize = 16;
 
 /// A prepared frame, and its time from the first if frames have times.
-pub(super) type Timed = (Frame, Option<f64>);
+pub(super) type Timed = (Prepared, Option<f64>);
 
 /// What exists once the first frames have come.
 #[derive(Debug)]
@@ -30,7 +30,7 @@ pub(super) struct Started {
     pub(super) plan: Plan,
     /// The settings that lead to the plan without estimation.
     pub(super) settings: Settings,
-    pub(super) preparation: Preparation,
+    pub(super) front: Front,
     objection: Option<Warning>,
 }
 
@@ -55,6 +55,8 @@ pub(super) struct Intake {
     pub(super) closed: bool,
     /// All frames, if there is to be a deep search.
     pub(super) archive: Option<Archive>,
+    /// Whether the prepared frames are to be looked at, and so keep their plain objects.
+    pub(super) keeps_objects: bool,
 }
 
 impl Intake {
@@ -101,13 +103,13 @@ impl Intake {
             self.archive
                 .iter_mut()
                 .for_each(|archive| archive.push(&frame, step));
-            return started.preparation.push(frame, step);
+            return started.front.push(frame, step);
         }
         self.first.push((frame, time));
         let plan = Plan::new(&self.given, grid);
         let needs_nothing = plan.paper && plan.background == Background::None && time.is_none();
-        if needs_nothing || self.first.len() >= plan.prep_settings().warm_up() {
-            self.start(grid)?;
+        if needs_nothing || self.first.len() >= Front::warm_up(&plan) {
+            self.start(grid, false)?;
         }
         Ok(())
     }
@@ -161,8 +163,8 @@ impl Intake {
         }
     }
 
-    /// Makes the plan from the frames so far, and passes those on.
-    fn start(&mut self, grid: Grid) -> Result<(), Error> {
+    /// Makes the plan from the frames so far, and passes those on. They may be all that there are.
+    fn start(&mut self, grid: Grid, are_all: bool) -> Result<(), Error> {
         let (frames, times): (Vec<_>, Vec<_>) = std::mem::take(&mut self.first).into_iter().unzip();
         let mut gaps: Vec<f64> = times
             .windows(2)
@@ -178,19 +180,24 @@ impl Intake {
             .chain(times.windows(2).map(|pair| self.step(pair[0], pair[1])))
             .collect();
 
-        let plan = estimate::plan(&self.given, grid, &frames, &steps)?;
-        let objection = plan.sensor_type().objection(&plan, &frames);
-        let mut preparation = Preparation::new(&plan)?;
-        for (frame, step) in frames.into_iter().zip(steps) {
-            self.archive
-                .iter_mut()
-                .for_each(|archive| archive.push(&frame, step));
-            preparation.push(frame, step)?;
+        if let Some(archive) = &mut self.archive {
+            frames
+                .iter()
+                .zip(&steps)
+                .for_each(|(frame, &step)| archive.push(frame, step));
         }
+        let plan = estimate::recognise(&self.given, grid, &frames);
+        let objection = plan.sensor_type().objection(&plan, &frames);
+        let opening = Opening {
+            frames,
+            steps,
+            are_all,
+        };
+        let (plan, front) = Front::open(&self.given, plan, opening, self.keeps_objects)?;
         self.started = Some(Started {
             settings: plan.complete(&self.given),
             plan,
-            preparation,
+            front,
             objection,
         });
         Ok(())
@@ -198,12 +205,12 @@ impl Intake {
 
     pub(super) fn close(&mut self) -> Result<(), Error> {
         if let Some(grid) = self.grid.filter(|_| self.started.is_none()) {
-            self.start(grid)?;
+            self.start(grid, true)?;
         }
         self.closed = true;
         self.started
             .iter_mut()
-            .for_each(|started| started.preparation.close());
+            .for_each(|started| started.front.close());
         Ok(())
     }
 
@@ -211,7 +218,7 @@ impl Intake {
         let frame = self
             .started
             .as_mut()
-            .map_or(Ok(None), |started| started.preparation.pop())?;
+            .map_or(Ok(None), |started| started.front.pop())?;
         Ok(frame.map(|frame| (frame, self.waiting.pop_front().flatten())))
     }
 
@@ -222,13 +229,14 @@ impl Intake {
         );
         let Some(Started {
             plan,
-            preparation,
+            front,
             objection,
             ..
         }) = &self.started
         else {
             return warnings;
         };
+        let preparation = &front.preparation;
         let blank = preparation
             .noise
             .blank

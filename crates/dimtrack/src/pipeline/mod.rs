@@ -1,7 +1,9 @@
 //! The way of a frame: check, prepare, filter, smooth, vet.
 
+mod front;
 mod intake;
 mod tile;
+mod trackers;
 mod tracking;
 mod units;
 
@@ -157,7 +159,7 @@ impl Pipeline {
                     ..
                 } = self;
                 let (written, read) = rayon::join(
-                    || sink(&tracking.step(&frame)?),
+                    || sink(&tracking.step(frame)?),
                     || next_frame(intake, times, &mut frames),
                 );
                 written?;
@@ -174,6 +176,7 @@ impl Pipeline {
         mut frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
     ) -> Result<(), Error> {
         self.intake.archive = None;
+        self.intake.keeps_objects = true;
         self.pool.clone().install(|| {
             while self.intake.started.is_none() && !self.intake.closed {
                 feed(&mut self.intake, &self.times, &mut frames)?;
@@ -189,11 +192,12 @@ impl Pipeline {
         frames: &mut (impl Iterator<Item = Result<Array2<f32>, Error>> + Send),
     ) -> Result<Option<tbd_model::Frame>, Error> {
         self.intake.archive = None;
+        self.intake.keeps_objects = true;
         let next = self
             .pool
             .clone()
             .install(|| next_frame(&mut self.intake, &self.times, frames))?;
-        Ok(next.map(|(frame, _)| frame))
+        Ok(next.map(|(prepared, _)| prepared.frame))
     }
 
     /// Prepares the frames that have come, for the report alone.
@@ -281,7 +285,7 @@ impl Pipeline {
             .intake
             .started
             .as_ref()
-            .map(|started| &started.preparation);
+            .map(|started| &started.front.preparation);
         Report {
             noise: preparation.map(|own| own.noise.clone()).unwrap_or_default(),
             background: preparation
@@ -353,7 +357,7 @@ impl Pipeline {
         self.start_engine()?;
         let mut rows = Vec::new();
         while let Some(frame) = self.intake.pop()? {
-            rows.extend(self.tracking.step(&frame)?);
+            rows.extend(self.tracking.step(frame)?);
         }
         Ok(rows)
     }

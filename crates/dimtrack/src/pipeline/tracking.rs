@@ -7,9 +7,9 @@ use tbd_model::Warp;
 use tbd_vet::{Fault, Verdict};
 
 use super::intake::Timed;
+use super::trackers::Trackers;
 use super::units::{Moment, Units};
 use crate::deep::Deepened;
-use crate::engine::Engine;
 use crate::plan::Plan;
 use crate::summary::Tally;
 use crate::{Columns, Depth, Error, Settings, TrackSummary, Warning};
@@ -21,7 +21,7 @@ const TIDYING: usize = 64;
 
 #[derive(Debug, Default)]
 pub(super) struct Tracking {
-    engine: Option<Engine>,
+    trackers: Option<Trackers>,
     /// Only if all columns are wanted.
     pub(super) units: Option<Units>,
     /// The frames whose rows may yet come, with the number of the first and the most that there
@@ -60,33 +60,28 @@ impl Tracking {
 
     /// With `measure`, tracks get their verdicts even if the plan rejects none.
     pub(super) fn start(&mut self, plan: &Plan, measure: bool) -> Result<(), Error> {
-        self.engine = Some(Engine::new(plan, measure)?);
-        self.lag = plan.lag;
+        self.lag = self.trackers.insert(Trackers::new(plan, measure)?).lag();
         self.around = plan.around();
         Ok(())
     }
 
     pub(super) fn has_started(&self) -> bool {
-        self.engine.is_some()
+        self.trackers.is_some()
     }
 
-    pub(super) fn step(&mut self, (frame, seconds): &Timed) -> Result<Vec<Estimate>, Error> {
-        let Some(engine) = &mut self.engine else {
+    pub(super) fn step(&mut self, (prepared, seconds): Timed) -> Result<Vec<Estimate>, Error> {
+        let Some(trackers) = &mut self.trackers else {
             return Ok(Vec::new());
         };
-        let rows = engine.step(frame)?;
-        self.full_frames += usize::from(engine.is_full());
+        let rows = trackers.step(&prepared)?;
+        let frame = &prepared.frame;
+        self.full_frames += usize::from(trackers.is_full());
         let intervals = self
             .recent
             .back()
             .map_or(0.0, |last| last.0.intervals + f64::from(frame.step()));
-        self.recent.push_back((
-            Moment {
-                intervals,
-                seconds: *seconds,
-            },
-            frame.warp(),
-        ));
+        self.recent
+            .push_back((Moment { intervals, seconds }, frame.warp()));
         if let Some(held) = &mut self.held {
             held.extend(rows);
             return Ok(Vec::new());
@@ -116,7 +111,7 @@ impl Tracking {
     ) -> Result<Vec<Estimate>, Error> {
         self.finished = true;
         let mut rows = self.held.take().unwrap_or_default();
-        rows.extend(self.engine.iter_mut().flat_map(Engine::finish));
+        rows.extend(self.trackers.iter_mut().flat_map(Trackers::finish));
         let Some(deepen) = deepen else {
             return Ok(self.enter(rows));
         };
@@ -159,23 +154,25 @@ impl Tracking {
                 y_std,
                 seen,
                 width,
+                length,
+                angle,
                 ..
             } = row;
             // Adding zero turns −0 into 0.
             [
-                x, y, vx, vy, intensity, existence, x_std, y_std, seen, width,
+                x, y, vx, vy, intensity, existence, x_std, y_std, seen, width, length, angle,
             ]
             .into_iter()
             .for_each(|value| *value = (*value * 1e4).round() / 1e4 + 0.0);
             match &self.units {
                 Some(units) => units.fill(row, moment),
                 // The rows are then exactly what the basic tracks file holds.
-                None => (row.seen, row.width) = (1.0, 0.0),
+                None => (row.seen, row.width, row.length, row.angle) = (1.0, 0.0, 0.0, 0.0),
             }
         }
         rows.sort_by_key(|row| (row.frame, row.track));
         self.rows += rows.len();
-        let verdicts = self.engine.as_mut().map(Engine::verdicts);
+        let verdicts = self.trackers.as_mut().map(Trackers::verdicts);
         self.enter_verdicts(verdicts.unwrap_or_default());
         rows
     }
@@ -198,13 +195,20 @@ impl Tracking {
     }
 
     pub(super) fn rejected(&self) -> usize {
-        self.faults.iter().map(|entry| entry.1).sum()
+        let faulty: usize = self.faults.iter().map(|entry| entry.1).sum();
+        faulty + self.trackers.as_ref().map_or(0, Trackers::invalid)
     }
 
     pub(super) fn summaries(&self) -> Vec<TrackSummary> {
+        let mut detected = vec![None; self.tallies.len()];
+        for (label, snr) in self.trackers.iter().flat_map(Trackers::detected_snr) {
+            if let Some(&number) = self.numbers.get(&label) {
+                detected[number as usize] = Some(snr);
+            }
+        }
         (0..)
-            .zip(&self.tallies)
-            .map(|(track, tally)| tally.summary(track))
+            .zip(self.tallies.iter().zip(detected))
+            .map(|(track, (tally, detected))| tally.summary(track, detected))
             .collect()
     }
 

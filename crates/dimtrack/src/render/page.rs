@@ -103,7 +103,7 @@ impl Job {
         let mut page = Page::new(&title(description, count), &rows, raw, film, stacks)?;
         let summaries = tallies
             .iter()
-            .map(|(&track, tally)| (track, tally.summary(track).values().to_vec()));
+            .map(|(&track, tally)| (track, tally.summary(track, None).values().to_vec()));
         page.set_summaries(&TrackSummary::COLUMNS, summaries.collect());
         for (title, facts) in
             Inspection::new(description, &given, &pipeline)?.sections("Found in the frames")

@@ -124,7 +124,7 @@ fn recognise_kind(plan: &mut Plan, given: &Settings, frames: &[ArrayView2<'_, f3
         plan.scale != Scale::Linear || given.fluctuation.is_some() || given.channels.is_some();
     if given.noise.is_none()
         && (kind == SensorKind::Radar || stored_as_radar)
-        && plan.polarity != Polarity::Dark
+        && plan.polarity == Polarity::Bright
         && plan.background != Background::Spatial
     {
         plan.noise = Noise::Rayleigh;

@@ -140,8 +140,8 @@ settings! {
         noise: Noise, "LAW";
         /// How amplitudes are stored. Estimated for radar; complex input is taken by magnitude.
         scale: Scale, "SCALE";
-        /// Whether objects are brighter or darker than the background. Estimated (auto); bright
-        /// wins a tie.
+        /// Whether objects are brighter or darker than the background, or some of each. Estimated
+        /// (auto); bright wins a tie.
         polarity: Polarity, "SIGN";
         /// The spot's standard deviation in pixels; 0 means one cell. Estimated.
         psf_sigma: f64, "PX", 0.0..=20.0;
@@ -215,6 +215,9 @@ settings! {
         /// How many frames smoothing may wait; 0 is the online filter. Default: 48, or fewer for
         /// large frames.
         lag: usize, "FRAMES", 0.0..=10_000.0;
+        /// Follow what single frames of a camera show with a detector, at any size and speed, and
+        /// leave the rest to the filter. Default: true, unless rows may not wait (lag 0, causal).
+        detect: bool, "BOOL";
         /// Check each track against the frames, and drop those that are no spot. Default: true.
         vet: bool, "BOOL";
         /// Also search the whole recording for far fainter objects on nearly straight paths. They
@@ -253,8 +256,8 @@ settings! {
         order: Order, "BY";
     }
     "Output" {
-        /// The ten basic columns, or also seen, width, time, x_axis, y_axis, mjd, ra and dec.
-        /// Default: basic.
+        /// The ten basic columns, or also seen, width, time, x_axis, y_axis, mjd, ra, dec,
+        /// length and angle. Default: basic.
         columns: Columns, "SET";
         /// Where to write one CSV row for each track, to sort and filter tracks by.
         summary: PathBuf, "FILE";
@@ -309,7 +312,8 @@ impl Settings {
                 "two heights whose sum is above -0.99, so that the spot's centre is bright",
             );
         }
-        if self.polarity == Some(Polarity::Dark) && self.noise == Some(Noise::Rayleigh) {
+        let has_dark = self.polarity.is_some_and(|own| own != Polarity::Bright);
+        if has_dark && self.noise == Some(Noise::Rayleigh) {
             return refuse(
                 "polarity",
                 "bright with Rayleigh noise, where objects add power",

@@ -170,6 +170,8 @@ choices! {
         Bright = "bright",
         /// Darker.
         Dark = "dark",
+        /// Some of each.
+        Both = "both",
     }
     /// What the rows and columns of a frame stand for.
     GridKind {
@@ -184,7 +186,7 @@ choices! {
     Columns {
         /// The ten [`TRACK_COLUMNS`](crate::TRACK_COLUMNS).
         Basic = "basic",
-        /// Those, and the [`EXTRA_COLUMNS`](crate::EXTRA_COLUMNS).
+        /// Those, the [`EXTRA_COLUMNS`](crate::EXTRA_COLUMNS) and [`MORE_COLUMNS`](crate::MORE_COLUMNS).
         All = "all",
     }
     /// How objects move.

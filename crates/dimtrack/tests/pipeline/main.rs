@@ -5,6 +5,7 @@ mod deep;
 mod faults;
 mod noise;
 mod objects;
+mod obvious;
 mod radar;
 mod settings;
 mod sky;

@@ -1,0 +1,127 @@
+//! The fixed scene under the frames of a round.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use tbd_image::Plane;
+use tbd_model::Warp;
+use tbd_prep::{NEIGHBOURS, Prediction, Scenery};
+
+use super::shot::Shot;
+
+/// The frames that one scene serves, under a still and under a moving camera.
+const SERVES: [usize; 2] = [16, 8];
+/// A scene is made anew for a frame that it misses by this many times what it misses its own.
+const STALE: f32 = 1.5;
+
+/// The map from the first shot's pixels to those of each.
+pub(super) fn poses(shots: &[Shot]) -> Vec<Warp> {
+    let mut pose = Warp::default();
+    let each = shots.iter().enumerate().map(|(frame, shot)| {
+        if frame > 0 {
+            pose = pose.then(&shot.warp);
+        }
+        pose
+    });
+    each.collect()
+}
+
+/// The map from the pixels of one frame to those of another.
+pub(super) fn between(poses: &[Warp], from: usize, to: usize) -> Warp {
+    poses[from].towards(&poses[to])
+}
+
+/// Some frames in a row that share a scene.
+pub(super) struct Group {
+    pub(super) frames: Range<usize>,
+    /// The frame as which the scene is seen.
+    pub(super) viewpoint: usize,
+    pub(super) scenery: Scenery,
+}
+
+/// The scenes of a series of shots.
+pub(super) struct Scenes<'a> {
+    shots: &'a [Shot],
+    pub(super) poses: Vec<Warp>,
+    window: usize,
+}
+
+impl<'a> Scenes<'a> {
+    pub(super) fn new(shots: &'a [Shot], window: usize) -> Self {
+        Self {
+            shots,
+            poses: poses(shots),
+            window,
+        }
+    }
+
+    /// Cuts `frames` into runs that are short enough to share a scene, and in which the light does not
+    /// change at once.
+    pub(super) fn runs(&self, frames: Range<usize>) -> Vec<Range<usize>> {
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        for frame in frames {
+            let goes_on = |run: &&mut Range<usize>| {
+                let moves = self.poses[run.start] != self.poses[frame];
+                let change = self.shots[frame].noise / self.shots[run.start].noise;
+                let is_alike = change.max(1.0 / change) < STALE || self.shots[frame].is_blank();
+                run.len() < SERVES[usize::from(moves)]
+                    && is_alike
+                    && !self.shots[frame].findings.lost
+            };
+            match runs.last_mut().filter(goes_on) {
+                Some(run) => run.end += 1,
+                None => runs.push(frame..frame + 1),
+            }
+        }
+        runs
+    }
+
+    /// The scene of a run of frames, from the neighbours as `image_of` gives them.
+    pub(super) fn group(
+        &self,
+        frames: Range<usize>,
+        image_of: impl Fn(usize) -> Cow<'a, Plane>,
+    ) -> Group {
+        let middle = (frames.start + frames.end) / 2;
+        let shown = |frame: &usize| !self.shots[*frame].is_blank();
+        let nearest = frames
+            .clone()
+            .filter(shown)
+            .min_by_key(|frame| frame.abs_diff(middle));
+        let viewpoint = nearest.unwrap_or(frames.start);
+        let window = self.window;
+        let is_cut = |frame: &usize| self.shots[*frame].findings.lost;
+        let first = (0..=viewpoint).rfind(is_cut).unwrap_or(0);
+        let last = (viewpoint + 1..self.shots.len())
+            .find(is_cut)
+            .unwrap_or(self.shots.len());
+        let end = (viewpoint.saturating_sub(window / 2).max(first) + window).min(last);
+        let in_reach: Vec<usize> = (end.saturating_sub(window).max(first)..end)
+            .filter(shown)
+            .collect();
+        let count = in_reach.len().min(NEIGHBOURS);
+        let neighbours = (0..count).map(|pick| {
+            let frame = in_reach[(2 * pick + 1) * in_reach.len() / (2 * count)];
+            (image_of(frame), between(&self.poses, viewpoint, frame))
+        });
+        Group {
+            frames,
+            viewpoint,
+            scenery: Scenery::new(
+                &self.shots[viewpoint].image,
+                &neighbours.collect::<Vec<_>>(),
+            ),
+        }
+    }
+
+    /// A frame of a group, less its scene.
+    pub(super) fn residual(&self, group: &Group, frame: usize) -> Plane {
+        let image = &self.shots[frame].image;
+        let warp = between(&self.poses, group.viewpoint, frame);
+        let Prediction {
+            image: mut scene, ..
+        } = group.scenery.predict(image, &warp);
+        scene.combine(image, |scene, pixel| pixel - scene);
+        scene
+    }
+}

@@ -1,0 +1,158 @@
+//! Fitting the objects of some frames in a row, each by its own shape and picture.
+
+use rayon::prelude::*;
+use tbd_detect::{Profile, Shape};
+use tbd_image::{Plane, median};
+
+use super::choose::Objects;
+use super::place::Placed;
+
+/// A frame whose objects are being fitted.
+pub(super) struct Workpiece {
+    /// The frame less its background and the objects' pictures.
+    pub(super) leftover: Plane,
+    pub(super) placed: Vec<Placed>,
+    pub(super) noise: f32,
+}
+
+impl Workpiece {
+    fn add_all(&mut self, profiles: &[Profile], factor: f32) {
+        for own in &self.placed {
+            profiles[own.object].add(&mut self.leftover, &own.belief.spot, factor);
+        }
+    }
+
+    /// Fits each object that is `due` with the others taken as known.
+    fn fit(&mut self, profiles: &[Profile], due: impl Fn(&Placed) -> bool) {
+        for own in self.placed.iter_mut().filter(|own| due(own)) {
+            let profile = &profiles[own.object];
+            profile.add(&mut self.leftover, &own.belief.spot, 1.0);
+            let mut start = own.belief.spot;
+            if start.height * own.prior.spot.height <= 0.0 {
+                start = own.prior.spot;
+            }
+            own.belief = profile.fit(&self.leftover, start, &own.prior, self.noise);
+            if own.belief.spot.height * own.prior.spot.height <= 0.0 || own.seen() < 0.5 {
+                own.belief.spot.height = 0.0;
+            }
+            profile.add(&mut self.leftover, &own.belief.spot, -1.0);
+        }
+    }
+}
+
+/// The mean of `shapes` with these weights. It is round unless they agree on a direction.
+fn mean_shape(shapes: &[(usize, Shape)], weight: impl Fn(usize) -> f32) -> Shape {
+    let ellipticity = |shape: &Shape| {
+        let [xx, xy, yy] = shape.covariance();
+        [(xx - yy) / (xx + yy), 2.0 * xy / (xx + yy)]
+    };
+    let total: f32 = shapes.iter().map(|own| weight(own.0)).sum();
+    let mean = |of: &dyn Fn(&Shape) -> f32| {
+        shapes
+            .iter()
+            .map(|own| weight(own.0) * of(&own.1))
+            .sum::<f32>()
+            / total
+    };
+    // Noise is new in each frame, so what two in a row have in common is the object's.
+    let pairs = shapes
+        .windows(2)
+        .map(|pair| [pair[0].1, pair[1].1].map(|own| ellipticity(&own)));
+    let common = median(pairs.clone().map(|[a, b]| a[0] * b[0] + a[1] * b[1]));
+    let noise = median(pairs.map(|[a, b]| (a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)));
+    let trust = if common > 0.0 {
+        (1.0 - 0.25 * noise / common).max(0.0)
+    } else {
+        f32::from(shapes.len() < 2)
+    };
+    let [stretch, shear] = [0, 1].map(|part| trust * mean(&|own| ellipticity(own)[part]));
+    let half_trace = 0.5
+        * median(
+            shapes
+                .iter()
+                .map(|own| own.1.width.powi(2) + own.1.length.powi(2)),
+        );
+    Shape::from_covariance([1.0 + stretch, shear, 1.0 - stretch].map(|own| own * half_trace))
+}
+
+/// Gives each object the shape that its frames show, with the others taken as known.
+fn reshape(pieces: &mut [Workpiece], gaussians: &[Profile]) {
+    let fitted: Vec<Vec<_>> = (pieces.par_iter_mut())
+        .map(
+            |Workpiece {
+                 leftover, placed, ..
+             }| {
+                let fit = |own: &Placed| {
+                    gaussians[own.object].add(leftover, &own.belief.spot, 1.0);
+                    let shape = own.belief.spot.fit_shape(leftover);
+                    gaussians[own.object].add(leftover, &own.belief.spot, -1.0);
+                    (own.object, shape)
+                };
+                placed
+                    .iter()
+                    .filter(|own| own.is_clear())
+                    .map(fit)
+                    .collect()
+            },
+        )
+        .collect();
+    let mut shapes = vec![Vec::new(); gaussians.len()];
+    for (frame, fitted) in fitted.into_iter().enumerate() {
+        fitted
+            .into_iter()
+            .for_each(|(object, shape)| shapes[object].push((frame, shape)));
+    }
+    pieces
+        .par_iter_mut()
+        .enumerate()
+        .for_each(|(frame, piece)| {
+            piece.add_all(gaussians, 1.0);
+            for own in piece
+                .placed
+                .iter_mut()
+                .filter(|own| !shapes[own.object].is_empty())
+            {
+                let weight = |other: usize| (1.0 + other.abs_diff(frame) as f32).powi(-2);
+                own.belief.spot.shape = mean_shape(&shapes[own.object], weight);
+                own.prior.spot.shape = own.belief.spot.shape;
+            }
+            piece.add_all(gaussians, -1.0);
+            piece.fit(gaussians, |own| own.detection.is_some());
+        });
+}
+
+/// Fits the objects of some frames in a row, and returns the picture of each.
+pub(super) fn fit_all(pieces: &mut [Workpiece], objects: &Objects) -> Vec<Profile> {
+    let noise = median(pieces.iter().map(|piece| piece.noise));
+    let gaussians: Vec<_> = (objects.all.iter())
+        .map(|object| Profile::gaussian(object.contrast / noise))
+        .collect();
+    pieces.par_iter_mut().for_each(|piece| {
+        piece.add_all(&gaussians, -1.0);
+        piece.fit(&gaussians, |own| own.detection.is_some());
+        piece.fit(&gaussians, |own| own.touches);
+    });
+    reshape(pieces, &gaussians);
+    let mut views = vec![Vec::new(); objects.all.len()];
+    for piece in pieces.iter() {
+        for own in piece.placed.iter().filter(|own| own.is_clear()) {
+            views[own.object].push((&piece.leftover, own.belief.spot));
+        }
+    }
+    let profiles: Vec<_> = (gaussians.par_iter().zip(views))
+        .map(|(gaussian, views)| match views.is_empty() {
+            true => gaussian.clone(),
+            false => gaussian.learn(&views, noise),
+        })
+        .collect();
+    pieces.par_iter_mut().for_each(|piece| {
+        piece.add_all(&gaussians, 1.0);
+        piece.add_all(&profiles, -1.0);
+        piece.fit(&profiles, |_| true);
+        // Objects that touch settle against each other.
+        for _ in 0..3 {
+            piece.fit(&profiles, |own| own.touches);
+        }
+    });
+    profiles
+}

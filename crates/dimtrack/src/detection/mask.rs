@@ -1,0 +1,107 @@
+//! What a picture leaves of its object is noise, and so large that those pixels give no evidence.
+
+use tbd_detect::{Profile, Spot};
+use tbd_image::{Plane, quantile, scatter};
+
+use super::fit::Workpiece;
+
+/// A leftover counts from this many σ, and from this share of the object's height.
+const LEFT: f32 = 3.5;
+const LEFT_SHARE: f32 = 0.005;
+/// It is the object's if it lies within so many widths, or is joined to that out to so many, as a tail is.
+const CORE: f32 = 3.5;
+const FARTHEST: f32 = 9.0;
+/// The σ by which the picture of an irregular object misses it in three frames of four.
+const IRREGULAR: f32 = 1.0;
+
+/// For each object, whether its picture leaves more than noise in nearly every frame. What a regular
+/// object leaves now and then is another object, and is left to the filter.
+pub(super) fn irregular(pieces: &[Workpiece], count: usize) -> Vec<bool> {
+    let mut misfits = vec![Vec::new(); count];
+    for piece in pieces {
+        for own in piece.placed.iter().filter(|own| own.detection.is_some()) {
+            let mut sum = 0.0;
+            let mut pixels = 0.0;
+            own.belief.spot.visit(&piece.leftover, 3.0, |index, _, _| {
+                let square = (piece.leftover.pixels[index] / piece.noise).powi(2);
+                sum += if square.is_finite() {
+                    square - 1.0
+                } else {
+                    0.0
+                };
+                pixels += 1.0;
+            });
+            // In units of the σ of a χ², with a tenth for errors of the noise level.
+            misfits[own.object].push(sum / (f32::sqrt(2.0 * pixels) + 0.1 * pixels));
+        }
+    }
+    misfits
+        .iter_mut()
+        .map(|own| quantile(own, 0.25) > IRREGULAR)
+        .collect()
+}
+
+impl Workpiece {
+    /// `image` less the pictures. Where they leave more than noise, on an object or joined to it, the
+    /// pixels give no evidence.
+    pub(super) fn clean(
+        &self,
+        mut image: Plane,
+        profiles: &[Profile],
+        irregular: &[bool],
+    ) -> Plane {
+        if self.placed.is_empty() {
+            return image;
+        }
+        let sizes = self.leftover.zero_filled().smoothed(1.0).map(f32::abs);
+        let some = scatter(sizes.pixels.len(), 1000).map(|index| sizes.pixels[index]);
+        let usual = quantile(&mut some.collect(), 0.68).max(0.28 * self.noise);
+        let mut unexplained = Vec::new();
+        let mut marked = vec![false; sizes.pixels.len()];
+        for own in self
+            .placed
+            .iter()
+            .filter(|own| own.belief.spot.height != 0.0)
+        {
+            let spot = &own.belief.spot;
+            profiles[own.object].add(&mut image, spot, -1.0);
+            let least = (LEFT * usual).max(LEFT_SHARE * spot.height.abs());
+            if irregular[own.object] {
+                flood(&sizes, spot, least, &mut marked, &mut unexplained);
+            }
+        }
+        for index in unexplained {
+            let (x, y) = image.position(index);
+            for (dx, dy) in (-2..=2).flat_map(|dy| (-2..=2).map(move |dx| (dx, dy))) {
+                if dx * dx + dy * dy < 8 && !image.at(x + dx, y + dy).is_nan() {
+                    image.pixels[(y + dy) as usize * image.width + (x + dx) as usize] = f32::NAN;
+                }
+            }
+        }
+        image
+    }
+}
+
+/// Adds to `found` the pixels whose size is above `least` and that lie on `spot` or are joined to it.
+fn flood(sizes: &Plane, spot: &Spot, least: f32, marked: &mut [bool], found: &mut Vec<usize>) {
+    let mut next = found.len();
+    let mut enter = |index: usize, found: &mut Vec<usize>| {
+        if sizes.pixels[index] > least && !std::mem::replace(&mut marked[index], true) {
+            found.push(index);
+        }
+    };
+    spot.visit(sizes, CORE, |index, _, _| enter(index, found));
+    while let Some(&index) = found.get(next) {
+        next += 1;
+        let (x, y) = sizes.position(index);
+        let offset = [x as f32 - spot.position[0], y as f32 - spot.position[1]];
+        if spot.shape.distance(offset, 0.0) > FARTHEST {
+            continue;
+        }
+        for (x, y) in [(x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1)] {
+            if !sizes.at(x, y).is_nan() {
+                enter(y as usize * sizes.width + x as usize, found);
+            }
+        }
+    }
+}

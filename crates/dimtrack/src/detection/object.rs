@@ -1,0 +1,249 @@
+//! A track of detections, and what tells it from clutter.
+
+use tbd_detect::Detection;
+use tbd_image::{median, quantile};
+use tbd_link::{Scan, Track};
+use tbd_model::Warp;
+
+use super::background::between;
+use super::shot::moved;
+use crate::validate::null::{self, Claim, distance};
+
+/// How far a fixed source seems to go: by errors of registration, by changes of its shape, and by noise.
+const FIXED_PIXELS: f32 = 0.3;
+const FIXED_SIZES: f32 = 0.05;
+const FIXED_JITTERS: f32 = 5.0;
+/// The frames in which an object must leave its place to stay out of the median of a window.
+const SPAN: usize = 16;
+/// The share of a detection's height from which the scene holds most of it.
+const IN_SCENE: f32 = 0.55;
+/// No bump that noise gives an edge has this score.
+const BEYOND_NOISE: f32 = 15.0;
+/// The log-likelihood ratio that a track needs, and that each of its links needs on average. Chance
+/// chains in dense clutter give about 1 a link.
+const EVIDENCE: f32 = 12.0;
+const LINK_EVIDENCE: f32 = 1.5;
+/// A narrower spot lights little more than one pixel.
+const SHARP: f32 = 0.7;
+/// At this score, 98% of an object's frames pass the threshold. The other is its like against the
+/// noise alone.
+const PLAIN: f32 = 6.0;
+const PLAIN_SNR: f32 = 8.0;
+/// A part has less than this share of the contrast of the whole, and lies within so many of its widths.
+const PART: f32 = 0.5;
+const BESIDE: f32 = 5.0;
+/// Within this many widths of the edge of the frame, a peak lies on that edge.
+const RIM: f32 = 0.7;
+
+/// The detections of the frames of a round.
+#[derive(Debug, Default)]
+pub(super) struct Series {
+    pub(super) scans: Vec<Scan>,
+    /// For each detection, what the fixed scene has there as a share of its height.
+    pub(super) scene_shares: Vec<Vec<f32>>,
+    pub(super) poses: Vec<Warp>,
+    /// The rows and columns of a frame.
+    pub(super) shape: (usize, usize),
+}
+
+#[derive(Debug)]
+pub(super) struct Object {
+    pub(super) track: Track,
+    /// Once it has been reported.
+    pub(super) label: Option<u64>,
+    /// The medians of its detections.
+    pub(super) score: f32,
+    snr: f32,
+    pub(super) contrast: f32,
+    pub(super) size: f32,
+    pub(super) scene_share: f32,
+    /// Where it is halfway through its life.
+    middle: [f32; 2],
+    /// How far it gets from there.
+    extent: f32,
+    /// The σ of one detection's position.
+    pub(super) jitter: f32,
+    /// How it moves against the scene or against the sensor, whichever is less.
+    pub(super) travel: Travel,
+}
+
+/// How far a track goes.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Travel {
+    /// The distance from its middle within which it spends nine tenths of its life.
+    pub(super) radius: f32,
+    /// Its usual displacement in a quarter of its life. One jump adds nothing to it.
+    pub(super) stride: f32,
+    /// At how many places it is seen that are a whole spot apart.
+    pub(super) places: usize,
+    /// Its usual displacement in [`SPAN`] frames, or in all if it lives for fewer.
+    pub(super) step: f32,
+    /// Its usual displacement from one frame to the next.
+    pub(super) jump: f32,
+}
+
+impl Travel {
+    fn new(path: &[[f32; 2]], size: f32) -> Self {
+        let middle = [0, 1].map(|axis| median(path.iter().map(|place| place[axis])));
+        let mut distances = path.iter().map(|place| distance(place, &middle)).collect();
+        let later = path.iter().skip((path.len() / 4).max(1));
+        Self {
+            radius: quantile(&mut distances, 0.9),
+            stride: median(path.iter().zip(later).map(|(a, b)| distance(a, b))),
+            places: null::places(path.iter().copied(), size),
+            jump: median(path.windows(2).map(|pair| distance(&pair[0], &pair[1]))),
+            step: median(
+                path.iter()
+                    .zip(&path[(path.len() - 1).min(SPAN)..])
+                    .map(|(a, b)| distance(a, b)),
+            ),
+        }
+    }
+
+    fn least(self, other: Self) -> Self {
+        Self {
+            radius: self.radius.min(other.radius),
+            stride: self.stride.min(other.stride),
+            places: self.places.min(other.places),
+            jump: self.jump.min(other.jump),
+            step: self.step.min(other.step),
+        }
+    }
+}
+
+/// The frames and detections of a track, without those that it shares.
+pub(super) fn own_detections<'a>(
+    track: &'a Track,
+    scans: &'a [Scan],
+) -> impl Iterator<Item = (usize, &'a Detection)> + Clone {
+    let own = track.sightings.iter().filter(|seen| !seen.shared);
+    own.map(|seen| (seen.frame, &scans[seen.frame].detections[seen.detection]))
+}
+
+impl Object {
+    /// There is none if the track is never seen twice as a whole: the edge of the frame cuts a spot,
+    /// and makes a peak of any slope.
+    pub(super) fn new(track: Track, series: &Series) -> Option<Self> {
+        let (rows, columns) = series.shape;
+        let is_whole = |(_, own): &(usize, &Detection)| {
+            let [x, y] = own.position;
+            let rim = x
+                .min(y)
+                .min(columns as f32 - 1.0 - x)
+                .min(rows as f32 - 1.0 - y);
+            rim > RIM * own.shape.width.max(1.0)
+        };
+        let whole: Vec<_> = own_detections(&track, &series.scans)
+            .filter(is_whole)
+            .collect();
+        if whole.len() < 2 || 4 * whole.len() < track.sightings.len() {
+            return None;
+        }
+        let usual = |of: fn(&Detection) -> f32| median(whole.iter().map(|own| of(own.1)));
+        let size = usual(|own| own.shape.size());
+        let middle = whole[whole.len() / 2].0;
+        let on_sensor: Vec<_> = whole.iter().map(|own| own.1.position).collect();
+        let in_scene: Vec<_> = (whole.iter())
+            .map(|(frame, own)| moved(&between(&series.poses, *frame, middle), own.position))
+            .collect();
+        let shares = track
+            .sightings
+            .iter()
+            .map(|seen| series.scene_shares[seen.frame][seen.detection]);
+        Some(Self {
+            label: None,
+            extent: on_sensor
+                .iter()
+                .map(|own| distance(own, &on_sensor[whole.len() / 2]))
+                .fold(0.0, f32::max),
+            middle: whole[whole.len() / 2].1.position,
+            score: usual(|own| own.score),
+            snr: usual(|own| own.snr),
+            contrast: usual(Detection::contrast),
+            size,
+            scene_share: median(shares),
+            jitter: usual(|own| own.variance).sqrt(),
+            travel: Travel::new(&on_sensor, size).least(Travel::new(&in_scene, size)),
+            track,
+        })
+    }
+
+    /// Whether it is no part of the scene or of the sensor. Once reported, it may also come to rest.
+    pub(super) fn is_mover(&self) -> bool {
+        (self.moves() || self.label.is_some()) && !self.is_in_scene()
+    }
+
+    /// Whether it goes farther than a fixed source seems to.
+    fn moves(&self) -> bool {
+        let Travel {
+            radius,
+            stride,
+            places,
+            ..
+        } = self.travel;
+        let fixed = FIXED_PIXELS + FIXED_SIZES * self.size + FIXED_JITTERS * self.jitter;
+        // A steady mover's stride is 0.56 times its radius.
+        let creeps = radius > fixed && stride > 0.6 * fixed;
+        // One jump may be from a fixed source to the next, and a few may be if they are short.
+        let hops = places >= 6 || (places >= 3 && radius > 2.0 * fixed);
+        creeps || hops
+    }
+
+    /// Whether it is the scene's own structure, or a hole that something else has left in the scene.
+    fn is_in_scene(&self) -> bool {
+        let Travel {
+            stride, step, jump, ..
+        } = self.travel;
+        // An object that goes far cannot be in the median all along its path, as an edge is.
+        let roams = step.min(stride) > 2.0 * self.size.max(0.8);
+        // Noise moves the peak of an edge about, and takes it no farther in many frames than in one.
+        let dithers =
+            self.track.sightings.len() >= SPAN && stride < 1.4 * jump && self.score < BEYOND_NOISE;
+        self.scene_share < -IN_SCENE || ((roams || dithers) && self.scene_share > IN_SCENE)
+    }
+
+    pub(super) fn claim(&self) -> Claim {
+        Claim {
+            merit: null::merit(self.score, self.travel.places),
+            place: self.middle,
+        }
+    }
+
+    /// Whether its detections belong together, in a series of so many frames. Few frames cannot give
+    /// much evidence, and also give chance few tries.
+    pub(super) fn holds_together(&self, frames: usize) -> bool {
+        let own = self.track.sightings.iter().filter(|seen| !seen.shared);
+        let links = own.count() as f32 - 1.0;
+        // Where noise has a long tail, an object's brightest pixel passes for a sharp spot.
+        let doubt = if self.size < SHARP { 2.5 } else { 1.0 };
+        let needed = EVIDENCE.max(doubt * LINK_EVIDENCE * links);
+        self.track.evidence > needed.min(LINK_EVIDENCE * (frames as f32 - 2.0))
+    }
+
+    /// Whether single frames show it so well that the filter would do no better. It takes less to stay
+    /// with the detector than to get there.
+    pub(super) fn is_plain(&self) -> bool {
+        let least = PLAIN - f32::from(self.label.is_some());
+        // In a crowd, the scatter is that of the other objects.
+        self.score > least || (self.snr > PLAIN_SNR && self.claim().merit > 2.0 * PLAIN)
+    }
+
+    /// Whether it spends most of its life beside a far higher object, as a tail or a halo does.
+    pub(super) fn is_part_of(&self, host: &Self, scans: &[Scan]) -> bool {
+        let reach = self.extent + host.extent + 2.0 * BESIDE * host.size.max(self.size);
+        if self.contrast / host.contrast > PART || distance(&self.middle, &host.middle) > reach {
+            return false;
+        }
+        let sightings = &host.track.sightings;
+        let is_beside = |(frame, own): &(usize, &Detection)| {
+            let at = sightings.binary_search_by_key(frame, |seen| seen.frame);
+            at.is_ok_and(|at| {
+                let other = &scans[*frame].detections[sightings[at].detection];
+                let offset = [0, 1].map(|axis| own.position[axis] - other.position[axis]);
+                other.shape.distance(offset, own.shape.width) < BESIDE
+            })
+        };
+        let detections = own_detections(&self.track, scans);
+        3 * detections.clone().filter(is_beside).count() > 2 * detections.count()
+    }
+}

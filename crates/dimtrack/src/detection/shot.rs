@@ -1,0 +1,202 @@
+//! A frame, and what is detected in it.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+use tbd_detect::{Activity, Bands, Detection, THRESHOLD};
+use tbd_image::{Plane, known};
+use tbd_model::Warp;
+use tbd_prep::{Findings, Landmarks, Prepared, least_noise, register};
+
+use super::Rules;
+use super::background::{Scenes, between};
+
+/// About how many frames of a round tell how active each place is.
+const WITNESSES: usize = 24;
+/// The σ of rounding is counted this many times, since its errors are alike over flat areas.
+const ROUNDING: f32 = 1.7;
+
+/// A detection, and what the fixed scene has at its place and scale, as a share of its own height.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Found {
+    pub(super) detection: Detection,
+    pub(super) scene_share: f32,
+}
+
+#[derive(Debug)]
+pub(super) struct Shot {
+    /// Empty once the frame has been released.
+    pub(super) image: Plane,
+    pub(super) findings: Findings,
+    pub(super) step: f64,
+    /// From the frame before.
+    pub(super) warp: Warp,
+    /// The σ of a pixel; NaN for a frame without evidence.
+    pub(super) noise: f32,
+    rounding: f32,
+    landmarks: Landmarks,
+    /// What the frame shows as it is, and what it shows beyond the fixed scene.
+    pub(super) plain: Vec<Found>,
+    pub(super) beyond: Vec<Found>,
+    activity: Option<Activity>,
+    /// The places and labels of the rows that were released for it.
+    pub(super) reported: Vec<([f32; 2], u64)>,
+}
+
+impl Shot {
+    pub(super) fn new(repaired: Prepared, step: f64) -> Self {
+        Self {
+            image: Plane::from_array(repaired.values),
+            findings: repaired.findings,
+            step,
+            warp: Warp::default(),
+            noise: f32::NAN,
+            rounding: 0.0,
+            landmarks: Landmarks::default(),
+            plain: Vec::new(),
+            beyond: Vec::new(),
+            activity: None,
+            reported: Vec::new(),
+        }
+    }
+
+    pub(super) fn is_blank(&self) -> bool {
+        self.noise.is_nan()
+    }
+
+    pub(super) fn is_released(&self) -> bool {
+        self.image.pixels.is_empty()
+    }
+
+    fn search_plain(&mut self, rules: &Rules) {
+        let mut values = self.image.pixels.iter().filter(|&&pixel| known(pixel));
+        if values
+            .next()
+            .is_none_or(|first| values.all(|own| own == first))
+        {
+            return;
+        }
+        self.rounding = ROUNDING * least_noise(&self.image);
+        let bands = Bands::new(&self.image, self.rounding);
+        self.noise = bands.noise();
+        let objects = bands.objects();
+        if rules.register {
+            self.landmarks = Landmarks::new(&bands, &objects);
+        }
+        let found = objects.into_iter().map(|detection| Found {
+            detection,
+            scene_share: 0.0,
+        });
+        self.plain = found.collect();
+    }
+
+    /// Gives up the image, and all that served to search it.
+    pub(super) fn release(&mut self) -> Plane {
+        self.landmarks = Landmarks::default();
+        self.activity = None;
+        std::mem::take(&mut self.image)
+    }
+}
+
+/// Registers and searches the `shots` from `first` on. Those before have been searched already.
+pub(super) fn search(shots: &mut [Shot], first: usize, rules: &Rules) {
+    shots[first..]
+        .par_iter_mut()
+        .for_each(|shot| shot.search_plain(rules));
+    if rules.register {
+        let landmarks: Vec<_> = shots.iter().map(|shot| &shot.landmarks).collect();
+        let registration = register(&landmarks, rules.shape);
+        for (frame, shot) in shots.iter_mut().enumerate().skip(first) {
+            shot.warp = registration.warps[frame];
+            registration.note(frame, &mut shot.findings);
+        }
+    }
+    if rules.has_scene {
+        search_beyond_scene(shots, first, rules);
+    }
+}
+
+/// What the scene tells of a frame.
+#[derive(Default)]
+struct Searched {
+    plain: Vec<Found>,
+    beyond: Vec<Found>,
+    activity: Option<Activity>,
+    noise: Option<f32>,
+}
+
+fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules) {
+    let scenes = Scenes::new(shots, rules.window);
+    // An odd stride cannot fall in step with what blinks in every second frame.
+    let stride = (shots.len() / WITNESSES).saturating_sub(1) | 1;
+    let mut searched = Vec::new();
+    for run in scenes.runs(first..shots.len()) {
+        let group = scenes.group(run, |frame| Cow::Borrowed(&shots[frame].image));
+        let scene = Bands::new(group.scenery.image(), 0.0);
+        searched.par_extend(group.frames.clone().into_par_iter().map(|frame| {
+            if shots[frame].is_blank() {
+                return Default::default();
+            }
+            let bands = Bands::new(&scenes.residual(&group, frame), shots[frame].rounding);
+            let to_scene = between(&scenes.poses, frame, group.viewpoint);
+            let with_share = |detection: Detection| Found {
+                detection,
+                scene_share: scene.share_of(&detection, moved(&to_scene, detection.position)),
+            };
+            Searched {
+                plain: shots[frame]
+                    .plain
+                    .iter()
+                    .map(|own| with_share(own.detection))
+                    .collect(),
+                beyond: bands.objects().into_iter().map(with_share).collect(),
+                activity: frame.is_multiple_of(stride).then(|| bands.activity()),
+                noise: Some(bands.noise()).filter(|own| own.is_finite()),
+            }
+        }));
+    }
+    let poses = scenes.poses;
+    let mut lists = Vec::new();
+    for (shot, own) in shots[first..].iter_mut().zip(searched) {
+        shot.plain = own.plain;
+        shot.activity = own.activity;
+        shot.noise = own.noise.unwrap_or(shot.noise);
+        lists.push(own.beyond);
+    }
+    lists
+        .par_iter_mut()
+        .enumerate()
+        .for_each(|(offset, found)| {
+            judge_against_other_frames(found, first + offset, shots, &poses);
+        });
+    for (shot, found) in shots[first..].iter_mut().zip(lists) {
+        shot.beyond = found;
+    }
+}
+
+/// Lowers each score to what it is against the same part of the scene in other frames.
+fn judge_against_other_frames(
+    found: &mut Vec<Found>,
+    frame: usize,
+    shots: &[Shot],
+    poses: &[Warp],
+) {
+    let others = shots.iter().enumerate().filter(|entry| entry.0 != frame);
+    let witnesses: Vec<_> = others
+        .filter_map(|(other, shot)| {
+            let gain = shots[frame].noise / shot.noise;
+            Some((shot.activity.as_ref()?, between(poses, frame, other), gain))
+        })
+        .collect();
+    for Found { detection, .. } in found.iter_mut() {
+        let sizes = witnesses.iter().map(|(activity, warp, gain)| {
+            gain * activity.at(detection, moved(warp, detection.position))
+        });
+        detection.judge_against(sizes.collect());
+    }
+    found.retain(|own| own.detection.score > THRESHOLD);
+}
+
+pub(super) fn moved(warp: &Warp, place: [f32; 2]) -> [f32; 2] {
+    warp.apply(place.map(f64::from)).map(|at| at as f32)
+}

@@ -1,0 +1,246 @@
+//! Taking the objects out of the frames, and writing their rows.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+use rfs_core::Estimate;
+use tbd_detect::Profile;
+use tbd_image::{Plane, median};
+use tbd_link::{Fix, State};
+
+use super::background::Scenes;
+use super::choose::Objects;
+use super::fit::{Workpiece, fit_all};
+use super::mask::irregular;
+use super::object::Object;
+use super::place::{Placed, covered, mark_touching, place};
+use super::shot::Shot;
+use super::{Cleaned, Rules, Sighted};
+
+/// The widths around an object that are kept out of the scene. The halo of one that is this many σ high
+/// is kept out too, wherever enough frames are left.
+const BODY: f32 = 3.5;
+const HALO: f32 = 9.0;
+const BRIGHT: f32 = 10.0;
+/// Without a scene, the level under an object is its surroundings, blurred by this many pixels.
+const SURROUNDINGS: f32 = 4.0;
+
+/// What a picture says of its object, in units of the object's spot.
+#[derive(Clone, Copy)]
+struct Look {
+    peak: f32,
+    widening: f32,
+    reach: f32,
+}
+
+impl Look {
+    fn of(profile: &Profile) -> Self {
+        let (peak, widening) = profile.peak_and_width();
+        Self {
+            peak,
+            widening,
+            reach: profile.reach(),
+        }
+    }
+}
+
+/// A frame without its objects, unless it had none, and each of them as it was fitted.
+#[derive(Default)]
+struct Fitted {
+    image: Option<Plane>,
+    objects: Vec<(Placed, Look)>,
+}
+
+/// Fits and takes out the objects of a `run` of the shots that are `held`. Each has its objects in
+/// `by_frame`.
+fn fit_run(
+    held: &[Shot],
+    run: Range<usize>,
+    by_frame: &[Vec<Placed>],
+    objects: &Objects,
+    rules: &Rules,
+) -> Vec<Fitted> {
+    if by_frame[run.clone()].iter().all(Vec::is_empty) {
+        return run.map(|_| Fitted::default()).collect();
+    }
+    let scenes = Scenes::new(held, rules.window);
+    let without =
+        |reach: f32| move |frame: usize| covered(&held[frame].image, &by_frame[frame], reach);
+    let is_bright = |frame: usize| {
+        let least = BRIGHT * held[frame].noise;
+        by_frame[frame]
+            .iter()
+            .any(|own| own.prior.spot.height.abs() > least)
+    };
+    let group = rules.has_scene.then(|| {
+        let mut group = scenes.group(run.clone(), without(BODY));
+        if run.clone().any(is_bright) {
+            group.scenery = scenes
+                .group(run.clone(), without(HALO))
+                .scenery
+                .or(&group.scenery);
+        }
+        group.scenery = group.scenery.completed();
+        group
+    });
+    let less_surroundings = |frame: usize| {
+        let mut level = without(BODY)(frame)
+            .inpainted()
+            .smoothed_mirrored(SURROUNDINGS);
+        level.combine(&held[frame].image, |level, pixel| pixel - level);
+        level
+    };
+    let workpiece = |frame: usize| Workpiece {
+        leftover: group.as_ref().map_or_else(
+            || less_surroundings(frame),
+            |group| scenes.residual(group, frame),
+        ),
+        placed: by_frame[frame]
+            .iter()
+            .copied()
+            .filter(|_| !held[frame].is_blank())
+            .collect(),
+        noise: held[frame].noise,
+    };
+    let mut pieces: Vec<_> = run.clone().into_par_iter().map(workpiece).collect();
+    let profiles = fit_all(&mut pieces, objects);
+    let irregular = irregular(&pieces, profiles.len());
+    let looks: Vec<_> = profiles.iter().map(Look::of).collect();
+    let fitted = pieces.into_par_iter().zip(run).map(|(piece, frame)| {
+        let placed = if held[frame].is_blank() {
+            &by_frame[frame]
+        } else {
+            &piece.placed
+        };
+        Fitted {
+            image: Some(piece.clean(held[frame].image.clone(), &profiles, &irregular)),
+            objects: placed.iter().map(|own| (*own, looks[own.object])).collect(),
+        }
+    });
+    fitted.collect()
+}
+
+/// Takes the objects out of these `frames` of the shots, which then give up their images.
+pub(super) fn subtract(
+    shots: &mut [Shot],
+    frames: Range<usize>,
+    objects: &Objects,
+    rules: &Rules,
+) -> Vec<Cleaned> {
+    let numbers = (0..objects.all.len()).into_par_iter();
+    let mut paths: Vec<Vec<Placed>> = numbers.map(|number| place(number, objects)).collect();
+    let held = &shots[frames.start..];
+    let mut by_frame = vec![Vec::new(); held.len()];
+    for (object, path) in objects.all.iter().zip(&paths) {
+        let each = (object.track.first()..).zip(path);
+        for (frame, placed) in each.filter(|own| own.0 >= frames.start) {
+            by_frame[frame - frames.start].push(*placed);
+        }
+    }
+    by_frame
+        .par_iter_mut()
+        .for_each(|placed| mark_touching(placed));
+    let runs = Scenes::new(held, rules.window)
+        .runs(0..frames.len())
+        .into_iter();
+    let fitted: Vec<_> = runs
+        .flat_map(|run| fit_run(held, run, &by_frame, objects, rules))
+        .collect();
+    let age = |own: &Placed, frame: usize| frame - objects.all[own.object].track.first();
+    for (frame, fitted) in frames.clone().zip(&fitted) {
+        for (own, _) in &fitted.objects {
+            paths[own.object][age(own, frame)] = *own;
+        }
+    }
+    let each = objects.all.par_iter().zip(&paths);
+    let states: Vec<_> = each
+        .map(|(object, path)| smooth(object, path, objects))
+        .collect();
+
+    let usual_noise = median(shots.iter().map(|shot| shot.noise));
+    let (rows, columns) = rules.shape;
+    let is_inside = |Sighted { row, .. }: &Sighted| {
+        (-0.5..columns as f64 - 0.5).contains(&row.x) && (-0.5..rows as f64 - 0.5).contains(&row.y)
+    };
+    let cleaned = frames.zip(fitted).map(|(frame, fitted)| {
+        let shot = &mut shots[frame];
+        let sighted = fitted.objects.iter().map(|(own, look)| {
+            let state = &states[own.object][age(own, frame)];
+            describe(
+                &objects.all[own.object],
+                own,
+                state,
+                *look,
+                [shot.noise, usual_noise],
+            )
+        });
+        let sighted: Vec<Sighted> = sighted.filter(is_inside).collect();
+        let report = |own: &Sighted| ([own.row.x as f32, own.row.y as f32], own.row.track);
+        shot.reported = sighted.iter().map(report).collect();
+        let raw = shot.release();
+        Cleaned {
+            values: fitted.image.unwrap_or(raw).into_array(),
+            findings: shot.findings,
+            step: shot.step,
+            warp: shot.warp,
+            objects: sighted,
+        }
+    });
+    cleaned.collect()
+}
+
+/// The states of an object, from its fits where there are any, and else from its detections.
+fn smooth(object: &Object, path: &[Placed], objects: &Objects) -> Vec<State> {
+    let fix = |own: &Placed| {
+        let detected = own.detection.filter(|_| !own.shared);
+        if own.belief.position_variance == own.prior.position_variance
+            || own.belief.spot.height == 0.0
+        {
+            return detected.map(|found| Fix::new(found.position, found.variance));
+        }
+        // The fit takes the noise as white, and the detection knows better where it is not.
+        let least = detected.map_or(0.0, |found| 0.15 * found.variance);
+        Some(Fix::new(
+            own.belief.spot.position,
+            own.belief.position_variance.max(least),
+        ))
+    };
+    let fixes: Vec<_> = path.iter().map(fix).collect();
+    objects.linked.smooth(&object.track, &objects.scans, &fixes)
+}
+
+fn describe(
+    object: &Object,
+    own: &Placed,
+    state: &State,
+    Look {
+        peak,
+        widening,
+        reach,
+    }: Look,
+    [noise, usual_noise]: [f32; 2],
+) -> Sighted {
+    let [x, y] = state.position.map(f64::from);
+    let mut row = Estimate::new(0, object.label.unwrap_or_default(), x, y);
+    let shape = own.belief.spot.shape;
+    let seen = if noise.is_nan() { 0.0 } else { own.seen() };
+    let height = if own.belief.spot.height == 0.0 {
+        own.prior.spot.height
+    } else {
+        own.belief.spot.height
+    };
+    [row.vx, row.vy] = state.velocity.map(f64::from);
+    row.x_std = state.variance.sqrt().into();
+    row.y_std = row.x_std;
+    row.seen = seen.into();
+    row.intensity = (peak * height / if noise.is_nan() { usual_noise } else { noise }).into();
+    row.width = (widening * shape.width).into();
+    row.length = (widening * shape.length).into();
+    row.angle = shape.angle.to_degrees().into();
+    Sighted {
+        row,
+        reach: (reach / widening).into(),
+        usual_intensity: (object.contrast.abs() / usual_noise).into(),
+        score: own.detection.map_or(0.0, |found| found.score.into()),
+    }
+}

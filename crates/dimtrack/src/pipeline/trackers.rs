@@ -1,0 +1,186 @@
+//! The filter of each sign and the detector's objects, as one tracker.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+use rfs_core::Estimate;
+use tbd_vet::Verdict;
+
+use super::front::Prepared;
+use crate::detection::Sighted;
+use crate::engine::Engine;
+use crate::plan::Plan;
+use crate::relay::{self, Relay};
+use crate::validate::{self, Validator};
+use crate::{Background, Error, Polarity};
+
+#[derive(Debug)]
+pub(super) struct Trackers {
+    plan: Plan,
+    /// For the frames as they are, and perhaps for their negatives.
+    engines: Vec<Engine>,
+    validator: Option<Validator>,
+    /// Only where rows have several sources.
+    relay: Option<Relay>,
+    frames: usize,
+    /// The sum of the squared scores of each of the detector's pieces, by its key.
+    scores: HashMap<u64, f64>,
+}
+
+impl Trackers {
+    /// With `measure`, tracks get their verdicts even if the plan rejects none.
+    pub(super) fn new(plan: &Plan, measure: bool) -> Result<Self, Error> {
+        let engines = (0..=usize::from(plan.has_mirror())).map(|_| Engine::new(plan, measure));
+        Ok(Self {
+            plan: plan.clone(),
+            engines: engines.collect::<Result<_, _>>()?,
+            validator: (plan.vet && plan.detects()).then(|| {
+                Validator::new(plan.grid.cells(), plan.background == Background::Estimate)
+            }),
+            relay: (plan.detects() || plan.has_mirror()).then(Relay::default),
+            frames: 0,
+            scores: HashMap::new(),
+        })
+    }
+
+    /// The most frames by which a row comes late.
+    pub(super) fn lag(&self) -> usize {
+        self.filter_lag() + self.relay.as_ref().map_or(0, |_| relay::GAP)
+    }
+
+    /// The frames by which the filter's rows reach the relay late.
+    fn filter_lag(&self) -> usize {
+        self.plan.lag + self.validator.as_ref().map_or(0, |_| validate::WAIT)
+    }
+
+    /// The rows of the filters whose tracks are objects, under their keys.
+    fn validate(&mut self, mut found: Vec<Vec<Estimate>>, is_last: bool) -> Vec<Estimate> {
+        let decoys = found.pop_if(|_| self.plan.validates()).unwrap_or_default();
+        let mut rows: Vec<Estimate> = keyed(found).collect();
+        let Some(validator) = &mut self.validator else {
+            return rows;
+        };
+        rows.sort_by_key(|row| row.frame);
+        let end = self
+            .frames
+            .saturating_sub(if is_last { 0 } else { self.plan.lag });
+        validator.sift(&rows, &decoys, end, is_last)
+    }
+
+    /// The detector's rows under their keys, with the sign of intensity that the filters give.
+    fn enter_detected(&mut self, objects: &[Sighted]) -> Vec<Sighted> {
+        // The filter too follows what has half the faintest intensity that it looks for.
+        let faintest = 0.5 * self.plan.min_intensity;
+        let wanted = objects.iter().filter(|own| own.usual_intensity > faintest);
+        let rows = wanted.map(|object| {
+            let mut row = object.row;
+            if !self.plan.own_widths {
+                row.width = self.plan.psf_sigma;
+                row.length = row.width;
+                row.angle = 0.0;
+            }
+            row.track = relay::key(0, row.track);
+            *self.scores.entry(row.track).or_default() += object.score * object.score;
+            if self.plan.polarity == Polarity::Dark {
+                row.intensity = -row.intensity;
+            }
+            Sighted { row, ..*object }
+        });
+        rows.collect()
+    }
+
+    /// Takes the next frame, and returns the rows that are now final.
+    pub(super) fn step(&mut self, prepared: &Prepared) -> Result<Vec<Estimate>, Error> {
+        let frame = &prepared.frame;
+        let found = self
+            .engines
+            .par_iter_mut()
+            .enumerate()
+            .map(|(side, engine)| match side {
+                0 => engine.step(frame),
+                _ => engine.step(&frame.clone().negated()),
+            });
+        let found = found.collect::<Result<Vec<_>, _>>()?;
+        self.frames += 1;
+        if self.relay.is_none() {
+            return Ok(found.concat());
+        }
+        let detected = self.enter_detected(&prepared.objects);
+        let mut rows: Vec<Estimate> = detected.iter().map(|own| own.row).collect();
+        if let Some(validator) = &mut self.validator {
+            validator.observe(&frame.warp(), detected, prepared.is_white);
+        }
+        rows.extend(self.validate(found, false));
+        let end = self.frames.saturating_sub(self.filter_lag());
+        Ok(self
+            .relay
+            .as_mut()
+            .map_or_else(Vec::new, |relay| relay.advance(rows, end)))
+    }
+
+    pub(super) fn finish(&mut self) -> Vec<Estimate> {
+        let found: Vec<_> = self.engines.par_iter_mut().map(Engine::finish).collect();
+        if self.relay.is_none() {
+            return found.concat();
+        }
+        let rows = self.validate(found, true);
+        self.relay
+            .as_mut()
+            .map_or_else(Vec::new, |relay| relay.finish(rows, self.frames))
+    }
+
+    /// How many of the filter's tracks were no stronger than clutter, or parts of other objects.
+    pub(super) fn invalid(&self) -> usize {
+        self.validator.as_ref().map_or(0, Validator::rejected)
+    }
+
+    /// The filters' verdicts on the tracks that have ended since the last call.
+    pub(super) fn verdicts(&mut self) -> Vec<Verdict> {
+        let mut all = Vec::new();
+        for (source, engine) in (1..).zip(&mut self.engines) {
+            let is_decoy = source > 1 && self.plan.validates();
+            for mut verdict in engine.verdicts().into_iter().filter(|_| !is_decoy) {
+                if let Some(relay) = &self.relay {
+                    verdict.track = relay
+                        .label(relay::key(source, verdict.track))
+                        .unwrap_or(u64::MAX);
+                }
+                all.push(verdict);
+            }
+        }
+        all
+    }
+
+    /// For each label with detections, the signal-to-noise ratio of them all together.
+    pub(super) fn detected_snr(&self) -> HashMap<u64, f64> {
+        let mut keys: Vec<_> = self.scores.keys().copied().collect();
+        keys.sort_unstable();
+        let mut all = HashMap::new();
+        for key in keys {
+            if let Some(label) = self.relay.as_ref().and_then(|relay| relay.label(key)) {
+                let snr: &mut f64 = all.entry(label).or_default();
+                *snr = snr.hypot(self.scores[&key].sqrt());
+            }
+        }
+        all
+    }
+
+    /// Whether the latest frame met the limit on tracks.
+    pub(super) fn is_full(&self) -> bool {
+        self.engines[0].is_full()
+    }
+}
+
+/// The rows of the filters under their keys. The second finds the dark objects among bright ones, whose
+/// intensity is negative.
+fn keyed(found: Vec<Vec<Estimate>>) -> impl Iterator<Item = Estimate> {
+    (1..).zip(found).flat_map(|(source, rows)| {
+        rows.into_iter().map(move |mut row| {
+            row.track = relay::key(source, row.track);
+            if source > 1 {
+                row.intensity = -row.intensity;
+            }
+            row
+        })
+    })
+}

@@ -1,0 +1,273 @@
+//! Which of the filter's tracks are objects of their own.
+//!
+//! A track is held against the decoys that the filter finds in the negated frames, and against the
+//! tracks beside it.
+
+pub(crate) mod null;
+mod parts;
+mod record;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use rfs_core::Estimate;
+use tbd_image::median;
+use tbd_model::Warp;
+
+use crate::detection::Sighted;
+use null::{Claim, Null};
+use record::Record;
+
+/// Rows wait this many frames, so that a track is judged on as many of its own, and against the
+/// decoys that come with it.
+pub(crate) const WAIT: usize = 48;
+/// A track is forgotten this many frames after its last row.
+const MEMORY: usize = 192;
+/// The frames from one judgement of the tracks in doubt to the next.
+const REVIEW: usize = 16;
+/// A part spends this share of its life beside the whole.
+const TOGETHER: f32 = 0.7;
+/// Two objects of like height may be side by side by chance for fewer rows than this.
+const CHANCE_ROWS: usize = 8;
+/// A part below this share of the height of the whole is left out of it.
+const FAINT_PART: f32 = 0.4;
+/// The same for what a picture has left of a detected object.
+const LEFTOVER: f32 = 0.6;
+/// The share of the tracks that may be false, by the decoys.
+const FALSE_SHARE: f32 = 0.05;
+/// The least merit of a track in white noise: below it, one that stays is an error of the background.
+/// And in noise that had to be whitened, which is seldom alike on both sides, so that decoys understate
+/// it. On drawn scenes, values from 10 to 15 gave a mean F1 within 0.015 of each other.
+const LEAST_MERITS: [f32; 2] = [3.5, 14.0];
+/// The frames over which that follows the noise.
+const NOISE_MEMORY: usize = 64;
+
+/// The frames whose rows the filter has yet to give: the map to each from the first frame, and the
+/// detector's rows.
+type Pending = (Warp, Vec<Sighted>);
+
+/// The tracks of all rows are keys that differ between the sources.
+#[derive(Debug, Default)]
+pub(crate) struct Validator {
+    area: f32,
+    /// Whether a fixed scene has been taken out of the frames.
+    has_scene: bool,
+    least_merit: f32,
+    pose: Warp,
+    pending: VecDeque<Pending>,
+    /// The number of the first pending frame.
+    next: usize,
+    tracks: BTreeMap<u64, Record>,
+    decoys: BTreeMap<u64, Record>,
+    detected: BTreeMap<u64, Record>,
+    /// For the parts of a body, the track that stands for it.
+    wholes: BTreeMap<u64, u64>,
+    waiting: VecDeque<Estimate>,
+    rejected: usize,
+}
+
+impl Validator {
+    /// For frames with so many pixels.
+    pub(crate) fn new(area: usize, has_scene: bool) -> Self {
+        Self {
+            area: area as f32,
+            has_scene,
+            ..Self::default()
+        }
+    }
+
+    /// Takes the warp that leads to the next frame, the detector's rows in it, and whether its
+    /// noise was white as it came.
+    pub(crate) fn observe(&mut self, warp: &Warp, detected: Vec<Sighted>, is_white: bool) {
+        if self.has_scene {
+            let frames = (self.next + self.pending.len() + 1).min(NOISE_MEMORY);
+            self.least_merit +=
+                (LEAST_MERITS[usize::from(!is_white)] - self.least_merit) / frames as f32;
+        }
+        self.pose = self.pose.then(warp);
+        self.pending.push_back((self.pose, detected));
+    }
+
+    /// Takes all rows and decoys of the frames before `end`, in order of frame, and returns the rows
+    /// that have waited and passed. With `is_last`, none waits.
+    pub(crate) fn sift<'a>(
+        &mut self,
+        mut rows: &'a [Estimate],
+        mut decoys: &'a [Estimate],
+        end: usize,
+        is_last: bool,
+    ) -> Vec<Estimate> {
+        for frame in self.next..end {
+            let [rows, decoys] = [&mut rows, &mut decoys].map(|all| {
+                let count = all.partition_point(|row| row.frame <= frame);
+                all.split_off(..count).unwrap_or_default()
+            });
+            self.record(rows, decoys);
+        }
+        self.next = self.next.max(end);
+        let due = if is_last {
+            end
+        } else {
+            end.saturating_sub(WAIT)
+        };
+        if is_last || (due > 0 && (due - 1).is_multiple_of(REVIEW)) {
+            self.judge(due);
+        }
+        let passed = self.release(due);
+        self.forget(if is_last {
+            usize::MAX
+        } else {
+            due.saturating_sub(MEMORY)
+        });
+        passed
+    }
+
+    /// Takes in the rows of the first pending frame.
+    fn record(&mut self, rows: &[Estimate], decoys: &[Estimate]) {
+        let (pose, sighted) = self.pending.pop_front().unwrap_or_default();
+        let detected: Vec<Estimate> = sighted.iter().map(|own| own.row).collect();
+        for (records, rows) in [
+            (&mut self.tracks, rows),
+            (&mut self.decoys, decoys),
+            (&mut self.detected, &detected),
+        ] {
+            rows.iter()
+                .for_each(|row| records.entry(row.track).or_default().add(row, &pose));
+        }
+        let lit: Vec<&Estimate> = rows.iter().filter(|row| row.seen > 0.5).collect();
+        let pictured = sighted.iter().map(|own| (&own.row, Some(own.reach)));
+        let hosts: Vec<_> = rows.iter().map(|row| (row, None)).chain(pictured).collect();
+        for [track, host] in parts::neighbours(&lit, &hosts) {
+            *self
+                .tracks
+                .entry(track)
+                .or_default()
+                .beside
+                .entry(host)
+                .or_default() += 1;
+        }
+        self.waiting.extend(rows);
+    }
+
+    /// The tracks that a track has been beside for most of its life.
+    fn hosts(record: &Record) -> impl Iterator<Item = u64> {
+        let enough = TOGETHER * record.rows as f32;
+        let hosts = record
+            .beside
+            .iter()
+            .filter(move |own| *own.1 as f32 > enough);
+        hosts.map(|own| *own.0)
+    }
+
+    /// Whether a track is only the halo or the leftover of another.
+    fn is_faint_part(&self, record: &Record) -> bool {
+        Self::hosts(record).any(|host| {
+            let share = if self.detected.contains_key(&host) {
+                LEFTOVER
+            } else {
+                FAINT_PART
+            };
+            let host = self.detected.get(&host).or(self.tracks.get(&host));
+            host.is_some_and(|host| record.look().height < share * host.look().height)
+        })
+    }
+
+    fn null(&self) -> Null {
+        let objects = self.tracks.values().chain(self.detected.values());
+        let objects: Vec<_> = objects
+            .filter(|_| !self.decoys.is_empty())
+            .map(|own| (own, own.look()))
+            .collect();
+        let decoys = self.decoys.values().filter(|own| !own.is_ghost(&objects));
+        let claims: Vec<_> = decoys.filter_map(Record::claim).collect();
+        Null::new(claims, self.area)
+    }
+
+    /// Judges the tracks in doubt whose rows are due by the next review.
+    fn judge(&mut self, due: usize) {
+        if self.tracks.values().all(|own| own.passed) {
+            return;
+        }
+        let null = self.null();
+        let usual = median(self.detected.values().map(|own| own.look().height));
+        // What is as high as the detected objects is likely one of them, and needs less.
+        let is_strong = |own: &Record, claim: &Claim| {
+            claim.merit > self.least_merit
+                || (own.look().height > 0.5 * usual && claim.merit > 0.5 * self.least_merit)
+        };
+        let expected = |own: &Record| match own.claim() {
+            Some(claim) if is_strong(own, &claim) && !self.is_faint_part(own) => {
+                null.expected(&claim)
+            }
+            _ => f32::INFINITY,
+        };
+        let expected: Vec<f32> = self.tracks.values().map(expected).collect();
+        let limit = null::limit(expected.clone(), FALSE_SHARE);
+        let mut newly = Vec::new();
+        for ((&track, own), expected) in self.tracks.iter_mut().zip(expected) {
+            // A track whose first row is not due yet can wait for more of them.
+            let is_due = own.first_frame < due + REVIEW;
+            if !own.passed && expected <= limit && is_due {
+                own.passed = true;
+                newly.push(track);
+            }
+        }
+        newly.into_iter().for_each(|track| self.join(track));
+    }
+
+    /// Makes one body of a track and those that it travels with.
+    fn join(&mut self, track: u64) {
+        let record = &self.tracks[&track];
+        let has_passed = |host: &u64| self.tracks.get(host).is_some_and(|own| own.passed);
+        let hosts = Self::hosts(record).filter(|_| record.rows >= CHANCE_ROWS);
+        // It has taken over from a track that ended on it.
+        let is_replaced = |(host, rows): &(&u64, &usize)| {
+            self.tracks.get(host).is_some_and(|other| {
+                let overlap = (other.last_frame + 1).saturating_sub(record.first_frame);
+                let hands_over =
+                    other.first_frame < record.first_frame && other.last_frame < record.last_frame;
+                hands_over && overlap < CHANCE_ROWS && **rows == overlap
+            })
+        };
+        let replaced = record.beside.iter().filter(is_replaced).map(|own| *own.0);
+        for host in hosts.chain(replaced).filter(has_passed).collect::<Vec<_>>() {
+            let [own, other] = [track, host].map(|part| self.whole(part));
+            if own != other {
+                self.wholes.insert(own.max(other), own.min(other));
+            }
+        }
+    }
+
+    fn whole(&self, mut track: u64) -> u64 {
+        while let Some(&whole) = self.wholes.get(&track) {
+            track = whole;
+        }
+        track
+    }
+
+    /// The rows before the frame `due` that have passed, one for each body.
+    fn release(&mut self, due: usize) -> Vec<Estimate> {
+        let count = self.waiting.partition_point(|row| row.frame < due);
+        let mut rows: Vec<Estimate> = self.waiting.drain(..count).collect();
+        rows.retain(|row| self.tracks.get(&row.track).is_some_and(|own| own.passed));
+        rows.iter_mut()
+            .for_each(|row| row.track = self.whole(row.track));
+        rows.sort_by_key(|row| (row.frame, row.track));
+        let bodies = rows.chunk_by(|a, b| (a.frame, a.track) == (b.frame, b.track));
+        bodies.map(parts::joined).collect()
+    }
+
+    /// Forgets the tracks whose last row is before this frame.
+    fn forget(&mut self, frame: usize) {
+        let is_recent = |_: &u64, own: &mut Record| own.last_frame >= frame;
+        let old = self.tracks.values().filter(|own| own.last_frame < frame);
+        self.rejected += old.filter(|own| !own.passed).count();
+        self.tracks.retain(is_recent);
+        self.decoys.retain(is_recent);
+        self.detected.retain(is_recent);
+    }
+
+    /// How many tracks have ended without passing.
+    pub(crate) fn rejected(&self) -> usize {
+        self.rejected
+    }
+}

@@ -1,0 +1,126 @@
+//! What clutter alone gives: the tracks of the sign that the objects do not have.
+//!
+//! The same search finds these decoys in the same clutter, so they show how strong a false track gets
+//! in each place, with the search included. It is the target-decoy method of proteomics (Elias and
+//! Gygi, 2007).
+
+/// False tracks get rarer with this power of their merit. Clutter has heavy tails, so it is a
+/// power law and no normal one. With this power, a track must be about twice as strong as a lone decoy.
+const TAIL: f32 = 4.0;
+/// A decoy stands for the clutter within this many pixels, or as far as its second nearest fellow.
+const NEAREST: f32 = 16.0;
+/// The strongest decoys, which alone decide.
+const MOST: usize = 200;
+
+/// A track, for the purpose of comparing it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Claim {
+    /// Its signal-to-noise ratio over all the places at which it is seen.
+    pub(crate) merit: f32,
+    /// The middle of its path.
+    pub(crate) place: [f32; 2],
+}
+
+/// A track's signal-to-noise ratio in one frame, times the root of the number of its `places`. Clutter
+/// lasts, so a further frame adds little unless the object has moved on.
+pub(crate) fn merit(score: f32, places: usize) -> f32 {
+    score * (places as f32).sqrt()
+}
+
+pub(crate) fn distance(a: &[f32; 2], b: &[f32; 2]) -> f32 {
+    (a[0] - b[0]).hypot(a[1] - b[1])
+}
+
+/// At how many places a path is seen that are a whole spot of this `size` apart.
+pub(crate) fn places(path: impl IntoIterator<Item = [f32; 2]>, size: f32) -> usize {
+    let spot = 1.5 * size.max(0.8);
+    let mut places: Vec<[f32; 2]> = Vec::new();
+    for place in path {
+        if places
+            .iter()
+            .rev()
+            .all(|other| distance(&place, other) > spot)
+        {
+            places.push(place);
+        }
+    }
+    places.len()
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Null {
+    /// Each with the width of its kernel.
+    decoys: Vec<(Claim, f32)>,
+    area: f32,
+}
+
+impl Null {
+    /// The null of frames with so many pixels.
+    pub(crate) fn new(mut decoys: Vec<Claim>, area: f32) -> Self {
+        decoys.sort_by(|a, b| b.merit.total_cmp(&a.merit));
+        decoys.truncate(MOST);
+        let with_width = |own: &Claim| {
+            let mut distances: Vec<f32> = decoys
+                .iter()
+                .map(|other| distance(&own.place, &other.place))
+                .collect();
+            distances.sort_by(f32::total_cmp);
+            (
+                *own,
+                distances
+                    .get(2)
+                    .map_or(f32::INFINITY, |own| own.max(NEAREST)),
+            )
+        };
+        Self {
+            decoys: decoys.iter().map(with_width).collect(),
+            area,
+        }
+    }
+
+    /// How many false tracks of at least this merit there would be, if all of the frame had the
+    /// clutter of this place.
+    pub(crate) fn expected(&self, claim: &Claim) -> f32 {
+        // One more decoy might have been anywhere.
+        let anywhere = 1.0 / (1.0 + self.decoys.len() as f32);
+        let each = self.decoys.iter().map(|(decoy, width)| {
+            let peak = (self.area / (std::f32::consts::TAU * width * width)).max(1.0);
+            let near = peak * (-0.5 * (distance(&decoy.place, &claim.place) / width).powi(2)).exp();
+            let reaches = (decoy.merit / claim.merit).powf(TAIL).min(1.0);
+            (anywhere + (1.0 - anywhere) * near) * reaches
+        });
+        each.sum()
+    }
+}
+
+/// The largest number of expected false tracks that a track may have, so that about the share `rate`
+/// of those that pass is false (Benjamini and Hochberg, 1995).
+pub(crate) fn limit(mut expected: Vec<f32>, rate: f32) -> f32 {
+    expected.sort_by(f32::total_cmp);
+    let passing = (1..)
+        .zip(expected)
+        .filter(|&(rank, own)| own <= rate * rank as f32);
+    rate * passing.last().map_or(1, |last| last.0) as f32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decoys_in_one_corner_raise_the_bar_there_alone() {
+        let claim = |merit, place| Claim { merit, place };
+        let decoys = (0..30).map(|at| claim(10.0, [at as f32 % 6.0, at as f32 / 6.0]));
+        let null = Null::new(decoys.collect(), 200.0 * 200.0);
+        // Far away, only the one decoy that might have been anywhere counts.
+        let far = null.expected(&claim(20.0, [150.0; 2]));
+        assert!((far - 30.0 / 31.0 / 16.0).abs() < 1e-4, "{far}");
+        assert!(null.expected(&claim(20.0, [3.0; 2])) > 500.0 * far);
+    }
+
+    #[test]
+    fn the_limit_is_that_of_the_last_rank_that_passes() {
+        assert_eq!(limit(vec![0.7, 0.1, 5.0, 0.6], 0.25), 0.75);
+        assert_eq!(limit(vec![5.0], 0.25), 0.25);
+    }
+}

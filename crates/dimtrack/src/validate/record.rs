@@ -1,0 +1,122 @@
+//! What is remembered of a track, to judge it by.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use rfs_core::Estimate;
+use tbd_image::median;
+use tbd_model::Warp;
+
+use super::null::{self, Claim, distance};
+
+/// A track is judged on its latest rows, up to this many.
+const ROWS: usize = 128;
+/// A ghost has less than this share of the height of its object. One that has outlived any clutter
+/// may have been in the background for half the time, and its ghost is then as high as itself.
+const GHOST: [f32; 2] = [0.65, 1.0];
+const LONG_LIVED: usize = 48;
+/// It lies within this many widths of the object's path.
+const GHOST_REACH: f32 = 3.0;
+
+/// The size of a row's spot. One cell has the area of a spot of 0.56 pixels.
+pub(super) fn size(row: &Estimate) -> f64 {
+    (row.width * row.length).sqrt().max(0.56)
+}
+
+/// A lit row.
+#[derive(Clone, Copy, Debug)]
+struct Sample {
+    on_sensor: [f32; 2],
+    in_scene: [f32; 2],
+    height: f32,
+    size: f32,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Record {
+    samples: VecDeque<Sample>,
+    pub(super) first_frame: usize,
+    pub(super) last_frame: usize,
+    /// Its lit rows, and how many of them lay beside each other track.
+    pub(super) rows: usize,
+    pub(super) beside: BTreeMap<u64, usize>,
+    pub(super) passed: bool,
+}
+
+/// The medians of a record.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Look {
+    pub(super) height: f32,
+    size: f32,
+    /// The corners of its path in the scene.
+    bounds: [[f32; 2]; 2],
+}
+
+impl Record {
+    /// `pose` leads from the first frame to the row's.
+    pub(super) fn add(&mut self, row: &Estimate, pose: &Warp) {
+        if self.rows == 0 {
+            self.first_frame = row.frame;
+        }
+        self.last_frame = row.frame;
+        if row.seen > 0.5 {
+            self.rows += 1;
+            self.samples
+                .drain(..self.samples.len().saturating_sub(ROWS - 1));
+            self.samples.push_back(Sample {
+                on_sensor: [row.x as f32, row.y as f32],
+                in_scene: pose.inverse().apply([row.x, row.y]).map(|at| at as f32),
+                height: row.intensity.abs() as f32,
+                size: size(row) as f32,
+            });
+        }
+    }
+
+    pub(super) fn look(&self) -> Look {
+        let samples = self.samples.iter();
+        let bounds = [0, 1].map(|axis| {
+            let along = samples.clone().map(|own| own.in_scene[axis]);
+            [
+                along.clone().fold(f32::MAX, f32::min),
+                along.fold(f32::MIN, f32::max),
+            ]
+        });
+        Look {
+            height: median(samples.clone().map(|own| own.height)),
+            size: median(samples.map(|own| own.size)),
+            bounds,
+        }
+    }
+
+    pub(super) fn claim(&self) -> Option<Claim> {
+        let Look { height, size, .. } = self.look();
+        let samples = self.samples.iter();
+        let on_sensor = null::places(samples.clone().map(|own| own.on_sensor), size);
+        let in_scene = null::places(samples.map(|own| own.in_scene), size);
+        let score = height * size * std::f32::consts::PI.sqrt();
+        Some(Claim {
+            place: self.samples.get(self.samples.len() / 2)?.on_sensor,
+            merit: null::merit(score, on_sensor.min(in_scene)),
+        })
+    }
+
+    /// Whether this decoy is the ghost of one of the `objects`: the hole that a slow one leaves in the
+    /// background, all along its path.
+    pub(super) fn is_ghost(&self, objects: &[(&Self, Look)]) -> bool {
+        let own = self.look();
+        objects.iter().any(|(object, look)| {
+            let reach = GHOST_REACH * look.size.max(own.size);
+            let overlaps = |axis: usize| {
+                let [[low, high], [other_low, other_high]] = [own.bounds[axis], look.bounds[axis]];
+                low < other_high + reach && other_low < high + reach
+            };
+            let is_on_path = |sample: &&Sample| {
+                let mut path = object.samples.iter();
+                path.any(|other| distance(&sample.in_scene, &other.in_scene) < reach)
+            };
+            own.height < GHOST[usize::from(object.rows >= LONG_LIVED)] * look.height
+                && overlaps(0)
+                && overlaps(1)
+                && 3 * self.samples.iter().filter(is_on_path).count() >= 2 * self.samples.len()
+        })
+    }
+}
