@@ -1,5 +1,11 @@
 //! Finding the points near a place.
 
+/// The distance between two places.
+#[inline]
+pub fn distance(a: [f32; 2], b: [f32; 2]) -> f32 {
+    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
+}
+
 /// Points, sorted into squares.
 #[derive(Clone, Debug)]
 pub struct PointGrid {

@@ -7,8 +7,7 @@ mod robust;
 mod taps;
 mod warp;
 
-pub use grid::PointGrid;
+pub use grid::{PointGrid, distance};
 pub use plane::{Plane, known, known_or};
 pub use robust::{LeastSquares, median, quantile, scatter, sort_eight};
 pub use taps::Taps;
-pub use warp::BORDER;

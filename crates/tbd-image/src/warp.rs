@@ -6,11 +6,11 @@ use crate::Plane;
 use crate::plane::catmull_rom;
 
 /// A sensor's outermost pixels are often wrong, and interpolation reads this far.
-pub const BORDER: f32 = 1.5;
+const BORDER: f32 = 1.5;
 
 impl Plane {
     /// The image as read where the homography `matrix` takes each pixel, by Catmull-Rom
-    /// interpolation. What lies outside, or within [`BORDER`] of an edge, is unknown.
+    /// interpolation. What lies outside, or within 1.5 pixels of an edge, is unknown.
     pub fn warped(&self, matrix: [[f64; 3]; 3]) -> Self {
         let matrix = matrix.map(|row| row.map(|entry| entry as f32));
         self.build(|y, out| warp_row(self, &matrix, y as f32, out))

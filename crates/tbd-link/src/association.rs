@@ -4,7 +4,7 @@
 use rayon::prelude::*;
 use spa_assoc::{Solver, Weights};
 use tbd_detect::Detection;
-use tbd_image::PointGrid;
+use tbd_image::{PointGrid, distance};
 
 use crate::clutter::Clutter;
 use crate::gaps::{Gaps, LONGEST};
@@ -107,10 +107,7 @@ impl Component {
         let prior = population.modes_of(&self.track);
         self.filter.predict(scan.step, &scan.warp, &prior);
         self.expected = self.filter.mean().position;
-        self.latest = scan
-            .warp
-            .apply(self.latest.map(f64::from))
-            .map(|at| at as f32);
+        self.latest = scan.warp.moved(self.latest);
         self.elapsed += scan.step;
         self.gap += usize::from(!scan.blank);
     }
@@ -359,10 +356,6 @@ fn mark_shared(tracks: &mut [Track], scans: &[Scan]) {
 /// The summed light of an object of this look, but for a constant factor.
 fn light([contrast, size]: [f32; 2]) -> f32 {
     (contrast + 2.0 * size).exp()
-}
-
-fn distance(a: [f32; 2], b: [f32; 2]) -> f32 {
-    (a[0] - b[0]).hypot(a[1] - b[1])
 }
 
 /// For each detection, the component that takes it. Pairs are fixed in the order of their marginal

@@ -186,7 +186,7 @@ impl Filter {
         for (law, mode) in self.modes.iter_mut().zip(LADDER) {
             law.predict(mode, step.max(1e-3));
             if !still {
-                law.position = warp.apply(law.position.map(f64::from)).map(|at| at as f32);
+                law.position = warp.moved(law.position);
             }
         }
     }

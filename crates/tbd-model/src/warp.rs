@@ -69,6 +69,22 @@ impl Warp {
         [u / w, v / w]
     }
 
+    /// Where it takes a point of single precision.
+    #[inline]
+    pub fn moved(&self, place: [f32; 2]) -> [f32; 2] {
+        self.apply(place.map(f64::from)).map(|at| at as f32)
+    }
+
+    /// The maps that lead through the first, the first two, … of `steps`.
+    pub fn accumulated(steps: impl IntoIterator<Item = Self>) -> Vec<Self> {
+        let mut pose = Self::default();
+        let each = steps.into_iter().map(|step| {
+            pose = pose.then(&step);
+            pose
+        });
+        each.collect()
+    }
+
     /// This map, and then `next`.
     pub fn then(&self, next: &Self) -> Self {
         let entry = |row: usize, column: usize| {

@@ -16,14 +16,8 @@ const STALE: f32 = 1.5;
 
 /// The map from the first shot's pixels to those of each.
 pub(super) fn poses(shots: &[Shot]) -> Vec<Warp> {
-    let mut pose = Warp::default();
-    let each = shots.iter().enumerate().map(|(frame, shot)| {
-        if frame > 0 {
-            pose = pose.then(&shot.warp);
-        }
-        pose
-    });
-    each.collect()
+    let later = shots.iter().skip(1).map(|shot| shot.warp);
+    Warp::accumulated([Warp::default()].into_iter().chain(later))
 }
 
 /// The map from the pixels of one frame to those of another.

@@ -1,13 +1,12 @@
 //! A track of detections, and what tells it from clutter.
 
 use tbd_detect::Detection;
-use tbd_image::{median, quantile};
+use tbd_image::{distance, median, quantile};
 use tbd_link::{Scan, Track};
 use tbd_model::Warp;
 
 use super::background::between;
-use super::shot::moved;
-use crate::validate::null::{self, Claim, distance};
+use crate::validate::null::{self, Claim};
 
 /// How far a fixed source seems to go: by errors of registration, by changes of its shape, and by noise.
 const FIXED_PIXELS: f32 = 0.3;
@@ -85,17 +84,17 @@ pub(super) struct Travel {
 impl Travel {
     fn new(path: &[[f32; 2]], size: f32) -> Self {
         let middle = [0, 1].map(|axis| median(path.iter().map(|place| place[axis])));
-        let mut distances = path.iter().map(|place| distance(place, &middle)).collect();
+        let mut distances = path.iter().map(|place| distance(*place, middle)).collect();
         let later = path.iter().skip((path.len() / 4).max(1));
         Self {
             radius: quantile(&mut distances, 0.9),
-            stride: median(path.iter().zip(later).map(|(a, b)| distance(a, b))),
+            stride: median(path.iter().zip(later).map(|(a, b)| distance(*a, *b))),
             places: null::places(path.iter().copied(), size),
-            jump: median(path.windows(2).map(|pair| distance(&pair[0], &pair[1]))),
+            jump: median(path.windows(2).map(|pair| distance(pair[0], pair[1]))),
             step: median(
                 path.iter()
                     .zip(&path[(path.len() - 1).min(SPAN)..])
-                    .map(|(a, b)| distance(a, b)),
+                    .map(|(a, b)| distance(*a, *b)),
             ),
         }
     }
@@ -144,7 +143,7 @@ impl Object {
         let middle = whole[whole.len() / 2].0;
         let on_sensor: Vec<_> = whole.iter().map(|own| own.1.position).collect();
         let in_scene: Vec<_> = (whole.iter())
-            .map(|(frame, own)| moved(&between(&series.poses, *frame, middle), own.position))
+            .map(|(frame, own)| between(&series.poses, *frame, middle).moved(own.position))
             .collect();
         let shares = track
             .sightings
@@ -154,7 +153,7 @@ impl Object {
             label: None,
             extent: on_sensor
                 .iter()
-                .map(|own| distance(own, &on_sensor[whole.len() / 2]))
+                .map(|own| distance(*own, on_sensor[whole.len() / 2]))
                 .fold(0.0, f32::max),
             middle: whole[whole.len() / 2].1.position,
             score: usual(|own| own.score),
@@ -231,7 +230,7 @@ impl Object {
     /// Whether it spends most of its life beside a far higher object, as a tail or a halo does.
     pub(super) fn is_part_of(&self, host: &Self, scans: &[Scan]) -> bool {
         let reach = self.extent + host.extent + 2.0 * BESIDE * host.size.max(self.size);
-        if self.contrast / host.contrast > PART || distance(&self.middle, &host.middle) > reach {
+        if self.contrast / host.contrast > PART || distance(self.middle, host.middle) > reach {
             return false;
         }
         let sightings = &host.track.sightings;

@@ -141,7 +141,7 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules) {
             let to_scene = between(&scenes.poses, frame, group.viewpoint);
             let with_share = |detection: Detection| Found {
                 detection,
-                scene_share: scene.share_of(&detection, moved(&to_scene, detection.position)),
+                scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
             };
             Searched {
                 plain: shots[frame]
@@ -190,13 +190,9 @@ fn judge_against_other_frames(
         .collect();
     for Found { detection, .. } in found.iter_mut() {
         let sizes = witnesses.iter().map(|(activity, warp, gain)| {
-            gain * activity.at(detection, moved(warp, detection.position))
+            gain * activity.at(detection, warp.moved(detection.position))
         });
         detection.judge_against(sizes.collect());
     }
     found.retain(|own| own.detection.score > THRESHOLD);
-}
-
-pub(super) fn moved(warp: &Warp, place: [f32; 2]) -> [f32; 2] {
-    warp.apply(place.map(f64::from)).map(|at| at as f32)
 }

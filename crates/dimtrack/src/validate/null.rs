@@ -4,6 +4,8 @@
 //! in each place, with the search included. It is the target-decoy method of proteomics (Elias and
 //! Gygi, 2007).
 
+use tbd_image::distance;
+
 /// False tracks get rarer with this power of their merit. Clutter has heavy tails, so it is a
 /// power law and no normal one. With this power, a track must be about twice as strong as a lone decoy.
 const TAIL: f32 = 4.0;
@@ -27,10 +29,6 @@ pub(crate) fn merit(score: f32, places: usize) -> f32 {
     score * (places as f32).sqrt()
 }
 
-pub(crate) fn distance(a: &[f32; 2], b: &[f32; 2]) -> f32 {
-    (a[0] - b[0]).hypot(a[1] - b[1])
-}
-
 /// At how many places a path is seen that are a whole spot of this `size` apart.
 pub(crate) fn places(path: impl IntoIterator<Item = [f32; 2]>, size: f32) -> usize {
     let spot = 1.5 * size.max(0.8);
@@ -39,7 +37,7 @@ pub(crate) fn places(path: impl IntoIterator<Item = [f32; 2]>, size: f32) -> usi
         if places
             .iter()
             .rev()
-            .all(|other| distance(&place, other) > spot)
+            .all(|other| distance(place, *other) > spot)
         {
             places.push(place);
         }
@@ -62,7 +60,7 @@ impl Null {
         let with_width = |own: &Claim| {
             let mut distances: Vec<f32> = decoys
                 .iter()
-                .map(|other| distance(&own.place, &other.place))
+                .map(|other| distance(own.place, other.place))
                 .collect();
             distances.sort_by(f32::total_cmp);
             (
@@ -85,7 +83,7 @@ impl Null {
         let anywhere = 1.0 / (1.0 + self.decoys.len() as f32);
         let each = self.decoys.iter().map(|(decoy, width)| {
             let peak = (self.area / (std::f32::consts::TAU * width * width)).max(1.0);
-            let near = peak * (-0.5 * (distance(&decoy.place, &claim.place) / width).powi(2)).exp();
+            let near = peak * (-0.5 * (distance(decoy.place, claim.place) / width).powi(2)).exp();
             let reaches = (decoy.merit / claim.merit).powf(TAIL).min(1.0);
             (anywhere + (1.0 - anywhere) * near) * reaches
         });

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use rfs_core::Estimate;
-use tbd_image::median;
+use tbd_image::{distance, median};
 use tbd_model::Warp;
 
-use super::null::{self, Claim, distance};
+use super::null::{self, Claim};
 
 /// A track is judged on its latest rows, up to this many.
 const ROWS: usize = 128;
@@ -111,7 +111,7 @@ impl Record {
             };
             let is_on_path = |sample: &&Sample| {
                 let mut path = object.samples.iter();
-                path.any(|other| distance(&sample.in_scene, &other.in_scene) < reach)
+                path.any(|other| distance(sample.in_scene, other.in_scene) < reach)
             };
             own.height < GHOST[usize::from(object.rows >= LONG_LIVED)] * look.height
                 && overlaps(0)

@@ -34,8 +34,8 @@ pub(super) struct Pair {
 
 impl Pair {
     fn error(&self, warp: &Warp) -> [f32; 2] {
-        let moved = warp.apply(self.from.map(f64::from));
-        [0, 1].map(|axis| self.to[axis] - moved[axis] as f32)
+        let moved = warp.moved(self.from);
+        [0, 1].map(|axis| self.to[axis] - moved[axis])
     }
 
     fn chi_squared(&self, warp: &Warp) -> f32 {

@@ -47,10 +47,6 @@ fn are_alike(a: &Landmark, b: &Landmark) -> bool {
     within(ALIKE, a.contrast / b.contrast) && within(RESIZED, a.size / b.size)
 }
 
-fn moved(warp: &Warp, place: [f32; 2]) -> [f32; 2] {
-    warp.apply(place.map(f64::from)).map(|at| at as f32)
-}
-
 /// The trails, and the landmarks of the next frame.
 struct Matcher<'a> {
     live: &'a [Live],
@@ -61,7 +57,7 @@ struct Matcher<'a> {
 impl Matcher<'_> {
     /// The nearest landmark like a trail's within `gate` of where `warp` takes that, and its distance.
     fn partner(&self, own: &Live, warp: &Warp, gate: f32) -> Option<(usize, f32)> {
-        let [x, y] = moved(warp, own.latest.position);
+        let [x, y] = warp.moved(own.latest.position);
         let gate = gate.max(0.5 * own.latest.size);
         let alike = self
             .grid
@@ -181,7 +177,7 @@ pub(super) fn trails(frames: &[&Landmarks], fitter: &Fitter) -> Vec<Trail> {
         let mut taken = vec![false; next.len()];
         let mut crowding: BTreeMap<_, usize> = BTreeMap::new();
         for (own, partner) in live.iter_mut().zip(partners) {
-            own.latest.position = moved(&warp, own.latest.position);
+            own.latest.position = warp.moved(own.latest.position);
             own.missed += 1;
             if let Some((at, _)) = partner.filter(|found| !taken[found.0]) {
                 taken[at] = true;

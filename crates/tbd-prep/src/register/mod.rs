@@ -82,7 +82,7 @@ pub fn register(frames: &[&Landmarks], shape: (usize, usize)) -> Registration {
             true => SceneMotion::Shift,
             false => SceneMotion::Similarity,
         };
-        let poses = poses(&chain(&fixed, frames.len(), kind, least_variance, &fitter).0);
+        let poses = Warp::accumulated(chain(&fixed, frames.len(), kind, least_variance, &fitter).0);
         unrest = long
             .iter()
             .map(|trail| restlessness(trail, &poses))
@@ -161,16 +161,6 @@ fn simplest(fixed: &[&Trail], frames: usize, fitter: &Fitter) -> Registration {
     });
     let best = fits.min_by(|a, b| a.0.total_cmp(&b.0));
     best.map(|best| best.1).unwrap_or_default()
-}
-
-/// The maps from the first frame to each.
-fn poses(warps: &[Warp]) -> Vec<Warp> {
-    let mut pose = Warp::default();
-    let each = warps.iter().map(|warp| {
-        pose = pose.then(warp);
-        pose
-    });
-    each.collect()
 }
 
 /// The warps of one kind that keep the landmarks on their anchors, and their robust χ². Anchors stay
@@ -259,7 +249,7 @@ fn restlessness(trail: &Trail, poses: &[Warp]) -> f32 {
     let places: Vec<[f64; 2]> = trail
         .iter()
         .map(|seen| {
-            let to_middle = poses[seen.frame].inverse().then(&middle);
+            let to_middle = poses[seen.frame].towards(&middle);
             to_middle.apply(seen.landmark.position.map(f64::from))
         })
         .collect();
