@@ -2,7 +2,9 @@
 
 mod association;
 mod clutter;
+mod component;
 mod gaps;
+mod hidden;
 mod motion;
 mod population;
 mod smooth;

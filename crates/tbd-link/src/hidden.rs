@@ -1,0 +1,111 @@
+//! Objects that are hidden in the detection of another.
+
+use tbd_detect::Detection;
+use tbd_image::PointGrid;
+
+use crate::component::{ESTABLISHED, variance};
+use crate::gaps::LONGEST;
+use crate::motion::Filter;
+use crate::population::{Population, look};
+use crate::{Scan, Sighting, Track};
+
+/// Two objects give one detection within this many of their sizes.
+const TOUCHING: f32 = 3.0;
+/// An object is hidden in a detection within this many of their joint widths.
+const HIDDEN: f32 = 2.2;
+
+/// The detection that may hold an object of this look and sign, which is expected at `place`.
+pub(crate) fn hiding_place(
+    scan: &Scan,
+    grid: &PointGrid,
+    place: [f32; 2],
+    own_look: [f32; 2],
+    bright: bool,
+) -> Option<usize> {
+    let size = own_look[1].exp();
+    let widths = |index: usize| {
+        let detection = &scan.detections[index];
+        let offset = [0, 1].map(|axis| detection.position[axis] - place[axis]);
+        detection.shape.distance(offset, size)
+    };
+    // A far fainter detection cannot hold it.
+    let could_hold = |detection: &Detection| {
+        (detection.height > 0.0) == bright && look(detection)[0] > own_look[0] - 0.7
+    };
+    let near = grid.near(place, 4.0 * TOUCHING * size);
+    near.filter(|&index| widths(index) < HIDDEN && could_hold(&scan.detections[index]))
+        .min_by(|&a, &b| widths(a).total_cmp(&widths(b)))
+}
+
+/// Follows back the tracks that come out of another's detection. If they can have been in it from the
+/// first frame on, they were.
+pub(crate) fn trace_back(tracks: &mut [Track], scans: &[Scan], population: &Population) {
+    let grids: Vec<_> = (scans.iter())
+        .map(|scan| PointGrid::new(scan.detections.iter().map(|own| own.position), 16.0))
+        .collect();
+    let detection = |seen: &Sighting| &scans[seen.frame].detections[seen.detection];
+    let hidden_past = |track: &Track| {
+        let prior = population.modes_of(track);
+        let mut early = track.sightings.iter().take(LONGEST).rev().peekable();
+        let start = early.next()?;
+        let own_look = look(detection(start));
+        let mut filter = Filter::new(
+            detection(start).position,
+            variance(detection(start)),
+            &prior,
+        );
+        let mut found = Vec::new();
+        for frame in (0..start.frame).rev() {
+            filter.predict(
+                scans[frame + 1].step,
+                &scans[frame + 1].warp.inverse(),
+                &prior,
+            );
+            let seen = match early.next_if(|seen| seen.frame == frame) {
+                Some(seen) => *seen,
+                None if frame > track.first() || scans[frame].blank => continue,
+                None => {
+                    let bright = detection(start).height > 0.0;
+                    let index = hiding_place(
+                        &scans[frame],
+                        &grids[frame],
+                        filter.mean().position,
+                        own_look,
+                        bright,
+                    )?;
+                    found.push(Sighting {
+                        frame,
+                        detection: index,
+                        shared: true,
+                    });
+                    found[found.len() - 1]
+                }
+            };
+            let spread = f32::from(seen.shared) * detection(&seen).shape.length;
+            filter.update(
+                detection(&seen).position,
+                variance(detection(&seen)) + spread * spread,
+            );
+        }
+        Some(found)
+    };
+    let is_late = |own: &&mut Track| own.first() > 0 && own.evidence > 2.0 * ESTABLISHED;
+    for track in tracks.iter_mut().filter(is_late) {
+        let found = hidden_past(track).unwrap_or_default();
+        track.sightings.splice(..0, found.into_iter().rev());
+    }
+}
+
+/// Marks the sightings whose detection is in several of the tracks that have remained.
+pub(crate) fn mark_shared(tracks: &mut [Track], scans: &[Scan]) {
+    let mut claims: Vec<_> = scans
+        .iter()
+        .map(|scan| vec![0; scan.detections.len()])
+        .collect();
+    for seen in tracks.iter().flat_map(|track| &track.sightings) {
+        claims[seen.frame][seen.detection] += 1;
+    }
+    for seen in tracks.iter_mut().flat_map(|track| &mut track.sightings) {
+        seen.shared = claims[seen.frame][seen.detection] > 1;
+    }
+}
