@@ -7,7 +7,6 @@ use tbd_image::PointGrid;
 
 use crate::clutter::Clutter;
 use crate::component::{Component, Context};
-use crate::hidden::{mark_shared, trace_back};
 use crate::population::Population;
 use crate::{Scan, Track};
 
@@ -89,7 +88,7 @@ fn update(components: &mut Vec<Component>, context: &Context<'_>) {
     }
 }
 
-/// The tracks with at least two detections, in order of their first frames.
+/// The pieces of tracks that have at least two detections.
 pub(crate) fn follow(
     scans: &[Scan],
     clutter: &Clutter,
@@ -122,8 +121,5 @@ pub(crate) fn follow(
         let alive = own.gap == 0;
         own.finish(alive)
     }));
-    trace_back(&mut tracks, scans, population);
-    mark_shared(&mut tracks, scans);
-    tracks.sort_by_key(|track| (track.first(), track.sightings[0].detection));
     tracks
 }

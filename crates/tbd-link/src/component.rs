@@ -13,8 +13,8 @@ use crate::{Scan, Sighting, Track};
 const NEGLIGIBLE: f32 = 0.02;
 /// A track is given up when a further detection is less likely than this.
 const HOPELESS: f32 = 0.03;
-/// The frames for which a single detection waits for a second.
-const FIRST_WAIT: usize = 5;
+/// The most frames for which an object stays hidden in another's detection.
+const LONGEST_HIDDEN: usize = 96;
 /// An object's own gaps count beside this many of the population's.
 const COMMON_GAPS: f32 = 6.0;
 /// The share of a new look in the running mean.
@@ -25,8 +25,6 @@ const SHAPE_ERROR: f32 = 0.04;
 pub(crate) const ESTABLISHED: f32 = 10.0;
 /// It is not, once the logarithm of the light there has fallen short by this much in all: four frames.
 const SHORTFALL: f32 = 1.2;
-/// The least likelihood of a look, for any object may change at once, as when another touches it.
-const UNLIKE: f32 = 0.003;
 
 /// The variance of a detection's position along each axis.
 pub(crate) fn variance(detection: &Detection) -> f32 {
@@ -122,16 +120,7 @@ impl Component {
         if density == 0.0 {
             return 0.0;
         }
-        let mut likeness = 1.0;
-        for (part, own) in look(detection).into_iter().enumerate() {
-            let scatter = context.population.look_scatter[part].hypot(1.0 / detection.score);
-            // Student's law with 3 degrees of freedom, since objects touch, turn and flicker.
-            let offset = (own - self.look[part]) / scatter;
-            likeness *= context.population.look_range[part] * 0.368
-                / scatter
-                / (1.0 + offset * offset / 3.0).powi(2);
-        }
-        density * likeness.max(UNLIKE) / context.clutter[index]
+        density * context.population.likeness(self.look, detection) / context.clutter[index]
     }
 
     /// The detections that it may have given, each with its weight.
@@ -228,12 +217,8 @@ impl Component {
         let margin = 2.0 + self.look[1].exp();
         let inside = |at: f32, size: usize| (-margin..size as f32 + margin).contains(&at);
         let left = !inside(self.expected[0], columns) || !inside(self.expected[1], rows);
-        let patience = match self.track.evidence < ESTABLISHED {
-            true => FIRST_WAIT,
-            false => LONGEST,
-        };
-        self.gap >= patience
-            || self.hidden > 3 * LONGEST
+        self.gap >= LONGEST
+            || self.hidden > LONGEST_HIDDEN
             || self.shortfall > SHORTFALL
             || self.gaps.survival(self.gap + 1) < HOPELESS
             || (left && self.gap > 0)

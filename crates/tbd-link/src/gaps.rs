@@ -1,9 +1,10 @@
 //! When an object is seen next: a renewal process whose law of gaps is learnt.
 //!
-//! It covers steady objects, missed detections, blinking of any period, and death.
+//! It covers steady objects, missed detections, blinking with a short period, and death.
 
-/// The most frames from one detection of an object to the next.
-pub(crate) const LONGEST: usize = 32;
+/// The most frames from one detection of a piece to the next. Longer gaps are closed once both sides
+/// are known.
+pub(crate) const LONGEST: usize = 5;
 
 /// How often the next detection came 1, 2, … frames later, and how often none came.
 #[derive(Clone, Copy, Debug, Default)]
@@ -17,7 +18,7 @@ impl Gaps {
     /// as a power, so that no length is ruled out.
     pub(crate) fn usual() -> Self {
         let mut counts = std::array::from_fn(|index| 0.2 / ((index + 1) as f32).powi(2));
-        counts[0] = 0.83;
+        counts[0] = 0.857;
         Self { counts, ends: 0.05 }
     }
 
@@ -65,7 +66,7 @@ mod tests {
         let mut gaps = Gaps::default();
         (0..9).for_each(|_| gaps.count(3));
         let gaps = gaps.with(&Gaps::usual(), 1.0);
-        assert!((gaps.hazard(1) - 0.083).abs() < 0.002);
+        assert!((gaps.hazard(1) - 0.0857).abs() < 0.002);
         assert!(gaps.hazard(2) < 0.01 && gaps.hazard(3) > 0.98);
     }
 }

@@ -4,7 +4,6 @@ use tbd_detect::Detection;
 use tbd_image::PointGrid;
 
 use crate::component::{ESTABLISHED, variance};
-use crate::gaps::LONGEST;
 use crate::motion::Filter;
 use crate::population::{Population, look};
 use crate::{Scan, Sighting, Track};
@@ -13,6 +12,8 @@ use crate::{Scan, Sighting, Track};
 const TOUCHING: f32 = 3.0;
 /// An object is hidden in a detection within this many of their joint widths.
 const HIDDEN: f32 = 2.2;
+/// The first sightings of a track, from which it is followed back.
+const EARLY: usize = 32;
 
 /// The detection that may hold an object of this look and sign, which is expected at `place`.
 pub(crate) fn hiding_place(
@@ -46,7 +47,7 @@ pub(crate) fn trace_back(tracks: &mut [Track], scans: &[Scan], population: &Popu
     let detection = |seen: &Sighting| &scans[seen.frame].detections[seen.detection];
     let hidden_past = |track: &Track| {
         let prior = population.modes_of(track);
-        let mut early = track.sightings.iter().take(LONGEST).rev().peekable();
+        let mut early = track.sightings.iter().take(EARLY).rev().peekable();
         let start = early.next()?;
         let own_look = look(detection(start));
         let mut filter = Filter::new(

@@ -5,6 +5,7 @@ mod clutter;
 mod component;
 mod gaps;
 mod hidden;
+mod join;
 mod motion;
 mod population;
 mod smooth;
@@ -44,8 +45,11 @@ impl Scan {
     }
 }
 
-/// The passes over the detections. Each links them by what the one before has learnt.
-const PASSES: usize = 3;
+/// The fewest and the most passes over the detections. Each links them by what the one before has
+/// learnt.
+const PASSES: [usize; 2] = [2, 7];
+/// The passes end once one adds less than this share to the evidence of the tracks.
+const SETTLED: f32 = 0.1;
 
 /// The tracks of a series of frames, and what they have shown of their objects.
 #[derive(Clone, Debug)]
@@ -60,11 +64,21 @@ pub struct Linked {
 pub fn link(scans: &[Scan], shape: (usize, usize), max_speed: f32) -> Linked {
     let mut population = Population::learn(&[], scans);
     let mut tracks = Vec::new();
-    for _ in 0..PASSES {
+    let mut evidence = 0.0;
+    for pass in 1..=PASSES[1] {
         let clutter = Clutter::new(scans, &tracks, shape);
         tracks = association::follow(scans, &clutter, &population, shape, max_speed);
         population = Population::learn(&tracks, scans);
+        let telling = tracks.iter().filter(|own| own.is_telling(scans.len()));
+        let before = std::mem::replace(&mut evidence, telling.map(|own| own.evidence).sum());
+        if pass >= PASSES[0] && evidence <= (1.0 + SETTLED) * before {
+            break;
+        }
     }
+    let mut tracks = join::close_gaps(tracks, scans, &population, shape, max_speed);
+    hidden::trace_back(&mut tracks, scans, &population);
+    hidden::mark_shared(&mut tracks, scans);
+    tracks.sort_by_key(|track| (track.first(), track.sightings[0].detection));
     Linked { tracks, population }
 }
 

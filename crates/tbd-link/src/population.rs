@@ -18,15 +18,17 @@ const FIRST_SCATTER: [f32; 2] = [0.3, 0.2];
 
 /// The least and the largest range of those logarithms among detections that are alike in score.
 const LOOK_RANGES: [f32; 2] = [0.3, 1.0];
+/// The least likelihood of a look, for any object may change at once, as when another touches it.
+const UNLIKE: f32 = 0.003;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Population {
     pub(crate) motion: Prior,
     pub(crate) gaps: Gaps,
     /// How much the [`look`] of an object changes from one frame to the next.
-    pub(crate) look_scatter: [f32; 2],
+    look_scatter: [f32; 2],
     /// The range over which the looks of unrelated detections differ.
-    pub(crate) look_range: [f32; 2],
+    look_range: [f32; 2],
 }
 
 /// The logarithms of a detection's contrast and size.
@@ -99,6 +101,20 @@ impl Population {
                 false => (median(changes[part].iter().copied()) / 0.67).max(STEADIEST),
             }),
         }
+    }
+
+    /// How much likelier the look of a detection is from an object that looked like `before` than from
+    /// any other.
+    pub(crate) fn likeness(&self, before: [f32; 2], detection: &Detection) -> f32 {
+        let mut likeness = 1.0;
+        for (part, own) in look(detection).into_iter().enumerate() {
+            let scatter = self.look_scatter[part].hypot(1.0 / detection.score);
+            // Student's law with 3 degrees of freedom, since objects touch, turn and flicker.
+            let offset = (own - before[part]) / scatter;
+            likeness *=
+                self.look_range[part] * 0.368 / scatter / (1.0 + offset * offset / 3.0).powi(2);
+        }
+        likeness.max(UNLIKE)
     }
 
     /// How one of the objects moves: as it has so far, or else as the others do.

@@ -90,3 +90,39 @@ fn smoothing_a_straight_path_beats_single_frames_and_gives_its_velocity() {
     }
     assert!((squares / (2 * FRAMES) as f32).sqrt() < 0.5 * ERROR);
 }
+
+#[test]
+fn long_dark_spells_and_rare_darts_are_bridged() {
+    let blinker = |offset: usize, x: f32| {
+        move |frame: usize| ((frame + offset) % 22 < 12).then_some([x + 0.5 * frame as f32, x])
+    };
+    let [a, b, c] = [blinker(0, 30.0), blinker(4, 80.0), blinker(7, 130.0)];
+    let tracks = convincing(&scans(&[&a, &b, &c], 0), f32::INFINITY);
+    assert_eq!(tracks.len(), 3);
+    let darter =
+        |frame: usize| Some([20.0 + 0.3 * frame as f32, 20.0 + 14.0 * (frame / 15) as f32]);
+    assert_eq!(
+        lengths(&convincing(&scans(&[&darter], 0), f32::INFINITY)),
+        [60]
+    );
+}
+
+#[test]
+fn deaths_and_births_that_have_nothing_to_do_with_each_other_are_not_joined() {
+    let mut noise = Stream::new(2, 0);
+    let brief = |index: usize| {
+        let place = [(); 2].map(|()| 10.0 + 180.0 * noise.uniform());
+        let life = index / 2..index / 2 + 8;
+        move |frame: usize| life.contains(&frame).then_some(place)
+    };
+    let objects: Vec<_> = (0..100).map(brief).collect();
+    let paths: Vec<_> = objects
+        .iter()
+        .map(|own| own as &dyn Fn(usize) -> _)
+        .collect();
+    let found = lengths(&convincing(&scans(&paths, 0), f32::INFINITY));
+    assert!(
+        found.iter().filter(|&&length| length == 8).count() >= 92,
+        "{found:?}"
+    );
+}
