@@ -6,7 +6,7 @@ use tbd_image::{Plane, known};
 
 use crate::band::{Band, noise_gain};
 use crate::peak::{self, Detection};
-use crate::{Activity, THRESHOLD, select};
+use crate::{Activity, THRESHOLD, rod, select};
 
 /// The finest scale in pixels. Each next one is √2 times as large, which loses 2% of a spot's height
 /// between two.
@@ -25,6 +25,12 @@ const QUIET_BIAS: f32 = 1.13;
 /// if they stand this many times above the scatter.
 const FIRST_LARGE: usize = 3;
 const LEAST_IN_CROWD: f32 = 1.5;
+/// At the scales below that, a peak of this score is worth a look for a rod through it.
+const BEAD: f32 = 3.4;
+/// Up to this many times the white noise, a band's scatter is that noise.
+const CALM: f32 = 1.4;
+/// From this score on, a rod's middle stands clear of its beads, and it is found as a blob.
+const PLAIN_ROD: f32 = 20.0;
 
 /// A frame, split into bands of scale.
 #[derive(Clone, Debug)]
@@ -101,30 +107,39 @@ impl Bands {
         let mut candidates = Vec::new();
         for (scale, band) in self.bands.iter().enumerate() {
             let noise = self.noise() * noise_gain(band.scale);
-            for at in peak::extrema(band, THRESHOLD * noise.min(band.quiet)) {
+            let seed = if scale < FIRST_LARGE { BEAD } else { THRESHOLD };
+            for at in peak::extrema(band, seed * noise.min(band.quiet)) {
                 let value = band.values.row(at[1])[at[0]].abs();
-                let may_crowd = scale >= FIRST_LARGE;
-                let least = if may_crowd {
-                    LEAST_IN_CROWD
+                let least = if scale < FIRST_LARGE {
+                    BEAD
                 } else {
-                    0.95 * THRESHOLD
+                    LEAST_IN_CROWD
                 };
-                if !band.is_calmer_than(at, value / least) {
-                    continue;
-                }
-                let Some(mut own) = peak::measure(self, scale, at, band.scatter_around(at)) else {
-                    continue;
-                };
-                if may_crowd {
-                    let alone = peak::isolation(self, &own).min(value / noise);
-                    own.rescore(own.score.max(alone));
-                }
-                if own.score > THRESHOLD && self.is_known(&own) {
-                    candidates.push(own);
+                if band.is_calmer_than(at, value / least) {
+                    let found = self.object_at(scale, at, noise);
+                    candidates.extend(found.filter(|own| self.is_known(own)));
                 }
             }
         }
         select::wholes(self, candidates)
+    }
+
+    /// What gives a peak of a band, whose white noise is known, if it passes the threshold.
+    fn object_at(&self, scale: usize, at: [usize; 2], noise: f32) -> Option<Detection> {
+        let band = &self.bands[scale];
+        let scatter = band.scatter_around(at);
+        if scale < FIRST_LARGE {
+            // Clutter is full of ridges, along which it does not average out as noise does.
+            let is_calm = scatter < CALM * noise;
+            let rod = is_calm.then(|| rod::through(band, scale, at, scatter, THRESHOLD));
+            let rod = rod.flatten().filter(|own| own.score < PLAIN_ROD);
+            let blob = || peak::measure(self, scale, at, scatter);
+            return rod.or_else(blob).filter(|own| own.score > THRESHOLD);
+        }
+        let mut own = peak::measure(self, scale, at, scatter)?;
+        let alone = peak::isolation(self, &own).min(own.value.abs() / noise);
+        own.rescore(own.score.max(alone));
+        (own.score > THRESHOLD).then_some(own)
     }
 
     /// The value of these bands at a place and at the scale of a detection, over the detection's

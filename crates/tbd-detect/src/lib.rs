@@ -5,6 +5,7 @@ mod band;
 mod bands;
 mod peak;
 mod profile;
+mod rod;
 mod select;
 mod shape;
 

@@ -66,6 +66,18 @@ fn a_rod_has_its_direction() {
 }
 
 #[test]
+fn a_thin_rod_that_noise_breaks_into_beads_is_found_whole() {
+    // Its signal-to-noise ratio is 11, and that of the best round filter about half as much.
+    let (sin, cos) = 2.0f32.sin_cos();
+    let rod = |x: f32, y: f32| 3.1 * bell(x * cos + y * sin, 5.0) * bell(y * cos - x * sin, 0.8);
+    let is_whole = |&seed: &u64| match plain(&frame(seed, rod))[..] {
+        [own] => own.shape.length > 3.0 && (own.shape.angle - 2.0).sin().abs() < 0.2,
+        _ => false,
+    };
+    assert!((0..20).filter(is_whole).count() >= 16);
+}
+
+#[test]
 fn a_textured_body_a_ringed_sphere_and_a_head_with_a_tail_are_one_object_each() {
     let body = |x: f32, y: f32| {
         f32::from(x.hypot(y) < 20.0) * (40.0 + 20.0 * (0.9 * x).sin() * (0.7 * y).cos())
