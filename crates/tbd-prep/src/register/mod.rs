@@ -97,9 +97,6 @@ pub fn register(frames: &[&Landmarks], shape: (usize, usize)) -> Registration {
     if shown < 3 || count(1.0..NEARLY_FIXED) > count(0.0..1.0) {
         fixed.retain(|trail| !is_spot(trail));
     }
-    if is_formation(&fixed) {
-        fixed.clear();
-    }
     let mut counts = vec![0; frames.len()];
     fixed
         .iter()
@@ -111,7 +108,7 @@ pub fn register(frames: &[&Landmarks], shape: (usize, usize)) -> Registration {
     let agreeing = (counts.iter().zip(&live))
         .filter(|&(&fixed, &live)| fixed >= quorum && fixed as f32 >= share * live as f32);
     let agreeing = agreeing.count();
-    if 2 * agreeing < shown.max(1) {
+    if 2 * agreeing < shown.max(1) || is_formation(&fixed, &counts) {
         return simplest(&[], frames.len(), &fitter);
     }
     Registration {
@@ -215,8 +212,8 @@ fn chain(
 }
 
 /// Whether the landmarks are a few spots that travel together. A handful of stars may drift or shake,
-/// but what crosses the frame so is likelier to be objects.
-fn is_formation(fixed: &[&Trail]) -> bool {
+/// but what crosses the frame so is likelier to be objects. `counts` has their number in each frame.
+fn is_formation(fixed: &[&Trail], counts: &[usize]) -> bool {
     let speed = |trail: &&Trail| {
         let steps = || {
             trail.windows(2).map(|pair| {
@@ -233,7 +230,7 @@ fn is_formation(fixed: &[&Trail]) -> bool {
         .filter(|trail| trail[0].landmark.contrast > 0.0)
         .count();
     let has_one_sign = 4 * bright.min(fixed.len() - bright) < fixed.len();
-    let is_few = fixed.len() < CONSTELLATION;
+    let is_few = tbd_image::median(counts.iter().map(|&count| count as f32)) < CONSTELLATION as f32;
     let are_spots = has_one_sign || fixed.iter().all(|trail| is_spot(trail));
     are_spots && is_few && tbd_image::median(fixed.iter().map(speed)) > DRIFT
 }
