@@ -276,7 +276,8 @@ impl Vetter {
         let plain =
             verdict.clutter > 1.5 || (verdict.snr > 4.0 && verdict.fault != Some(Fault::Clutter));
         if !self.settings.judges_clutter {
-            verdict.fault = shape_fault;
+            // A star that changes in brightness is no mover.
+            verdict.fault = shape_fault.or(on_structure.then_some(Fault::Clutter));
         }
         case.fault = verdict
             .fault
