@@ -9,8 +9,10 @@ use crate::validate::null::{self, Claim, Null};
 /// asked for, and counts as no more than this.
 const CLUTTER_MERIT: f32 = 25.0;
 /// There are objects of both signs if the best of each is beyond clutter, and the weaker has this share
-/// of the merit of the stronger.
-const BOTH: f32 = 0.4;
+/// of the merit of the stronger. Only tracks of so many frames count, or of half of all: leaves and
+/// waves give strong ones of both signs, but no long ones.
+const BOTH: f32 = 0.2;
+const LASTING: usize = 24;
 /// One sign leads if its best has this many times the merit of the other's.
 const LEAD: f32 = 1.3;
 /// Dark objects are the rarer, so they need at least this merit.
@@ -26,9 +28,19 @@ impl Objects {
 
     /// The sign that the objects have, if that is clear.
     pub(super) fn polarity(&self) -> Option<Polarity> {
-        let [bright, dark] =
-            [1.0, -1.0].map(|sign| self.claims(sign).map(|own| own.merit).fold(0.0, f32::max));
-        if bright.min(dark) > (BOTH * bright.max(dark)).max(1.2 * CLUTTER_MERIT) {
+        let best = |frames: usize| {
+            [1.0, -1.0].map(|sign| {
+                let long = self
+                    .all
+                    .iter()
+                    .filter(|own| own.track.sightings.len() >= frames);
+                let signed = long.filter(|own| sign * own.contrast > 0.0);
+                signed.map(|own| own.claim().merit).fold(0.0, f32::max)
+            })
+        };
+        let lasting = best(LASTING.min(self.scans.len() / 2));
+        let [bright, dark] = best(0);
+        if lasting[0].min(lasting[1]) > (BOTH * bright.max(dark)).max(1.2 * CLUTTER_MERIT) {
             Some(Polarity::Both)
         } else if dark > (LEAD * bright).max(LEAST_DARK) {
             Some(Polarity::Dark)
