@@ -19,6 +19,8 @@ const STAR: f32 = 20.0;
 const STARS: usize = 5;
 /// The share of the moving spots that must be alike for them to be the images of points.
 const ALIKE: f32 = 0.55;
+/// They must be as many as there would be in this many frames.
+const FEWEST_FRAMES: usize = 8;
 
 /// The objects of a round, the highest first.
 #[derive(Debug)]
@@ -28,18 +30,23 @@ pub(super) struct Objects {
     pub(super) linked: Linked,
 }
 
+/// The moving spots of a frame whose shapes can be told.
+fn clear_spots<'a>(
+    shot: &'a Shot,
+    rules: &Rules,
+) -> impl Iterator<Item = Detection> + Clone + use<'a> {
+    let all = if rules.has_scene {
+        &shot.beyond
+    } else {
+        &shot.plain
+    };
+    let all = all.iter().map(|own| own.detection);
+    all.filter(|own| own.score > 5.0 && own.snr > 7.0 && !own.is_spike)
+}
+
 /// The width of the moving spots, if most are round and alike, as the images of points are.
 fn common_width(shots: &[Shot], rules: &Rules) -> Option<f32> {
-    let all = shots.iter().flat_map(|shot| {
-        if rules.has_scene {
-            &shot.beyond
-        } else {
-            &shot.plain
-        }
-    });
-    let clear = all
-        .map(|own| own.detection)
-        .filter(|own| own.score > 5.0 && own.snr > 7.0 && !own.is_spike);
+    let clear = shots.iter().flat_map(|shot| clear_spots(shot, rules));
     let width = median(clear.clone().map(|own| own.shape.size()));
     let is_alike = |own: &Detection| {
         let slack = 0.1 + 2.0 / own.snr;
@@ -49,7 +56,12 @@ fn common_width(shots: &[Shot], rules: &Rules) -> Option<f32> {
     };
     let count = clear.clone().count();
     let alike = clear.filter(is_alike).count();
-    (count > 3 * shots.len() && alike as f32 > ALIKE * count as f32).then_some(width)
+    // One object that is round at times says nothing of the optics.
+    let frames = shots
+        .iter()
+        .filter(|shot| clear_spots(shot, rules).next().is_some());
+    (2 * count > 3 * frames.count().max(FEWEST_FRAMES) && alike as f32 > ALIKE * count as f32)
+        .then_some(width)
 }
 
 /// The series of the shots with these detections.
@@ -137,6 +149,14 @@ fn with_the_rest(mut movers: Vec<Found>, shot: &Shot) -> Vec<Found> {
 }
 
 impl Objects {
+    /// Whether most of the sightings are of plain objects. If not, those are only the brightest of their
+    /// kind.
+    pub(super) fn are_mostly_plain(&self) -> bool {
+        let sightings = |own: &Object| own.track.sightings.len();
+        let plain = self.all.iter().filter(|own| own.is_plain());
+        2 * plain.map(sightings).sum::<usize>() > self.all.iter().map(sightings).sum()
+    }
+
     /// The objects of both signs.
     pub(super) fn choose(shots: &[Shot], rules: &Rules) -> Self {
         let mut optics = None;

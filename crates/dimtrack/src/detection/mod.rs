@@ -107,6 +107,8 @@ pub(crate) struct Detector {
     first: usize,
     /// The objects of the first round, between the choice of polarity and its release.
     chosen: Option<Objects>,
+    /// Whether the plain objects of the latest round were most of what it showed.
+    pub(crate) has_most: bool,
     labels: u64,
     closed: bool,
     ready: VecDeque<Cleaned>,
@@ -140,6 +142,7 @@ impl Detector {
             searched: 0,
             first: 0,
             chosen: None,
+            has_most: false,
             labels: 0,
             closed: false,
             ready: VecDeque::new(),
@@ -218,6 +221,7 @@ impl Detector {
         };
         let chosen = self.chosen.take();
         let mut objects = chosen.unwrap_or_else(|| Objects::choose(&self.shots, &self.rules));
+        self.has_most = objects.are_mostly_plain();
         objects.keep(polarity, (self.rules.shape.0 * self.rules.shape.1) as f32);
         objects.label(&mut self.labels);
         let frames = self.released..end;

@@ -52,13 +52,21 @@ pub(crate) fn recognise(given: &Settings, grid: Grid, frames: &[Array2<f32>]) ->
     plan
 }
 
-/// `plan`, completed for a recording that starts with `frames`. If the detector has taken objects out
-/// of them, those have given `plan` its polarity.
+/// What is known of the objects before any trial.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Known {
+    Nothing,
+    Polarity,
+    /// The detector has taken most of them out, and the rest are likely of their kind.
+    Kind,
+}
+
+/// `plan`, completed for a recording that starts with `frames`.
 pub(crate) fn complete(
     given: &Settings,
     mut plan: Plan,
     frames: &[Cleaned],
-    has_polarity: bool,
+    known: Known,
 ) -> Result<Plan, Error> {
     if !plan.paper && leaves_open(given, &plan) {
         let pilot = Pilot::new(given, &plan, frames)?;
@@ -68,8 +76,10 @@ pub(crate) fn complete(
             let (plan, found) = explore(given, start, &pilot, rounds)?;
             Ok(Attempt { pilot, plan, found })
         };
-        let open = !has_polarity && plan.sensor_type().habits().estimated.contains(&"polarity");
-        plan = if let Some(mut like) = detected::like_detected(given, &plan, frames) {
+        let open =
+            known == Known::Nothing && plan.sensor_type().habits().estimated.contains(&"polarity");
+        let like = detected::like_detected(given, &plan, frames);
+        plan = if let Some(mut like) = like.filter(|_| known == Known::Kind) {
             like.min_intensity = pilot.faintest(&like)?;
             like
         } else if open {

@@ -6,6 +6,7 @@ use ndarray::Array2;
 use tbd_model::Frame;
 
 use crate::detection::{Cleaned, Detector, Sighted};
+use crate::estimate::Known;
 use crate::plan::Plan;
 use crate::preparation::Preparation;
 use crate::{Error, Polarity, Settings, estimate};
@@ -69,7 +70,7 @@ impl Front {
                     given,
                     plan,
                     &first.collect::<Vec<_>>(),
-                    given.polarity.is_some(),
+                    given.polarity.map_or(Known::Nothing, |_| Known::Polarity),
                 )?
             }
             Some(detector) => {
@@ -87,10 +88,18 @@ impl Front {
                 match given.polarity.or_else(|| detector.polarity()) {
                     Some(polarity) => {
                         plan.polarity = polarity;
+                        detector.preview(polarity);
+                        let known = if detector.has_most {
+                            Known::Kind
+                        } else {
+                            Known::Polarity
+                        };
                         let first = detector.preview(polarity);
-                        estimate::complete(given, plan, &first[..count.min(first.len())], true)?
+                        estimate::complete(given, plan, &first[..count.min(first.len())], known)?
                     }
-                    None => estimate::complete(given, plan, &detector.untouched(count), false)?,
+                    None => {
+                        estimate::complete(given, plan, &detector.untouched(count), Known::Nothing)?
+                    }
                 }
             }
         };
