@@ -1,37 +1,30 @@
 #![doc = include_str!("../README.md")]
 
-mod census;
+mod decoys;
 mod deep;
-mod detection;
-mod diffusion;
-mod engine;
+mod detect;
 mod error;
 mod estimate;
-mod geometry;
-mod inspection;
+mod filter;
 mod job;
-mod memory;
-mod model;
+mod measure;
 mod pipeline;
 mod plan;
-mod preparation;
-mod relay;
+mod prepare;
 #[cfg(feature = "render")]
 mod render;
 mod report;
-mod seam;
 mod sensitivity;
 mod sensor;
 mod settings;
 mod simulation;
-mod summary;
 mod tiling;
 mod validate;
 mod warning;
 
 pub use error::Error;
-pub use inspection::Inspection;
-pub use job::{Job, track};
+pub use job::{Inspection, Job, track};
+pub use measure::TrackSummary;
 pub use ndarray;
 pub use pipeline::Pipeline;
 #[cfg(feature = "render")]
@@ -44,7 +37,6 @@ pub use settings::{
     Preset, Project, Scale, Settings,
 };
 pub use simulation::Simulation;
-pub use summary::TrackSummary;
 pub use tbd_eval::{Metric, Score};
 pub use tbd_io::{
     Description, EXTRA_COLUMNS, Export, ExportFormat, MORE_COLUMNS, PixelSize, Recording, Sky,

@@ -7,9 +7,9 @@ use rfs_core::Estimate;
 use tbd_deep::{DeepSettings, Search};
 use tbd_vet::Verdict;
 
-use crate::plan::Plan;
-use crate::preparation::Preparation;
-use crate::{Background, Depth, Error, memory};
+use crate::plan::{Plan, memory};
+use crate::prepare::Preparation;
+use crate::{Background, Depth, Error};
 
 /// The longest window of a background.
 const LONGEST_WINDOW: usize = 4096;

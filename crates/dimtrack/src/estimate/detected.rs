@@ -6,8 +6,8 @@ use std::collections::HashMap;
 use rfs_core::Estimate;
 use tbd_image::{median, quantile};
 
-use crate::census::Census;
-use crate::detection::Cleaned;
+use crate::detect::Cleaned;
+use crate::filter::Census;
 use crate::plan::Plan;
 use crate::{Motion, Settings};
 

@@ -17,7 +17,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use tbd_model::{Grid, Patch};
 
-use crate::detection::Cleaned;
+use crate::detect::Cleaned;
 use crate::plan::{Plan, three_digits};
 use crate::sensor::{self, Pace};
 use crate::{Error, Filter, Motion, Settings};

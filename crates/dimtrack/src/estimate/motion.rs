@@ -7,7 +7,7 @@ use tomb_filter::predictive_evidence;
 
 use super::climb;
 use super::pilot::Pilot;
-use crate::geometry::Geometry;
+use crate::plan::Geometry;
 use crate::plan::Plan;
 use crate::{Error, GridKind, Motion, Settings};
 

@@ -9,11 +9,11 @@ use tbd_model::{Frame, Grid, Model, Warp};
 use tbd_vet::Verdict;
 
 use super::crop;
-use crate::detection::Cleaned;
-use crate::engine::Engine;
-use crate::geometry::Geometry;
+use crate::detect::Cleaned;
+use crate::filter::Engine;
+use crate::plan::Geometry;
 use crate::plan::Plan;
-use crate::preparation::Preparation;
+use crate::prepare::Preparation;
 use crate::{Error, Filter, Settings};
 
 /// The most frames of a trial.

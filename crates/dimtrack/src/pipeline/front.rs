@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use ndarray::Array2;
 use tbd_model::Frame;
 
-use crate::detection::{Cleaned, Detector, Sighted};
+use crate::detect::{Cleaned, Detector, Sighted};
 use crate::estimate::Known;
 use crate::plan::Plan;
-use crate::preparation::Preparation;
+use crate::prepare::Preparation;
 use crate::{Error, Polarity, Settings, estimate};
 
 /// A frame in noise units for the filter, and the objects that were taken out of it.

@@ -5,7 +5,6 @@ mod intake;
 mod tile;
 mod trackers;
 mod tracking;
-mod units;
 
 use std::fmt;
 use std::path::PathBuf;
@@ -18,7 +17,7 @@ use tbd_io::OutputFile;
 
 use crate::deep::Progress;
 use crate::plan::Plan;
-use crate::{Description, Error, Report, Settings, TrackSummary, Warning, summary};
+use crate::{Description, Error, Report, Settings, TrackSummary, Warning, measure};
 use intake::{Intake, Timed};
 pub(crate) use tile::Outcome;
 use tracking::Tracking;
@@ -348,7 +347,7 @@ impl Pipeline {
         else {
             return Ok(());
         };
-        summary::write(&self.summaries(), &mut file)
+        measure::write_summaries(&self.summaries(), &mut file)
             .map_err(|error| tbd_io::Error::new(path, error))?;
         Ok(file.commit()?)
     }

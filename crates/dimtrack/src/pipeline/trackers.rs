@@ -7,10 +7,10 @@ use rfs_core::Estimate;
 use tbd_vet::Verdict;
 
 use super::front::Prepared;
-use crate::detection::Sighted;
-use crate::engine::Engine;
+use crate::detect::Sighted;
+use crate::filter::Engine;
 use crate::plan::Plan;
-use crate::relay::{self, Relay};
+use crate::validate::relay::{self, Relay};
 use crate::validate::{self, Validator};
 use crate::{Background, Error, Polarity};
 

@@ -8,10 +8,10 @@ use tbd_vet::{Fault, Verdict};
 
 use super::intake::Timed;
 use super::trackers::Trackers;
-use super::units::{Moment, Units};
 use crate::deep::Deepened;
+use crate::measure::Tally;
+use crate::measure::{Moment, Units};
 use crate::plan::Plan;
-use crate::summary::Tally;
 use crate::{Columns, Depth, Error, Settings, TrackSummary, Warning};
 
 /// A few rejected tracks are the check at work. This many, if they are most, are a sign of clutter.

@@ -8,7 +8,7 @@ use tbd_plot::{Film, Html, Page, Stacks};
 
 use super::{in_noise_units, title};
 use crate::job::no_frames;
-use crate::summary::Tally;
+use crate::measure::Tally;
 use crate::{Description, Error, Inspection, Job, TrackSummary};
 
 /// What is gathered from the prepared frames, one at a time.

@@ -9,8 +9,8 @@ use rfs_core::Estimate;
 use tbd_model::Warp;
 
 use crate::plan::{Plan, three_digits};
-use crate::preparation::Preparation;
-use crate::{Error, Pipeline, Settings};
+use crate::prepare::Preparation;
+use crate::{Error, Job, Pipeline, Settings};
 use plant::{Movers, Shot};
 
 /// Beyond this many frames, the filter finds nothing fainter.
@@ -94,6 +94,25 @@ impl Trial<'_> {
             ));
         }
         Ok(shots)
+    }
+}
+
+impl Job {
+    /// Measures how faint an object would have been found, as [`Sensitivity::measure`] does.
+    pub fn sensitivity(
+        self,
+        progress: impl FnMut(f64, f64) -> Result<(), Error>,
+    ) -> Result<Sensitivity, Error> {
+        self.check_whole()?;
+        let Self {
+            source, pipeline, ..
+        } = self;
+        Sensitivity::measure(
+            source,
+            pipeline.given(),
+            |other| pipeline.share_extras(other),
+            progress,
+        )
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod camera;
 mod floor;
+mod model;
 mod radar;
 mod returns;
 
@@ -13,8 +14,8 @@ use tbd_prep::{PrepSettings, SensorKind};
 
 use crate::plan::{Plan, three_digits};
 use crate::{Background, Error, Noise, Polarity, Scale, Settings, Warning};
-pub(crate) use camera::Camera;
-pub(crate) use radar::Radar;
+use camera::Camera;
+use radar::Radar;
 
 /// How lively the objects of a trial are taken to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,6 +90,29 @@ pub(crate) trait SensorType: Sync {
     /// What speaks against `frames` being of this kind.
     fn objection(&self, _plan: &Plan, _frames: &[Array2<f32>]) -> Option<Warning> {
         None
+    }
+}
+
+impl Plan {
+    pub(crate) fn sensor_type(&self) -> &'static dyn SensorType {
+        match self.noise {
+            Noise::Gaussian => &Camera,
+            Noise::Rayleigh => &Radar,
+        }
+    }
+
+    /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter
+    /// is lost by its own motion faster than the evidence adds up.
+    pub(crate) fn faintest(&self) -> f64 {
+        // Clutter that lasts comes in patches as large as a spot, so that a wide spot averages none
+        // of it out.
+        let cells = if self.shared_frames > 1.0 {
+            1.0
+        } else {
+            (self.spot_energy() / self.sharing()).max(1.0)
+        };
+        self.sensor_type().habits().faintest
+            / (cells * self.channels as f64 / self.shared_frames).sqrt()
     }
 }
 

@@ -1,7 +1,6 @@
 //! Large frames as overlapping tiles, which are tracked apart and joined.
 
 mod join;
-mod run;
 
 use std::ops::Range;
 

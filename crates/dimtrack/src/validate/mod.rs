@@ -3,9 +3,9 @@
 //! A track is held against the decoys that the filter finds in the negated frames, and against the
 //! tracks beside it.
 
-pub(crate) mod null;
 mod parts;
 mod record;
+pub(crate) mod relay;
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -13,8 +13,8 @@ use rfs_core::Estimate;
 use tbd_image::median;
 use tbd_model::Warp;
 
-use crate::detection::Sighted;
-use null::{Claim, Null};
+use crate::decoys::{self, Claim, Null};
+use crate::detect::Sighted;
 use record::Record;
 
 /// Rows wait this many frames, so that a track is judged on as many of its own, and against the
@@ -201,7 +201,7 @@ impl Validator {
             _ => f32::INFINITY,
         };
         let expected: Vec<f32> = self.tracks.values().map(expected).collect();
-        let limit = null::limit(expected.clone(), FALSE_SHARE);
+        let limit = decoys::limit(expected.clone(), FALSE_SHARE);
         let mut newly = Vec::new();
         for ((&track, own), expected) in self.tracks.iter_mut().zip(expected) {
             // A track whose first row is not due yet can wait for more of them.

@@ -6,7 +6,7 @@ use rfs_core::Estimate;
 use tbd_image::{distance, median};
 use tbd_model::Warp;
 
-use super::null::{self, Claim};
+use crate::decoys::{self, Claim};
 
 /// A track is judged on its latest rows, up to this many.
 const ROWS: usize = 128;
@@ -90,12 +90,12 @@ impl Record {
     pub(super) fn claim(&self) -> Option<Claim> {
         let Look { height, size, .. } = self.look();
         let samples = self.samples.iter();
-        let on_sensor = null::places(samples.clone().map(|own| own.on_sensor), size);
-        let in_scene = null::places(samples.map(|own| own.in_scene), size);
+        let on_sensor = decoys::places(samples.clone().map(|own| own.on_sensor), size);
+        let in_scene = decoys::places(samples.map(|own| own.in_scene), size);
         let score = height * size * std::f32::consts::PI.sqrt();
         Some(Claim {
             place: self.samples.get(self.samples.len() / 2)?.on_sensor,
-            merit: null::merit(score, on_sensor.min(in_scene)),
+            merit: decoys::merit(score, on_sensor.min(in_scene)),
         })
     }
 

@@ -1,5 +1,8 @@
 //! Tracking a whole recording.
 
+mod inspection;
+mod tiled;
+
 use std::fmt;
 use std::path::Path;
 
@@ -9,8 +12,9 @@ use tbd_io::{Description, Recording};
 use tbd_model::Grid;
 
 use crate::deep::Archive;
-use crate::plan::Plan;
-use crate::{Error, Pipeline, Report, Sensitivity, Settings, Tiling, Warning, memory};
+use crate::plan::{Plan, memory};
+use crate::{Error, Pipeline, Report, Settings, Tiling, Warning};
+pub use inspection::Inspection;
 
 /// Tracks a (time, row, column) stack that is in memory.
 pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Estimate>, Error> {
@@ -192,23 +196,6 @@ impl Job {
             self.pipeline.settings().cloned().ok_or_else(no_frames)?,
             self.pipeline.report(),
         ))
-    }
-
-    /// Measures how faint an object would have been found, as [`Sensitivity::measure`] does.
-    pub fn sensitivity(
-        self,
-        progress: impl FnMut(f64, f64) -> Result<(), Error>,
-    ) -> Result<Sensitivity, Error> {
-        self.check_whole()?;
-        let Self {
-            source, pipeline, ..
-        } = self;
-        Sensitivity::measure(
-            source,
-            pipeline.given(),
-            |other| pipeline.share_extras(other),
-            progress,
-        )
     }
 
     /// Tracks the recording. `sink` is called after each frame with the rows that are now final.

@@ -6,11 +6,11 @@ use crate::{Description, Settings};
 
 /// When a frame was taken.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Moment {
+pub(crate) struct Moment {
     /// The frame intervals since the first frame.
-    pub(super) intervals: f64,
+    pub(crate) intervals: f64,
     /// The same by the frames' own times, if they have any.
-    pub(super) seconds: Option<f64>,
+    pub(crate) seconds: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -23,7 +23,7 @@ pub(crate) struct Units {
 }
 
 impl Units {
-    pub(super) fn new(given: &Settings) -> Self {
+    pub(crate) fn new(given: &Settings) -> Self {
         let pixels = given.pixel_size.map(|size| [0.0, size]);
         let axes = [given.x_axis.or(pixels), given.y_axis.or(pixels)];
         Self {
@@ -33,11 +33,11 @@ impl Units {
         }
     }
 
-    pub(super) fn take_from(&mut self, headers: &Description) {
+    pub(crate) fn take_from(&mut self, headers: &Description) {
         self.headers.clone_from(headers);
     }
 
-    pub(super) fn fill(&self, row: &mut Estimate, moment: Moment) {
+    pub(crate) fn fill(&self, row: &mut Estimate, moment: Moment) {
         let value = |axis: usize, at: f64| {
             let stated = self
                 .headers

@@ -6,7 +6,7 @@ use tbd_link::{Scan, Track};
 use tbd_model::Warp;
 
 use super::background::between;
-use crate::validate::null::{self, Claim};
+use crate::decoys::{self, Claim};
 
 /// How far a fixed source seems to go: by errors of registration, by changes of its shape, and by noise.
 const FIXED_PIXELS: f32 = 0.3;
@@ -89,7 +89,7 @@ impl Travel {
         Self {
             radius: quantile(&mut distances, 0.9),
             stride: median(path.iter().zip(later).map(|(a, b)| distance(*a, *b))),
-            places: null::places(path.iter().copied(), size),
+            places: decoys::places(path.iter().copied(), size),
             jump: median(path.windows(2).map(|pair| distance(pair[0], pair[1]))),
             step: median(
                 path.iter()
@@ -203,7 +203,7 @@ impl Object {
 
     pub(super) fn claim(&self) -> Claim {
         Claim {
-            merit: null::merit(self.score, self.travel.places),
+            merit: decoys::merit(self.score, self.travel.places),
             place: self.middle,
         }
     }

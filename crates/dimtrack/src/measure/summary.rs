@@ -8,8 +8,8 @@ use tbd_io::OutputFile;
 use tbd_model::Warp;
 use tbd_vet::Verdict;
 
+use super::diffusion::{Displacements, Sighting};
 use crate::Error;
-use crate::diffusion::{Displacements, Sighting};
 
 /// What is known of one track as a whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -1,12 +1,14 @@
 //! Settings with nothing left open.
 
+mod geometry;
+pub(crate) mod memory;
+
 use tbd_model::{Grid, RingedSpot};
 
-use crate::geometry::Geometry;
-use crate::sensor::{Camera, Radar, SensorType};
 use crate::{
     Background, Filter, Fluctuation, GridKind, Motion, Noise, Polarity, Preset, Scale, Settings,
 };
+pub(crate) use geometry::Geometry;
 
 /// The bytes that the background's window, and the smoother's lag, may each take by default.
 const MEMORY: usize = 1 << 31;
@@ -137,13 +139,6 @@ impl Plan {
             && self.polarity != Polarity::Both
     }
 
-    pub(crate) fn sensor_type(&self) -> &'static dyn SensorType {
-        match self.noise {
-            Noise::Gaussian => &Camera,
-            Noise::Rayleigh => &Radar,
-        }
-    }
-
     /// The width of the grid, if it wraps.
     pub(crate) fn around(&self) -> Option<f64> {
         self.geometry
@@ -176,20 +171,6 @@ impl Plan {
     pub(crate) fn sharing(&self) -> f64 {
         let spot = 4.0 * self.spot_energy();
         (self.shared_cells * spot / (spot + self.shared_cells - 1.0)).max(1.0)
-    }
-
-    /// The intensity that gives about one unit of log-likelihood ratio per frame. Anything fainter
-    /// is lost by its own motion faster than the evidence adds up.
-    pub(crate) fn faintest(&self) -> f64 {
-        // Clutter that lasts comes in patches as large as a spot, so that a wide spot averages none
-        // of it out.
-        let cells = if self.shared_frames > 1.0 {
-            1.0
-        } else {
-            (self.spot_energy() / self.sharing()).max(1.0)
-        };
-        self.sensor_type().habits().faintest
-            / (cells * self.channels as f64 / self.shared_frames).sqrt()
     }
 }
 

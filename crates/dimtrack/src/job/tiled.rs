@@ -3,11 +3,10 @@
 use ndarray::s;
 use rfs_core::Estimate;
 
-use super::{Tile, TileTracks, Tiling};
 use crate::estimate::Activity;
 use crate::job::no_frames;
 use crate::pipeline::Outcome;
-use crate::{Error, Job, Pipeline, Recording, Settings};
+use crate::{Error, Job, Pipeline, Recording, Settings, Tile, TileTracks, Tiling};
 
 impl Job {
     /// The place among the `tiles` of the one where most changes. Of equals, it is the first.

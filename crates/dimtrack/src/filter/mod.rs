@@ -1,5 +1,8 @@
 //! From a plan to a tracker.
 
+mod census;
+mod seam;
+
 use rfs_core::{Estimate, Tracker};
 use tbd_model::{Frame, Model};
 use tbd_vet::{Verdict, VetSettings, Vetter};
@@ -8,10 +11,10 @@ use tomb_filter::{
     OverlapFilter, OverlapSettings, Smoother, SmootherSettings, TombFilter, TombSettings,
 };
 
-use crate::census::Census;
 use crate::plan::Plan;
-use crate::seam::Seam;
 use crate::{Background, Error, Filter};
+pub(crate) use census::Census;
+use seam::Seam;
 
 /// The frames from one revision of the plan to the next.
 const REVISION: usize = 32;

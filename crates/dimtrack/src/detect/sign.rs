@@ -3,7 +3,7 @@
 use super::choose::Objects;
 use super::object::Object;
 use crate::Polarity;
-use crate::validate::null::{self, Claim, Null};
+use crate::decoys::{self, Claim, Null};
 
 /// Clutter seldom has a higher merit. A stronger track of the other sign is an object that was not
 /// asked for, and counts as no more than this.
@@ -66,7 +66,7 @@ impl Objects {
         });
         let null = Null::new(decoys.collect(), area);
         let expected = self.claims(sign).map(|own| null.expected(&own));
-        let limit = null::limit(expected.collect(), FALSE_SHARE);
+        let limit = decoys::limit(expected.collect(), FALSE_SHARE);
         let passes = |own: &Object| own.label.is_some() || null.expected(&own.claim()) <= limit;
         self.all
             .retain(|own| sign * own.contrast > 0.0 && passes(own));
