@@ -7,7 +7,7 @@ use crate::Sheet;
 use crate::measured::Correction;
 
 /// The knots of the map: shares of the law, and where a normal law has them.
-const KNOTS: [(f32, f32); 10] = [
+const KNOTS: [(f32, f32); 12] = [
     (0.0228, -2.0),
     (0.1587, -1.0),
     (0.5, 0.0),
@@ -18,10 +18,12 @@ const KNOTS: [(f32, f32); 10] = [
     (0.9599, 1.75),
     (0.9772, 2.0),
     (0.9938, 2.5),
+    (0.9974, 2.8),
+    (0.999, 3.1),
 ];
 /// The map is used if the bright tail is this much longer than a normal one with the same dark
-/// side.
-const LONGER: f32 = 1.45;
+/// side. On the fewest values, chance gives half as much.
+const LONGER: f32 = 1.12;
 
 /// A piecewise linear map to a normal law. It goes on straight beyond the last knot, so bright
 /// stays bright.
