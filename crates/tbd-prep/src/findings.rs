@@ -23,6 +23,8 @@ pub struct Findings {
     pub motion: SceneMotion,
     /// Whether the scene could not be found again in this frame.
     pub lost: bool,
+    /// Whether the light or the noise has changed at once in this frame, so that all was measured anew.
+    pub changed: bool,
     /// The hot and cold pixels that were evened out.
     pub defects: usize,
     /// Whether the gains of a colour mosaic were evened out.
@@ -60,6 +62,7 @@ impl Default for Findings {
         Self {
             motion: SceneMotion::Still,
             lost: false,
+            changed: false,
             defects: 0,
             mosaic: false,
             pattern: false,

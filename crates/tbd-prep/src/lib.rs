@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod background;
+mod change;
 mod detect;
 mod findings;
 mod grain;

@@ -30,6 +30,7 @@ pub struct Preparer {
 }
 
 fn repairs(chain: &mut Chain, settings: &PrepSettings) {
+    chain.add(EachFrame::new(crate::change::marker()));
     chain.add(Measured::<MissingZeros>::new(settings));
     chain.add(Measured::<Dither>::new(settings));
     chain.add(Measured::<Frozen>::new(settings));

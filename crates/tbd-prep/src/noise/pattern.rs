@@ -78,4 +78,8 @@ impl Correction for Pattern {
         frame.findings.pattern = gain > 0.5;
         tbd_simd::add_scaled(&mut frame.image.pixels, &self.mean.pixels, -gain);
     }
+
+    fn inherit(&mut self, earlier: Self) {
+        *self = earlier;
+    }
 }

@@ -79,4 +79,8 @@ impl Correction for CarryOver {
         });
         frame.noise *= fresh / (1.0 - share);
     }
+
+    fn inherit(&mut self, earlier: Self) {
+        self.before = earlier.before;
+    }
 }

@@ -54,4 +54,8 @@ impl Correction for Dither {
     fn apply(&mut self, frame: &mut Sheet) {
         self.noise.add_normal(&mut frame.image.pixels, self.sigma);
     }
+
+    fn inherit(&mut self, earlier: Self) {
+        self.noise = earlier.noise;
+    }
 }
