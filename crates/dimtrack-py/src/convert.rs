@@ -200,5 +200,11 @@ pub(crate) fn summary<'py>(
             table.set_item(name, PyArray1::from_iter(py, values))?;
         }
     }
+    for (index, name) in TrackSummary::MORE_COLUMNS.iter().enumerate() {
+        let values = summaries
+            .iter()
+            .map(|own| own.more_values()[index].unwrap_or(f64::NAN));
+        table.set_item(name, PyArray1::from_iter(py, values))?;
+    }
     Ok(table)
 }

@@ -33,6 +33,7 @@ struct Summaries<'py> {
     width: PyReadonlyArray1<'py, f64>,
     speed: PyReadonlyArray1<'py, f64>,
     diffusion: PyReadonlyArray1<'py, f64>,
+    expected_false: PyReadonlyArray1<'py, f64>,
 }
 
 impl Summaries<'_> {
@@ -48,6 +49,7 @@ impl Summaries<'_> {
         own.width = known(&self.width);
         own.speed = known(&self.speed).unwrap_or(0.0);
         own.diffusion = known(&self.diffusion);
+        own.expected_false = known(&self.expected_false);
         Some(own)
     }
 }

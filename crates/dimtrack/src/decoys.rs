@@ -6,9 +6,15 @@
 
 use tbd_image::distance;
 
-/// False tracks get rarer with this power of their merit. Clutter has heavy tails, so it is a
-/// power law and no normal one. With this power, a track must be about twice as strong as a lone decoy.
+/// False tracks get rarer with a power of their merit. Clutter has heavy tails, so it is a power law and
+/// no normal one. This power is expected, with the weight of so many decoys. Under it, a track must be
+/// about twice as strong as a lone decoy.
 const TAIL: f32 = 4.0;
+const TAIL_WEIGHT: f32 = 2.0;
+/// The power is fitted to about this many of the strongest decoys of a place.
+const IN_TAIL: f32 = 6.0;
+/// The rate per frame of the false tracks beyond [`unseen`]'s merit that no decoy shows.
+const UNSEEN: f32 = 1e-4;
 /// A decoy stands for the clutter within this many pixels, or as far as its second nearest fellow.
 const NEAREST: f32 = 16.0;
 /// The strongest decoys, which alone decide.
@@ -55,6 +61,7 @@ pub(crate) struct Null {
 impl Null {
     /// The null of frames with so many pixels.
     pub(crate) fn new(mut decoys: Vec<Claim>, area: f32) -> Self {
+        decoys.retain(|own| own.merit > 0.0);
         decoys.sort_by(|a, b| b.merit.total_cmp(&a.merit));
         decoys.truncate(MOST);
         let with_width = |own: &Claim| {
@@ -76,19 +83,52 @@ impl Null {
         }
     }
 
-    /// How many false tracks of at least this merit there would be, if all of the frame had the
-    /// clutter of this place.
-    pub(crate) fn expected(&self, claim: &Claim) -> f32 {
+    /// The merit of each decoy, the strongest first, and for how many it counts at a place.
+    fn weighed(&self, place: [f32; 2]) -> impl Iterator<Item = (f32, f32)> + Clone {
         // One more decoy might have been anywhere.
         let anywhere = 1.0 / (1.0 + self.decoys.len() as f32);
-        let each = self.decoys.iter().map(|(decoy, width)| {
+        self.decoys.iter().map(move |(decoy, width)| {
             let peak = (self.area / (std::f32::consts::TAU * width * width)).max(1.0);
-            let near = peak * (-0.5 * (distance(decoy.place, claim.place) / width).powi(2)).exp();
-            let reaches = (decoy.merit / claim.merit).powf(TAIL).min(1.0);
-            (anywhere + (1.0 - anywhere) * near) * reaches
-        });
-        each.sum()
+            let near = peak * (-0.5 * (distance(decoy.place, place) / width).powi(2)).exp();
+            (decoy.merit, anywhere + (1.0 - anywhere) * near)
+        })
     }
+
+    /// How many false tracks of at least this merit there would be, if all of the frame had the
+    /// clutter of this place. Among the strongest decoys and beyond them, that is read from a power
+    /// law, as fitted by Hill (1975).
+    pub(crate) fn expected(&self, claim: &Claim) -> f32 {
+        let decoys = self.weighed(claim.place);
+        let mut count = 0.0;
+        let in_tail = |own: &(f32, f32)| {
+            let has_room = count < IN_TAIL;
+            count += own.1.min(1.0);
+            has_room
+        };
+        let tail: Vec<_> = decoys.clone().take_while(in_tail).collect();
+        let Some((&(lowest, _), above)) = tail.split_last() else {
+            return 0.0;
+        };
+        if claim.merit <= lowest {
+            return decoys
+                .filter(|own| own.0 >= claim.merit)
+                .map(|own| own.1)
+                .sum();
+        }
+        let count: f32 = above.iter().map(|own| own.1.min(1.0)).sum();
+        let excess: f32 = above
+            .iter()
+            .map(|own| own.1.min(1.0) * (own.0 / lowest).ln())
+            .sum();
+        let power = (count + TAIL_WEIGHT) / (excess + TAIL_WEIGHT / TAIL);
+        tail.iter().map(|own| own.1).sum::<f32>() * (lowest / claim.merit).powf(power)
+    }
+}
+
+/// The rate per frame of false tracks of this merit that come from clutter of one sign alone, if that
+/// seldom reaches the merit `usual`.
+pub(crate) fn unseen(merit: f32, usual: f32) -> f32 {
+    UNSEEN * (usual / merit).powf(TAIL)
 }
 
 /// The largest number of expected false tracks that a track may have, so that about the share `rate`
@@ -120,5 +160,55 @@ mod tests {
     fn the_limit_is_that_of_the_last_rank_that_passes() {
         assert_eq!(limit(vec![0.7, 0.1, 5.0, 0.6], 0.25), 0.75);
         assert_eq!(limit(vec![5.0], 0.25), 0.25);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rfs_core::Stream;
+
+    use super::*;
+
+    const SIDE: f32 = 128.0;
+
+    /// Tracks all over the frame, whose merits follow a power law.
+    fn claims(noise: &mut Stream, count: usize, power: f32) -> Vec<Claim> {
+        let claim = |_| Claim {
+            merit: 5.0 * (1.0 - noise.uniform()).powf(-1.0 / power),
+            place: [(); 2].map(|()| SIDE * noise.uniform()),
+        };
+        (0..count).map(claim).collect()
+    }
+
+    #[test]
+    fn about_one_false_track_of_a_scene_expects_fewer_than_one() {
+        let mut noise = Stream::new(1, 0);
+        for (count, power) in [(10, 3.0), (40, 3.0), (40, 8.0), (150, 5.0)] {
+            let scene = |_| {
+                let null = Null::new(claims(&mut noise, count, power), SIDE * SIDE);
+                let tracks = claims(&mut noise, count, power);
+                tracks.iter().filter(|own| null.expected(own) < 1.0).count()
+            };
+            let mean = (0..100).map(scene).sum::<usize>() as f32 / 100.0;
+            assert!((0.5..2.0).contains(&mean), "{mean} for {count} and {power}");
+        }
+    }
+
+    #[test]
+    fn a_bad_corner_raises_the_bar_there_alone() {
+        let mut decoys = claims(&mut Stream::new(2, 0), 30, 4.0);
+        decoys
+            .iter_mut()
+            .for_each(|own| own.place = own.place.map(|at| at / 5.0));
+        let null = Null::new(decoys, SIDE * SIDE);
+        let expected = |place| null.expected(&Claim { merit: 12.0, place });
+        assert!(expected([12.0, 12.0]) > 2.0);
+        assert!(expected([100.0, 100.0]) < 0.05);
+    }
+
+    #[test]
+    fn the_limit_is_that_of_benjamini_and_hochberg() {
+        assert_eq!(limit(vec![0.7, 0.1, 5.0, 0.6], 0.25), 0.75);
+        assert_eq!(limit(vec![0.7, 5.0], 0.25), 0.25);
     }
 }

@@ -17,6 +17,10 @@ use super::shot::{Found, Shot};
 /// A fixed spot with this score is a star, and this many of them show the width of the optics.
 const STAR: f32 = 20.0;
 const STARS: usize = 5;
+/// A telescope drifts by fewer pixels a frame than this, or its stars would trail.
+const DRIFT: f32 = 2.0;
+/// Cosmic rays make chains of up to so many places.
+const CHANCE_PLACES: usize = 5;
 /// The share of the moving spots that must be alike for them to be the images of points.
 const ALIKE: f32 = 0.55;
 /// They must be as many as there would be in this many frames.
@@ -175,8 +179,11 @@ impl Objects {
         let (mut candidates, linked) = candidates(&series, shots, rules);
         candidates
             .retain(|own| own.holds_together(shots.len()) && (!rules.has_scene || own.is_mover()));
-        // Nothing that came through the optics is far sharper than the stars.
-        candidates.retain(|own| optics.is_none_or(|width| own.size > (0.6 * width).min(0.7)));
+        // What is far sharper than the stars is a hot pixel that an alignment has set drifting.
+        let is_sharp = |own: &Object| optics.is_some_and(|width| own.size < (0.6 * width).min(0.7));
+        candidates.retain(|own| {
+            !is_sharp(own) || (own.travel.jump > DRIFT && own.travel.places > CHANCE_PLACES)
+        });
         candidates.sort_by(|a, b| b.contrast.abs().total_cmp(&a.contrast.abs()));
         let mut all: Vec<Object> = Vec::new();
         for object in candidates {

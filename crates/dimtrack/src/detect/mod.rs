@@ -66,6 +66,9 @@ pub(crate) struct Sighted {
     pub(crate) reach: f64,
     /// The usual size of its intensity.
     pub(crate) usual_intensity: f64,
+    /// The merit of its track, and the false tracks per frame that the detector finds as strong.
+    pub(crate) merit: f32,
+    pub(crate) false_rate: f32,
 }
 
 /// A frame without its plain objects, and those objects.

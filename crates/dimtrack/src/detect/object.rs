@@ -50,6 +50,8 @@ pub(super) struct Object {
     pub(super) track: Track,
     /// Once it has been reported.
     pub(super) label: Option<u64>,
+    /// The false tracks per frame that are as strong, by the tracks of the other sign.
+    pub(super) false_rate: f32,
     /// The medians of its detections.
     pub(super) score: f32,
     snr: f32,
@@ -151,6 +153,7 @@ impl Object {
             .map(|seen| series.scene_shares[seen.frame][seen.detection]);
         Some(Self {
             label: None,
+            false_rate: 0.0,
             extent: on_sensor
                 .iter()
                 .map(|own| distance(*own, on_sensor[whole.len() / 2]))
@@ -201,9 +204,16 @@ impl Object {
         self.scene_share < -IN_SCENE || ((roams || dithers) && self.scene_share > IN_SCENE)
     }
 
-    pub(super) fn claim(&self) -> Claim {
+    pub(super) fn merit(&self) -> f32 {
+        decoys::merit(self.score, self.travel.places)
+    }
+
+    /// Its claim against decoys, with a merit of at most `most`. Terrain is new only at a new place, and
+    /// leaves in every frame. So it is judged by the geometric mean of the two counts.
+    pub(super) fn claim(&self, most: f32) -> Claim {
+        let lingering = self.track.sightings.len() as f32 / self.travel.places.max(1) as f32;
         Claim {
-            merit: decoys::merit(self.score, self.travel.places),
+            merit: self.merit().min(most) * lingering.powf(0.25),
             place: self.middle,
         }
     }
@@ -224,7 +234,7 @@ impl Object {
     pub(super) fn is_plain(&self) -> bool {
         let least = PLAIN - f32::from(self.label.is_some());
         // In a crowd, the scatter is that of the other objects.
-        self.score > least || (self.snr > PLAIN_SNR && self.claim().merit > 2.0 * PLAIN)
+        self.score > least || (self.snr > PLAIN_SNR && self.merit() > 2.0 * PLAIN)
     }
 
     /// Whether it spends most of its life beside a far higher object, as a tail or a halo does.

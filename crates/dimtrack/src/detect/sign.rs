@@ -3,43 +3,47 @@
 use super::choose::Objects;
 use super::object::Object;
 use crate::Polarity;
-use crate::decoys::{self, Claim, Null};
+use crate::decoys::{self, Null};
 
 /// Clutter seldom has a higher merit. A stronger track of the other sign is an object that was not
 /// asked for, and counts as no more than this.
 const CLUTTER_MERIT: f32 = 25.0;
 /// There are objects of both signs if the best of each is beyond clutter, and the weaker has this share
-/// of the merit of the stronger. Only tracks of so many frames count, or of half of all: leaves and
-/// waves give strong ones of both signs, but no long ones.
+/// of the merit of the stronger. Only tracks of so many frames count, or of half of all, or of so
+/// many places: leaves and waves give strong ones of both signs, but no long ones.
 const BOTH: f32 = 0.2;
 const LASTING: usize = 24;
+const FAR: usize = 8;
 /// One sign leads if its best has this many times the merit of the other's.
 const LEAD: f32 = 1.3;
 /// Dark objects are the rarer, so they need at least this merit.
 const LEAST_DARK: f32 = 10.0;
-/// The share of the tracks that may be false, by the decoys. Each has passed other tests before.
+/// The share of the tracks that are subtracted which may be false. Fewer are reported.
 const FALSE_SHARE: f32 = 0.15;
+/// Beyond the merit at which one false track is expected, they get rarer with this many times the power
+/// of the decoys. Those are spread widely by the shadows and rings of objects, and by real things of the
+/// other sign. On real recordings, lower factors lost objects, and kept out no more false tracks.
+const STEEPER: i32 = 3;
 
 impl Objects {
-    fn claims(&self, sign: f32) -> impl Iterator<Item = Claim> {
-        let own = self.all.iter().filter(move |own| sign * own.contrast > 0.0);
-        own.map(Object::claim)
+    /// Those of one sign.
+    fn signed(&self, sign: f32) -> impl Iterator<Item = &Object> {
+        self.all.iter().filter(move |own| sign * own.contrast > 0.0)
     }
 
     /// The sign that the objects have, if that is clear.
     pub(super) fn polarity(&self) -> Option<Polarity> {
-        let best = |frames: usize| {
+        let best = |counts: &dyn Fn(&&Object) -> bool| {
             [1.0, -1.0].map(|sign| {
-                let long = self
-                    .all
-                    .iter()
-                    .filter(|own| own.track.sightings.len() >= frames);
-                let signed = long.filter(|own| sign * own.contrast > 0.0);
-                signed.map(|own| own.claim().merit).fold(0.0, f32::max)
+                self.signed(sign)
+                    .filter(counts)
+                    .map(Object::merit)
+                    .fold(0.0, f32::max)
             })
         };
-        let lasting = best(LASTING.min(self.scans.len() / 2));
-        let [bright, dark] = best(0);
+        let frames = LASTING.min(self.scans.len() / 2);
+        let lasting = best(&|own| own.track.sightings.len() >= frames || own.travel.places >= FAR);
+        let [bright, dark] = best(&|_| true);
         if lasting[0].min(lasting[1]) > (BOTH * bright.max(dark)).max(1.2 * CLUTTER_MERIT) {
             Some(Polarity::Both)
         } else if dark > (LEAD * bright).max(LEAST_DARK) {
@@ -60,15 +64,17 @@ impl Objects {
     }
 
     fn keep_sign(&mut self, sign: f32, area: f32) {
-        let decoys = self.claims(-sign).map(|own| Claim {
-            merit: own.merit.min(CLUTTER_MERIT),
-            ..own
-        });
+        let decoys = self.signed(-sign).map(|own| own.claim(CLUTTER_MERIT));
         let null = Null::new(decoys.collect(), area);
-        let expected = self.claims(sign).map(|own| null.expected(&own));
+        let expected = self
+            .signed(sign)
+            .map(|own| null.expected(&own.claim(f32::INFINITY)));
         let limit = decoys::limit(expected.collect(), FALSE_SHARE);
-        let passes = |own: &Object| own.label.is_some() || null.expected(&own.claim()) <= limit;
-        self.all
-            .retain(|own| sign * own.contrast > 0.0 && passes(own));
+        let frames = self.scans.len() as f32;
+        self.all.retain_mut(|own| {
+            let expected = null.expected(&own.claim(f32::INFINITY));
+            own.false_rate = expected.min(expected.powi(STEEPER)) / frames;
+            sign * own.contrast > 0.0 && (own.label.is_some() || expected <= limit)
+        });
     }
 }

@@ -241,6 +241,8 @@ fn describe(
         row,
         reach: (reach / widening).into(),
         usual_intensity: (object.contrast.abs() / usual_noise).into(),
+        merit: object.merit(),
+        false_rate: object.false_rate,
         score: own.detection.map_or(0.0, |found| found.score.into()),
     }
 }

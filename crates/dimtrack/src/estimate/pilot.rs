@@ -118,7 +118,7 @@ impl Pilot {
             filter: Filter::Tomb,
             lag: FRAMES,
             vet: true,
-            detect: false,
+            measures: true,
             particles: 256,
             max_tracks: (self.grid.cells() / 40).max(200),
             min_existence: 0.5,
@@ -130,7 +130,7 @@ impl Pilot {
             ..plan.clone()
         };
         let mut tracks: BTreeMap<u64, Vec<Estimate>> = BTreeMap::new();
-        let mut engine = Engine::new(&own, true)?;
+        let mut engine = Engine::new(&own, false)?;
         let mut rows = Vec::new();
         for frame in &self.frames {
             rows.extend(engine.step(frame)?);

@@ -93,7 +93,6 @@ impl Plan {
         settings.lag = self.lag;
         settings.false_tracks = self.false_tracks;
         settings.reject = self.vet;
-        settings.judges_clutter = !self.validates();
         settings.lasting_clutter = self.shared_frames > 1.0;
         settings.scene_removed = self.background == Background::Estimate;
         settings
@@ -101,8 +100,9 @@ impl Plan {
 }
 
 impl Engine {
-    /// With `measure`, tracks get their verdicts even if the plan rejects none.
-    pub(crate) fn new(plan: &Plan, measure: bool) -> Result<Self, Error> {
+    /// With `has_decoys`, the clutter is measured by a second filter, and tracks are judged by their
+    /// shapes alone.
+    pub(crate) fn new(plan: &Plan, has_decoys: bool) -> Result<Self, Error> {
         let (seam, padded) = plan
             .geometry
             .wraps(plan.grid)
@@ -111,8 +111,10 @@ impl Engine {
             .unzip();
         let plan = padded.as_ref().unwrap_or(plan);
         let model = plan.model()?;
-        let settings = plan.vet_settings();
-        let vetter = (plan.vet || measure)
+        let mut settings = plan.vet_settings();
+        settings.judges_clutter = !has_decoys;
+        let vetter = plan
+            .measures
             .then(|| Vetter::new(model.sensor().clone(), settings))
             .transpose()?;
         Ok(Self {

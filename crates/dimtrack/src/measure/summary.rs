@@ -10,6 +10,7 @@ use tbd_vet::Verdict;
 
 use super::diffusion::{Displacements, Sighting};
 use crate::Error;
+use crate::plan::three_digits;
 
 /// What is known of one track as a whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -36,6 +37,10 @@ pub struct TrackSummary {
     /// motion against the scene. It is free of bias, and so may be below 0 for an object at rest. A
     /// track of fewer than five rows has none.
     pub diffusion: Option<f64>,
+    /// How many tracks this strong the recording would give without any object, if all of it had the
+    /// clutter of this track's place. It is known some frames after the track has ended, for smoothed
+    /// tracks.
+    pub expected_false: Option<f64>,
 }
 
 impl TrackSummary {
@@ -50,7 +55,9 @@ impl TrackSummary {
         "speed",
         "diffusion",
     ];
-    /// The decimals of each in the file.
+    /// The columns after those. Later versions may have more.
+    pub const MORE_COLUMNS: &[&str] = &["expected_false"];
+    /// The decimals of each of the first in the file.
     const DECIMALS: [usize; 8] = [0, 0, 0, 4, 4, 4, 4, 6];
 
     /// Writes a summary file, which must be none of the `inputs`.
@@ -78,6 +85,11 @@ impl TrackSummary {
         ];
         let scales = Self::DECIMALS.map(|decimals| 10f64.powi(decimals as i32));
         std::array::from_fn(|place| Some((values[place]? * scales[place]).round() / scales[place]))
+    }
+
+    /// The values of [`MORE_COLUMNS`](Self::MORE_COLUMNS) where they are known, rounded as in the file.
+    pub fn more_values(&self) -> Vec<Option<f64>> {
+        vec![self.expected_false.map(three_digits)]
     }
 }
 
@@ -153,14 +165,24 @@ impl Tally {
                 .or(self.verdict.map(|verdict| verdict.width)),
             speed: self.speed_sum / self.rows.max(1) as f64,
             diffusion: self.displacements.coefficient(),
+            expected_false: None,
         }
+    }
+}
+
+/// A number without trailing zeros, and with an exponent if it is tiny.
+fn short(value: f64) -> String {
+    match value != 0.0 && value.abs() < 1e-4 {
+        true => format!("{value:e}"),
+        false => value.to_string(),
     }
 }
 
 /// Writes a summary file. What is not known is an empty cell.
 pub(crate) fn write(summaries: &[TrackSummary], output: impl Write) -> io::Result<()> {
     let mut output = io::BufWriter::new(output);
-    writeln!(output, "track,{}", TrackSummary::COLUMNS.join(","))?;
+    let columns = [&TrackSummary::COLUMNS, TrackSummary::MORE_COLUMNS].concat();
+    writeln!(output, "track,{}", columns.join(","))?;
     for own in summaries {
         write!(output, "{}", own.track)?;
         for (value, decimals) in own.values().into_iter().zip(TrackSummary::DECIMALS) {
@@ -171,6 +193,9 @@ pub(crate) fn write(summaries: &[TrackSummary], output: impl Write) -> io::Resul
                     .map(|value| format!("{value:.decimals$}"))
                     .unwrap_or_default()
             )?;
+        }
+        for value in own.more_values() {
+            write!(output, ",{}", value.map(short).unwrap_or_default())?;
         }
         writeln!(output)?;
     }

@@ -312,8 +312,7 @@ impl Pipeline {
             .filter(|_| !self.tracking.has_started())
         {
             self.summary_file = self.create_summary()?;
-            self.tracking
-                .start(&started.plan, self.intake.given.summary.is_some())?;
+            self.tracking.start(&started.plan)?;
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ use crate::filter::Engine;
 use crate::plan::Plan;
 use crate::validate::relay::{self, Relay};
 use crate::validate::{self, Validator};
-use crate::{Background, Error, Polarity};
+use crate::{Error, Polarity};
 
 #[derive(Debug)]
 pub(super) struct Trackers {
@@ -28,16 +28,14 @@ pub(super) struct Trackers {
 }
 
 impl Trackers {
-    /// With `measure`, tracks get their verdicts even if the plan rejects none.
-    pub(super) fn new(plan: &Plan, measure: bool) -> Result<Self, Error> {
-        let engines = (0..=usize::from(plan.has_mirror())).map(|_| Engine::new(plan, measure));
+    pub(super) fn new(plan: &Plan) -> Result<Self, Error> {
+        let engines =
+            (0..=usize::from(plan.has_mirror())).map(|_| Engine::new(plan, plan.has_decoys()));
         Ok(Self {
             plan: plan.clone(),
             engines: engines.collect::<Result<_, _>>()?,
-            validator: (plan.vet && plan.detects()).then(|| {
-                Validator::new(plan.grid.cells(), plan.background == Background::Estimate)
-            }),
-            relay: (plan.detects() || plan.has_mirror()).then(Relay::default),
+            validator: plan.validates().then(|| Validator::new(plan)),
+            relay: (plan.detects() || plan.has_mirror() || plan.validates()).then(Relay::default),
             frames: 0,
             scores: HashMap::new(),
         })
@@ -55,7 +53,7 @@ impl Trackers {
 
     /// The rows of the filters whose tracks are objects, under their keys.
     fn validate(&mut self, mut found: Vec<Vec<Estimate>>, is_last: bool) -> Vec<Estimate> {
-        let decoys = found.pop_if(|_| self.plan.validates()).unwrap_or_default();
+        let decoys = found.pop_if(|_| self.plan.has_decoys()).unwrap_or_default();
         let mut rows: Vec<Estimate> = keyed(found).collect();
         let Some(validator) = &mut self.validator else {
             return rows;
@@ -106,9 +104,10 @@ impl Trackers {
             return Ok(found.concat());
         }
         let detected = self.enter_detected(&prepared.objects);
-        let mut rows: Vec<Estimate> = detected.iter().map(|own| own.row).collect();
-        if let Some(validator) = &mut self.validator {
-            validator.observe(&frame.warp(), detected, prepared.is_white);
+        let mut rows = Vec::new();
+        match &mut self.validator {
+            Some(validator) => validator.observe(&frame.warp(), detected, prepared.is_white),
+            None => rows.extend(detected.iter().map(|own| own.row)),
         }
         rows.extend(self.validate(found, false));
         let end = self.frames.saturating_sub(self.filter_lag());
@@ -138,7 +137,7 @@ impl Trackers {
     pub(super) fn verdicts(&mut self) -> Vec<Verdict> {
         let mut all = Vec::new();
         for (source, engine) in (1..).zip(&mut self.engines) {
-            let is_decoy = source > 1 && self.plan.validates();
+            let is_decoy = source > 1 && self.plan.has_decoys();
             for mut verdict in engine.verdicts().into_iter().filter(|_| !is_decoy) {
                 if let Some(relay) = &self.relay {
                     verdict.track = relay
@@ -160,6 +159,19 @@ impl Trackers {
             if let Some(label) = self.relay.as_ref().and_then(|relay| relay.label(key)) {
                 let snr: &mut f64 = all.entry(label).or_default();
                 *snr = snr.hypot(self.scores[&key].sqrt());
+            }
+        }
+        all
+    }
+
+    /// For each label whose track has ended, how many tracks as strong as its strongest piece the
+    /// clutter of all frames so far would give.
+    pub(super) fn expected_false(&self) -> HashMap<u64, f64> {
+        let mut all = HashMap::new();
+        for (&key, &rate) in self.validator.iter().flat_map(Validator::false_rates) {
+            if let Some(label) = self.relay.as_ref().and_then(|relay| relay.label(key)) {
+                let least = all.entry(label).or_insert(f64::INFINITY);
+                *least = least.min(f64::from(rate) * self.frames as f64);
             }
         }
         all

@@ -58,9 +58,8 @@ impl Tracking {
         }
     }
 
-    /// With `measure`, tracks get their verdicts even if the plan rejects none.
-    pub(super) fn start(&mut self, plan: &Plan, measure: bool) -> Result<(), Error> {
-        self.lag = self.trackers.insert(Trackers::new(plan, measure)?).lag();
+    pub(super) fn start(&mut self, plan: &Plan) -> Result<(), Error> {
+        self.lag = self.trackers.insert(Trackers::new(plan)?).lag();
         self.around = plan.around();
         Ok(())
     }
@@ -206,10 +205,17 @@ impl Tracking {
                 detected[number as usize] = Some(snr);
             }
         }
-        (0..)
-            .zip(self.tallies.iter().zip(detected))
+        let each = (0..).zip(self.tallies.iter().zip(detected));
+        let mut summaries: Vec<_> = each
             .map(|(track, (tally, detected))| tally.summary(track, detected))
-            .collect()
+            .collect();
+        for (label, expected) in self.trackers.iter().flat_map(Trackers::expected_false) {
+            if let Some(&number) = self.numbers.get(&label) {
+                summaries[number as usize].expected_false =
+                    Some(expected).filter(|own| own.is_finite());
+            }
+        }
+        summaries
     }
 
     pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {

@@ -23,7 +23,7 @@ pub(crate) const RARE_SWITCHES: f64 = 0.002;
 
 macro_rules! plan {
     ($($name:ident: $type:ty = $default:expr,)*) => {
-        /// All that the tracks depend on. Each field but the first three has the meaning of the
+        /// All that the tracks depend on. Each field but the first four has the meaning of the
         /// setting of its name.
         #[derive(Clone, Debug, PartialEq)]
         pub(crate) struct Plan {
@@ -31,12 +31,14 @@ macro_rules! plan {
             pub(crate) geometry: Geometry,
             /// Whether the model is the paper's.
             pub(crate) paper: bool,
+            /// Whether tracks are held against the frames, if only for their summaries.
+            pub(crate) measures: bool,
             $(pub(crate) $name: $type,)*
         }
 
         impl Plan {
             fn defaults(grid: Grid, geometry: Geometry, paper: bool) -> Self {
-                Self { grid, geometry, paper, $($name: $default,)* }
+                Self { grid, geometry, paper, measures: true, $($name: $default,)* }
             }
 
             /// This plan, with the values that the user gave in place of its own.
@@ -116,8 +118,14 @@ impl Plan {
             plan.lag = (frames / 8).clamp(32, 48).min(frames.max(4));
         }
         plan = plan.overruled_by(given);
-        plan.detect = plan.lag > 0 && !plan.causal && !plan.paper;
+        plan.measures = plan.vet || given.summary.is_some();
+        plan.detect = plan.may_wait();
         plan.overruled_by(given)
+    }
+
+    /// Whether rows may wait for later frames.
+    fn may_wait(&self) -> bool {
+        self.lag > 0 && !self.causal && !self.paper
     }
 
     /// Whether the detector runs before the filter.
@@ -128,15 +136,18 @@ impl Plan {
     /// Whether a second filter runs on the negated frames: for the dark objects among bright ones, or
     /// to show what clutter alone gives.
     pub(crate) fn has_mirror(&self) -> bool {
-        self.polarity == Polarity::Both || self.validates()
+        self.polarity == Polarity::Both || self.has_decoys()
+    }
+
+    /// Whether tracks are held against each other and against any decoys.
+    pub(crate) fn validates(&self) -> bool {
+        let is_camera = self.noise == Noise::Gaussian && self.geometry.kind == GridKind::Image;
+        self.measures && is_camera && (self.detect || self.may_wait())
     }
 
     /// Whether the filter's tracks are held against those of the other sign.
-    pub(crate) fn validates(&self) -> bool {
-        self.vet
-            && self.detects()
-            && self.background != Background::None
-            && self.polarity != Polarity::Both
+    pub(crate) fn has_decoys(&self) -> bool {
+        self.validates() && self.background != Background::None && self.polarity != Polarity::Both
     }
 
     /// The width of the grid, if it wraps.

@@ -198,7 +198,7 @@ settings! {
         switch_rate: f64, "P", 0.0..=1.0;
     }
     "Sensitivity" {
-        /// The false tracks per frame to allow on pure noise, when smoothing. Default: 0.0001.
+        /// The false tracks per frame to allow, in noise and in clutter, when smoothing. Default: 0.0001.
         false_tracks: f64, "RATE", 1e-12..=1000.0;
         /// The faintest object to look for: peak height over the noise σ, or power over the noise
         /// power. Estimated.

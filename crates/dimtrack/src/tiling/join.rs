@@ -178,6 +178,7 @@ impl Relay {
 
 pub(super) fn join(tiling: &Tiling, tiles: Vec<TileTracks>) -> TileTracks {
     let mut warnings = gather_warnings(&tiles);
+    let count = tiles.len();
     let pieces = pieces_of(tiles);
     let mut entries: Vec<Entry<'_>> = Vec::new();
     for (number, piece) in pieces.iter().enumerate() {
@@ -218,7 +219,7 @@ pub(super) fn join(tiling: &Tiling, tiles: Vec<TileTracks>) -> TileTracks {
             row.track = track;
             rows.push(row);
         }
-        summaries.push(summarise(track, entries, &pieces));
+        summaries.push(summarise(track, entries, &pieces, count));
     }
     rows.sort_unstable_by_key(|row| (row.frame, row.track));
     warnings.extend(rows.is_empty().then_some(Warning::NothingFound));
@@ -229,8 +230,9 @@ pub(super) fn join(tiling: &Tiling, tiles: Vec<TileTracks>) -> TileTracks {
     }
 }
 
-/// The summary of a joined track, in which each row counts with the figures of its piece.
-fn summarise(track: u64, entries: &[Entry<'_>], pieces: &[Piece]) -> TrackSummary {
+/// The summary of a joined track, in which each row counts with the figures of its piece. Each of
+/// the `tiles` has had its own chances of a false track.
+fn summarise(track: u64, entries: &[Entry<'_>], pieces: &[Piece], tiles: usize) -> TrackSummary {
     let count = entries.len() as f64;
     let mean = |figure: &dyn Fn(&Piece) -> Option<f64>| {
         let known: Vec<f64> = entries
@@ -253,6 +255,10 @@ fn summarise(track: u64, entries: &[Entry<'_>], pieces: &[Piece]) -> TrackSummar
         width: mean(&|piece| piece.summary.width),
         speed: mean(&|piece| Some(piece.summary.speed)).unwrap_or(0.0),
         diffusion: mean(&|piece| piece.summary.diffusion),
+        expected_false: (entries.iter())
+            .filter_map(|&(piece, _)| pieces[piece].summary.expected_false)
+            .reduce(f64::min)
+            .map(|own| own * tiles as f64),
     }
 }
 

@@ -1,6 +1,6 @@
-//! Which of the filter's tracks are objects of their own.
+//! Which tracks are objects of their own.
 //!
-//! A track is held against the decoys that the filter finds in the negated frames, and against the
+//! A track is held against the decoys that its own search finds with the other sign, and against the
 //! tracks beside it.
 
 mod parts;
@@ -10,11 +10,12 @@ pub(crate) mod relay;
 use std::collections::{BTreeMap, VecDeque};
 
 use rfs_core::Estimate;
-use tbd_image::median;
 use tbd_model::Warp;
 
-use crate::decoys::{self, Claim, Null};
+use crate::Background;
+use crate::decoys::{self, Null};
 use crate::detect::Sighted;
+use crate::plan::Plan;
 use record::Record;
 
 /// Rows wait this many frames, so that a track is judged on as many of its own, and against the
@@ -32,12 +33,13 @@ const CHANCE_ROWS: usize = 8;
 const FAINT_PART: f32 = 0.4;
 /// The same for what a picture has left of a detected object.
 const LEFTOVER: f32 = 0.6;
-/// The share of the tracks that may be false, by the decoys.
-const FALSE_SHARE: f32 = 0.05;
-/// The least merit of a track in white noise: below it, one that stays is an error of the background.
-/// And in noise that had to be whitened, which is seldom alike on both sides, so that decoys understate
-/// it. On drawn scenes, values from 10 to 15 gave a mean F1 within 0.015 of each other.
-const LEAST_MERITS: [f32; 2] = [3.5, 14.0];
+/// The merit that clutter of one sign seldom reaches, in white noise: there, a track that stays may be
+/// an error of the background. And in noise that had to be whitened, which is seldom alike on both
+/// sides. On drawn scenes, values from 10 to 15 gave a mean F1 within 0.015 of each other.
+const ONE_SIDED: [f32; 2] = [3.5, 14.0];
+/// The same for the detector, whose scores are against the scatter of their own place. Of its tracks below
+/// this merit, most were false on drawn and real scenes, and of those above it a tenth.
+const ONE_SIDED_DETECTED: f32 = 10.0;
 /// The frames over which that follows the noise.
 const NOISE_MEMORY: usize = 64;
 
@@ -51,7 +53,11 @@ pub(crate) struct Validator {
     area: f32,
     /// Whether a fixed scene has been taken out of the frames.
     has_scene: bool,
-    least_merit: f32,
+    /// The false tracks to allow in a frame. No track fails without `rejects`.
+    false_tracks: f32,
+    rejects: bool,
+    /// The current one of [`ONE_SIDED`].
+    one_sided: f32,
     pose: Warp,
     pending: VecDeque<Pending>,
     /// The number of the first pending frame.
@@ -63,14 +69,17 @@ pub(crate) struct Validator {
     wholes: BTreeMap<u64, u64>,
     waiting: VecDeque<Estimate>,
     rejected: usize,
+    /// The false tracks per frame that are as strong as each that has passed and ended.
+    false_rates: BTreeMap<u64, f32>,
 }
 
 impl Validator {
-    /// For frames with so many pixels.
-    pub(crate) fn new(area: usize, has_scene: bool) -> Self {
+    pub(crate) fn new(plan: &Plan) -> Self {
         Self {
-            area: area as f32,
-            has_scene,
+            area: plan.grid.cells() as f32,
+            has_scene: plan.background == Background::Estimate,
+            false_tracks: plan.false_tracks as f32,
+            rejects: plan.vet,
             ..Self::default()
         }
     }
@@ -80,8 +89,7 @@ impl Validator {
     pub(crate) fn observe(&mut self, warp: &Warp, detected: Vec<Sighted>, is_white: bool) {
         if self.has_scene {
             let frames = (self.next + self.pending.len() + 1).min(NOISE_MEMORY);
-            self.least_merit +=
-                (LEAST_MERITS[usize::from(!is_white)] - self.least_merit) / frames as f32;
+            self.one_sided += (ONE_SIDED[usize::from(!is_white)] - self.one_sided) / frames as f32;
         }
         self.pose = self.pose.then(warp);
         self.pending.push_back((self.pose, detected));
@@ -133,6 +141,10 @@ impl Validator {
             rows.iter()
                 .for_each(|row| records.entry(row.track).or_default().add(row, &pose));
         }
+        for own in &sighted {
+            self.detected.entry(own.row.track).or_default().detected =
+                Some([own.merit, own.false_rate]);
+        }
         let lit: Vec<&Estimate> = rows.iter().filter(|row| row.seen > 0.5).collect();
         let pictured = sighted.iter().map(|own| (&own.row, Some(own.reach)));
         let hosts: Vec<_> = rows.iter().map(|row| (row, None)).chain(pictured).collect();
@@ -145,7 +157,7 @@ impl Validator {
                 .entry(host)
                 .or_default() += 1;
         }
-        self.waiting.extend(rows);
+        self.waiting.extend(detected.iter().chain(rows));
     }
 
     /// The tracks that a track has been beside for most of its life.
@@ -182,36 +194,48 @@ impl Validator {
         Null::new(claims, self.area)
     }
 
+    /// The frames whose tracks and decoys are remembered.
+    fn span(&self) -> f32 {
+        self.next.clamp(1, MEMORY + WAIT) as f32
+    }
+
+    /// The false tracks per frame that are as strong as this one.
+    fn false_rate(&self, record: &Record, null: &Null) -> f32 {
+        match (record.detected, record.claim()) {
+            (Some([merit, by_decoys]), _) => by_decoys + decoys::unseen(merit, ONE_SIDED_DETECTED),
+            (None, Some(claim)) => {
+                null.expected(&claim) / self.span() + decoys::unseen(claim.merit, self.one_sided)
+            }
+            (None, None) => f32::INFINITY,
+        }
+    }
+
     /// Judges the tracks in doubt whose rows are due by the next review.
     fn judge(&mut self, due: usize) {
-        if self.tracks.values().all(|own| own.passed) {
+        let records = || self.detected.values().chain(self.tracks.values());
+        if records().all(|own| own.passed) {
             return;
         }
         let null = self.null();
-        let usual = median(self.detected.values().map(|own| own.look().height));
-        // What is as high as the detected objects is likely one of them, and needs less.
-        let is_strong = |own: &Record, claim: &Claim| {
-            claim.merit > self.least_merit
-                || (own.look().height > 0.5 * usual && claim.merit > 0.5 * self.least_merit)
+        // A track whose first row is not due yet can wait for more of them.
+        let is_due = |own: &Record| !own.passed && own.first_frame < due + REVIEW;
+        let passes = |own: &Record| {
+            !self.is_faint_part(own) && self.false_rate(own, &null) <= self.false_tracks
         };
-        let expected = |own: &Record| match own.claim() {
-            Some(claim) if is_strong(own, &claim) && !self.is_faint_part(own) => {
-                null.expected(&claim)
-            }
-            _ => f32::INFINITY,
-        };
-        let expected: Vec<f32> = self.tracks.values().map(expected).collect();
-        let limit = decoys::limit(expected.clone(), FALSE_SHARE);
-        let mut newly = Vec::new();
-        for ((&track, own), expected) in self.tracks.iter_mut().zip(expected) {
-            // A track whose first row is not due yet can wait for more of them.
-            let is_due = own.first_frame < due + REVIEW;
-            if !own.passed && expected <= limit && is_due {
-                own.passed = true;
-                newly.push(track);
+        let [detected, newly] = [&self.detected, &self.tracks].map(|records| {
+            let passing = records
+                .iter()
+                .filter(|own| is_due(own.1) && (!self.rejects || passes(own.1)));
+            passing.map(|own| *own.0).collect::<Vec<_>>()
+        });
+        for (records, tracks) in [(&mut self.detected, &detected), (&mut self.tracks, &newly)] {
+            for track in tracks {
+                records.entry(*track).or_default().passed = true;
             }
         }
-        newly.into_iter().for_each(|track| self.join(track));
+        if self.rejects {
+            newly.into_iter().for_each(|track| self.join(track));
+        }
     }
 
     /// Makes one body of a track and those that it travels with.
@@ -248,7 +272,8 @@ impl Validator {
     fn release(&mut self, due: usize) -> Vec<Estimate> {
         let count = self.waiting.partition_point(|row| row.frame < due);
         let mut rows: Vec<Estimate> = self.waiting.drain(..count).collect();
-        rows.retain(|row| self.tracks.get(&row.track).is_some_and(|own| own.passed));
+        let record = |track| self.tracks.get(&track).or(self.detected.get(&track));
+        rows.retain(|row| record(row.track).is_some_and(|own| own.passed));
         rows.iter_mut()
             .for_each(|row| row.track = self.whole(row.track));
         rows.sort_by_key(|row| (row.frame, row.track));
@@ -259,11 +284,25 @@ impl Validator {
     /// Forgets the tracks whose last row is before this frame.
     fn forget(&mut self, frame: usize) {
         let is_recent = |_: &u64, own: &mut Record| own.last_frame >= frame;
-        let old = self.tracks.values().filter(|own| own.last_frame < frame);
-        self.rejected += old.filter(|own| !own.passed).count();
+        let mut null = None;
+        let all = self.detected.iter().chain(&self.tracks);
+        for (&track, own) in all.filter(|own| own.1.last_frame < frame) {
+            if own.passed {
+                let rate = self.false_rate(own, null.get_or_insert_with(|| self.null()));
+                let least = self.false_rates.entry(self.whole(track)).or_insert(rate);
+                *least = least.min(rate);
+            } else {
+                self.rejected += 1;
+            }
+        }
         self.tracks.retain(is_recent);
         self.decoys.retain(is_recent);
         self.detected.retain(is_recent);
+    }
+
+    /// For each track that has passed and ended, the false tracks per frame that are as strong.
+    pub(crate) fn false_rates(&self) -> &BTreeMap<u64, f32> {
+        &self.false_rates
     }
 
     /// How many tracks have ended without passing.

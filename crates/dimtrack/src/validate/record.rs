@@ -40,6 +40,8 @@ pub(super) struct Record {
     pub(super) rows: usize,
     pub(super) beside: BTreeMap<u64, usize>,
     pub(super) passed: bool,
+    /// The merit and the false rate that the detector has given it, if it is the detector's.
+    pub(super) detected: Option<[f32; 2]>,
 }
 
 /// The medians of a record.
