@@ -1,6 +1,7 @@
 //! Running a job without the interpreter's lock.
 
 use std::path::PathBuf;
+use std::sync::Mutex;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
 
@@ -23,6 +24,8 @@ pub(crate) enum Source<'py> {
     Files(Vec<PathBuf>),
     /// With their number, if that is known.
     Frames(Bound<'py, PyIterator>, Option<usize>),
+    /// A function from the number of a frame to that frame, and how many there are.
+    Numbered(Bound<'py, PyAny>, usize),
 }
 
 /// A recording, its settings, and a function that is told a stage's name, the work done and its
@@ -35,7 +38,8 @@ pub(crate) struct Request<'py> {
 }
 
 enum Event {
-    WantsFrame,
+    /// With its number.
+    WantsFrame(usize),
     Progress {
         stage: &'static str,
         done: usize,
@@ -71,12 +75,26 @@ impl Line {
         self,
         supply: Receiver<Option<Array2<f32>>>,
         count: Option<usize>,
+        is_numbered: bool,
     ) -> Result<Recording, Error> {
-        let next = move || match self.0.send(Event::WantsFrame).map(|()| supply.recv()) {
-            Ok(Ok(frame)) => frame.map(Ok),
-            _ => Some(Err(Fault::Invalid("they stopped coming".into()))),
+        let supply = Mutex::new(supply);
+        let stopped = || Fault::Invalid("they stopped coming".into());
+        let fetch = move |number: usize| {
+            let supply = supply.lock().map_err(|_| stopped())?;
+            self.0
+                .send(Event::WantsFrame(number))
+                .map_err(|_| stopped())?;
+            supply.recv().map_err(|_| stopped())
         };
-        Ok(Recording::from_frames(std::iter::from_fn(next), count)?)
+        Ok(match count.filter(|_| is_numbered) {
+            Some(count) => {
+                Recording::from_numbers(count, move |number| fetch(number)?.ok_or_else(stopped))?
+            }
+            None => Recording::from_frames(
+                (0..).map_while(move |number| fetch(number).transpose()),
+                count,
+            )?,
+        })
     }
 }
 
@@ -94,12 +112,17 @@ impl Request<'_> {
         let (paths, count) = match &self.source {
             Source::Files(paths) => (Some(paths.clone()), None),
             Source::Frames(_, count) => (None, *count),
+            Source::Numbered(_, count) => (None, Some(*count)),
         };
+        let is_numbered = matches!(self.source, Source::Numbered(..));
         let line = Line(events.clone());
         let open_and_work = move |settings: &Settings| {
             let mut job = match paths {
                 Some(paths) => Job::open(&paths, settings)?,
-                None => Job::new(line.clone().recording(supply, count)?, settings)?,
+                None => Job::new(
+                    line.clone().recording(supply, count, is_numbered)?,
+                    settings,
+                )?,
             };
             extras(job.pipeline_mut());
             work(job, line)
@@ -126,7 +149,7 @@ impl Request<'_> {
             let waiting = &mut inbox;
             match py.detach(move || waiting.recv_timeout(PATIENCE)) {
                 // If the work has failed meanwhile, its end is the next event.
-                Ok(Event::WantsFrame) => drop(feeder.send(self.next_frame()?)),
+                Ok(Event::WantsFrame(number)) => drop(feeder.send(self.frame(number)?)),
                 Ok(Event::Progress { stage, done, total }) => {
                     drop(self.progress.call1((stage, done, total))?)
                 }
@@ -137,16 +160,17 @@ impl Request<'_> {
         }
     }
 
-    fn next_frame(&mut self) -> PyResult<Option<Array2<f32>>> {
-        let Source::Frames(frames, _) = &mut self.source else {
-            return Ok(None);
-        };
+    fn frame(&mut self, number: usize) -> PyResult<Option<Array2<f32>>> {
         let copy = |frame: PyResult<Bound<'_, PyAny>>| {
             Ok(frame?
                 .extract::<PyReadonlyArray2<'_, f32>>()?
                 .as_array()
                 .to_owned())
         };
-        frames.next().map(copy).transpose()
+        match &mut self.source {
+            Source::Files(_) => Ok(None),
+            Source::Frames(frames, _) => frames.next().map(copy).transpose(),
+            Source::Numbered(fetch, _) => copy(fetch.call1((number,))).map(Some),
+        }
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use ndarray::Array2;
 
@@ -72,7 +73,11 @@ pub struct Recording {
     crop: Option<Part>,
     /// The frames, if they come from the caller and not from files.
     supplied: Option<Box<dyn Iterator<Item = Result<Array2<f32>, Fault>> + Send>>,
+    /// The caller's frame of any number, if they can be had in any order.
+    fetch: Option<Arc<Fetch>>,
 }
+
+type Fetch = dyn Fn(usize) -> Result<Array2<f32>, Fault> + Send + Sync;
 
 impl fmt::Debug for Recording {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -170,6 +175,47 @@ impl Recording {
         })
     }
 
+    /// `count` frames that the caller supplies by their numbers. Unlike those of
+    /// [`from_frames`](Self::from_frames), they can be read again.
+    pub fn from_numbers(
+        count: usize,
+        fetch: impl Fn(usize) -> Result<Array2<f32>, Fault> + Send + Sync + 'static,
+    ) -> Result<Self, Error> {
+        Self::fetching(Arc::new(fetch), 0..count)
+    }
+
+    fn fetching(fetch: Arc<Fetch>, numbers: Range<usize>) -> Result<Self, Error> {
+        let own = fetch.clone();
+        let count = numbers.end;
+        Ok(Self {
+            fetch: Some(fetch),
+            ..Self::from_frames(numbers.map(move |number| own(number)), Some(count))?
+        })
+    }
+
+    /// Whether it can be read again, as files can and pipes cannot.
+    pub fn can_reopen(&self) -> bool {
+        !self.parts.is_empty() || self.fetch.is_some()
+    }
+
+    /// The same recording again, from the frame `first` on. Its description is still that of the whole.
+    pub fn reopen_at(&self, first: usize) -> Result<Self, Error> {
+        let Description {
+            height,
+            width,
+            frames,
+            ..
+        } = self.description;
+        if let Some(fetch) = &self.fetch {
+            return Self::fetching(fetch.clone(), first..frames.unwrap_or(0));
+        }
+        let [rows, columns] = self.crop.clone().unwrap_or([0..height, 0..width]);
+        let mut again = self.reopen_part(rows, columns)?;
+        again.crop.clone_from(&self.crop);
+        again.pass_over(first * self.depth)?;
+        Ok(again)
+    }
+
     fn start(stack: Stack, options: ReadOptions) -> Self {
         let description = Description {
             format: stack.array.format.into(),
@@ -199,6 +245,7 @@ impl Recording {
             depth: 1,
             crop: None,
             supplied: None,
+            fetch: None,
         }
     }
 
@@ -231,34 +278,52 @@ impl Recording {
         &self.description
     }
 
+    /// The file that is being read.
+    fn path(&self) -> &Path {
+        let part = self.parts.get(self.part);
+        part.map_or(Path::new(STANDARD_INPUT), PathBuf::as_path)
+    }
+
+    /// Goes on to the file after that of the stack which has `ended`, if there is one.
+    fn open_next(&mut self, ended: &Stack) -> Result<(), Error> {
+        self.part += 1;
+        if let Some(path) = self.parts.get(self.part) {
+            let next = open_stack(path, &self.options, self.place)?;
+            let sizes = [&next, ended].map(|own| (own.height, own.width));
+            survey::check_size(sizes[0], sizes[1], &self.parts[0]).at(path)?;
+            self.current = Some(next);
+        }
+        Ok(())
+    }
+
     /// The next image of any file.
     fn read_image(&mut self) -> Result<Option<Array2<f32>>, Error> {
         while let Some(mut stack) = self.current.take() {
-            let path = self
-                .parts
-                .get(self.part)
-                .map_or(Path::new(STANDARD_INPUT), PathBuf::as_path);
             let frame = match &self.crop {
                 Some(crop) => stack.read_part(crop),
                 None => stack.read(self.parts.is_empty()),
             };
-            if let Some(frame) = frame.at(path)? {
+            if let Some(frame) = frame.at(self.path())? {
                 self.current = Some(stack);
                 return Ok(Some(frame));
             }
-            self.part += 1;
-            if let Some(path) = self.parts.get(self.part) {
-                let next = open_stack(path, &self.options, self.place)?;
-                survey::check_size(
-                    (next.height, next.width),
-                    (stack.height, stack.width),
-                    &self.parts[0],
-                )
-                .at(path)?;
-                self.current = Some(next);
-            }
+            self.open_next(&stack)?;
         }
         Ok(None)
+    }
+
+    /// Passes over the next images of the files, without reading them where the format allows.
+    fn pass_over(&mut self, mut images: usize) -> Result<(), Error> {
+        while let Some(mut stack) = self.current.take_if(|_| images > 0) {
+            if images < stack.left() {
+                stack.pass_over(images).at(self.path())?;
+                self.current = Some(stack);
+                break;
+            }
+            images -= stack.left();
+            self.open_next(&stack)?;
+        }
+        Ok(())
     }
 
     fn read(&mut self) -> Result<Option<Array2<f32>>, Error> {

@@ -131,6 +131,25 @@ impl Stack {
         })
     }
 
+    /// The frames that have not been read.
+    pub(crate) fn left(&self) -> usize {
+        self.frames.saturating_sub(self.next)
+    }
+
+    /// Passes over so many of them.
+    pub(crate) fn pass_over(&mut self, frames: usize) -> Result<(), Fault> {
+        let is_between_frames = self.streams && self.buffer.is_empty();
+        match self.array.position.as_mut().filter(|_| is_between_frames) {
+            Some(position) => {
+                let bytes = frames * self.piece * self.array.sample.bytes;
+                position.seek(SeekFrom::Current(bytes as i64))?;
+                self.next += frames;
+                Ok(())
+            }
+            None => (0..frames).try_for_each(|_| self.read(false).map(drop)),
+        }
+    }
+
     /// A part of the next frame, which must lie within it. Where the file allows, the rest is not
     /// read.
     pub(crate) fn read_part(

@@ -83,8 +83,19 @@ def read_frames(stack: Any, names: str, numbers: Iterable[int], **parts: slice) 
         yield from (frames[number % length].transpose(order) for number in members)
 
 
-def split_stack(stack: Any, axes: str | None) -> tuple[int, Iterator[NDArray[Any]]]:
-    """The number of frames, and the frames with channels last."""
-    names = name_axes(stack, axes)
-    count = stack.shape[names.index("t")]
-    return count, read_frames(stack, names, range(count))
+class Numbered:
+    """The frames of an array by their numbers. Frames in a row come from one reading of their chunk."""
+
+    def __init__(self, stack: Any, axes: str | None, channel: int | None) -> None:
+        self._stack = stack
+        self._names = name_axes(stack, axes)
+        self._channel = channel
+        self.count: int = stack.shape[self._names.index("t")]
+        self._next: int | None = None
+        self._rest: Iterator[NDArray[Any]] = iter(())
+
+    def __call__(self, number: int) -> NDArray[np.float32]:
+        if number != self._next:
+            self._rest = read_frames(self._stack, self._names, range(number, self.count))
+        self._next = number + 1
+        return to_frame(next(self._rest), self._channel)

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._frames import is_stack, split_stack, to_frame
+from ._frames import Numbered, is_stack, to_frame
 from ._progress import Listener
 from ._settings import Settings
 
@@ -66,12 +66,18 @@ class Request:
         self.progress = progress
         self.source = [frames] if is_path(frames) else self._split(frames, counted)
 
-    def _split(self, frames: Any, counted: bool) -> list[Path] | tuple[Iterator[Any], int | None]:
-        settings, times = self.setup.settings, self.setup.times
-        count: int | None
+    def _check_times(self, count: int | None) -> None:
+        times = self.setup.times
+        if times is not None and count not in (None, len(times)):
+            raise ValueError(f"there are {len(times)} times for {count} frames")
+
+    def _split(self, frames: Any, counted: bool) -> list[Path] | tuple[Iterator[Any] | Numbered, int | None]:
+        settings = self.setup.settings
         if is_stack(frames):
-            count, frames = split_stack(frames, settings.get("axes"))
-        elif isinstance(frames, Iterable) or hasattr(frames, "__getitem__"):
+            numbered = Numbered(frames, settings.get("axes"), settings.get("channel"))
+            self._check_times(numbered.count)
+            return numbered, numbered.count
+        if isinstance(frames, Iterable) or hasattr(frames, "__getitem__"):
             if counted and not hasattr(frames, "__len__"):
                 # A generator may hand out one buffer again and again.
                 frames = [frame if is_path(frame) else np.array(frame, subok=True) for frame in frames]
@@ -86,6 +92,5 @@ class Request:
             raise ValueError("the input is empty: it has no frames")
         if is_path(first):
             return [first, *rest]
-        if times is not None and count not in (None, len(times)):
-            raise ValueError(f"there are {len(times)} times for {count} frames")
+        self._check_times(count)
         return (to_frame(frame, settings.get("channel")) for frame in itertools.chain([first], rest)), count
