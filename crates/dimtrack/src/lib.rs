@@ -23,14 +23,14 @@ mod validate;
 mod warning;
 
 pub use error::Error;
-pub use job::{Inspection, Job, track};
+pub use job::{Builder, Inspection, Job, track};
 pub use measure::TrackSummary;
 pub use ndarray;
 pub use pipeline::Pipeline;
 #[cfg(feature = "render")]
 pub use render::{View, render};
 pub use report::{BackgroundFound, Depth, NoiseFound, Report};
-pub use rfs_core::Estimate;
+pub use rfs_core::{Estimate, MotionModel, StatesMut, Stream};
 pub use sensitivity::Sensitivity;
 pub use settings::{
     Background, Columns, Filter, Fluctuation, GridKind, Key, Motion, Noise, Order, Polarity,
@@ -42,8 +42,10 @@ pub use tbd_io::{
     Description, EXTRA_COLUMNS, Export, ExportFormat, MORE_COLUMNS, PixelSize, Recording, Sky,
     TRACK_COLUMNS, extra_values, more_values, read_tracks,
 };
+pub use tbd_model::PointSpread;
 #[cfg(feature = "render")]
 pub use tbd_plot::Html;
+pub use tbd_prep::{EachFrame, Sheet, Stage};
 pub use tbd_vet::Fault;
 pub use tiling::{Tile, TileTracks, Tiling};
 pub use warning::Warning;

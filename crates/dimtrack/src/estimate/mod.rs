@@ -15,13 +15,14 @@ use std::collections::HashMap;
 
 use ndarray::Array2;
 use rayon::prelude::*;
-use tbd_model::{Grid, Patch};
+use tbd_model::Patch;
 
 use crate::detect::Cleaned;
 use crate::plan::{Plan, three_digits};
 use crate::sensor::{self, Pace};
 use crate::{Error, Filter, Motion, Settings};
 pub(crate) use crop::Activity;
+pub(crate) use pilot::FRAMES as TRIAL_FRAMES;
 use pilot::{Found, Pilot};
 
 /// How many tracks a fit uses.
@@ -41,9 +42,8 @@ struct Attempt {
     found: Found,
 }
 
-/// The defaults for a recording that starts with `frames`, with its kind of sensor.
-pub(crate) fn recognise(given: &Settings, grid: Grid, frames: &[Array2<f32>]) -> Plan {
-    let mut plan = Plan::new(given, grid);
+/// `plan` with the kind of sensor of a recording that starts with `frames`.
+pub(crate) fn recognise(given: &Settings, mut plan: Plan, frames: &[Array2<f32>]) -> Plan {
     let first = &frames[..frames.len().min(plan.prep_settings().warm_up())];
     sensor::recognise(&mut plan, given, first);
     if given.leaves_motion_open() && given.filter != Some(Filter::Tmb) {
@@ -61,13 +61,15 @@ pub(crate) enum Known {
     Kind,
 }
 
-/// `plan`, completed for a recording that starts with `frames`.
+/// `plan`, completed for a recording that starts with `frames`, and whether those gave all that it needs:
+/// without any object, the estimates are mere defaults.
 pub(crate) fn complete(
     given: &Settings,
     mut plan: Plan,
     frames: &[Cleaned],
     known: Known,
-) -> Result<Plan, Error> {
+) -> Result<(Plan, bool), Error> {
+    let mut is_informed = true;
     if !plan.paper && leaves_open(given, &plan) {
         let pilot = Pilot::new(given, &plan, frames)?;
         plan.sensor_type().measure_noise(&mut plan, &pilot.frames);
@@ -82,10 +84,14 @@ pub(crate) fn complete(
         plan = if let Some(mut like) = like.filter(|_| known == Known::Kind) {
             like.min_intensity = pilot.faintest(&like)?;
             like
-        } else if open {
-            estimate(given, polarity::choose(pilot, &plan, attempt)?)?
         } else {
-            estimate(given, attempt(pilot, &plan, usize::MAX)?)?
+            let attempt = match open {
+                true => polarity::choose(pilot, &plan, attempt)?,
+                false => attempt(pilot, &plan, usize::MAX)?,
+            };
+            is_informed =
+                attempt.found.is_telling() || frames.iter().any(|own| !own.objects.is_empty());
+            estimate(given, attempt)?
         };
         round_estimates(&mut plan);
     }
@@ -94,7 +100,7 @@ pub(crate) fn complete(
     if plan.psf_sigma == 0.0 {
         plan.particles *= 2;
     }
-    Ok(plan.overruled_by(given))
+    Ok((plan.overruled_by(given), is_informed))
 }
 
 /// Whether any setting is left to the trials.

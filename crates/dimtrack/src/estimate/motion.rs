@@ -74,6 +74,13 @@ pub(super) fn fit(
         0.0
     };
     let speed = pace(4).hypot(0.6 / (tracks.len() as f64));
+    if trial.parts.has_motion() {
+        return Ok(Plan {
+            speed,
+            ..trial.clone()
+        }
+        .overruled_by(given));
+    }
     let candidate = |motion, [position, velocity]: [i32; 2]| {
         let moving = f64::from(motion == Motion::ConstantVelocity);
         let fitted = Plan {

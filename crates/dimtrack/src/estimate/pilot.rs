@@ -17,7 +17,7 @@ use crate::prepare::Preparation;
 use crate::{Error, Filter, Settings};
 
 /// The most frames of a trial.
-const FRAMES: usize = 64;
+pub(crate) const FRAMES: usize = 64;
 /// Shorter tracks say nothing reliable about objects.
 const SHORTEST: usize = 5;
 /// The signal-to-noise ratio of a track that is about twice what the check asks for.

@@ -1,5 +1,6 @@
 //! Tracking a whole recording.
 
+mod builder;
 mod inspection;
 mod tiled;
 
@@ -12,23 +13,15 @@ use tbd_io::{Description, Recording};
 use tbd_model::Grid;
 
 use crate::deep::Archive;
-use crate::plan::{Plan, memory};
+use crate::pipeline::frames_from;
+use crate::plan::{Parts, Plan, memory};
 use crate::{Error, Pipeline, Report, Settings, Tiling, Warning};
+pub use builder::Builder;
 pub use inspection::Inspection;
 
 /// Tracks a (time, row, column) stack that is in memory.
 pub fn track(frames: ArrayView3<'_, f32>, settings: &Settings) -> Result<Vec<Estimate>, Error> {
-    let mut rows = Vec::new();
-    Pipeline::new(settings)?.run(
-        frames
-            .outer_iter()
-            .map(|frame| Ok::<_, Error>(frame.to_owned())),
-        |found| {
-            rows.extend_from_slice(found);
-            Ok(())
-        },
-    )?;
-    Ok(rows)
+    Builder::new(settings).track(frames)
 }
 
 /// A recording on disk or in a pipe, with the pipeline that will track it.
@@ -83,8 +76,12 @@ impl Job {
     /// A job for a recording that is open. Times in its headers are used unless the settings name
     /// others.
     pub fn new(recording: Recording, settings: &Settings) -> Result<Self, Error> {
+        Self::with_parts(recording, settings, Parts::default())
+    }
+
+    fn with_parts(recording: Recording, settings: &Settings, parts: Parts) -> Result<Self, Error> {
         let description = recording.description();
-        let mut pipeline = Pipeline::new(settings)?;
+        let mut pipeline = Pipeline::with_parts(settings, parts)?;
         if let (Some(path), Some(times), Some(frames)) =
             (&settings.times, &pipeline.times, description.frames)
             && times.len() != frames
@@ -137,30 +134,35 @@ impl Job {
             .map_or(1, |tiling| tiling.tiles().len())
     }
 
-    /// Refuses work on whole frames that only their tiles have room for.
-    pub(crate) fn check_whole(&self) -> Result<(), Error> {
+    /// Readies the job for work on whole frames, unless only their tiles have room.
+    pub(crate) fn prepare_whole(&mut self) -> Result<(), Error> {
         let Description {
             height,
             width,
             frames,
             ..
         } = *self.description();
-        check_memory((height, width), frames, self.pipeline.given())
+        check_memory((height, width), frames, self.pipeline.given())?;
+        self.pipeline.look_ahead_in(&self.source.recording)
     }
 
-    /// Makes the pipeline one that has estimated the settings: on the first frames, or on those of
-    /// one tile. `look` is shown each frame that it takes from the source.
+    /// Makes the pipeline one that has estimated the settings, on whole frames or on those of one
+    /// tile. `look` is shown each frame that it takes from the source.
     pub(crate) fn run_estimation(
         &mut self,
         mut look: impl FnMut(&Array2<f32>) + Send,
     ) -> Result<(), Error> {
         match &self.tiling {
             Some(tiling) => self.pipeline = self.estimate_tile(tiling)?,
-            None => self.pipeline.estimate(
-                self.source
-                    .by_ref()
-                    .inspect(|frame| frame.iter().for_each(&mut look)),
-            )?,
+            None => {
+                let frames = self.source.by_ref();
+                self.pipeline
+                    .estimate(frames.inspect(|frame| frame.iter().for_each(&mut look)))?;
+                if self.pipeline.look_further_in(&self.source.recording)? {
+                    self.pipeline
+                        .estimate(frames_from(&self.source.recording, 0)?)?;
+                }
+            }
         }
         Ok(())
     }
@@ -181,7 +183,7 @@ impl Job {
         &mut self.pipeline
     }
 
-    /// Reads the first frames, and returns the settings with all estimates filled in.
+    /// Reads the first frames, or later ones if those show no object, and returns the settings with all estimates filled in.
     pub fn estimate(mut self) -> Result<Settings, Error> {
         self.run_estimation(|_| ())?;
         self.pipeline.settings().cloned().ok_or_else(no_frames)
@@ -245,6 +247,11 @@ impl Job {
         if let Some(side) = self.given.tile.filter(|&side| side < height.max(width)) {
             let cause = "tiles need a recording that can be read again: save the frames to a file";
             return Err(Error::Input(format!("tile is {side}, but {cause}")).into());
+        }
+        self.pipeline.open(&mut self.source)?;
+        if self.pipeline.look_further_in(&self.source.recording)? {
+            self.source.recording = self.source.recording.reopen_at(0).map_err(Error::from)?;
+            self.source.read = 0;
         }
         self.pipeline
             .run(self.source.by_ref().map(|frame| Ok(frame?)), sink)?;

@@ -51,6 +51,7 @@ impl Job {
         let tiles = tiling.tiles();
         let (recording, mut pipeline) =
             self.open_tile(&tiles[self.busiest(&tiles)?], &self.tile_settings(tiling))?;
+        pipeline.look_ahead_in(&recording)?;
         pipeline.estimate(recording.map(|frame| Ok(frame?)))?;
         Ok(pipeline)
     }
@@ -78,6 +79,9 @@ impl Job {
             .chain((0..tiles.len()).filter(|&place| place != first))
         {
             let (mut recording, mut pipeline) = self.open_tile(&tiles[place], &settings)?;
+            if place == first {
+                pipeline.look_ahead_in(&recording)?;
+            }
             let watcher = &mut self.source.watcher;
             let frames = recording.by_ref().map(|frame| {
                 read += 1;

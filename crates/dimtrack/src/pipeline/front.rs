@@ -48,13 +48,13 @@ impl Front {
     }
 
     /// Completes `plan` on the first frames, and takes those in. With `keeps_objects`, the detector
-    /// serves only the estimates.
+    /// serves only the estimates. Also says whether those rest on any object.
     pub(super) fn open(
         given: &Settings,
         mut plan: Plan,
         opening: Opening,
         keeps_objects: bool,
-    ) -> Result<(Plan, Self), Error> {
+    ) -> Result<(Plan, Self, bool), Error> {
         let Opening {
             mut frames,
             steps,
@@ -62,7 +62,7 @@ impl Front {
         } = opening;
         let count = frames.len().min(plan.prep_settings().warm_up());
         let mut detector = plan.detects().then(|| Detector::new(&plan));
-        let plan = match &mut detector {
+        let (plan, has_objects) = match &mut detector {
             None => {
                 let first = frames[..count].iter().zip(&steps);
                 let first = first.map(|(frame, &step)| Cleaned::raw(frame.clone(), step));
@@ -109,7 +109,7 @@ impl Front {
                 front.push(frame, step)?;
             }
         }
-        Ok((plan, front))
+        Ok((plan, front, has_objects))
     }
 
     fn new(plan: &Plan, detector: Option<Detector>) -> Result<Self, Error> {

@@ -4,10 +4,11 @@ use std::collections::VecDeque;
 
 use ndarray::Array2;
 use tbd_model::Grid;
+use tbd_prep::Preparer;
 
 use super::front::{Front, Opening, Prepared};
 use crate::deep::Archive;
-use crate::plan::Plan;
+use crate::plan::{Parts, Plan};
 use crate::{Background, Error, Settings, Warning, estimate};
 
 /// Time steps within this fraction of the usual one count as equal to it, so that clock jitter
@@ -31,12 +32,17 @@ pub(super) struct Started {
     /// The settings that lead to the plan without estimation.
     pub(super) settings: Settings,
     pub(super) front: Front,
+    /// Whether the first frames showed objects to estimate from, if any were needed.
+    pub(super) has_objects: bool,
     objection: Option<Warning>,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Intake {
     pub(super) given: Settings,
+    pub(super) parts: Parts,
+    /// The user's stages for raw frames, and the times of the frames in them.
+    own_stages: Option<(Preparer, VecDeque<Option<f64>>)>,
     pub(super) mask: Option<Array2<bool>>,
     grid: Option<Grid>,
     /// The first frames with their times, until the plan is made.
@@ -45,6 +51,8 @@ pub(super) struct Intake {
     previous: Option<Array2<f32>>,
     time: Option<f64>,
     first_time: Option<f64>,
+    /// How many frames have passed the user's stages, and the time of the latest.
+    accepted: (usize, Option<f64>),
     /// The times of the frames that have not been popped.
     waiting: VecDeque<Option<f64>>,
     /// The usual time between frames.
@@ -60,10 +68,12 @@ pub(super) struct Intake {
 }
 
 impl Intake {
-    pub(super) fn new(given: Settings, mask: Option<Array2<bool>>) -> Self {
+    pub(super) fn new(given: Settings, parts: Parts, mask: Option<Array2<bool>>) -> Self {
         let archive = (given.deep == Some(true)).then(Archive::default);
         Self {
             given,
+            own_stages: parts.raw_stages().map(|own| (own, VecDeque::new())),
+            parts,
             mask,
             archive,
             interval: 1.0,
@@ -71,12 +81,39 @@ impl Intake {
         }
     }
 
-    pub(super) fn push(&mut self, mut frame: Array2<f32>, time: Option<f64>) -> Result<(), Error> {
+    pub(super) fn push(&mut self, frame: Array2<f32>, time: Option<f64>) -> Result<(), Error> {
         let grid = self.check(&frame, time)?;
         if self.archive.is_some() && self.frames.is_multiple_of(ROOM_CHECKS) {
             Archive::check_room(grid.cells(), self.frames + 1)?;
         }
         self.grid = Some(grid);
+        self.frames += 1;
+        self.time = time;
+        let Some((stages, times)) = &mut self.own_stages else {
+            return self.accept(frame, time, grid);
+        };
+        stages.push(frame)?;
+        times.push_back(time);
+        self.accept_staged(grid)
+    }
+
+    /// Takes the frames that have come out of the user's stages.
+    fn accept_staged(&mut self, grid: Grid) -> Result<(), Error> {
+        while let Some((stages, times)) = &mut self.own_stages
+            && let Some(staged) = stages.pop()
+        {
+            let time = times.pop_front().flatten();
+            self.accept(staged.values, time, grid)?;
+        }
+        Ok(())
+    }
+
+    fn accept(
+        &mut self,
+        mut frame: Array2<f32>,
+        time: Option<f64>,
+        grid: Grid,
+    ) -> Result<(), Error> {
         if let Some(mask) = &self.mask {
             frame.zip_mut_with(mask, |pixel, &ignored| {
                 *pixel = if ignored { f32::NAN } else { *pixel }
@@ -89,14 +126,13 @@ impl Intake {
                 .all(|(a, b)| a.to_bits() == b.to_bits())
         };
         if self.previous.as_ref().is_some_and(same) {
-            self.repeats.get_or_insert((0, self.frames)).0 += 1;
+            self.repeats.get_or_insert((0, self.accepted.0)).0 += 1;
             frame.fill(f32::NAN);
         } else {
             self.previous.get_or_insert_default().clone_from(&frame);
         }
-        self.frames += 1;
-        let step = self.step(self.time, time);
-        self.time = time;
+        let step = self.step(self.accepted.1, time);
+        self.accepted = (self.accepted.0 + 1, time);
         self.waiting
             .push_back(time.map(|time| time - *self.first_time.get_or_insert(time)));
         if let Some(started) = &mut self.started {
@@ -106,12 +142,19 @@ impl Intake {
             return started.front.push(frame, step);
         }
         self.first.push((frame, time));
-        let plan = Plan::new(&self.given, grid);
+        let plan = self.defaults(grid);
         let needs_nothing = plan.paper && plan.background == Background::None && time.is_none();
         if needs_nothing || self.first.len() >= Front::warm_up(&plan) {
             self.start(grid, false)?;
         }
         Ok(())
+    }
+
+    fn defaults(&self, grid: Grid) -> Plan {
+        Plan {
+            parts: self.parts.clone(),
+            ..Plan::new(&self.given, grid)
+        }
     }
 
     fn check(&self, frame: &Array2<f32>, time: Option<f64>) -> Result<Grid, Error> {
@@ -186,24 +229,30 @@ impl Intake {
                 .zip(&steps)
                 .for_each(|(frame, &step)| archive.push(frame, step));
         }
-        let plan = estimate::recognise(&self.given, grid, &frames);
+        let plan = estimate::recognise(&self.given, self.defaults(grid), &frames);
         let objection = plan.sensor_type().objection(&plan, &frames);
         let opening = Opening {
             frames,
             steps,
             are_all,
         };
-        let (plan, front) = Front::open(&self.given, plan, opening, self.keeps_objects)?;
+        let (plan, front, has_objects) =
+            Front::open(&self.given, plan, opening, self.keeps_objects)?;
         self.started = Some(Started {
             settings: plan.complete(&self.given),
             plan,
             front,
+            has_objects,
             objection,
         });
         Ok(())
     }
 
     pub(super) fn close(&mut self) -> Result<(), Error> {
+        if let Some(((stages, _), grid)) = self.own_stages.as_mut().zip(self.grid) {
+            stages.close();
+            self.accept_staged(grid)?;
+        }
         if let Some(grid) = self.grid.filter(|_| self.started.is_none()) {
             self.start(grid, true)?;
         }

@@ -2,6 +2,7 @@
 
 mod front;
 mod intake;
+mod later;
 mod tile;
 mod trackers;
 mod tracking;
@@ -16,9 +17,10 @@ use rfs_core::Estimate;
 use tbd_io::OutputFile;
 
 use crate::deep::Progress;
-use crate::plan::Plan;
+use crate::plan::{Parts, Plan};
 use crate::{Description, Error, Report, Settings, TrackSummary, Warning, measure};
 use intake::{Intake, Timed};
+pub(crate) use later::frames_from;
 pub(crate) use tile::Outcome;
 use tracking::Tracking;
 
@@ -55,7 +57,11 @@ impl fmt::Debug for Observer {
 impl Pipeline {
     /// A pipeline that has seen no frames. It reads the mask and the times that the settings name.
     pub fn new(settings: &Settings) -> Result<Self, Error> {
-        let settings = settings.clone().with_preset();
+        Self::with_parts(settings, Parts::default())
+    }
+
+    pub(crate) fn with_parts(settings: &Settings, parts: Parts) -> Result<Self, Error> {
+        let settings = parts.adjust(settings.clone())?.with_preset();
         settings.check()?;
         let mask = settings
             .mask
@@ -78,7 +84,7 @@ impl Pipeline {
             .collect();
         Ok(Self {
             tracking: Tracking::new(&settings),
-            intake: Intake::new(settings, mask),
+            intake: Intake::new(settings, parts, mask),
             times,
             inputs,
             summary_file: None,
@@ -172,16 +178,11 @@ impl Pipeline {
     /// Reads only as many of `frames` as it takes to complete the settings, and tracks none.
     pub(crate) fn estimate(
         &mut self,
-        mut frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
+        frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
     ) -> Result<(), Error> {
         self.intake.archive = None;
         self.intake.keeps_objects = true;
-        self.pool.clone().install(|| {
-            while self.intake.started.is_none() && !self.intake.closed {
-                feed(&mut self.intake, &self.times, &mut frames)?;
-            }
-            Ok(())
-        })
+        self.open(frames)
     }
 
     /// The next prepared frame, for which it takes as many of `frames` as it needs. It tracks none.
@@ -236,8 +237,9 @@ impl Pipeline {
         &self.intake.given
     }
 
-    /// Gives `other` the same mask and times.
+    /// Gives `other`, which has seen no frames, the same mask, times and parts.
     pub(crate) fn share_extras(&self, other: &mut Self) {
+        other.intake = Intake::new(other.intake.given.clone(), self.intake.parts.clone(), None);
         other.intake.mask.clone_from(&self.intake.mask);
         other.times.clone_from(&self.times);
     }

@@ -25,7 +25,7 @@ impl Pipeline {
 
     /// A pipeline for a tile of this one's frames, with its mask, times and units.
     pub(crate) fn for_tile(&self, tile: &Tile, settings: &Settings) -> Result<Self, Error> {
-        let mut own = Self::new(settings)?;
+        let mut own = Self::with_parts(settings, self.intake.parts.clone())?;
         let part = s![tile.rows.clone(), tile.columns.clone()];
         if let Some(mask) = &self.intake.mask {
             let (height, width) = mask.dim();

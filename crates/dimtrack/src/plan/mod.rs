@@ -2,6 +2,7 @@
 
 mod geometry;
 pub(crate) mod memory;
+mod parts;
 
 use tbd_model::{Grid, RingedSpot};
 
@@ -9,6 +10,7 @@ use crate::{
     Background, Filter, Fluctuation, GridKind, Motion, Noise, Polarity, Preset, Scale, Settings,
 };
 pub(crate) use geometry::Geometry;
+pub(crate) use parts::Parts;
 
 /// The bytes that the background's window, and the smoother's lag, may each take by default.
 const MEMORY: usize = 1 << 31;
@@ -23,7 +25,7 @@ pub(crate) const RARE_SWITCHES: f64 = 0.002;
 
 macro_rules! plan {
     ($($name:ident: $type:ty = $default:expr,)*) => {
-        /// All that the tracks depend on. Each field but the first four has the meaning of the
+        /// All that the tracks depend on. Each field but the first five has the meaning of the
         /// setting of its name.
         #[derive(Clone, Debug, PartialEq)]
         pub(crate) struct Plan {
@@ -33,12 +35,13 @@ macro_rules! plan {
             pub(crate) paper: bool,
             /// Whether tracks are held against the frames, if only for their summaries.
             pub(crate) measures: bool,
+            pub(crate) parts: Parts,
             $(pub(crate) $name: $type,)*
         }
 
         impl Plan {
             fn defaults(grid: Grid, geometry: Geometry, paper: bool) -> Self {
-                Self { grid, geometry, paper, measures: true, $($name: $default,)* }
+                Self { grid, geometry, paper, measures: true, parts: Parts::default(), $($name: $default,)* }
             }
 
             /// This plan, with the values that the user gave in place of its own.

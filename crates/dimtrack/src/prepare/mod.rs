@@ -44,7 +44,7 @@ impl Preparation {
     }
 
     fn with(plan: &Plan, settings: PrepSettings) -> Result<Self, Error> {
-        let preparer = if plan.background == Background::None {
+        let mut preparer = if plan.background == Background::None {
             let mut preparer = Preparer::plain();
             if settings.dark {
                 preparer.append(Box::new(EachFrame::new(|sheet| {
@@ -55,6 +55,9 @@ impl Preparation {
         } else {
             Preparer::new(settings)?
         };
+        for make in &plan.parts.prepared {
+            preparer.append(make());
+        }
         let scale = match plan.scale {
             Scale::Linear => tbd_prep::Scale::Linear,
             Scale::Power => tbd_prep::Scale::Power,

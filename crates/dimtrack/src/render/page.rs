@@ -53,8 +53,8 @@ impl Job {
     ///
     /// The frames are prepared as for tracking with the job's settings, and each track is measured
     /// on them.
-    pub fn page(self, rows: &[Estimate]) -> Result<Html, Error> {
-        self.check_whole()?;
+    pub fn page(mut self, rows: &[Estimate]) -> Result<Html, Error> {
+        self.prepare_whole()?;
         let count = self.frames_under(rows)?;
         let Self {
             mut source,

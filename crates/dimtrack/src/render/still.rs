@@ -9,7 +9,7 @@ use crate::{Error, Job};
 
 impl Job {
     pub(super) fn still(mut self, rows: &[Estimate], view: View) -> Result<Picture, Error> {
-        self.check_whole()?;
+        self.prepare_whole()?;
         let count = self.frames_under(rows)?;
         let title = title(self.description(), count);
         let middle = count / 2;

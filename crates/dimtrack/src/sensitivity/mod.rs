@@ -100,10 +100,10 @@ impl Trial<'_> {
 impl Job {
     /// Measures how faint an object would have been found, as [`Sensitivity::measure`] does.
     pub fn sensitivity(
-        self,
+        mut self,
         progress: impl FnMut(f64, f64) -> Result<(), Error>,
     ) -> Result<Sensitivity, Error> {
-        self.check_whole()?;
+        self.prepare_whole()?;
         let Self {
             source, pipeline, ..
         } = self;

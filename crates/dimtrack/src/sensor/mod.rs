@@ -118,7 +118,9 @@ impl Plan {
 
 /// The plan's spot under `likelihood`.
 fn with_spot(plan: &Plan, likelihood: impl Likelihood + 'static) -> Result<Sensor, Error> {
-    let sensor = if plan.psf_sigma == 0.0 {
+    let sensor = if let Some(spot) = plan.parts.spot() {
+        Sensor::new(spot, likelihood)
+    } else if plan.psf_sigma == 0.0 {
         Sensor::new(OneCell, likelihood)
     } else if plan.psf_shape != [0.0; 2] {
         Sensor::new(RingedSpot::new(plan.psf_sigma, plan.psf_shape)?, likelihood)

@@ -58,7 +58,9 @@ impl Plan {
             survival,
         } = population?;
         let seen_by = (self.grid, self.sensor_type().sensor(self)?);
-        if self.geometry.kind == GridKind::RangeDoppler {
+        if let Some(motion) = self.parts.motion() {
+            self.geometry.model(seen_by, motion, birth, survival)
+        } else if self.geometry.kind == GridKind::RangeDoppler {
             let map = self.geometry.range_doppler()?;
             self.geometry.model(
                 seen_by,

@@ -1,0 +1,136 @@
+//! Estimating the settings on later frames, where the first show no object.
+
+use ndarray::Array2;
+use tbd_io::Recording;
+
+use super::intake::Intake;
+use super::{Pipeline, feed};
+use crate::estimate::TRIAL_FRAMES;
+use crate::{Error, Settings};
+
+/// The most stretches that are tried after the first. Each costs as much as tracking about 300 frames.
+const STRETCHES: usize = 4;
+
+/// The first frames of stretches that are spread evenly over so many `frames`, up to their end. A
+/// stretch is at least half new.
+fn starts(frames: usize) -> impl Iterator<Item = usize> {
+    let last = frames.saturating_sub(TRIAL_FRAMES);
+    let count = (2 * last / TRIAL_FRAMES)
+        .min(last.div_ceil(TRIAL_FRAMES))
+        .min(STRETCHES);
+    (1..=count).map(move |stretch| stretch * last / count)
+}
+
+impl Pipeline {
+    /// Takes as many of `frames` as the estimates need.
+    pub(crate) fn open(
+        &mut self,
+        mut frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
+    ) -> Result<(), Error> {
+        self.pool.clone().install(|| {
+            while self.intake.started.is_none() && !self.intake.closed {
+                feed(&mut self.intake, &self.times, &mut frames)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// An intake like this pipeline's that has seen no frames.
+    fn fresh_intake(&self, given: Settings) -> Intake {
+        let mut intake = Intake::new(given, self.intake.parts.clone(), self.intake.mask.clone());
+        intake.keeps_objects = self.intake.keeps_objects;
+        intake.archive = intake.archive.filter(|_| self.intake.archive.is_some());
+        intake
+    }
+
+    /// The settings that some frames from the frame `start` on lead to, if they show objects.
+    fn probe(
+        &self,
+        start: usize,
+        mut frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
+    ) -> Result<Option<Settings>, Error> {
+        let mut intake = self.fresh_intake(self.intake.given.clone());
+        intake.archive = None;
+        let times =
+            (self.times.as_ref()).map(|times| times.get(start..).unwrap_or_default().to_vec());
+        self.pool.install(|| {
+            while intake.started.is_none() && !intake.closed {
+                feed(&mut intake, &times, &mut frames)?;
+            }
+            let started = intake.started.filter(|own| own.has_objects);
+            Ok(started.map(|own| own.settings))
+        })
+    }
+
+    /// Starts anew with the settings of the first later stretch that shows objects, if there is one.
+    /// `from` gives the frames from any of the `count` on.
+    fn start_over<I: Iterator<Item = Result<Array2<f32>, Error>> + Send>(
+        &mut self,
+        count: usize,
+        from: impl Fn(usize) -> Result<I, Error>,
+    ) -> Result<bool, Error> {
+        for start in starts(count).filter(|_| self.intake.given.causal != Some(true)) {
+            if let Some(settings) = self.probe(start, from(start)?.take(TRIAL_FRAMES))? {
+                self.intake = self.fresh_intake(settings);
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// If the frames that it has been opened on show no object, looks for some later on. Returns whether
+    /// it found any, and so must be fed from the first frame again.
+    pub(crate) fn look_further<I: Iterator<Item = Result<Array2<f32>, Error>> + Send>(
+        &mut self,
+        count: usize,
+        from: impl Fn(usize) -> Result<I, Error>,
+    ) -> Result<bool, Error> {
+        match &self.intake.started {
+            Some(started) if !started.has_objects => self.start_over(count, from),
+            _ => Ok(false),
+        }
+    }
+
+    /// The same for a recording, if that can be read again.
+    pub(crate) fn look_further_in(&mut self, recording: &Recording) -> Result<bool, Error> {
+        self.look_further(known_count(recording), |start| {
+            frames_from(recording, start)
+        })
+    }
+
+    /// The same for a pipeline that has seen no frames, and is left so.
+    pub(crate) fn look_ahead_in(&mut self, recording: &Recording) -> Result<(), Error> {
+        let count = known_count(recording);
+        if starts(count).next().is_some() && self.probe(0, frames_from(recording, 0)?)?.is_none() {
+            self.start_over(count, |start| frames_from(recording, start))?;
+        }
+        Ok(())
+    }
+}
+
+/// The frames that can be read again.
+fn known_count(recording: &Recording) -> usize {
+    let count = recording.description().frames;
+    count.filter(|_| recording.can_reopen()).unwrap_or(0)
+}
+
+pub(crate) fn frames_from(
+    recording: &Recording,
+    start: usize,
+) -> Result<impl Iterator<Item = Result<Array2<f32>, Error>> + Send + use<>, Error> {
+    Ok(recording.reopen_at(start)?.map(|frame| Ok(frame?)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stretches_reach_the_end() {
+        let all = |frames| starts(frames).collect::<Vec<_>>();
+        assert_eq!(all(80), []);
+        assert_eq!(all(100), [36]);
+        assert_eq!(all(192), [64, 128]);
+        assert_eq!(all(1064), [250, 500, 750, 1000]);
+    }
+}
