@@ -5,10 +5,14 @@ use tbd_image::{median, quantile, scatter};
 
 use crate::{Scale, SensorKind};
 
-/// The σ of the logarithm of a Rayleigh amplitude, and the skewness.
-const RAYLEIGH: (f32, f32) = (0.641, -1.14);
 /// Nepers in a decibel.
 const DECIBEL: f32 = std::f32::consts::LN_10 / 20.0;
+
+/// The cells that are looked at.
+const CELLS: usize = 1500;
+/// One over three times the root of the channels, from which speckle leans enough to be told from a
+/// camera's noise: about 12 channels, or 6 in decibels, whose spread says nothing.
+const LEANS: [f32; 2] = [0.095, 0.135];
 
 /// The values over time of some pixels that vary.
 fn some_series(frames: &[ArrayView2<'_, f32>]) -> Vec<Vec<f32>> {
@@ -21,95 +25,170 @@ fn some_series(frames: &[ArrayView2<'_, f32>]) -> Vec<Vec<f32>> {
     };
     let varies =
         |values: &Vec<f32>| values.len() >= 4 && values.iter().any(|value| *value != values[0]);
-    scatter(height * width, 600)
+    scatter(height * width, CELLS)
         .map(series)
         .filter(varies)
         .collect()
 }
 
-/// The kind of noise in `frames`, and for radar how its amplitudes are stored.
+/// The same series without the frames before the last sudden change of their level, as when a shutter
+/// opens.
+fn settled(mut series: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
+    let frames = series.iter().map(Vec::len).max().unwrap_or(0);
+    let whole = || series.iter().filter(|own| own.len() == frames);
+    let levels: Vec<f32> = (0..frames)
+        .map(|frame| median(whole().map(|own| own[frame])))
+        .collect();
+    let spread = median(whole().map(|own| usual_step(own)));
+    let last = median(levels[frames - frames / 4..].iter().copied());
+    let first = levels
+        .iter()
+        .position(|level| (level - last).abs() <= spread)
+        .unwrap_or(0);
+    series
+        .iter_mut()
+        .for_each(|own| drop(own.drain(..first.min(own.len().saturating_sub(4)))));
+    series
+}
+
+/// The median change from one frame to the next.
+fn usual_step(values: &[f32]) -> f32 {
+    median(values.windows(2).map(|pair| (pair[1] - pair[0]).abs()))
+}
+
+/// Whether the cells differ in level by a factor of ten, and all change by a large share of their own in
+/// each frame. Photon noise grows only with the root of the level.
+fn is_multiplicative(series: &[Vec<f32>]) -> bool {
+    let logs = series
+        .iter()
+        .map(|own| [median(own.iter().copied()).ln(), usual_step(own).ln()]);
+    let mut logs: Vec<_> = logs.filter(|own| (own[0] + own[1]).is_finite()).collect();
+    logs.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let tenth = logs.len() / 10;
+    let [low, high] = [&logs[..tenth], &logs[logs.len() - tenth..]]
+        .map(|part| [0, 1].map(|at| median(part.iter().map(|own| own[at]))));
+    let share = median(logs.iter().map(|own| own[1] - own[0])).exp();
+    let range = high[0] - low[0];
+    5 * logs.len() > 4 * series.len()
+        && share > 0.3
+        && range > std::f32::consts::LN_10
+        && high[1] - low[1] > 0.62 * range
+}
+
+/// The law of the logarithm of speckle that fits the `series`: one over three times the root of its
+/// channels, and the nepers of power in one unit.
 ///
-/// Whatever the floor of a cell, the logarithm of a Rayleigh amplitude varies over time by 0.64 and
-/// leans to the low side. Spiky clutter varies more, and a sum over channels less. Frames that show
-/// this as amplitudes, powers or decibels are radar; all others are camera frames.
-pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
-    let series = some_series(frames);
-    let mut all: Vec<f32> = series.iter().flatten().copied().collect();
-    // Photon counts of a few per pixel vary as much, but are often exactly zero.
-    let zeros = all.iter().filter(|&&value| value == 0.0).count();
-    let positive = all.iter().all(|&value| value >= 0.0) && 100 * zeros <= all.len();
-    let count = all.len();
+/// The cube root of a gamma variable is nearly normal (Wilson and Hilferty, 1931), so three quantiles
+/// give both. They lie above any clipping, and below what objects add.
+fn speckle_of_levels(series: &[Vec<f32>]) -> Option<(f32, f32)> {
+    let lowest = series
+        .iter()
+        .flatten()
+        .copied()
+        .fold(f32::INFINITY, f32::min);
+    let is_clipped = |own: &&f32| **own == lowest;
+    let offsets = series.iter().map(|values| {
+        let level = median(values.iter().copied());
+        let mut offsets: Vec<f32> = values.iter().map(|own| own - level).collect();
+        (
+            quantile(&mut offsets, 0.9),
+            values.iter().filter(is_clipped).count(),
+            offsets,
+        )
+    });
+    let offsets: Vec<_> = offsets.collect();
+    let usual = median(offsets.iter().map(|own| own.0));
+    let calm = || offsets.iter().filter(|own| own.0 < 1.5 * usual);
+    let mut all: Vec<f32> = calm().flat_map(|own| &own.2).copied().collect();
+    let clipped = calm().map(|own| own.1).sum::<usize>() as f32 / all.len() as f32;
+    // Shares, and where a normal law has them.
+    let choices = [
+        [(0.08, -1.405), (0.5, 0.0), (0.92, 1.405)],
+        [(0.3, -0.524), (0.7, 0.524), (0.95, 1.645)],
+        [(0.6, 0.253), (0.84, 0.994), (0.97, 1.881)],
+    ];
+    let knots = choices.into_iter().find(|own| own[0].0 > clipped + 0.04)?;
+    let [low, middle, high] = knots.map(|own| quantile(&mut all, own.0));
+    let logs = |lean: f32| knots.map(|own| 3.0 * (1.0 - lean * lean + lean * own.1).ln());
+    let misfit = |lean: f32| {
+        let [a, b, c] = logs(lean);
+        ((c - b) / (b - a) - (high - middle) / (middle - low)).abs()
+    };
+    let lean = (1..=33)
+        .map(|step| step as f32 / 100.0)
+        .min_by(|a, b| misfit(*a).total_cmp(&misfit(*b)))?;
+    // Quantiles of a few grey levels say nothing of a shape.
+    all.retain(|own| (low..=high).contains(own));
     all.sort_unstable_by(f32::total_cmp);
     all.dedup();
-    // Counts of some dozens look like a sum over channels, but take few values.
-    let fine = all.len() > 200.min(count / 4);
-    let fresh = is_even(&series, f32::ln) && memory(&series) < 0.4;
+    (all.len() > 24 && misfit(lean) < 0.15)
+        .then(|| (lean, (logs(lean)[2] - logs(lean)[0]) / (high - low)))
+}
 
-    let (spread, skew) = shape(&series, f32::ln);
-    let single = |spread: f32| (0.54..0.74).contains(&spread) && skew < -0.55;
-    let spiky = |spread: f32| (0.74..1.08).contains(&spread) && skew < -0.6 && fresh && fine;
-    // For N channels, the skewness is about twice the spread. K amplitudes have the shape of the
-    // powers of two channels, and are told from them by a texture that lasts.
-    let lasting = memory(&series) > 0.08;
-    let summed = |spread: f32| {
-        (0.17..0.54).contains(&spread)
-            && (skew / spread + 1.95).abs() < 0.4
-            && fresh
-            && fine
-            && !lasting
-    };
-    let (level_spread, level_skew) = shape(&series, |level| level);
-    let decibels = (0.54..0.74).contains(&(DECIBEL * level_spread)) && level_skew < -0.55;
-    let scaled_decibels =
-        (level_skew - RAYLEIGH.1).abs() < 0.25 && memory(&series) < 0.1 && all.len() > 24;
-    let scales = [
-        (
-            positive && (single(spread) || summed(spread) || spiky(spread)),
-            Scale::Linear,
-        ),
-        (
-            positive && (single(0.5 * spread) || summed(0.5 * spread) || spiky(0.5 * spread)),
-            Scale::Power,
-        ),
-        (
-            (decibels || scaled_decibels) && is_even(&series, |level| level),
-            Scale::Decibels,
-        ),
-    ];
-    // Powers of a few channels vary as much as amplitudes of one, but lean less.
-    let powers = positive && summed(0.5 * spread) && skew > -0.9;
-    let found = scales
-        .into_iter()
-        .skip(usize::from(powers))
-        .find(|scale| scale.0);
-    found.map_or((SensorKind::Camera, Scale::Linear), |scale| {
-        (SensorKind::Radar, scale.1)
+/// How the amplitudes or powers of speckle are stored, if that is what the `series` are.
+fn speckled_scale(series: &[Vec<f32>]) -> Option<Scale> {
+    let logs: Vec<Vec<f32>> = series
+        .iter()
+        .map(|own| own.iter().map(|value| value.max(1e-30).ln()).collect())
+        .collect();
+    let (lean, nepers) = speckle_of_levels(&logs)?;
+    // Amplitudes have 2 nepers of power in one of their own and powers 1, or down to half as many in
+    // spiky clutter. A camera's normal noise has 3.
+    let is_speckle = lean > LEANS[0] && (0.5..2.4).contains(&nepers);
+    // A texture is told by lasting.
+    let least = if memory(series) > 0.05 { 1.1 } else { 1.3 };
+    is_speckle.then_some(if nepers > least {
+        Scale::Linear
+    } else {
+        Scale::Power
     })
 }
 
-/// The decibels in one unit of `frames`, which hold levels of Rayleigh noise: 1, unless they have
-/// been stretched, as into the grey levels of a picture.
-pub fn decibel_step(frames: &[ArrayView2<'_, f32>]) -> f32 {
-    let series = some_series(frames);
-    let (spread, skew) = shape(&series, |level| level);
-    let step = RAYLEIGH.0 / (DECIBEL * spread);
-    if (skew - RAYLEIGH.1).abs() < 0.25 && (step - 1.0).abs() > 0.15 {
-        step
-    } else {
-        1.0
+/// The kind of noise in `frames`, and for radar how its amplitudes are stored.
+///
+/// Whatever the floor of a cell, the logarithm of speckle leans to the low side over time, by as much as
+/// it varies. Frames that show this as amplitudes, powers or decibels are radar. So are those whose noise
+/// grows in proportion with their level. All others are camera frames.
+pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
+    let series = settled(some_series(frames));
+    let mut all: Vec<f32> = series.iter().flatten().copied().collect();
+    let count = all.len();
+    let zeros = all.iter().filter(|&&value| value == 0.0).count();
+    let is_positive = all.iter().all(|&value| value >= 0.0);
+    all.sort_unstable_by(f32::total_cmp);
+    all.dedup();
+    // Photon counts have the shape of amplitudes too, but take few values, and are often zero.
+    let is_fine = all.len() > 200.min(count / 4) && 100 * zeros <= count;
+    let is_fresh = memory(&series) < 0.4;
+    let speckled = || speckled_scale(&series).filter(|_| is_positive && is_fine && is_fresh);
+    let decibels = || {
+        let levels = speckle_of_levels(&series).filter(|own| own.0 > LEANS[1] && is_fresh);
+        levels.map(|_| Scale::Decibels)
+    };
+    let averaged = || {
+        // One channel's powers have a tenth above 3.3 times their median.
+        let spread = |own: &Vec<f32>| quantile(&mut own.clone(), 0.9) / median(own.iter().copied());
+        let scale = || {
+            if median(series.iter().map(spread)) > 4.5 {
+                Scale::Power
+            } else {
+                Scale::Linear
+            }
+        };
+        (is_positive && is_multiplicative(&series)).then(scale)
+    };
+    match speckled().or_else(decibels).or_else(averaged) {
+        Some(scale) => (SensorKind::Radar, scale),
+        None => (SensorKind::Camera, Scale::Linear),
     }
 }
 
-/// Whether all pixels vary about as much as each other. Bright objects that pass now and then also
-/// make values vary, but only in some pixels.
-fn is_even(series: &[Vec<f32>], transform: fn(f32) -> f32) -> bool {
-    let mut spreads = series
-        .iter()
-        .map(|values| shape(std::slice::from_ref(values), transform).0)
-        .collect();
-    // The logarithm of a spread of n values has an error of about 1 / √n.
-    let chance = (2.2 / median(series.iter().map(|values| values.len() as f32)).sqrt()).exp();
-    quantile(&mut spreads, 0.85) < 1.22 * chance * quantile(&mut spreads, 0.15)
+/// The decibels in one unit of `frames`, which hold levels of speckle: 1, unless they have
+/// been stretched, as into the grey levels of a picture.
+pub fn decibel_step(frames: &[ArrayView2<'_, f32>]) -> f32 {
+    let found = speckle_of_levels(&settled(some_series(frames))).filter(|own| own.0 > LEANS[1]);
+    let step = found.map_or(1.0, |(_, nepers)| nepers / (2.0 * DECIBEL));
+    if (step - 1.0).abs() > 0.25 { step } else { 1.0 }
 }
 
 /// The typical correlation of a pixel's value with the one before.
@@ -127,36 +206,4 @@ fn memory(series: &[Vec<f32>]) -> f32 {
                 .sum::<f32>()
     };
     median(series.iter().map(own))
-}
-
-/// The typical standard deviation over time, and the skewness of all offsets that are not outliers.
-fn shape(series: &[Vec<f32>], transform: fn(f32) -> f32) -> (f32, f32) {
-    let centred = series.iter().map(|values| {
-        let values: Vec<f32> = values
-            .iter()
-            .map(|&value| transform(value))
-            .filter(|value| value.is_finite())
-            .collect();
-        let count = values.len() as f32;
-        let mean = values.iter().sum::<f32>() / values.len() as f32;
-        values
-            .iter()
-            .map(|value| (value - mean) * (count / (count - 1.0)).sqrt())
-            .collect::<Vec<f32>>()
-    });
-    let centred: Vec<_> = centred.collect();
-    let spread = |offsets: &[f32]| {
-        (offsets.iter().map(|offset| offset * offset).sum::<f32>() / offsets.len() as f32).sqrt()
-    };
-    let typical = median(centred.iter().map(|offsets| spread(offsets)));
-    // An object that passes raises a pixel's mean, and all its other values would seem to lean low.
-    let undisturbed = centred
-        .into_iter()
-        .filter(|offsets| spread(offsets) <= 2.0 * typical);
-    let pooled: Vec<f32> = undisturbed
-        .flatten()
-        .filter(|offset| offset.abs() < 6.0 * typical)
-        .collect();
-    let third = pooled.iter().map(|offset| offset.powi(3)).sum::<f32>() / pooled.len() as f32;
-    (spread(&pooled), third / spread(&pooled).powi(3))
 }
