@@ -49,7 +49,7 @@ pub struct Findings {
     pub patchy: bool,
     /// The shape of the K law, if a radar's clutter is spiky. The smaller, the spikier.
     pub clutter_shape: Option<f32>,
-    /// Whether the sidelobes of a strong echo were found in this frame.
+    /// Whether the sidelobes of a strong echo, or clutter that passes, raise the noise of this frame.
     pub sidelobes: bool,
     /// How much more the noise varied over the size of a spot than independent pixels would.
     pub spot_excess: f32,

@@ -8,7 +8,7 @@ use crate::measured::Measured;
 use crate::noise::{
     CarryOver, Equaliser, Law, Patchy, Pattern, Stripes, count_outliers, scale_to_spots,
 };
-use crate::radar::{Radar, Texture, count_spikes, explain_sidelobes};
+use crate::radar::{Clipped, Radar, count_spikes};
 use crate::raw::{Bleeds, Defects, Dither, Frozen, MissingZeros, Mosaic, Smeared};
 use crate::register::Registrar;
 use crate::settings::BLOCKS;
@@ -68,9 +68,8 @@ fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
 }
 
 fn radar_stages(chain: &mut Chain, settings: &PrepSettings) {
+    chain.add(Measured::<Clipped>::new(settings));
     chain.add(Windowed::new(Radar::default(), settings));
-    chain.add(Measured::<Texture>::new(settings));
-    chain.add(EachFrame::new(explain_sidelobes));
     chain.add(EachFrame::new(count_spikes));
 }
 

@@ -1,32 +1,66 @@
 //! The background of a radar or sonar: a noise floor that varies over the frame, and fixed clutter.
 
-mod sidelobes;
+mod clipped;
+mod lines;
+mod map;
+mod surroundings;
 mod texture;
 
 use std::collections::VecDeque;
 
-use tbd_image::{Plane, known, median, scatter, sort_eight};
+use tbd_image::{Plane, known, median, scatter};
 use tbd_simd::{kernel, larger, ln};
 
 use crate::Sheet;
 use crate::settings::BLOCKS;
-use crate::tiles::Field;
 use crate::window::{Background, all_blocks};
+pub(crate) use clipped::Clipped;
+use texture::Texture;
 
-pub(crate) use sidelobes::explain_sidelobes;
-pub(crate) use texture::{Texture, count_spikes};
+/// From this share of a frame on, raised surroundings are more than chance.
+const RAISED: f32 = 0.02;
 
-/// The margin on a clutter cell's measured power, which is known only to about a tenth.
-const CLUTTER_MARGIN: f32 = 1.25;
+/// Some frames in a row, at unit gain.
+#[derive(Debug)]
+struct Block {
+    /// Each cell's mean half-power, and the logarithm of that less the mean logarithm.
+    power: Plane,
+    spikiness: Plane,
+    frames: usize,
+    lobe: [f32; 2],
+}
+
+/// What the blocks say of each cell.
+#[derive(Debug)]
+struct Map {
+    /// The half-power of the floor, and the cell's own power over that.
+    floor: Plane,
+    clutter: Plane,
+    texture: Texture,
+    lobe: [f32; 2],
+}
+
+impl Map {
+    fn new(blocks: &VecDeque<Block>) -> Self {
+        let lobe = [0, 1].map(|axis| median(blocks.iter().map(|block| block.lobe[axis])).max(0.0));
+        let (floor, clutter) = map::floor_and_clutter(blocks, lobe);
+        let mut levels = floor.clone();
+        levels.combine(&clutter, |floor, clutter| floor * clutter);
+        Self {
+            texture: Texture::new(all_blocks(blocks), &levels, lobe),
+            lobe,
+            floor,
+            clutter,
+        }
+    }
+}
 
 #[derive(Debug, Default)]
 pub(crate) struct Radar {
     /// The mean of ln(amplitude) in recent frames, and how many it is taken over.
     level: (f64, f64),
-    /// The mean half-power of each block at unit gain, and its number of frames.
-    blocks: VecDeque<(Plane, usize)>,
-    /// One over the floor's Rayleigh scale, and each cell's power relative to the floor.
-    map: Option<(Plane, Plane)>,
+    blocks: VecDeque<Block>,
+    map: Option<Map>,
 }
 
 impl Background for Radar {
@@ -58,19 +92,33 @@ impl Background for Radar {
     }
 
     fn learn(&mut self, frames: &[&Sheet]) {
-        let mean = frames[0].image.build(|y, sums| {
-            let mut counts = vec![0.0; sums.len()];
-            frames.iter().for_each(|frame| {
-                add_powers(frame.image.row(y), 1.0 / frame.gain, sums, &mut counts)
-            });
-            sums.iter_mut()
-                .zip(counts)
-                .for_each(|(sum, count)| *sum /= count);
-        });
+        let mean = |of: fn(f32) -> f32| {
+            frames[0].image.build(|y, sums| {
+                let mut counts = vec![0.0; sums.len()];
+                for frame in frames {
+                    let cells = sums.iter_mut().zip(&mut counts).zip(frame.image.row(y));
+                    for ((sum, count), amplitude) in cells.filter(|own| known(*own.1)) {
+                        *sum += of(0.5 * (amplitude / frame.gain).powi(2));
+                        *count += 1.0;
+                    }
+                }
+                sums.iter_mut()
+                    .zip(counts)
+                    .for_each(|(sum, count)| *sum /= count);
+            })
+        };
+        let power = mean(|power| power);
+        let mut spikiness = mean(|power| ln(larger(power, 1e-12)));
+        spikiness.combine(&power, |log, power| power.ln() - log);
         if self.blocks.len() == BLOCKS {
             self.blocks.pop_front();
         }
-        self.blocks.push_back((mean, frames.len()));
+        self.blocks.push_back(Block {
+            power,
+            spikiness,
+            frames: frames.len(),
+            lobe: surroundings::lobe(&frames[0].image, &frames[frames.len() - 1].image),
+        });
         self.map = None;
     }
 
@@ -78,81 +126,44 @@ impl Background for Radar {
         if self.blocks.is_empty() {
             return None;
         }
-        let (scales, clutter) = self.map.get_or_insert_with(|| build_map(&self.blocks));
-        let values = frame
+        let map = self.map.get_or_insert_with(|| Map::new(&self.blocks));
+        let mut variances = map.clutter.clone();
+        let mut powers = frame
             .image
-            .build(|y, row| rescale(frame.image.row(y), scales.row(y), 1.0 / frame.gain, row));
-        let typical = median(scatter(scales.pixels.len(), 101).map(|index| scales.pixels[index]));
-        Some(frame.with_residual(values, clutter.clone(), frame.gain / typical))
+            .map(|amplitude| 0.5 * (amplitude / frame.gain).powi(2));
+        powers.combine(&map.floor, |power, floor| power / floor);
+        powers.combine(&variances, |power, clutter| power / clutter);
+        map.texture.flatten(&mut powers, &mut variances);
+        let around = surroundings::levels(&powers, map.lobe, map.texture.speckle);
+        powers.combine(&variances, |power, variance| {
+            (2.0 * power * variance).sqrt()
+        });
+        variances.combine(&around, |variance, around| (variance * around).min(1e12));
+        let floor =
+            median(scatter(map.floor.pixels.len(), 101).map(|index| map.floor.pixels[index]));
+        let mut prepared = frame.with_residual(powers, variances, frame.gain * floor.sqrt());
+        let raised = around.pixels.iter().filter(|&&level| level > 1.0).count();
+        prepared.findings.sidelobes = raised as f32 > RAISED * around.pixels.len() as f32;
+        prepared.findings.clutter_shape = map.texture.shape();
+        Some(prepared)
     }
 }
 
-/// The floor is a profile over rows, times one over columns, times a smooth field. A cell is
-/// clutter if it stands above the floor in all blocks but one, which a slow object does not.
-fn build_map(blocks: &VecDeque<(Plane, usize)>) -> (Plane, Plane) {
-    let frames = blocks.iter().map(|block| block.1).sum::<usize>() as f32;
-    let shape = &blocks[0].0;
-    let mean = shape.build(|y, sums| {
-        let mut counts = vec![0.0; sums.len()];
-        for (block, frames) in blocks {
-            for ((sum, count), &power) in sums.iter_mut().zip(&mut counts).zip(block.row(y)) {
-                (*sum, *count) = if known(power) {
-                    (*sum + power * *frames as f32, *count + *frames as f32)
-                } else {
-                    (*sum, *count)
-                };
-            }
-        }
-        sums.iter_mut()
-            .zip(counts)
-            .for_each(|(sum, count)| *sum = if *sum > 0.0 { *sum / count } else { f32::NAN });
-    });
-    let rows: Vec<f32> = (0..mean.height)
-        .map(|y| median(scatter(mean.width, 256).map(|x| mean.row(y)[x])))
-        .collect();
-    let column = |x: usize| median(scatter(mean.height, 256).map(|y| mean.row(y)[x] / rows[y]));
-    let columns: Vec<f32> = (0..mean.width).map(column).collect();
-    let relative = mean.build(|y, out| {
-        out.iter_mut()
-            .zip(mean.row(y))
-            .zip(&columns)
-            .for_each(|((out, power), column)| *out = power / (rows[y] * column));
-    });
-    let field = Field::measure(&relative).0;
-    let floor = mean.build(|y, out| {
-        field.row(y, false, out);
-        out.iter_mut()
-            .zip(&columns)
-            .for_each(|(out, column)| *out *= rows[y] * column);
-    });
-
-    let threshold = 1.0 + 1.3 / (frames / blocks.len() as f32).sqrt();
-    let clutter = mean.build(|y, out| {
-        let powers = all_blocks(blocks).map(|block| block.0.row(y));
-        for (x, (out, (&mean, &floor))) in out
-            .iter_mut()
-            .zip(mean.row(y).iter().zip(floor.row(y)))
-            .enumerate()
-        {
-            let lasting =
-                || sort_eight(powers.map(|row| if known(row[x]) { row[x] } else { mean }))[1];
-            *out = if mean > threshold * floor && lasting() > threshold * floor {
-                CLUTTER_MARGIN * mean / floor
-            } else {
-                1.0
-            };
-        }
-    });
-    let scales = floor.build(|y, out| {
-        for ((out, floor), &mean) in out.iter_mut().zip(floor.row(y)).zip(mean.row(y)) {
-            *out = if known(mean) {
-                1.0 / floor.sqrt()
-            } else {
-                f32::NAN
-            };
-        }
-    });
-    (scales, clutter)
+/// Notes how much of a frame has a power that noise reaches six times in a million. A few echoes
+/// cover far less than clutter does, so only a tenth of the share counts.
+pub(crate) fn count_spikes(frame: &mut Sheet) {
+    let cells = scatter(frame.image.pixels.len(), 400);
+    let variance = |cell: usize| {
+        frame
+            .variances
+            .as_ref()
+            .map_or(1.0, |variances| variances.pixels[cell])
+    };
+    let spikes = cells
+        .clone()
+        .filter(|&cell| frame.image.pixels[cell].powi(2) > 24.0 * variance(cell))
+        .count();
+    frame.findings.outliers = 0.1 * spikes as f32 / cells.count() as f32;
 }
 
 kernel! {
@@ -174,19 +185,5 @@ kernel! {
             }
         }
         (tbd_simd::sum_lanes(sums), tbd_simd::sum_lanes(counts))
-    }
-
-    fn add_powers(amplitudes: &[f32], scale: f32, sums: &mut [f32], counts: &mut [f32]) {
-        for ((sum, count), amplitude) in sums.iter_mut().zip(counts).zip(amplitudes) {
-            let power = 0.5 * (amplitude * scale) * (amplitude * scale);
-            *sum += if known(power) { power } else { 0.0 };
-            *count += if known(power) { 1.0 } else { 0.0 };
-        }
-    }
-
-    fn rescale(amplitudes: &[f32], scales: &[f32], factor: f32, out: &mut [f32]) {
-        for ((out, amplitude), scale) in out.iter_mut().zip(amplitudes).zip(scales) {
-            *out = amplitude * factor * scale;
-        }
     }
 }

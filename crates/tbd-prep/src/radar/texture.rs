@@ -1,119 +1,154 @@
-//! Spiky clutter, whose local power is itself random: the K distribution.
+//! Spiky clutter, whose local power is itself random. Each cell has its own distribution.
+//!
+//! A cell's spikiness is the logarithm of its mean power less the mean of the logarithm. Speckle gives
+//! Euler's constant, or less if channels are summed, and a random texture adds half the variance of its
+//! own logarithm. A spiky cell's power is raised to an exponent below 1, which gives it the upper tail of
+//! speckle, as Weibull CFAR does (Goldstein, 1973).
 
-use tbd_image::scatter;
+use tbd_image::{Plane, Taps, known, median, quantile, scatter, sort_eight};
 
-use crate::Sheet;
-use crate::measured::Correction;
+use super::Block;
+use super::lines::{Line, ranked_along};
+use crate::settings::BLOCKS;
 
-/// The variance of the logarithm of an exponential power, π² / 6.
-const SPECKLE: f64 = 1.644_934;
-/// Texture that adds less to that variance is as mild as the errors of the floor.
-const LEAST: f64 = 0.15;
-/// The map is tabulated against the amplitude in steps of `STEP`. Beyond the table, it goes on in
-/// proportion.
-const STEP: f32 = 0.05;
-const KNOTS: usize = 256;
+/// The spikiness of one channel's speckle: Euler's constant.
+pub(super) const SPECKLE: f32 = 0.577;
+/// The rank among the blocks that counts. An object passes a cell in one or two, and clutter comes back.
+/// On speckle, that rank gives this many times the true spikiness.
+const RECURRING: usize = 5;
+const BIAS: f32 = 1.25;
+/// The variance of the logarithm of speckle, π² / 6.
+const LOG_VARIANCE: f32 = 1.645;
+/// What differs from block to block adds up along a track, and so counts this many times.
+const LASTING: f32 = 2.0;
+/// The errors of the estimate stay below this share of the speckle's, with this much more.
+const CHANCE: [f32; 2] = [0.15, 0.03];
+/// How much more the texture's spikiness lengthens the upper tail than the speckle's does. It makes the
+/// 99th percentile right to 15%, for K and log-normal textures.
+const TAIL: f32 = 1.75;
+/// A texture lasts, so its rare highs add up along a track. A cell that is twice as spiky as most of
+/// the map gets a margin of e to this many times the rest.
+const MARGIN: f32 = 4.0;
+/// A cell's neighbours. They reach beyond the lobe and the path of a slow object, which so hardly changes
+/// its own cells' distribution.
+const NEIGHBOURS: Line = Line {
+    first: 3,
+    stride: 3,
+};
 
-/// The map that takes K amplitudes to Rayleigh amplitudes of the same rank, so that the rate of
-/// false alarms at any threshold is the usual one.
 #[derive(Debug)]
-pub(crate) struct Texture {
-    shape: f64,
-    table: Vec<f32>,
+pub(super) struct Texture {
+    /// The spikiness of the cleanest cells, and what the usual cell has beyond it.
+    pub(super) speckle: f32,
+    usual: f32,
+    /// What each cell has beyond it, and the mean logarithm of its power over the clutter map.
+    excess: Plane,
+    centres: Plane,
+    /// The factor on each cell's level.
+    margins: Plane,
 }
 
-/// The chance of a K power above `power` times its mean: the mean of exp(−power / τ) over a gamma
-/// texture τ.
-fn exceedance(shape: f64, power: f64) -> f64 {
-    let mut total = 0.0;
-    let mut above = 0.0;
-    for log_texture in (-600..=120).map(|step| f64::from(step) / 20.0) {
-        let texture = log_texture.exp();
-        let weight = (shape * (log_texture - texture + 1.0)).exp();
-        total += weight;
-        above += weight * (-power / texture).exp();
+/// The middle two of eight.
+fn middle(values: [f32; BLOCKS]) -> f32 {
+    let sorted = sort_eight(values);
+    0.5 * (sorted[3] + sorted[4])
+}
+
+/// The largest of the medians of each cell's neighbours along x and along y, and of its whole column,
+/// which shows a band of Doppler far more surely.
+fn pooled(cells: &Plane) -> Plane {
+    let [mut across, down] = [0, 1].map(|axis| ranked_along(cells, axis, NEIGHBOURS, 3));
+    across.combine(&down, f32::max);
+    if cells.height >= 2 * BLOCKS {
+        let column = |x: usize| median(scatter(cells.height, 64).map(|y| cells.row(y)[x]));
+        let columns: Vec<f32> = (0..cells.width).map(column).collect();
+        for row in across.pixels.chunks_mut(cells.width) {
+            row.iter_mut()
+                .zip(&columns)
+                .for_each(|(own, column)| *own = own.max(*column));
+        }
     }
-    above / total
+    across
 }
 
 impl Texture {
-    fn new(shape: f64) -> Self {
-        let rayleigh = |knot: usize| {
-            let amplitude = f64::from(STEP) * knot as f64;
-            (-2.0 * exceedance(shape, 0.5 * amplitude * amplitude).ln())
-                .max(0.0)
-                .sqrt() as f32
+    /// The texture of `blocks`, whose cells have the mean powers `levels`.
+    pub(super) fn new(blocks: [&Block; BLOCKS], levels: &Plane, lobe: [f32; 2]) -> Self {
+        // Of each cell: the mean logarithms of its blocks, and their spikiness.
+        let of_cells = |measure: &(dyn Fn(usize, [f32; BLOCKS], [f32; BLOCKS]) -> f32 + Sync)| {
+            levels.build(|y, out| {
+                for (cell, out) in (y * levels.width..).zip(out) {
+                    let powers = blocks.map(|block| block.power.pixels[cell] / levels.pixels[cell]);
+                    let spikiness = blocks.map(|block| block.spikiness.pixels[cell]);
+                    let is_known = known(powers.iter().chain(&spikiness).sum());
+                    let logs = std::array::from_fn(|at| tbd_simd::ln(powers[at]) - spikiness[at]);
+                    *out = if is_known {
+                        measure(cell, logs, spikiness)
+                    } else {
+                        f32::NAN
+                    };
+                }
+            })
         };
-        Self {
-            shape,
-            table: (0..KNOTS).map(rayleigh).collect(),
-        }
-    }
-
-    fn map(&self, amplitude: f32) -> f32 {
-        let place = amplitude.abs() / STEP;
-        let knot = place as usize;
-        match self.table.get(knot..knot.saturating_add(2)) {
-            Some(&[low, high]) => low + (place - knot as f32) * (high - low),
-            _ => self.table[KNOTS - 1] * place / (KNOTS - 1) as f32,
-        }
-    }
-}
-
-impl Correction for Texture {
-    /// The variances of the logarithms of speckle and texture add up, and a few echoes barely
-    /// change them.
-    fn measure(frames: &[&Sheet]) -> Option<Self> {
-        let amplitudes = frames.iter().flat_map(|frame| frame.sample().pixels);
-        let logs: Vec<f64> = amplitudes
-            .filter(|&own| own > 0.0 && own < 15.0)
-            .map(|own| 2.0 * f64::from(own).ln())
-            .collect();
-        let count = logs.len() as f64;
-        let mean = logs.iter().sum::<f64>() / count;
-        let excess = logs.iter().map(|log| (log - mean).powi(2)).sum::<f64>() / count - SPECKLE;
-        // The texture's part is the trigamma function of its shape, which this inverts to within
-        // 3%.
-        let shape = 0.5 / excess * (1.0 + (1.0 + 2.0 * excess).sqrt());
-        (excess > LEAST + 20.0 / count.sqrt()).then(|| Self::new(shape))
-    }
-
-    fn apply(&mut self, frame: &mut Sheet) {
-        frame.findings.clutter_shape = Some(self.shape as f32);
-        let variances = std::mem::take(frame.variance_plane());
-        frame.image.combine(&variances, |value, variance| {
-            self.map(value / variance.sqrt()) * variance.sqrt()
+        let centres = pooled(&of_cells(&|_, logs, _| middle(logs)));
+        let excess = pooled(&of_cells(&|cell, logs, spikiness| {
+            let spread = middle(logs.map(|own| (own - centres.pixels[cell]).abs())) / 0.675;
+            sort_eight(spikiness)[RECURRING] + LASTING * 0.5 * spread * spread
+        }));
+        let some = |plane: &Plane| -> Vec<f32> {
+            scatter(plane.pixels.len(), 600)
+                .map(|at| plane.pixels[at])
+                .collect()
+        };
+        let of_speckle = BIAS * SPECKLE + LASTING * 0.5 * LOG_VARIANCE / blocks[0].frames as f32;
+        let clean = quantile(&mut some(&excess), 0.3).min(of_speckle).max(1e-3);
+        let allowed = (1.0 + CHANCE[0]) * clean + CHANCE[1];
+        let excess = excess.map(|own| {
+            if own > allowed {
+                (own - clean) / BIAS
+            } else {
+                0.0
+            }
         });
-        frame.variances = Some(variances);
-    }
-}
-
-/// Notes how much of a frame has a power that noise reaches six times in a million. A few echoes
-/// cover far less than clutter does, so only a tenth of the share counts.
-pub(crate) fn count_spikes(frame: &mut Sheet) {
-    let cells = scatter(frame.image.pixels.len(), 400);
-    let variance = |cell: usize| {
-        frame
-            .variances
-            .as_ref()
-            .map_or(1.0, |variances| variances.pixels[cell])
-    };
-    let spikes = cells
-        .clone()
-        .filter(|&cell| frame.image.pixels[cell].powi(2) > 24.0 * variance(cell))
-        .count();
-    frame.findings.outliers = 0.1 * spikes as f32 / cells.count() as f32;
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_exceedance_matches_the_closed_form_for_half_integer_shapes() {
-        for power in [0.01, 1.0, 8.0, 40.0] {
-            let root = 2.0 * f64::sqrt(1.5 * power);
-            assert!(
-                (super::exceedance(1.5, power) / ((1.0 + root) * (-root).exp()) - 1.0).abs() < 1e-6
-            );
+        let speckle = SPECKLE * clean / of_speckle;
+        let usual = quantile(&mut some(&excess), 0.5);
+        // The rim of a patch of clutter is calm for most of the time, but not for all.
+        let spread = lobe.map(|own| Taps::gaussian(own.max(0.5) * 1.5));
+        let beyond = excess.map(|own| (own - 2.0 * usual).clamp(0.0, 1.0));
+        let margins = beyond
+            .filter(&spread[0], &spread[1])
+            .map(|own| (MARGIN * own).exp());
+        Self {
+            speckle,
+            usual,
+            margins,
+            excess,
+            centres,
         }
+    }
+
+    /// The shape of the K distribution that is as spiky as the usual cell, if that has a texture.
+    pub(super) fn shape(&self) -> Option<f32> {
+        // The spikiness of a gamma texture is about 1 / (2 ν) + 1 / (12 ν²).
+        (self.usual > 0.0).then(|| 0.5 / self.usual + 1.0 / 6.0)
+    }
+
+    /// Gives `powers`, which are over their cells' means, the distribution of speckle. The margin for
+    /// spikes goes into `levels`.
+    pub(super) fn flatten(&self, powers: &mut Plane, levels: &mut Plane) {
+        let texture = self.excess.pixels.iter().zip(&self.centres.pixels);
+        for (power, (&excess, centre)) in powers
+            .pixels
+            .iter_mut()
+            .zip(texture)
+            .filter(|own| *own.1.0 > 0.0)
+        {
+            let exponent = (self.speckle / (self.speckle + TAIL * excess)).sqrt();
+            // A lower centre than its spikiness implies is that of neighbours under too high a floor.
+            let centre = centre.max(-self.speckle - excess);
+            *power = (exponent * (power.ln() - centre) - self.speckle).exp();
+        }
+        powers.combine(&self.margins, |power, margin| power / margin);
+        levels.combine(&self.margins, |level, margin| level * margin);
     }
 }
