@@ -27,6 +27,8 @@ const HIDDEN: f32 = 0.3;
 const PLAIN: f32 = 12.0;
 /// A spot narrower than this lights little more than one cell.
 const SHARP: f32 = 0.7;
+/// A height whose error is this many times the middle's lies outside the frame, or deep in a mask.
+const BEYOND_FRAME: f32 = 6.0;
 const DIRECTIONS: usize = 12;
 
 /// Why a track is no object.
@@ -83,6 +85,8 @@ pub(crate) struct Standard {
     /// Whether most tracks of the recording have proved to be clutter.
     pub(crate) cluttered: bool,
     pub(crate) scene_removed: bool,
+    /// Whether clutter can only add to the frames, as with powers.
+    one_sided: bool,
 }
 
 impl Standard {
@@ -100,6 +104,7 @@ impl Standard {
             least_snr,
             cluttered,
             scene_removed: settings.scene_removed,
+            one_sided: !sensor.likelihood().is_additive_gaussian(),
         }
     }
 }
@@ -193,7 +198,7 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     // Around a track that travels, what is bright is other objects. One that stays stacks up its
     // background.
     let stays = stack.extent() < SLOW * stack.rows as f32;
-    let spread = if stays || standard.cluttered {
+    let spread = if stays || standard.cluttered || standard.one_sided {
         dark.max(bright)
     } else {
         dark
@@ -217,6 +222,7 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
         let distance = distance + 0.5 * (velocity[0] * across + velocity[1] * down).abs();
         image
             .at([across * distance, down * distance])
+            .filter(|cell| cell.1 < BEYOND_FRAME * error)
             .map(|(own, error)| (own - level, DOUBT * error))
     };
     let angles =
