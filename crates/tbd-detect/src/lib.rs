@@ -3,6 +3,7 @@
 mod activity;
 mod band;
 mod bands;
+mod echo;
 mod peak;
 mod profile;
 mod rod;
@@ -14,6 +15,7 @@ use tbd_image::Plane;
 
 pub use activity::Activity;
 pub use bands::Bands;
+pub use echo::ClutterMap;
 pub use peak::Detection;
 pub use profile::{Belief, Profile, Spot};
 pub use shape::Shape;
