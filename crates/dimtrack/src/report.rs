@@ -150,7 +150,10 @@ impl NoiseFound {
                     found.clutter_shape.unwrap_or(0.0)
                 ),
             ),
-            (self.sidelobes, "with the sidelobes of strong echoes".into()),
+            (
+                self.sidelobes,
+                "raised by sidelobes or passing clutter".into(),
+            ),
         ];
         traits
             .into_iter()

@@ -75,7 +75,7 @@ fn series(shots: &[Shot], found: impl Iterator<Item = Vec<Found>>, rules: &Rules
         shape: rules.shape,
         ..Series::default()
     };
-    let width = common_width(shots, rules);
+    let width = common_width(shots, rules).filter(|_| rules.echoes.is_none());
     let resolved = |own: &Found| match width.and_then(|width| own.detection.as_pair(width)) {
         Some(pair) => pair.map(|detection| Some(Found { detection, ..*own })),
         None => [Some(*own), None],
@@ -177,8 +177,10 @@ impl Objects {
             series(shots, shots.iter().map(|shot| shot.plain.clone()), rules)
         };
         let (mut candidates, linked) = candidates(&series, shots, rules);
-        candidates
-            .retain(|own| own.holds_together(shots.len()) && (!rules.has_scene || own.is_mover()));
+        let must_move = rules.has_scene || rules.echoes.is_some();
+        candidates.retain(|own| own.holds_together(shots.len()) && (!must_move || own.is_mover()));
+        // The filter alone follows an object across a seam.
+        candidates.retain(|own| !(rules.wraps && own.meets_a_side(&series)));
         // What is far sharper than the stars is a hot pixel that an alignment has set drifting.
         let is_sharp = |own: &Object| optics.is_some_and(|width| own.size < (0.6 * width).min(0.7));
         candidates.retain(|own| {

@@ -4,6 +4,7 @@
 
 mod background;
 mod choose;
+mod echoes;
 mod fit;
 mod label;
 mod mask;
@@ -21,7 +22,8 @@ use tbd_model::Warp;
 use tbd_prep::{Findings, Preparer};
 
 use crate::plan::Plan;
-use crate::{Background, Error, Polarity};
+use crate::prepare::Storage;
+use crate::{Background, Error, Noise, Polarity};
 use choose::Objects;
 use shot::Shot;
 
@@ -54,6 +56,10 @@ struct Rules {
     /// Whether what does not move belongs to the scene.
     has_scene: bool,
     max_speed: f32,
+    /// How the frames are stored, if they are a radar's.
+    echoes: Option<Storage>,
+    /// Whether the last column lies next to the first.
+    wraps: bool,
 }
 
 /// An object in one frame.
@@ -125,7 +131,8 @@ impl Detector {
     }
 
     pub(crate) fn new(plan: &Plan) -> Self {
-        let has_scene = plan.background == Background::Estimate;
+        let is_radar = plan.noise == Noise::Rayleigh;
+        let has_scene = plan.background == Background::Estimate && !is_radar;
         Self {
             rules: Rules {
                 shape: (plan.grid.height(), plan.grid.width()),
@@ -133,11 +140,13 @@ impl Detector {
                 register: plan.register && has_scene,
                 has_scene,
                 max_speed: plan.max_speed as f32,
+                echoes: is_radar.then(|| Storage::new(plan)),
+                wraps: plan.around().is_some(),
             },
             round: Round::new(plan),
-            repairs: match plan.background {
-                Background::None => Preparer::plain(),
-                _ => Preparer::repairing(&plan.prep_settings()),
+            repairs: match is_radar || plan.background == Background::None {
+                true => Preparer::plain(),
+                false => Preparer::repairing(&plan.prep_settings()),
             },
             steps: VecDeque::new(),
             shots: Vec::new(),
@@ -178,7 +187,11 @@ impl Detector {
             self.shots.len() == wanted || (self.closed && self.shots.len() > self.released);
         if complete && self.searched < self.shots.len() {
             let held = &mut self.shots[self.released..];
-            shot::search(held, self.searched - self.released, &self.rules);
+            let first = self.searched - self.released;
+            match self.rules.echoes {
+                Some(storage) => echoes::search(held, first, storage),
+                None => shot::search(held, first, &self.rules),
+            }
             self.searched = self.shots.len();
         }
         complete
@@ -224,7 +237,8 @@ impl Detector {
         };
         let chosen = self.chosen.take();
         let mut objects = chosen.unwrap_or_else(|| Objects::choose(&self.shots, &self.rules));
-        self.has_most = objects.are_mostly_plain();
+        // Strong echoes say little of faint ones, which are points.
+        self.has_most = objects.are_mostly_plain() && self.rules.echoes.is_none();
         objects.keep(polarity, (self.rules.shape.0 * self.rules.shape.1) as f32);
         objects.label(&mut self.labels);
         let frames = self.released..end;

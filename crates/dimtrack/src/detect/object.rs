@@ -127,12 +127,11 @@ impl Object {
     pub(super) fn new(track: Track, series: &Series) -> Option<Self> {
         let (rows, columns) = series.shape;
         let is_whole = |(_, own): &(usize, &Detection)| {
-            let [x, y] = own.position;
-            let rim = x
-                .min(y)
-                .min(columns as f32 - 1.0 - x)
-                .min(rows as f32 - 1.0 - y);
-            rim > RIM * own.shape.width.max(1.0)
+            // A frame of one row cuts nothing along y.
+            let is_inside = |at: f32, size: usize| {
+                size == 1 || at.min(size as f32 - 1.0 - at) > RIM * own.shape.width.max(1.0)
+            };
+            is_inside(own.position[0], columns) && is_inside(own.position[1], rows)
         };
         let whole: Vec<_> = own_detections(&track, &series.scans)
             .filter(is_whole)
@@ -202,6 +201,14 @@ impl Object {
         let dithers =
             self.track.sightings.len() >= SPAN && stride < 1.4 * jump && self.score < BEYOND_NOISE;
         self.scene_share < -IN_SCENE || ((roams || dithers) && self.scene_share > IN_SCENE)
+    }
+
+    /// Whether it ever touches the first or the last column.
+    pub(super) fn meets_a_side(&self, series: &Series) -> bool {
+        own_detections(&self.track, &series.scans).any(|(_, own)| {
+            let x = own.position[0];
+            x.min(series.shape.1 as f32 - 1.0 - x) < 2.0 * own.shape.length
+        })
     }
 
     pub(super) fn merit(&self) -> f32 {

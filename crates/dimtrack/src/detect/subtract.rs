@@ -15,7 +15,7 @@ use super::mask::irregular;
 use super::object::Object;
 use super::place::{Placed, covered, mark_touching, place};
 use super::shot::Shot;
-use super::{Cleaned, Rules, Sighted};
+use super::{Cleaned, Rules, Sighted, echoes};
 
 /// The widths around an object that are kept out of the scene. The halo of one that is this many σ high
 /// is kept out too, wherever enough frames are left.
@@ -62,6 +62,19 @@ fn fit_run(
 ) -> Vec<Fitted> {
     if by_frame[run.clone()].iter().all(Vec::is_empty) {
         return run.map(|_| Fitted::default()).collect();
+    }
+    if rules.echoes.is_some() {
+        // Sidelobes and multipath reach far beyond the mask.
+        let look = Look {
+            peak: 1.0,
+            widening: 1.0,
+            reach: f32::INFINITY,
+        };
+        let fitted = run.map(|frame| Fitted {
+            image: Some(echoes::masked(&held[frame].image, &by_frame[frame])),
+            objects: by_frame[frame].iter().map(|own| (*own, look)).collect(),
+        });
+        return fitted.collect();
     }
     let scenes = Scenes::new(held, rules.window);
     let without =

@@ -13,7 +13,7 @@ mod width;
 
 use std::collections::HashMap;
 
-use ndarray::Array2;
+use ndarray::ArrayView2;
 use rayon::prelude::*;
 use tbd_model::Patch;
 
@@ -43,8 +43,11 @@ struct Attempt {
 }
 
 /// `plan` with the kind of sensor of a recording that starts with `frames`.
-pub(crate) fn recognise(given: &Settings, mut plan: Plan, frames: &[Array2<f32>]) -> Plan {
-    let first = &frames[..frames.len().min(plan.prep_settings().warm_up())];
+pub(crate) fn recognise(given: &Settings, mut plan: Plan, frames: &[ArrayView2<'_, f32>]) -> Plan {
+    let first = &frames[..frames
+        .len()
+        .min(plan.prep_settings().warm_up())
+        .min(TRIAL_FRAMES)];
     sensor::recognise(&mut plan, given, first);
     if given.leaves_motion_open() && given.filter != Some(Filter::Tmb) {
         plan.switch_rate = plan.sensor_type().habits().switch_rate;

@@ -47,6 +47,8 @@ pub(super) struct Intake {
     grid: Option<Grid>,
     /// The first frames with their times, until the plan is made.
     first: Vec<(Array2<f32>, Option<f64>)>,
+    /// The plan with the kind of sensor, once that is known.
+    recognised: Option<Plan>,
     pub(super) started: Option<Started>,
     previous: Option<Array2<f32>>,
     time: Option<f64>,
@@ -144,8 +146,14 @@ impl Intake {
         self.first.push((frame, time));
         let plan = self.defaults(grid);
         let needs_nothing = plan.paper && plan.background == Background::None && time.is_none();
-        if needs_nothing || self.first.len() >= Front::warm_up(&plan) {
-            self.start(grid, false)?;
+        let are_enough =
+            |first: &[_], plan: &Plan| needs_nothing || first.len() >= Front::warm_up(plan);
+        // The kind of sensor may ask for more frames than it took to tell it.
+        if are_enough(&self.first, &plan) {
+            let plan = self.recognise(grid);
+            if are_enough(&self.first, &plan) {
+                self.start(grid, false)?;
+            }
         }
         Ok(())
     }
@@ -155,6 +163,15 @@ impl Intake {
             parts: self.parts.clone(),
             ..Plan::new(&self.given, grid)
         }
+    }
+
+    fn recognise(&mut self, grid: Grid) -> Plan {
+        let defaults = self.defaults(grid);
+        let frames: Vec<_> = self.first.iter().map(|own| own.0.view()).collect();
+        let plan = self
+            .recognised
+            .get_or_insert_with(|| estimate::recognise(&self.given, defaults, &frames));
+        plan.clone()
     }
 
     fn check(&self, frame: &Array2<f32>, time: Option<f64>) -> Result<Grid, Error> {
@@ -208,6 +225,7 @@ impl Intake {
 
     /// Makes the plan from the frames so far, and passes those on. They may be all that there are.
     fn start(&mut self, grid: Grid, are_all: bool) -> Result<(), Error> {
+        let plan = self.recognise(grid);
         let (frames, times): (Vec<_>, Vec<_>) = std::mem::take(&mut self.first).into_iter().unzip();
         let mut gaps: Vec<f64> = times
             .windows(2)
@@ -229,7 +247,6 @@ impl Intake {
                 .zip(&steps)
                 .for_each(|(frame, &step)| archive.push(frame, step));
         }
-        let plan = estimate::recognise(&self.given, self.defaults(grid), &frames);
         let objection = plan.sensor_type().objection(&plan, &frames);
         let opening = Opening {
             frames,

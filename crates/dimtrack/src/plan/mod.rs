@@ -115,7 +115,7 @@ impl Plan {
         plan.objects = PAPER_BIRTHS * cells as f64 * LONG_LIFE;
         plan.max_tracks = (cells / 40).clamp(200, 50_000);
         // Large frames get a shorter window and lag.
-        plan.window = (MEMORY / (4 * cells)).clamp(8, plan.window);
+        plan.window = Self::usual_window(given.noise.unwrap_or(plan.noise), cells);
         if given.filter != Some(Filter::Tmb) {
             let frames = MEMORY / (8 * cells);
             plan.lag = (frames / 8).clamp(32, 48).min(frames.max(4));
@@ -126,6 +126,11 @@ impl Plan {
         plan.overruled_by(given)
     }
 
+    /// Echoes are slow for their size, and a radar's floor lasts. So its window is the longer.
+    pub(crate) fn usual_window(noise: Noise, cells: usize) -> usize {
+        (MEMORY / (4 * cells)).clamp(8, if noise == Noise::Rayleigh { 128 } else { 64 })
+    }
+
     /// Whether rows may wait for later frames.
     fn may_wait(&self) -> bool {
         self.lag > 0 && !self.causal && !self.paper
@@ -133,7 +138,11 @@ impl Plan {
 
     /// Whether the detector runs before the filter.
     pub(crate) fn detects(&self) -> bool {
-        self.detect && self.noise == Noise::Gaussian && self.geometry.kind == GridKind::Image
+        self.detect
+            && match self.noise {
+                Noise::Gaussian => self.geometry.kind == GridKind::Image,
+                Noise::Rayleigh => self.background == Background::Estimate,
+            }
     }
 
     /// Whether a second filter runs on the negated frames: for the dark objects among bright ones, or
@@ -145,12 +154,15 @@ impl Plan {
     /// Whether tracks are held against each other and against any decoys.
     pub(crate) fn validates(&self) -> bool {
         let is_camera = self.noise == Noise::Gaussian && self.geometry.kind == GridKind::Image;
-        self.measures && is_camera && (self.detect || self.may_wait())
+        self.measures && (self.detects() || (is_camera && self.may_wait()))
     }
 
     /// Whether the filter's tracks are held against those of the other sign.
     pub(crate) fn has_decoys(&self) -> bool {
-        self.validates() && self.background != Background::None && self.polarity != Polarity::Both
+        self.validates()
+            && self.noise == Noise::Gaussian
+            && self.background != Background::None
+            && self.polarity != Polarity::Both
     }
 
     /// The width of the grid, if it wraps.

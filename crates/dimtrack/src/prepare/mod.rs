@@ -9,11 +9,38 @@ use tbd_prep::{EachFrame, Findings, PrepSettings, Preparer};
 use crate::plan::Plan;
 use crate::{Background, BackgroundFound, Error, NoiseFound, Scale};
 
+/// How a radar's amplitudes are stored.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Storage {
+    scale: tbd_prep::Scale,
+    decibel_step: f32,
+}
+
+impl Storage {
+    pub(crate) fn new(plan: &Plan) -> Self {
+        let scale = match plan.scale {
+            Scale::Linear => tbd_prep::Scale::Linear,
+            Scale::Power => tbd_prep::Scale::Power,
+            Scale::Decibels => tbd_prep::Scale::Decibels,
+        };
+        Self {
+            scale,
+            decibel_step: plan.decibel_step as f32,
+        }
+    }
+
+    pub(crate) fn to_amplitudes(self, frame: &mut Array2<f32>) {
+        if self.scale == tbd_prep::Scale::Decibels {
+            *frame *= self.decibel_step;
+        }
+        self.scale.to_amplitudes(frame);
+    }
+}
+
 /// Applies the scale and the polarity, removes the background, and attaches time steps and drift.
 #[derive(Debug)]
 pub(crate) struct Preparation {
-    scale: tbd_prep::Scale,
-    decibel_step: f32,
+    storage: Storage,
     preparer: Preparer,
     steps: VecDeque<f64>,
     pub(crate) noise: NoiseFound,
@@ -58,14 +85,8 @@ impl Preparation {
         for make in &plan.parts.prepared {
             preparer.append(make());
         }
-        let scale = match plan.scale {
-            Scale::Linear => tbd_prep::Scale::Linear,
-            Scale::Power => tbd_prep::Scale::Power,
-            Scale::Decibels => tbd_prep::Scale::Decibels,
-        };
         Ok(Self {
-            scale,
-            decibel_step: plan.decibel_step as f32,
+            storage: Storage::new(plan),
             preparer,
             steps: VecDeque::new(),
 
@@ -87,10 +108,7 @@ impl Preparation {
         findings: Findings,
         warp: Warp,
     ) -> Result<(), Error> {
-        if self.scale == tbd_prep::Scale::Decibels {
-            frame *= self.decibel_step;
-        }
-        self.scale.to_amplitudes(&mut frame);
+        self.storage.to_amplitudes(&mut frame);
         self.preparer.resume(frame, findings, warp)?;
         self.steps.push_back(step);
         Ok(())

@@ -134,13 +134,12 @@ fn with_spot(plan: &Plan, likelihood: impl Likelihood + 'static) -> Result<Senso
 }
 
 /// Sets the noise and the scale of `plan`, as far as `given` leaves them open.
-pub(crate) fn recognise(plan: &mut Plan, given: &Settings, frames: &[Array2<f32>]) {
-    let views: Vec<_> = frames.iter().map(|frame| frame.view()).collect();
+pub(crate) fn recognise(plan: &mut Plan, given: &Settings, frames: &[ArrayView2<'_, f32>]) {
     if given.noise.is_none() || given.scale.is_none() {
-        recognise_kind(plan, given, &views);
+        recognise_kind(plan, given, frames);
     }
     if plan.scale == Scale::Decibels && given.decibel_step.is_none() && !plan.paper {
-        plan.decibel_step = three_digits(tbd_prep::decibel_step(&views).into()).clamp(1e-6, 100.0);
+        plan.decibel_step = three_digits(tbd_prep::decibel_step(frames).into()).clamp(1e-6, 100.0);
     }
 }
 
@@ -154,6 +153,9 @@ fn recognise_kind(plan: &mut Plan, given: &Settings, frames: &[ArrayView2<'_, f3
         && plan.background != Background::Spatial
     {
         plan.noise = Noise::Rayleigh;
+        plan.window = given
+            .window
+            .unwrap_or(Plan::usual_window(plan.noise, plan.grid.cells()));
     }
     if given.scale.is_none() && plan.noise == Noise::Rayleigh {
         plan.scale = match scale {

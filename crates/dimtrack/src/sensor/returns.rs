@@ -1,7 +1,8 @@
 //! What a radar's prepared frames tell about its processing and its echoes.
 
-use ndarray::{Array2, s};
+use ndarray::{Array2, ArrayView2, Axis, Slice, s};
 use rfs_core::Estimate;
+use tbd_image::{median, quantile};
 use tbd_model::{Echo, Frame, Likelihood};
 
 use crate::plan::Plan;
@@ -9,6 +10,10 @@ use crate::{Error, Fluctuation};
 
 /// The frames that the noise is measured on.
 const FRAMES: usize = 12;
+/// The strips along each axis whose memories are compared.
+const STRIPS: usize = 7;
+/// From this many times the floor on, a cell is clutter, and says nothing of the noise.
+const CLUTTER: f32 = 2.5;
 /// Powers are held below this many times the noise, so that echoes do not pass for correlation.
 const CLIP: f32 = 5.0;
 /// A correlation below this is within what echoes and errors of the floor give.
@@ -25,14 +30,12 @@ pub(super) fn echo(fluctuation: Fluctuation, channels: usize) -> Result<Echo, Er
     Ok(Echo::new(own, channels)?)
 }
 
-/// The powers of a few frames, over their noise.
-fn powers(frames: &[Frame]) -> impl Iterator<Item = Array2<f32>> {
-    frames
-        .iter()
-        .step_by(frames.len().div_ceil(FRAMES).max(1))
-        .map(power)
+/// A few of the frames, evenly spread.
+fn few(frames: &[Frame]) -> impl Iterator<Item = &Frame> {
+    frames.iter().step_by(frames.len().div_ceil(FRAMES).max(1))
 }
 
+/// The powers of a frame, over their noise.
 fn power(frame: &Frame) -> Array2<f32> {
     let powers = frame.values().mapv(|amplitude| 0.5 * amplitude * amplitude);
     frame
@@ -40,30 +43,44 @@ fn power(frame: &Frame) -> Array2<f32> {
         .map_or_else(|| powers.clone(), |variances| &powers / &variances)
 }
 
-/// The clipped powers less their mean, with 0 for those that are not known.
-fn centred(powers: Array2<f32>) -> Array2<f32> {
-    let image = powers.mapv(|power| power.clamp(0.0, CLIP));
-    let known = || image.iter().filter(|power| !power.is_nan());
-    let mean = known().sum::<f32>() / known().count() as f32;
-    image.mapv(|power| if power.is_nan() { 0.0 } else { power - mean })
+/// The clipped powers of some frames, less each cell's mean over them. Cells that are not known, or lie
+/// in clutter far above the floor, are 0.
+fn centred<'a>(frames: impl Iterator<Item = &'a Frame>) -> Vec<Array2<f32>> {
+    let clipped = |frame: &Frame| {
+        let mut powers = power(frame).mapv(|power| power.clamp(0.0, CLIP));
+        if let Some(variances) = frame.variances() {
+            powers.zip_mut_with(&variances, |power, &variance| {
+                *power = if variance < CLUTTER { *power } else { f32::NAN }
+            });
+        }
+        powers
+    };
+    let mut images: Vec<_> = frames.map(clipped).collect();
+    let means = Array2::from_shape_fn(images.first().map_or((0, 0), Array2::dim), |cell| {
+        let known = || {
+            images
+                .iter()
+                .map(|image| image[cell])
+                .filter(|own| !own.is_nan())
+        };
+        known().sum::<f32>() / known().count() as f32
+    });
+    for image in &mut images {
+        image.zip_mut_with(&means, |power, mean| {
+            *power = if power.is_nan() { 0.0 } else { *power - mean }
+        });
+    }
+    images
 }
 
-/// The sum of the correlations of a cell's power with its own in all frames.
-pub(super) fn shared_frames(frames: &[Frame]) -> f64 {
-    let images: Vec<_> = frames
-        .iter()
-        .take(2 * FRAMES)
-        .map(power)
-        .map(centred)
-        .collect();
+/// The sum of the correlations of the power of the cells in `images` with their own in all frames.
+fn memory(images: &[ArrayView2<'_, f32>]) -> f64 {
     let covariance = |lag: usize| {
-        let each = images
-            .iter()
-            .zip(&images[lag..])
-            .map(|(a, b)| f64::from((a * b).mean().unwrap_or(0.0)));
+        let pairs = images.iter().zip(&images[lag..]);
+        let each = pairs.map(|(a, b)| f64::from((a * b).mean().unwrap_or(0.0)));
         each.sum::<f64>() / (images.len() - lag) as f64
     };
-    let least = FAINT + 3.0 / (images.iter().map(Array2::len).sum::<usize>() as f64).sqrt();
+    let least = FAINT + 1.0 / (images.iter().map(ArrayView2::len).sum::<usize>() as f64).sqrt();
     let variance = covariance(0);
     let correlations = (1..images.len() / 2).map(|lag| covariance(lag) / variance);
     1.0 + 2.0
@@ -72,17 +89,44 @@ pub(super) fn shared_frames(frames: &[Frame]) -> f64 {
             .sum::<f64>()
 }
 
-/// The number of summed channels. The logarithm of their power has a variance of about 1 / (N − ½).
+/// That sum in a usual strip of rows or of columns, whichever is less. Preparation has given a band of
+/// lasting clutter a margin of its own.
+pub(super) fn shared_frames(frames: &[Frame]) -> f64 {
+    let images = centred(frames.iter());
+    let usual = |axis: Axis| {
+        let length = images.first().map_or(0, |image| image.len_of(axis));
+        let count = length.min(STRIPS);
+        median((0..count).map(|strip| {
+            let cells = Slice::from(strip * length / count..(strip + 1) * length / count);
+            memory(
+                &images
+                    .iter()
+                    .map(|image| image.slice_axis(axis, cells))
+                    .collect::<Vec<_>>(),
+            ) as f32
+        }))
+    };
+    f64::from(usual(Axis(0)).min(usual(Axis(1)))).max(1.0)
+}
+
+/// The number of summed channels, from the upper tail of the clean cells, which makes the false alarms.
 pub(super) fn channels(frames: &[Frame]) -> usize {
-    let usable = powers(frames)
-        .flatten()
-        .filter(|&power| power > 0.0 && power < 2.0 * CLIP);
-    let logs: Vec<f64> = usable.map(|power| f64::from(power).ln()).collect();
-    let mean = logs.iter().sum::<f64>() / logs.len() as f64;
-    let variance = logs.iter().map(|log| (log - mean).powi(2)).sum::<f64>() / logs.len() as f64;
-    // Coarse grey levels cut off the low tail of one channel, so two must be plain.
-    if variance < 0.85 && logs.len() >= 1000 {
-        ((1.0 / variance + 0.5).round() as usize).min(256)
+    let clean = |frame: &Frame| {
+        let mut powers = power(frame);
+        if let Some(variances) = frame.variances() {
+            powers.zip_mut_with(&variances, |power, &variance| {
+                *power = if variance < 1.05 { *power } else { f32::NAN }
+            });
+        }
+        powers
+    };
+    let mut powers: Vec<f32> = few(frames).flat_map(clean).collect();
+    let ratio = quantile(&mut powers, 0.95) / quantile(&mut powers, 0.5);
+    // The cube root of the mean of N powers is nearly normal, with a σ of 1 / (3 √N).
+    let sigma = (ratio.cbrt() - 1.0) / 1.645;
+    let channels = (1.0 + 2.0 * sigma * sigma) / (9.0 * sigma * sigma);
+    if powers.len() >= 1000 && channels > 1.6 {
+        (channels.round() as usize).min(256)
     } else {
         1
     }
@@ -91,7 +135,7 @@ pub(super) fn channels(frames: &[Frame]) -> usize {
 /// The sum of the correlations of a cell's power with that of all cells, as the product of the sums
 /// along each axis.
 pub(super) fn shared_cells(frames: &[Frame]) -> f64 {
-    let images: Vec<_> = powers(frames).map(centred).collect();
+    let images = centred(few(frames));
     let covariance = |down: usize, across: usize| {
         let fitting = images
             .iter()

@@ -12,10 +12,10 @@ use std::collections::{BTreeMap, VecDeque};
 use rfs_core::Estimate;
 use tbd_model::Warp;
 
-use crate::Background;
 use crate::decoys::{self, Null};
 use crate::detect::Sighted;
 use crate::plan::Plan;
+use crate::{Background, Noise};
 use record::Record;
 
 /// Rows wait this many frames, so that a track is judged on as many of its own, and against the
@@ -77,7 +77,7 @@ impl Validator {
     pub(crate) fn new(plan: &Plan) -> Self {
         Self {
             area: plan.grid.cells() as f32,
-            has_scene: plan.background == Background::Estimate,
+            has_scene: plan.background == Background::Estimate && plan.noise == Noise::Gaussian,
             false_tracks: plan.false_tracks as f32,
             rejects: plan.vet,
             ..Self::default()

@@ -1,0 +1,62 @@
+//! What differs for a radar: its strong echoes are found against a clutter map, and are too speckled
+//! to be subtracted. So their cells give no evidence.
+
+use rayon::prelude::*;
+use tbd_detect::ClutterMap;
+use tbd_image::{Plane, known};
+
+use super::place::Placed;
+use super::shot::{Found, Shot};
+use crate::prepare::Storage;
+
+/// The widths beyond which an echo of the least score is lost in the noise. A Gaussian falls by a
+/// further factor of e^(r² / 2).
+const LEAST_REACH: f32 = 2.5;
+
+/// Searches the `shots` from `first` on. Those before have been searched already.
+pub(super) fn search(shots: &mut [Shot], first: usize, storage: Storage) {
+    let blurred = |shot: &Shot| {
+        let mut amplitudes = shot.image.view().to_owned();
+        storage.to_amplitudes(&mut amplitudes);
+        let powers = Plane::from_array(amplitudes).map(|own| own * own);
+        powers
+            .pixels
+            .iter()
+            .any(|&own| known(own) && own > 0.0)
+            .then(|| ClutterMap::blur(&powers))
+    };
+    let frames: Vec<Option<Plane>> = shots.par_iter().map(blurred).collect();
+    let Some(map) = ClutterMap::new(&frames.iter().flatten().collect::<Vec<_>>()) else {
+        return;
+    };
+    let each = shots.par_iter_mut().zip(&frames).skip(first);
+    each.for_each(|(shot, frame)| {
+        if let Some(frame) = frame {
+            shot.noise = 1.0;
+            let found = map.echoes(frame).into_iter();
+            shot.plain = found
+                .map(|detection| Found {
+                    detection,
+                    scene_share: 0.0,
+                })
+                .collect();
+        }
+    });
+}
+
+/// The widths to which an echo reaches.
+fn reach(echo: &Placed) -> f32 {
+    let excess = (echo.prior.spot.height.max(echo.belief.spot.height) / 30.0).max(1.0);
+    (LEAST_REACH.powi(2) + 2.0 * excess.ln()).sqrt()
+}
+
+/// `image` without the cells of its `echoes`.
+pub(super) fn masked(image: &Plane, echoes: &[Placed]) -> Plane {
+    let mut masked = image.clone();
+    for echo in echoes {
+        echo.prior.spot.visit(image, reach(echo), |index, _, _| {
+            masked.pixels[index] = f32::NAN
+        });
+    }
+    masked
+}
