@@ -135,8 +135,12 @@ fn speckled_scale(series: &[Vec<f32>]) -> Option<Scale> {
     // Amplitudes have 2 nepers of power in one of their own and powers 1, or down to half as many in
     // spiky clutter. A camera's normal noise has 3.
     let is_speckle = lean > LEANS[0] && (0.5..2.4).contains(&nepers);
-    // A texture is told by lasting.
-    let least = if memory(series) > 0.05 { 1.1 } else { 1.3 };
+    // Spiky amplitudes have the shape of the powers of two channels, but their texture lasts.
+    let least = if lean < 0.29 && memory(series) > 0.05 {
+        0.85
+    } else {
+        1.3
+    };
     is_speckle.then_some(if nepers > least {
         Scale::Linear
     } else {

@@ -104,7 +104,8 @@ impl Standard {
             least_snr,
             cluttered,
             scene_removed: settings.scene_removed,
-            one_sided: !sensor.likelihood().is_additive_gaussian(),
+            // Clutter that lasts all over the scene has a margin of its own.
+            one_sided: !sensor.likelihood().is_additive_gaussian() && !settings.lasting_clutter,
         }
     }
 }

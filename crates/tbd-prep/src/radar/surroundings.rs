@@ -10,8 +10,8 @@ use super::texture::SPECKLE;
 
 /// The rank of the level among eight neighbours. Two may hold another object.
 const RANK: usize = 5;
-/// One channel's speckle gives that rank this level in about one cell of a thousand.
-const CHANCE: f32 = 3.6;
+/// One channel's speckle gives that rank this level in under one cell of a hundred, behind any window.
+const CHANCE: f32 = 4.2;
 /// The median of its power, and the level that chance seldom gives a row by that.
 const MEDIAN: f32 = std::f32::consts::LN_2;
 const WHOLE_ROW: f32 = 2.2;
@@ -43,7 +43,7 @@ pub(super) fn lobe(before: &Plane, after: &Plane) -> [f32; 2] {
 pub(super) fn levels(powers: &Plane, lobe: [f32; 2], speckle: f32) -> Plane {
     let [mut across, down] =
         [0, 1].map(|axis| ranked_along(powers, axis, Line::beyond(lobe[axis]), RANK));
-    let least = CHANCE.powf((speckle / SPECKLE).sqrt().max(0.4));
+    let least = 1.0 + (CHANCE - 1.0) * (speckle / SPECKLE).sqrt().max(0.3);
     across.combine(&down, |across, down| {
         if across.max(down) > least {
             across.max(down)

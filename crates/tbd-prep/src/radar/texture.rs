@@ -71,6 +71,17 @@ fn pooled(cells: &Plane) -> Plane {
     across
 }
 
+/// Each cell's `excess`, but no more than there is `beside` cells to its left or right. Slow objects
+/// that share a column make it look spiky, but not the next.
+fn wider_than_lobe(excess: &Plane, beside: isize) -> Plane {
+    excess.build(|y, out| {
+        for (x, out) in (0..).zip(out) {
+            let [left, own, right] = [x - beside, x, x + beside].map(|x| excess.at(x, y as isize));
+            *out = own.min(left.max(right));
+        }
+    })
+}
+
 impl Texture {
     /// The texture of `blocks`, whose cells have the mean powers `levels`.
     pub(super) fn new(blocks: [&Block; BLOCKS], levels: &Plane, lobe: [f32; 2]) -> Self {
@@ -110,6 +121,7 @@ impl Texture {
                 0.0
             }
         });
+        let excess = wider_than_lobe(&excess, Line::beyond(lobe[0]).first);
         let speckle = SPECKLE * clean / of_speckle;
         let usual = quantile(&mut some(&excess), 0.5);
         // The rim of a patch of clutter is calm for most of the time, but not for all.
