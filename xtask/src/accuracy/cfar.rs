@@ -144,30 +144,44 @@ fn link(plots: &[Vec<Plot>], tuning: Tuning) -> Vec<Estimate> {
         .collect()
 }
 
-/// The F1 of the chain with the tuning that does best on these very scenes.
-fn tuned_f1(scenes: &[Scene]) -> Result<Interval> {
+/// The F1 of the chain with the tuning that does best on these very scenes: among those that give no
+/// more than `false_tracks` in all, and among all.
+fn tuned_f1(scenes: &[Scene], false_tracks: usize) -> Result<[Interval; 2]> {
     let plots: Vec<Vec<_>> = scenes
         .par_iter()
         .map(|scene| scene.frames.iter().map(detect).collect())
         .collect();
-    let f1 = |tuning: Tuning| {
-        let each = scenes.iter().zip(&plots).map(|(scene, plots)| {
+    let outcome = |tuning: Tuning| {
+        let score = |(scene, plots): (&Scene, &Vec<_>)| {
             Ok(Score::new(
                 &scene.truth,
                 &link(plots, tuning),
                 None,
-                Metric::new(3.0, 2.0)?,
+                Metric::default(),
                 3.0,
-            )?
-            .f1)
-        });
-        anyhow::Ok(Interval::of(each.collect::<Result<Vec<_>>>()?))
+            )?)
+        };
+        let scores = scenes
+            .iter()
+            .zip(&plots)
+            .map(score)
+            .collect::<Result<Vec<_>>>()?;
+        Ok((mean(&scores, |score| score.f1), count_false(&scores)))
     };
-    let all: Vec<Interval> = tunings().into_par_iter().map(f1).collect::<Result<_>>()?;
-    Ok(all
-        .into_iter()
-        .max_by(|a, b| a.mean.total_cmp(&b.mean))
-        .unwrap_or_else(|| Interval::of([])))
+    let all: Vec<_> = tunings()
+        .into_par_iter()
+        .map(outcome)
+        .collect::<Result<_>>()?;
+    Ok([false_tracks, usize::MAX].map(|most| {
+        let allowed = all.iter().filter(|own| own.1 <= most).map(|own| own.0);
+        allowed
+            .max_by(|a, b| a.mean.total_cmp(&b.mean))
+            .unwrap_or_else(|| Interval::of([0.0]))
+    }))
+}
+
+fn count_false(scores: &[Score]) -> usize {
+    scores.iter().map(|score| score.false_tracks).sum()
 }
 
 /// The level at which a curve first reaches [`GOOD`].
@@ -187,20 +201,20 @@ pub(super) fn measure(runs: u64, picture: &Path) -> Result<String> {
     let mut series = [
         "dimtrack, told the grid",
         "dimtrack, no settings",
-        "Tuned CFAR and linker",
+        "Tuned CFAR and linker, no more false tracks",
+        "The same, with any number",
     ]
     .map(|name| (name.to_owned(), Vec::new()));
     for level in LEVELS {
         let scenario = Scenario::range_doppler(10f64.powf(level / 10.0));
-        let own =
-            |settings| anyhow::Ok(mean(&scores(&scenario, settings, runs)?, |score| score.f1));
+        let told = scores(&scenario, &grid, runs)?;
+        let untold = scores(&scenario, "", runs)?;
         let scenes: Vec<_> = (0..runs)
             .map(|seed| scenario.simulate(seed))
             .collect::<Result<_, _>>()?;
-        for ((_, points), f1) in series
-            .iter_mut()
-            .zip([own(&grid)?, own("")?, tuned_f1(&scenes)?])
-        {
+        let own = [&told, &untold].map(|scores| mean(scores, |score| score.f1));
+        let chain = tuned_f1(&scenes, count_false(&untold))?;
+        for ((_, points), f1) in series.iter_mut().zip(own.into_iter().chain(chain)) {
             points.push([level, f1.mean, f1.margin]);
         }
     }
