@@ -67,10 +67,10 @@ fn squeezed(shape: &[usize], length: usize) -> Vec<usize> {
 fn given(array: &Array, wanted: &str) -> Result<(String, Vec<usize>), Fault> {
     let axes = wanted.to_ascii_lowercase();
     let once = |name: char| "tzcyx".contains(name) && axes.matches(name).count() == 1;
-    if !(axes.chars().all(once) && once('y') && once('x')) {
+    if !(axes.chars().all(once) && once('x') && (once('y') || once('t'))) {
         invalid!(
             "--axes is `{wanted}`, but must name y and x, and may name t, z and c, once each: \
-             tyx, yxt or tyxc, say"
+            tyx, yxt or tyxc, say. A plot with one row for each time has tx"
         );
     }
     let shape = squeezed(&array.shape, axes.len());

@@ -209,7 +209,8 @@ impl Stack {
         let shape = (self.height, self.width);
         let start = if self.streams { 0 } else { self.next * t };
         self.next += 1;
-        if self.buffer.len() == shape.0 * shape.1 && (y, x) == (self.width, 1) {
+        if self.buffer.len() == shape.0 * shape.1 && (y == self.width || self.height == 1) && x == 1
+        {
             let pixels = std::mem::replace(&mut self.buffer, Vec::with_capacity(self.piece));
             return Ok(Array2::from_shape_vec(shape, pixels).ok());
         }

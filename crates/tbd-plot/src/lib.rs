@@ -10,6 +10,7 @@ mod shares;
 mod stacks;
 mod svg;
 mod view;
+mod waterfall;
 
 pub use animation::{Animation, AnimationFormat};
 pub use overview::overview;
@@ -17,6 +18,7 @@ pub use page::{Film, Html, Page};
 pub use picture::Picture;
 pub use shares::shares;
 pub use stacks::Stacks;
+pub use waterfall::waterfall;
 
 /// A picture that cannot be made.
 #[derive(Debug, thiserror::Error)]

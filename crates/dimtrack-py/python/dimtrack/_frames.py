@@ -53,15 +53,20 @@ def name_axes(stack: Any, axes: str | None) -> str:
             f"the array has {len(shape)} dimensions, {shape}, but a recording has 3: time, row and column"
         )
     names = (axes or "tyxc"[: len(shape)]).lower().replace("z", "t")
-    if len(names) != len(shape) or "".join(sorted(names)) not in ("txy", "ctxy"):
+    if len(names) != len(shape) or "".join(sorted(names)) not in ("txy", "ctxy", "tx"):
         raise ValueError(
-            f"axes is `{axes}`, but must name t, y, x and perhaps c once each, for the shape {shape}"
+            f"axes is `{axes}`, but must be tx, or name t, y, x and perhaps c once each, for the shape {shape}"
         )
     return names
 
 
 def read_frames(stack: Any, names: str, numbers: Iterable[int], **parts: slice) -> Iterator[NDArray[Any]]:
     """Some frames with channels last, or their `parts` along y and x. They are read as they are needed."""
+    if "y" not in names:
+        # Each frame is one row.
+        plot = np.asanyarray(stack) if names == "tx" else np.asanyarray(stack).T
+        yield from (plot[number, parts.get("x", slice(None))][np.newaxis] for number in numbers)
+        return
     rest = names.replace("t", "")
     order = [rest.index(name) for name in "yxc"[: len(rest)]]
 

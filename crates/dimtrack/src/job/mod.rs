@@ -230,7 +230,8 @@ impl Job {
         {
             let cause = format!(
                 "this is a single image of shape {stored_shape:?}, but tracking needs a \
-                 series: a stack of 3 dimensions (time, row, column), or several files"
+                 series: a stack of 3 dimensions (time, row, column), or several files. \
+                If each of its rows is one time, give --axes tx"
             );
             return Err(Error::Input(format!("{}: {cause}", file.display())).into());
         }

@@ -8,10 +8,23 @@ use super::{View, in_noise_units, title};
 use crate::{Error, Job};
 
 impl Job {
+    /// The prepared frames, of one row each, in noise units.
+    fn plot(mut self) -> Result<Array2<f32>, Error> {
+        let width = self.description().width;
+        let mut values = Vec::new();
+        while let Some(frame) = self.pipeline.prepare(&mut self.source)? {
+            values.extend(in_noise_units(&frame));
+        }
+        Ok(Array2::from_shape_vec((values.len() / width, width), values).unwrap_or_default())
+    }
+
     pub(super) fn still(mut self, rows: &[Estimate], view: View) -> Result<Picture, Error> {
         self.prepare_whole()?;
         let count = self.frames_under(rows)?;
         let title = title(self.description(), count);
+        if self.description().height == 1 && view == View::Overview {
+            return Ok(tbd_plot::waterfall(&title, self.plot()?.view(), rows)?);
+        }
         let middle = count / 2;
         let mut raw = Array2::default((0, 0));
         let mut frames = self.source.enumerate().map(|(index, frame)| {

@@ -244,7 +244,7 @@ settings! {
         times: PathBuf, "FILE";
         /// The array, layer, chip or scene to read, in a file that holds several.
         var: String, "NAME";
-        /// The array's axes, from t, z, y, x and c, such as yxt.
+        /// The array's axes, from t, z, y, x and c, such as yxt; tx for one row a frame.
         axes: String, "ORDER";
         /// The channel to read, counted from 0. Default: the mean of the colours.
         channel: usize, "N", 0.0..=65_535.0;
