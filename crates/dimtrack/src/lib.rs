@@ -48,4 +48,4 @@ pub use tbd_plot::Html;
 pub use tbd_prep::{EachFrame, Sheet, Stage};
 pub use tbd_vet::Fault;
 pub use tiling::{Tile, TileTracks, Tiling};
-pub use warning::Warning;
+pub use warning::{Doubt, Warning};

@@ -1,8 +1,47 @@
 //! Things that a user should know about a run that did not fail.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use tbd_vet::Fault;
+
+/// Why some tracks are likely wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Doubt {
+    /// They travel side by side, as the parts of one object do.
+    InPieces,
+    /// They are little stronger than the clutter around them.
+    InClutter,
+    /// Single frames show them, and yet the detector could not follow them.
+    Unlinked,
+    /// The detector followed them, but finds clutter as strong. They are not reported.
+    Dropped,
+}
+
+impl Doubt {
+    /// What was seen, and what to try.
+    fn words(self) -> [&'static str; 2] {
+        match self {
+            Self::InPieces => [
+                "travel beside other tracks, so objects there may have several each",
+                "Set --psf-sigma to the objects' size, or bin the frames",
+            ],
+            Self::InClutter => [
+                "lie in clutter that may pass for objects, or hide them",
+                "Look at `dimtrack render --stacks`, then --mask the clutter, or lower --false-tracks",
+            ],
+            Self::Unlinked => [
+                "are of spots that single frames show, but that could not be followed as whole objects",
+                "Look at `dimtrack render`: set --psf-sigma or --max-speed if they are real, and --mask them if not",
+            ],
+            Self::Dropped => [
+                "were left out, since clutter there is as strong",
+                "Raise --false-tracks to keep them, or try --polarity both",
+            ],
+        }
+    }
+}
 
 /// A sign that the data or the settings need a look. Its text says what to try.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,6 +81,20 @@ pub enum Warning {
     Input(String),
     /// Why the headers' place in the sky cannot be used.
     UnknownProjection(String),
+    /// Much of the result is likely wrong.
+    #[non_exhaustive]
+    Doubtful {
+        /// Why.
+        doubt: Doubt,
+        /// How many rows of tracks it concerns.
+        count: usize,
+        /// About where along x they lie.
+        columns: RangeInclusive<usize>,
+        /// And along y.
+        rows: RangeInclusive<usize>,
+        /// And when.
+        frames: RangeInclusive<usize>,
+    },
     /// Some tiles gave a warning of one kind.
     #[non_exhaustive]
     InTiles {
@@ -68,6 +121,21 @@ impl fmt::Display for Warning {
                     f,
                     "{count} frames repeat the one before (the first is frame {first}), and \
                      give no new evidence"
+                )
+            }
+            Self::Doubtful {
+                doubt,
+                count,
+                columns,
+                rows,
+                frames,
+            } => {
+                let [seen, advice] = doubt.words();
+                let [x, y, frames] =
+                    [columns, rows, frames].map(|own| format!("{} to {}", own.start(), own.end()));
+                write!(
+                    f,
+                    "{count} rows of tracks, around x {x} and y {y} in frames {frames}, {seen}. {advice}"
                 )
             }
             Self::Input(note) => f.write_str(note),

@@ -288,7 +288,8 @@ impl Intake {
         Ok(frame.map(|frame| (frame, self.waiting.pop_front().flatten())))
     }
 
-    pub(super) fn warnings(&self) -> Vec<Warning> {
+    /// Those that only explain an empty result are left out if the run `has_tracks`.
+    pub(super) fn warnings(&self, has_tracks: bool) -> Vec<Warning> {
         let mut warnings = Vec::from_iter(
             self.repeats
                 .map(|(count, first)| Warning::RepeatedFrames(count, first)),
@@ -310,7 +311,7 @@ impl Intake {
         if blank > 0 {
             warnings.push(Warning::BlankFrames(blank));
         }
-        if self.closed && self.frames < 8 && plan.background != Background::None {
+        if self.closed && !has_tracks && self.frames < 8 && plan.background != Background::None {
             warnings.push(Warning::FewFrames(self.frames));
         }
         warnings.extend(
@@ -319,7 +320,7 @@ impl Intake {
                 .lost
                 .map(|(count, first)| Warning::SceneLost(count, first)),
         );
-        if preparation.noise.outliers() > ODD_SHARE {
+        if preparation.noise.outliers() > ODD_SHARE && !(has_tracks && plan.validates()) {
             warnings.push(Warning::OddNoise(
                 (1e4 * preparation.noise.outliers()) as usize,
             ));

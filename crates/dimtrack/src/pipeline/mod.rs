@@ -270,7 +270,7 @@ impl Pipeline {
             Some(outcome) => outcome.warnings.clone(),
             None => self
                 .intake
-                .warnings()
+                .warnings(self.tracking.kept() > 0)
                 .into_iter()
                 .chain(self.tracking.warnings())
                 .collect(),

@@ -12,7 +12,7 @@ use crate::filter::Engine;
 use crate::plan::Plan;
 use crate::validate::relay::{self, Relay};
 use crate::validate::{self, Validator};
-use crate::{Error, Polarity};
+use crate::{Error, Polarity, Warning};
 
 #[derive(Debug)]
 pub(super) struct Trackers {
@@ -175,6 +175,11 @@ impl Trackers {
             }
         }
         all
+    }
+
+    /// What speaks against the tracks, if they are validated.
+    pub(super) fn doubts(&self) -> Option<Option<Warning>> {
+        self.validator.as_ref().map(Validator::warning)
     }
 
     /// Whether the latest frame met the limit on tracks.

@@ -227,14 +227,26 @@ impl Tracking {
             .max_by_key(|entry| entry.1)
             .map(|entry| entry.0);
         let mostly = commonest.filter(|_| rejected >= MANY_REJECTED && rejected > kept);
+        let mut doubts = self.trackers.as_ref().and_then(Trackers::doubts);
+        if let Some(Some(Warning::Doubtful { columns, rows, .. })) = &mut doubts {
+            for (range, start) in [columns, rows]
+                .into_iter()
+                .zip(self.origin.unwrap_or_default())
+            {
+                *range = range.start() + start as usize..=range.end() + start as usize;
+            }
+        }
+        let frames = self.first + self.recent.len();
         let all = [
             (self.full_frames > 0).then_some(Warning::TooManyTracks(self.full_frames)),
-            mostly.map(|fault| Warning::MostlyRejected {
+            // Without validation, the count of rejections is the only sign of clutter.
+            doubts.unwrap_or(mostly.map(|fault| Warning::MostlyRejected {
                 kept,
                 rejected,
                 fault,
-            }),
-            (self.finished && kept >= 20 && self.rows < 6 * kept).then_some(Warning::ShortTracks),
+            })),
+            (self.finished && kept >= 20 && self.rows < kept * (frames / 2).min(6))
+                .then_some(Warning::ShortTracks),
             (self.finished && kept == 0).then_some(Warning::NothingFound),
         ];
         all.into_iter().flatten()

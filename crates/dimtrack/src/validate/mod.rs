@@ -3,6 +3,7 @@
 //! A track is held against the decoys that its own search finds with the other sign, and against the
 //! tracks beside it.
 
+mod doubts;
 mod parts;
 mod record;
 pub(crate) mod relay;
@@ -15,8 +16,9 @@ use tbd_model::Warp;
 use crate::decoys::{self, Null};
 use crate::detect::Sighted;
 use crate::plan::Plan;
-use crate::{Background, Noise};
-use record::Record;
+use crate::{Background, Noise, Warning};
+use doubts::{Doubts, Kind};
+use record::{Detected, Record};
 
 /// Rows wait this many frames, so that a track is judged on as many of its own, and against the
 /// decoys that come with it.
@@ -50,7 +52,9 @@ type Pending = (Warp, Vec<Sighted>);
 /// The tracks of all rows are keys that differ between the sources.
 #[derive(Debug, Default)]
 pub(crate) struct Validator {
-    area: f32,
+    /// The columns and rows of a frame.
+    size: [usize; 2],
+    is_radar: bool,
     /// Whether a fixed scene has been taken out of the frames.
     has_scene: bool,
     /// The false tracks to allow in a frame. No track fails without `rejects`.
@@ -69,6 +73,7 @@ pub(crate) struct Validator {
     wholes: BTreeMap<u64, u64>,
     waiting: VecDeque<Estimate>,
     rejected: usize,
+    doubts: Doubts,
     /// The false tracks per frame that are as strong as each that has passed and ended.
     false_rates: BTreeMap<u64, f32>,
 }
@@ -76,7 +81,8 @@ pub(crate) struct Validator {
 impl Validator {
     pub(crate) fn new(plan: &Plan) -> Self {
         Self {
-            area: plan.grid.cells() as f32,
+            size: [plan.grid.width(), plan.grid.height()],
+            is_radar: plan.noise == Noise::Rayleigh,
             has_scene: plan.background == Background::Estimate && plan.noise == Noise::Gaussian,
             false_tracks: plan.false_tracks as f32,
             rejects: plan.vet,
@@ -142,8 +148,10 @@ impl Validator {
                 .for_each(|row| records.entry(row.track).or_default().add(row, &pose));
         }
         for own in &sighted {
-            self.detected.entry(own.row.track).or_default().detected =
-                Some([own.merit, own.false_rate]);
+            self.detected.entry(own.row.track).or_default().detected = Some(Detected {
+                merit: own.merit,
+                false_rate: own.false_rate,
+            });
         }
         let lit: Vec<&Estimate> = rows.iter().filter(|row| row.seen > 0.5).collect();
         let pictured = sighted.iter().map(|own| (&own.row, Some(own.reach)));
@@ -191,7 +199,7 @@ impl Validator {
             .collect();
         let decoys = self.decoys.values().filter(|own| !own.is_ghost(&objects));
         let claims: Vec<_> = decoys.filter_map(Record::claim).collect();
-        Null::new(claims, self.area)
+        Null::new(claims, (self.size[0] * self.size[1]) as f32)
     }
 
     /// The frames whose tracks and decoys are remembered.
@@ -202,7 +210,7 @@ impl Validator {
     /// The false tracks per frame that are as strong as this one.
     fn false_rate(&self, record: &Record, null: &Null) -> f32 {
         match (record.detected, record.claim()) {
-            (Some([merit, by_decoys]), _) => by_decoys + decoys::unseen(merit, ONE_SIDED_DETECTED),
+            (Some(own), _) => own.false_rate + decoys::unseen(own.merit, ONE_SIDED_DETECTED),
             (None, Some(claim)) => {
                 null.expected(&claim) / self.span() + decoys::unseen(claim.merit, self.one_sided)
             }
@@ -285,14 +293,22 @@ impl Validator {
     fn forget(&mut self, frame: usize) {
         let is_recent = |_: &u64, own: &mut Record| own.last_frame >= frame;
         let mut null = None;
+        let noise = match self.one_sided > 2.0 * ONE_SIDED[0] {
+            _ if self.is_radar => Kind::Speckle,
+            true => Kind::Shaped,
+            false => Kind::White,
+        };
         let all = self.detected.iter().chain(&self.tracks);
         for (&track, own) in all.filter(|own| own.1.last_frame < frame) {
-            if own.passed {
+            if own.passed || !self.is_faint_part(own) {
+                self.doubts.add(own, noise);
+            }
+            if !own.passed {
+                self.rejected += 1;
+            } else if !self.is_radar {
                 let rate = self.false_rate(own, null.get_or_insert_with(|| self.null()));
                 let least = self.false_rates.entry(self.whole(track)).or_insert(rate);
                 *least = least.min(rate);
-            } else {
-                self.rejected += 1;
             }
         }
         self.tracks.retain(is_recent);
@@ -300,9 +316,15 @@ impl Validator {
         self.detected.retain(is_recent);
     }
 
-    /// For each track that has passed and ended, the false tracks per frame that are as strong.
+    /// For each track that has passed and ended, the false tracks per frame that are as strong. A radar
+    /// has no sign to turn, and so no decoys to tell that by.
     pub(crate) fn false_rates(&self) -> &BTreeMap<u64, f32> {
         &self.false_rates
+    }
+
+    /// What speaks against the tracks that have ended.
+    pub(crate) fn warning(&self) -> Option<Warning> {
+        self.doubts.warning([self.size[0], self.size[1], self.next])
     }
 
     /// How many tracks have ended without passing.

@@ -40,8 +40,15 @@ pub(super) struct Record {
     pub(super) rows: usize,
     pub(super) beside: BTreeMap<u64, usize>,
     pub(super) passed: bool,
-    /// The merit and the false rate that the detector has given it, if it is the detector's.
-    pub(super) detected: Option<[f32; 2]>,
+    /// What the detector has said of it last, if it is the detector's.
+    pub(super) detected: Option<Detected>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Detected {
+    pub(super) merit: f32,
+    /// The false tracks per frame that its decoys show to be as strong.
+    pub(super) false_rate: f32,
 }
 
 /// The medians of a record.
@@ -75,13 +82,7 @@ impl Record {
 
     pub(super) fn look(&self) -> Look {
         let samples = self.samples.iter();
-        let bounds = [0, 1].map(|axis| {
-            let along = samples.clone().map(|own| own.in_scene[axis]);
-            [
-                along.clone().fold(f32::MAX, f32::min),
-                along.fold(f32::MIN, f32::max),
-            ]
-        });
+        let bounds = self.bounds(|own| own.in_scene);
         Look {
             height: median(samples.clone().map(|own| own.height)),
             size: median(samples.map(|own| own.size)),
@@ -89,15 +90,41 @@ impl Record {
         }
     }
 
-    pub(super) fn claim(&self) -> Option<Claim> {
+    /// The lowest and the highest of a place of its rows, along x and along y.
+    fn bounds(&self, place: fn(&Sample) -> [f32; 2]) -> [[f32; 2]; 2] {
+        [0, 1].map(|axis| {
+            let along = self.samples.iter().map(|own| place(own)[axis]);
+            [
+                along.clone().fold(f32::MAX, f32::min),
+                along.fold(f32::MIN, f32::max),
+            ]
+        })
+    }
+
+    pub(super) fn bounds_on_sensor(&self) -> [[f32; 2]; 2] {
+        self.bounds(|own| own.on_sensor)
+    }
+
+    /// Its signal-to-noise ratio in one frame.
+    pub(super) fn score(&self) -> f32 {
         let Look { height, size, .. } = self.look();
-        let samples = self.samples.iter();
-        let on_sensor = decoys::places(samples.clone().map(|own| own.on_sensor), size);
-        let in_scene = decoys::places(samples.map(|own| own.in_scene), size);
-        let score = height * size * std::f32::consts::PI.sqrt();
+        height * size * std::f32::consts::PI.sqrt()
+    }
+
+    /// At how many places it is seen, on the sensor or in the scene, whichever is fewer.
+    pub(super) fn places(&self) -> usize {
+        let size = self.look().size;
+        let on_sensor = decoys::places(self.samples.iter().map(|own| own.on_sensor), size);
+        on_sensor.min(decoys::places(
+            self.samples.iter().map(|own| own.in_scene),
+            size,
+        ))
+    }
+
+    pub(super) fn claim(&self) -> Option<Claim> {
         Some(Claim {
             place: self.samples.get(self.samples.len() / 2)?.on_sensor,
-            merit: decoys::merit(score, on_sensor.min(in_scene)),
+            merit: decoys::merit(self.score(), self.places()),
         })
     }
 
