@@ -29,6 +29,11 @@ const PLAIN: f32 = 12.0;
 const SHARP: f32 = 0.7;
 /// A height whose error is this many times the middle's lies outside the frame, or deep in a mask.
 const BEYOND_FRAME: f32 = 6.0;
+/// The diagonal of a cell.
+const ONE_CELL: f32 = 1.5;
+/// No chain of clutter that looks like a spot stands out by this many times the least signal-to-noise
+/// ratio.
+pub(crate) const CLEARLY: f64 = 2.0;
 const DIRECTIONS: usize = 12;
 
 /// Why a track is no object.
@@ -250,7 +255,9 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     // What the edge cuts of a fixed source is never removed cleanly.
     let left_over =
         standard.scene_removed && stack.at_edge && stays && stack.travel() < FOOT * standard.width;
-    let lost = (weak && !among_objects) || left_over;
+    // A clutter map follows a cell that swells and fades only in part.
+    let swells = standard.one_sided && standard.scene_removed && stack.extent() < ONE_CELL && snr < CLEARLY as f32 * standard.least_snr;
+    let lost = (weak && !among_objects) || left_over || swells;
     // One that travels has only come out from under the mask, or gone under it.
     let on_rim = stays && stack.exposure() < HIDDEN;
     let faults = [

@@ -4,8 +4,9 @@ use tbd_model::{Frame, Patch, Sensor, Warp};
 
 /// A cell with less information than this gives no evidence.
 const LEAST_INFORMATION: f32 = 1e-12;
-/// A cell with this variance has as much doubt from its background as from its noise.
-const DOUBTED: f32 = 2.0;
+/// A cell with this variance has as much doubt from its background as from its noise. Speckle seldom
+/// raises a cell to the second by chance.
+const DOUBTED: [f32; 2] = [2.0, 8.0];
 
 /// Each cell's evidence of a signal, with mean 0 and σ = 1 on pure noise. NaN marks a cell without
 /// any.
@@ -28,13 +29,10 @@ impl Scores {
         self.lasting_noise = frame.has_lasting_noise();
         self.warp = frame.warp();
         self.doubted.clear();
-        // A radar's variances are its noise floor, and no doubt.
-        let doubts = frame
-            .variances()
-            .filter(|_| sensor.likelihood().is_additive_gaussian());
-        if let Some(variances) = doubts.and_then(|variances| variances.to_slice()) {
+        let doubted = DOUBTED[usize::from(!sensor.likelihood().is_additive_gaussian())];
+        if let Some(variances) = frame.variances().and_then(|variances| variances.to_slice()) {
             self.doubted
-                .extend(variances.iter().map(|&variance| variance > DOUBTED));
+                .extend(variances.iter().map(|&variance| variance > doubted));
         }
         self.cells.resize(patch.values().len(), 0.0);
         let width = self.width.max(1);

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use rfs_core::{Error, Estimate};
 use tbd_model::{Frame, Patch, Sensor};
 
-use crate::judge::{Hearing, Standard, expected_width, judge};
+use crate::judge::{CLEARLY, Hearing, Standard, expected_width, judge};
 use crate::scores::Scores;
 use crate::stack::Stack;
 use crate::{Fault, Verdict};
@@ -26,8 +26,6 @@ const SILENCE: usize = 64;
 const MANY: usize = 10;
 /// No clutter that looks like a spot stands out by this many times the least signal-to-noise ratio.
 const BEYOND_DOUBT: f64 = 8.0;
-/// Nor does a chain of such clutter, which travels, by this many times.
-pub(crate) const CLEARLY: f64 = 2.0;
 /// About how many independent patches of clutter surround a track.
 const PATCHES: f64 = 16.0;
 

@@ -3,10 +3,9 @@
 use rfs_core::{Error, Estimate};
 use tbd_model::{Frame, Patch, Sensor};
 
-use crate::judge::{Standard, expected_width, judge};
+use crate::judge::{CLEARLY, Standard, expected_width, judge};
 use crate::scores::Scores;
 use crate::stack::Stack;
-use crate::vetter::CLEARLY;
 use crate::{Fault, Verdict, VetSettings};
 
 /// Judges tracks on all their rows at once, from frames that come one at a time.
