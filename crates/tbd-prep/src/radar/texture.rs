@@ -155,6 +155,8 @@ impl Texture {
             .zip(texture)
             .filter(|own| *own.1.0 > 0.0)
         {
+            // The filter asks for more evidence where clutter lasts all over the map, so that counts once.
+            let excess = excess - self.usual.min(excess) / LASTING;
             let exponent = (self.speckle / (self.speckle + TAIL * excess)).sqrt();
             // A lower centre than its spikiness implies is that of neighbours under too high a floor.
             let centre = centre.max(-self.speckle - excess);
