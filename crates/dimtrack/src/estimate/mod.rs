@@ -8,7 +8,6 @@ mod detected;
 mod motion;
 mod pilot;
 mod polarity;
-mod shape;
 mod width;
 
 use std::collections::HashMap;
@@ -31,9 +30,6 @@ const SAMPLE: usize = 12;
 /// share.
 const MOST_FITS: usize = 3;
 const SETTLED: f64 = 0.15;
-/// The rings of a wider spot are as broad as the sky level that preparation removes, which leaves a
-/// dark ring itself.
-const WIDEST_RINGED: f64 = 4.0;
 
 /// The best of the broad models for one polarity, and its tracks.
 struct Attempt {
@@ -268,9 +264,7 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
             sensor.load(frame, &mut patch);
             patch
         });
-        let mut patches: Vec<_> = patches.collect();
-        width::remove_wider(&found.tracks, &tracks, trial, &mut patches)?;
-        Ok::<_, Error>((patches, sensor))
+        Ok::<_, Error>((patches.collect::<Vec<_>>(), sensor))
     };
     let mut trial = Plan {
         lifetime: found.lifetime.unwrap_or(trial.lifetime),
@@ -285,15 +279,6 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
             ..trial.clone()
         })?;
         trial.psf_sigma = width::fit(&sensor, &patches, &tracks, start);
-        let is_narrow = trial.psf_sigma > 0.0 && trial.psf_sigma < WIDEST_RINGED;
-        let open =
-            given.psf_shape.is_none() && is_narrow && trial.sensor_type().habits().may_have_rings;
-        let ringed = open
-            .then(|| shape::fit(&patches, &tracks, trial.psf_sigma))
-            .flatten();
-        let ringed = ringed.filter(|own| own.0 < WIDEST_RINGED);
-        trial.psf_sigma = ringed.map_or(trial.psf_sigma, |own| own.0);
-        trial.psf_shape = ringed.map_or([0.0; 2], |own| own.1.map(three_digits));
     }
     trial
         .sensor_type()

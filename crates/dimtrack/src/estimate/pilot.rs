@@ -24,8 +24,6 @@ const SHORTEST: usize = 5;
 const PLAIN: f64 = 13.0;
 /// A fit needs this many rows beyond the first few of each track.
 const ENOUGH: usize = 12;
-/// The pixels that the halo of a spot may reach.
-const HALO: f64 = 16.0;
 
 /// The first frames, cropped and prepared.
 pub(super) struct Pilot {
@@ -170,22 +168,6 @@ impl Pilot {
     }
 }
 
-/// Whether `rows` keep their place beside a far brighter track, as the halo of a spot does.
-fn escorts(rows: &[Estimate], other: &[Estimate]) -> bool {
-    let offset = |row: &Estimate| {
-        let host = other
-            .get(row.frame.checked_sub(other[0].frame)?)
-            .filter(|host| host.intensity > 2.0 * row.intensity)?;
-        Some((row.x - host.x).hypot(row.y - host.y)).filter(|&distance| distance < HALO)
-    };
-    let ends = offset(&rows[0])
-        .zip(offset(&rows[rows.len() - 1]))
-        .zip(offset(&rows[rows.len() / 2]));
-    ends.is_some_and(|((first, last), middle)| {
-        (first - middle).abs().max((last - middle).abs()) < 0.25 * HALO
-    })
-}
-
 impl Found {
     /// Whether there is enough to fit a model to.
     pub(super) fn is_telling(&self) -> bool {
@@ -200,7 +182,6 @@ impl Found {
     /// the half that is least likely to be clutter.
     pub(super) fn sample(&self, count: usize) -> Vec<&[Estimate]> {
         let mut tracks: Vec<&[Estimate]> = self.tracks.iter().map(Vec::as_slice).collect();
-        tracks.retain(|rows| !self.tracks.iter().any(|other| escorts(rows, other)));
         let signal = |rows: &[Estimate]| rows.iter().map(|row| row.intensity).sum::<f64>();
         tracks.sort_by(|a, b| signal(b).total_cmp(&signal(a)));
         let stride = (tracks.len() / (2 * count)).max(1);

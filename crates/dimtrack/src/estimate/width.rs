@@ -1,10 +1,9 @@
 //! The spot width, from the frames stacked along the tracks of a trial.
 
-use rfs_core::{Estimate, Particles};
+use rfs_core::Estimate;
 use tbd_model::{Patch, Region, Sensor};
 
 use super::climb;
-use crate::Error;
 use crate::plan::Plan;
 
 /// The widths tried are `NARROWEST · RATIO^k`. Below `ONE_CELL`, a spot is one cell.
@@ -24,37 +23,6 @@ const ALIKE: f64 = 1.4;
 
 fn mean_width(rows: &[Estimate]) -> f64 {
     rows.iter().map(|row| row.width).sum::<f64>() / rows.len() as f64
-}
-
-/// Takes the light of the tracks that are far wider than the `narrow` ones out of the patches.
-pub(super) fn remove_wider(
-    all: &[Vec<Estimate>],
-    narrow: &[&[Estimate]],
-    trial: &Plan,
-    patches: &mut [Patch],
-) -> Result<(), Error> {
-    let widest = narrow
-        .iter()
-        .map(|rows| mean_width(rows))
-        .fold(0.0, f64::max);
-    let common = trial.sensor_type().sensor(trial)?;
-    let mut spot = Particles::new(0);
-    spot.grow(1, 1.0);
-    for row in all
-        .iter()
-        .filter(|rows| mean_width(rows) > ALIKE * widest)
-        .flatten()
-        .filter(|row| row.seen > 0.5)
-    {
-        let state = spot.states_mut();
-        state.x[0] = row.x as f32;
-        state.y[0] = row.y as f32;
-        state.intensity[0] = row.intensity as f32;
-        let own = common.widened(row.width as f32 / common.spot_width())?;
-        let patch = &mut patches[row.frame];
-        own.absorb(patch, &own.footprint(&spot, &[0], patch.region()));
-    }
-    Ok(())
 }
 
 /// The narrowest kind of `tracks`, and about their width. A narrow filter finds wide spots far

@@ -19,7 +19,6 @@ impl SensorType for Camera {
             // A glint or a cosmic ray must not make a track on its own.
             evidence_ceiling: 10.0,
             switch_rate: RARE_SWITCHES,
-            may_have_rings: true,
             is_shown_prepared: false,
             trials: [
                 &[(1.3, Smooth), (1.3, Lively)],

@@ -39,8 +39,6 @@ pub(crate) struct Habits {
     pub(crate) evidence_ceiling: f64,
     /// The rate of switches between kinds of motion, unless the tracks show a higher one.
     pub(crate) switch_rate: f64,
-    /// Whether rings or wings are fitted to its spots.
-    pub(crate) may_have_rings: bool,
     /// Whether pictures show a prepared frame in place of a raw one.
     #[cfg_attr(not(feature = "render"), expect(dead_code))]
     pub(crate) is_shown_prepared: bool,

@@ -29,7 +29,6 @@ impl SensorType for Radar {
             dark_probability: 0.0,
             evidence_ceiling: f64::INFINITY,
             switch_rate: 0.0,
-            may_have_rings: false,
             // The floor spans orders of magnitude, so raw frames show only the nearest ranges.
             is_shown_prepared: true,
             trials: [

@@ -146,7 +146,8 @@ settings! {
         /// The spot's standard deviation in pixels; 0 means one cell. Estimated.
         psf_sigma: f64, "PX", 0.0..=20.0;
         /// The heights of two Gaussians, 1.6 and 2.5 times as wide, that add rings or wings to a
-        /// spot of height 1. Estimated with psf_sigma; 0,0 if that is given.
+        /// spot of height 1. It serves the filter; the detector learns each object's own. Default:
+        /// 0,0.
         psf_shape: [f64; 2], "A,B", -100.0..=100.0;
         /// Let each track find its own width, with psf_sigma as the common one. Default: true,
         /// unless psf_sigma is given.
