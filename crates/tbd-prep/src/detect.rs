@@ -10,6 +10,8 @@ const DECIBEL: f32 = std::f32::consts::LN_10 / 20.0;
 
 /// The cells that are looked at.
 const CELLS: usize = 1500;
+/// In fewer frames, a fading or one dark frame leans as speckle does.
+const FEWEST: usize = 12;
 /// One over three times the root of the channels, from which speckle leans enough to be told from a
 /// camera's noise: about 12 channels, or 6 in decibels, whose spread says nothing.
 const LEANS: [f32; 2] = [0.095, 0.135];
@@ -47,7 +49,7 @@ fn settled(mut series: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
         .unwrap_or(0);
     series
         .iter_mut()
-        .for_each(|own| drop(own.drain(..first.min(own.len().saturating_sub(4)))));
+        .for_each(|own| drop(own.drain(..first.min(own.len().saturating_sub(FEWEST)))));
     series
 }
 
@@ -75,6 +77,14 @@ fn is_multiplicative(series: &[Vec<f32>]) -> bool {
         && high[1] - low[1] > 0.62 * range
 }
 
+/// The `values` less their median, in rising order. There must be one.
+fn about_middle(values: &[f32]) -> Vec<f32> {
+    let mut sorted = values.to_vec();
+    sorted.sort_unstable_by(f32::total_cmp);
+    let middle = 0.5 * (sorted[(sorted.len() - 1) / 2] + sorted[sorted.len() / 2]);
+    sorted.iter().map(|own| own - middle).collect()
+}
+
 /// The law of the logarithm of speckle that fits the `series`: one over three times the root of its
 /// channels, and the nepers of power in one unit.
 ///
@@ -87,20 +97,25 @@ fn speckle_of_levels(series: &[Vec<f32>]) -> Option<(f32, f32)> {
         .copied()
         .fold(f32::INFINITY, f32::min);
     let is_clipped = |own: &&f32| **own == lowest;
-    let offsets = series.iter().map(|values| {
-        let level = median(values.iter().copied());
-        let mut offsets: Vec<f32> = values.iter().map(|own| own - level).collect();
-        (
-            quantile(&mut offsets, 0.9),
-            values.iter().filter(is_clipped).count(),
-            offsets,
-        )
-    });
-    let offsets: Vec<_> = offsets.collect();
-    let usual = median(offsets.iter().map(|own| own.0));
-    let calm = || offsets.iter().filter(|own| own.0 < 1.5 * usual);
-    let mut all: Vec<f32> = calm().flat_map(|own| &own.2).copied().collect();
-    let clipped = calm().map(|own| own.1).sum::<usize>() as f32 / all.len() as f32;
+    let cells: Vec<Vec<f32>> = series.iter().map(|values| about_middle(values)).collect();
+    let spread = |offsets: &Vec<f32>| {
+        offsets[offsets.len() - 1 - offsets.len() / 10] - offsets[offsets.len() / 10]
+    };
+    let mut spreads: Vec<f32> = cells.iter().map(spread).collect();
+    let [least, usual, most] = [0.15, 0.5, 0.65].map(|share| quantile(&mut spreads, share));
+    // Speckle varies as much in each cell, where objects that pass make some vary more. The logarithm of
+    // a spread of n values has an error of about 1 / √n.
+    if most > 1.2 * (1.6 / median(cells.iter().map(|own| own.len() as f32)).sqrt()).exp() * least {
+        return None;
+    }
+    let calm = || {
+        cells
+            .iter()
+            .zip(series)
+            .filter(|own| spread(own.0) < 1.5 * usual)
+    };
+    let mut all: Vec<f32> = calm().flat_map(|own| own.0).copied().collect();
+    let clipped = calm().flat_map(|own| own.1).filter(is_clipped).count() as f32 / all.len() as f32;
     // Shares, and where a normal law has them.
     let choices = [
         [(0.08, -1.405), (0.5, 0.0), (0.92, 1.405)],
@@ -166,7 +181,8 @@ pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
     let is_fresh = memory(&series) < 0.4;
     let speckled = || speckled_scale(&series).filter(|_| is_positive && is_fine && is_fresh);
     let decibels = || {
-        let levels = speckle_of_levels(&series).filter(|own| own.0 > LEANS[1] && is_fresh);
+        let levels = speckle_of_levels(&series)
+            .filter(|own| own.0 > LEANS[1] && is_fresh && frames.len() >= FEWEST);
         levels.map(|_| Scale::Decibels)
     };
     let averaged = || {
