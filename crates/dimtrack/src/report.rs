@@ -110,7 +110,7 @@ impl NoiseFound {
     /// Whether the noise of the latest frame with evidence was white and normal as it came.
     pub(crate) fn is_white(&self) -> bool {
         let found = &self.latest;
-        let is_shaped = found.frozen || found.correlated || found.patchy;
+        let is_shaped = found.frozen || found.correlated;
         !is_shaped && found.carried_over == 0.0 && found.spot_excess < 1.25
     }
 
@@ -134,7 +134,6 @@ impl NoiseFound {
                 excess > 1.1,
                 format!("{excess:.1} times as strong at the size of a spot"),
             ),
-            (found.patchy, "patchy".into()),
             (
                 self.channels > 1,
                 format!("summed over {} channels", self.channels),

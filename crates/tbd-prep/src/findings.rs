@@ -45,7 +45,7 @@ pub struct Findings {
     pub skewed: bool,
     /// Whether neighbouring pixels shared their noise, and were whitened.
     pub correlated: bool,
-    /// Whether the noise differs from place to place by more than a smooth level allows for.
+    /// Always false. Noise that differs from place to place shows in the variances.
     pub patchy: bool,
     /// The shape of the K law, if a radar's clutter is spiky. The smaller, the spikier.
     pub clutter_shape: Option<f32>,

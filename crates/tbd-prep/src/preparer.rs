@@ -5,9 +5,7 @@ use tbd_model::Warp;
 
 use crate::background::{Camera, from_surroundings};
 use crate::measured::Measured;
-use crate::noise::{
-    CarryOver, Equaliser, Law, Patchy, Pattern, Stripes, count_outliers, scale_to_spots,
-};
+use crate::noise::{CarryOver, Equaliser, Law, Pattern, Stripes, count_outliers, scale_to_spots};
 use crate::radar::{Clipped, Radar, count_spikes};
 use crate::raw::{Bleeds, Defects, Dither, Frozen, MissingZeros, Mosaic, Smeared};
 use crate::register::Registrar;
@@ -63,7 +61,6 @@ fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
     chain.add(Measured::<Law>::new(settings));
     chain.add(Measured::<Equaliser>::new(settings));
     chain.add(EachFrame::new(scale_to_spots));
-    chain.add(Measured::<Patchy>::new(settings));
     chain.add(EachFrame::new(count_outliers));
 }
 

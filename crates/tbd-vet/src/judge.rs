@@ -256,7 +256,10 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     let left_over =
         standard.scene_removed && stack.at_edge && stays && stack.travel() < FOOT * standard.width;
     // A clutter map follows a cell that swells and fades only in part.
-    let swells = standard.one_sided && standard.scene_removed && stack.extent() < ONE_CELL && snr < CLEARLY as f32 * standard.least_snr;
+    let swells = standard.one_sided
+        && standard.scene_removed
+        && stack.extent() < ONE_CELL
+        && snr < CLEARLY as f32 * standard.least_snr;
     let lost = (weak && !among_objects) || left_over || swells;
     // One that travels has only come out from under the mask, or gone under it.
     let on_rim = stays && stack.exposure() < HIDDEN;

@@ -4,7 +4,6 @@
 
 mod law;
 mod level;
-mod patchy;
 mod pattern;
 mod space;
 mod stripes;
@@ -15,7 +14,6 @@ use tbd_image::{Plane, Taps, known, quantile};
 use crate::Sheet;
 pub(crate) use law::Law;
 pub(crate) use level::{count_outliers, scale_to_spots};
-pub(crate) use patchy::Patchy;
 pub(crate) use pattern::Pattern;
 pub(crate) use space::Equaliser;
 pub(crate) use stripes::Stripes;
@@ -27,7 +25,7 @@ const SPOT: f32 = 1.2;
 const FEWEST: usize = 5000;
 
 /// Spot-sized sums of `scores`, whose σ on white noise is 1. Unknown pixels stay unknown.
-pub(crate) fn spot_sums(scores: &Plane) -> Plane {
+fn spot_sums(scores: &Plane) -> Plane {
     let gain = Taps::gaussian(SPOT).noise_gain();
     let mut sums = scores.zero_filled().smoothed(SPOT);
     sums.combine(
@@ -68,11 +66,6 @@ impl Sums {
     /// The σ of the normal law that has the same bulk on the dark side.
     fn bulk(&mut self) -> f32 {
         (self.at(0.5) - self.at(0.05)) / 1.645
-    }
-
-    /// The σ of the normal law whose darkest thousandth is as dark.
-    fn tail(&mut self) -> f32 {
-        (self.at(0.5) - self.at(0.001)) / 3.09
     }
 
     /// Whether so much is bright that the sums tell of objects, and not of noise.
