@@ -183,9 +183,11 @@ impl Scenery {
             .probes
             .iter()
             .map(|&place| warp.apply(place).map(|at| at.round() as isize));
+        // A frame of one row has no slope along y.
+        let reach = [scene.width, scene.height].map(|size| isize::from(size > 1));
         let samples = places.map(|[x, y]| {
-            let [centre, left, right, up, down] =
-                [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)].map(|(dx, dy)| scene.at(x + dx, y + dy));
+            let [centre, left, right, up, down] = [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)]
+                .map(|(dx, dy)| scene.at(x + dx * reach[0], y + dy * reach[1]));
             let curvature = left + right + up + down - 4.0 * centre;
             (
                 [1.0, centre, right - left, down - up, curvature],
