@@ -10,6 +10,7 @@ use tbd_link::{Linked, Scan, link};
 
 use super::Rules;
 use super::background::poses;
+use super::echoes::is_swell;
 use super::label::recognise;
 use super::object::{Object, Series};
 use super::shot::{Found, Shot};
@@ -179,6 +180,7 @@ impl Objects {
         let (mut candidates, linked) = candidates(&series, shots, rules);
         let must_move = rules.has_scene || rules.echoes.is_some();
         candidates.retain(|own| own.holds_together(shots.len()) && (!must_move || own.is_mover()));
+        candidates.retain(|own| rules.echoes.is_none() || !is_swell(own, &series.scans));
         // The filter alone follows an object across a seam.
         candidates.retain(|own| !(rules.wraps && own.meets_a_side(&series)));
         // What is far sharper than the stars is a hot pixel that an alignment has set drifting.

@@ -4,7 +4,9 @@
 use rayon::prelude::*;
 use tbd_detect::ClutterMap;
 use tbd_image::{Plane, known};
+use tbd_link::Scan;
 
+use super::object::{Object, own_detections};
 use super::place::Placed;
 use super::shot::{Found, Shot};
 use crate::prepare::Storage;
@@ -12,6 +14,35 @@ use crate::prepare::Storage;
 /// The widths beyond which an echo of the least score is lost in the noise. A Gaussian falls by a
 /// further factor of e^(r² / 2).
 const LEAST_REACH: f32 = 2.5;
+
+/// No swell lasts for this many frames.
+const LONGEST_SWELL: usize = 32;
+/// The share of its power that other echoes must have to count against a track, and how many of them
+/// there may be for each of its own.
+const ALIKE: f32 = 0.3;
+const RIVALS: f32 = 0.5;
+
+/// Whether a short track is one of many like echoes at its Doppler, as the swells of a band of clutter
+/// are.
+pub(super) fn is_swell(object: &Object, scans: &[Scan]) -> bool {
+    let own: Vec<_> = own_detections(&object.track, scans)
+        .map(|own| own.1)
+        .collect();
+    let Some(middle) = own.get(own.len() / 2).filter(|_| own.len() < LONGEST_SWELL) else {
+        return false;
+    };
+    let others = scans
+        .iter()
+        .flat_map(|scan| &scan.detections)
+        .filter(|other| !own.contains(other));
+    let rivals = others.filter(|other| {
+        let [dx, dy] = [0, 1].map(|axis| (other.position[axis] - middle.position[axis]).abs());
+        dx < 4.0 * middle.shape.length
+            && dy > 4.0 * middle.shape.width
+            && other.contrast() > ALIKE * object.contrast
+    });
+    rivals.count() as f32 > RIVALS * own.len() as f32
+}
 
 /// Searches the `shots` from `first` on. Those before have been searched already.
 pub(super) fn search(shots: &mut [Shot], first: usize, storage: Storage) {

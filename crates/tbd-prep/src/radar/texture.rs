@@ -41,6 +41,8 @@ pub(super) struct Texture {
     /// The spikiness of the cleanest cells, and what the usual cell has beyond it.
     pub(super) speckle: f32,
     usual: f32,
+    /// The part of that which differs from block to block.
+    lasting: f32,
     /// What each cell has beyond it, and the mean logarithm of its power over the clutter map.
     excess: Plane,
     centres: Plane,
@@ -124,6 +126,8 @@ impl Texture {
         let excess = wider_than_lobe(&excess, Line::beyond(lobe[0]).first);
         let speckle = SPECKLE * clean / of_speckle;
         let usual = quantile(&mut some(&excess), 0.5);
+        let within = of_cells(&|_, _, spikiness| sort_eight(spikiness)[RECURRING]);
+        let fleeting = (quantile(&mut some(&within), 0.5) / BIAS - speckle).max(0.0);
         // The rim of a patch of clutter is calm for most of the time, but not for all.
         let spread = lobe.map(|own| Taps::gaussian(own.max(0.5) * 1.5));
         let beyond = excess.map(|own| (own - 2.0 * usual).clamp(0.0, 1.0));
@@ -133,6 +137,7 @@ impl Texture {
         Self {
             speckle,
             usual,
+            lasting: (usual - fleeting).max(0.0),
             margins,
             excess,
             centres,
@@ -156,7 +161,7 @@ impl Texture {
             .filter(|own| *own.1.0 > 0.0)
         {
             // The filter asks for more evidence where clutter lasts all over the map, so that counts once.
-            let excess = excess - self.usual.min(excess) / LASTING;
+            let excess = excess - self.lasting.min(excess) * (1.0 - 1.0 / LASTING);
             let exponent = (self.speckle / (self.speckle + TAIL * excess)).sqrt();
             // A lower centre than its spikiness implies is that of neighbours under too high a floor.
             let centre = centre.max(-self.speckle - excess);
