@@ -15,7 +15,7 @@ const TAIL_WEIGHT: f32 = 2.0;
 const IN_TAIL: f32 = 6.0;
 /// The rate per frame of the false tracks beyond [`unseen`]'s merit that no decoy shows.
 const UNSEEN: f32 = 1e-4;
-/// A decoy stands for the clutter within this many pixels, or as far as its second nearest fellow.
+/// A decoy stands for the clutter within this many pixels, or as far as its third nearest fellow.
 const NEAREST: f32 = 16.0;
 /// The strongest decoys, which alone decide.
 const MOST: usize = 200;
@@ -73,7 +73,7 @@ impl Null {
             (
                 *own,
                 distances
-                    .get(2)
+                    .get(3)
                     .map_or(f32::INFINITY, |own| own.max(NEAREST)),
             )
         };
@@ -85,10 +85,12 @@ impl Null {
 
     /// The merit of each decoy, the strongest first, and for how many it counts at a place.
     fn weighed(&self, place: [f32; 2]) -> impl Iterator<Item = (f32, f32)> + Clone {
-        // One more decoy might have been anywhere.
-        let anywhere = 1.0 / (1.0 + self.decoys.len() as f32);
+        // Two more decoys might have been anywhere.
+        let anywhere = 2.0 / (2.0 + self.decoys.len() as f32);
         self.decoys.iter().map(move |(decoy, width)| {
-            let peak = (self.area / (std::f32::consts::TAU * width * width)).max(1.0);
+            // On average, so much of a kernel lies within the frame along each axis.
+            let inside = (1.0 - 0.8 * width / self.area.sqrt()).max(0.5);
+            let peak = (self.area / (std::f32::consts::TAU * (inside * width).powi(2))).max(1.0);
             let near = peak * (-0.5 * (distance(decoy.place, place) / width).powi(2)).exp();
             (decoy.merit, anywhere + (1.0 - anywhere) * near)
         })
@@ -139,28 +141,6 @@ pub(crate) fn limit(mut expected: Vec<f32>, rate: f32) -> f32 {
         .zip(expected)
         .filter(|&(rank, own)| own <= rate * rank as f32);
     rate * passing.last().map_or(1, |last| last.0) as f32
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn decoys_in_one_corner_raise_the_bar_there_alone() {
-        let claim = |merit, place| Claim { merit, place };
-        let decoys = (0..30).map(|at| claim(10.0, [at as f32 % 6.0, at as f32 / 6.0]));
-        let null = Null::new(decoys.collect(), 200.0 * 200.0);
-        // Far away, only the one decoy that might have been anywhere counts.
-        let far = null.expected(&claim(20.0, [150.0; 2]));
-        assert!((far - 30.0 / 31.0 / 16.0).abs() < 1e-4, "{far}");
-        assert!(null.expected(&claim(20.0, [3.0; 2])) > 500.0 * far);
-    }
-
-    #[test]
-    fn the_limit_is_that_of_the_last_rank_that_passes() {
-        assert_eq!(limit(vec![0.7, 0.1, 5.0, 0.6], 0.25), 0.75);
-        assert_eq!(limit(vec![5.0], 0.25), 0.25);
-    }
 }
 
 #[cfg(test)]

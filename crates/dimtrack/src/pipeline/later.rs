@@ -128,7 +128,7 @@ mod tests {
     #[test]
     fn stretches_reach_the_end() {
         let all = |frames| starts(frames).collect::<Vec<_>>();
-        assert_eq!(all(80), []);
+        assert!(all(80).is_empty());
         assert_eq!(all(100), [36]);
         assert_eq!(all(192), [64, 128]);
         assert_eq!(all(1064), [250, 500, 750, 1000]);

@@ -239,12 +239,14 @@ impl Tracking {
         let frames = self.first + self.recent.len();
         let all = [
             (self.full_frames > 0).then_some(Warning::TooManyTracks(self.full_frames)),
-            // Without validation, the count of rejections is the only sign of clutter.
-            doubts.unwrap_or(mostly.map(|fault| Warning::MostlyRejected {
-                kept,
-                rejected,
-                fault,
-            })),
+            // Without validation or without tracks, the count of rejections is the only sign of clutter.
+            doubts
+                .filter(|own| kept > 0 || own.is_some())
+                .unwrap_or(mostly.map(|fault| Warning::MostlyRejected {
+                    kept,
+                    rejected,
+                    fault,
+                })),
             (self.finished && kept >= 20 && self.rows < kept * (frames / 2).min(6))
                 .then_some(Warning::ShortTracks),
             (self.finished && kept == 0).then_some(Warning::NothingFound),

@@ -74,7 +74,7 @@ impl Key {
 macro_rules! settings {
     ($($group:literal { $($(#[doc = $help:literal])+ $name:ident: $type:ty, $placeholder:literal $(, $range:expr)?;)* })*) => {
         /// What the user has chosen. A setting that is `None` comes from the preset, or is
-        /// estimated from the first frames, or has the default that its help names.
+        /// estimated from the frames, or has the default that its help names.
         #[derive(Clone, Debug, Default, PartialEq)]
         #[non_exhaustive]
         pub struct Settings {
@@ -216,7 +216,7 @@ settings! {
         /// How many frames smoothing may wait; 0 is the online filter. Default: 48, or fewer for
         /// large frames.
         lag: usize, "FRAMES", 0.0..=10_000.0;
-        /// Follow what single frames of a camera show with a detector, at any size and speed, and
+        /// Follow what single frames show with a detector, at any size and speed, and
         /// leave the rest to the filter. Default: true, unless rows may not wait (lag 0, causal).
         detect: bool, "BOOL";
         /// Check each track against the frames, and drop those that are no spot. Default: true.
@@ -231,7 +231,7 @@ settings! {
         /// rest. Default: estimate.
         background: Background, "MODE";
         /// The frames that the background is taken from. What stays still for this long is
-        /// background. Default: 64.
+        /// background. Default: 64, or 128 for radar.
         window: usize, "FRAMES", 8.0..=4096.0;
         /// Take the background from earlier frames alone, for live data. Default: false.
         causal: bool, "BOOL";

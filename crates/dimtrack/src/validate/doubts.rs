@@ -139,7 +139,7 @@ impl Doubts {
         ];
         let (rows, _, doubt) = signs
             .into_iter()
-            .find(|own| self.kept > 0.0 && own.0.count > own.1 * self.kept)?;
+            .find(|own| own.0.count > own.1 * self.kept)?;
         let [columns, lines, frames] = rows.ranges(sizes);
         Some(Warning::Doubtful {
             doubt,

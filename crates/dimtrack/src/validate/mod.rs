@@ -55,6 +55,8 @@ pub(crate) struct Validator {
     /// The columns and rows of a frame.
     size: [usize; 2],
     is_radar: bool,
+    /// Whether objects may stay at one place, and so have little merit.
+    keeps_resting: bool,
     /// Whether a fixed scene has been taken out of the frames.
     has_scene: bool,
     /// The false tracks to allow in a frame. No track fails without `rejects`.
@@ -82,6 +84,7 @@ impl Validator {
     pub(crate) fn new(plan: &Plan) -> Self {
         Self {
             size: [plan.grid.width(), plan.grid.height()],
+            keeps_resting: plan.background != Background::Estimate,
             is_radar: plan.noise == Noise::Rayleigh,
             has_scene: plan.background == Background::Estimate && plan.noise == Noise::Gaussian,
             false_tracks: plan.false_tracks as f32,
@@ -210,7 +213,17 @@ impl Validator {
     /// The false tracks per frame that are as strong as this one.
     fn false_rate(&self, record: &Record, null: &Null) -> f32 {
         match (record.detected, record.claim()) {
-            (Some(own), _) => own.false_rate + decoys::unseen(own.merit, ONE_SIDED_DETECTED),
+            (Some(own), _) => {
+                own.false_rate
+                    + decoys::unseen(
+                        own.merit,
+                        if self.keeps_resting {
+                            ONE_SIDED[0]
+                        } else {
+                            ONE_SIDED_DETECTED
+                        },
+                    )
+            }
             (None, Some(claim)) => {
                 null.expected(&claim) / self.span() + decoys::unseen(claim.merit, self.one_sided)
             }
