@@ -19,6 +19,16 @@ def test_the_objects_are_found(scene, expected):
     assert dimtrack.score(scene[1], expected)["f1"] > 0.95
 
 
+def test_a_plot_with_one_row_for_each_time_is_tracked():
+    time, x = np.mgrid[:150, :120]
+    power = 1 + 15 * np.exp(-0.5 * (x - 20 - 0.5 * time) ** 2)
+    plot = np.random.default_rng(0).rayleigh(np.sqrt(power))
+    tracks = dimtrack.track(plot, axes="tx")
+    assert set(tracks["track"]) == {0}
+    assert np.abs(tracks["x"] - 20 - 0.5 * tracks["frame"]).mean() < 0.5
+    assert_same(dimtrack.track(plot.T, axes="xt"), tracks)
+
+
 @pytest.mark.skipif("DIMTRACK_COMMAND" not in os.environ, reason="`cargo xtask test` names the command")
 @pytest.mark.parametrize("kind", ["camera", "complex"])
 def test_the_values_are_the_commands(scene, tmp_path, kind):

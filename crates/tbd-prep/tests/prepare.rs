@@ -214,3 +214,90 @@ fn every_instruction_level_gives_the_same_bits_with_extreme_values() {
         assert!(all[0].iter().flatten().count() > all[0].len() * 9 / 10);
     }
 }
+
+/// The frames with the variance of each pixel taken out.
+fn scores(frame: &Prepared) -> Array2<f32> {
+    &frame.values / &frame.variances.mapv(f32::sqrt)
+}
+
+#[test]
+fn a_fault_that_begins_later_is_found_after_a_sudden_change_or_in_time() {
+    for (gain, from, found_by) in [(4.0, 40, 40), (1.0, 100, 128)] {
+        let frame = |time: usize| {
+            let mut frame = noise(time) * if time < from { 1.0 } else { gain };
+            if time >= from {
+                frame[(20, 30)] += 100.0;
+            }
+            frame + 500.0
+        };
+        let prepared = prepare(&(0..160).map(frame).collect::<Vec<_>>(), SensorKind::Camera);
+        let first = prepared.iter().position(|own| own.findings.defects == 1);
+        assert_eq!(first, Some(found_by));
+        let changes = prepared.iter().filter(|own| own.findings.changed).count();
+        assert_eq!(changes, usize::from(gain > 1.0));
+    }
+}
+
+#[test]
+fn white_noise_is_left_as_it_is() {
+    let frames: Vec<_> = (0..200).map(|time| noise(time) + 500.0).collect();
+    for own in prepare(&frames, SensorKind::Camera) {
+        let found = own.findings;
+        assert!(
+            !(found.skewed || found.correlated || found.stripes || found.changed)
+                && found.carried_over == 0.0
+        );
+        assert!((own.noise - 1.0).abs() < 0.15);
+    }
+}
+
+#[test]
+fn stripes_noise_that_carries_over_and_a_long_tail_become_white_and_normal() {
+    let striped = |time: usize| noise(time) + noise(time + 1000).slice(s![.., ..1]);
+    let carried = |time: usize| {
+        (0..12).fold(noise(0) * 0.0, |sum, age| {
+            sum + 0.6f32.powi(age as i32) * noise(time + 20 - age)
+        })
+    };
+    let skewed = |time: usize| noise(time).mapv(|own| (0.5 * own).exp());
+    let faults: [&dyn Fn(usize) -> Array2<f32>; 3] = [&striped, &carried, &skewed];
+    for fault in faults {
+        let frames: Vec<_> = (0..64).map(|time| fault(time) + 500.0).collect();
+        let prepared: Vec<_> = prepare(&frames, SensorKind::Camera)
+            .iter()
+            .map(scores)
+            .collect();
+        let [before, now] = [&prepared[30], &prepared[31]];
+        let product = |a: &Array2<f32>, b: &Array2<f32>| (a * b).mean().unwrap();
+        let beside = product(
+            &now.slice(s![.., 1..]).to_owned(),
+            &now.slice(s![.., ..-1]).to_owned(),
+        );
+        let moments = [
+            product(now, now) - 1.0,
+            product(now, before),
+            beside,
+            0.3 * product(&(now * now), now),
+        ];
+        assert!(moments.iter().all(|own| own.abs() < 0.15), "{moments:?}");
+    }
+}
+
+#[test]
+fn spiky_and_clipped_radar_cells_get_the_tail_of_speckle() {
+    let speckle = |time: usize| (noise(2 * time).powi(2) + noise(2 * time + 1).powi(2)).sqrt();
+    let spiky = |time: usize| speckle(time) * noise(time + 1000).mapv(|own| (0.5 * own).exp());
+    let clipped = |time: usize| speckle(time).mapv(|own| own.max(0.9));
+    let kinds: [&dyn Fn(usize) -> Array2<f32>; 3] = [&speckle, &spiky, &clipped];
+    for kind in kinds {
+        let prepared = prepare(&(0..64).map(kind).collect::<Vec<_>>(), SensorKind::Radar);
+        // An exponential power is above 4.6 once in a hundred cells.
+        let share = mean(
+            prepared
+                .iter()
+                .flat_map(scores)
+                .map(|own| f32::from(0.5 * own * own > 4.6)),
+        );
+        assert!((0.005..0.02).contains(&share), "{share}");
+    }
+}

@@ -2,6 +2,7 @@
 
 mod backgrounds;
 mod deep;
+mod echoes;
 mod faults;
 mod noise;
 mod objects;
@@ -9,6 +10,8 @@ mod obvious;
 mod radar;
 mod settings;
 mod sky;
+mod validation;
+mod whole;
 
 use dimtrack::ndarray::{Array3, Axis, stack};
 use dimtrack::{

@@ -141,3 +141,52 @@ fn raw_frames_stream_and_a_cut_frame_is_an_error() {
         &["standard input", "frame 4"],
     );
 }
+
+#[test]
+fn every_form_is_read_again_from_any_frame() {
+    for path in entries(&data("same")) {
+        let open = || Recording::open(&[&path], &ReadOptions::default()).unwrap();
+        let all: Vec<_> = open().map(Result::unwrap).collect();
+        for first in [0, 1, all.len() - 1] {
+            let rest: Vec<_> = open()
+                .reopen_at(first)
+                .unwrap()
+                .map(Result::unwrap)
+                .collect();
+            assert_eq!(rest, all[first..], "{}", path.display());
+        }
+    }
+}
+
+#[test]
+fn a_plot_is_read_as_frames_of_one_row() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("plot.npy");
+    let header = format!(
+        "{:117}\n",
+        "{'descr': '|u1', 'fortran_order': False, 'shape': (2, 3)}"
+    );
+    fs::write(
+        &path,
+        [
+            &b"\x93NUMPY\x01\x00\x76\x00"[..],
+            header.as_bytes(),
+            &[1, 2, 3, 4, 5, 6],
+        ]
+        .concat(),
+    )
+    .unwrap();
+    let rows = |axes: &str| {
+        let mut options = ReadOptions::default();
+        options.axes = Some(axes.into());
+        let frames = Recording::open(&[&path], &options)
+            .unwrap()
+            .map(Result::unwrap);
+        frames
+            .inspect(|frame| assert_eq!(frame.nrows(), 1))
+            .map(|frame| frame.row(0).to_vec())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(rows("tx"), [[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]);
+    assert_eq!(rows("xt"), [[1.0, 4.0], [2.0, 5.0], [3.0, 6.0]]);
+}
