@@ -64,7 +64,7 @@ def read_frames(stack: Any, names: str, numbers: Iterable[int], **parts: slice) 
     """Some frames with channels last, or their `parts` along y and x. They are read as they are needed."""
     if "y" not in names:
         # Each frame is one row.
-        plot = np.asanyarray(stack) if names == "tx" else np.asanyarray(stack).T
+        plot = np.asanyarray(stack).transpose(names.index("t"), names.index("x"))
         yield from (plot[number, parts.get("x", slice(None))][np.newaxis] for number in numbers)
         return
     rest = names.replace("t", "")
