@@ -175,9 +175,10 @@ pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
     let zeros = all.iter().filter(|&&value| value == 0.0).count();
     let is_positive = all.iter().all(|&value| value >= 0.0);
     all.sort_unstable_by(f32::total_cmp);
-    all.dedup();
+    let mut bulk = all[count / 10..count - count / 10].to_vec();
+    bulk.dedup();
     // Photon counts have the shape of amplitudes too, but take few values, and are often zero.
-    let is_fine = all.len() > 200.min(count / 4) && 100 * zeros <= count;
+    let is_fine = bulk.len() > 30 && 100 * zeros <= count;
     let is_fresh = memory(&series) < 0.4;
     let speckled = || speckled_scale(&series).filter(|_| is_positive && is_fine && is_fresh);
     let decibels = || {
