@@ -3,12 +3,15 @@
 use std::collections::HashSet;
 
 use tbd_detect::Detection;
-use tbd_image::PointGrid;
+use tbd_image::{PointGrid, distance};
 use tbd_link::Scan;
 
 use super::choose::Objects;
 use super::object::{Object, own_detections};
 use super::shot::Shot;
+
+/// No detection of an object is this many times as long as its row.
+const RESIZED: f32 = 3.0;
 
 impl Objects {
     /// Gives the objects that have no label yet the next of `labels`.
@@ -22,15 +25,16 @@ impl Objects {
 /// Gives each object the label under which it was last reported, if it was in the frames of late.
 pub(super) fn recognise(objects: &mut [Object], scans: &[Scan], shots: &[Shot]) {
     let grids: Vec<_> = (shots.iter())
-        .map(|shot| PointGrid::new(shot.reported.iter().map(|own| own.0), 16.0))
+        .map(|shot| PointGrid::new(shot.reported.iter().map(|own| own.place), 16.0))
         .collect();
     let reported = |(frame, own): (usize, &Detection)| {
         let reach = 1.0 + own.shape.length;
         let rows = grids[frame]
             .near(own.position, reach)
             .map(|at| shots[frame].reported[at]);
-        let distances =
-            rows.map(|([x, y], label)| ((x - own.position[0]).hypot(y - own.position[1]), label));
+        // A cell is not the spot that was reported inside it.
+        let alike = rows.filter(|row| own.shape.length < RESIZED * row.length);
+        let distances = alike.map(|row| (distance(row.place, own.position), row.label));
         let nearest = distances.min_by(|a, b| a.0.total_cmp(&b.0));
         nearest
             .filter(|found| found.0 < reach)

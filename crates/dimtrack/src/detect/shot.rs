@@ -23,6 +23,14 @@ pub(super) struct Found {
     pub(super) scene_share: f32,
 }
 
+/// A row that was released for a frame.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reported {
+    pub(super) place: [f32; 2],
+    pub(super) length: f32,
+    pub(super) label: u64,
+}
+
 #[derive(Debug)]
 pub(super) struct Shot {
     /// Empty once the frame has been released.
@@ -39,8 +47,7 @@ pub(super) struct Shot {
     pub(super) plain: Vec<Found>,
     pub(super) beyond: Vec<Found>,
     activity: Option<Activity>,
-    /// The places and labels of the rows that were released for it.
-    pub(super) reported: Vec<([f32; 2], u64)>,
+    pub(super) reported: Vec<Reported>,
 }
 
 impl Shot {

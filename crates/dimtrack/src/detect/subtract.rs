@@ -14,7 +14,7 @@ use super::fit::{Workpiece, fit_all};
 use super::mask::irregular;
 use super::object::Object;
 use super::place::{Placed, covered, mark_touching, place};
-use super::shot::Shot;
+use super::shot::{Reported, Shot};
 use super::{Cleaned, Rules, Sighted, echoes};
 
 /// The widths around an object that are kept out of the scene. The halo of one that is this many σ high
@@ -188,7 +188,11 @@ pub(super) fn subtract(
             )
         });
         let sighted: Vec<Sighted> = sighted.filter(is_inside).collect();
-        let report = |own: &Sighted| ([own.row.x as f32, own.row.y as f32], own.row.track);
+        let report = |Sighted { row, .. }: &Sighted| Reported {
+            place: [row.x as f32, row.y as f32],
+            length: row.length as f32,
+            label: row.track,
+        };
         shot.reported = sighted.iter().map(report).collect();
         let raw = shot.release();
         Cleaned {
