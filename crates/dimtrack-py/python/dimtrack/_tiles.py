@@ -148,9 +148,9 @@ def track_in_tiles(stack: Any, setup: Setup, client: Any, listener: Listener) ->
         )
     settings = setup.settings
     axes = name_axes(stack, settings.get("axes"))
-    height, width = (stack.shape[axes.index(name)] for name in "yx")
-    if 0 in stack.shape:
+    if "y" not in axes or 0 in stack.shape:
         return None
+    height, width = (stack.shape[axes.index(name)] for name in "yx")
     if client is not None:
         # Dask already runs a task on each core.
         side = _CLUSTER_SIDE if settings.get("grid", "image") == "image" else None
