@@ -55,7 +55,8 @@ def name_axes(stack: Any, axes: str | None) -> str:
     names = (axes or "tyxc"[: len(shape)]).lower().replace("z", "t")
     if len(names) != len(shape) or "".join(sorted(names)) not in ("txy", "ctxy", "tx"):
         raise ValueError(
-            f"axes is `{axes}`, but must be tx, or name t, y, x and perhaps c once each, for the shape {shape}"
+            f"axes is `{axes}`, but must be tx, or name t, y, x and perhaps c once each, "
+            f"for the shape {shape}"
         )
     return names
 
