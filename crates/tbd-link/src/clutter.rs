@@ -14,9 +14,6 @@ const ALIKE: f32 = 1.6;
 const NEARBY: f32 = 12.0;
 /// The density over the whole frame counts as this many detections in that square.
 const PRIOR_WEIGHT: f32 = 3.0;
-/// The share of all detections that counts as clutter before any pass. If all did, objects with long
-/// steps would never be linked, and so would stay clutter.
-const FIRST_SHARE: f32 = 0.4;
 
 /// For each frame and detection, the density of others like it, per pixel and frame.
 pub(crate) struct Clutter(pub(crate) Vec<Vec<f32>>);
@@ -62,7 +59,7 @@ impl Clutter {
             let all = all as f32 + 1.0;
             // Before any pass, an object's own detections would count against it.
             if tracks.is_empty() {
-                return FIRST_SHARE * all / (frames * area);
+                return all / (frames * area);
             }
             let is_near = |other: &&Detection| {
                 (low..=high).contains(&signed_score(other))
