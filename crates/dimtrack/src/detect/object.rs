@@ -28,6 +28,8 @@ const SHARP: f32 = 0.7;
 /// noise alone.
 const PLAIN: f32 = 6.0;
 const PLAIN_SNR: f32 = 8.0;
+/// An object's own light adds to the scatter around it, but does not make it this many times the noise.
+const CALM: f32 = 2.0;
 /// A part has less than this share of the contrast of the whole, and lies within so many of its widths.
 const PART: f32 = 0.5;
 const BESIDE: f32 = 5.0;
@@ -242,6 +244,11 @@ impl Object {
         let least = PLAIN - f32::from(self.label.is_some());
         // In a crowd, the scatter is that of the other objects.
         self.score > least || (self.snr > PLAIN_SNR && self.merit() > 2.0 * PLAIN)
+    }
+
+    /// Whether the scatter along its path is about that of the noise alone.
+    pub(super) fn is_in_calm(&self) -> bool {
+        self.snr < CALM * self.score
     }
 
     /// Whether it spends most of its life beside a far higher object, as a tail or a halo does.

@@ -105,13 +105,18 @@ fn slow_ringed_spheres_keep_their_mean_squared_step() {
 
 #[test]
 fn bright_and_dark_objects_are_found_together() {
-    for (peak, pairs) in [(12.0, ""), (2.0, "polarity=both")] {
+    for (peak, frames, pairs) in [
+        (12.0, FRAMES, ""),
+        (5.0, 24, ""),
+        (2.0, FRAMES, "polarity=both"),
+    ] {
         let mut truth = gliders(peak);
+        truth.retain(|row| row.frame < frames);
         truth
             .iter_mut()
             .filter(|row| row.track == 1)
             .for_each(|row| row.intensity *= -1.0);
-        let outcome = run(&noisy(paint(FRAMES, &truth)), pairs);
+        let outcome = run(&noisy(paint(frames, &truth)), pairs);
         assert_eq!(outcome.settings.polarity, Some(Polarity::Both));
         assert_tracked(&outcome.rows, &truth);
         let dark = outcome.summaries.iter().filter(|own| own.intensity < 0.0);
