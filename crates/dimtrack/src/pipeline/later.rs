@@ -21,18 +21,26 @@ fn starts(frames: usize) -> impl Iterator<Item = usize> {
     (1..=count).map(move |stretch| stretch * last / count)
 }
 
+/// Gives `intake` as many of `frames` as it needs to make its plan.
+fn feed_until_started(
+    intake: &mut Intake,
+    times: &Option<Vec<f64>>,
+    mut frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
+) -> Result<(), Error> {
+    while intake.started.is_none() && !intake.closed {
+        feed(intake, times, &mut frames)?;
+    }
+    Ok(())
+}
+
 impl Pipeline {
     /// Takes as many of `frames` as the estimates need.
     pub(crate) fn open(
         &mut self,
-        mut frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
+        frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
     ) -> Result<(), Error> {
-        self.pool.clone().install(|| {
-            while self.intake.started.is_none() && !self.intake.closed {
-                feed(&mut self.intake, &self.times, &mut frames)?;
-            }
-            Ok(())
-        })
+        self.pool
+            .install(|| feed_until_started(&mut self.intake, &self.times, frames))
     }
 
     /// An intake like this pipeline's that has seen no frames.
@@ -47,19 +55,16 @@ impl Pipeline {
     fn probe(
         &self,
         start: usize,
-        mut frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
+        frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
     ) -> Result<Option<Settings>, Error> {
         let mut intake = self.fresh_intake(self.intake.given.clone());
         intake.archive = None;
         let times =
             (self.times.as_ref()).map(|times| times.get(start..).unwrap_or_default().to_vec());
-        self.pool.install(|| {
-            while intake.started.is_none() && !intake.closed {
-                feed(&mut intake, &times, &mut frames)?;
-            }
-            let started = intake.started.filter(|own| own.has_objects);
-            Ok(started.map(|own| own.settings))
-        })
+        self.pool
+            .install(|| feed_until_started(&mut intake, &times, frames))?;
+        let started = intake.started.filter(|own| own.has_objects);
+        Ok(started.map(|own| own.settings))
     }
 
     /// Starts anew with the settings of the first later stretch that shows objects, if there is one.
