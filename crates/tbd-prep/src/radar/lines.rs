@@ -23,9 +23,13 @@ impl Line {
 /// neighbour that is unknown is replaced by the opposite one, or else by the lowest value.
 pub(super) fn ranked_along(cells: &Plane, axis: usize, line: Line, rank: usize) -> Plane {
     let reach = (line.first + 3 * line.stride) as usize;
+    let margin = vec![f32::NAN; reach];
     let outside = vec![f32::NAN; cells.width];
     cells.build(|y, out| {
-        let padded = [&vec![f32::NAN; reach], cells.row(y), &vec![f32::NAN; reach]].concat();
+        let padded = match axis {
+            0 => [&margin, cells.row(y), &margin].concat(),
+            _ => Vec::new(),
+        };
         let at = |offset: isize| match axis {
             0 => &padded[reach.wrapping_add_signed(offset)..][..cells.width],
             _ => y
