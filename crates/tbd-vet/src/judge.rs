@@ -5,6 +5,7 @@ use tbd_model::Sensor;
 
 use crate::VetSettings;
 use crate::stack::{Filtered, ROUNDING, Stack};
+use crate::vetter::SETTLED;
 
 /// The widths tried are `NARROWEST · RATIO^k`.
 const NARROWEST: f32 = 0.4;
@@ -92,6 +93,8 @@ pub(crate) struct Standard {
     pub(crate) scene_removed: bool,
     /// Whether clutter can only add to the frames, as with powers.
     one_sided: bool,
+    /// Whether a track is judged with its later rows too, and so has had the time to move.
+    sees_ahead: bool,
 }
 
 impl Standard {
@@ -111,6 +114,7 @@ impl Standard {
             scene_removed: settings.scene_removed,
             // Clutter that lasts all over the scene has a margin of its own.
             one_sided: !sensor.likelihood().is_additive_gaussian() && !settings.lasting_clutter,
+            sees_ahead: settings.lag >= SETTLED,
         }
     }
 }
@@ -258,6 +262,7 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     // A clutter map follows a cell that swells and fades only in part.
     let swells = standard.one_sided
         && standard.scene_removed
+        && standard.sees_ahead
         && stack.extent() < ONE_CELL
         && snr < CLEARLY as f32 * standard.least_snr;
     let lost = (weak && !among_objects) || left_over || swells;

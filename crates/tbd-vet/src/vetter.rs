@@ -15,7 +15,7 @@ use crate::{Fault, Verdict};
 /// after each.
 const APPEAL: usize = 8;
 /// With this many rows in its stack, a track that has passed is not heard again.
-const SETTLED: usize = 16;
+pub(crate) const SETTLED: usize = 16;
 /// The stack of a rejected track starts anew after this many rows, in case it has found an object
 /// since.
 const MEMORY: usize = 64;

@@ -112,3 +112,11 @@ fn a_grid_names_the_flags_that_it_lacks() {
     assert!(refusal("grid=polar y_axis=0,1").ends_with("--x-axis"));
     assert!(refusal("x_axis=3,0").contains("step that is not 0"));
 }
+
+#[test]
+fn slow_echoes_are_reported_online_before_they_have_left_their_cells() {
+    let (frames, truth) = scene("radar", 4.0, 6, 2);
+    let rows = run(&frames, "lag=0").rows;
+    let score = Score::new(&truth, &rows, None, Metric::default(), 3.0).unwrap();
+    assert!(score.f1 > 0.93, "{score:?}");
+}
