@@ -11,6 +11,8 @@ use tbd_image::distance;
 /// about twice as strong as a lone decoy.
 const TAIL: f32 = 4.0;
 const TAIL_WEIGHT: f32 = 2.0;
+/// A false track is expected to go on for so many more places, however many it has been at.
+const USUAL_PLACES: f32 = 3.0;
 /// The power is fitted to about this many of the strongest decoys of a place.
 const IN_TAIL: f32 = 6.0;
 /// The rate per frame of the false tracks beyond [`unseen`]'s merit that no decoy shows.
@@ -33,6 +35,12 @@ pub(crate) struct Claim {
 /// lasts, so a further frame adds little unless the object has moved on.
 pub(crate) fn merit(score: f32, places: usize) -> f32 {
     score * (places as f32).sqrt()
+}
+
+/// The merit of a track by the number of its `places` alone. Clutter may be very bright, but has to
+/// mislead the search anew at each place. So that number has a geometric tail, and this merit a power law.
+pub(crate) fn travel(places: usize) -> f32 {
+    (places as f32 / (TAIL * USUAL_PLACES)).exp()
 }
 
 /// At how many places a path is seen that are a whole spot of this `size` apart.

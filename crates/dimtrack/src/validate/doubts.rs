@@ -15,6 +15,8 @@ const PLAIN: f32 = 9.0;
 const WEAK: f32 = 20.0;
 /// An echo that is seen at fewer places has hardly moved.
 const FEW_PLACES: usize = 4;
+/// In a crowd, objects pass each other for up to this share of their rows.
+const PASSING: f64 = 0.3;
 /// The share of the kept rows from which each sign counts.
 const PLAIN_SHARE: f64 = 0.35;
 const BESIDE_SHARE: f64 = 0.15;
@@ -90,7 +92,9 @@ impl Doubts {
     /// Takes in a track that has ended.
     pub(super) fn add(&mut self, record: &Record, noise: Kind) {
         let rows = record.rows;
-        let Some(claim) = record.claim() else { return };
+        let Some([claim, _]) = record.claims() else {
+            return;
+        };
         let if_so = |holds: bool| if holds { rows } else { 0 };
         if !record.passed {
             match record.detected {
@@ -108,8 +112,9 @@ impl Doubts {
                 record,
                 if_so(record.score() > PLAIN && noise != Kind::Speckle),
             );
-            self.beside
-                .add(record, record.beside.values().copied().max().unwrap_or(0));
+            let beside = record.beside.values().copied().max().unwrap_or(0);
+            let is_lasting = beside as f64 > PASSING * rows as f64;
+            self.beside.add(record, if is_lasting { beside } else { 0 });
             self.shaped.add(record, if_so(noise == Kind::Shaped));
             self.resting.add(
                 record,

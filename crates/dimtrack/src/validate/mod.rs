@@ -13,7 +13,7 @@ use std::collections::{BTreeMap, VecDeque};
 use rfs_core::Estimate;
 use tbd_model::Warp;
 
-use crate::decoys::{self, Null};
+use crate::decoys::{self, Claim, Null};
 use crate::detect::Sighted;
 use crate::plan::Plan;
 use crate::{Background, Noise, Warning};
@@ -42,7 +42,15 @@ const ONE_SIDED: [f32; 2] = [3.5, 14.0];
 /// The same for the detector, whose scores are against the scatter of their own place. Of its tracks below
 /// this merit, most were false on drawn and real scenes, and of those above it a tenth.
 const ONE_SIDED_DETECTED: f32 = 10.0;
-/// The frames over which that follows the noise.
+/// A track may also pass by how far it travels. That second chance counts so many times over, so that it
+/// adds only a small share to the false tracks (a weighted Bonferroni correction).
+const SECOND_TEST: f32 = 4.0;
+/// Of the tracks beyond a few, this many times `false_tracks` may be false: one in 100 by default.
+const CROWD_SHARE: f32 = 100.0;
+const FEW: f32 = 4.0;
+/// A track that is seen at so many places has left whatever it began on.
+const TRAVELLED: usize = 6;
+/// The frames over which [`ONE_SIDED`] follows the noise.
 const NOISE_MEMORY: usize = 64;
 
 /// The frames whose rows the filter has yet to give: the map to each from the first frame, and the
@@ -194,15 +202,15 @@ impl Validator {
         })
     }
 
-    fn null(&self) -> Null {
+    fn null(&self) -> [Null; 2] {
         let objects = self.tracks.values().chain(self.detected.values());
         let objects: Vec<_> = objects
             .filter(|_| !self.decoys.is_empty())
             .map(|own| (own, own.look()))
             .collect();
         let decoys = self.decoys.values().filter(|own| !own.is_ghost(&objects));
-        let claims: Vec<_> = decoys.filter_map(Record::claim).collect();
-        Null::new(claims, (self.size[0] * self.size[1]) as f32)
+        let (strengths, travels) = decoys.filter_map(Record::claims).map(Into::into).unzip();
+        [strengths, travels].map(|claims| Null::new(claims, (self.size[0] * self.size[1]) as f32))
     }
 
     /// The frames whose tracks and decoys are remembered.
@@ -211,8 +219,8 @@ impl Validator {
     }
 
     /// The false tracks per frame that are as strong as this one.
-    fn false_rate(&self, record: &Record, null: &Null) -> f32 {
-        match (record.detected, record.claim()) {
+    fn false_rate(&self, record: &Record, null: &[Null; 2]) -> f32 {
+        match (record.detected, record.claims()) {
             (Some(own), _) => {
                 own.false_rate
                     + decoys::unseen(
@@ -224,11 +232,34 @@ impl Validator {
                         },
                     )
             }
-            (None, Some(claim)) => {
-                null.expected(&claim) / self.span() + decoys::unseen(claim.merit, self.one_sided)
+            (None, Some([strength, travel])) => {
+                let expected =
+                    (null[0].expected(&strength)).min(SECOND_TEST * null[1].expected(&travel));
+                expected / self.span() + decoys::unseen(strength.merit, self.one_sided)
             }
             (None, None) => f32::INFINITY,
         }
+    }
+
+    /// Whether a track can be one of a crowd. Clutter of one sign, which no decoy shows, makes crowds too:
+    /// the stars under a haze, or the halos of bright objects.
+    fn is_free_mover(&self, record: &Record) -> bool {
+        let is_clear = |[strength, _]: [Claim; 2]| {
+            decoys::unseen(strength.merit, self.one_sided) <= self.false_tracks
+        };
+        record.detected.is_none()
+            && record.places() >= TRAVELLED
+            && Self::hosts(record).next().is_none()
+            && record.claims().is_some_and(is_clear)
+    }
+
+    /// The highest rate of false tracks with which such a track passes. A few decoys cannot show that a rate
+    /// is as low as `false_tracks`, but they can show that next to none of a crowd of stronger tracks is false.
+    fn crowd_limit(&self, null: &[Null; 2]) -> f32 {
+        let share = CROWD_SHARE * self.false_tracks / self.span();
+        let movers = self.tracks.values().filter(|own| self.is_free_mover(own));
+        let rates = movers.map(|own| self.false_rate(own, null));
+        decoys::limit(rates.collect(), share) - FEW * share
     }
 
     /// Judges the tracks in doubt whose rows are due by the next review.
@@ -240,8 +271,11 @@ impl Validator {
         let null = self.null();
         // A track whose first row is not due yet can wait for more of them.
         let is_due = |own: &Record| !own.passed && own.first_frame < due + REVIEW;
+        let limit = self.crowd_limit(&null);
         let passes = |own: &Record| {
-            !self.is_faint_part(own) && self.false_rate(own, &null) <= self.false_tracks
+            let rate = self.false_rate(own, &null);
+            !self.is_faint_part(own)
+                && (rate <= self.false_tracks || (rate <= limit && self.is_free_mover(own)))
         };
         let [detected, newly] = [&self.detected, &self.tracks].map(|records| {
             let passing = records

@@ -121,11 +121,12 @@ impl Record {
         ))
     }
 
-    pub(super) fn claim(&self) -> Option<Claim> {
-        Some(Claim {
-            place: self.samples.get(self.samples.len() / 2)?.on_sensor,
-            merit: decoys::merit(self.score(), self.places()),
-        })
+    /// How it compares with others in strength, and in how far it travels.
+    pub(super) fn claims(&self) -> Option<[Claim; 2]> {
+        let place = self.samples.get(self.samples.len() / 2)?.on_sensor;
+        let places = self.places();
+        let merits = [decoys::merit(self.score(), places), decoys::travel(places)];
+        Some(merits.map(|merit| Claim { merit, place }))
     }
 
     /// Whether this decoy is the ghost of one of the `objects`: the hole that a slow one leaves in the

@@ -1,6 +1,6 @@
 //! How many false tracks to expect, and the warnings that a result is wrong.
 
-use dimtrack::{Doubt, Warning};
+use dimtrack::{Doubt, Metric, Score, Warning};
 use rfs_core::Stream;
 
 use crate::run;
@@ -122,4 +122,35 @@ fn objects_in_pieces_are_named_with_their_place_and_time() {
         outcome.warnings
     );
     assert!((15..25).contains(frames.start()));
+}
+
+#[test]
+fn faint_objects_that_travel_far_pass_among_bright_clutter_that_does_not() {
+    let truth = gliders(2.0);
+    let mut noise = Stream::new(3, 0);
+    // Dark glints of very unequal depth, each of which creeps by a few pixels.
+    let mut glint = |track: u64| {
+        let [start, x, y] = [(); 3].map(|()| f64::from(noise.uniform()));
+        let start = (start * (FRAMES - 16) as f64) as usize;
+        let peak = -1.6 * 1.25f64.powi(track as i32);
+        (0..16).map(move |age| {
+            let place = [5.0 + 62.0 * x + 0.3 * age as f64, 5.0 + 70.0 * y];
+            spot(start + age, 10 + track, place, peak, 1.3)
+        })
+    };
+    let spots: Vec<_> = (0..6).flat_map(&mut glint).chain(truth.clone()).collect();
+    let rows = run(
+        &noisy(paint(FRAMES, &spots)),
+        "polarity=bright min_intensity=1",
+    )
+    .rows;
+    crate::assert_tracked(&rows, &truth);
+}
+
+#[test]
+fn a_crowd_of_faint_objects_is_not_given_up_for_the_holes_between_them() {
+    let (frames, truth) = crate::scene("spots", 2.0, 24, 3);
+    let rows = run(&frames, "").rows;
+    let score = Score::new(&truth, &rows, None, Metric::default(), 3.0).unwrap();
+    assert!(score.f1 > 0.9 && score.false_tracks == 0, "{score:?}");
 }
