@@ -21,6 +21,8 @@ pub(crate) struct Band {
     pub(crate) scale: f32,
     /// The pixels from one sample to the next.
     pub(crate) step: usize,
+    /// Its inverse, which is exact for a power of two.
+    per_pixel: f32,
     pub(crate) values: Plane,
     /// The frame after the narrower blur.
     pub(crate) smooth: Plane,
@@ -35,13 +37,12 @@ impl Band {
     pub(crate) fn new(
         scale: f32,
         step: usize,
-        [smooth, wide]: [&Plane; 2],
+        smooth: Plane,
+        wide: &Plane,
         frame: Option<&Plane>,
         rounding: f32,
     ) -> Self {
-        let mut values = smooth.clone();
-        values.combine(wide, |narrow, wide| narrow - wide);
-        let mut cells = cell_scatter(&values);
+        let (values, mut cells) = difference(&smooth, wide);
         if let Some(frame) = frame {
             for index in 0..cells.pixels.len() {
                 let (x, y) = cells.position(index);
@@ -59,7 +60,8 @@ impl Band {
             scale,
             step,
             values,
-            smooth: smooth.clone(),
+            smooth,
+            per_pixel: (step as f32).recip(),
             cells,
             quiet: quiet.max(rounding * noise_gain(scale)),
         }
@@ -96,21 +98,22 @@ impl Band {
     }
 
     /// Whether a place in pixels is on the frame.
+    #[inline]
     pub(crate) fn contains(&self, place: [f32; 2]) -> bool {
         let sizes = [self.values.width, self.values.height];
-        (0..2).all(|axis| (-0.5..(sizes[axis] * self.step) as f32).contains(&place[axis]))
+        (0..2).all(|axis| (-0.5..(sizes[axis] * self.step) as i32 as f32).contains(&place[axis]))
     }
 
     /// The value at a place in pixels.
+    #[inline]
     pub(crate) fn value_at(&self, [x, y]: [f32; 2]) -> f32 {
-        let step = self.step as f32;
-        self.values.bilinear(x / step, y / step)
+        self.values.bilinear(x * self.per_pixel, y * self.per_pixel)
     }
 
     /// The blurred frame at a place in pixels.
+    #[inline]
     pub(crate) fn smooth_at(&self, [x, y]: [f32; 2]) -> f32 {
-        let step = self.step as f32;
-        self.smooth.bilinear(x / step, y / step)
+        self.smooth.bilinear(x * self.per_pixel, y * self.per_pixel)
     }
 }
 
@@ -119,19 +122,41 @@ pub(crate) fn noise_gain(scale: f32) -> f32 {
     (9.0 / (80.0 * std::f32::consts::PI)).sqrt() / scale
 }
 
-fn cell_scatter(values: &Plane) -> Plane {
-    let across = values.width.div_ceil(CELL);
-    let cells = Plane::filled(across, values.height.div_ceil(CELL), 0.0);
-    cells.build(|band, out| {
-        let rows = CELL * band..(CELL * (band + 1)).min(values.height);
-        let mut sums = vec![0.0; values.width];
+/// `narrow` less `wide`, and the σ of that in each cell, in one pass over both.
+fn difference(narrow: &Plane, wide: &Plane) -> (Plane, Plane) {
+    let (width, height) = (narrow.width, narrow.height);
+    let mut pixels = Vec::with_capacity(width * height);
+    let mut cells = Plane::filled(width.div_ceil(CELL), height.div_ceil(CELL), 0.0);
+    let mut sums = vec![0.0; width];
+    for (band, out) in cells.pixels.chunks_mut(cells.width).enumerate() {
+        let rows = CELL * band..(CELL * (band + 1)).min(height);
+        sums.fill(0.0);
         for row in rows.clone() {
-            for (sum, value) in sums.iter_mut().zip(values.row(row)) {
-                *sum += value.abs();
-            }
+            let pairs = narrow.row(row).iter().zip(wide.row(row));
+            pixels.extend(pairs.map(|(narrow, wide)| narrow - wide));
+            add_sizes(&mut sums, &pixels[row * width..]);
         }
-        for (out, sums) in out.iter_mut().zip(sums.chunks(CELL)) {
-            *out = SIGMA_PER_MEAN * sums.iter().sum::<f32>() / (sums.len() * rows.len()) as f32;
+        let sigma = |sums: &[f32]| {
+            SIGMA_PER_MEAN * sums.iter().sum::<f32>() / (sums.len() * rows.len()) as f32
+        };
+        let (whole, rest) = sums.as_chunks::<CELL>();
+        for (out, sums) in out.iter_mut().zip(whole) {
+            *out = sigma(sums);
         }
-    })
+        out[whole.len()..].fill(sigma(rest));
+    }
+    let values = Plane {
+        width,
+        height,
+        pixels,
+    };
+    (values, cells)
+}
+
+tbd_simd::kernel! {
+    fn add_sizes(sums: &mut [f32], values: &[f32]) {
+        for (sum, value) in sums.iter_mut().zip(values) {
+            *sum += value.abs();
+        }
+    }
 }

@@ -65,11 +65,11 @@ impl Bands {
                 step *= 2;
             }
             let wide = middle.smoothed_mirrored(scale(index + 1) / step as f32);
-            let blurs = [&narrow, &wide];
             bands.push(Band::new(
                 scale(index),
                 step,
-                blurs,
+                narrow,
+                &wide,
                 holed.as_ref(),
                 rounding,
             ));
@@ -137,8 +137,10 @@ impl Bands {
             return rod.or_else(blob).filter(|own| own.score > THRESHOLD);
         }
         let mut own = peak::measure(self, scale, at, scatter)?;
-        let alone = peak::isolation(self, &own).min(own.value.abs() / noise);
-        own.rescore(own.score.max(alone));
+        let most = own.value.abs() / noise;
+        if most > own.score.max(THRESHOLD) {
+            own.rescore(own.score.max(peak::isolation(self, &own).min(most)));
+        }
         (own.score > THRESHOLD).then_some(own)
     }
 

@@ -1,6 +1,7 @@
 //! The peaks of a band, and the Gaussian spot that would give each.
 
 use std::f32::consts::TAU;
+use std::sync::LazyLock;
 
 use tbd_simd::{kernel, larger, smaller};
 
@@ -233,15 +234,17 @@ pub(crate) fn isolation(bands: &Bands, object: &Detection) -> f32 {
     let (sin, cos) = object.shape.angle.sin_cos();
     let [long, short] =
         [object.shape.length, object.shape.width].map(|own| RING_RADIUS * own.hypot(band.scale));
-    let mut ring: [f32; RING_POINTS] = std::array::from_fn(|point| {
-        let (across, along) = (TAU * point as f32 / RING_POINTS as f32).sin_cos();
+    static CIRCLE: LazyLock<[(f32, f32); RING_POINTS]> = LazyLock::new(|| {
+        std::array::from_fn(|point| (TAU * point as f32 / RING_POINTS as f32).sin_cos())
+    });
+    let ring = CIRCLE.map(|(across, along)| {
         let [along, across] = [along * long, across * short];
         sign * band.smooth_at([
             x + along * cos - across * sin,
             y + along * sin + across * cos,
         ])
     });
-    ring.sort_unstable_by(f32::total_cmp);
+    let ring = tbd_image::sort_sixteen(ring);
     // Neighbours may cover the highest third of the ring. On noise, these two ranks lie 2.2 σ apart.
     let [low, high] = [ring[0], ring[2 * RING_POINTS / 3]];
     let top = (sign * band.smooth_at(object.position) - high).min(object.height.abs());

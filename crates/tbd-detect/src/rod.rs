@@ -36,15 +36,24 @@ impl Line {
         let (sin, cos) = self.angle.sin_cos();
         let spacing = SPACING * band.scale;
         let points = (2.2 * self.length / spacing) as i32;
-        let mut sum = 0.0;
-        let mut total = 0.0;
-        for along in (-points..=points).map(|point| point as f32 * spacing) {
+        let value = |along: f32| {
             let place = [self.middle[0] + along * cos, self.middle[1] + along * sin];
-            let weight = tbd_simd::exp(-0.5 * (along / self.length).powi(2));
-            total += weight;
-            if band.contains(place) {
-                sum += weight * band.value_at(place);
+            match band.contains(place) {
+                true => band.value_at(place),
+                false => 0.0,
             }
+        };
+        // The weight of point k is `fall` to the power k², so each follows from the one before.
+        let fall = tbd_simd::exp(-0.5 * (spacing / self.length).powi(2));
+        let mut factor = fall;
+        let mut weight = 1.0;
+        let mut total = 1.0;
+        let mut sum = value(0.0);
+        for along in (1..=points).map(|point| point as f32 * spacing) {
+            weight *= factor;
+            factor *= fall * fall;
+            total += 2.0 * weight;
+            sum += weight * (value(along) + value(-along));
         }
         sum / total
     }

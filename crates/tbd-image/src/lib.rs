@@ -9,5 +9,5 @@ mod warp;
 
 pub use grid::{PointGrid, distance};
 pub use plane::{Plane, known, known_or};
-pub use robust::{LeastSquares, median, quantile, scatter, sort_eight};
+pub use robust::{LeastSquares, median, quantile, scatter, sort_eight, sort_sixteen};
 pub use taps::Taps;

@@ -43,6 +43,7 @@ impl Plane {
     }
 
     /// The pixels of one row.
+    #[inline]
     pub fn row(&self, y: usize) -> &[f32] {
         &self.pixels[y * self.width..][..self.width]
     }
@@ -88,6 +89,7 @@ impl Plane {
     }
 
     /// The row nearest to `y`.
+    #[inline]
     pub fn row_near(&self, y: isize) -> &[f32] {
         self.row(y.clamp(0, self.height as isize - 1) as usize)
     }
@@ -132,6 +134,7 @@ impl Plane {
     }
 
     /// The column and row of an index into `pixels`.
+    #[inline]
     pub fn position(&self, index: usize) -> (isize, isize) {
         ((index % self.width) as isize, (index / self.width) as isize)
     }

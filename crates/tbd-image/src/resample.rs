@@ -16,14 +16,19 @@ impl Plane {
     /// The image between its pixels, by bilinear interpolation. Edge pixels are continued outwards.
     #[inline(always)]
     pub fn bilinear(&self, x: f32, y: f32) -> f32 {
-        let x = x.clamp(0.0, (self.width - 1) as f32);
-        let y = y.clamp(0.0, (self.height - 1) as f32);
-        let left = x as usize;
-        let right = (left + 1).min(self.width - 1);
-        let top = y as usize;
-        let along = |row: &[f32]| row[left] + (x - left as f32) * (row[right] - row[left]);
-        let upper = along(self.row(top));
-        upper + (y - top as f32) * (along(self.row_near(top as isize + 1)) - upper)
+        let x = x.clamp(0.0, (self.width as i32 - 1) as f32);
+        let y = y.clamp(0.0, (self.height as i32 - 1) as f32);
+        // Conversions of 32 bits are single instructions.
+        let [left, top] = [x as i32, y as i32];
+        let first = top as usize * self.width + left as usize;
+        let right = usize::from(left as usize + 1 < self.width);
+        let down = self.width * usize::from(top as usize + 1 < self.height);
+        let along = |at: usize| {
+            let own = self.pixels[at];
+            own + (x - left as f32) * (self.pixels[at + right] - own)
+        };
+        let upper = along(first);
+        upper + (y - top as f32) * (along(first + down) - upper)
     }
 
     /// Whether all pixels are known.

@@ -26,15 +26,28 @@ pub fn scatter(length: usize, count: usize) -> impl Iterator<Item = usize> + Clo
     })
 }
 
+/// Puts each listed pair of `values` in order.
+macro_rules! order {
+    ($values:ident: $($a:literal $b:literal),*) => {$(
+        ($values[$a], $values[$b]) = (smaller($values[$a], $values[$b]), larger($values[$b], $values[$a]));
+    )*};
+}
+
 /// Sorts eight values with a fixed network of comparisons, which vectorises across pixels.
 #[inline(always)]
 pub fn sort_eight(mut values: [f32; 8]) -> [f32; 8] {
-    macro_rules! order {
-        ($($a:literal $b:literal),*) => {$(
-            (values[$a], values[$b]) = (smaller(values[$a], values[$b]), larger(values[$b], values[$a]));
-        )*};
+    order!(values: 0 1, 2 3, 4 5, 6 7, 0 2, 1 3, 4 6, 5 7, 1 2, 5 6, 0 4, 3 7, 1 5, 2 6, 1 4, 3 6, 2 4, 3 5, 3 4);
+    values
+}
+
+/// The same for sixteen: two sorted halves, and Batcher's odd-even merge.
+#[inline(always)]
+pub fn sort_sixteen(mut values: [f32; 16]) -> [f32; 16] {
+    for half in values.as_chunks_mut::<8>().0 {
+        *half = sort_eight(*half);
     }
-    order!(0 1, 2 3, 4 5, 6 7, 0 2, 1 3, 4 6, 5 7, 1 2, 5 6, 0 4, 3 7, 1 5, 2 6, 1 4, 3 6, 2 4, 3 5, 3 4);
+    order!(values: 0 8, 1 9, 2 10, 3 11, 4 12, 5 13, 6 14, 7 15, 4 8, 5 9, 6 10, 7 11);
+    order!(values: 2 4, 3 5, 6 8, 7 9, 10 12, 11 13, 1 2, 3 4, 5 6, 7 8, 9 10, 11 12, 13 14);
     values
 }
 
@@ -131,8 +144,10 @@ mod tests {
 
     #[test]
     fn the_network_sorts_every_pattern_of_zeros_and_ones() {
-        for pattern in 0..256 {
-            assert!(sort_eight(std::array::from_fn(|bit| (pattern >> bit & 1) as f32)).is_sorted());
+        for pattern in 0..1 << 16 {
+            let digit = |bit: usize| (pattern >> bit & 1) as f32;
+            assert!(sort_eight(std::array::from_fn(digit)).is_sorted());
+            assert!(sort_sixteen(std::array::from_fn(digit)).is_sorted());
         }
     }
 

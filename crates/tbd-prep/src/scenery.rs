@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 
 use rayon::prelude::*;
-use tbd_image::{LeastSquares, Plane, known, median, quantile, scatter};
+use tbd_image::{LeastSquares, Plane, known, median, quantile, scatter, sort_sixteen};
 use tbd_model::Warp;
-use tbd_simd::{add_scaled, kernel, larger, select, smaller};
+use tbd_simd::{add_scaled, kernel, larger, select};
 
 use crate::least_noise;
 
@@ -275,8 +275,10 @@ kernel! {
     /// row comes with its gain and offset.
     fn middles(rows: &[(&[f32], [f32; 2])], fewest: f32, out: &mut [f32]) {
         const CHUNK: usize = 64;
+        // Unknown values are sorted to the end, so the middle quarter lies among these first ones.
+        const LOWEST: usize = 5 * NEIGHBOURS / 8;
+        let mut values = [[f32::MAX; CHUNK]; NEIGHBOURS];
         for (start, out) in (0..).step_by(CHUNK).zip(out.chunks_mut(CHUNK)) {
-            let mut values = [[f32::MAX; CHUNK]; NEIGHBOURS];
             let mut counts = [0.0; CHUNK];
             for (values, (row, [gain, offset])) in values.iter_mut().zip(rows) {
                 for ((value, count), &pixel) in values.iter_mut().zip(&mut counts).zip(&row[start..]) {
@@ -284,27 +286,24 @@ kernel! {
                     *count += select(known(pixel), 1.0, 0.0);
                 }
             }
-            // Odd-even transposition sort, whose comparisons do not depend on the values.
-            for round in 0..rows.len() {
-                for [low, high] in values[round % 2..rows.len()].as_chunks_mut::<2>().0 {
-                    for (low, high) in low.iter_mut().zip(high) {
-                        (*low, *high) = (smaller(*low, *high), larger(*high, *low));
-                    }
+            let mut means = [0.0; CHUNK];
+            for lane in 0..CHUNK {
+                let mut own = [0.0; NEIGHBOURS];
+                for (own, values) in own.iter_mut().zip(&values) {
+                    *own = values[lane];
                 }
-            }
-            let mut sums = [0.0; CHUNK];
-            let mut used = [0.0; CHUNK];
-            for (rank, values) in values.iter().enumerate() {
-                for lane in 0..CHUNK {
-                    let off_middle = (rank as f32 - 0.5 * (counts[lane] - 1.0)).abs();
-                    let within = off_middle <= larger(0.125 * counts[lane], 0.5);
-                    sums[lane] += select(within, values[lane], 0.0);
-                    used[lane] += select(within, 1.0, 0.0);
+                let middle = 0.5 * (counts[lane] - 1.0);
+                let half = larger(0.125 * counts[lane], 0.5);
+                let mut sum = 0.0;
+                let mut used = 0.0;
+                for (rank, &value) in sort_sixteen(own)[..LOWEST].iter().enumerate() {
+                    let within = (rank as f32 - middle).abs() <= half;
+                    sum += select(within, value, 0.0);
+                    used += select(within, 1.0, 0.0);
                 }
+                means[lane] = select(counts[lane] >= fewest, sum / used, f32::NAN);
             }
-            for (lane, out) in out.iter_mut().enumerate() {
-                *out = select(counts[lane] >= fewest, sums[lane] / used[lane], f32::NAN);
-            }
+            out.copy_from_slice(&means[..out.len()]);
         }
     }
 }
