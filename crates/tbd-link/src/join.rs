@@ -57,6 +57,8 @@ const RETURNS: [Return; KINDS] = [
     Return::dart(5.0),
     Return::dart(12.0),
 ];
+/// Four σ of the longest dart, in pixels.
+const DART_REACH: f32 = 48.0;
 const KINDS: usize = 7;
 const LONGEST: usize = 32;
 /// The last sightings of a piece, which give its motion, and the first of the next, which test it.
@@ -89,8 +91,8 @@ struct Pieces<'a> {
     /// The tracks that end before the last frame, and those that begin after the first.
     ending: Vec<usize>,
     beginning: Vec<usize>,
-    /// For each frame, the places among `beginning` of those that begin in it.
-    by_frame: Vec<Vec<usize>>,
+    /// For each frame, the places among `beginning` of those that begin in it, and where they do.
+    by_frame: Vec<(Vec<usize>, PointGrid)>,
 }
 
 impl Pieces<'_> {
@@ -166,7 +168,14 @@ impl Pieces<'_> {
             if gap > LONGEST {
                 break;
             }
-            for &piece in self.by_frame[frame].iter().filter(|_| gap > 0) {
+            let (pieces, grid) = &self.by_frame[frame];
+            if gap == 0 || pieces.is_empty() {
+                continue;
+            }
+            let reach = filter.reach(latest, variance(last), least / MODES as f32);
+            let mut near: Vec<_> = grid.near(latest, reach.max(DART_REACH)).collect();
+            near.sort_unstable();
+            for piece in near.into_iter().map(|at| pieces[at]) {
                 let start = self.start(piece);
                 let travel = distance(start.position, latest);
                 if start.height * last.height < 0.0 || travel > self.max_speed * elapsed + 1.0 {
@@ -316,6 +325,15 @@ pub(crate) fn close_gaps(
     for (piece, &at) in beginning.iter().enumerate() {
         by_frame[tracks[at].first()].push(piece);
     }
+    let with_grid = |pieces: Vec<usize>| {
+        let starts = pieces
+            .iter()
+            .map(|&piece| tracks[beginning[piece]].sightings[0]);
+        let places = starts.map(|seen| scans[seen.frame].detections[seen.detection].position);
+        let grid = PointGrid::new(places, DART_REACH);
+        (pieces, grid)
+    };
+    let by_frame = by_frame.into_iter().map(with_grid).collect();
     let pieces = Pieces {
         tracks: &tracks,
         scans,

@@ -5,6 +5,7 @@
 use std::f32::consts::TAU;
 
 use tbd_model::Warp;
+use tbd_simd::{exp, larger, ln, select, smaller};
 
 /// One way of moving. Its noises are standard deviations along an axis, in pixels and frames.
 #[derive(Clone, Copy)]
@@ -54,6 +55,9 @@ pub(crate) const MODES: usize = 12;
 pub(crate) const DIFFUSING: usize = 6;
 /// The chance per frame that an object draws its mode anew.
 const SWITCH: f32 = 0.05;
+
+/// A density has fallen to nothing at this exponent.
+const NEGLIGIBLE: f32 = 40.0;
 
 /// The probability of each mode.
 pub(crate) type Shares = [f32; MODES];
@@ -105,15 +109,13 @@ impl Gaussian {
     }
 
     /// The density of a measured `place` whose own error has this variance.
+    #[inline(always)]
     pub(crate) fn density(&self, place: [f32; 2], variance: f32) -> f32 {
         let [dx, dy] = [0, 1].map(|axis| place[axis] - self.position[axis]);
         let innovation_variance = self.xx + variance;
         let exponent = 0.5 * (dx * dx + dy * dy) / innovation_variance;
-        if exponent > 40.0 {
-            0.0
-        } else {
-            (-exponent).exp() / (TAU * innovation_variance)
-        }
+        let density = exp(-smaller(exponent, NEGLIGIBLE)) / (TAU * innovation_variance);
+        select(exponent > NEGLIGIBLE, 0.0, density)
     }
 
     pub(crate) fn update(&mut self, place: [f32; 2], variance: f32) {
@@ -203,25 +205,24 @@ impl Filter {
 
     /// The density of a measured `place` whose own error has this variance.
     pub(crate) fn density(&self, place: [f32; 2], variance: f32) -> f32 {
-        let each = self.shares.iter().zip(&self.modes);
-        each.map(|(share, law)| share * law.density(place, variance))
-            .sum()
+        // All are worked out before any is added, so that they share vectors.
+        let parts: Shares = std::array::from_fn(|mode| {
+            self.shares[mode] * self.modes[mode].density(place, variance)
+        });
+        parts.iter().sum()
     }
 
     /// How far from `centre` the density may be above `least`.
     pub(crate) fn reach(&self, centre: [f32; 2], variance: f32, least: f32) -> f32 {
-        let of_mode = |(share, law): (&f32, &Gaussian)| {
+        let reaches: Shares = std::array::from_fn(|mode| {
+            let law = &self.modes[mode];
             let spread = law.xx + variance;
-            let excess = (share / (TAU * spread * least)).ln();
-            let offset = (law.position[0] - centre[0]).hypot(law.position[1] - centre[1]);
-            // NaN for a mode that is nowhere that dense, and `max` passes over it.
-            offset + (2.0 * spread * excess).sqrt()
-        };
-        self.shares
-            .iter()
-            .zip(&self.modes)
-            .map(of_mode)
-            .fold(0.0, f32::max)
+            let excess = ln(larger(self.shares[mode] / (TAU * spread * least), 1.0));
+            let [dx, dy] = [0, 1].map(|axis| law.position[axis] - centre[axis]);
+            let reach = (dx * dx + dy * dy).sqrt() + (2.0 * spread * excess).sqrt();
+            select(excess > 0.0, reach, 0.0)
+        });
+        reaches.into_iter().fold(0.0, f32::max)
     }
 
     pub(crate) fn update(&mut self, place: [f32; 2], variance: f32) {
