@@ -1,8 +1,9 @@
 //! Telling a second track on one object.
 
-use std::collections::BTreeMap;
+use tbd_model::{Grid, Region};
 
 use super::trajectory::{Node, Trajectory};
+use crate::index::RegionIndex;
 
 /// Two rows are on one object if they are within this many widths, or this many cells, beyond its
 /// trail.
@@ -31,31 +32,71 @@ fn light(piece: &Trajectory) -> f64 {
         .sum()
 }
 
-fn is_on(node: &Node, host: &Node) -> bool {
-    let [x, y, ..] = node.smoothed.mean;
-    let [host_x, host_y, vx, vy, _] = host.smoothed.mean;
+/// Within how many cells of `host` a row is on its object.
+fn reach(host: &Node) -> f64 {
+    let [_, _, vx, vy, _] = host.smoothed.mean;
     // Objects of one cell are told apart by the filter as soon as they are in different cells.
     let reach = if host.look.width > 0.0 {
         CELLS.max(WIDTHS * host.look.width)
     } else {
         0.5
     };
-    let reach = reach + 0.5 * (vx * vx + vy * vy).sqrt();
-    host.alive > 0.5 && (x - host_x).powi(2) + (y - host_y).powi(2) < reach * reach
+    reach + 0.5 * (vx * vx + vy * vy).sqrt()
 }
 
-/// Whether `piece` has no life of its own beside the `others`, of which it may be one.
-pub(super) fn is_duplicate(piece: &Trajectory, others: &BTreeMap<u64, Trajectory>) -> bool {
-    let Some((middle, node)) = living(piece).nth(living(piece).count() / 2) else {
-        return false;
-    };
-    let hosts = |other: &Trajectory| {
-        other.node(middle).is_some_and(|host| is_on(node, host))
-            && light(other) > light(piece)
-            && share(piece, |frame, node| {
-                other.node(frame).is_some_and(|host| is_on(node, host))
-            }) > TOGETHER
-    };
-    share(piece, |_, node| node.look.glared) > GLARED
-        || others.values().filter(|other| other.traced).any(hosts)
+fn is_on(node: &Node, host: &Node) -> bool {
+    let [x, y] = node.smoothed.position();
+    let [host_x, host_y] = host.smoothed.position();
+    host.alive > 0.5 && (x - host_x).powi(2) + (y - host_y).powi(2) < reach(host).powi(2)
+}
+
+/// The cells in which a row can be on the object of `piece`.
+fn surroundings(piece: &Trajectory) -> Region {
+    let mut bounds = [[f32::MAX, f32::MIN]; 2];
+    let mut margin = 0.0f64;
+    for node in piece.nodes.iter().filter(|node| node.alive > 0.5) {
+        margin = margin.max(reach(node));
+        for ([low, high], at) in bounds.iter_mut().zip(node.smoothed.position()) {
+            *low = low.min(at as f32);
+            *high = high.max(at as f32);
+        }
+    }
+    match margin > 0.0 {
+        true => Region::around(bounds[0], bounds[1], [margin.min(1e4) as usize + 1; 2]),
+        false => Region::default(),
+    }
+}
+
+/// The trajectories that another may be a second track of, by where they go.
+pub(super) struct Hosts<'a> {
+    pieces: Vec<&'a Trajectory>,
+    index: RegionIndex,
+}
+
+impl<'a> Hosts<'a> {
+    pub(super) fn new(grid: Grid, all: impl Iterator<Item = &'a Trajectory>) -> Self {
+        let pieces: Vec<_> = all.filter(|piece| piece.traced).collect();
+        Self {
+            index: RegionIndex::new(grid, pieces.iter().map(|piece| surroundings(piece))),
+            pieces,
+        }
+    }
+
+    /// Whether `piece` has no life of its own beside them. It may be one of them.
+    pub(super) fn have(&self, piece: &Trajectory) -> bool {
+        let Some((middle, node)) = living(piece).nth(living(piece).count() / 2) else {
+            return false;
+        };
+        let hosts = |other: &Trajectory| {
+            other.node(middle).is_some_and(|host| is_on(node, host))
+                && light(other) > light(piece)
+                && share(piece, |frame, node| {
+                    other.node(frame).is_some_and(|host| is_on(node, host))
+                }) > TOGETHER
+        };
+        let [x, y] = node.smoothed.position().map(|at| [at as f32; 2]);
+        let near = self.index.overlapping(Region::around(x, y, [2, 2]));
+        share(piece, |_, node| node.look.glared) > GLARED
+            || near.into_iter().any(|at| hosts(self.pieces[at]))
+    }
 }

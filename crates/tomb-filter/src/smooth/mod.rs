@@ -5,7 +5,8 @@ mod join;
 mod merge;
 mod trajectory;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::LazyLock;
 
 use rayon::prelude::*;
 use rfs_core::{Error, Estimate, Tracker};
@@ -16,6 +17,7 @@ use crate::cloud::Scratch;
 use crate::index::RegionIndex;
 use crate::overlap::CONFIRMED;
 use history::{History, Record};
+use merge::Hosts;
 use trajectory::Trajectory;
 
 /// Frames between a track's confirmation and the search for its birth, so that its velocity is
@@ -60,6 +62,8 @@ pub struct Smoother {
     history: History,
     /// By the label of the filter's track that now extends each.
     trajectories: BTreeMap<u64, Trajectory>,
+    /// Those labels, by the numbers that have been reported.
+    labels: HashMap<u64, u64>,
     /// The evidence of each track that has been reported, by its number.
     evidence: Vec<f64>,
 }
@@ -82,6 +86,7 @@ impl Smoother {
                 ..History::default()
             },
             trajectories: BTreeMap::new(),
+            labels: HashMap::new(),
             evidence: Vec::new(),
             filter,
         })
@@ -159,10 +164,10 @@ impl Smoother {
         let ceiling = self.needed_evidence / 2.5;
         let mut rows = Vec::new();
         let needed = self.needed_evidence;
-        let all = &self.trajectories;
-        let convinces = |piece: &Trajectory| {
-            piece.evidence(ceiling) >= needed && !merge::is_duplicate(piece, all)
-        };
+        let hosts =
+            LazyLock::new(|| Hosts::new(self.filter.model.grid(), self.trajectories.values()));
+        let convinces =
+            |piece: &Trajectory| piece.evidence(ceiling) >= needed && !hosts.have(piece);
         let due: Vec<_> = self
             .trajectories
             .values()
@@ -173,12 +178,12 @@ impl Smoother {
             .with_min_len(32)
             .map(|piece| piece.traced && (piece.number.is_some() || convinces(piece)))
             .collect();
-        for (piece, accepted) in self
+        drop(hosts);
+        let due = self
             .trajectories
             .values_mut()
-            .filter(|piece| piece.first == frame)
-            .zip(accepted)
-        {
+            .filter(|own| own.first == frame);
+        for (piece, accepted) in due.zip(accepted) {
             piece.first += 1;
             let Some(node) = piece.nodes.pop_front().filter(|_| piece.traced) else {
                 continue;
@@ -195,6 +200,10 @@ impl Smoother {
             }
         }
         self.trajectories.retain(|_, piece| !piece.nodes.is_empty());
+        let numbered = self.trajectories.iter();
+        self.labels = numbered
+            .filter_map(|(&label, piece)| Some((piece.number?, label)))
+            .collect();
         self.history.first += 1;
         if let Some(record) = self.history.records.pop_front() {
             self.filter.patch = record.patch;
@@ -243,11 +252,8 @@ impl Tracker<Frame> for Smoother {
     }
 
     fn preview(&self, track: u64) -> Vec<Estimate> {
-        let Some(piece) = self
-            .trajectories
-            .values()
-            .find(|piece| piece.number == Some(track))
-        else {
+        let label = self.labels.get(&track);
+        let Some(piece) = label.and_then(|label| self.trajectories.get(label)) else {
             return Vec::new();
         };
         let living = (piece.first..)
