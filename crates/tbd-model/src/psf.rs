@@ -266,13 +266,8 @@ impl PointSpread for Enlarged {
     }
 
     fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
-        let shrunk = |offsets: &[f32]| {
-            offsets
-                .iter()
-                .map(|offset| offset / self.factor)
-                .collect::<Vec<_>>()
-        };
-        self.spot.respond(&shrunk(dx), &shrunk(dy), out);
+        let shrink = self.factor.recip();
+        respond_through(&*self.spot, [[shrink, 0.0], [0.0, shrink]], [dx, dy], out);
     }
 
     fn gaussian_widths(&self) -> Option<[f32; 2]> {
@@ -308,13 +303,37 @@ impl PointSpread for Stretched {
 
     fn respond(&self, dx: &[f32], dy: &[f32], out: &mut [f32]) {
         let (sin, cos) = self.direction;
-        let turned = dx.iter().zip(dy).map(|(dx, dy)| {
-            (
-                (dx * cos + dy * sin) / self.factor,
-                (dy * cos - dx * sin) * self.factor,
-            )
-        });
-        let (along, across): (Vec<f32>, Vec<f32>) = turned.unzip();
-        self.spot.respond(&along, &across, out);
+        let along = [cos, sin].map(|part| part / self.factor);
+        let across = [-sin, cos].map(|part| part * self.factor);
+        respond_through(&*self.spot, [along, across], [dx, dy], out);
+    }
+}
+
+/// The response of `spot` at the offsets to which `matrix` takes those given.
+fn respond_through(
+    spot: &dyn PointSpread,
+    matrix: [[f32; 2]; 2],
+    [dx, dy]: [&[f32]; 2],
+    out: &mut [f32],
+) {
+    const BATCH: usize = 256;
+    let mut buffers = [[0.0; BATCH]; 2];
+    for ((dx, dy), out) in dx
+        .chunks(BATCH)
+        .zip(dy.chunks(BATCH))
+        .zip(out.chunks_mut(BATCH))
+    {
+        let [along, across] = buffers.each_mut().map(|own| &mut own[..out.len()]);
+        project(dx, dy, matrix[0], along);
+        project(dx, dy, matrix[1], across);
+        spot.respond(along, across, out);
+    }
+}
+
+kernel! {
+    fn project(dx: &[f32], dy: &[f32], row: [f32; 2], out: &mut [f32]) {
+        for ((out, dx), dy) in out.iter_mut().zip(dx).zip(dy) {
+            *out = row[0] * dx + row[1] * dy;
+        }
     }
 }
