@@ -46,6 +46,51 @@ pub struct Estimate {
     pub length: f64,
     /// The direction of the long axis, in degrees from +x towards +y. It is 0 for a round spot.
     pub angle: f64,
+    /// The object's summed signal in this frame alone, in the frames' own units, where it was
+    /// measured. It is negative for a dark object.
+    pub flux: Option<f64>,
+    /// The standard deviation of `flux`.
+    pub flux_std: Option<f64>,
+    /// The level of a pixel under the object, in the same units.
+    pub background: Option<f64>,
+    /// The flux in other channels.
+    pub channel_fluxes: ChannelFluxes,
+}
+
+/// The flux of an object in each of a few numbered channels.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ChannelFluxes {
+    count: u8,
+    channels: [u16; Self::MOST],
+    fluxes: [f64; Self::MOST],
+}
+
+impl ChannelFluxes {
+    /// The most channels.
+    pub const MOST: usize = 8;
+
+    /// The flux in a channel, where it is known.
+    pub fn get(&self, channel: usize) -> Option<f64> {
+        self.iter().find(|own| own.0 == channel).map(|own| own.1)
+    }
+
+    /// The channels whose flux is known, each with that flux.
+    pub fn iter(&self) -> impl Iterator<Item = (usize, f64)> + use<> {
+        let pairs = self.channels.into_iter().map(usize::from).zip(self.fluxes);
+        pairs.take(self.count.into())
+    }
+
+    /// Adds a channel. Returns false if there is no room, or its number is above 65,535.
+    pub fn push(&mut self, channel: usize, flux: f64) -> bool {
+        let place = usize::from(self.count);
+        let Some(channel) = u16::try_from(channel).ok().filter(|_| place < Self::MOST) else {
+            return false;
+        };
+        self.channels[place] = channel;
+        self.fluxes[place] = flux;
+        self.count += 1;
+        true
+    }
 }
 
 impl Default for Estimate {
@@ -71,6 +116,10 @@ impl Default for Estimate {
             dec: None,
             length: 0.0,
             angle: 0.0,
+            flux: None,
+            flux_std: None,
+            background: None,
+            channel_fluxes: ChannelFluxes::default(),
         }
     }
 }

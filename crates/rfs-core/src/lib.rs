@@ -8,7 +8,7 @@ mod sets;
 mod traits;
 
 pub use error::Error;
-pub use estimate::Estimate;
+pub use estimate::{ChannelFluxes, Estimate};
 pub use particles::{Particles, States, StatesMut};
 pub use resample::Resampler;
 pub use sets::{Bernoulli, Cardinality, MultiBernoulli, Poisson, PoissonMultiBernoulli};
