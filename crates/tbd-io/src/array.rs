@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Read;
+use std::ops::Range;
 
 use crate::metadata::Metadata;
 use crate::sample::Sample;
@@ -10,8 +11,24 @@ use crate::{Fault, limits};
 /// Bytes read at once from a stream. Memory thus grows only as data really comes.
 const PIECE: usize = 1 << 18;
 
-/// Appends the next samples to the vector, about as many as asked for. None at all means the end.
-pub(crate) type Samples = Box<dyn FnMut(usize, &mut Vec<f32>) -> Result<(), Fault> + Send>;
+/// The samples of an array, in stored order.
+pub(crate) type Samples = Box<dyn Source>;
+
+pub(crate) trait Source: Send {
+    /// Appends the next samples to `out`, about as many as are `wanted`. None at all means the end.
+    fn read(&mut self, wanted: usize, out: &mut Vec<f32>) -> Result<(), Fault>;
+
+    /// Passes over at most so many without reading them, and returns how many.
+    fn skip(&mut self, _most: usize) -> usize {
+        0
+    }
+}
+
+impl<F: FnMut(usize, &mut Vec<f32>) -> Result<(), Fault> + Send> Source for F {
+    fn read(&mut self, wanted: usize, out: &mut Vec<f32>) -> Result<(), Fault> {
+        self(wanted, out)
+    }
+}
 
 /// An array whose header has been read.
 pub(crate) struct Array {
@@ -92,7 +109,7 @@ pub(crate) fn stream(
     finish: impl Fn(f64) -> f32 + Send + 'static,
 ) -> Samples {
     let mut bytes = Vec::new();
-    Box::new(move |wanted, out| {
+    Box::new(move |wanted: usize, out: &mut Vec<f32>| {
         bytes.clear();
         let size = wanted.min(PIECE / sample.bytes) * sample.bytes;
         bytes.reserve(size);
@@ -126,7 +143,7 @@ pub(crate) fn chain(
     let mut current = open(0)?;
     let mut part = 0;
     let mut given = 0;
-    Ok(Box::new(move |wanted, out| {
+    Ok(Box::new(move |wanted: usize, out: &mut Vec<f32>| {
         if given >= each {
             part += 1;
             if part >= count {
@@ -136,18 +153,46 @@ pub(crate) fn chain(
             given = 0;
         }
         let before = out.len();
-        current(wanted, out)?;
+        current.read(wanted, out)?;
         given += (out.len() - before) as u64;
         Ok(())
     }))
 }
 
-/// The samples of `count` planes, each of which `read` appends whole.
+/// The samples of `count` planes, each of which `read` appends whole. All but the last have one size.
 #[allow(dead_code, reason = "only formats behind features use it")]
 pub(crate) fn planes(
     count: usize,
-    mut read: impl FnMut(usize, &mut Vec<f32>) -> Result<(), Fault> + Send + 'static,
+    read: impl FnMut(usize, &mut Vec<f32>) -> Result<(), Fault> + Send + 'static,
 ) -> Samples {
-    let mut numbers = 0..count;
-    Box::new(move |_, out| numbers.next().map_or(Ok(()), |number| read(number, out)))
+    Box::new(Planes {
+        numbers: 0..count,
+        size: 0,
+        read,
+    })
+}
+
+struct Planes<F> {
+    numbers: Range<usize>,
+    /// The samples of a plane, once one has been read.
+    size: usize,
+    read: F,
+}
+
+impl<F: FnMut(usize, &mut Vec<f32>) -> Result<(), Fault> + Send> Source for Planes<F> {
+    fn read(&mut self, _wanted: usize, out: &mut Vec<f32>) -> Result<(), Fault> {
+        if let Some(number) = self.numbers.next() {
+            let before = out.len();
+            (self.read)(number, out)?;
+            self.size = out.len() - before;
+        }
+        Ok(())
+    }
+
+    fn skip(&mut self, most: usize) -> usize {
+        let whole = most.checked_div(self.size).unwrap_or(0);
+        let planes = whole.min(self.numbers.len().saturating_sub(1));
+        self.numbers.start += planes;
+        planes * self.size
+    }
 }

@@ -25,7 +25,7 @@ pub use formats::npy::NpyWriter;
 pub use metadata::PixelSize;
 pub use options::{Order, Projection, ReadOptions};
 pub use output::OutputFile;
-pub use recording::{Description, Recording, name_files, read_mask};
+pub use recording::{Description, Recording, Selection, name_files, read_mask};
 pub use sky::Sky;
 pub use text::{
     EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, more_values, read_text,

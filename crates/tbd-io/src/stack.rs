@@ -138,16 +138,30 @@ impl Stack {
 
     /// Passes over so many of them.
     pub(crate) fn pass_over(&mut self, frames: usize) -> Result<(), Fault> {
-        let is_between_frames = self.streams && self.buffer.is_empty();
-        match self.array.position.as_mut().filter(|_| is_between_frames) {
-            Some(position) => {
-                let bytes = frames * self.piece * self.array.sample.bytes;
-                position.seek(SeekFrom::Current(bytes as i64))?;
-                self.next += frames;
-                Ok(())
+        self.next += frames;
+        let mut left = if self.streams { frames * self.piece } else { 0 };
+        while left > 0 {
+            let held = left.min(self.buffer.len());
+            self.buffer.drain(..held);
+            left -= held;
+            if let Some(position) = &mut self.array.position {
+                position.seek(SeekFrom::Current((left * self.array.sample.bytes) as i64))?;
+                break;
             }
-            None => (0..frames).try_for_each(|_| self.read(false).map(drop)),
+            left -= self.array.samples.skip(left);
+            if left > 0 {
+                self.array
+                    .samples
+                    .read(left.min(self.piece), &mut self.buffer)?;
+                if self.buffer.is_empty() {
+                    return Err(Fault::Truncated(format!(
+                        "it ends before frame {}",
+                        self.next
+                    )));
+                }
+            }
         }
+        Ok(())
     }
 
     /// A part of the next frame, which must lie within it. Where the file allows, the rest is not
@@ -176,7 +190,7 @@ impl Stack {
             let end = pixels.len() + columns.len();
             while pixels.len() < end {
                 let before = pixels.len();
-                (self.array.samples)(end - before, &mut pixels)?;
+                self.array.samples.read(end - before, &mut pixels)?;
                 if pixels.len() == before {
                     return Err(Fault::Truncated(format!("it ends in frame {}", self.next)));
                 }
@@ -194,7 +208,9 @@ impl Stack {
         }
         while self.buffer.len() < self.piece {
             let before = self.buffer.len();
-            (self.array.samples)(self.piece - before, &mut self.buffer)?;
+            self.array
+                .samples
+                .read(self.piece - before, &mut self.buffer)?;
             if self.buffer.len() == before {
                 return match (open_ended, before) {
                     (true, 0) => Ok(None),

@@ -339,7 +339,7 @@ pub(super) fn open(path: &Path, length: u64, variable: Option<&str>) -> Result<A
     } else {
         (
             real.sample,
-            Box::new(move |wanted, out| real.read(wanted, out)),
+            Box::new(move |wanted, out: &mut Vec<f32>| real.read(wanted, out)),
         )
     };
     let shape = chosen[0]
@@ -357,7 +357,7 @@ pub(super) fn open(path: &Path, length: u64, variable: Option<&str>) -> Result<A
 }
 
 fn magnitudes(mut real: Parts, mut imaginary: Parts) -> Samples {
-    Box::new(move |wanted, out| {
+    Box::new(move |wanted, out: &mut Vec<f32>| {
         let mut parts = [Vec::new(), Vec::new()];
         real.read(wanted, &mut parts[0])?;
         imaginary.read(wanted, &mut parts[1])?;

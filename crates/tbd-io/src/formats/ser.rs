@@ -69,7 +69,7 @@ pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
     let samples = Box::new(move |wanted: usize, out: &mut Vec<f32>| {
         let start = out.len();
         // Whole pixels, so that their colours can be turned round.
-        stored(wanted.min(colours << 14), out)?;
+        stored.read(wanted.min(colours << 14), out)?;
         if colour == BGR {
             out[start..].chunks_exact_mut(3).for_each(<[f32]>::reverse);
         }

@@ -57,7 +57,7 @@ fn bad_pixels(file: &File, mask: &Layer) -> Result<Vec<bool>, Fault> {
     let mut flags = Vec::new();
     while flags.len() < count {
         let before = flags.len();
-        read(count - before, &mut flags)?;
+        read.read(count - before, &mut flags)?;
         if flags.len() == before {
             return Err(Fault::Truncated("its mask ends early".into()));
         }
@@ -84,9 +84,9 @@ fn masked(file: &File, layer: &Layer, mask: Option<&Layer>) -> Result<Samples, F
         .unwrap_or_default()
         .into_iter();
     let mut read = samples(file, &layer.header)?;
-    Ok(Box::new(move |wanted, out| {
+    Ok(Box::new(move |wanted, out: &mut Vec<f32>| {
         let start = out.len();
-        read(wanted, out)?;
+        read.read(wanted, out)?;
         out[start..]
             .iter_mut()
             .zip(&mut bad)

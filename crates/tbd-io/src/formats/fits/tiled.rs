@@ -71,7 +71,7 @@ pub(super) fn samples(file: File, header: &Header) -> Result<Samples, Fault> {
     let finish = header.scaling(sample)?;
     let mut number = 0;
     let mut layer = 0;
-    Ok(Box::new(move |_, out| {
+    Ok(Box::new(move |_, out: &mut Vec<f32>| {
         let start = out.len();
         let depth = tile[2].min(size[2] - layer);
         out.resize(start + depth * size[1] * size[0], 0.0);

@@ -1,68 +1,32 @@
 //! A recording: one stack, many files, or a stream.
 
+mod description;
+mod part;
+
 use std::fmt;
 use std::io::Read;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ndarray::Array2;
+use ndarray::{Array2, s};
 
 use crate::array::{self, Array};
 use crate::axes::Place;
-use crate::error::{At, invalid};
+use crate::error::At;
 use crate::sample::Sample;
 use crate::stack::{Part, Stack};
 use crate::survey::{self, Survey, open_stack};
-use crate::{Error, Fault, PixelSize, Projection, ReadOptions, Sky, folder};
-
-/// How a recording is read.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Description {
-    /// The format of the first file.
-    pub format: String,
-    /// The number of frames, which a stream does not know.
-    pub frames: Option<usize>,
-    /// The rows of a frame.
-    pub height: usize,
-    /// The columns of a frame.
-    pub width: usize,
-    /// The shape of the first file's array, as the program that wrote it shows it.
-    pub stored_shape: Vec<usize>,
-    /// A letter for each of its axes.
-    pub axes: String,
-    /// The type of its samples, by NumPy's name. Complex samples are read as magnitudes.
-    pub sample_type: String,
-    /// The name of the array, in formats that have names.
-    pub variable: Option<String>,
-    /// The files, in the order in which they are read.
-    pub files: Vec<PathBuf>,
-    /// Files beside them that are not frames.
-    pub skipped: Vec<PathBuf>,
-    /// The time of each frame in seconds, if the headers give times that are complete and
-    /// increasing.
-    pub times: Option<Vec<f64>>,
-    /// The same as modified Julian dates, if the headers give dates. In FITS, it is the middle of
-    /// the exposure.
-    pub dates: Option<Vec<f64>>,
-    /// The seconds from one frame to the next, if a header gives them.
-    pub frame_time: Option<f64>,
-    /// The size of a pixel, if a header gives it.
-    pub pixel_size: Option<PixelSize>,
-    /// Where each frame lies in the sky. It is empty if no header says.
-    pub skies: Vec<Option<Sky>>,
-    /// Why a header's place in the sky cannot be used.
-    pub sky_fault: Option<String>,
-    /// What was assumed or left out, which the user should be told. Reading may add to it.
-    pub notes: Vec<String>,
-}
+use crate::{Error, Fault, Projection, ReadOptions, folder};
+pub use description::{Description, name_files};
+pub use part::Selection;
 
 /// An iterator over the frames of a recording, as (row, column) arrays. It ends after an error.
 pub struct Recording {
     description: Description,
     options: ReadOptions,
     place: Place,
+    /// The paths as the user named them.
+    inputs: Vec<PathBuf>,
     /// The files to open in turn, and the number of the one that `current` reads.
     parts: Vec<PathBuf>,
     part: usize,
@@ -71,13 +35,19 @@ pub struct Recording {
     depth: usize,
     /// The part of each frame that is read, unless it is all.
     crop: Option<Part>,
+    /// The frames and pixels that count as the whole recording.
+    selection: Selection,
+    /// How many frames have been given, and how many have been read or passed over for them.
+    given: usize,
+    passed: usize,
     /// The frames, if they come from the caller and not from files.
     supplied: Option<Box<dyn Iterator<Item = Result<Array2<f32>, Fault>> + Send>>,
     /// The caller's frame of any number, if they can be had in any order.
     fetch: Option<Arc<Fetch>>,
 }
 
-type Fetch = dyn Fn(usize) -> Result<Array2<f32>, Fault> + Send + Sync;
+/// It takes the number of a frame, and perhaps a channel.
+type Fetch = dyn Fn(usize, Option<usize>) -> Result<Array2<f32>, Fault> + Send + Sync;
 
 impl fmt::Debug for Recording {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -94,13 +64,8 @@ impl Recording {
     /// Opens a stack, a folder of frames, a pattern or a list of files. All headers are checked at
     /// once.
     pub fn open<P: AsRef<Path>>(inputs: &[P], options: &ReadOptions) -> Result<Self, Error> {
-        let listing = folder::list(
-            &inputs
-                .iter()
-                .map(|input| input.as_ref().into())
-                .collect::<Vec<_>>(),
-            options,
-        )?;
+        let inputs: Vec<PathBuf> = inputs.iter().map(|input| input.as_ref().into()).collect();
+        let listing = folder::list(&inputs, options)?;
         let depth = listing.depth;
         let mut options = options.clone();
         options.channel = options.channel.filter(|_| !listing.channel_by_name);
@@ -109,6 +74,7 @@ impl Recording {
         let mut recording = Self::start(open_stack(&parts[0], &options, survey.place)?, options);
         survey.describe(depth, &mut recording.description);
         Ok(Self {
+            inputs,
             place: survey.place,
             parts,
             depth,
@@ -181,39 +147,25 @@ impl Recording {
         count: usize,
         fetch: impl Fn(usize) -> Result<Array2<f32>, Fault> + Send + Sync + 'static,
     ) -> Result<Self, Error> {
-        Self::fetching(Arc::new(fetch), 0..count)
-    }
-
-    fn fetching(fetch: Arc<Fetch>, numbers: Range<usize>) -> Result<Self, Error> {
-        let own = fetch.clone();
-        let count = numbers.end;
-        Ok(Self {
-            fetch: Some(fetch),
-            ..Self::from_frames(numbers.map(move |number| own(number)), Some(count))?
+        Self::from_channels(count, move |number, channel| match channel {
+            Some(channel @ 1..) => Err(Fault::Invalid(format!(
+                "--channel is {channel}, but the channels are numbered 0 to 0"
+            ))),
+            _ => fetch(number),
         })
     }
 
-    /// Whether it can be read again, as files can and pipes cannot.
-    pub fn can_reopen(&self) -> bool {
-        !self.parts.is_empty() || self.fetch.is_some()
-    }
-
-    /// The same recording again, from the frame `first` on. Its description is still that of the whole.
-    pub fn reopen_at(&self, first: usize) -> Result<Self, Error> {
-        let Description {
-            height,
-            width,
-            frames,
-            ..
-        } = self.description;
-        if let Some(fetch) = &self.fetch {
-            return Self::fetching(fetch.clone(), first..frames.unwrap_or(0));
-        }
-        let [rows, columns] = self.crop.clone().unwrap_or([0..height, 0..width]);
-        let mut again = self.reopen_part(rows, columns)?;
-        again.crop.clone_from(&self.crop);
-        again.pass_over(first * self.depth)?;
-        Ok(again)
+    /// The same for frames with channels. `fetch` is also given the channel that is wanted, or none for
+    /// the one that is tracked.
+    pub fn from_channels(
+        count: usize,
+        fetch: impl Fn(usize, Option<usize>) -> Result<Array2<f32>, Fault> + Send + Sync + 'static,
+    ) -> Result<Self, Error> {
+        let first = (count > 0).then(|| fetch(0, None));
+        Ok(Self {
+            fetch: Some(Arc::new(fetch)),
+            ..Self::from_frames(first, Some(count))?
+        })
     }
 
     fn start(stack: Stack, options: ReadOptions) -> Self {
@@ -239,38 +191,18 @@ impl Recording {
             description,
             options,
             place: Place::Alone,
+            inputs: Vec::new(),
             parts: Vec::new(),
             part: 0,
             current: None,
             depth: 1,
             crop: None,
+            selection: Selection::default(),
+            given: 0,
+            passed: 0,
             supplied: None,
             fetch: None,
         }
-    }
-
-    /// These rows and columns of the recording's files, from the first frame again.
-    pub fn reopen_part(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Self, Error> {
-        let Some(first) = self.parts.first() else {
-            let reason = "a stream or an iterator cannot be read again: save the frames to a file";
-            return Err(Error::new(SUPPLIED, Fault::Invalid(reason.into())));
-        };
-        let stack = open_stack(first, &self.options, self.place)?;
-        let crop = [rows, columns];
-        check_part(&crop, &stack).at(first)?;
-        let description = Description {
-            height: crop[0].len(),
-            width: crop[1].len(),
-            ..self.description.clone()
-        };
-        Ok(Self {
-            place: self.place,
-            parts: self.parts.clone(),
-            current: Some(stack),
-            depth: self.depth,
-            crop: Some(crop),
-            ..Self::described(description, self.options.clone())
-        })
     }
 
     /// How the recording is read.
@@ -299,9 +231,10 @@ impl Recording {
     /// The next image of any file.
     fn read_image(&mut self) -> Result<Option<Array2<f32>>, Error> {
         while let Some(mut stack) = self.current.take() {
-            let frame = match &self.crop {
+            let is_stream = self.parts.is_empty();
+            let frame = match self.crop.as_ref().filter(|_| !is_stream) {
                 Some(crop) => stack.read_part(crop),
-                None => stack.read(self.parts.is_empty()),
+                None => stack.read(is_stream),
             };
             if let Some(frame) = frame.at(self.path())? {
                 self.current = Some(stack);
@@ -324,6 +257,61 @@ impl Recording {
             self.open_next(&stack)?;
         }
         Ok(())
+    }
+
+    /// The next frame of the selection.
+    fn read_selected(&mut self) -> Result<Option<Array2<f32>>, Error> {
+        let number = self.selection.frame(self.given);
+        if self.selection.stop.is_some_and(|stop| number >= stop) {
+            return Ok(None);
+        }
+        let before = number - self.passed;
+        self.given += 1;
+        if !self.parts.is_empty() {
+            self.passed = number.saturating_add(1);
+            self.pass_over(before.saturating_mul(self.depth))?;
+            return self.read();
+        }
+        let frame = match self.fetch.clone() {
+            Some(fetch) => self.fetched(&*fetch, number)?,
+            None => self.streamed(before)?,
+        };
+        let cut = |frame: Array2<f32>| match self.crop.clone() {
+            // A frame of another size is left whole, for its user to refuse.
+            Some([rows, columns]) if rows.end <= frame.nrows() && columns.end <= frame.ncols() => {
+                frame.slice(s![rows, columns]).to_owned()
+            }
+            _ => frame,
+        };
+        Ok(frame.map(cut))
+    }
+
+    /// The caller's frame of this number. The first has been taken already.
+    fn fetched(&mut self, fetch: &Fetch, number: usize) -> Result<Option<Array2<f32>>, Error> {
+        let taken = self.supplied.take().filter(|_| number == 0);
+        let is_there = self.description.stored_shape.first() > Some(&number);
+        let frame = (taken.and_then(|mut own| own.next()))
+            .or_else(|| is_there.then(|| fetch(number, self.options.channel)));
+        let frame = frame.transpose().at(Path::new(SUPPLIED));
+        frame.inspect_err(|_| self.selection.stop = Some(0))
+    }
+
+    /// The frame of a pipe or an iterator that comes after so many others.
+    fn streamed(&mut self, before: usize) -> Result<Option<Array2<f32>>, Error> {
+        let mut frame = None;
+        for _ in 0..=before {
+            frame = self.read()?;
+            if frame.is_none() {
+                break;
+            }
+            self.passed += 1;
+        }
+        Ok(frame)
+    }
+
+    /// How many frames of a pipe or an iterator have come, within its selection or not.
+    pub fn frames_passed(&self) -> usize {
+        self.passed
     }
 
     fn read(&mut self) -> Result<Option<Array2<f32>>, Error> {
@@ -357,21 +345,11 @@ impl Recording {
     }
 }
 
-fn check_part([rows, columns]: &Part, stack: &Stack) -> Result<(), Fault> {
-    let Stack { height, width, .. } = *stack;
-    if rows.is_empty() || columns.is_empty() || rows.end > height || columns.end > width {
-        invalid!(
-            "the rows {rows:?} and columns {columns:?} are no part of frames of {height} × {width}"
-        );
-    }
-    Ok(())
-}
-
 impl Iterator for Recording {
     type Item = Result<Array2<f32>, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.read().transpose()
+        self.read_selected().transpose()
     }
 }
 
@@ -388,18 +366,4 @@ pub fn read_mask(path: &Path) -> Result<Array2<bool>, Error> {
             )),
         )),
     }
-}
-
-/// The count of the files, and the first and last few of their names; nothing if there are none.
-pub fn name_files(paths: &[PathBuf]) -> Option<String> {
-    const FIRST: usize = 10;
-    const LAST: usize = 2;
-    let mut names: Vec<_> = paths
-        .iter()
-        .map(|path| path.file_name().unwrap_or_default().to_string_lossy())
-        .collect();
-    if names.len() > FIRST + LAST {
-        names.splice(FIRST..names.len() - LAST, ["…".into()]);
-    }
-    (!paths.is_empty()).then(|| format!("{}: {}", paths.len(), names.join(", ")))
 }
