@@ -95,6 +95,29 @@ pub(crate) fn day(text: &str) -> Option<f64> {
     Some(f64::from(days) - 678_882.0)
 }
 
+/// A modified Julian date as `2019-03-26T02:27:31.130Z`. It undoes [`day`].
+pub(crate) fn iso(date: f64) -> String {
+    const MILLISECONDS: i64 = 86_400_000;
+    /// The days in 400 years.
+    const ERA: i64 = 146_097;
+    let all = (date * MILLISECONDS as f64).round() as i64;
+    // From the first of March of the year 0, so that leap days come last.
+    let days = all.div_euclid(MILLISECONDS) + 678_881;
+    let in_era = days.rem_euclid(ERA);
+    let years = (in_era - in_era / 1460 + in_era / 36_524 - in_era / (ERA - 1)) / 365;
+    let in_year = in_era - (365 * years + years / 4 - years / 100);
+    let months = (5 * in_year + 2) / 153;
+    let day = in_year - (153 * months + 2) / 5 + 1;
+    let month = (months + 2) % 12 + 1;
+    let year = 400 * days.div_euclid(ERA) + years + i64::from(month < 3);
+    let clock = all.rem_euclid(MILLISECONDS);
+    let [hour, minute, second] = [clock / 3_600_000, clock / 60_000 % 60, clock / 1000 % 60];
+    format!(
+        "{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{:03}Z",
+        clock % 1000
+    )
+}
+
 /// The seconds from midnight in UTC, and whether they are written without a fraction.
 fn time_of_day(text: &str) -> Option<(f64, bool)> {
     let text = text.trim().to_ascii_uppercase();

@@ -20,7 +20,7 @@ mod survey;
 mod text;
 
 pub use error::{Error, Fault};
-pub use export::{Export, ExportFormat};
+pub use export::{Export, ExportFormat, Link, Observatory};
 pub use formats::npy::NpyWriter;
 pub use metadata::PixelSize;
 pub use options::{Order, Projection, ReadOptions};
@@ -28,6 +28,6 @@ pub use output::OutputFile;
 pub use recording::{Description, Recording, Selection, name_files, read_mask};
 pub use sky::Sky;
 pub use text::{
-    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, more_values, read_text,
-    read_times, read_tracks,
+    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, channel_column, column_channel,
+    extra_values, measured_channels, more_values, read_links, read_text, read_times, read_tracks,
 };

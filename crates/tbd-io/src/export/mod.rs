@@ -1,5 +1,8 @@
 //! Tracks in the formats of other programs.
 
+mod ades;
+mod geff;
+mod graph;
 mod isbi;
 mod mot;
 mod trackmate;
@@ -14,10 +17,13 @@ use rfs_core::Estimate;
 
 use crate::error::{At, invalid};
 use crate::{Description, Error, Fault, OutputFile};
+pub use ades::Observatory;
+use graph::Graph;
+pub use graph::Link;
 
 /// The width of a spot that nothing is known of, in pixels. Well-sampled optics come near it.
 const USUAL_WIDTH: f64 = 1.5;
-/// Readers of all three formats hold frames and track numbers in 32 bits, with a sign.
+/// Readers of these formats hold frames and track numbers in 32 bits, with a sign.
 const LARGEST_NUMBER: u64 = i32::MAX as u64 - 1;
 
 /// A format that other programs read.
@@ -30,6 +36,10 @@ pub enum ExportFormat {
     Isbi,
     /// MOTChallenge's text, with a box for each row. Frames, tracks and pixels count from 1.
     Mot,
+    /// The Graph Exchange File Format, which is a Zarr folder. Frames and pixel centres count from 0.
+    Geff,
+    /// The XML of the IAU's Astrometry Data Exchange Standard, for the Minor Planet Center.
+    Ades,
 }
 
 impl FromStr for ExportFormat {
@@ -40,7 +50,11 @@ impl FromStr for ExportFormat {
             "trackmate" => Ok(Self::TrackMate),
             "isbi" => Ok(Self::Isbi),
             "mot" => Ok(Self::Mot),
-            _ => invalid!("the format is `{name}`, but must be one of trackmate, isbi, mot"),
+            "geff" => Ok(Self::Geff),
+            "ades" => Ok(Self::Ades),
+            _ => invalid!(
+                "the format is `{name}`, but must be one of trackmate, isbi, mot, geff, ades"
+            ),
         }
     }
 }
@@ -55,6 +69,10 @@ pub struct Export {
     pub spot_width: Option<f64>,
     /// The recording. TrackMate opens it under the tracks, and needs them in its units.
     pub recording: Option<Description>,
+    /// The splits and merges, for TrackMate and GEFF. Those of tracks without rows are left out.
+    pub links: Vec<Link>,
+    /// Who observed, where and with what, for ADES.
+    pub observatory: Observatory,
 }
 
 /// The places of each track's rows in a list that is in order of frame.
@@ -67,6 +85,8 @@ impl Export {
             format,
             spot_width: None,
             recording: None,
+            links: Vec::new(),
+            observatory: Observatory::default(),
         }
     }
 
@@ -86,8 +106,14 @@ impl Export {
             .map(P::as_ref)
             .chain(frames.map(AsRef::as_ref))
             .collect();
+        let graph = Graph::new(&rows, &self.links).at(path)?;
+        match self.format {
+            ExportFormat::Geff => return geff::save(self, &graph, path).at(path),
+            ExportFormat::Ades => ades::check(&self.observatory, &rows).at(path)?,
+            _ => {}
+        }
         let mut file = OutputFile::create(path, &inputs)?;
-        match self.write(&rows, &mut file) {
+        match self.write(&graph, &mut file) {
             Ok(()) => file.commit(),
             Err(error) => {
                 file.discard();
@@ -129,16 +155,16 @@ impl Export {
         Ok(())
     }
 
-    fn write(&self, rows: &[Estimate], output: impl Write) -> io::Result<()> {
+    /// Writes a format that is one file.
+    fn write(&self, graph: &Graph<'_>, output: impl Write) -> io::Result<()> {
         let mut output = BufWriter::new(output);
-        let mut tracks = Tracks::new();
-        for (place, row) in rows.iter().enumerate() {
-            tracks.entry(row.track).or_default().push(place);
-        }
+        let Graph { rows, tracks, .. } = graph;
         match self.format {
-            ExportFormat::TrackMate => trackmate::write(self, rows, &tracks, &mut output)?,
-            ExportFormat::Isbi => isbi::write(rows, &tracks, &mut output)?,
+            ExportFormat::TrackMate => trackmate::write(self, graph, &mut output)?,
+            ExportFormat::Isbi => isbi::write(rows, tracks, &mut output)?,
             ExportFormat::Mot => mot::write(self, rows, &mut output)?,
+            ExportFormat::Ades => ades::write(&self.observatory, graph, &mut output)?,
+            ExportFormat::Geff => return Err(io::ErrorKind::IsADirectory.into()),
         }
         output.flush()
     }
@@ -147,5 +173,10 @@ impl Export {
     fn width(&self, row: &Estimate) -> f64 {
         let own = Some(row.width).filter(|&width| width > 0.0);
         own.or(self.spot_width).unwrap_or(USUAL_WIDTH).max(0.5)
+    }
+
+    /// The radius of a row's spot. TrackMate's own detector matches a spot of this radius.
+    fn radius(&self, row: &Estimate) -> f64 {
+        std::f64::consts::SQRT_2 * self.width(row)
     }
 }

@@ -1,5 +1,8 @@
 //! The XML that TrackMate saves and loads: spots, and tracks as the edges between them.
+//!
+//! It has all that TrackMate's `TmXmlReader` reports as missing otherwise.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::SQRT_2;
 use std::io::{self, Write};
 use std::path::Path;
@@ -7,11 +10,14 @@ use std::path::Path;
 use rfs_core::Estimate;
 
 use super::xml::Xml;
-use super::{Export, Tracks};
+use super::{Export, Graph};
 use crate::Description;
 
 /// The release of TrackMate whose layout this follows.
 const VERSION: &str = "7.0.0";
+
+/// How it shows them, as JSON. Its reader takes its own defaults for what is not named.
+const DISPLAY: &str = r#"{"name": "CurrentDisplaySettings", "spotVisible": true, "trackVisible": true, "trackColorByType": "TRACKS", "trackColorByFeature": "TRACK_INDEX"}"#;
 
 /// A feature's key, its name, and its dimension or else nothing for a whole number.
 type Feature = (&'static str, &'static str, Option<&'static str>);
@@ -26,6 +32,7 @@ const SPOT_FEATURES: &[Feature] = &[
     ("RADIUS", "Radius", Some("LENGTH")),
     ("VISIBILITY", "Visibility", None),
     ("PEAK_OVER_NOISE", "Peak over the noise", Some("NONE")),
+    ("FLUX", "Flux", Some("INTENSITY")),
 ];
 const EDGE_FEATURES: &[Feature] = &[
     ("SPOT_SOURCE_ID", "Source spot ID", None),
@@ -61,12 +68,8 @@ impl<'a> Calibration<'a> {
     }
 }
 
-pub(super) fn write(
-    export: &Export,
-    rows: &[Estimate],
-    tracks: &Tracks,
-    output: impl Write,
-) -> io::Result<()> {
+pub(super) fn write(export: &Export, graph: &Graph<'_>, output: impl Write) -> io::Result<()> {
+    let rows = graph.rows;
     let units = Calibration::of(export.recording.as_ref());
     let mut xml = Xml::new(output)?;
     xml.open("TrackMate", &[("version", &VERSION)])?;
@@ -79,10 +82,11 @@ pub(super) fn write(
     )?;
     declare_features(&mut xml)?;
     write_spots(&mut xml, export, rows, &units)?;
-    write_tracks(&mut xml, tracks)?;
+    write_tracks(&mut xml, graph)?;
     xml.close()?;
     write_settings(&mut xml, export.recording.as_ref(), rows, &units)?;
     xml.leaf("GUIState", &[("state", &"ConfigureViews")])?;
+    xml.text("DisplaySettings", DISPLAY)?;
     xml.close()
 }
 
@@ -135,10 +139,10 @@ fn write_spots(
                     ("POSITION_Z", &0),
                     ("POSITION_T", &(row.frame as f64 * units.interval)),
                     ("FRAME", &row.frame),
-                    // TrackMate's own detector matches a spot of this radius.
-                    ("RADIUS", &(SQRT_2 * export.width(row) * units.pixel[0])),
+                    ("RADIUS", &(export.radius(row) * units.pixel[0])),
                     ("VISIBILITY", &1),
                     ("PEAK_OVER_NOISE", &row.intensity),
+                    ("FLUX", &row.flux.unwrap_or(f64::NAN)),
                 ],
             )?;
         }
@@ -147,11 +151,17 @@ fn write_spots(
     xml.close()
 }
 
-/// TrackMate has no track without an edge, so a track of one row stays a lone spot.
-fn write_tracks(xml: &mut Xml<impl Write>, tracks: &Tracks) -> io::Result<()> {
-    let linked = || tracks.iter().filter(|(_, spots)| spots.len() > 1);
+/// A track of TrackMate's is all that edges connect, and so a whole lineage. A row without any stays a lone
+/// spot.
+fn write_tracks(xml: &mut Xml<impl Write>, graph: &Graph<'_>) -> io::Result<()> {
+    let lineages = graph.lineages();
+    let mut linked: BTreeMap<u64, Vec<[usize; 2]>> = BTreeMap::new();
+    for &edge in &graph.edges {
+        linked.entry(lineages[edge[0]]).or_default().push(edge);
+    }
     xml.open("AllTracks", &[])?;
-    for (index, (track, spots)) in linked().enumerate() {
+    for (index, (track, edges)) in linked.iter().enumerate() {
+        let spots: BTreeSet<_> = edges.as_flattened().iter().collect();
         xml.open(
             "Track",
             &[
@@ -161,7 +171,7 @@ fn write_tracks(xml: &mut Xml<impl Write>, tracks: &Tracks) -> io::Result<()> {
                 ("NUMBER_SPOTS", &spots.len()),
             ],
         )?;
-        for pair in spots.windows(2) {
+        for pair in edges {
             xml.leaf(
                 "Edge",
                 &[
@@ -175,7 +185,7 @@ fn write_tracks(xml: &mut Xml<impl Write>, tracks: &Tracks) -> io::Result<()> {
     }
     xml.close()?;
     xml.open("FilteredTracks", &[])?;
-    for (track, _) in linked() {
+    for track in linked.keys() {
         xml.leaf("TrackID", &[("TRACK_ID", track)])?;
     }
     xml.close()

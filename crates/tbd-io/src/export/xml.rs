@@ -1,4 +1,4 @@
-//! Indented XML of elements and attributes, which is all that the formats here need.
+//! Indented XML of elements, attributes and text, which is all that the formats here need.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -38,6 +38,13 @@ impl<W: Write> Xml<W> {
     /// Writes an element without children.
     pub(super) fn leaf(&mut self, name: &str, attributes: Attributes<'_>) -> io::Result<()> {
         self.tag(name, attributes, " />")
+    }
+
+    /// Writes an element that holds text.
+    pub(super) fn text(&mut self, name: &str, text: impl Display) -> io::Result<()> {
+        let indent = 2 * self.open.len();
+        let text = escape(&text.to_string());
+        writeln!(self.output, "{:indent$}<{name}>{text}</{name}>", "")
     }
 
     fn tag(&mut self, name: &str, attributes: Attributes<'_>, end: &str) -> io::Result<()> {

@@ -1,6 +1,7 @@
 //! The text files that people edit: tracks, times and settings.
 
 mod decode;
+mod links;
 mod table;
 mod times;
 mod tracks;
@@ -12,9 +13,11 @@ use std::path::Path;
 use crate::error::At;
 use crate::{Error, Fault, limits};
 use decode::Text;
+pub use links::read_links;
 pub use times::read_times;
 pub use tracks::{
-    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, extra_values, more_values, read_tracks,
+    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, channel_column, column_channel,
+    extra_values, measured_channels, more_values, read_tracks,
 };
 
 /// Reads a text file in UTF-8 or UTF-16, with or without a byte-order mark, with `\n` ending every

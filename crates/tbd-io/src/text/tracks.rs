@@ -46,11 +46,41 @@ pub fn extra_values(row: &Estimate) -> [Option<f64>; 8] {
 }
 
 /// The columns that a file with all columns has after [`EXTRA_COLUMNS`]. Later releases add to them.
-pub const MORE_COLUMNS: &[&str] = &["length", "angle"];
+pub const MORE_COLUMNS: &[&str] = &["length", "angle", "flux", "flux_std", "background"];
 
 /// A row's values for [`MORE_COLUMNS`], where they are known.
 pub fn more_values(row: &Estimate) -> impl Iterator<Item = Option<f64>> + use<> {
-    [Some(row.length), Some(row.angle)].into_iter()
+    [
+        Some(row.length),
+        Some(row.angle),
+        row.flux,
+        row.flux_std,
+        row.background,
+    ]
+    .into_iter()
+}
+
+const CHANNEL_PREFIX: &str = "flux_c";
+
+/// The name of the column with the flux in a channel.
+pub fn channel_column(channel: usize) -> String {
+    format!("{CHANNEL_PREFIX}{channel}")
+}
+
+/// The channel whose flux a column of this name holds, if it is such a column.
+pub fn column_channel(name: &str) -> Option<usize> {
+    name.strip_prefix(CHANNEL_PREFIX)?.parse().ok()
+}
+
+/// The channels in which any of the `rows` has a flux, in the order in which they first show.
+pub fn measured_channels(rows: &[Estimate]) -> Vec<usize> {
+    let mut channels = Vec::new();
+    for (channel, _) in rows.iter().flat_map(|row| row.channel_fluxes.iter()) {
+        if !channels.contains(&channel) {
+            channels.push(channel);
+        }
+    }
+    channels
 }
 
 /// The names under which the four columns that are needed may stand.
@@ -67,6 +97,7 @@ pub struct TrackWriter<W> {
     output: W,
     started: bool,
     all_columns: bool,
+    channels: Vec<usize>,
 }
 
 impl<W: Write> TrackWriter<W> {
@@ -77,6 +108,7 @@ impl<W: Write> TrackWriter<W> {
             output,
             started: false,
             all_columns: false,
+            channels: Vec::new(),
         }
     }
 
@@ -89,6 +121,14 @@ impl<W: Write> TrackWriter<W> {
         }
     }
 
+    /// Ends all columns with the flux in each of these channels.
+    pub fn with_channels(self, channels: &[usize]) -> Self {
+        Self {
+            channels: channels.into(),
+            ..self
+        }
+    }
+
     /// Writes rows with four decimals, and flushes them.
     pub fn write(&mut self, rows: &[Estimate]) -> io::Result<()> {
         let mut text = if std::mem::replace(&mut self.started, true) {
@@ -97,8 +137,10 @@ impl<W: Write> TrackWriter<W> {
             let extra = EXTRA_COLUMNS
                 .iter()
                 .chain(MORE_COLUMNS)
-                .filter(|_| self.all_columns);
-            let names: Vec<&str> = TRACK_COLUMNS.iter().chain(extra).copied().collect();
+                .map(ToString::to_string);
+            let extra = extra.chain(self.channels.iter().copied().map(channel_column));
+            let mut names: Vec<String> = TRACK_COLUMNS.map(String::from).into();
+            names.extend(extra.filter(|_| self.all_columns));
             names.join(",") + "\n"
         };
         for row in rows {
@@ -116,7 +158,8 @@ impl<W: Write> TrackWriter<W> {
                 write!(text, ",{value:.4}").map_err(io::Error::other)?;
             }
             let extra = extra_values(row).into_iter().chain(more_values(row));
-            for value in extra.filter(|_| self.all_columns) {
+            let fluxes = self.channels.iter().map(|&own| row.channel_fluxes.get(own));
+            for value in extra.chain(fluxes).filter(|_| self.all_columns) {
                 text.push(',');
                 text.extend(value.map(|value| value.to_string()));
             }
@@ -130,7 +173,7 @@ impl<W: Write> TrackWriter<W> {
 /// Reads a file of tracks or truth, and sorts it by frame and then by track.
 ///
 /// It needs the columns `frame`, `track` (or `particle`), `x` and `y`. The other [`TRACK_COLUMNS`],
-/// the [`EXTRA_COLUMNS`] and [`MORE_COLUMNS`] are read where they hold a number.
+/// the [`EXTRA_COLUMNS`] and [`MORE_COLUMNS`], and the fluxes of up to eight channels, are read where they hold a number.
 pub fn read_tracks(path: &Path) -> Result<Vec<Estimate>, Error> {
     File::open(path)
         .map_err(Fault::from)
@@ -199,6 +242,9 @@ fn fill(row: &mut Estimate, mut values: impl Iterator<Item = Option<f64>>) {
         .for_each(|(field, value)| *field = value);
     row.length = values.next().flatten().unwrap_or(row.width);
     row.angle = values.next().flatten().unwrap_or(0.0);
+    for field in [&mut row.flux, &mut row.flux_std, &mut row.background] {
+        *field = values.next().flatten();
+    }
 }
 
 fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
@@ -210,6 +256,9 @@ fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
         .chain(&EXTRA_COLUMNS)
         .chain(MORE_COLUMNS)
         .map(|name| table::column(&names, &[name]))
+        .collect();
+    let channels: Vec<_> = (names.iter().enumerate())
+        .filter_map(|(column, name)| Some((column, column_channel(name)?)))
         .collect();
     // trackpy writes `frame` twice, which is fine while the two agree.
     let twin = |own: usize| {
@@ -245,6 +294,11 @@ fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
                 .iter()
                 .map(|&column| table::number(cells.cell(column?))),
         );
+        for &(column, channel) in &channels {
+            if let Some(flux) = table::number(cells.cell(column)) {
+                row.channel_fluxes.push(channel, flux);
+            }
+        }
         places.push((row.frame, row.track, cells.line));
         if rows.try_reserve(1).is_err() {
             return Err(Fault::TooLarge(format!(
