@@ -1,14 +1,39 @@
-// The selected track: its stack, and its brightness and existence against time.
+// The selected track: its stack, its splits and merges, and its light and existence against time.
 
 import { byId, clearCanvas, greys, paintLevels } from "./dom.js";
 import { unpackBytes } from "./unpack.js";
 
 /** The room around a plot, in pixels. */
-const MARGIN = { left: 34, right: 6, top: 16, bottom: 15 };
+const MARGIN = { left: 44, right: 6, top: 16, bottom: 15 };
 const PLOTS = [
+  { column: "flux", title: "Flux" },
   { column: "intensity", title: "Brightness over the noise" },
   { column: "existence", title: "Existence" },
 ];
+
+/** A number of two digits that is no nearer to zero than `value`. */
+function outwards(value) {
+  const unit = 10 ** (Math.floor(Math.log10(Math.abs(value) || 1)) - 1);
+  return Number((Math.sign(value) * Math.ceil(Math.abs(value) / unit) * unit).toPrecision(2));
+}
+
+function axisLabel(value) {
+  const size = Math.abs(value);
+  return size >= 1e5 || (size > 0 && size < 0.01) ? value.toExponential(1) : String(value);
+}
+
+/** What a track has to do with others, in words. */
+function describeLinks(tracks, track) {
+  const phrases = tracks.junctions().flatMap(({ isSplit, from, to, rows }) => {
+    const [own, other] = isSplit ? ["Split from", "Gives off"] : ["Takes in", "Merges into"];
+    const when = `in frame ${tracks.frame[rows[1]]}.`;
+    if (to === track) {
+      return `${own} ${tracks.labels[from]} ${when}`;
+    }
+    return from === track ? `${other} ${tracks.labels[to]} ${when}` : [];
+  });
+  return phrases.join(" ");
+}
 
 export class Detail {
   static async unpack(review, { side, tracks, data }) {
@@ -44,6 +69,7 @@ export class Detail {
     }
     byId("track-title").textContent =
       `Track ${tracks.labels[selected]}: ${marks[selected] || "undecided"}`;
+    byId("links").textContent = describeLinks(tracks, selected);
     const rows = tracks.lastRow(selected) - tracks.firstRow(selected) + 1;
     byId("stack-caption").textContent = this.stacks.has(selected)
       ? `Stack of ${rows} frames`
@@ -76,7 +102,7 @@ export class Detail {
     const { tracks, selected, frame } = this.review;
     const { context, width, height } = clearCanvas(byId(column));
     const rows = [tracks.firstRow(selected), tracks.lastRow(selected) + 1];
-    const values = tracks.columns.get(column)?.subarray(...rows);
+    const values = tracks.plotted.get(column)?.subarray(...rows);
     context.fillStyle = "#a8a8a8";
     context.fillText(
       values ? title : `${title}: not in the tracks file`,
@@ -87,18 +113,20 @@ export class Detail {
       return;
     }
     const { first, last } = this.#span();
-    const top = Math.ceil(values.reduce((a, b) => Math.max(a, b), 1));
+    const known = values.filter(Number.isFinite);
+    const low = outwards(known.reduce((a, b) => Math.min(a, b), 0));
+    const top = outwards(known.reduce((a, b) => Math.max(a, b), 0)) || Number(low === 0);
     const right = width - MARGIN.right;
     const bottom = height - MARGIN.bottom;
     const across = (at) =>
       MARGIN.left + ((right - MARGIN.left) * (at - first)) / Math.max(last - first, 1);
-    const down = (value) => bottom - ((bottom - MARGIN.top) * value) / top;
+    const down = (value) => bottom - ((bottom - MARGIN.top) * (value - low)) / (top - low);
 
     context.fillText(`frame ${first}`, MARGIN.left, height - 2);
     context.textAlign = "right";
     context.fillText(last, right, height - 2);
-    context.fillText(top, MARGIN.left - 4, MARGIN.top + 5);
-    context.fillText(0, MARGIN.left - 4, bottom + 3);
+    context.fillText(axisLabel(top), MARGIN.left - 4, MARGIN.top + 5);
+    context.fillText(axisLabel(low), MARGIN.left - 4, bottom + 3);
     context.strokeStyle = "#3a3a3a";
     context.strokeRect(MARGIN.left, MARGIN.top, right - MARGIN.left, bottom - MARGIN.top);
     if (tracks.spans(selected, frame)) {

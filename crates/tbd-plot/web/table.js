@@ -29,9 +29,23 @@ function shortNumber(value) {
   if (Number.isNaN(value)) {
     return "";
   }
-  return Math.abs(value) >= 100 || Number.isInteger(value)
-    ? value.toFixed(0)
-    : value.toPrecision(3);
+  if (Math.abs(value) >= 100 || Number.isInteger(value)) {
+    return value.toFixed(0);
+  }
+  return Math.abs(value) < 0.1 ? value.toFixed(4) : value.toPrecision(3);
+}
+
+/** The columns of splits and merges, if there are any. */
+function linkColumns({ labels, links }) {
+  const column = (name, field) => {
+    const others = new Map(links.map((link) => [link.track, labels[link[field]]]));
+    return {
+      name,
+      value: (track) => Number(others.get(track)),
+      text: (track) => others.get(track) ?? "",
+    };
+  };
+  return links.length > 0 ? [column("parent", "parent"), column("merged_into", "host")] : [];
 }
 
 function compare(a, b) {
@@ -51,6 +65,7 @@ export class Table extends EventTarget {
         value: (track) => values[track],
         text: (track) => shortNumber(values[track]),
       })),
+      ...linkColumns(review.tracks),
       { name: "mark", value: (track) => review.marks[track], text: (track) => review.marks[track] },
     ];
     this.sorting = { column: this.columns[0], direction: 1 };

@@ -25,13 +25,17 @@ function cellText(name, value) {
 }
 
 export class Tracks {
-  static async unpack({ labels, lengths, columns, summary }) {
+  static async unpack({ labels, lengths, columns, curves, links, summary }) {
     const starts = [0];
     for (const length of lengths) {
       starts.push(starts.at(-1) + length);
     }
     const rows = await unpackColumns(columns, starts.at(-1));
-    return new Tracks(labels, starts, rows, await unpackColumns(summary, labels.length));
+    const tracks = new Tracks(labels, starts, rows, await unpackColumns(summary, labels.length));
+    // Light that was measured for the page alone is no column of the tracks that it saves.
+    tracks.plotted = new Map([...rows, ...(await unpackColumns(curves, starts.at(-1)))]);
+    tracks.links = links;
+    return tracks;
   }
 
   /** Rows are in order of track and then of frame, and `starts` has the first of each track. */
@@ -72,6 +76,24 @@ export class Tracks {
       }
     }
     return low;
+  }
+
+  /** Each split and merge: the tracks before and after it, and their rows on both sides. */
+  junctions() {
+    return this.links.flatMap(({ track, parent, host }) => {
+      const first = this.firstRow(track);
+      const last = this.lastRow(track);
+      const found = [];
+      if (parent !== null) {
+        const rows = [this.rowAt(parent, this.frame[first] - 1), first];
+        found.push({ isSplit: true, from: parent, to: track, rows });
+      }
+      if (host !== null) {
+        const rows = [last, this.rowAt(host, this.frame[last] + 1)];
+        found.push({ isSplit: false, from: track, to: host, rows });
+      }
+      return found;
+    });
   }
 
   /** The lines of a tracks file with these tracks, sorted by frame and then by track. */

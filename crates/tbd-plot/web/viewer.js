@@ -130,12 +130,33 @@ export class Viewer {
       context.arc(x, y, radius, 0, 2 * Math.PI);
       context.stroke();
     }
+    this.#drawJunctions(context);
     context.setLineDash([]);
     if (selected !== null) {
       this.#drawSelected(context, radius + 5);
     }
     if (!crowded) {
       this.#drawLabels(context, radius);
+    }
+  }
+
+  /** A split or a merge shows as long as a trail does, and always for the selected track. */
+  #drawJunctions(context) {
+    const { tracks, selected } = this.review;
+    context.setLineDash([]);
+    context.strokeStyle = "#ffffff";
+    context.fillStyle = "#ffffff";
+    for (const { from, to, rows } of tracks.junctions()) {
+      const age = this.shownFrame - tracks.frame[rows[1]];
+      if ((age >= 0 && age <= TRAIL) || from === selected || to === selected) {
+        const ends = rows.map((row) => this.#toScreen(tracks.x[row], tracks.y[row]));
+        context.beginPath();
+        for (const { x, y } of ends) {
+          context.lineTo(x, y);
+          context.fillRect(x - 2.5, y - 2.5, 5, 5);
+        }
+        context.stroke();
+      }
     }
   }
 

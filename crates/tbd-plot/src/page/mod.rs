@@ -4,7 +4,7 @@ mod film;
 mod pack;
 mod source;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rfs_core::Estimate;
 use serde_json::{Value, json};
@@ -40,7 +40,7 @@ const BASIC: [Column; 6] = [
     ("x_std", |row| Some(row.x_std)),
     ("y_std", |row| Some(row.y_std)),
 ];
-const EXTRA: [Column; 10] = [
+const EXTRA: [Column; 13] = [
     ("seen", |row| Some(row.seen)),
     ("width", |row| Some(row.width)),
     ("time", |row| row.time),
@@ -51,6 +51,9 @@ const EXTRA: [Column; 10] = [
     ("dec", |row| row.dec),
     ("length", |row| Some(row.length)),
     ("angle", |row| Some(row.angle)),
+    ("flux", |row| row.flux),
+    ("flux_std", |row| row.flux_std),
+    ("background", |row| row.background),
 ];
 
 /// A page with the frames, a table of the tracks, and each track's stack. It saves the tracks that
@@ -64,6 +67,10 @@ pub struct Page {
     stacks: Stacks,
     summary_names: Vec<String>,
     summaries: BTreeMap<u64, Vec<Option<f64>>>,
+    /// By track and frame, for rows that have no flux of their own.
+    fluxes: BTreeMap<(u64, usize), f64>,
+    /// For each track, the one that it split from and the one that it joined.
+    links: BTreeMap<u64, [Option<u64>; 2]>,
     sections: Vec<Value>,
     notes: Vec<String>,
 }
@@ -103,6 +110,8 @@ impl Page {
             stacks,
             summary_names: Vec::new(),
             summaries: BTreeMap::new(),
+            fluxes: BTreeMap::new(),
+            links: BTreeMap::new(),
             sections: Vec::new(),
             notes: Vec::new(),
         })
@@ -112,6 +121,17 @@ impl Page {
     pub fn set_summaries(&mut self, names: &[&str], values: BTreeMap<u64, Vec<Option<f64>>>) {
         self.summary_names = names.iter().map(ToString::to_string).collect();
         self.summaries = values;
+    }
+
+    /// Takes the light curves from these rows, for those of the page that have no flux.
+    pub fn set_light_curves(&mut self, rows: &[Estimate]) {
+        let entry = |row: &Estimate| Some(((row.track, row.frame), row.flux?));
+        self.fluxes = rows.iter().filter_map(entry).collect();
+    }
+
+    /// Shows splits and merges: for a track, the one that it split from and the one that it joined.
+    pub fn set_links(&mut self, links: impl IntoIterator<Item = (u64, [Option<u64>; 2])>) {
+        self.links = links.into_iter().filter(|own| own.1 != [None; 2]).collect();
     }
 
     /// Adds a list of named facts below the frames.
@@ -171,6 +191,26 @@ impl Page {
                 let values: Vec<f64> = rows().map(|row| get(row).unwrap_or(f64::NAN)).collect();
                 pack::column(name, &values)
             });
+        let channels: BTreeSet<usize> = rows()
+            .flat_map(|row| row.channel_fluxes.iter())
+            .map(|own| own.0)
+            .collect();
+        let channels = channels.into_iter().map(|channel| {
+            let values: Vec<f64> = rows()
+                .map(|row| row.channel_fluxes.get(channel).unwrap_or(f64::NAN))
+                .collect();
+            pack::column(&format!("flux_c{channel}"), &values)
+        });
+        let curves = rows().all(|row| row.flux.is_none()).then(|| {
+            let flux = |row: &Estimate| self.fluxes.get(&(row.track, row.frame)).copied();
+            let values: Vec<f64> = rows().map(|row| flux(row).unwrap_or(f64::NAN)).collect();
+            pack::column("flux", &values)
+        });
+        let places: BTreeMap<u64, usize> = self.tracks.keys().copied().zip(0..).collect();
+        let links = self.links.iter().filter_map(|(track, others)| {
+            let [parent, host] = others.map(|other| places.get(&other?));
+            Some(json!({ "track": places.get(track)?, "parent": parent, "host": host }))
+        });
         let summary = self.summary_names.iter().enumerate().map(|(place, name)| {
             let value = |track| *self.summaries.get(track)?.get(place)?;
             let values: Vec<f64> = self
@@ -184,7 +224,9 @@ impl Page {
             // JavaScript's numbers do not hold every label.
             "labels": self.tracks.keys().map(u64::to_string).collect::<Vec<_>>(),
             "lengths": self.tracks.values().map(Vec::len).collect::<Vec<_>>(),
-            "columns": columns.collect::<Vec<_>>(),
+            "columns": columns.chain(channels).collect::<Vec<_>>(),
+            "curves": Vec::from_iter(curves),
+            "links": links.collect::<Vec<_>>(),
             "summary": summary.collect::<Vec<_>>(),
         })
     }
