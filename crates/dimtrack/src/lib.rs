@@ -23,24 +23,24 @@ mod validate;
 mod warning;
 
 pub use error::Error;
-pub use job::{Builder, Inspection, Job, track};
-pub use measure::TrackSummary;
+pub use job::{Batch, BatchEntry, BatchStatus, Builder, Inspection, Job, track};
+pub use measure::{TrackSummary, lineage};
 pub use ndarray;
 pub use pipeline::Pipeline;
 #[cfg(feature = "render")]
 pub use render::{View, render};
 pub use report::{BackgroundFound, Depth, NoiseFound, Report};
-pub use rfs_core::{Estimate, MotionModel, StatesMut, Stream};
+pub use rfs_core::{ChannelFluxes, Estimate, MotionModel, StatesMut, Stream};
 pub use sensitivity::Sensitivity;
 pub use settings::{
-    Background, Columns, Filter, Fluctuation, GridKind, Key, Motion, Noise, Order, Polarity,
-    Preset, Project, Scale, Settings,
+    Background, Columns, Filter, Fluctuation, FrameRange, GridKind, Key, Motion, Noise, Order,
+    Polarity, Preset, Project, Region, Scale, Settings,
 };
 pub use simulation::Simulation;
 pub use tbd_eval::{Metric, Score};
 pub use tbd_io::{
-    Description, EXTRA_COLUMNS, Export, ExportFormat, MORE_COLUMNS, PixelSize, Recording, Sky,
-    TRACK_COLUMNS, extra_values, more_values, read_tracks,
+    Description, EXTRA_COLUMNS, Export, ExportFormat, Link, MORE_COLUMNS, Observatory, PixelSize,
+    Recording, Sky, TRACK_COLUMNS, extra_values, more_values, read_links, read_tracks,
 };
 pub use tbd_model::PointSpread;
 #[cfg(feature = "render")]

@@ -93,11 +93,22 @@ impl Builder {
 
     /// Tracks a (time, row, column) stack that is in memory, as [`track`](crate::track) does.
     pub fn track(self, frames: ArrayView3<'_, f32>) -> Result<Vec<Estimate>, Error> {
-        let count = frames.dim().0;
+        let (count, height, width) = frames.dim();
+        let selection = self
+            .settings
+            .selection(Some(count), Some((height, width)))?;
+        let [rows, columns] = selection.region.clone().unwrap_or([0..height, 0..width]);
+        let numbers = selection.pick(&Vec::from_iter(0..count));
+        let count = numbers.len();
         let from = |start: usize| {
-            (start..count).map(move |at| Ok::<_, Error>(frames.slice(s![at, .., ..]).to_owned()))
+            let part = |&at: &usize| frames.slice(s![at, rows.clone(), columns.clone()]);
+            numbers[start..]
+                .iter()
+                .map(part)
+                .map(|own| Ok::<_, Error>(own.to_owned()))
         };
-        let mut pipeline = self.build()?;
+        self.settings.refuse_channels()?;
+        let mut pipeline = Pipeline::for_part(&self.settings, self.parts, &selection)?;
         let mut rest = from(0);
         pipeline.open(&mut rest)?;
         if pipeline.look_further(count, |start| Ok(from(start)))? {

@@ -1,5 +1,6 @@
 //! Tracking a whole recording.
 
+mod batch;
 mod builder;
 mod inspection;
 mod tiled;
@@ -9,13 +10,14 @@ use std::path::Path;
 
 use ndarray::{Array2, ArrayView3};
 use rfs_core::Estimate;
-use tbd_io::{Description, Recording};
+use tbd_io::{Description, Recording, Selection};
 use tbd_model::Grid;
 
 use crate::deep::Archive;
-use crate::pipeline::frames_from;
+use crate::pipeline::{Extent, frames_from};
 use crate::plan::{Parts, Plan, memory};
 use crate::{Error, Pipeline, Report, Settings, Tiling, Warning};
+pub use batch::{Batch, BatchEntry, BatchStatus};
 pub use builder::Builder;
 pub use inspection::Inspection;
 
@@ -31,6 +33,11 @@ pub struct Job {
     pub(crate) pipeline: Pipeline,
     /// The settings as the user gave them, without the preset's.
     pub(crate) given: Settings,
+    /// The part of the recording that `source` gives.
+    pub(crate) selection: Selection,
+    /// The splits and merges that a page is to show, if they are known.
+    #[cfg(feature = "render")]
+    pub(crate) links: Option<Vec<crate::Link>>,
     /// Only for files, which can be read again for each tile.
     pub(crate) tiling: Option<Tiling>,
 }
@@ -41,6 +48,7 @@ type Watcher = dyn FnMut(usize) -> Result<(), Error> + Send;
 pub(crate) struct Source {
     pub(crate) recording: Recording,
     read: usize,
+    is_over: bool,
     pub(crate) watcher: Box<Watcher>,
 }
 
@@ -60,7 +68,9 @@ impl Iterator for Source {
     type Item = Result<Array2<f32>, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let frame = self.recording.next()?;
+        let frame = self.recording.next();
+        self.is_over = frame.is_none();
+        let frame = frame?;
         self.read += 1;
         Some((self.watcher)(self.read).and_then(|()| Ok(frame?)))
     }
@@ -80,49 +90,36 @@ impl Job {
     }
 
     fn with_parts(recording: Recording, settings: &Settings, parts: Parts) -> Result<Self, Error> {
+        let whole = recording.description();
+        let selection = settings.selection(whole.frames, Some((whole.height, whole.width)))?;
+        let mut pipeline = Pipeline::for_part(settings, parts, &selection)?;
+        check_extent(&pipeline.extent, settings, whole)?;
+        pipeline.take_headers(whole);
+        let recording = match selection == Selection::default() {
+            true => recording,
+            false => recording.select(&selection)?,
+        };
         let description = recording.description();
-        let mut pipeline = Pipeline::with_parts(settings, parts)?;
-        if let (Some(path), Some(times), Some(frames)) =
-            (&settings.times, &pipeline.times, description.frames)
-            && times.len() != frames
-        {
-            return Err(Error::Input(format!(
-                "{}: there are {} times for {frames} frames",
-                path.display(),
-                times.len()
-            )));
-        }
-        if let Some(path) = &settings.mask
-            && let Some((rows, columns)) = pipeline
-                .mask_shape()
-                .filter(|&shape| shape != (description.height, description.width))
-        {
-            let sizes = format!(
-                "{rows} × {columns} pixels, but the frames have {} × {}",
-                description.height, description.width
-            );
-            return Err(Error::Input(format!(
-                "{}: the mask has {sizes}",
-                path.display()
-            )));
-        }
         let shape = (description.height, description.width);
         let tiling = Tiling::new(shape, settings)?.filter(|_| !description.files.is_empty());
         let tile = tiling.as_ref().and_then(|tiling| tiling.tiles().pop());
         let held = tile.map_or(shape, |tile| (tile.rows.len(), tile.columns.len()));
         check_memory(held, description.frames, pipeline.given())?;
-        pipeline.times = pipeline.times.or_else(|| description.times.clone());
         pipeline.describe(description);
         pipeline.inputs.extend_from_slice(&description.files);
         let source = Source {
             recording,
             read: 0,
+            is_over: false,
             watcher: Box::new(|_| Ok(())),
         };
         Ok(Self {
             source,
             pipeline,
             given: settings.clone(),
+            selection,
+            #[cfg(feature = "render")]
+            links: None,
             tiling,
         })
     }
@@ -167,7 +164,7 @@ impl Job {
         Ok(())
     }
 
-    /// How the recording is read.
+    /// How the recording is read. With `frame_range` or `region`, its sizes and times are the part's.
     pub fn description(&self) -> &Description {
         self.source.description()
     }
@@ -239,6 +236,7 @@ impl Job {
             let rows = self.run_tiles(&tiling)?;
             let mut rest = &rows[..];
             for frame in 0..=self.description().frames.unwrap_or(0) {
+                let frame = self.selection.frame(frame);
                 let own = rest.split_off(..rest.partition_point(|row| row.frame <= frame));
                 sink(own.unwrap_or_default())?;
             }
@@ -249,7 +247,14 @@ impl Job {
             let cause = "tiles need a recording that can be read again: save the frames to a file";
             return Err(Error::Input(format!("tile is {side}, but {cause}")).into());
         }
+        self.pipeline.measure_on(&self.source.recording)?;
         self.pipeline.open(&mut self.source)?;
+        if self.given.frame_range.is_some() && self.source.read < 2 && self.source.is_over {
+            return Err(self
+                .given
+                .refuse_range(self.source.recording.frames_passed())
+                .into());
+        }
         if self.pipeline.look_further_in(&self.source.recording)? {
             self.source.recording = self.source.recording.reopen_at(0).map_err(Error::from)?;
             self.source.read = 0;
@@ -259,6 +264,27 @@ impl Job {
         self.pipeline.describe(self.source.description());
         self.pipeline.settings().ok_or_else(no_frames)?;
         Ok(self.pipeline)
+    }
+}
+
+/// Checks that the files of times and of the mask suit the recording.
+fn check_extent(extent: &Extent, settings: &Settings, whole: &Description) -> Result<(), Error> {
+    let refuse =
+        |path: &Path, cause: String| Err(Error::Input(format!("{}: {cause}", path.display())));
+    if let (Some(path), Some(times), Some(frames)) = (&settings.times, extent.times, whole.frames)
+        && times != frames
+    {
+        return refuse(path, format!("there are {times} times for {frames} frames"));
+    }
+    let Description { height, width, .. } = *whole;
+    match settings.mask.as_ref().zip(extent.mask) {
+        Some((path, (rows, columns))) if (rows, columns) != (height, width) => refuse(
+            path,
+            format!(
+                "the mask has {rows} × {columns} pixels, but the frames have {height} × {width}"
+            ),
+        ),
+        _ => Ok(()),
     }
 }
 

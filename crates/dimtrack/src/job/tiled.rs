@@ -43,7 +43,9 @@ impl Job {
             .source
             .recording
             .reopen_part(tile.rows.clone(), tile.columns.clone())?;
-        Ok((recording, self.pipeline.for_tile(tile, settings)?))
+        let mut pipeline = self.pipeline.for_tile(tile, settings)?;
+        pipeline.measure_on(&recording)?;
+        Ok((recording, pipeline))
     }
 
     /// A pipeline that has estimated the settings on the busiest tile.
@@ -103,19 +105,20 @@ impl Job {
             }
         }
         let TileTracks {
-            rows,
+            mut rows,
             summaries,
             warnings,
         } = tiling.join(found)?;
         let mut report = report.unwrap_or_default();
         report.kept = summaries.len();
         report.rejected = rejected;
-        self.pipeline.conclude(Outcome {
+        let outcome = Outcome {
             settings,
             report,
             summaries,
             warnings,
-        })?;
+        };
+        self.pipeline.conclude(outcome, &mut rows)?;
         Ok(rows)
     }
 }

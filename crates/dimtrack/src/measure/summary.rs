@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use rfs_core::Estimate;
-use tbd_io::OutputFile;
+use tbd_io::{Link, OutputFile, Selection};
 use tbd_model::Warp;
 use tbd_vet::Verdict;
 
@@ -41,6 +41,12 @@ pub struct TrackSummary {
     /// clutter of this track's place. It is known some frames after the track has ended, for smoothed
     /// tracks.
     pub expected_false: Option<f64>,
+    /// The mean flux in the frames in which it is lit, where that is measured.
+    pub flux: Option<f64>,
+    /// With the setting `lineage`: the track that it split from.
+    pub parent: Option<u64>,
+    /// With the setting `lineage`: the track that it joined.
+    pub merged_into: Option<u64>,
 }
 
 impl TrackSummary {
@@ -56,7 +62,7 @@ impl TrackSummary {
         "diffusion",
     ];
     /// The columns after those. Later versions may have more.
-    pub const MORE_COLUMNS: &[&str] = &["expected_false"];
+    pub const MORE_COLUMNS: &[&str] = &["expected_false", "flux", "parent", "merged_into"];
     /// The decimals of each of the first in the file.
     const DECIMALS: [usize; 8] = [0, 0, 0, 4, 4, 4, 4, 6];
 
@@ -89,7 +95,31 @@ impl TrackSummary {
 
     /// The values of [`MORE_COLUMNS`](Self::MORE_COLUMNS) where they are known, rounded as in the file.
     pub fn more_values(&self) -> Vec<Option<f64>> {
-        vec![self.expected_false.map(three_digits)]
+        let [parent, merged_into] = [self.parent, self.merged_into].map(|own| Some(own? as f64));
+        let flux = self.flux.and_then(|own| format!("{own:.5e}").parse().ok());
+        vec![
+            self.expected_false.map(three_digits),
+            flux,
+            parent,
+            merged_into,
+        ]
+    }
+
+    /// Where the track came from, and where it went.
+    pub fn link(&self) -> Link {
+        let mut link = Link::new(self.track);
+        link.parent = self.parent;
+        link.merged_into = self.merged_into;
+        link
+    }
+
+    /// From the frames of a part to those of its recording.
+    pub(crate) fn restore(&mut self, selection: &Selection) {
+        let step = selection.step as f64;
+        self.first_frame = selection.frame(self.first_frame);
+        self.last_frame = selection.frame(self.last_frame);
+        self.speed /= step;
+        self.diffusion = self.diffusion.map(|own| own / step);
     }
 }
 
@@ -103,6 +133,8 @@ pub(crate) struct Tally {
     intensity_sum: f64,
     width_sum: f64,
     speed_sum: f64,
+    flux_sum: f64,
+    measured_rows: usize,
     verdict: Option<Verdict>,
     pub(crate) displacements: Displacements,
 }
@@ -136,6 +168,8 @@ impl Tally {
             self.seen_frames += 1;
             self.intensity_sum += row.intensity;
             self.width_sum += row.width;
+            self.flux_sum += row.flux.unwrap_or(0.0);
+            self.measured_rows += usize::from(row.flux.is_some());
         }
         self.last = Some(*row);
     }
@@ -165,7 +199,8 @@ impl Tally {
                 .or(self.verdict.map(|verdict| verdict.width)),
             speed: self.speed_sum / self.rows.max(1) as f64,
             diffusion: self.displacements.coefficient(),
-            expected_false: None,
+            flux: (self.measured_rows > 0).then(|| self.flux_sum / self.measured_rows as f64),
+            ..TrackSummary::default()
         }
     }
 }

@@ -22,8 +22,13 @@ const ODD_SHARE: f64 = 0.005;
 /// files.
 const ROOM_CHECKS: usize = 16;
 
-/// A prepared frame, and its time from the first if frames have times.
-pub(super) type Timed = (Prepared, Option<f64>);
+pub(super) struct Timed {
+    pub(super) prepared: Prepared,
+    /// Its time from the first frame, if frames have times.
+    pub(super) seconds: Option<f64>,
+    /// The frame as it came, if that is kept.
+    pub(super) raw: Option<Array2<f32>>,
+}
 
 /// What exists once the first frames have come.
 #[derive(Debug)]
@@ -57,6 +62,8 @@ pub(super) struct Intake {
     accepted: (usize, Option<f64>),
     /// The times of the frames that have not been popped.
     waiting: VecDeque<Option<f64>>,
+    /// Those frames as they came, if their light cannot be measured on a second reading.
+    pub(super) raw: Option<VecDeque<Array2<f32>>>,
     /// The usual time between frames.
     interval: f64,
     pub(super) frames: usize,
@@ -91,6 +98,9 @@ impl Intake {
         self.grid = Some(grid);
         self.frames += 1;
         self.time = time;
+        self.raw
+            .iter_mut()
+            .for_each(|raw| raw.push_back(frame.clone()));
         let Some((stages, times)) = &mut self.own_stages else {
             return self.accept(frame, time, grid);
         };
@@ -285,7 +295,11 @@ impl Intake {
             .started
             .as_mut()
             .map_or(Ok(None), |started| started.front.pop())?;
-        Ok(frame.map(|frame| (frame, self.waiting.pop_front().flatten())))
+        Ok(frame.map(|prepared| Timed {
+            prepared,
+            seconds: self.waiting.pop_front().flatten(),
+            raw: self.raw.as_mut().and_then(VecDeque::pop_front),
+        }))
     }
 
     /// Those that only explain an empty result are left out if the run `has_tracks`.

@@ -46,6 +46,7 @@ impl Pipeline {
     /// An intake like this pipeline's that has seen no frames.
     fn fresh_intake(&self, given: Settings) -> Intake {
         let mut intake = Intake::new(given, self.intake.parts.clone(), self.intake.mask.clone());
+        intake.raw = self.intake.raw.as_ref().map(|_| Default::default());
         intake.keeps_objects = self.intake.keeps_objects;
         intake.archive = intake.archive.filter(|_| self.intake.archive.is_some());
         intake

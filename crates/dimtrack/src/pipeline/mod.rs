@@ -3,6 +3,7 @@
 mod front;
 mod intake;
 mod later;
+mod part;
 mod tile;
 mod trackers;
 mod tracking;
@@ -14,35 +15,49 @@ use std::sync::Arc;
 use ndarray::Array2;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use rfs_core::Estimate;
-use tbd_io::OutputFile;
+use tbd_io::{OutputFile, Recording, Selection};
 
 use crate::deep::Progress;
+use crate::measure::Photometer;
 use crate::plan::{Parts, Plan};
 use crate::{Description, Error, Report, Settings, TrackSummary, Warning, measure};
 use intake::{Intake, Timed};
 pub(crate) use later::frames_from;
+use part::Picker;
 pub(crate) use tile::Outcome;
 use tracking::Tracking;
 
 /// A tracker that is fed raw frames one at a time.
 ///
 /// It holds the first frames back, estimates from them all that the settings leave open, and from
-/// then on returns rows as they become final. With `deep`, none is final before the end. It takes
+/// then on returns rows as they become final. With `deep` or `lineage`, none is final before the end. It takes
 /// frames whole, whatever the setting `tile` says.
 #[derive(Debug)]
 pub struct Pipeline {
     intake: Intake,
     tracking: Tracking,
+    /// Only if it is given all frames, and is to track a part.
+    picker: Option<Picker>,
+    pub(crate) extent: Extent,
     /// The times that frames take if they bring none.
     pub(crate) times: Option<Vec<f64>>,
     /// The files that a summary must not overwrite.
     pub(crate) inputs: Vec<PathBuf>,
     summary_file: Option<OutputFile>,
+    /// Whether it writes the summary file that the settings name, or leaves that to its caller.
+    pub(crate) writes_summary: bool,
     pool: Arc<ThreadPool>,
     observer: Observer,
     input_warnings: Vec<Warning>,
     /// What the tiles of a job have found, which then stands for this pipeline's own.
     outcome: Option<Outcome>,
+}
+
+/// The sizes of the mask and of the list of times as they were given, for the whole recording.
+#[derive(Debug, Default)]
+pub(crate) struct Extent {
+    pub(crate) mask: Option<(usize, usize)>,
+    pub(crate) times: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -61,6 +76,21 @@ impl Pipeline {
     }
 
     pub(crate) fn with_parts(settings: &Settings, parts: Parts) -> Result<Self, Error> {
+        let selection = settings.selection(None, None)?;
+        let pipeline = Self::for_part(settings, parts, &selection)?;
+        settings.refuse_channels()?;
+        Ok(Self {
+            picker: (selection != Selection::default()).then(Picker::default),
+            ..pipeline
+        })
+    }
+
+    /// A pipeline that is given only the frames and pixels of `selection`.
+    pub(crate) fn for_part(
+        settings: &Settings,
+        parts: Parts,
+        selection: &Selection,
+    ) -> Result<Self, Error> {
         let settings = parts.adjust(settings.clone())?.with_preset();
         settings.check()?;
         let mask = settings
@@ -82,22 +112,57 @@ impl Pipeline {
             .flatten()
             .cloned()
             .collect();
-        Ok(Self {
-            tracking: Tracking::new(&settings),
-            intake: Intake::new(settings, parts, mask),
-            times,
+        let mut pipeline = Self {
+            tracking: Tracking::new(&settings, selection),
+            intake: Intake::new(settings, parts, None),
+            picker: None,
+            extent: Extent::default(),
+            times: None,
             inputs,
             summary_file: None,
+            writes_summary: true,
             pool,
             observer: Observer(Arc::new(|_| ())),
             input_warnings: Vec::new(),
             outcome: None,
-        })
+        };
+        mask.into_iter().for_each(|mask| pipeline.set_mask(mask));
+        times
+            .into_iter()
+            .for_each(|times| pipeline.set_times(times));
+        if pipeline.tracking.photometer.is_some() {
+            pipeline.measure_flux();
+        }
+        Ok(pipeline)
     }
 
-    /// Ignores the pixels that are true in `mask`, from the next frame on.
-    pub fn set_mask(&mut self, mask: Array2<bool>) {
-        self.intake.mask = Some(mask);
+    /// Has the summaries know their tracks' flux, which they otherwise do only with all columns or a
+    /// summary file. It must come before the first frame. A stream's frames are then held until their rows
+    /// are final.
+    pub fn measure_flux(&mut self) {
+        if self.intake.frames == 0
+            && self
+                .tracking
+                .photometer
+                .get_or_insert_with(Photometer::holding)
+                .holds()
+        {
+            self.intake.raw = Some(Default::default());
+        }
+    }
+
+    /// Has any light measured on a second reading of `recording`, if there can be one.
+    pub(crate) fn measure_on(&mut self, recording: &Recording) -> Result<(), Error> {
+        let given = &self.intake.given;
+        if !recording.can_reopen() {
+            return given.refuse_channels();
+        }
+        if let Some(photometer) = &mut self.tracking.photometer {
+            let channels = given.measure_channels.as_deref().unwrap_or_default();
+            *photometer = Photometer::rereading(recording, channels)?;
+            self.intake.raw = None;
+        }
+        Ok(())
     }
 
     /// Has `progress` told, from any thread, the share that is done of each round of the deep
@@ -106,33 +171,30 @@ impl Pipeline {
         self.observer = Observer(Arc::new(progress));
     }
 
-    pub(crate) fn mask_shape(&self) -> Option<(usize, usize)> {
-        self.intake.mask.as_ref().map(Array2::dim)
-    }
-
-    /// Gives the frames these times, in any unit. The median of the first intervals counts as one
-    /// frame.
-    pub fn set_times(&mut self, times: Vec<f64>) {
-        self.times = Some(times);
-    }
-
     /// Takes the next (row, column) frame, perhaps with its time, and returns the rows that are now
     /// final.
     ///
     /// A frame that is refused leaves the pipeline as it was.
     pub fn push(&mut self, frame: Array2<f32>, time: Option<f64>) -> Result<Vec<Estimate>, Error> {
-        let time = time.map_or_else(
-            || listed_time(&self.times, self.intake.frames),
-            |time| Ok(Some(time)),
-        )?;
+        let Some(frame) = self.pick(frame, time)? else {
+            return Ok(Vec::new());
+        };
         self.pool.clone().install(|| {
-            self.intake.push(frame, time)?;
+            let time = time.map_or_else(
+                || listed_time(&self.times, self.intake.frames),
+                |time| Ok(Some(time)),
+            );
+            let pushed = time.and_then(|time| self.intake.push(frame, time));
+            pushed.inspect_err(|_| self.picker.iter_mut().for_each(Picker::undo))?;
             self.drain()
         })
     }
 
     /// Ends the recording, and returns all the rows that were held back.
     pub fn finish(&mut self) -> Result<Vec<Estimate>, Error> {
+        if let Some(picker) = &self.picker {
+            picker.check_end(&self.intake.given)?;
+        }
         self.pool.clone().install(|| {
             self.intake.close()?;
             let mut rows = self.drain()?;
@@ -153,6 +215,12 @@ impl Pipeline {
         mut sink: impl FnMut(&[Estimate]) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         let mut frames = frames.into_iter();
+        if self.picker.is_some() {
+            for frame in frames {
+                sink(&self.push(frame?, None)?)?;
+            }
+            return sink(&self.finish()?);
+        }
         self.pool.clone().install(|| {
             let mut next = next_frame(&mut self.intake, &self.times, &mut frames)?;
             self.start_engine()?;
@@ -197,7 +265,7 @@ impl Pipeline {
             .pool
             .clone()
             .install(|| next_frame(&mut self.intake, &self.times, frames))?;
-        Ok(next.map(|(prepared, _)| prepared.frame))
+        Ok(next.map(|own| own.prepared.frame))
     }
 
     /// Prepares the frames that have come, for the report alone.
@@ -223,14 +291,25 @@ impl Pipeline {
             .or(own)
     }
 
-    /// Takes the units and the warnings of a recording's headers.
-    pub(crate) fn describe(&mut self, headers: &Description) {
-        self.input_warnings = headers.notes.iter().cloned().map(Warning::Input).collect();
+    /// Takes the units of a whole recording's headers, and its times unless others are listed.
+    pub(crate) fn take_headers(&mut self, headers: &Description) {
+        if let Some(times) = headers.times.clone().filter(|_| self.times.is_none()) {
+            self.set_times(times);
+        }
         if let Some(units) = &mut self.tracking.units {
             units.take_from(headers);
-            self.input_warnings
-                .extend(headers.sky_fault.clone().map(Warning::UnknownProjection));
         }
+    }
+
+    /// Takes the warnings of a recording's headers.
+    pub(crate) fn describe(&mut self, headers: &Description) {
+        self.input_warnings = headers.notes.iter().cloned().map(Warning::Input).collect();
+        let fault = headers
+            .sky_fault
+            .clone()
+            .filter(|_| self.tracking.units.is_some());
+        self.input_warnings
+            .extend(fault.map(Warning::UnknownProjection));
     }
 
     pub(crate) fn given(&self) -> &Settings {
@@ -314,19 +393,22 @@ impl Pipeline {
             .filter(|_| !self.tracking.has_started())
         {
             self.summary_file = self.create_summary()?;
+            if let Some(photometer) = &mut self.tracking.photometer {
+                photometer.mask.clone_from(&self.intake.mask);
+            }
             self.tracking.start(&started.plan)?;
         }
         Ok(())
     }
 
-    /// The summary file, if the settings name one. That of tiles is written once they are joined.
+    /// The summary file, if it is to write one.
     fn create_summary(&self) -> Result<Option<OutputFile>, Error> {
         let path = self
             .intake
             .given
             .summary
             .as_deref()
-            .filter(|_| self.tracking.origin.is_none());
+            .filter(|_| self.writes_summary);
         Ok(path
             .map(|path| OutputFile::create(path, &self.inputs))
             .transpose()?)

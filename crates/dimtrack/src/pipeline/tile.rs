@@ -3,7 +3,8 @@
 use ndarray::s;
 
 use super::Pipeline;
-use crate::{Error, Report, Settings, Tile, TrackSummary, Warning};
+use crate::measure::restore_row;
+use crate::{Error, Estimate, Report, Settings, Tile, TrackSummary, Warning};
 
 /// What the tiles have found, joined.
 #[derive(Debug)]
@@ -21,11 +22,15 @@ impl Pipeline {
     /// Rows then have their positions in the whole frame, and no summary file is written.
     pub fn set_origin(&mut self, column: usize, row: usize) {
         self.tracking.origin = Some([column as f64, row as f64]);
+        self.writes_summary = false;
     }
 
     /// A pipeline for a tile of this one's frames, with its mask, times and units.
     pub(crate) fn for_tile(&self, tile: &Tile, settings: &Settings) -> Result<Self, Error> {
-        let mut own = Self::with_parts(settings, self.intake.parts.clone())?;
+        let mut own = Self::for_part(settings, self.intake.parts.clone(), &Default::default())?;
+        if self.tracking.photometer.is_some() {
+            own.measure_flux();
+        }
         let part = s![tile.rows.clone(), tile.columns.clone()];
         if let Some(mask) = &self.intake.mask {
             let (height, width) = mask.dim();
@@ -51,8 +56,19 @@ impl Pipeline {
         Ok(())
     }
 
-    /// Ends a pipeline that has seen no frames with the outcome of its tiles.
-    pub(crate) fn conclude(&mut self, outcome: Outcome) -> Result<(), Error> {
+    /// Ends a pipeline that has seen no frames with the outcome of its tiles. That and the `rows` are put
+    /// in terms of the whole recording.
+    pub(crate) fn conclude(
+        &mut self,
+        mut outcome: Outcome,
+        rows: &mut [Estimate],
+    ) -> Result<(), Error> {
+        let selection = &self.tracking.selection;
+        rows.iter_mut().for_each(|row| restore_row(row, selection));
+        outcome
+            .summaries
+            .iter_mut()
+            .for_each(|own| own.restore(selection));
         self.intake.closed = true;
         self.outcome = Some(outcome);
         self.summary_file = self.create_summary()?;

@@ -3,16 +3,16 @@
 use std::collections::{BTreeSet, HashMap, VecDeque};
 
 use rfs_core::Estimate;
+use tbd_io::Selection;
 use tbd_model::Warp;
 use tbd_vet::{Fault, Verdict};
 
 use super::intake::Timed;
 use super::trackers::Trackers;
 use crate::deep::Deepened;
-use crate::measure::Tally;
-use crate::measure::{Moment, Units};
+use crate::measure::{Moment, Paths, Photometer, Tally, Units, four_decimals, fuse, restore_row};
 use crate::plan::Plan;
-use crate::{Columns, Depth, Error, Settings, TrackSummary, Warning};
+use crate::{Depth, Error, Settings, TrackSummary, Warning};
 
 /// A few rejected tracks are the check at work. This many, if they are most, are a sign of clutter.
 const MANY_REJECTED: usize = 5;
@@ -24,6 +24,11 @@ pub(super) struct Tracking {
     trackers: Option<Trackers>,
     /// Only if all columns are wanted.
     pub(super) units: Option<Units>,
+    pub(super) photometer: Option<Photometer>,
+    /// Only if splits and merges are wanted.
+    paths: Option<Paths>,
+    /// The part of the recording that the frames are. Rows are given in terms of the whole.
+    pub(super) selection: Selection,
     /// The frames whose rows may yet come, with the number of the first and the most that there
     /// are.
     recent: VecDeque<(Moment, Warp)>,
@@ -44,16 +49,24 @@ pub(super) struct Tracking {
     rows: usize,
     full_frames: usize,
     finished: bool,
-    /// The rows that wait for the deep search, if there is to be one.
+    /// The rows that wait for the deep search or for splits and merges, if there are to be any.
     held: Option<Vec<Estimate>>,
     pub(super) depth: Option<Depth>,
 }
 
 impl Tracking {
-    pub(super) fn new(given: &Settings) -> Self {
+    pub(super) fn new(given: &Settings, selection: &Selection) -> Self {
         Self {
-            units: (given.columns == Some(Columns::All)).then(|| Units::new(given)),
-            held: (given.deep == Some(true)).then(Vec::new),
+            units: given
+                .has_all_columns()
+                .then(|| Units::new(given, selection)),
+            photometer: (given.has_all_columns() || given.summary.is_some())
+                .then(Photometer::holding),
+            paths: (given.lineage == Some(true)).then(Paths::default),
+            selection: selection.clone(),
+            held: [given.deep, given.lineage]
+                .contains(&Some(true))
+                .then(Vec::new),
             ..Self::default()
         }
     }
@@ -68,11 +81,20 @@ impl Tracking {
         self.trackers.is_some()
     }
 
-    pub(super) fn step(&mut self, (prepared, seconds): Timed) -> Result<Vec<Estimate>, Error> {
+    pub(super) fn step(&mut self, timed: Timed) -> Result<Vec<Estimate>, Error> {
         let Some(trackers) = &mut self.trackers else {
             return Ok(Vec::new());
         };
+        let Timed {
+            prepared,
+            seconds,
+            raw,
+        } = timed;
         let rows = trackers.step(&prepared)?;
+        if let Some((photometer, raw)) = self.photometer.as_mut().zip(raw) {
+            photometer.hold(raw);
+            photometer.release(self.first);
+        }
         let frame = &prepared.frame;
         self.full_frames += usize::from(trackers.is_full());
         let intervals = self
@@ -90,7 +112,7 @@ impl Tracking {
             self.first += 1;
             self.tidy();
         }
-        Ok(self.enter(rows))
+        self.enter(rows)
     }
 
     fn tidy(&mut self) {
@@ -112,26 +134,39 @@ impl Tracking {
         let mut rows = self.held.take().unwrap_or_default();
         rows.extend(self.trackers.iter_mut().flat_map(Trackers::finish));
         let Some(deepen) = deepen else {
-            return Ok(self.enter(rows));
+            return self.enter_last(rows);
         };
         let Deepened {
             rows,
             verdicts,
             depth,
         } = deepen(rows)?;
-        let rows = self.enter(rows);
+        let rows = self.enter_last(rows)?;
         self.enter_verdicts(verdicts);
         self.depth = Some(depth);
         Ok(rows)
     }
 
-    /// Numbers the tracks from 0, counts their rows, and rounds to the four decimals of the tracks
-    /// file.
-    fn enter(&mut self, mut rows: Vec<Estimate>) -> Vec<Estimate> {
+    fn enter_last(&mut self, rows: Vec<Estimate>) -> Result<Vec<Estimate>, Error> {
+        match self.paths {
+            Some(_) => self.enter(fuse(rows)),
+            None => self.enter(rows),
+        }
+    }
+
+    /// Numbers the tracks from 0, measures and counts their rows, and rounds to the four decimals of the
+    /// tracks file.
+    fn enter(&mut self, mut rows: Vec<Estimate>) -> Result<Vec<Estimate>, Error> {
         for row in &mut rows {
             let next = self.numbers.len() as u64;
             row.track = *self.numbers.entry(row.track).or_insert(next);
-            self.tallies.resize_with(self.numbers.len(), Tally::default);
+        }
+        self.tallies.resize_with(self.numbers.len(), Tally::default);
+        rows.sort_by_key(|row| (row.frame, row.track));
+        if let Some(photometer) = &mut self.photometer {
+            photometer.measure(&mut rows)?;
+        }
+        for row in &mut rows {
             let (moment, warp) = self
                 .recent
                 .get(row.frame.wrapping_sub(self.first))
@@ -139,6 +174,7 @@ impl Tracking {
                 .unwrap_or_default();
             self.tallies[row.track as usize].add(row, moment.intervals, &warp, self.around);
             self.active[0].insert(row.track);
+            self.paths.iter_mut().for_each(|paths| paths.add(row));
             let [left, top] = self.origin.unwrap_or_default();
             row.x += left;
             row.y += top;
@@ -157,23 +193,25 @@ impl Tracking {
                 angle,
                 ..
             } = row;
-            // Adding zero turns −0 into 0.
             [
                 x, y, vx, vy, intensity, existence, x_std, y_std, seen, width, length, angle,
             ]
             .into_iter()
-            .for_each(|value| *value = (*value * 1e4).round() / 1e4 + 0.0);
+            .for_each(|value| *value = four_decimals(*value));
             match &self.units {
                 Some(units) => units.fill(row, moment),
                 // The rows are then exactly what the basic tracks file holds.
-                None => (row.seen, row.width, row.length, row.angle) = (1.0, 0.0, 0.0, 0.0),
+                None => {
+                    (row.seen, row.width, row.length, row.angle) = (1.0, 0.0, 0.0, 0.0);
+                    (row.flux, row.flux_std, row.background) = (None, None, None);
+                }
             }
+            restore_row(row, &self.selection);
         }
-        rows.sort_by_key(|row| (row.frame, row.track));
         self.rows += rows.len();
         let verdicts = self.trackers.as_mut().map(Trackers::verdicts);
         self.enter_verdicts(verdicts.unwrap_or_default());
-        rows
+        Ok(rows)
     }
 
     fn enter_verdicts(&mut self, verdicts: Vec<Verdict>) {
@@ -215,6 +253,12 @@ impl Tracking {
                     Some(expected).filter(|own| own.is_finite());
             }
         }
+        if let Some(paths) = self.paths.clone() {
+            paths.enter(&mut summaries);
+        }
+        summaries
+            .iter_mut()
+            .for_each(|own| own.restore(&self.selection));
         summaries
     }
 
@@ -228,13 +272,23 @@ impl Tracking {
             .map(|entry| entry.0);
         let mostly = commonest.filter(|_| rejected >= MANY_REJECTED && rejected > kept);
         let mut doubts = self.trackers.as_ref().and_then(Trackers::doubts);
-        if let Some(Some(Warning::Doubtful { columns, rows, .. })) = &mut doubts {
-            for (range, start) in [columns, rows]
+        if let Some(Some(Warning::Doubtful {
+            columns,
+            rows,
+            frames,
+            ..
+        })) = &mut doubts
+        {
+            let starts = self
+                .origin
+                .unwrap_or_default()
                 .into_iter()
-                .zip(self.origin.unwrap_or_default())
-            {
-                *range = range.start() + start as usize..=range.end() + start as usize;
+                .zip(self.selection.origin());
+            for (range, (tile, part)) in [columns, rows].into_iter().zip(starts) {
+                let start = tile as usize + part;
+                *range = range.start() + start..=range.end() + start;
             }
+            *frames = self.selection.frame(*frames.start())..=self.selection.frame(*frames.end());
         }
         let frames = self.first + self.recent.len();
         let all = [

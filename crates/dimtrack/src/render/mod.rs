@@ -35,7 +35,7 @@ pub fn render<P: AsRef<Path>>(
     view: View,
     output: &Path,
 ) -> Result<(), Error> {
-    Job::open(inputs, settings)?
+    Job::open(inputs, &settings.for_whole())?
         .render(rows, view, output)
         .map(drop)
 }
@@ -80,6 +80,11 @@ impl Job {
 
     /// The number of frames, if all `rows` lie within them.
     fn frames_under(&self, rows: &[Estimate]) -> Result<usize, Error> {
+        if self.selection != Default::default() {
+            let reason =
+                "tracks are drawn over the whole recording: open it without frame_range and region";
+            return Err(Error::Input(reason.into()));
+        }
         let unknown =
             || Error::Input("a stream cannot be drawn, since its length is not known".into());
         let count = self.description().frames.ok_or_else(unknown)?;

@@ -1,6 +1,7 @@
 //! The web page of a recording and its tracks.
 
 use std::collections::BTreeMap;
+use std::sync::mpsc;
 
 use rfs_core::Estimate;
 use tbd_model::Frame;
@@ -8,8 +9,8 @@ use tbd_plot::{Film, Html, Page, Stacks};
 
 use super::{in_noise_units, title};
 use crate::job::no_frames;
-use crate::measure::Tally;
-use crate::{Description, Error, Inspection, Job, TrackSummary};
+use crate::measure::{Photometer, Tally, lineage};
+use crate::{Description, Error, Inspection, Job, Link, TrackSummary};
 
 /// What is gathered from the prepared frames, one at a time.
 struct Gathered<'a> {
@@ -49,6 +50,12 @@ impl Gathered<'_> {
 }
 
 impl Job {
+    /// Gives the [`page`](Self::page) these splits and merges. Without any, it looks for them itself if the
+    /// settings have `lineage`.
+    pub fn set_links(&mut self, links: Vec<Link>) {
+        self.links = Some(links);
+    }
+
     /// One self-contained web page, for checking `rows` by eye and saving the tracks that are kept.
     ///
     /// The frames are prepared as for tracking with the job's settings, and each track is measured
@@ -60,20 +67,40 @@ impl Job {
             mut source,
             mut pipeline,
             given,
+            links,
             ..
         } = self;
         let &Description { height, width, .. } = source.description();
         let mut rows = rows.to_vec();
         rows.sort_by_key(|row| (row.frame, row.track));
 
+        let links = match links {
+            Some(links) => links,
+            None if given.lineage == Some(true) => lineage(&rows, given.psf_sigma),
+            None => Vec::new(),
+        };
+        // The raw frames wait for the width of the spots, which the estimation finds.
+        let (queue, waiting) = mpsc::channel();
+        let mut photometer = Photometer::holding();
         let mut raw = Film::new((height, width), count)?;
         let mut frames = source.by_ref().map(|frame| {
             let frame = frame?;
             raw.push(frame.view())?;
+            queue.send(frame.clone()).ok();
             Ok(frame)
         });
         pipeline.estimate(&mut frames)?;
         let plan = pipeline.plan().cloned().ok_or_else(no_frames)?;
+        let is_measured = rows.iter().any(|row| row.flux.is_some());
+        let mut measured = rows.clone();
+        for row in measured.iter_mut().filter(|row| row.width <= 0.0) {
+            row.width = plan.psf_sigma;
+        }
+        let mut unmeasured = if is_measured {
+            &mut []
+        } else {
+            &mut measured[..]
+        };
         let mut gathered = Gathered {
             film: Film::new((height, width), count)?,
             stacks: Stacks::for_page(&rows, plan.psf_sigma),
@@ -88,6 +115,10 @@ impl Job {
         while let Some(frame) = pipeline.prepare(&mut frames)? {
             gathered.add(&frame)?;
             hearing.observe(&frame);
+            let count = unmeasured.partition_point(|row| row.frame < gathered.frames);
+            waiting.try_iter().for_each(|raw| photometer.hold(raw));
+            photometer.measure(unmeasured.split_off_mut(..count).unwrap_or_default())?;
+            photometer.release(gathered.frames);
         }
         let Gathered {
             film,
@@ -101,6 +132,12 @@ impl Job {
 
         let description = source.description();
         let mut page = Page::new(&title(description, count), &rows, raw, film, stacks)?;
+        page.set_light_curves(&measured);
+        page.set_links(
+            links
+                .iter()
+                .map(|own| (own.track, [own.parent, own.merged_into])),
+        );
         let summaries = tallies
             .iter()
             .map(|(&track, tally)| (track, tally.summary(track, None).values().to_vec()));

@@ -141,8 +141,13 @@ impl Sensitivity {
         prepare: impl Fn(&mut Pipeline),
         mut progress: impl FnMut(f64, f64) -> Result<(), Error>,
     ) -> Result<Self, Error> {
-        let mut settings = settings.clone();
-        settings.summary = None;
+        let settings = Settings {
+            summary: None,
+            columns: None,
+            measure_channels: None,
+            lineage: None,
+            ..settings.for_whole()
+        };
         let start = || {
             let mut pipeline = Pipeline::new(&settings)?;
             prepare(&mut pipeline);

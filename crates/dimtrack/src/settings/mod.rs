@@ -1,14 +1,16 @@
 //! Every setting, defined once for the library, the command line, TOML and Python.
 
 mod file;
+mod part;
 mod value;
 
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use tbd_io::Recording;
+use tbd_io::{Recording, TrackWriter};
 
 use crate::Error;
+pub use part::{FrameRange, Region};
 use value::Value;
 pub use value::{
     Background, Columns, Filter, Fluctuation, GridKind, Motion, Noise, Order, Polarity, Preset,
@@ -42,6 +44,7 @@ impl Key {
     fn refuse(&self, value: &str) -> Error {
         let expected = match &self.range {
             Some(range) => format!("{} from {} to {}", self.kind, range.start(), range.end()),
+            None if self.choices.is_empty() => self.kind.into(),
             None => format!("one of {}", self.choices.join(", ")),
         };
         Error::Setting {
@@ -61,7 +64,8 @@ impl Key {
     }
 
     fn parse<T: Value>(&self, text: &str) -> Result<Option<T>, Error> {
-        if text.eq_ignore_ascii_case("auto") && (self.range.is_some() || !self.choices.is_empty()) {
+        let is_name = self.kind.is_empty() && self.choices.is_empty();
+        if text.eq_ignore_ascii_case("auto") && !is_name {
             return Ok(None);
         }
         let value = T::parse(text).ok_or_else(|| self.refuse(text))?;
@@ -255,11 +259,21 @@ settings! {
         /// What orders several files. Default: their names, and a recording whose order is in doubt
         /// is refused.
         order: Order, "BY";
+        /// The frames to track, as a Python slice. Rows keep the recording's own frame numbers.
+        /// Settings count in the frames that are taken. Default: all.
+        frame_range: FrameRange, "START:STOP[:STEP]";
+        /// The part of each frame to track. Rows keep the recording's own pixels. Default: all.
+        region: Region, "X,Y,WIDTH,HEIGHT";
     }
     "Output" {
         /// The ten basic columns, or also seen, width, time, x_axis, y_axis, mjd, ra, dec,
-        /// length and angle. Default: basic.
+        /// length, angle, flux, flux_std and background. Default: basic, or all with measure_channels.
         columns: Columns, "SET";
+        /// Also measure the flux in these channels, counted from 0, along the same tracks.
+        measure_channels: Vec<usize>, "N[,N]...";
+        /// Look for splits and merges, and give them in the summary. All rows then come at the end.
+        /// Default: false.
+        lineage: bool, "BOOL";
         /// Where to write one CSV row for each track, to sort and filter tracks by.
         summary: PathBuf, "FILE";
     }
@@ -352,6 +366,20 @@ impl Settings {
                 "image with --deep, which stacks along straight lines in the frame",
             );
         }
+        if let Some(channels) = &self.measure_channels {
+            if <Vec<usize>>::parse(&channels.text()).is_none() {
+                return refuse("measure_channels", <Vec<usize>>::KIND);
+            }
+            if self.columns == Some(Columns::Basic) {
+                return refuse("columns", "all with --measure-channels");
+            }
+        }
+        if self.region.is_some() && self.grid.is_some_and(|grid| grid != GridKind::Image) {
+            return refuse(
+                "grid",
+                "image with --region. --mask leaves out a part of any grid",
+            );
+        }
         if self.tile.is_some() && self.grid.is_some_and(|grid| grid != GridKind::Image) {
             return refuse("grid", "image with --tile");
         }
@@ -359,6 +387,28 @@ impl Settings {
             return refuse("motion", "constant-velocity on a range-Doppler grid");
         }
         Ok(())
+    }
+
+    /// Whether rows have all columns, and not just the ten basic ones.
+    pub fn has_all_columns(&self) -> bool {
+        self.columns == Some(Columns::All) || self.measure_channels.is_some()
+    }
+
+    /// Refuses other channels, for frames that have none to read.
+    pub(crate) fn refuse_channels(&self) -> Result<(), Error> {
+        self.get("measure_channels").map_or(Ok(()), |channels| {
+            Err(Error::Input(format!(
+                "--measure-channels has {channels}, but other channels can be read only from a recording \
+                 that has them, and not from a stream or single frames"
+            )))
+        })
+    }
+
+    /// A writer of the tracks file with the columns that these settings ask for.
+    pub fn track_writer<W: std::io::Write>(&self, output: W) -> TrackWriter<W> {
+        TrackWriter::new(output)
+            .with_all_columns(self.has_all_columns())
+            .with_channels(self.measure_channels.as_deref().unwrap_or_default())
     }
 
     /// Whether the user has left the way of moving to the estimates.

@@ -64,6 +64,35 @@ impl Value for [f64; 2] {
     }
 }
 
+/// The whole numbers of a list with commas, which may have the brackets of TOML or Python.
+pub(super) fn whole_numbers(text: &str) -> Option<Vec<usize>> {
+    let bare = text
+        .trim_matches(['[', ']', '(', ')'])
+        .trim()
+        .trim_end_matches(',');
+    bare.split(',')
+        .map(|own| usize::parse(own.trim()))
+        .collect()
+}
+
+/// A list of channels.
+impl Value for Vec<usize> {
+    const KIND: &'static str =
+        "up to 8 different channels from 0 to 65535, with commas between them";
+
+    fn parse(text: &str) -> Option<Self> {
+        let channels = whole_numbers(text)?;
+        let mut fluxes = rfs_core::ChannelFluxes::default();
+        let mut fits = |&own: &usize| fluxes.get(own).is_none() && fluxes.push(own, 0.0);
+        channels.iter().all(&mut fits).then_some(channels)
+    }
+
+    fn text(&self) -> String {
+        let numbers: Vec<String> = self.iter().map(usize::to_string).collect();
+        numbers.join(",")
+    }
+}
+
 impl Value for bool {
     const CHOICES: &'static [&'static str] = &["true", "false"];
     const QUOTED: bool = false;

@@ -259,6 +259,8 @@ fn summarise(track: u64, entries: &[Entry<'_>], pieces: &[Piece], tiles: usize) 
             .filter_map(|&(piece, _)| pieces[piece].summary.expected_false)
             .reduce(f64::min)
             .map(|own| own * tiles as f64),
+        flux: mean(&|piece| piece.summary.flux),
+        ..TrackSummary::default()
     }
 }
 

@@ -53,6 +53,8 @@ pub struct Tiling {
     side: usize,
     rows: Vec<Range<usize>>,
     columns: Vec<Range<usize>>,
+    /// Whether the joined tracks are searched for splits and merges.
+    lineage: bool,
 }
 
 impl Tiling {
@@ -78,6 +80,7 @@ impl Tiling {
             side,
             rows: spans(height, side),
             columns: spans(width, side),
+            lineage: settings.lineage == Some(true),
         }))
     }
 
@@ -120,7 +123,11 @@ impl Tiling {
                 tiles.len()
             )));
         }
-        Ok(join::join(self, tiles))
+        let mut joined = join::join(self, tiles);
+        if self.lineage {
+            crate::measure::Paths::from_iter(&joined.rows).enter(&mut joined.summaries);
+        }
+        Ok(joined)
     }
 
     /// The tile whose middle is nearest to a row. Each seam runs down the middle of an overlap.

@@ -143,7 +143,7 @@ fn the_summary_has_a_row_for_each_track() {
     let (header, rows) = text.split_once('\n').unwrap();
     assert_eq!(
         header,
-        "track,first_frame,last_frame,seen_frames,snr,intensity,width,speed,diffusion,expected_false"
+        "track,first_frame,last_frame,seen_frames,snr,intensity,width,speed,diffusion,expected_false,flux,parent,merged_into"
     );
     assert_eq!(rows.lines().count(), 3);
     for line in rows.lines() {
