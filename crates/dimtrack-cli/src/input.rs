@@ -37,7 +37,7 @@ impl<const ALL: bool> Args for Flags<ALL> {
             let flag = flag
                 .help_heading(key.group)
                 .allow_negative_numbers(true)
-                .allow_hyphen_values(key.placeholder.contains(','))
+                .allow_hyphen_values(key.placeholder.contains([',', ':']))
                 .overrides_with(key.name);
             if is_switch {
                 flag.num_args(0..=1)

@@ -13,6 +13,16 @@ pub(crate) fn over_frames(frames: Option<usize>, message: &'static str) -> Progr
         ),
         None => (ProgressBar::no_length(), "{spinner} {msg} {pos} frames"),
     };
+    shown(bar, template, message)
+}
+
+/// A bar over so many recordings.
+pub(crate) fn over_recordings(count: usize) -> ProgressBar {
+    let template = "{msg} {wide_bar} {pos}/{len} recordings, {eta} left";
+    shown(ProgressBar::new(count as u64), template, "tracking")
+}
+
+fn shown(bar: ProgressBar, template: &str, message: &'static str) -> ProgressBar {
     bar.set_style(
         ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
     );

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use dimtrack::{Job, View, read_tracks};
+use dimtrack::{Job, View, read_links, read_tracks};
 
 use crate::failure::{Failure, note};
 use crate::input::Flags;
@@ -29,11 +29,26 @@ pub(crate) struct Render {
 
 impl Render {
     pub(crate) fn run(self) -> Result<(), Failure> {
-        let settings = self.flags.settings()?;
+        let settings = self.flags.settings()?.for_whole();
         let rows = read_tracks(&self.tracks)?;
-        let others = [self.flags.files(&settings), vec![self.tracks]].concat();
+        let others = [
+            self.flags.files(&settings),
+            vec![self.tracks],
+            Vec::from_iter(settings.summary.clone()),
+        ]
+        .concat();
         tbd_io::OutputFile::create(&self.output, &others)?.discard();
         let mut job = Job::open(&self.inputs, &settings)?;
+        // A config may name a summary that has not been written.
+        if let Some(path) = settings.summary.as_deref().filter(|own| own.exists()) {
+            match read_links(path) {
+                Ok(links) if !links.is_empty() => job.set_links(links),
+                Ok(_) => {}
+                Err(error) => note(format_args!(
+                    "warning: no splits or merges are shown. {error}"
+                )),
+            }
+        }
         let bar = progress::over_frames(job.description().frames, "drawing");
         job.on_frame(move |read| {
             bar.set_position(read as u64);

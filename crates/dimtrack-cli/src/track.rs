@@ -6,8 +6,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use clap::Args;
-use dimtrack::{Columns, Job, Pipeline, Report};
-use tbd_io::{OutputFile, TrackWriter};
+use dimtrack::{Job, Pipeline, Report, Settings};
+use tbd_io::OutputFile;
 
 use crate::failure::{Failure, note};
 use crate::input::Input;
@@ -53,20 +53,24 @@ impl Track {
             ));
         }
         let job = self.input.open(&settings)?;
-        let all_columns = settings.columns == Some(Columns::All);
+        if settings.lineage == Some(true) && settings.summary.is_none() {
+            note(
+                "warning: splits and merges are written to the summary, so give --summary FILE too",
+            );
+        }
         let pipeline = match self
             .output
             .as_deref()
             .filter(|path| *path != Path::new("-"))
         {
-            None => write(job, all_columns, io::stdout(), "standard output")?,
+            None => write(job, &settings, io::stdout(), "standard output")?,
             Some(path) => {
                 let inputs = [
                     self.input.flags.files(&settings),
                     job.description().files.clone(),
                 ]
                 .concat();
-                write_file(job, all_columns, OutputFile::create(path, &inputs)?, path)?
+                write_file(job, &settings, OutputFile::create(path, &inputs)?, path)?
             }
         };
         pipeline
@@ -128,7 +132,7 @@ impl Track {
 
 fn write_file(
     job: Job,
-    all_columns: bool,
+    settings: &Settings,
     mut file: OutputFile,
     path: &Path,
 ) -> Result<Pipeline, Failure> {
@@ -149,7 +153,7 @@ fn write_file(
         on_interrupt(&written);
         std::process::exit(130);
     });
-    let result = write(job, all_columns, &mut file, &path.display().to_string())
+    let result = write(job, settings, &mut file, &path.display().to_string())
         .inspect_err(|_| keep_or_remove(&written()))?;
     let _finishing = written();
     file.commit()?;
@@ -158,7 +162,7 @@ fn write_file(
 
 fn write(
     mut job: Job,
-    all_columns: bool,
+    settings: &Settings,
     output: impl Write + Send,
     name: &str,
 ) -> Result<Pipeline, Failure> {
@@ -176,7 +180,7 @@ fn write(
     job.pipeline_mut().on_deep_progress(move |share| {
         searching.set_message(format!("deep search, {:.0}% of this round", 100.0 * share));
     });
-    let mut writer = TrackWriter::new(output).with_all_columns(all_columns);
+    let mut writer = settings.track_writer(output);
     let result = job.complete(|rows| {
         let mut written = written();
         writer
