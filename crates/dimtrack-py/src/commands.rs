@@ -7,7 +7,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use tbd_io::{OutputFile, TrackWriter};
 
-use crate::convert::{self, Pairs, Rows, raise};
+use crate::convert::{self, Links, Pairs, Rows, raise};
 use crate::supervise::Request;
 
 /// The JSON of `dimtrack inspect`, and the warnings of the reader.
@@ -25,8 +25,12 @@ pub(crate) fn inspect(request: Request<'_>) -> PyResult<(String, Vec<String>)> {
 pub(crate) fn page(
     request: Request<'_>,
     rows: Rows,
+    links: Option<Links>,
 ) -> PyResult<(String, Vec<String>, Vec<PathBuf>)> {
     request.run(move |mut job, line| {
+        links
+            .into_iter()
+            .for_each(|links| job.set_links(convert::links(links)));
         line.watch("drawing", &mut job);
         let files = job.description().files.clone();
         let page = job.page(&rows.0)?;
@@ -79,13 +83,21 @@ pub(crate) fn export(
     format: &str,
     output: PathBuf,
     recording: Option<PathBuf>,
-    pairs: Pairs,
+    pairs: (Pairs, Pairs),
+    links: Option<Links>,
 ) -> PyResult<()> {
+    let (pairs, particulars) = pairs;
     let settings = convert::settings(&pairs)?;
-    let format = format
-        .parse()
-        .map_err(|fault: tbd_io::Fault| PyValueError::new_err(fault.to_string()))?;
-    let mut export = Export::new(format);
+    let refuse = |fault: tbd_io::Fault| PyValueError::new_err(fault.to_string());
+    let mut export = Export::new(format.parse().map_err(refuse)?);
+    for (name, value) in &particulars {
+        export.observatory.set(name, value).map_err(refuse)?;
+    }
+    export.links = match links {
+        Some(links) => convert::links(links),
+        None if settings.lineage == Some(true) => dimtrack::lineage(&rows.0, settings.psf_sigma),
+        None => Vec::new(),
+    };
     export.spot_width = settings.psf_sigma;
     if let Some(path) = recording {
         let recording = py.detach(|| settings.open(&[path])).map_err(raise)?;
@@ -106,6 +118,7 @@ pub(crate) fn write_tracks(
     py.detach(|| {
         TrackWriter::new(&mut text)
             .with_all_columns(all_columns)
+            .with_channels(&tbd_io::measured_channels(&rows.0))
             .write(&rows.0)
     })?;
     save(&text, output, Vec::new())

@@ -1,13 +1,14 @@
 //! Between the library's values and Python's.
 
 use dimtrack::{
-    Columns, EXTRA_COLUMNS, Error, Estimate, MORE_COLUMNS, Pipeline, Settings, TRACK_COLUMNS,
-    TrackSummary, extra_values, more_values,
+    EXTRA_COLUMNS, Error, Estimate, MORE_COLUMNS, Pipeline, Settings, TRACK_COLUMNS, TrackSummary,
+    extra_values, more_values,
 };
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use tbd_io::{Link, channel_column, column_channel};
 
 /// Settings as names and texts.
 pub(crate) type Pairs = Vec<(String, String)>;
@@ -43,9 +44,46 @@ impl Setup<'_> {
         }
     }
 
-    pub(crate) fn all_columns(&self) -> PyResult<bool> {
-        Ok(self.settings()?.columns == Some(Columns::All))
+    pub(crate) fn layout(&self) -> PyResult<Layout> {
+        Ok(Layout::of(&self.settings()?))
     }
+}
+
+/// Which columns a table has.
+#[derive(Clone, Default)]
+pub(crate) struct Layout {
+    all: bool,
+    channels: Vec<usize>,
+}
+
+impl Layout {
+    pub(crate) fn of(settings: &Settings) -> Self {
+        Self {
+            all: settings.has_all_columns(),
+            channels: settings.measure_channels.clone().unwrap_or_default(),
+        }
+    }
+
+    /// All that `rows` can have.
+    pub(crate) fn all_of(rows: &[Estimate]) -> Self {
+        Self {
+            all: true,
+            channels: tbd_io::measured_channels(rows),
+        }
+    }
+}
+
+/// A track, the one that it split from, and the one that it joined.
+pub(crate) type Links = Vec<(u64, Option<u64>, Option<u64>)>;
+
+pub(crate) fn links(links: Links) -> Vec<Link> {
+    let link = |(track, parent, merged_into)| {
+        let mut own = Link::new(track);
+        own.parent = parent;
+        own.merged_into = merged_into;
+        own
+    };
+    links.into_iter().map(link).collect()
 }
 
 /// Rows from a dictionary of columns that the package has checked.
@@ -61,11 +99,16 @@ impl<'py> FromPyObject<'_, 'py> for Rows {
         let mut rows: Vec<_> = labels
             .map(|(&frame, &track)| Estimate::new(frame as usize, track, 0.0, 0.0))
             .collect();
-        for &name in TRACK_COLUMNS[2..]
+        let names: Vec<String> = table.cast::<PyDict>()?.keys().extract()?;
+        let channels = names
+            .iter()
+            .map(String::as_str)
+            .filter(|name| column_channel(name).is_some());
+        let fixed = TRACK_COLUMNS[2..]
             .iter()
             .chain(&EXTRA_COLUMNS)
-            .chain(MORE_COLUMNS)
-        {
+            .chain(MORE_COLUMNS);
+        for name in fixed.copied().chain(channels) {
             if table.contains(name)? {
                 let values: PyReadonlyArray1<'py, f64> = table.get_item(name)?.extract()?;
                 let known = rows
@@ -100,7 +143,14 @@ fn set(row: &mut Estimate, column: &str, value: f64) {
         "dec" => row.dec = Some(value),
         "length" => row.length = value,
         "angle" => row.angle = value,
-        _ => {}
+        "flux" => row.flux = Some(value),
+        "flux_std" => row.flux_std = Some(value),
+        "background" => row.background = Some(value),
+        _ => {
+            if let Some(channel) = column_channel(column) {
+                row.channel_fluxes.push(channel, value);
+            }
+        }
     }
 }
 
@@ -134,7 +184,7 @@ pub(crate) fn pairs(settings: &Settings) -> Pairs {
 pub(crate) fn columns<'py>(
     py: Python<'py>,
     rows: &[Estimate],
-    all: bool,
+    layout: &Layout,
 ) -> PyResult<Bound<'py, PyDict>> {
     let table = PyDict::new(py);
     table.set_item(
@@ -163,7 +213,10 @@ pub(crate) fn columns<'py>(
             PyArray1::from_iter(py, rows.iter().map(|row| reals(row)[index])),
         )?;
     }
-    let extra = EXTRA_COLUMNS.iter().chain(MORE_COLUMNS).filter(|_| all);
+    let extra = EXTRA_COLUMNS
+        .iter()
+        .chain(MORE_COLUMNS)
+        .filter(|_| layout.all);
     for (index, name) in extra.enumerate() {
         let value = |row| {
             extra_values(row)
@@ -174,6 +227,12 @@ pub(crate) fn columns<'py>(
         };
         let values = rows.iter().map(|row| value(row).unwrap_or(f64::NAN));
         table.set_item(name, PyArray1::from_iter(py, values))?;
+    }
+    for &channel in &layout.channels {
+        let values = rows
+            .iter()
+            .map(|row| row.channel_fluxes.get(channel).unwrap_or(f64::NAN));
+        table.set_item(channel_column(channel), PyArray1::from_iter(py, values))?;
     }
     Ok(table)
 }

@@ -1,5 +1,6 @@
 //! The native part of the Python package. The package's own modules give it its interface.
 
+mod batch;
 mod commands;
 mod convert;
 mod run;
@@ -10,6 +11,7 @@ use pyo3::prelude::*;
 
 #[pymodule]
 mod _native {
+    use std::ffi::OsString;
     use std::path::PathBuf;
 
     use dimtrack::ndarray::Array3;
@@ -20,8 +22,10 @@ mod _native {
     use pyo3::types::PyDict;
 
     #[pymodule_export]
+    use crate::batch::batch;
+    #[pymodule_export]
     use crate::commands::{draw, export, inspect, page, save, sensitivity, write_tracks};
-    use crate::convert::{self, Pairs, Rows, raise};
+    use crate::convert::{self, Layout, Links, Pairs, Rows, raise};
     #[pymodule_export]
     use crate::run::{Pipeline, track};
     #[pymodule_export]
@@ -54,11 +58,22 @@ mod _native {
 
     #[pyfunction]
     fn read_tracks(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
-        convert::columns(
-            py,
-            &py.detach(|| dimtrack::read_tracks(&path)).map_err(raise)?,
-            true,
-        )
+        let rows = py.detach(|| dimtrack::read_tracks(&path)).map_err(raise)?;
+        convert::columns(py, &rows, &Layout::all_of(&rows))
+    }
+
+    #[pyfunction]
+    fn read_links(path: PathBuf) -> PyResult<Links> {
+        let links = dimtrack::read_links(&path).map_err(raise)?.into_iter();
+        Ok(links
+            .map(|own| (own.track, own.parent, own.merged_into))
+            .collect())
+    }
+
+    /// Runs a line of the `dimtrack` command, and returns its exit status.
+    #[pyfunction]
+    fn command(py: Python<'_>, words: Vec<OsString>) -> u8 {
+        py.detach(|| dimtrack_cli::run(words))
     }
 
     #[pyfunction]
@@ -96,7 +111,10 @@ mod _native {
         }
         let stack = Array3::from_shape_vec(shape, values)
             .map_err(|error| PyValueError::new_err(error.to_string()))?;
-        Ok((stack.into_pyarray(py), convert::columns(py, &truth, false)?))
+        Ok((
+            stack.into_pyarray(py),
+            convert::columns(py, &truth, &Layout::default())?,
+        ))
     }
 
     #[pyfunction]

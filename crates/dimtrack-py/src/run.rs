@@ -7,7 +7,7 @@ use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::convert::{self, Pairs, Setup, raise};
+use crate::convert::{self, Layout, Pairs, Setup, raise};
 use crate::supervise::Request;
 
 /// What a run has found.
@@ -41,9 +41,13 @@ impl Found {
         }
     }
 
-    pub(crate) fn into_outcome(self, py: Python<'_>, all_columns: bool) -> PyResult<Outcome<'_>> {
+    pub(crate) fn into_outcome<'py>(
+        self,
+        py: Python<'py>,
+        layout: &Layout,
+    ) -> PyResult<Outcome<'py>> {
         Ok(Outcome {
-            rows: convert::columns(py, &self.rows, all_columns)?,
+            rows: convert::columns(py, &self.rows, layout)?,
             summary: convert::summary(py, &self.summaries)?,
             settings: self.settings,
             warnings: self.warnings,
@@ -53,12 +57,13 @@ impl Found {
 
 #[pyfunction]
 pub(crate) fn track<'py>(py: Python<'py>, request: Request<'_>) -> PyResult<Outcome<'py>> {
-    let all_columns = request.setup.all_columns()?;
+    let layout = request.setup.layout()?;
     let found = request.run(|mut job, line| {
         let total = job.description().frames;
         if job.tiles() > 1 {
             line.clone().watch("tracking in tiles", &mut job);
         }
+        job.pipeline_mut().measure_flux();
         let searching = line.clone();
         job.pipeline_mut().on_deep_progress(move |share| {
             // The search cannot be stopped. An interrupted caller has left it behind.
@@ -78,13 +83,13 @@ pub(crate) fn track<'py>(py: Python<'py>, request: Request<'_>) -> PyResult<Outc
         })?;
         Ok(Found::new(rows, &pipeline))
     })?;
-    found.into_outcome(py, all_columns)
+    found.into_outcome(py, &layout)
 }
 
 #[pyclass(frozen)]
 pub(crate) struct Pipeline {
     inner: Mutex<dimtrack::Pipeline>,
-    all_columns: bool,
+    layout: Layout,
 }
 
 impl Pipeline {
@@ -99,9 +104,10 @@ impl Pipeline {
     fn new(setup: Setup<'_>) -> PyResult<Self> {
         let mut pipeline = dimtrack::Pipeline::new(&setup.settings()?).map_err(raise)?;
         setup.extras()(&mut pipeline);
+        pipeline.measure_flux();
         Ok(Self {
             inner: Mutex::new(pipeline),
-            all_columns: setup.all_columns()?,
+            layout: setup.layout()?,
         })
     }
 
@@ -115,7 +121,7 @@ impl Pipeline {
         convert::columns(
             py,
             &py.detach(|| self.lock().push(frame, time)).map_err(raise)?,
-            self.all_columns,
+            &self.layout,
         )
     }
 
@@ -124,7 +130,7 @@ impl Pipeline {
             let mut pipeline = self.lock();
             pipeline.finish().map(|rows| Found::new(rows, &pipeline))
         });
-        found.map_err(raise)?.into_outcome(py, self.all_columns)
+        found.map_err(raise)?.into_outcome(py, &self.layout)
     }
 
     fn settings(&self, py: Python<'_>) -> Option<Pairs> {

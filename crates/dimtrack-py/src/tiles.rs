@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use dimtrack::ndarray::Array2;
-use dimtrack::{Columns, TileTracks, TrackSummary, Warning};
+use dimtrack::{TileTracks, TrackSummary, Warning};
 use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use crate::convert::{self, Pairs, Rows, raise};
+use crate::convert::{self, Layout, Pairs, Rows, raise};
 use crate::run::{Found, Outcome};
 use crate::supervise::Request;
 
@@ -34,6 +34,7 @@ struct Summaries<'py> {
     speed: PyReadonlyArray1<'py, f64>,
     diffusion: PyReadonlyArray1<'py, f64>,
     expected_false: PyReadonlyArray1<'py, f64>,
+    flux: PyReadonlyArray1<'py, f64>,
 }
 
 impl Summaries<'_> {
@@ -50,6 +51,7 @@ impl Summaries<'_> {
         own.speed = known(&self.speed).unwrap_or(0.0);
         own.diffusion = known(&self.diffusion);
         own.expected_false = known(&self.expected_false);
+        own.flux = known(&self.flux);
         Some(own)
     }
 }
@@ -135,7 +137,7 @@ impl Tiling {
             settings: Some(pairs),
             warnings,
         }
-        .into_outcome(py, settings.columns == Some(Columns::All))
+        .into_outcome(py, &Layout::of(&settings))
     }
 }
 

@@ -67,8 +67,9 @@ def saved(page, path):
 
 def test_the_table_has_the_summary_and_sorts_and_filters(show, faint):
     page = show(faint / "report.html")
-    # The report works from the tracks file, which does not hold the decoys' verdict.
-    summary = pd.read_csv(faint / "summary.csv").drop(columns="expected_false").astype(float)
+    # The report works from the tracks file, which holds neither the decoys' verdict nor fluxes or links.
+    unknown = ["expected_false", "flux", "parent", "merged_into"]
+    summary = pd.read_csv(faint / "summary.csv").drop(columns=unknown).astype(float)
     assert len(summary) >= 4
     pd.testing.assert_frame_equal(table(page), summary, rtol=0.1, atol=0.002)
 

@@ -179,7 +179,7 @@ def test_all_columns_come_in_the_units_given():
     frames, truth = dimtrack.simulate(intensity=5, size=48, frames=40, count=2)
     tracks = dimtrack.track(frames, columns="all", x_axis=(-3, 0.5), frame_time=0.1)
     assert list(tracks)[10:18] == ["seen", "width", "time", "x_axis", "y_axis", "mjd", "ra", "dec"]
-    assert list(tracks)[18:] == ["length", "angle"]
+    assert list(tracks)[18:] == ["length", "angle", "flux", "flux_std", "background"]
     np.testing.assert_allclose(tracks["x_axis"], 0.5 * tracks["x"] - 3, atol=1e-6)
     np.testing.assert_allclose(tracks["time"], 0.1 * tracks["frame"])
     assert np.isnan(tracks["y_axis"]).all()

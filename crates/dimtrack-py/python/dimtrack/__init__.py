@@ -4,6 +4,7 @@ Start with ``dimtrack.track(recording)``. A recording is (time, row, column); ``
 row, and pixel centres are whole numbers.
 """
 
+from ._batch import batch
 from ._evaluation import score, simulate
 from ._looking import Report, inspect, render, sensitivity
 from ._native import VERSION as __version__
@@ -19,6 +20,7 @@ __all__ = [
     "TrackingWarning",
     "Tracks",
     "__version__",
+    "batch",
     "export",
     "inspect",
     "render",

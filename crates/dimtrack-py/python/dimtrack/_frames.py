@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 # The frames that are read from a lazy array at once. The tracker itself holds several times as many.
 _MOST_AT_ONCE = 32
+# The readings of one channel that are kept going.
+_READERS = 2
 
 
 def to_frame(frame: Any, channel: int | None) -> NDArray[np.float32]:
@@ -97,11 +99,15 @@ class Numbered:
         self._names = name_axes(stack, axes)
         self._channel = channel
         self.count: int = stack.shape[self._names.index("t")]
-        self._next: int | None = None
-        self._rest: Iterator[NDArray[Any]] = iter(())
+        # The tracker and the photometry of each channel read at their own pace.
+        self._readers: dict[tuple[int, int | None], Iterator[NDArray[Any]]] = {}
 
-    def __call__(self, number: int) -> NDArray[np.float32]:
-        if number != self._next:
-            self._rest = read_frames(self._stack, self._names, range(number, self.count))
-        self._next = number + 1
-        return to_frame(next(self._rest), self._channel)
+    def __call__(self, number: int, channel: int | None) -> NDArray[np.float32]:
+        """A frame of the tracked channel, or of another."""
+        reader = self._readers.pop((number, channel), None)
+        if reader is None:
+            reader = read_frames(self._stack, self._names, range(number, self.count))
+        self._readers[number + 1, channel] = reader
+        for stale in [key for key in self._readers if key[1] == channel][:-_READERS]:
+            del self._readers[stale]
+        return to_frame(next(reader), self._channel if channel is None else channel)

@@ -12,7 +12,7 @@ from typing import Any
 from . import _native
 from ._progress import Progress, listen
 from ._request import Frames, Path, Request, Setup, is_path, warn
-from ._tables import checked, refuse_to_overwrite
+from ._tables import checked, links, refuse_to_overwrite
 
 # The page's frames and table fill this many pixels of a notebook without a second scroll bar.
 _INLINE_HEIGHT = 720
@@ -58,7 +58,8 @@ def render(
     Parameters
     ----------
     frames, settings, progress, **overrides
-        As for `track`. The settings say how to read and prepare the frames.
+        As for `track`. The settings say how to read and prepare the frames. ``summary`` is a path or a
+        table with splits and merges for the page; the result of `track` brings its own.
     tracks
         The path of a tracks file, or a table with at least the columns ``frame``, ``track``, ``x`` and ``y``.
     output
@@ -74,12 +75,15 @@ def render(
     if stacks and output is None:
         raise ValueError("the stacks alone are a picture: give an output that ends in .png or .svg")
     rows = checked(tracks)
+    summary = overrides.pop("summary", None)
+    refuse_to_overwrite(summary, output)
     with listen(progress) as listener:
-        request = Request(frames, Setup(settings, overrides), listener, counted=True)
+        setup = Setup(settings, {**overrides, "frame_range": None, "region": None})
+        request = Request(frames, setup, listener, counted=True)
         if output is not None and (stacks or not os.fspath(output).lower().endswith((".html", ".htm"))):
             _native.draw(request, rows, stacks, output)
             return None
-        text, notes, inputs = _native.page(request, rows)
+        text, notes, inputs = _native.page(request, rows, links(tracks, summary))
     report = Report(text, notes, [*inputs, tracks] if is_path(tracks) else inputs)
     if output is not None:
         report.save(output)

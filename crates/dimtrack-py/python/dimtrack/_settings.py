@@ -17,12 +17,14 @@ def _typed(name: str, text: str) -> bool | int | float | str:
         return text
     if text in ("true", "false"):
         return text == "true"
-    if text[0].isalpha() or "," in text:
+    if text[0].isalpha() or "," in text or ":" in text:
         return text
     return int(text) if text.isdigit() else float(text)
 
 
-def _text(value: object) -> str:
+def _text(name: str, value: object) -> str:
+    if name == "frame_range" and isinstance(value, slice | range):
+        return f"{value.start}:{value.stop}:{value.step}"
     if not isinstance(value, str | bytes) and isinstance(value, Iterable) and getattr(value, "ndim", True):
         return ",".join(str(part) for part in value)
     return os.fsdecode(value) if isinstance(value, os.PathLike) else str(value)
@@ -39,7 +41,7 @@ class Settings(Mapping[str, Any]):
 
     def __init__(self, base: Mapping[str, Any] | None = None, /, **settings: Any) -> None:
         given = {**(base or {}), **settings}
-        pairs = [(name, _text(value)) for name, value in given.items() if value is not None]
+        pairs = [(name, _text(name, value)) for name, value in given.items() if value is not None]
         self._values = {name: _typed(name, text) for name, text in _native.check_settings(pairs)}
 
     @classmethod

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -70,7 +72,8 @@ def checked(table: Any) -> Table:
         if names[name] not in table:
             raise ValueError(f"there is no column `{name}`")
     columns = {name: _column(table, names[name]) for name in _NEEDED}
-    for name in names.keys() - _NEEDED:
+    channels = [name for name in table if isinstance(name, str) and re.fullmatch(r"flux_c\d+", name)]
+    for name in [*(names.keys() - _NEEDED), *channels]:
         # Another program's column of the same name may hold anything.
         if name in table and np.asarray(table[name]).dtype.kind in "biuf":
             columns[name] = _column(table, name)
@@ -84,7 +87,31 @@ def refuse_to_overwrite(tracks: Any, output: Path | None) -> None:
         )
 
 
-def export(tracks: Any, to: str, output: Path, *, recording: Path | None = None, **settings: Any) -> None:
+def links(tracks: Any, summary: Any) -> list[tuple[int, int | None, int | None]] | None:
+    """The splits and merges of a summary, or else of the one that `tracks` have. ``None`` if it has none."""
+    if summary is None and isinstance(tracks, Tracks):
+        summary = getattr(tracks, "summary", None)
+    if summary is None or is_path(summary):
+        return None if summary is None else _native.read_links(summary) or None
+    for name in ("track", "parent", "merged_into"):
+        if name not in summary:
+            raise ValueError(f"the summary has no column `{name}`")
+    columns = (np.asarray(summary[name], np.float64) for name in ("parent", "merged_into"))
+    parents, hosts = ([None if np.isnan(own) else int(own) for own in column] for column in columns)
+    found = zip(map(int, summary["track"]), parents, hosts, strict=True)
+    return [link for link in found if link[1:] != (None, None)] or None
+
+
+def export(
+    tracks: Any,
+    to: str,
+    output: Path,
+    *,
+    recording: Path | None = None,
+    summary: Any = None,
+    observatory: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> None:
     """Write tracks for another program, as ``dimtrack export`` does.
 
     Parameters
@@ -92,11 +119,24 @@ def export(tracks: Any, to: str, output: Path, *, recording: Path | None = None,
     tracks
         The path of a tracks file, or a table with at least the columns ``frame``, ``track``, ``x`` and ``y``.
     to
-        ``"trackmate"``, ``"isbi"`` (the particle tracking challenge) or ``"mot"`` (MOTChallenge).
+        ``"trackmate"``, ``"isbi"`` (the particle tracking challenge), ``"mot"`` (MOTChallenge), ``"geff"``
+        (the Graph Exchange File Format) or ``"ades"`` (the Minor Planet Center).
     recording
         The recording's path. TrackMate then opens it under the tracks, and they take its units.
+    summary
+        A path or a table with the splits and merges. The result of `track` brings its own.
+    observatory
+        For ADES: ``station``, ``submitter``, ``measurers``, ``telescope``, ``aperture``, ``detector``,
+        ``mode``, ``catalog``, and perhaps ``observers``. The measurers and observers may be lists.
     **settings
-        How to read the recording, and ``psf_sigma`` for tracks without the column ``width``.
+        How to read the recording, ``psf_sigma`` for tracks without the column ``width``, and ``lineage`` to
+        look for splits and merges without a summary.
     """
     refuse_to_overwrite(tracks, output)
-    _native.export(checked(tracks), to, output, recording, Settings(**settings)._pairs())
+    refuse_to_overwrite(summary, output)
+    particulars = [
+        (name, ";".join(value) if isinstance(value, list | tuple) else str(value))
+        for name, value in (observatory or {}).items()
+    ]
+    pairs = Settings(**settings)._pairs(), particulars
+    _native.export(checked(tracks), to, output, recording, pairs, links(tracks, summary))

@@ -147,6 +147,13 @@ def track_in_tiles(stack: Any, setup: Setup, client: Any, listener: Listener) ->
             f"frames is a {type(stack).__name__}, but with a client it must be an array, such as Dask's"
         )
     settings = setup.settings
+    for name in ("frame_range", "region", "measure_channels"):
+        if name in settings and client is not None:
+            raise ValueError(f"{name} is `{settings[name]}`, but with a client the array is tracked as it is")
+        if name in settings and "tile" in settings:
+            raise ValueError(f"{name} is `{settings[name]}`, but goes with tile only for a recording's path")
+        if name in settings:
+            return None
     axes = name_axes(stack, settings.get("axes"))
     if "y" not in axes or 0 in stack.shape:
         return None
