@@ -1,15 +1,16 @@
-//! `cargo xtask`: the tests, the studies and the benchmarks.
+//! `cargo xtask`: the tests, the studies, the benchmarks and the packages.
 
 mod accuracy;
 mod bench;
 mod chart;
+mod dist;
 mod project;
 mod reproduce;
 mod test;
 
 use clap::Parser;
 
-/// dimtrack's tests, studies and benchmarks.
+/// dimtrack's tests, studies, benchmarks and packages.
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask", max_term_width = 110)]
 enum Task {
@@ -21,6 +22,8 @@ enum Task {
     Accuracy(accuracy::Accuracy),
     /// Measure the speed figures of the docs
     Bench(bench::Bench),
+    /// Build the wheel, the source package and an archive of the program
+    Dist(dist::Dist),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -28,6 +31,7 @@ fn main() -> anyhow::Result<()> {
         Task::Test(task) => task.run(),
         Task::Reproduce(task) => task.run(),
         Task::Accuracy(task) => task.run(),
+        Task::Dist(task) => task.run(),
         Task::Bench(task) => task.run(),
     }
 }

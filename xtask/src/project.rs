@@ -68,17 +68,36 @@ pub(crate) fn dimtrack() -> Result<PathBuf> {
         .with_extension(env::consts::EXE_EXTENSION))
 }
 
+/// The folder of a Python environment's programs.
+const PROGRAMS: &str = if cfg!(windows) { "Scripts" } else { "bin" };
+
+/// Makes an empty Python environment, and returns its folder of programs.
+pub(crate) fn new_environment(folder: &Path) -> Result<PathBuf> {
+    let python =
+        env::var_os("PYTHON").unwrap_or(if cfg!(windows) { "python" } else { "python3" }.into());
+    run(command(python).args(["-m", "venv", "--clear"]).arg(folder))?;
+    Ok(folder.join(PROGRAMS))
+}
+
+/// The search path, with these programs first.
+pub(crate) fn path_with(programs: &Path) -> Result<std::ffi::OsString> {
+    let others = env::var_os("PATH").unwrap_or_default();
+    Ok(env::join_paths(
+        [programs.into()]
+            .into_iter()
+            .chain(env::split_paths(&others)),
+    )?)
+}
+
 /// Makes `target/venv` with the Python packages that the tests need, and returns its folder of
 /// programs.
 pub(crate) fn python_programs() -> Result<PathBuf> {
     let folder = release_folder()?.with_file_name("venv");
-    let programs = folder.join(if cfg!(windows) { "Scripts" } else { "bin" });
+    let programs = folder.join(PROGRAMS);
     let wanted = root().join("crates/dimtrack-py/requirements-dev.txt");
     let installed = folder.join("installed.txt");
     if std::fs::read(&installed).ok() != Some(std::fs::read(&wanted)?) {
-        let python = env::var_os("PYTHON")
-            .unwrap_or(if cfg!(windows) { "python" } else { "python3" }.into());
-        run(command(python).args(["-m", "venv", "--clear"]).arg(&folder))?;
+        new_environment(&folder)?;
         let install = [
             "-m",
             "pip",

@@ -108,12 +108,7 @@ fn install_system_packages() {
 fn test_python(programs: &std::path::Path) -> Result<()> {
     let dimtrack = project::dimtrack()?;
     let screenshots = project::release_folder()?.with_file_name("screenshots");
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let path = std::env::join_paths(
-        [programs.into()]
-            .into_iter()
-            .chain(std::env::split_paths(&path)),
-    )?;
+    let path = project::path_with(programs)?;
     let python = || {
         let mut python = command(programs.join("python"));
         python.env("PATH", &path).env("DIMTRACK_COMMAND", &dimtrack);
