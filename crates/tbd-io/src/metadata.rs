@@ -47,6 +47,17 @@ impl PixelSize {
                 unit: unit.into(),
             })
     }
+
+    /// The same with a unit as microscopes spell it. Pixels are none.
+    pub(crate) fn with_spelling(x: Option<f64>, y: Option<f64>, unit: &str) -> Option<Self> {
+        match unit {
+            "um" | "micron" | "microns" | "micrometer" | "\\u00B5m" | "\\u00b5m" => {
+                Self::new(x, y, "µm")
+            }
+            _ if unit.is_empty() || unit.starts_with("pixel") => None,
+            _ => Self::new(x, y, unit),
+        }
+    }
 }
 
 pub(crate) fn positive(value: f64) -> Option<f64> {
@@ -61,8 +72,9 @@ pub(crate) fn seconds_in(unit: &str) -> Option<f64> {
         "ms" | "msec" | "millisecond" | "milliseconds" => 1e-3,
         "s" | "sec" | "secs" | "second" | "seconds" => 1.0,
         "min" | "mins" | "minute" | "minutes" => 60.0,
-        "h" | "hr" | "hour" | "hours" => 3600.0,
+        "h" | "hr" | "hrs" | "hour" | "hours" => 3600.0,
         "d" | "day" | "days" => 86_400.0,
+        "ks" => 1e3,
         _ => return None,
     })
 }

@@ -17,7 +17,7 @@ const KINDS: [&[&str]; 15] = [
     &["bmp"],
     &["jpg", "jpeg"],
     &["pgm", "ppm", "pnm"],
-    &["tif", "tiff", "btf"],
+    &["tif", "tiff", "btf", "stk"],
     &["fits", "fit", "fts", "fz"],
     &["npy"],
     &["npz"],

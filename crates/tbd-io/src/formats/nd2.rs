@@ -1,8 +1,8 @@
 //! Nikon's ND2, version 3.
 //!
 //! The `nd2-rs` crate gives neither times nor the pixel size, and reads all pixels as 16 bits, so
-//! this reader is our own. The maker publishes no specification, so what real files have not shown
-//! is refused.
+//! this reader is our own. The maker publishes no specification. It follows the layout that the
+//! Python package `nd2` documents, and what real files have not shown is refused.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -246,17 +246,17 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
         .iter()
         .map(|&number| chunks.image(number, size))
         .collect::<Result<_, _>>()?;
-    let time = |&start: &u64| {
-        Some(Stamp::own(
-            1e-3 * Fields(&read_at(&chunks.file, start, 8).ok()?)
-                .double()
-                .ok()?,
-        ))
+    // The file's own list of times counts. Some versions leave the time before each image at 0.
+    let listed =
+        (chunks.find("CustomData|AcqTimesCache!")?).filter(|own| own.1 >= 8 * images as u64);
+    let time = |image: usize| {
+        let at = listed.map_or(starts[image], |own| own.0 + 8 * numbers[image] as u64);
+        let milliseconds = Fields(&read_at(&chunks.file, at, 8).ok()?).double().ok()?;
+        Some(Stamp::own(1e-3 * milliseconds))
     };
     let timed = axes.first().filter(|own| own.0 == 't' && own.1 > 0);
     let stamps = timed.and_then(|own| {
-        starts
-            .iter()
+        (0..starts.len())
             .step_by(starts.len() / own.1)
             .map(time)
             .collect()

@@ -1,25 +1,38 @@
-//! TIFF stacks: plain, BigTIFF, ImageJ, OME, ScanImage and tifffile's.
+//! TIFF stacks, by the TIFF specification 6.0 and BigTIFF. What the pages mean is said by OME, Micro-Manager,
+//! MetaMorph, ImageJ, ScanImage or tifffile, in that order of trust.
 
+mod directory;
 mod ome;
 mod page;
+mod stk;
+mod tagged;
 mod writers;
 
-use std::collections::BTreeSet;
 use std::io::{Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use tiff::TiffError;
-use tiff::decoder::ifd::Value;
 use tiff::tags::Tag;
 
 use crate::array::{self, Array, Convention, Samples};
 use crate::error::invalid;
 use crate::metadata::Metadata;
 use crate::{Fault, limits};
+use directory::Directory;
 use page::{Page, Reader};
 use writers::Claim;
 
+/// A recording with more than this many planes for each that was taken has axes that are no grid.
+const SPARSEST: usize = 64;
+
 type Axes = Vec<(char, usize)>;
+
+/// The planes of an image in the order time, z, channel.
+struct Planes {
+    axes: Axes,
+    /// Each as its file and its page there, unless it was not taken.
+    places: Vec<Option<(PathBuf, usize)>>,
+}
 
 impl From<TiffError> for Fault {
     fn from(error: TiffError) -> Self {
@@ -66,87 +79,136 @@ fn survey(reader: &mut Reader, first: Option<&Page>) -> Result<(Vec<usize>, usiz
 
 pub(super) fn open(path: &Path, variable: Option<&str>) -> Result<Array, Fault> {
     let mut reader = Reader::open(path)?;
+    let directory = Directory::first(&reader.file)?;
+    let descriptions = directory.descriptions();
     let mut metadata = Metadata::default();
-    let description = reader.text(Tag::ImageDescription);
-    if description.contains("<OME") || description.contains(":OME ") {
-        return open_ome(reader, path, &description, variable);
-    }
-    let page = reader.page()?;
-    let claim = if description.starts_with("ImageJ=") {
-        let resolution =
-            [Tag::XResolution, Tag::YResolution].map(|tag| match reader.decoder.find_tag(tag) {
-                Ok(Some(Value::Rational(pixels, units))) => {
-                    Some(f64::from(pixels) / f64::from(units))
-                }
-                _ => None,
-            });
-        Some(writers::imagej(&description, resolution, &mut metadata))
-    } else {
-        let settings = format!("{}\n{description}", reader.text(Tag::Software));
-        writers::scanimage(&settings, &mut metadata).or_else(|| writers::shaped(&description))
+    let planes = match descriptions.iter().find(|own| ome::is_ome(own)) {
+        Some(description) => {
+            let page = reader.page()?;
+            let samples = page.axes.iter().find(|axis| "sc".contains(axis.0));
+            let (_, pages) = survey(&mut reader, None)?;
+            let file = (path, pages, samples.map_or(1, |axis| axis.1));
+            Some(ome::planes(description, file, variable, &mut metadata)?)
+        }
+        None => tagged::planes(path, variable, &mut metadata)?,
     };
+    match planes {
+        Some(planes) => open_planes(planes, metadata),
+        None => open_pages(
+            Reader::open(path)?,
+            path,
+            &directory,
+            &descriptions.join("\n"),
+        ),
+    }
+}
+
+/// What a writer other than OME and Micro-Manager says of the pages.
+fn claim(
+    reader: &mut Reader,
+    directory: &Directory,
+    description: &str,
+    metadata: &mut Metadata,
+) -> Result<Option<Claim>, Fault> {
+    if !reader.decoder.more_images()
+        && let Some(claim) = stk::claim(directory, reader.is_uncompressed()?, metadata)?
+    {
+        return Ok(Some(claim));
+    }
+    if description.lines().any(|line| line.starts_with("ImageJ=")) {
+        let (resolution, in_centimetres) = reader.resolution();
+        return Ok(Some(writers::imagej(
+            description,
+            resolution,
+            in_centimetres,
+            metadata,
+        )));
+    }
+    let settings = format!("{}\n{description}", reader.text(Tag::Software));
+    let shaped = || writers::shaped(description.lines().next()?);
+    Ok(writers::scanimage(&settings, metadata).or_else(shaped))
+}
+
+/// A stack whose planes are its pages in their order, or follow its only page.
+fn open_pages(
+    mut reader: Reader,
+    path: &Path,
+    directory: &Directory,
+    description: &str,
+) -> Result<Array, Fault> {
+    let mut metadata = Metadata::default();
+    let page = reader.page()?;
+    let claim = claim(&mut reader, directory, description, &mut metadata)?;
     // The values of scientific writers are data, whatever table they are shown with.
     let palette = if claim.is_none() {
         reader.true_palette()?
     } else {
         None
     };
-    let start = reader
-        .decoder
-        .get_tag_u64_vec(Tag::StripOffsets)
-        .ok()
-        .and_then(|offsets| offsets.first().copied());
-    let start = start.filter(|_| reader.is_uncompressed().unwrap_or(false));
+    let start = (reader.start()).filter(|_| reader.is_uncompressed().unwrap_or(false));
     let (pages, _) = survey(&mut reader, Some(&page))?;
-
     let claimed = claim
         .map(|claim| whole_axes(claim, &page, pages.len()))
         .transpose()?
         .flatten();
-    let axes = claimed.unwrap_or_else(|| [&[('t', pages.len())], &page.axes[..]].concat());
-    let (axes, samples) = match start
-        .filter(|_| pages.len() == 1 && product(&axes).is_ok_and(|all| all > page.count()))
-    {
-        // A large stack has one directory, and all its frames follow the first.
-        Some(start) => {
-            let mut file = reader.file;
-            array::check_length(
-                &[product(&axes)?],
-                page.sample,
-                file.metadata()?.len().saturating_sub(start),
-            )?;
-            file.seek(SeekFrom::Start(start))?;
-            (axes, array::stream(file, page.sample, |value| value as f32))
+    let plain = [&[('t', pages.len())], &page.axes[..]].concat();
+    let mut axes = claimed.unwrap_or(plain.clone());
+    let promised = product(&axes)?;
+
+    if pages.len() == 1 && promised > page.count() {
+        // A large stack has one directory, and all its frames follow the first. They end before a directory
+        // that follows them.
+        let length = reader.file.metadata()?.len();
+        let one = (page.count() * page.sample.bytes) as u64;
+        let is_alone = |start: u64| match directory.offset.checked_sub(start) {
+            Some(room) => room < 2 * one,
+            None => length.saturating_sub(start).next_multiple_of(2) == one.next_multiple_of(2),
+        };
+        if let Some(start) = start.filter(|&start| !is_alone(start)) {
+            let end = Some(directory.offset)
+                .filter(|&own| own > start)
+                .unwrap_or(length);
+            array::check_length(&[promised], page.sample, end.saturating_sub(start))?;
+            reader.file.seek(SeekFrom::Start(start))?;
+            let position = Some(reader.file.try_clone()?);
+            let samples = array::stream(reader.file, page.sample, |value| value as f32);
+            return Ok(Array {
+                position,
+                ..stack(&axes, &page, samples, metadata)
+            });
         }
-        None => {
-            let axes = fitted(axes, pages.len() * page.count(), &mut metadata)?;
-            (
-                axes,
-                page_by_page(
-                    pages
-                        .into_iter()
-                        .map(|number| (path.into(), number))
-                        .collect(),
-                    page.clone(),
-                    palette,
-                ),
-            )
-        }
-    };
+        metadata.notes.push(format!(
+            "the description speaks of {} images, but the file holds one. Either it is truncated, or its \
+             description was copied from another",
+            promised / page.count().max(1)
+        ));
+        axes = plain;
+    }
+    let axes = fitted(axes, pages.len() * page.count(), &mut metadata)?;
+    let places = pages.into_iter().map(|number| Some((path.into(), number)));
+    let samples = page_by_page(places.collect(), page.clone(), palette);
+    Ok(stack(&axes, &page, samples, metadata))
+}
+
+/// An array whose axes without a name stand in the usual order.
+fn stack(axes: &[(char, usize)], page: &Page, samples: Samples, metadata: Metadata) -> Array {
     let mut array = Array {
         metadata,
-        ..Array::stated("TIFF", &axes, page.sample, samples)
+        ..Array::stated("TIFF", axes, page.sample, samples)
     };
     if axes.iter().any(|axis| axis.0 == '?' && axis.1 > 1) {
         array.convention = Convention::TimeFirst;
     }
-    Ok(array)
+    array
 }
 
 /// The axes of the whole stack by a claim; nothing if it speaks of one page alone.
 fn whole_axes(claim: Claim, page: &Page, pages: usize) -> Result<Option<Axes>, Fault> {
     let mut outer = match claim {
         Claim::Pages(axes) => axes,
+        Claim::Unnamed(planes) => {
+            return Ok((planes > 1).then(|| [&[('?', planes)], &page.axes[..]].concat()));
+        }
         Claim::Moment(axes) => [&[('t', pages.div_ceil(product(&axes)?))], &axes[..]].concat(),
         Claim::Whole(mut axes)
             if ['y', 'x']
@@ -221,58 +283,45 @@ fn fitted(mut axes: Axes, samples: usize, metadata: &mut Metadata) -> Result<Axe
     Ok(axes)
 }
 
-fn open_ome(
-    mut reader: Reader,
-    path: &Path,
-    description: &str,
-    variable: Option<&str>,
+fn open_planes(
+    Planes { mut axes, places }: Planes,
+    mut metadata: Metadata,
 ) -> Result<Array, Fault> {
-    let mut metadata = Metadata::default();
-    let samples = reader
-        .page()?
-        .axes
-        .iter()
-        .find(|axis| "sc".contains(axis.0))
-        .map_or(1, |axis| axis.1);
-    let (_, pages) = survey(&mut reader, None)?;
-    let ome::Planes { mut axes, places } =
-        ome::planes(description, (path, pages, samples), variable, &mut metadata)?;
-    for file in places
-        .iter()
-        .map(|place| &place.0)
-        .filter(|file| *file != path)
-        .collect::<BTreeSet<_>>()
-    {
-        if !file.is_file() {
-            invalid!(
-                "it is one of a set of files, of which {} is missing",
-                file.display()
-            );
-        }
-        metadata.companions.push(file.clone());
-    }
-    let mut first = Reader::open(&places[0].0)?;
-    first.decoder.seek_to_image(places[0].1)?;
+    let Some((path, number)) = places.iter().flatten().next() else {
+        invalid!("the TIFF is truncated: none of the planes that it describes is there");
+    };
+    let mut first = Reader::open(path)?;
+    first.decoder.seek_to_image(*number)?;
     let page = first.page()?;
+    let lacking = places.iter().filter(|place| place.is_none()).count();
+    if lacking > 0 {
+        metadata.notes.push(format!(
+            "{lacking} of the {} planes were not taken, and give no evidence",
+            places.len()
+        ));
+    }
     axes.extend(&page.axes);
+    let samples = page_by_page(places, page.clone(), None);
     Ok(Array {
         metadata,
-        ..Array::stated(
-            "TIFF",
-            &axes,
-            page.sample,
-            page_by_page(places, page.clone(), None),
-        )
+        ..Array::stated("TIFF", &axes, page.sample, samples)
     })
 }
 
 /// The samples of the pages at these `places`, each through the `palette` if there is one.
-fn page_by_page(places: Vec<(PathBuf, usize)>, page: Page, palette: Option<Vec<f32>>) -> Samples {
+fn page_by_page(
+    places: Vec<Option<(PathBuf, usize)>>,
+    page: Page,
+    palette: Option<Vec<f32>>,
+) -> Samples {
     /// So many files stay open, since a set may have one for each channel or plane.
     const OPEN: usize = 32;
     let mut readers: Vec<(PathBuf, Reader)> = Vec::new();
     array::planes(places.len(), move |index, out| {
-        let (path, number) = &places[index];
+        let Some((path, number)) = &places[index] else {
+            out.resize(out.len() + page.count(), f32::NAN);
+            return Ok(());
+        };
         let known = readers
             .iter()
             .position(|entry| entry.0 == *path)

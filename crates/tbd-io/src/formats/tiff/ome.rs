@@ -1,23 +1,21 @@
-//! OME-TIFF: XML that says which page of which file holds each plane.
+//! OME-TIFF, by its specification and the schemas up to 2016-06: XML that says which page of which file holds each plane.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use roxmltree::Node;
-use tiff::tags::Tag;
 
+use super::directory::Directory;
 use super::page::Reader;
+use super::{Planes, SPARSEST};
 use crate::clock::Stamp;
 use crate::error::invalid;
 use crate::formats::{bytes, xml};
 use crate::metadata::{Metadata, PixelSize, positive, seconds_in};
 use crate::{Fault, limits};
 
-/// The planes of an image in the order time, z, channel.
-pub(super) struct Planes {
-    pub(super) axes: Vec<(char, usize)>,
-    /// Each as its file and its page there.
-    pub(super) places: Vec<(PathBuf, usize)>,
+pub(super) fn is_ome(description: &str) -> bool {
+    description.contains("<OME") || description.contains(":OME ")
 }
 
 fn children<'a, 'b>(node: Node<'a, 'b>, name: &'static str) -> impl Iterator<Item = Node<'a, 'b>> {
@@ -64,11 +62,19 @@ pub(super) fn planes(
         .transpose()?;
     let document = xml(kept.as_deref().unwrap_or(description))?;
     let images: Vec<_> = children(document.root_element(), "Image").collect();
-    let by_name = images
-        .iter()
-        .position(|image| variable.is_some() && image.attribute("Name") == variable);
-    let chosen =
-        by_name.map_or_else(|| bytes::pick("images", images.len().max(1), variable), Ok)?;
+    let file_of = |data: Node<'_, '_>| {
+        // A file that has been renamed still knows itself by its UUID.
+        let other = children(data, "UUID")
+            .find(|uuid| identity.is_none() || uuid.text().map(str::trim) != identity);
+        let name = other.and_then(|uuid| uuid.attribute("FileName"));
+        name.map_or(path.into(), |name| beside(path, name))
+    };
+    let files_of = |&image: &Node<'_, '_>| {
+        let data = children(image, "Pixels").flat_map(|own| children(own, "TiffData"));
+        data.map(file_of).collect()
+    };
+    let files: Vec<BTreeSet<PathBuf>> = images.iter().map(files_of).collect();
+    let chosen = choose(&images, &files, path, variable, metadata)?;
     let Some(pixels) = images
         .get(chosen)
         .and_then(|&image| children(image, "Pixels").next())
@@ -104,12 +110,7 @@ pub(super) fn planes(
     };
     let mut places: BTreeMap<usize, (PathBuf, usize)> = BTreeMap::new();
     for data in children(pixels, "TiffData") {
-        // A file that has been renamed still knows itself by its UUID.
-        let other = children(data, "UUID")
-            .find(|uuid| identity.is_none() || uuid.text().map(str::trim) != identity);
-        let file = other
-            .and_then(|uuid| uuid.attribute("FileName"))
-            .map_or(path.into(), |name| beside(path, name));
+        let file = file_of(data);
         let first: usize = order
             .iter()
             .map(|&name| count(data, &format!("First{name}")).unwrap_or(0) * stride(name))
@@ -140,14 +141,28 @@ pub(super) fn planes(
             + plane / channels % depth * stride('Z')
             + plane % channels * stride('C')
     };
-    let mut places: Vec<_> = (0..total)
-        .map_while(|plane| places.remove(&index(plane)))
-        .collect();
-    let complete = places.len() / (depth * channels);
-    if complete == 0 {
+    // Micro-Manager may leave a channel out of some time points or z planes. So the last point counts as
+    // finished unless it has fewer planes than each before it.
+    let each = depth * channels;
+    let mut taken = vec![0; times];
+    (places.keys()).for_each(|plane| taken[plane / stride('T') % times] += 1);
+    let fewest = (taken.iter().copied().filter(|&own| own > 0).rev().skip(1)).min();
+    let is_whole = |&own: &usize| own >= fewest.unwrap_or(each);
+    let complete = taken.iter().rposition(is_whole).map_or(0, |last| last + 1);
+    if complete == 0 || complete * each > SPARSEST * places.len() {
         invalid!(
             "the TIFF is truncated: its XML promises {total} planes, but only {} are there",
             places.len()
+        );
+    }
+    let places: Vec<_> = (0..complete * each)
+        .map(|plane| places.remove(&index(plane)))
+        .collect();
+    let needed: BTreeSet<&PathBuf> = places.iter().flatten().map(|own| &own.0).collect();
+    if let Some(file) = needed.into_iter().find(|file| !file.is_file()) {
+        invalid!(
+            "it is one of a set of files, of which {} is missing",
+            file.display()
         );
     }
     if complete < times {
@@ -155,7 +170,6 @@ pub(super) fn planes(
             "the XML promises {times} time points, but only the first {complete} are whole"
         ));
     }
-    places.truncate(complete * depth * channels);
     describe(pixels, complete, metadata);
     // Writers that are not told the axes call the pages channels.
     let axes = if times * depth == 1 && channels >= 5 {
@@ -166,6 +180,35 @@ pub(super) fn planes(
     Ok(Planes { axes, places })
 }
 
+/// Which of the `images` is meant, each of which lies in its `files`. A file that has planes of only one
+/// stands for that, as do Micro-Manager's files for each position.
+fn choose(
+    images: &[Node<'_, '_>],
+    files: &[BTreeSet<PathBuf>],
+    path: &Path,
+    variable: Option<&str>,
+    metadata: &mut Metadata,
+) -> Result<usize, Fault> {
+    let is_named = |image: &Node<'_, '_>| variable.is_some() && image.attribute("Name") == variable;
+    let is_here = |&image: &usize| files[image].contains(path) || files[image].is_empty();
+    let here: Vec<usize> = (0..images.len()).filter(is_here).collect();
+    let pick = || bytes::pick("images", images.len().max(1), variable);
+    let (chosen, read) = match (images.iter().position(is_named), &here[..]) {
+        (Some(named), _) => (named, files),
+        (None, &[only]) if variable.is_none() => {
+            metadata.doubt_in_list = pick().err().map(|fault| fault.to_string());
+            (only, &files[only..=only])
+        }
+        (None, _) => (pick()?, files),
+    };
+    let others: BTreeSet<&PathBuf> = read.iter().flatten().collect();
+    let others = others
+        .into_iter()
+        .filter(|file| *file != path && file.is_file());
+    metadata.companions.extend(others.cloned());
+    Ok(chosen)
+}
+
 /// The XML of a set of files, which a text file or one of its TIFFs keeps.
 fn companion(path: &Path, metadata: &mut Metadata) -> Result<String, Fault> {
     if !path.is_file() {
@@ -173,7 +216,10 @@ fn companion(path: &Path, metadata: &mut Metadata) -> Result<String, Fault> {
     }
     metadata.companions.push(path.into());
     match Reader::open(path) {
-        Ok(mut reader) => Ok(reader.text(Tag::ImageDescription)),
+        Ok(reader) => {
+            let mut descriptions = Directory::first(&reader.file)?.descriptions().into_iter();
+            Ok(descriptions.find(|own| is_ome(own)).unwrap_or_default())
+        }
         Err(_) if path.metadata()?.len() <= limits::METADATA_BYTES => {
             Ok(std::fs::read_to_string(path)?)
         }

@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::BufReader;
 use std::path::Path;
 
+use tiff::decoder::ifd::Value;
 use tiff::decoder::{Decoder, Limits};
 use tiff::tags::{ByteOrder, Tag};
 
@@ -20,6 +21,7 @@ const JPEG: usize = 7;
 const PALETTE: usize = 3;
 const GREY: [usize; 2] = [0, 1];
 const RGB: usize = 2;
+const CENTIMETRE: usize = 3;
 
 /// A TIFF file, at one of its pages.
 pub(super) struct Reader {
@@ -81,14 +83,26 @@ impl Reader {
         if directory.find_tag_bytes(tag, &mut bytes, 0).is_err() {
             return String::new();
         }
-        bytes.truncate(
-            bytes
-                .iter()
-                .position(|&byte| byte == 0)
-                .unwrap_or(bytes.len()),
-        );
-        String::from_utf8(bytes)
-            .unwrap_or_else(|error| error.into_bytes().into_iter().map(char::from).collect())
+        super::directory::text(bytes)
+    }
+
+    /// Where its first strip lies.
+    pub(super) fn start(&mut self) -> Option<u64> {
+        let offsets = self.decoder.get_tag_u64_vec(Tag::StripOffsets).ok()?;
+        offsets.first().copied()
+    }
+
+    /// The pixels for each unit along x and y, and whether that is the centimetre.
+    pub(super) fn resolution(&mut self) -> ([Option<f64>; 2], bool) {
+        let along = |tag: Tag| match self.decoder.find_tag(tag) {
+            Ok(Some(Value::Rational(pixels, units))) => Some(f64::from(pixels) / f64::from(units)),
+            _ => None,
+        };
+        let pixels = [Tag::XResolution, Tag::YResolution].map(along);
+        (
+            pixels,
+            self.number(Tag::ResolutionUnit, 0).ok() == Some(CENTIMETRE),
+        )
     }
 
     /// Whether the page is a thumbnail or a transparency mask.

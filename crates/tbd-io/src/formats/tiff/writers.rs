@@ -11,6 +11,8 @@ pub(super) enum Claim {
     Pages(Vec<(char, usize)>),
     /// Those of the whole array, with `?` for the ones that have no name.
     Whole(Vec<(char, usize)>),
+    /// So many planes, which may be along time or z.
+    Unnamed(usize),
     /// Those within each time point.
     Moment(Vec<(char, usize)>),
 }
@@ -35,16 +37,21 @@ fn count(text: &str, key: &str) -> usize {
     number(text, key).map_or(1, |count| count as usize).max(1)
 }
 
-/// `resolution` is in pixels for each unit, along x and y.
-pub(super) fn imagej(text: &str, resolution: [Option<f64>; 2], metadata: &mut Metadata) -> Claim {
-    let unit = value(text, "unit")
-        .filter(|unit| !unit.starts_with("pixel"))
-        .map(|unit| match unit {
-            "um" | "micron" | "microns" | "\\u00B5m" | "\\u00b5m" => "µm",
-            other => other,
-        });
+/// `resolution` is in pixels for each unit, along x and y. Micro-Manager gives it `in_centimetres`, although its
+/// description names micrometres.
+pub(super) fn imagej(
+    text: &str,
+    resolution: [Option<f64>; 2],
+    in_centimetres: bool,
+    metadata: &mut Metadata,
+) -> Claim {
     let [x, y] = resolution.map(|own| own.map(f64::recip));
-    metadata.pixel_size = unit.and_then(|unit| PixelSize::new(x, y, unit));
+    metadata.pixel_size = value(text, "unit").and_then(|unit| PixelSize::with_spelling(x, y, unit));
+    if let Some(size) =
+        (metadata.pixel_size.as_mut()).filter(|own| in_centimetres && own.unit == "µm")
+    {
+        size.steps = size.steps.map(|step| 1e4 * step);
+    }
     let interval = number(text, "finterval").zip(seconds_in(value(text, "tunit").unwrap_or("s")));
     metadata.frame_time = interval.and_then(|(interval, unit)| positive(interval * unit));
     match ["frames", "slices", "channels"].map(|key| count(text, key)) {
@@ -52,7 +59,11 @@ pub(super) fn imagej(text: &str, resolution: [Option<f64>; 2], metadata: &mut Me
         // Writers that are not told the axes call the pages channels.
         [1, 1, channels] if channels >= 5 => Claim::Pages(vec![('t', channels)]),
         [frames, slices, channels] => {
-            Claim::Pages(vec![('t', frames), ('z', slices), ('c', channels)])
+            let mut axes = vec![('t', frames), ('z', slices), ('c', channels)];
+            // The order names the fastest first.
+            let order = value(text, "order").unwrap_or("czt").to_lowercase();
+            axes.sort_by_key(|axis| std::cmp::Reverse(order.find(axis.0)));
+            Claim::Pages(axes)
         }
     }
 }
