@@ -1,7 +1,7 @@
 //! The attributes by which NetCDF and its relatives pack values, and date them (the CF
 //! conventions).
 
-use crate::clock::{self, DAY, Origin, Stamp};
+use crate::clock::{Origin, Stamp};
 use crate::metadata::seconds_in;
 use crate::sample::{Kind, Sample};
 
@@ -41,7 +41,7 @@ pub(super) fn stamps(values: &[f64], units: &str) -> Option<Vec<Stamp>> {
     let start = Stamp::parse(since)
         .filter(Stamp::is_dated)
         .map(|stamp| stamp.seconds)
-        .or(clock::day(since).map(|day| DAY * day));
+        .or(Stamp::parse_date(since).map(|stamp| stamp.seconds));
     let unit = seconds_in(unit)?;
     let origin = if start.is_some() {
         Origin::Calendar

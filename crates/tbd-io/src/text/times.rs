@@ -8,7 +8,7 @@ use crate::clock::{self, Stamp};
 use crate::error::{At, invalid};
 use crate::{Error, Fault};
 
-const TIME: [&str; 7] = [
+const TIME: [&str; 9] = [
     "time",
     "t",
     "times",
@@ -16,6 +16,8 @@ const TIME: [&str; 7] = [
     "seconds",
     "time_s",
     "mjd",
+    "datetime",
+    "date",
 ];
 
 /// Reads one time per frame, in any unit, or as stamps or times of day, which become seconds. They
@@ -29,6 +31,7 @@ pub fn read_times(path: &Path) -> Result<Vec<f64>, Error> {
 fn is_value(line: &str) -> bool {
     line.trim_start_matches([' ', '\t', '"', '\'', '-', '+', '.'])
         .starts_with(|c: char| c.is_ascii_digit())
+        || Stamp::parse_date(line.trim_matches(['"', '\''])).is_some()
 }
 
 /// The header of a table whose rows are as wide as it.
@@ -88,12 +91,12 @@ fn parse(text: &str) -> Result<Vec<f64>, Fault> {
     while let Some(row) = table.next()? {
         let dated =
             date.and_then(|date| Stamp::parse(&format!("{} {}", row.cell(date), row.cell(column))));
-        let stamp = match dated.or_else(|| Stamp::parse(row.cell(column))) {
+        let stamp = match dated.or_else(|| Stamp::parse_date(row.cell(column))) {
             Some(stamp) => stamp,
             None if row.cell(column).contains(':') => {
                 invalid!(
-                    "line {}: `{}` is no time that is known. Write 2024-03-01T10:00:00.5 or \
-                     10:00:00.5",
+                    "line {}: `{}` is no time that is known. Write 2024-03-01T10:00:00.5, \
+                     1 Mar 2024 10:00 or 10:00:00.5",
                     row.line,
                     row.cell(column)
                 )

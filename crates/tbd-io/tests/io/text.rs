@@ -92,6 +92,8 @@ fn times_are_lists_tables_or_stamps_and_must_increase() {
         "23:59:59.5\n00:00:01\n00:00:03.5\n",
         "2024/03/01 10:00:00.5\n2024/03/01 08:00:02-0200\n2024/03/01 10:00:04.5\n",
         "date,time\n29.02.2024,11:59:59.5 PM\n01.03.2024,12:00:01 AM\n01.03.2024,12:00:03.5 AM\n",
+        "29 Feb 2024 23:59:59.5\nFri, 1 Mar 2024 01:00:01 +0100\n01-MAR-2024 00:00:03.5\n",
+        "March 1st, 2024 1:00:00 PM\nFri Mar 1 13:00:01.5 2024\nMar. 1, 2024 13:00:04 GMT\n",
         "Frame;Time (s)\r\n1;2\r\n0;0,5\r\n2;4,5\r\n",
         "time\n2023-12-31T23:59:59.5Z\n2024-01-01T01:00:01+01:00\n2024-01-01 00:00:03.5\n",
     ];
@@ -107,6 +109,14 @@ fn times_are_lists_tables_or_stamps_and_must_increase() {
         parse(read_times, "time\n1\n3\n2\n"),
         &["line 4", "backwards"],
     );
+    for text in [
+        "28 Feb 2024\n1 Mar 2024\n",
+        "frame,date\n0,2024-02-28\n1,2024-03-01\n",
+    ] {
+        let times = parse(read_times, text).unwrap();
+        assert_eq!(times[1] - times[0], 2.0 * 86_400.0, "{text}");
+    }
+    assert_refused(parse(read_times, "30 Feb 2024\n"), &["line 1", "30 Feb"]);
     assert_refused(parse(read_times, "NaN\n1\n2\n"), &["line 1", "NaN"]);
     assert_refused(
         parse(read_times, "time\n1\n\n#N/A\n3\n"),

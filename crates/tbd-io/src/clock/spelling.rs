@@ -1,54 +1,40 @@
-//! Time stamps: their spellings, midnight, and rounding.
+//! Dates and times as they are written.
 
-pub(crate) const DAY: f64 = 86_400.0;
-/// Rounding to seconds spreads times over one second around their line. A fitted line adds a
-/// little.
-const ROUNDING: f64 = 1.25;
+use super::{DAY, Origin, Stamp};
 
-/// What a stamp counts from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Origin {
-    /// A moment of the file's own.
-    Own,
-    /// The start of the modified Julian date.
-    Calendar,
-    /// The same, but the date stands apart from the clock, and may not have changed at midnight.
-    #[allow(dead_code, reason = "only FITS has it")]
-    CalendarDay,
-    /// The last midnight.
-    Midnight,
-}
-
-/// The time of a frame.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Stamp {
-    pub(crate) seconds: f64,
-    pub(crate) origin: Origin,
-    /// Whether it was written in whole seconds.
-    pub(crate) rounded: bool,
-}
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const WEEKDAYS: [&str; 7] = [
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+];
 
 impl Stamp {
-    pub(crate) fn own(seconds: f64) -> Self {
-        Self {
-            seconds,
-            origin: Origin::Own,
-            rounded: false,
-        }
-    }
-
-    pub(crate) fn is_dated(&self) -> bool {
-        matches!(self.origin, Origin::Calendar | Origin::CalendarDay)
-    }
-
-    /// A stamp such as `2019-03-26T02:27:31.13+01:00`, `2019/03/26 02:27:31`, `26.03.2019 2:27 PM`
-    /// or `02:27:31`.
+    /// A stamp such as `2019-03-26T02:27:31.13+01:00`, `2019/03/26 02:27:31`, `26.03.2019 2:27 PM`,
+    /// `26 Mar 2019 02:27` or `02:27:31`.
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let text = text.trim();
-        let dated = text
-            .split_once(['T', 't', ' ', '_'])
-            .and_then(|(date, clock)| Some((day(date)?, clock)));
-        let (seconds, rounded) = time_of_day(dated.map_or(text, |parts| parts.1))?;
+        let dated = (text.split_once(['T', 't', ' ', '_']))
+            .and_then(|(date, clock)| Some((day(date)?, clock.to_owned())))
+            .or_else(|| with_named_month(text));
+        let (seconds, rounded) = time_of_day(dated.as_ref().map_or(text, |parts| &parts.1))?;
         Some(match dated {
             Some((day, _)) => Self {
                 seconds: DAY * day + seconds,
@@ -62,6 +48,52 @@ impl Stamp {
             },
         })
     }
+
+    /// The same, or a date alone, which stands for its midnight.
+    pub(crate) fn parse_date(text: &str) -> Option<Self> {
+        let date = ["Z", "UTC", "utc"]
+            .iter()
+            .fold(text.trim(), |date, zone| date.trim_end_matches(zone));
+        Self::parse(text).or_else(|| Self::parse(&format!("{} 00:00", date.trim())))
+    }
+}
+
+/// The place among `names` of the one that `word` gives three or more letters of.
+fn named(word: &str, names: &[&str]) -> Option<usize> {
+    let word = word.to_ascii_lowercase();
+    (names.iter()).position(|name| word.len() >= 3 && name.starts_with(&word))
+}
+
+/// The modified Julian date and the rest of a stamp such as `Fri, 1 Mar 2024 10:00 GMT`, `March 1, 2024 10:00`
+/// or `01-Mar-2024 10:00`. The words of the date may stand in any order, and around the clock.
+fn with_named_month(text: &str) -> Option<(f64, String)> {
+    let [mut year, mut month, mut day] = [None; 3];
+    let mut clock = String::new();
+    for word in text.split_whitespace() {
+        let is_zone = !clock.is_empty() && word.starts_with(['+', '-']);
+        let is_suffix =
+            ["AM", "PM", "UTC", "GMT", "UT", "Z"].contains(&word.to_uppercase().as_str());
+        if word.contains(':') || is_zone || is_suffix {
+            clock += word;
+            continue;
+        }
+        for part in word.split(['-', '/', '.', ',']) {
+            let digits = ["st", "nd", "rd", "th"]
+                .iter()
+                .find_map(|ending| part.strip_suffix(ending));
+            let earlier = match (whole(digits.unwrap_or(part)), named(part, &MONTHS)) {
+                (Some(number @ 1000..), _) => year.replace(number),
+                (Some(number), _) => day.replace(number),
+                (_, Some(index)) => month.replace(index as u32 + 1),
+                _ if part.is_empty() || named(part, &WEEKDAYS).is_some() => None,
+                _ => return None,
+            };
+            if earlier.is_some() {
+                return None;
+            }
+        }
+    }
+    Some((modified_julian(year?, month?, day?)?, clock))
 }
 
 fn whole(text: &str) -> Option<u32> {
@@ -71,7 +103,7 @@ fn whole(text: &str) -> Option<u32> {
 }
 
 /// The modified Julian date of a day. With slashes and the year last, the month's place is unknown.
-pub(crate) fn day(text: &str) -> Option<f64> {
+fn day(text: &str) -> Option<f64> {
     let fields: Vec<u32> = text
         .trim()
         .split(['-', '/', '.', ':'])
@@ -82,7 +114,17 @@ pub(crate) fn day(text: &str) -> Option<f64> {
         [day, month, year @ 1000..=9999] if text.contains('.') => [year, month, day],
         _ => return None,
     };
-    if !(1..=12).contains(&month) || !(1..=31).contains(&day) {
+    modified_julian(year, month, day)
+}
+
+fn modified_julian(year: u32, month: u32, day: u32) -> Option<f64> {
+    let is_leap = year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400));
+    let length = match month {
+        2 => 28 + u32::from(is_leap),
+        4 | 6 | 9 | 11 => 30,
+        _ => 31,
+    };
+    if year > 9999 || !(1..=12).contains(&month) || !(1..=length).contains(&day) {
         return None;
     }
     // With the year starting in March, leap days come last.
@@ -95,7 +137,7 @@ pub(crate) fn day(text: &str) -> Option<f64> {
     Some(f64::from(days) - 678_882.0)
 }
 
-/// A modified Julian date as `2019-03-26T02:27:31.130Z`. It undoes [`day`].
+/// A modified Julian date as `2019-03-26T02:27:31.130Z`. It undoes [`modified_julian`].
 pub(crate) fn iso(date: f64) -> String {
     const MILLISECONDS: i64 = 86_400_000;
     /// The days in 400 years.
@@ -167,65 +209,4 @@ fn ahead(zone: &str) -> Option<f64> {
     };
     let seconds = f64::from(3600 * whole(hours).filter(|&hours| hours <= 14)? + 60 * minutes);
     Some(if sign == "-" { -seconds } else { seconds })
-}
-
-/// The seconds of `stamps`, carried over midnight, and evened out where rounding alone made them
-/// uneven.
-pub(crate) fn seconds(stamps: &[Stamp]) -> Vec<f64> {
-    let mut times: Vec<f64> = Vec::new();
-    let mut carried = 0.0;
-    for stamp in stamps {
-        let gap = times
-            .last()
-            .map_or(0.0, |last| stamp.seconds + carried - last);
-        match stamp.origin {
-            Origin::Midnight | Origin::CalendarDay if (-DAY..-DAY / 2.0).contains(&gap) => {
-                carried += DAY
-            }
-            // The date has caught up with the clock.
-            Origin::CalendarDay if carried > 0.0 && gap >= DAY => carried -= DAY,
-            _ => {}
-        }
-        times.push(stamp.seconds + carried);
-    }
-    let rounded = stamps.iter().all(|stamp| stamp.rounded) && times.is_sorted();
-    rounded
-        .then(|| unrounded(&times))
-        .flatten()
-        .unwrap_or(times)
-}
-
-/// Times on an even beat, perhaps with beats left out, that round to these.
-fn unrounded(times: &[f64]) -> Option<Vec<f64>> {
-    let gaps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let mut sorted = gaps.clone();
-    sorted.sort_by(f64::total_cmp);
-    let median = *sorted.get(sorted.len() / 2)?;
-    sorted.retain(|gap| (gap - median).abs() <= 1.0);
-    let beat = sorted.iter().sum::<f64>() / sorted.len() as f64;
-    let mut beats = vec![0.0];
-    for gap in gaps {
-        let count = if (gap - median).abs() <= 1.0 {
-            1.0
-        } else {
-            (gap / beat).round().max(1.0)
-        };
-        beats.push(beats[beats.len() - 1] + count);
-    }
-
-    let mean = |value: &dyn Fn(usize) -> f64| {
-        (0..times.len()).map(value).sum::<f64>() / times.len() as f64
-    };
-    let middle = mean(&|index| beats[index]);
-    let centre = mean(&|index| times[index] - times[0]);
-    let slope = mean(&|index| (beats[index] - middle) * (times[index] - times[0] - centre))
-        / mean(&|index| (beats[index] - middle).powi(2));
-    let line: Vec<f64> = beats
-        .iter()
-        .map(|count| times[0] + centre + slope * (count - middle))
-        .collect();
-    let errors = || line.iter().zip(times).map(|(fitted, time)| fitted - time);
-    let spread = errors().fold(0.0, f64::max) - errors().fold(0.0, f64::min);
-    // Stamps that lie on the line already keep all their digits.
-    (slope > 0.0 && spread > 1e-3 && spread <= ROUNDING).then_some(line)
 }
