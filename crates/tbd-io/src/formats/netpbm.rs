@@ -1,4 +1,4 @@
-//! Netpbm's grey and colour images, of which one file may hold many.
+//! Netpbm's grey and colour images, by its manual pages pgm(5) and ppm(5). One file may hold many.
 //!
 //! The `image` crate reads only the first, and rescales its values, so this reader is our own.
 
@@ -26,6 +26,10 @@ fn word(reader: &mut Reader) -> Result<String, Fault> {
     let mut word = String::new();
     let mut byte = [0];
     while word.len() < 20 {
+        // The last word of a file needs no space after it.
+        if !word.is_empty() && reader.fill_buf()?.is_empty() {
+            break;
+        }
         reader.read_exact(&mut byte)?;
         match byte[0] {
             b'#' => drop(reader.skip_until(b'\n')?),
