@@ -4,6 +4,9 @@ use crate::array::{Array, Convention};
 use crate::error::invalid;
 use crate::{Fault, ReadOptions};
 
+/// The letter of an axis of length 1 that means nothing.
+pub(crate) const SPARE: char = '1';
+
 /// Where a file stands among those of a recording.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Place {
@@ -19,7 +22,7 @@ pub(crate) enum Place {
 pub(crate) fn letter(name: &str) -> char {
     match name.to_lowercase().as_str() {
         "t" | "time" | "times" | "frame" | "frames" => 't',
-        "z" | "plane" | "slice" | "level" => 'z',
+        "z" | "plane" | "slice" | "level" | "lev" => 'z',
         "y" | "row" | "rows" | "lat" | "latitude" => 'y',
         "x" | "column" | "columns" | "col" | "lon" | "longitude" => 'x',
         "c" | "channel" | "channels" | "band" => 'c',
@@ -28,27 +31,52 @@ pub(crate) fn letter(name: &str) -> char {
     }
 }
 
-/// The convention of an array whose axes have these names, of which some or all may mean nothing to
-/// us.
+/// The convention of an array whose axes have these `letters`, with `?` for names that mean nothing to us.
+/// Those are filled in where they stand in the usual order.
 #[allow(dead_code, reason = "only formats behind features use it")]
-pub(crate) fn by_names(names: &[impl AsRef<str>]) -> Convention {
-    let mut axes: Vec<char> = names.iter().map(|name| letter(name.as_ref())).collect();
-    // What is left over stands in the usual order.
+pub(crate) fn by_letters(letters: &mut [char], shape: &[usize]) -> Convention {
+    if letters.iter().all(|&letter| letter == '?') {
+        if let [time, _, _] = letters {
+            *time = 't';
+        }
+        return Convention::TimeFirst;
+    }
+    let mut axes = letters.to_vec();
+    let has_other_time =
+        |axis: usize| shape[axis] == 1 && shape.iter().filter(|&&side| side > 1).count() > 2;
+    for (axis, letter) in axes.iter_mut().enumerate() {
+        let is_kept = "yx".contains(*letter) || (*letter == 't' && !has_other_time(axis));
+        if shape[axis] == 1 && !is_kept {
+            *letter = SPARE;
+        }
+    }
     let missing: Vec<char> = "tyx".chars().filter(|name| !axes.contains(name)).collect();
-    let mut unknown: Vec<&mut char> = axes.iter_mut().filter(|name| **name == '?').collect();
-    if unknown.len() == missing.len() {
-        unknown
-            .iter_mut()
-            .zip(missing)
-            .for_each(|(axis, name)| **axis = name);
+    let unknown: Vec<&mut char> = axes.iter_mut().filter(|name| **name == '?').collect();
+    if unknown.len() <= missing.len() {
+        let pairs = unknown.into_iter().rev().zip(missing.into_iter().rev());
+        pairs.for_each(|(axis, name)| *axis = name);
     }
-    let is_clear =
-        |name: &char| *name != '?' && axes.iter().filter(|other| *other == name).count() == 1;
-    if axes.iter().all(is_clear) && axes.contains(&'y') && axes.contains(&'x') {
-        Convention::Stated(axes.into_iter().collect())
-    } else {
-        Convention::TimeFirst
+    let stated: String = axes.iter().collect();
+    if !is_clear(&stated) && stands_time_first(letters) {
+        return Convention::TimeFirst;
     }
+    letters.copy_from_slice(&axes);
+    Convention::Stated(stated)
+}
+
+/// Whether no known letter speaks against the order time, z, row, column, colour.
+fn stands_time_first(letters: &[char]) -> bool {
+    let fits = |order: &str| {
+        let mut pairs = letters.iter().zip(order.chars());
+        order.len() == letters.len() && pairs.all(|(&own, usual)| own == '?' || own == usual)
+    };
+    letters.len() < 3 || ["tyx", "tzyx", "tyxs"].into_iter().any(fits)
+}
+
+/// Whether these letters name a plane, and no axis is unknown or named twice.
+fn is_clear(axes: &str) -> bool {
+    let is_known = |name: char| name == SPARE || (name != '?' && axes.matches(name).count() == 1);
+    axes.chars().all(is_known) && axes.contains('y') && axes.contains('x')
 }
 
 fn squeezed(shape: &[usize], length: usize) -> Vec<usize> {
@@ -100,12 +128,7 @@ pub(crate) fn name(
         if axes == "syx" && place == Place::AmongStacks {
             return Ok(("tyx".into(), array.shape.clone()));
         }
-        let lacks_plane = !(axes.contains('y') && axes.contains('x'));
-        if lacks_plane
-            || axes
-                .chars()
-                .any(|name| name == '?' || axes.matches(name).count() > 1)
-        {
+        if !is_clear(axes) {
             let shape = &array.shape;
             return Err(Fault::Ambiguous(format!(
                 "the shape {shape:?} has the axes `{axes}`, of which not all are known. Name \

@@ -9,21 +9,28 @@ use crate::folder::names::Name;
 /// Fewer numbered arrays of one shape are no series of frames.
 const SHORTEST_SERIES: usize = 3;
 
-/// Picks the array named `wanted`, or else the only stack, or else the only image, from `(name,
-/// shape)` pairs.
-pub(crate) fn one(arrays: &[(String, Vec<usize>)], wanted: Option<&str>) -> Result<usize, Fault> {
-    let list = |indices: &[usize]| {
-        let shown = indices
-            .iter()
-            .take(20)
-            .map(|&index| format!("{} {:?}", arrays[index].0, arrays[index].1));
-        if indices.is_empty() {
-            "none".into()
-        } else {
-            shown.collect::<Vec<_>>().join(", ")
-        }
-    };
-    let all: Vec<usize> = (0..arrays.len()).collect();
+/// An array's name and shape.
+type Listed = (String, Vec<usize>);
+
+fn list(arrays: &[Listed]) -> String {
+    let shown = arrays.iter().take(20);
+    let shown: Vec<_> = shown.map(|own| format!("{} {:?}", own.0, own.1)).collect();
+    if shown.is_empty() {
+        "none".into()
+    } else {
+        shown.join(", ")
+    }
+}
+
+pub(crate) fn ambiguous(rivals: &[Listed]) -> Fault {
+    Fault::Ambiguous(format!(
+        "several arrays could be the recording: {}. Choose one with --var",
+        list(rivals)
+    ))
+}
+
+/// Picks the array named `wanted`, or else the only stack, or else the only image.
+pub(crate) fn one(arrays: &[Listed], wanted: Option<&str>) -> Result<usize, Fault> {
     if let Some(wanted) = wanted {
         let found = arrays
             .iter()
@@ -31,41 +38,36 @@ pub(crate) fn one(arrays: &[(String, Vec<usize>)], wanted: Option<&str>) -> Resu
         return found.ok_or_else(|| {
             Fault::Invalid(format!(
                 "there is no numeric array `{wanted}`; the file has: {}",
-                list(&all)
+                list(arrays)
             ))
         });
     }
-    let tests: [fn(&[usize]) -> bool; 3] = [
-        |shape| shape.len() == 3,
-        |shape| shape.len() > 3,
-        |shape| shape.len() == 2 && shape.iter().all(|&side| side > 1),
-    ];
-    for test in tests {
-        match all
-            .iter()
-            .copied()
-            .filter(|&index| test(&arrays[index].1))
-            .collect::<Vec<_>>()[..]
-        {
-            [] => {}
-            [only] => return Ok(only),
-            ref several => {
-                return Err(Fault::Ambiguous(format!(
-                    "several arrays could be the recording: {}. Choose one with --var",
-                    list(several)
-                )));
-            }
+    // The lowest is likeliest. An axis of length 1 does not count against a stack.
+    let rank = |shape: &[usize]| match shape.iter().filter(|&&side| side > 1).count() {
+        3 => Some(0),
+        4.. => Some(1),
+        _ if shape.len() > 2 => Some(2),
+        2 => Some(3),
+        _ => None,
+    };
+    let best = arrays.iter().filter_map(|array| rank(&array.1)).min();
+    let is_best = |&index: &usize| best.is_some() && rank(&arrays[index].1) == best;
+    match (0..arrays.len()).filter(is_best).collect::<Vec<_>>()[..] {
+        [] => Err(Fault::Invalid(format!(
+            "there is no numeric array of 2 or more dimensions; the file has: {}",
+            list(arrays)
+        ))),
+        [only] => Ok(only),
+        ref several => {
+            let rivals: Vec<_> = several.iter().map(|&index| arrays[index].clone()).collect();
+            Err(ambiguous(&rivals))
         }
     }
-    Err(Fault::Invalid(format!(
-        "there is no numeric array of 2 or more dimensions; the file has: {}",
-        list(&all)
-    )))
 }
 
 /// The sets of images whose names differ in one number alone, each in its order and under a name
 /// such as `frame_*`.
-fn series(arrays: &[(String, Vec<usize>)]) -> Vec<(String, Vec<usize>)> {
+fn series(arrays: &[Listed]) -> Vec<(String, Vec<usize>)> {
     let names = Name::all(
         &arrays
             .iter()
@@ -100,7 +102,7 @@ fn series(arrays: &[(String, Vec<usize>)]) -> Vec<(String, Vec<usize>)> {
 ///
 /// `wanted` may also be the name of such a series, or of what holds it.
 pub(crate) fn one_or_series(
-    arrays: &[(String, Vec<usize>)],
+    arrays: &[Listed],
     wanted: Option<&str>,
 ) -> Result<(String, Vec<usize>), Fault> {
     let wanted = wanted.map(|name| name.trim_matches('/'));

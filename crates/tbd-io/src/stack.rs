@@ -48,7 +48,9 @@ impl Stack {
         let z_as_time =
             axes.contains('z') && !has_time && (options.project.is_none() || place == Place::Alone);
         if z_as_time {
-            axes = axes.replace('t', "1").replace('z', "t");
+            axes = axes
+                .replace('t', &axes::SPARE.to_string())
+                .replace('z', "t");
         }
         let stride_of = |axis: usize| {
             if array.column_major {

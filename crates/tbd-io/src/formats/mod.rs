@@ -1,7 +1,15 @@
 //! One reader per format, chosen by a file's first bytes.
 
+#[cfg(any(feature = "npz", feature = "zarr"))]
+mod archive;
 #[allow(dead_code, reason = "only formats behind features use it")]
 mod bytes;
+#[allow(
+    dead_code,
+    unused_imports,
+    reason = "only formats behind features use it"
+)]
+mod cf;
 #[cfg(feature = "czi")]
 mod czi;
 #[cfg(feature = "fits")]
@@ -21,8 +29,6 @@ mod netpbm;
 pub(crate) mod npy;
 #[cfg(feature = "npz")]
 mod npz;
-#[allow(dead_code, reason = "only formats behind features use it")]
-mod packing;
 #[cfg(feature = "ser")]
 mod ser;
 #[cfg(feature = "tiff")]
@@ -68,11 +74,36 @@ macro_rules! with_feature {
     }};
 }
 
+/// The files that make a folder a Zarr array or group.
+const ZARR_METADATA: [&str; 3] = ["zarr.json", ".zarray", ".zgroup"];
+
 /// Whether a folder is a Zarr array or group, and so one file.
 pub(crate) fn is_zarr(folder: &Path) -> bool {
-    ["zarr.json", ".zarray", ".zgroup"]
-        .iter()
-        .any(|name| folder.join(name).is_file())
+    ZARR_METADATA.iter().any(|name| folder.join(name).is_file())
+}
+
+/// The byte at which HDF5 starts. It may follow a user block of 512 bytes or any larger power of two, which
+/// is where MATLAB v7.3 has its own header.
+fn hdf5_start(file: &File) -> Option<u64> {
+    let starts = [0].into_iter().chain((9..63).map(|power| 1 << power));
+    let mut heads = starts.map_while(|at| Some((at, bytes::read_at(file, at, 8).ok()?)));
+    let found = heads.find(|own| own.1 == b"\x89HDF\r\n\x1a\n");
+    found.map(|own| own.0)
+}
+
+#[cfg(any(feature = "npz", feature = "zarr"))]
+fn open_archive(file: &File, variable: Option<&str>) -> Result<Array, Fault> {
+    let members = archive::Member::all(file)?;
+    #[cfg(feature = "zarr")]
+    if let Some(array) = zarr::open_zipped(file, &members, variable)? {
+        return Ok(array);
+    }
+    with_feature!("npz", npz::open(file, &members, variable))
+}
+
+#[cfg(not(any(feature = "npz", feature = "zarr")))]
+fn open_archive(_: &File, _: Option<&str>) -> Result<Array, Fault> {
+    with_feature!("npz", ())
 }
 
 /// Whether these are the first bytes of MP4 or MOV, Matroska, AVI, MPEG, FLV, ASF, Ogg, Y4M, GIF or
@@ -96,6 +127,24 @@ fn is_video(head: &[u8]) -> bool {
         || starts.iter().any(|start| head.starts_with(start))
         || transport(0, 188)
         || transport(4, 192)
+}
+
+/// Whether a PNG has more than one frame, which its chunk `acTL` says before the first pixels.
+fn is_animated(file: &File) -> bool {
+    let mut at = 8;
+    while let Ok(head) = bytes::read_at(file, at, 12) {
+        let number = |bytes: &[u8]| {
+            bytes
+                .iter()
+                .fold(0, |all, &byte| all << 8 | u64::from(byte))
+        };
+        match &head[4..8] {
+            b"acTL" => return number(&head[8..]) > 1,
+            b"IDAT" => break,
+            _ => at += 12 + number(&head[..4]),
+        }
+    }
+    false
 }
 
 pub(crate) fn open(path: &Path, variable: Option<&str>) -> Result<Array, Fault> {
@@ -124,14 +173,18 @@ fn open_file(
     file.rewind()?;
     file.by_ref().take(2056).read_to_end(&mut head)?;
     file.rewind()?;
-    // HDF5 may follow a user block, which is where MATLAB v7.3 has its own header.
-    let is_hdf5 = [0, 512, 1024, 2048]
-        .iter()
-        .any(|&at| head.get(at..at + 8) == Some(b"\x89HDF\r\n\x1a\n"));
     match head[..] {
         [] => invalid!("the file is empty"),
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::open_file(file, length),
-        [b'P', b'K', 3 | 5, ..] => with_feature!("npz", npz::open(file, variable)),
+        [b'P', b'K', 3 | 5, ..] => open_archive(&file, variable),
+        [0x89, b'P', b'N', b'G', ..] if is_animated(&file) => {
+            if unpacked {
+                invalid!(
+                    "an animated PNG cannot be read while it is compressed with gzip: unpack it first"
+                );
+            }
+            with_feature!("video", video::open_animated(path))
+        }
         [0x89, b'P', b'N', b'G', ..] | [b'B', b'M', ..] | [0xff, 0xd8, 0xff, ..] => {
             with_feature!("images", image::open(file, length))
         }
@@ -145,7 +198,9 @@ fn open_file(
         _ if head.starts_with(b"SIMPLE ") => {
             with_feature!("fits", fits::open(file, length, variable))
         }
-        _ if head.starts_with(b"LUCAM-RECORDER") => with_feature!("ser", ser::open(file, length)),
+        _ if head.starts_with(b"LUCAM-RECORDER") || head.starts_with(b"INDI-RECORDER") => {
+            with_feature!("ser", ser::open(file, length))
+        }
         _ if head.starts_with(b"ZISRAWFILE") => with_feature!("czi", czi::open(file, variable)),
         _ if unpacked => {
             invalid!("this format cannot be read while it is compressed with gzip: unpack it first")
@@ -154,7 +209,7 @@ fn open_file(
         [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => {
             with_feature!("tiff", tiff::open(path, variable))
         }
-        _ if is_hdf5 => with_feature!(
+        _ if hdf5_start(&file).is_some() => with_feature!(
             "hdf5",
             hdf5::open(path, head.starts_with(b"MATLAB"), variable)
         ),
@@ -165,6 +220,13 @@ fn open_file(
             Err(Fault::Truncated(format!("it has only {length} bytes")))
         }
         _ if is_video(&head) => with_feature!("video", video::open(path)),
+        // Players take any name in the header, and so some cameras write their own.
+        _ if path
+            .extension()
+            .is_some_and(|own| own.eq_ignore_ascii_case("ser")) =>
+        {
+            with_feature!("ser", ser::open(file, length))
+        }
         _ => match REFUSED.iter().find(|entry| head.starts_with(entry.0)) {
             Some((_, advice)) => invalid!("{advice}"),
             None => invalid!(

@@ -1,4 +1,4 @@
-//! Classic NetCDF: CDF-1, CDF-2 and CDF-5. NetCDF-4 is HDF5.
+//! Classic NetCDF, by Unidata's file format specifications of CDF-1, CDF-2 and CDF-5. NetCDF-4 is HDF5.
 //!
 //! The `netcdf3` crate lacks CDF-5 and reads a fixed variable whole, so this reader is our own.
 
@@ -7,11 +7,11 @@ use std::fs::File;
 use std::io::{BufReader, Read};
 
 use super::bytes::read_at;
-use super::packing;
+use super::cf::{self, Attribute, Catalogue, Dimension, Packing};
 use crate::array::{self, Array};
 use crate::error::invalid;
 use crate::sample::{Kind, Sample};
-use crate::{Fault, axes, choice, limits};
+use crate::{Fault, limits};
 
 const TEXT: u64 = 2;
 
@@ -22,8 +22,7 @@ struct Header<'a> {
     offset_bytes: usize,
 }
 
-/// An attribute's bytes, and their type unless they are text.
-type Attributes = HashMap<String, (Option<Sample>, Vec<u8>)>;
+type Attributes = HashMap<String, Attribute>;
 
 struct Variable {
     name: String,
@@ -95,13 +94,15 @@ impl Header<'_> {
             let name = header.name()?;
             let sample = header.sample()?;
             let count = header.count()?;
-            Ok((
-                name,
-                (
-                    sample,
-                    header.padded(count * sample.map_or(1, |sample| sample.bytes))?,
-                ),
-            ))
+            let bytes = header.padded(count * sample.map_or(1, |sample| sample.bytes))?;
+            let attribute = match sample {
+                Some(sample) if sample.kind == Kind::Float => {
+                    Attribute::Reals(sample.exact(&bytes))
+                }
+                Some(sample) => Attribute::Integers(sample.exact(&bytes)),
+                None => Attribute::Text(String::from_utf8_lossy(&bytes).replace('\0', "")),
+            };
+            Ok((name, attribute))
         });
         Ok(all?.into_iter().collect())
     }
@@ -150,20 +151,16 @@ impl Variable {
         Ok(rest * self.sample.map_or(1, |sample| sample.bytes as u64))
     }
 
-    fn text(&self, name: &str) -> String {
-        let bytes = self
-            .attributes
-            .get(name)
-            .map_or(&[][..], |attribute| &attribute.1);
-        String::from_utf8_lossy(bytes)
-            .trim_end_matches('\0')
-            .to_owned()
-    }
-
-    fn numbers(&self, name: &str) -> Vec<f64> {
-        match self.attributes.get(name) {
-            Some((Some(sample), bytes)) => sample.exact(bytes),
-            _ => Vec::new(),
+    fn described(&self, records: usize) -> cf::Variable {
+        let dimension = |(name, _): &(String, usize)| Dimension {
+            name: name.clone(),
+            path: name.clone(),
+        };
+        cf::Variable {
+            path: self.name.clone(),
+            shape: self.shape(records),
+            dimensions: self.dimensions.iter().map(dimension).collect(),
+            attributes: self.attributes.clone(),
         }
     }
 }
@@ -204,14 +201,9 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
         .iter()
         .filter_map(|own| Some((own, own.sample?)))
         .collect();
-    let arrays: Vec<_> = numeric
-        .iter()
-        .map(|(own, _)| (own.name.clone(), own.shape(records)))
-        .collect();
-    let (chosen, mut sample) = numeric[choice::one(&arrays, variable)?];
-    if sample.kind == Kind::Signed && chosen.text("_Unsigned").eq_ignore_ascii_case("true") {
-        sample.kind = Kind::Unsigned;
-    }
+    let catalogue = Catalogue::new(numeric.iter().map(|own| own.0.described(records)).collect());
+    let index = catalogue.choose(variable)?;
+    let (chosen, stored) = numeric[index];
     let shape = chosen.shape(records);
     let start = chosen.start;
     let step = stride(chosen)?;
@@ -228,49 +220,27 @@ pub(super) fn open(file: File, length: u64, variable: Option<&str>) -> Result<Ar
         )));
     }
 
-    let names: Vec<&str> = chosen
-        .dimensions
-        .iter()
-        .map(|dimension| dimension.0.as_str())
-        .collect();
-    let is_clock = |own: &Variable| {
-        names.contains(&own.name.as_str())
-            && axes::letter(&own.name) == 't'
-            && own.dimensions.len() == 1
-    };
-    let mut stamps = None;
-    if let Some(&(clock, sample)) = numeric.iter().find(|entry| is_clock(entry.0)) {
-        let step = stride(clock)?;
-        let value = |index: usize| {
-            read_at(
-                &file,
-                clock
-                    .start
-                    .saturating_add(step.saturating_mul(index as u64)),
-                sample.bytes as u64,
-            )
-        };
-        let bytes: Vec<Vec<u8>> = (0..clock.shape(records)[0])
-            .map(value)
-            .collect::<Result<_, _>>()?;
-        stamps = packing::stamps(&sample.exact(&bytes.concat()), &clock.text("units"));
-    }
-    let unpack = packing::unpacking(&|name| chosen.numbers(name), sample);
-    let convention = axes::by_names(&names);
-    let variable = Some(chosen.name.clone());
+    let packing = Packing::new(&catalogue.variables[index], stored, true);
+    let sample = packing.sample;
+    let data = file.try_clone()?;
     let samples = array::planes(count, move |index, out| {
-        sample.decode_with(
-            &read_at(&file, start + step * index as u64, slab)?,
-            out,
-            &unpack,
-        );
+        packing.decode(&read_at(&data, start + step * index as u64, slab)?, out);
         Ok(())
     });
     let mut array = Array {
-        convention,
-        variable,
+        variable: Some(chosen.name.clone()),
         ..Array::new("NetCDF", shape, sample, samples)
     };
-    array.metadata.stamps = stamps;
+    let coordinate = |index: usize| {
+        let (own, sample) = numeric[index];
+        let step = stride(own)?;
+        let mut bytes = Vec::new();
+        for index in 0..own.shape(records)[0] as u64 {
+            let at = own.start.saturating_add(step.saturating_mul(index));
+            bytes.extend(read_at(&file, at, sample.bytes as u64)?);
+        }
+        Ok((sample, sample.exact(&bytes)))
+    };
+    catalogue.describe(index, coordinate, &mut array);
     Ok(array)
 }

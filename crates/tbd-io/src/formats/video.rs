@@ -1,4 +1,4 @@
-//! Video, through the user's `ffmpeg`.
+//! Video, through the user's `ffmpeg`, by that program's manual.
 
 use std::ffi::OsString;
 use std::io::{self, Read};
@@ -6,13 +6,13 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use crate::array::{self, Array};
-use crate::clock::Stamp;
+use crate::clock::{self, Stamp};
 use crate::error::invalid;
 use crate::sample::{Kind, Sample};
 use crate::{Fault, limits};
 
 /// The containers that hold their own frames. A playlist could name other files, or addresses.
-const CONTAINERS: &str = "mov,matroska,avi,mpeg,mpegts,flv,asf,ogg,yuv4mpegpipe,gif,h264,hevc";
+const CONTAINERS: &str = "mov,matroska,avi,mpeg,mpegts,flv,asf,ogg,yuv4mpegpipe,gif,apng,h264,hevc";
 /// ffmpeg takes whichever of these loses least, and their sizes tell them apart: name, colours,
 /// bytes.
 const PIXELS: [(&str, usize, usize); 4] = [
@@ -46,7 +46,10 @@ fn command(path: &Path, pass_through: &str, pixels: &str, muxer: &str) -> io::Re
         .arg("-i")
         .arg(input)
         .args(["-map", "0:v:0", pass_through, "passthrough"]);
+    // Without a fine time base, ffmpeg puts the stamps on the beat of the nominal rate.
     command.args([
+        "-enc_time_base",
+        "1:1000000",
         "-vf",
         &format!("format={pixels}"),
         "-c:v",
@@ -158,6 +161,30 @@ impl Drop for Pipe {
     }
 }
 
+/// Many containers count whole milliseconds, which makes an even beat look uneven.
+fn evened(times: Vec<f64>) -> Vec<f64> {
+    let milliseconds: Vec<f64> = times.iter().map(|time| 1e3 * time).collect();
+    let is_rounded = milliseconds
+        .iter()
+        .all(|own| (own - own.round()).abs() < 1e-4);
+    let even = (is_rounded && times.is_sorted()).then(|| clock::unrounded(&milliseconds));
+    (even.flatten()).map_or(times, |even| {
+        even.into_iter().map(|own| 1e-3 * own).collect()
+    })
+}
+
+/// An animated PNG. Its delays are for display, and so no times.
+pub(super) fn open_animated(path: &Path) -> Result<Array, Fault> {
+    let mut array = open(path).map_err(|fault| match fault {
+        Fault::Invalid(reason) => {
+            Fault::Invalid(format!("an animated PNG is read as video, and {reason}"))
+        }
+        other => other,
+    })?;
+    array.metadata.stamps = None;
+    Ok(array)
+}
+
 pub(super) fn open(path: &Path) -> Result<Array, Fault> {
     let (
         Listing {
@@ -194,6 +221,6 @@ pub(super) fn open(path: &Path) -> Result<Array, Fault> {
         sample,
         array::stream(pipe, sample, |value| value as f32),
     );
-    array.metadata.stamps = Some(times.into_iter().map(Stamp::own).collect());
+    array.metadata.stamps = Some(evened(times).into_iter().map(Stamp::own).collect());
     Ok(array)
 }

@@ -11,6 +11,9 @@ use crate::{Fault, limits};
 pub(super) struct Contents {
     /// Each once, however many hard links lead to it.
     pub(super) datasets: Vec<String>,
+    /// The first path of the object at each address, and the reverse. Large groups do not show theirs.
+    pub(super) paths: HashMap<u64, String>,
+    pub(super) addresses: HashMap<String, u64>,
     /// Further names, each with the path that it stands for.
     aliases: Vec<(String, String)>,
     /// Each with the file and the path that it leads to.
@@ -19,17 +22,18 @@ pub(super) struct Contents {
 
 impl Contents {
     pub(super) fn new(raw: &Raw, file: &hdf5_pure::File) -> Result<Self, Fault> {
-        let (mut contents, mut first_names) = (Self::default(), HashMap::<u64, String>::new());
+        let mut contents = Self::default();
         let mut waiting = VecDeque::from([(String::new(), raw.root)]);
         while let Some((path, address)) = waiting
             .pop_front()
-            .filter(|_| first_names.len() < limits::ENTRIES)
+            .filter(|_| contents.paths.len() < limits::ENTRIES)
         {
-            if let Some(first) = first_names.get(&address) {
+            if let Some(first) = contents.paths.get(&address) {
                 contents.aliases.push((path, first.clone()));
                 continue;
             }
-            first_names.insert(address, path.clone());
+            contents.paths.insert(address, path.clone());
+            contents.addresses.insert(path.clone(), address);
             match raw.object(address)? {
                 Object::Dataset => contents.datasets.push(path),
                 Object::Dense => contents.add_dense(file, path).map_err(fault)?,

@@ -1,18 +1,20 @@
-//! HDF5, and what is built on it: NetCDF-4, and MATLAB v7.3 with its axes reversed.
+//! HDF5, by its file format specification 3.0 and that of its dimension scales, and what is built on it:
+//! NetCDF-4, and MATLAB v7.3 with its axes reversed.
 
 mod contents;
 mod raw;
 mod source;
+mod variables;
 
 use std::path::Path;
 
-use hdf5_pure::{AttrValue, Dataset, Datatype, DatatypeByteOrder, File, Layout, Object};
+use hdf5_pure::{Dataset, Datatype, DatatypeByteOrder, File, Layout, Object};
 
-use super::packing;
+use super::cf::{Catalogue, Packing};
 use crate::array::{self, Array, Convention, Samples};
 use crate::error::invalid;
 use crate::sample::{Kind, Sample};
-use crate::{Fault, axes, choice, limits};
+use crate::{Fault, choice, limits};
 use contents::Contents;
 use raw::Raw;
 use source::Patched;
@@ -102,10 +104,6 @@ impl Numeric {
         })
     }
 
-    fn attribute(&self, name: &str) -> Option<AttrValue> {
-        self.dataset.attrs().ok()?.remove(name)
-    }
-
     /// The rows to read at once, if the file of `length` bytes can hold the data at all.
     fn check(&self, length: u64) -> Result<u64, Fault> {
         let Self {
@@ -126,6 +124,18 @@ impl Numeric {
                 invalid!("`{name}` is external data, or has never been written")
             }
             Layout::Chunked { chunk_shape, .. } => {
+                // `hdf5-pure` makes room for a chunk before it looks at the file's length. It cannot list the
+                // chunks of every index that it reads.
+                let chunks = dataset.chunks().unwrap_or_default();
+                if let Some(size) = chunks
+                    .iter()
+                    .map(|own| own.storage_size)
+                    .find(|&size| size > length)
+                {
+                    return Err(Fault::Truncated(format!(
+                        "its {length} bytes cannot hold a chunk of `{name}` that claims {size}"
+                    )));
+                }
                 chunk_shape.into_iter().map(|side| side as usize).collect()
             }
             _ => array::check_length(shape, *sample, length).map(|_| Vec::new())?,
@@ -148,33 +158,12 @@ impl Numeric {
         Ok((rows as u64).min(SLAB / row_bytes.max(1)).max(1))
     }
 
-    fn samples(self, step: u64) -> Samples {
-        let numbers = |name: &str| {
-            let whole = |value: &AttrValue| {
-                Some(
-                    value
-                        .to_i64s()?
-                        .into_iter()
-                        .map(|number| number as f64)
-                        .collect(),
-                )
-            };
-            self.attribute(name)
-                .and_then(|value| value.to_f64s().or_else(|| whole(&value)))
-                .unwrap_or_default()
-        };
-        let unpack = packing::unpacking(&numbers, self.sample);
+    fn samples(self, step: u64, packing: Packing) -> Samples {
         let rows = self.shape.first().map_or(1, |&rows| rows as u64);
         array::planes(rows.div_ceil(step) as usize, move |slab, out| {
             let start = slab as u64 * step;
-            self.sample.decode_with(
-                &self
-                    .dataset
-                    .read_raw_rows(start, step.min(rows - start))
-                    .map_err(fault)?,
-                out,
-                &unpack,
-            );
+            let bytes = self.dataset.read_raw_rows(start, step.min(rows - start));
+            packing.decode(&bytes.map_err(fault)?, out);
             Ok(())
         })
     }
@@ -210,45 +199,6 @@ fn numeric(file: &File, path: &str, matlab: bool) -> Result<Vec<Numeric>, Fault>
         )
         .filter_map(cell)
         .collect())
-}
-
-/// The names of a NetCDF variable's dimensions, each of which is a dataset with that dimension's
-/// number.
-fn dimensions<'a>(variable: &Numeric, all: &'a [Numeric]) -> Option<Vec<&'a Numeric>> {
-    let with_number = |number: i64| {
-        all.iter().find(|own| {
-            own.shape.len() == 1
-                && own.attribute("_Netcdf4Dimid").and_then(|id| id.as_i64()) == Some(number)
-        })
-    };
-    variable
-        .attribute("_Netcdf4Coordinates")?
-        .to_i64s()?
-        .into_iter()
-        .map(with_number)
-        .collect()
-}
-
-/// How NetCDF names the axes of `variable`, and the stamps of its time.
-fn netcdf(
-    variable: &Numeric,
-    all: &[Numeric],
-) -> Option<(Convention, Option<Vec<crate::clock::Stamp>>)> {
-    let dimensions = dimensions(variable, all).filter(|own| own.len() == variable.shape.len())?;
-    let names: Vec<&str> = dimensions
-        .iter()
-        .map(|own| own.name.rsplit('/').next().unwrap_or_default())
-        .collect();
-    let stamps = || {
-        let clock = dimensions[names.iter().position(|name| axes::letter(name) == 't')?];
-        let values =
-            (clock.shape[0] <= limits::PLANES).then(|| clock.dataset.read_raw().ok())??;
-        packing::stamps(
-            &clock.sample.exact(&values),
-            clock.attribute("units")?.as_str()?,
-        )
-    };
-    Some((axes::by_names(&names), stamps()))
 }
 
 pub(super) fn open(path: &Path, matlab: bool, variable: Option<&str>) -> Result<Array, Fault> {
@@ -290,17 +240,6 @@ fn follow(path: &Path, matlab: bool, variable: Option<&str>, links: usize) -> Re
         .datasets
         .iter()
         .try_for_each(|path| numeric(&file, path, matlab).map(|found| all.extend(found)))?;
-    let shown = |own: &Numeric| {
-        if matlab {
-            own.shape.iter().rev().copied().collect()
-        } else {
-            own.shape.clone()
-        }
-    };
-    let arrays: Vec<(String, Vec<usize>)> = all
-        .iter()
-        .map(|own| (own.name.clone(), shown(own)))
-        .collect();
     if let Some((link, other, _)) = contents
         .external
         .first()
@@ -312,39 +251,64 @@ fn follow(path: &Path, matlab: bool, variable: Option<&str>, links: usize) -> Re
         )));
     }
     let wanted = wanted.map(|name| if matlab { name.replace('/', ".") } else { name });
-    let (name, chosen) = choice::one_or_series(&arrays, wanted.as_deref())?;
-    let (format, usual) = if matlab {
+    let catalogue = Catalogue::new(variables::of(&all, &raw()?, &contents));
+    read(all, &catalogue, wanted.as_deref(), matlab, length)
+}
+
+/// The array that is `wanted` of `all` datasets in a file of `length` bytes.
+fn read(
+    all: Vec<Numeric>,
+    catalogue: &Catalogue,
+    wanted: Option<&str>,
+    matlab: bool,
+    length: u64,
+) -> Result<Array, Fault> {
+    let candidates = catalogue.candidates(wanted)?;
+    let mut arrays = catalogue.listed(&candidates);
+    let (format, convention) = if matlab {
+        arrays.iter_mut().for_each(|own| own.1.reverse());
         ("MATLAB v7.3", Convention::TimeLast)
     } else {
         ("HDF5", Convention::TimeFirst)
     };
+    let (name, chosen) = choice::one_or_series(&arrays, wanted)?;
     let mut shape = arrays[chosen[0]].1.clone();
-    let sample = all[chosen[0]].sample;
-    let (convention, stamps) = netcdf(&all[chosen[0]], &all)
-        .filter(|_| chosen.len() == 1)
-        .unwrap_or((usual, None));
+    let chosen: Vec<usize> = chosen.into_iter().map(|own| candidates[own]).collect();
     let each = limits::count(&shape)?;
     if chosen.len() > 1 {
         shape.insert(if matlab { shape.len() } else { 0 }, chosen.len());
     }
-    let steps: Vec<u64> = chosen
-        .iter()
-        .map(|&index| all[index].check(length))
-        .collect::<Result<_, _>>()?;
-    let mut all: Vec<Option<Numeric>> = all.into_iter().map(Some).collect();
-    let samples = array::chain(chosen.len(), each, move |part| {
-        Ok(all[chosen[part]]
-            .take()
-            .map_or(array::planes(0, |_, _| Ok(())), |own| {
-                own.samples(steps[part])
-            }))
-    })?;
+    let is_netcdf = variables::are_netcdf(&catalogue.variables);
+    let packing =
+        |index: usize| Packing::new(&catalogue.variables[index], all[index].sample, is_netcdf);
     let mut array = Array {
         column_major: matlab,
         convention,
         variable: Some(name),
-        ..Array::new(format, shape, sample, samples)
+        ..Array::new(format, shape, packing(chosen[0]).sample, no_samples())
     };
-    array.metadata.stamps = stamps;
+    if let (&[only], false) = (&chosen[..], matlab) {
+        let coordinate = |index: usize| {
+            let own = &all[index];
+            own.check(length)?;
+            let bytes = own.dataset.read_raw().map_err(fault)?;
+            Ok((own.sample, own.sample.exact(&bytes)))
+        };
+        catalogue.describe(only, coordinate, &mut array);
+    }
+    let part = |&index: &usize| Ok((index, all[index].check(length)?, packing(index)));
+    let parts: Vec<_> = chosen.iter().map(part).collect::<Result<_, Fault>>()?;
+    let mut parts = parts.into_iter();
+    let mut all: Vec<Option<Numeric>> = all.into_iter().map(Some).collect();
+    array.samples = array::chain(chosen.len(), each, move |_| {
+        let samples = |(index, step, packing): (usize, u64, Packing)| {
+            Some(all[index].take()?.samples(step, packing))
+        };
+        Ok(parts.next().and_then(samples).unwrap_or_else(no_samples))
+    })?;
     Ok(array)
+}
+
+fn no_samples() -> Samples {
+    array::planes(0, |_, _| Ok(()))
 }

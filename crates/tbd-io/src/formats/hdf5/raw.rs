@@ -5,12 +5,14 @@ use std::ops::Range;
 
 use crate::error::invalid;
 use crate::formats::bytes::{Fields, read_at};
+use crate::formats::hdf5_start;
 use crate::{Fault, limits};
 
 /// The kinds of message.
 const LINK_INFO: usize = 0x02;
 const LINK: usize = 0x06;
 pub(super) const LAYOUT: usize = 0x08;
+const ATTRIBUTE: usize = 0x0c;
 const CONTINUATION: usize = 0x10;
 const SYMBOL_TABLE: usize = 0x11;
 /// The most pieces of one header that are followed.
@@ -53,8 +55,7 @@ fn text(bytes: &[u8]) -> String {
 
 impl Raw {
     pub(super) fn new(file: File) -> Result<Self, Fault> {
-        let is_start = |&at: &u64| read_at(&file, at, 4).is_ok_and(|bytes| bytes == b"\x89HDF");
-        let base = [0, 512, 1024, 2048].into_iter().find(is_start).unwrap_or(0);
+        let base = hdf5_start(&file).unwrap_or(0);
         let head = read_at(&file, base, 96)?;
         let version = head[8];
         let sizes = if head[8] < 2 { 13 } else { 9 };
@@ -162,6 +163,55 @@ impl Raw {
             }
         }
         Ok(Object::Group(links))
+    }
+
+    /// For each of a dataset's `axes`, the address of its first dimension scale. Nothing if the list of
+    /// those is not in its header.
+    pub(super) fn scales(
+        &self,
+        address: u64,
+        axes: usize,
+    ) -> Result<Option<Vec<Option<u64>>>, Fault> {
+        for piece in self.header(self.base.saturating_add(address))? {
+            for (_, range) in piece.messages.into_iter().filter(|own| own.0 == ATTRIBUTE) {
+                let mut data = Fields(&piece.bytes[range]);
+                let version = data.take(2)?[0];
+                let padding = if version == 1 { 8 } else { 1 };
+                let [name, datatype, dataspace] = [data.size(2)?, data.size(2)?, data.size(2)?]
+                    .map(|size| size.next_multiple_of(padding));
+                let _encoding = data.take(usize::from(version == 3))?;
+                if text(data.take(name)?) == "DIMENSION_LIST" {
+                    data.take(datatype + dataspace)?;
+                    let scales = (0..axes).map(|_| self.first_reference(&mut data));
+                    return scales.collect::<Result<_, _>>().map(Some);
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// The first address in a list of variable length, which lies in a global heap.
+    fn first_reference(&self, list: &mut Fields<'_>) -> Result<Option<u64>, Fault> {
+        let count = list.size(4)?;
+        let heap = list.unsigned(self.offset_bytes)?;
+        let wanted = list.size(4)?;
+        if count == 0 {
+            return Ok(None);
+        }
+        let head = 8 + self.length_bytes;
+        let size = Fields(&self.read(heap, head as u64)?[8..]).unsigned(self.length_bytes)?;
+        let bytes = self.read(heap, size)?;
+        let mut objects = Fields(&bytes);
+        objects.take(head)?;
+        loop {
+            let number = objects.size(2)?;
+            let _references = objects.take(6)?;
+            let size = objects.size(self.length_bytes)?.min(bytes.len());
+            let mut data = Fields(objects.take(size.next_multiple_of(8))?);
+            if number == wanted {
+                return data.unsigned(self.offset_bytes).map(Some);
+            }
+        }
     }
 
     fn link(&self, mut data: Fields<'_>) -> Result<Option<(String, Link)>, Fault> {

@@ -1,18 +1,19 @@
 //! How an array of Zarr 2 or 3 is stored, and its chunks.
 
-use std::fs::File;
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde_json::Value;
 
 use super::codec::Codec;
+use super::store::Store;
 use crate::error::invalid;
-use crate::formats::bytes::{Fields, read_at};
+use crate::formats::bytes::Fields;
 use crate::sample::{Kind, Sample};
 use crate::{Fault, limits};
 
 pub(super) struct Layout {
+    store: Arc<Store>,
     folder: PathBuf,
     pub(super) shape: Vec<usize>,
     pub(super) chunk: Vec<usize>,
@@ -87,7 +88,7 @@ fn list(value: &Value) -> &[Value] {
 
 impl Layout {
     /// Of the array in `folder`, by its `.zarray` or `zarr.json`.
-    pub(super) fn new(folder: &Path, json: &Value) -> Result<Self, Fault> {
+    pub(super) fn new(store: &Arc<Store>, folder: &Path, json: &Value) -> Result<Self, Fault> {
         let shape = sizes(&json["shape"])?;
         let old = json["zarr_format"] == 2;
         let name = json[if old { "dtype" } else { "data_type" }]
@@ -105,6 +106,7 @@ impl Layout {
             .filter(|own| ["/", "."].contains(own))
             .unwrap_or(if has_prefix { "/" } else { "." });
         let mut layout = Self {
+            store: store.clone(),
             folder: folder.into(),
             chunk: sizes(if old {
                 &json["chunks"]
@@ -204,22 +206,17 @@ impl Layout {
         let numbers: Vec<String> = (0..place.len())
             .map(|axis| (place[axis] / each(axis)).to_string())
             .collect();
-        let file = match File::open(self.folder.join(format!(
-            "{}{}",
-            self.prefix,
-            numbers.join(&self.separator)
-        ))) {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-            other => other?,
+        let name = format!("{}{}", self.prefix, numbers.join(&self.separator));
+        let Some(file) = self.store.open(&self.folder.join(name))? else {
+            return Ok(None);
         };
-        let length = file.metadata()?.len();
+        let length = file.length()?;
         let Some(shard) = &self.shard else {
-            return read_at(&file, 0, length).map(Some);
+            return file.read(0, length).map(Some);
         };
         let size =
             16 * limits::count(&shard.chunks)? + if shard.index_has_checksum { 4 } else { 0 };
-        let mut index = read_at(
-            &file,
+        let mut index = file.read(
             if shard.index_first {
                 0
             } else {
@@ -237,7 +234,7 @@ impl Layout {
         let offset = fields.unsigned(8)?;
         let count = fields.unsigned(8)?;
         (offset != u64::MAX)
-            .then(|| read_at(&file, offset, count))
+            .then(|| file.read(offset, count))
             .transpose()
     }
 

@@ -1,99 +1,62 @@
-//! Zarr 2 and 3 in a folder, with OME-Zarr and xarray's names for the axes.
+//! Zarr, by its specifications 2 and 3.0, with OME-Zarr 0.1 to 0.5 and xarray's encoding specification.
 //!
 //! The `zarrs` crate needs a newer Rust than this workspace, so this reader is our own.
 
 mod codec;
 mod layout;
+mod node;
+mod store;
 
-use std::path::Path;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::packing;
+use super::archive::Member;
+use super::cf::{Catalogue, Packing, Variable};
 use crate::array::{self, Array, Convention};
 use crate::metadata::{PixelSize, positive, seconds_in};
-use crate::{Fault, axes, choice, limits};
+use crate::sample::Sample;
+use crate::{Fault, axes, limits};
 use layout::Layout;
+use node::Node;
+use store::Store;
 
-/// An array or a group.
-struct Node {
-    json: Value,
-    attributes: Value,
-}
-
-impl Node {
-    fn read(folder: &Path) -> Result<Self, Fault> {
-        let parse = |name: &str| {
-            let path = folder.join(name);
-            if !path.is_file() || path.metadata()?.len() > limits::METADATA_BYTES {
-                return Ok(None);
-            }
-            // Python writes a bare NaN, which is no JSON.
-            let text = String::from_utf8_lossy(&std::fs::read(path)?).replace(": NaN", ": \"NaN\"");
-            serde_json::from_str::<Value>(&text)
-                .map(Some)
-                .map_err(|error| Fault::Invalid(format!("its {name} is damaged: {error}")))
-        };
-        let json = parse("zarr.json")?
-            .or(parse(".zarray")?)
-            .unwrap_or_default();
-        Ok(Self {
-            attributes: parse(".zattrs")?.unwrap_or_else(|| json["attributes"].clone()),
-            json,
-        })
-    }
-
-    /// OME's description of a group's image at several resolutions, or null.
-    fn multiscale(&self) -> &Value {
-        &self.attributes.get("ome").unwrap_or(&self.attributes)["multiscales"][0]
-    }
-}
-
-/// Adds the names and the shapes of the arrays at and under `name`. Of an OME image, only the
-/// finest counts.
-fn search(root: &Path, name: &str, arrays: &mut Vec<(String, Vec<usize>)>) -> Result<(), Fault> {
-    let node = Node::read(&root.join(name))?;
-    let inner = |child: &str| format!("{name}/{child}").trim_matches('/').to_owned();
+/// Adds the arrays at and under `name`. Of an OME image, only the finest counts.
+fn search(store: &Store, root: &Path, name: &str, arrays: &mut Vec<Variable>) -> Result<(), Fault> {
+    let node = Node::read(store, &root.join(name))?;
     if !node.json["shape"].is_null() {
-        arrays.push((name.into(), layout::sizes(&node.json["shape"])?));
+        arrays.push(node.variable(name)?);
         return Ok(());
     }
-    let mut children: Vec<String> = root
-        .join(name)
-        .read_dir()?
-        .flatten()
-        .map(|entry| entry.file_name().to_string_lossy().into())
-        .collect();
-    children.sort();
     let finest = node.multiscale()["datasets"][0]["path"]
         .as_str()
         .and_then(|path| path.split('/').next());
-    for child in children
-        .iter()
-        .filter(|child| finest.is_none_or(|finest| finest == *child))
-        .map(|child| inner(child))
-    {
-        if super::is_zarr(&root.join(&child))
+    let mut children = store.children(&root.join(name))?;
+    children.retain(|child| finest.is_none_or(|finest| finest == child));
+    for child in children {
+        let child = format!("{name}/{child}").trim_matches('/').to_owned();
+        if store.is_node(&root.join(&child))
             && child.matches('/').count() < limits::DEPTH
             && arrays.len() < limits::ENTRIES
         {
-            search(root, &child, arrays)?;
+            search(store, root, &child, arrays)?;
         }
     }
     Ok(())
 }
 
-/// Names the axes and sets the units, by the description of the OME image whose level lies in
-/// `folder`.
-fn describe_ome(folder: &Path, array: &mut Array) -> Option<()> {
-    let groups = folder
-        .ancestors()
-        .skip(1)
-        .take(2)
-        .filter_map(|group| Some((group, Node::read(group).ok()?)));
-    let (group, node) = groups
-        .into_iter()
-        .find(|entry| !entry.1.multiscale().is_null())?;
+/// The folder and the metadata of the OME image that has a level in `folder`.
+fn ome_image<'a>(store: &Store, folder: &'a Path) -> Option<(&'a Path, Node)> {
+    let groups = folder.ancestors().skip(1).take(2);
+    groups
+        .filter_map(|group| Some((group, Node::read(store, group).ok()?)))
+        .find(|entry| !entry.1.multiscale().is_null())
+}
+
+/// Names the axes and sets the units, by the OME image in `group` whose level lies in `folder`.
+fn describe_ome((group, node): (&Path, Node), folder: &Path, array: &mut Array) -> Option<()> {
     let image = node.multiscale();
     // Before version 0.3, there are always these five.
     let usual: Vec<Value> = ["t", "c", "z", "y", "x"].map(Value::from).into();
@@ -123,11 +86,7 @@ fn describe_ome(folder: &Path, array: &mut Array) -> Option<()> {
     array.metadata.frame_time =
         step('t').and_then(|(step, unit)| positive(step * seconds_in(unit)?));
     let (x, unit) = step('x')?;
-    array.metadata.pixel_size = PixelSize::new(
-        Some(x),
-        step('y').map(|own| own.0),
-        if unit == "micrometer" { "µm" } else { unit },
-    );
+    array.metadata.pixel_size = PixelSize::with_spelling(Some(x), step('y').map(|own| own.0), unit);
     Some(())
 }
 
@@ -144,11 +103,11 @@ fn places(shape: Vec<usize>) -> impl Iterator<Item = Vec<usize>> {
 }
 
 /// Appends the values of all chunks that are this far along the first axis.
-fn read_slab(
+fn read_slab<T: Copy>(
     layout: &Layout,
     slab: usize,
-    unpack: &impl Fn(f64) -> f32,
-    out: &mut Vec<f32>,
+    unpack: &impl Fn(f64) -> T,
+    out: &mut Vec<T>,
 ) -> Result<(), Fault> {
     let chunk = &layout.chunk;
     let mut shape = layout.shape.clone();
@@ -201,62 +160,76 @@ fn read_slab(
     Ok(())
 }
 
-pub(super) fn open(root: &Path, variable: Option<&str>) -> Result<Array, Fault> {
-    let root = std::path::absolute(root)?;
-    let mut arrays = Vec::new();
-    let name = variable.unwrap_or_default().trim_matches('/');
-    let is_node = !name.contains("..") && super::is_zarr(&root.join(name));
-    search(&root, if is_node { name } else { "" }, &mut arrays)?;
-    let name = arrays
-        .swap_remove(choice::one(&arrays, variable.filter(|_| !is_node))?)
-        .0;
-    let folder: std::path::PathBuf = root.join(&name).components().collect();
-    let Node { json, attributes } = Node::read(&folder)?;
-    let layout = Layout::new(&folder, &json)?;
-    let shape = layout.shape.clone();
-    let sample = layout.sample;
+/// The number of slabs of an array, if one fits into memory.
+fn slabs(layout: &Layout) -> Result<usize, Fault> {
     let rows = layout.chunk.first().copied().unwrap_or(1);
-    let count = shape.first().copied().unwrap_or(0);
-    limits::check_unpacked(
-        4 * limits::count(&shape)? / count.max(1) as u64 * rows.min(count) as u64,
-        u64::MAX,
-    )?;
+    let count = layout.shape.first().copied().unwrap_or(0);
+    let row = limits::count(&layout.shape)? / count.max(1) as u64;
+    limits::check_unpacked(4 * row * rows.min(count) as u64, u64::MAX)?;
+    Ok(count.div_ceil(rows))
+}
 
-    let by_xarray = attributes["_ARRAY_DIMENSIONS"].is_array();
-    // In Zarr 2, xarray keeps its fill value as the array's own.
-    let fill = Some(&json["fill_value"]).filter(|_| by_xarray);
-    let numbers = |name: &str| {
-        attributes
-            .get(name)
-            .or(fill.filter(|_| name == "_FillValue"))
-            .and_then(Value::as_f64)
-            .into_iter()
-            .collect()
-    };
-    let unpack = packing::unpacking(&numbers, sample);
-    let samples = array::planes(count.div_ceil(rows), move |slab, out| {
-        read_slab(&layout, slab, &unpack, out)
+/// The type and the stored values of a coordinate.
+fn coordinate(store: &Arc<Store>, folder: &Path) -> Result<(Sample, Vec<f64>), Fault> {
+    let layout = Layout::new(store, folder, &Node::read(store, folder)?.json)?;
+    let mut values = Vec::new();
+    for slab in 0..slabs(&layout)? {
+        read_slab(&layout, slab, &|value| value, &mut values)?;
+    }
+    Ok((layout.sample, values))
+}
+
+pub(super) fn open(root: &Path, variable: Option<&str>) -> Result<Array, Fault> {
+    open_store(Store::Folder, &std::path::absolute(root)?, variable)
+}
+
+/// The recording in an archive, if that holds a Zarr.
+pub(super) fn open_zipped(
+    file: &File,
+    members: &[Member],
+    variable: Option<&str>,
+) -> Result<Option<Array>, Fault> {
+    let found = Store::zipped(file, members)?;
+    (found.map(|(store, root)| open_store(store, &root, variable))).transpose()
+}
+
+fn open_store(store: Store, root: &Path, variable: Option<&str>) -> Result<Array, Fault> {
+    let store = Arc::new(store);
+    let name = variable.unwrap_or_default().trim_matches('/');
+    let is_node = !name.contains("..") && store.is_node(&root.join(name));
+    let mut arrays = Vec::new();
+    search(&store, root, if is_node { name } else { "" }, &mut arrays)?;
+    let is_array = is_node && arrays.first().is_some_and(|own| own.path == name);
+    if is_array && !name.is_empty() {
+        // Its coordinates lie beside it. Damage to other arrays does not matter.
+        let mut beside = Vec::new();
+        let group = name.rsplit_once('/').map_or("", |parts| parts.0);
+        search(&store, root, group, &mut beside).ok();
+        arrays.extend(beside.into_iter().filter(|own| own.shape.len() == 1));
+    }
+    let catalogue = Catalogue::new(arrays);
+    let index = catalogue.choose(variable.filter(|_| is_array || !is_node))?;
+    let mut chosen = catalogue.variables[index].clone();
+    let folder: PathBuf = root.join(&chosen.path).components().collect();
+    let node = Node::read(&store, &folder)?;
+    let image = ome_image(&store, &folder);
+    if let Some(fill) = node.xarray_fill().filter(|_| image.is_none()) {
+        (chosen.attributes.entry("_FillValue".into())).or_insert(fill);
+    }
+
+    let mut layout = Layout::new(&store, &folder, &node.json)?;
+    let packing = Packing::new(&chosen, layout.sample, false);
+    let sample = packing.sample;
+    layout.sample = sample;
+    let samples = array::planes(slabs(&layout)?, move |slab, out| {
+        read_slab(&layout, slab, &|stored| packing.exact(stored) as f32, out)
     });
     let mut array = Array {
-        variable: Some(name).filter(|name| !name.is_empty()),
-        ..Array::new("Zarr", shape, sample, samples)
+        variable: Some(chosen.path).filter(|name| !name.is_empty()),
+        ..Array::new("Zarr", chosen.shape, sample, samples)
     };
-    let names = if by_xarray {
-        &attributes["_ARRAY_DIMENSIONS"]
-    } else {
-        &json["dimension_names"]
-    };
-    if let Some(names) = names
-        .as_array()
-        .filter(|names| names.len() == array.shape.len())
-    {
-        array.convention = axes::by_names(
-            &names
-                .iter()
-                .map(|name| name.as_str().unwrap_or_default())
-                .collect::<Vec<_>>(),
-        );
-    }
-    describe_ome(&folder, &mut array);
+    let read = |index: usize| coordinate(&store, &root.join(&catalogue.variables[index].path));
+    catalogue.describe(index, read, &mut array);
+    image.and_then(|image| describe_ome(image, &folder, &mut array));
     Ok(array)
 }
