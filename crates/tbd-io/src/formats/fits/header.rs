@@ -136,6 +136,15 @@ impl Header {
         &self,
         sample: Sample,
     ) -> Result<impl Fn(f64) -> f32 + Copy + Send + use<>, Fault> {
+        let exact = self.exact_scaling(sample)?;
+        Ok(move |value| exact(value) as f32)
+    }
+
+    /// The same at full precision.
+    pub(super) fn exact_scaling(
+        &self,
+        sample: Sample,
+    ) -> Result<impl Fn(f64) -> f64 + Copy + Send + use<>, Fault> {
         let scale = self.number("BSCALE")?.unwrap_or(1.0);
         let zero = self.number("BZERO")?.unwrap_or(0.0);
         if sample.bytes == 8 && sample.kind == Kind::Signed && zero.abs() > 1e18 {
@@ -148,9 +157,9 @@ impl Header {
         };
         Ok(move |value| {
             if Some(value) == blank {
-                f32::NAN
+                f64::NAN
             } else {
-                (zero + scale * value) as f32
+                zero + scale * value
             }
         })
     }
@@ -163,6 +172,15 @@ impl Header {
     pub(super) fn inheriting(&self, primary: &Self) -> Self {
         let mut cards = primary.cards.clone();
         cards.extend(self.cards.clone());
+        Self { cards, ..*self }
+    }
+
+    /// This header, with the value of the first key of each pair under the second as well.
+    pub(super) fn renamed(&self, pairs: &[(String, String)]) -> Self {
+        let copy =
+            |(old, new): &(String, String)| Some((new.clone(), self.cards.get(old)?.clone()));
+        let mut cards = self.cards.clone();
+        cards.extend(pairs.iter().filter_map(copy));
         Self { cards, ..*self }
     }
 

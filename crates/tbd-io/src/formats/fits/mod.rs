@@ -1,10 +1,11 @@
-//! FITS images and cubes.
+//! FITS images, cubes and tables of images, by the FITS standard 4.0.
 //!
 //! The `fitsrs` crate unwraps on malformed compressed tables, so this reader is our own.
 
 mod header;
 mod layers;
 mod rice;
+mod table;
 mod tiled;
 mod time;
 mod wcs;
@@ -13,9 +14,8 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 
 use crate::array::{self, Array, Convention, Samples};
-use crate::clock::Stamp;
-use crate::metadata::{Metadata, positive, seconds_in};
-use crate::{Fault, limits};
+use crate::metadata::Metadata;
+use crate::{Fault, axes, limits};
 use header::Header;
 use layers::Layer;
 
@@ -96,52 +96,40 @@ fn masked(file: &File, layer: &Layer, mask: Option<&Layer>) -> Result<Samples, F
     }))
 }
 
-/// What the `headers` of the chosen images say. A cube has this many `planes`.
-fn describe(headers: &[Header], planes: Option<usize>) -> Metadata {
+/// What the `headers` of the chosen images say, which have this `shape`.
+fn describe(headers: &[Header], shape: &[usize]) -> Metadata {
     let first = &headers[0];
     let kinds = FRAME_KINDS
         .iter()
         .filter_map(|key| first.text(key))
         .map(str::to_lowercase);
-    let along_time = first
-        .text("CTYPE3")
-        .is_some_and(|kind| ["TIME", "UTC", "TAI", "TT"].contains(&kind.to_uppercase().as_str()));
-    let step = first
-        .any_number(&["CDELT3", "CD3_3"])
-        .zip(seconds_in(first.text("CUNIT3").unwrap_or("s")))
-        .filter(|_| along_time);
-    let frame_time = step
-        .map(|(step, unit)| step * unit)
-        .or(first.any_number(&["KCT", "FRAMETIM", "TIMEDEL"]))
-        .and_then(positive);
-    let mut stamps: Option<Vec<Stamp>> = headers.iter().map(time::middle).collect();
-    if let (Some(planes), Some(step), Some(&[start])) = (
-        planes.filter(|&planes| planes <= limits::PLANES),
-        frame_time,
-        stamps.as_deref(),
-    ) {
-        let stamp = |plane: usize| Stamp {
-            seconds: start.seconds + step * plane as f64,
-            rounded: false,
-            ..start
-        };
-        stamps = Some((0..planes).map(stamp).collect());
-    }
-    Metadata {
-        stamps,
-        frame_time,
+    let mut metadata = Metadata {
         pixel_size: wcs::pixel_size(first),
         skies: headers.iter().map(wcs::sky).collect(),
         calibration: kinds
             .into_iter()
             .find(|kind| CALIBRATION.iter().any(|word| kind.contains(word))),
         ..Metadata::default()
-    }
+    };
+    time::describe_images(headers, shape, &mut metadata);
+    metadata
+}
+
+/// The axes of an image whose header says which is time.
+fn with_time_axis(header: &Header, shape: &[usize]) -> Option<Convention> {
+    let axis = shape.len() - time::axis(header, shape.len()).filter(|_| shape.len() > 2)?;
+    let mut letters = vec!['?'; shape.len()];
+    letters[axis] = 't';
+    (axis > 0).then(|| axes::by_letters(&mut letters, shape))
 }
 
 pub(super) fn open(mut file: File, length: u64, variable: Option<&str>) -> Result<Array, Fault> {
     let headers = Header::read_all(&mut file, length)?;
     let all = Layer::all(&headers)?;
+    let has_cube = variable.is_none() && all.iter().any(|layer| layer.shape.len() > 2);
+    if !has_cube && let Some(array) = table::open(&file, &headers, variable, !all.is_empty())? {
+        return Ok(array);
+    }
     let chosen = layers::choose(&all, variable)?;
     let first = chosen[0];
     let mut shape = chosen[0].shape.clone();
@@ -150,7 +138,7 @@ pub(super) fn open(mut file: File, length: u64, variable: Option<&str>) -> Resul
         .iter()
         .map(|layer| layer.header.inheriting(&headers[0]))
         .collect();
-    let mut metadata = describe(&described, (shape.len() == 3).then(|| shape[0]));
+    let mut metadata = describe(&described, &shape);
     let each = limits::count(&shape)?;
     if chosen.len() > 1 {
         shape.insert(0, chosen.len());
@@ -162,17 +150,20 @@ pub(super) fn open(mut file: File, length: u64, variable: Option<&str>) -> Resul
             )
         });
     }
-    let convention = match shape[..] {
+    let stated = with_time_axis(&described[0], &shape).filter(|_| chosen.len() == 1);
+    let convention = stated.unwrap_or(match shape[..] {
         [3, _, _] if chosen.len() == 1 && metadata.frame_time.is_none() => Convention::ColoursFirst,
         [_, 3, _, _] => Convention::Stated("tsyx".into()),
         _ => Convention::TimeFirst,
-    };
+    });
     let variable =
         (headers.len() > 1 && (chosen.len() == 1 || variable.is_some())).then(|| first.label());
     let parts: Vec<(Layer, Option<Layer>)> = chosen
         .iter()
         .map(|&layer| (layer.clone(), layer.mask(&all).cloned()))
         .collect();
+    let is_plain = matches!(&parts[..], [(only, None)] if prefix(&only.header).is_empty());
+    let position = is_plain.then(|| file.try_clone()).transpose()?;
     let samples = array::chain(parts.len(), each, move |part| {
         masked(&file, &parts[part].0, parts[part].1.as_ref())
     })?;
@@ -180,6 +171,7 @@ pub(super) fn open(mut file: File, length: u64, variable: Option<&str>) -> Resul
         metadata,
         variable,
         convention,
+        position,
         ..Array::new("FITS", shape, sample, samples)
     })
 }
