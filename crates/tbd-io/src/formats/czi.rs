@@ -1,4 +1,4 @@
-//! Zeiss's CZI.
+//! Zeiss's CZI, by its "ZISRAW (CZI) File Format" 1.2 and libCZI's description of zstd in it.
 //!
 //! The `czi-rs` crate turns all pixels into 16 bits and searches the whole directory for each
 //! plane, so this reader is our own.

@@ -1,4 +1,4 @@
-//! PNG, BMP and JPEG.
+//! PNG, BMP and JPEG, which the `image` crate reads by their specifications.
 
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};

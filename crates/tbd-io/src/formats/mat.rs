@@ -1,4 +1,4 @@
-//! MATLAB v5 to v7.
+//! MATLAB v5 to v7, by MathWorks' "MAT-File Format" (level 5).
 //!
 //! The `matfile` crate unpacks a whole file without a limit, so this reader is our own. It streams,
 //! since a (row, column, time) stack is stored frame by frame.

@@ -1,4 +1,4 @@
-//! NumPy's `.npy`.
+//! NumPy's `.npy`, by the manual of `numpy.lib.format`, versions 1 to 3.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
