@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,18 @@ def test_a_lossless_video_gives_the_tracks_of_its_frames_under_any_name(
     write_video(scene[0], tmp_path / name)
     monkeypatch.chdir(tmp_path)
     np.testing.assert_array_equal(dimtrack.track(name)["x"], expected["x"])
+
+
+@needs_ffmpeg
+def test_a_video_keeps_its_own_stamps_and_an_animated_png_its_frames():
+    def inspect(name):
+        return dimtrack.inspect(Path(__file__).parents[2] / "tbd-io/tests/data/conventions" / name)
+
+    np.testing.assert_allclose(inspect("uneven.mkv")["times"], [0, 0.1, 0.237, 0.3, 0.4], atol=1e-6)
+    # Its stamps are whole milliseconds.
+    np.testing.assert_allclose(np.diff(inspect("even.mkv")["times"]), 1 / 30, atol=1e-4)
+    animated = inspect("animated.png")
+    assert animated["shape"] == [5, 6, 7] and animated["sum"] == inspect("even.mkv")["sum"]
 
 
 @needs_ffmpeg

@@ -7,7 +7,7 @@ use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use tbd_io::{ReadOptions, Recording, read_times, read_tracks};
 
-use crate::{data, entries, options, read};
+use crate::{assert_refused, data, entries, options, read};
 
 /// Options under which a sample can be read.
 fn fitting(path: &std::path::Path) -> ReadOptions {
@@ -45,7 +45,7 @@ fn samples() -> impl Iterator<Item = (PathBuf, TestRunner)> {
 }
 
 #[test]
-fn a_cut_file_is_refused_or_has_lost_nothing() {
+fn a_cut_file_loses_nothing_in_silence() {
     let copy = tempfile::NamedTempFile::new().unwrap();
     for (path, mut runner) in samples() {
         let bytes = std::fs::read(&path).unwrap();
@@ -53,7 +53,13 @@ fn a_cut_file_is_refused_or_has_lost_nothing() {
         let result = runner.run(&(0..bytes.len()), |length| {
             std::fs::write(&copy, &bytes[..length]).unwrap();
             match read(copy.path(), &fitting(&path)) {
-                Ok(frames) => prop_assert_eq!(&frames, &whole),
+                // Cut after its first image, a stack equals an image with a copied description.
+                Ok(frames) if frames != whole => {
+                    let cut = Recording::open(&[copy.path()], &fitting(&path)).unwrap();
+                    prop_assert_eq!(&frames[..], &whole[..1]);
+                    prop_assert!(cut.description().notes.concat().contains("truncated"));
+                }
+                Ok(_) => {}
                 Err(error) => prop_assert_eq!(error.path, copy.path()),
             }
             Ok(())
@@ -93,6 +99,14 @@ fn a_corrupted_file_is_refused_or_has_the_shape_that_it_states() {
             Ok(())
         });
         result.unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+    }
+}
+
+/// The files are fixtures that a fuzzer has changed.
+#[test]
+fn what_fuzzing_has_found_is_refused_before_any_memory_is_taken() {
+    for (name, cause) in [("huge-chunk.h5", "a chunk")] {
+        assert_refused(read(&data("findings").join(name), &options("")), &[cause]);
     }
 }
 

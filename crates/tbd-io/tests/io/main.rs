@@ -1,4 +1,4 @@
-//! Reading and writing files as users do. `make_data.py` and `make_lab_data.py` wrote the fixtures.
+//! Reading and writing files as users do. The scripts `make_*.py` wrote the fixtures.
 #![cfg(all(
     feature = "fits",
     feature = "images",
@@ -14,6 +14,7 @@
     feature = "zarr"
 ))]
 
+mod conventions;
 mod damage;
 mod folders;
 mod lab;
