@@ -54,7 +54,8 @@ impl Stamp {
         let date = ["Z", "UTC", "utc"]
             .iter()
             .fold(text.trim(), |date, zone| date.trim_end_matches(zone));
-        Self::parse(text).or_else(|| Self::parse(&format!("{} 00:00", date.trim())))
+        let midnight = || Self::parse(&format!("{} 00:00", date.trim())).filter(Self::is_dated);
+        Self::parse(text).or_else(midnight)
     }
 }
 

@@ -117,6 +117,10 @@ fn times_are_lists_tables_or_stamps_and_must_increase() {
         assert_eq!(times[1] - times[0], 2.0 * 86_400.0, "{text}");
     }
     assert_refused(parse(read_times, "30 Feb 2024\n"), &["line 1", "30 Feb"]);
+    assert_refused(
+        parse(read_times, "frame,time\n0,\n"),
+        &["line 2", "no value"],
+    );
     assert_refused(parse(read_times, "NaN\n1\n2\n"), &["line 1", "NaN"]);
     assert_refused(
         parse(read_times, "time\n1\n\n#N/A\n3\n"),
