@@ -2,7 +2,7 @@
 
 use dimtrack::{
     EXTRA_COLUMNS, Error, Estimate, MORE_COLUMNS, Pipeline, Settings, TRACK_COLUMNS, TrackSummary,
-    extra_values, more_values,
+    basic_values, extra_values, more_values,
 };
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyOSError, PyValueError};
@@ -195,22 +195,10 @@ pub(crate) fn columns<'py>(
         TRACK_COLUMNS[1],
         PyArray1::from_iter(py, rows.iter().map(|row| row.track as i64)),
     )?;
-    let reals = |row: &Estimate| {
-        [
-            row.x,
-            row.y,
-            row.vx,
-            row.vy,
-            row.intensity,
-            row.existence,
-            row.x_std,
-            row.y_std,
-        ]
-    };
     for (index, name) in TRACK_COLUMNS[2..].iter().enumerate() {
         table.set_item(
             name,
-            PyArray1::from_iter(py, rows.iter().map(|row| reals(row)[index])),
+            PyArray1::from_iter(py, rows.iter().map(|row| basic_values(row)[index])),
         )?;
     }
     let extra = EXTRA_COLUMNS

@@ -40,7 +40,8 @@ pub use simulation::Simulation;
 pub use tbd_eval::{Metric, Score};
 pub use tbd_io::{
     Description, EXTRA_COLUMNS, Export, ExportFormat, Link, MORE_COLUMNS, Observatory, PixelSize,
-    Recording, Sky, TRACK_COLUMNS, extra_values, more_values, read_links, read_tracks,
+    Recording, Sky, TRACK_COLUMNS, basic_values, extra_values, more_values, read_links,
+    read_tracks,
 };
 pub use tbd_model::PointSpread;
 #[cfg(feature = "render")]

@@ -28,6 +28,7 @@ pub use output::OutputFile;
 pub use recording::{Description, Recording, Selection, name_files, read_mask};
 pub use sky::Sky;
 pub use text::{
-    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, channel_column, column_channel,
-    extra_values, measured_channels, more_values, read_links, read_text, read_times, read_tracks,
+    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, basic_values, channel_column,
+    column_channel, extra_values, measured_channels, more_values, read_links, read_text,
+    read_times, read_tracks,
 };

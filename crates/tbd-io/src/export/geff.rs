@@ -8,7 +8,7 @@ use rfs_core::Estimate;
 
 use super::{Export, Graph};
 use crate::error::invalid;
-use crate::{EXTRA_COLUMNS, extra_values};
+use crate::{EXTRA_COLUMNS, basic_values, extra_values};
 use crate::{Fault, MORE_COLUMNS, channel_column, measured_channels, more_values};
 
 const GROUP: &str = r#"{"zarr_format": 2}"#;
@@ -90,26 +90,14 @@ fn properties(export: &Export, graph: &Graph<'_>) -> Vec<Property> {
             });
         }
     };
-    let basic = |row: &Estimate| {
-        [
-            row.x,
-            row.y,
-            row.vx,
-            row.vy,
-            row.intensity,
-            row.existence,
-            row.x_std,
-            row.y_std,
-        ]
-        .map(Some)
-    };
     let names = crate::TRACK_COLUMNS[2..]
         .iter()
         .chain(&EXTRA_COLUMNS)
         .chain(MORE_COLUMNS);
     for (place, name) in names.enumerate() {
         add(name, &|row| {
-            let mut values = basic(row)
+            let mut values = basic_values(row)
+                .map(Some)
                 .into_iter()
                 .chain(extra_values(row))
                 .chain(more_values(row));

@@ -16,8 +16,8 @@ use decode::Text;
 pub use links::read_links;
 pub use times::read_times;
 pub use tracks::{
-    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, channel_column, column_channel,
-    extra_values, measured_channels, more_values, read_tracks,
+    EXTRA_COLUMNS, MORE_COLUMNS, TRACK_COLUMNS, TrackWriter, basic_values, channel_column,
+    column_channel, extra_values, measured_channels, more_values, read_tracks,
 };
 
 /// Reads a text file in UTF-8 or UTF-16, with or without a byte-order mark, with `\n` ending every

@@ -26,6 +26,20 @@ pub const TRACK_COLUMNS: [&str; 10] = [
     "y_std",
 ];
 
+/// A row's values for [`TRACK_COLUMNS`], after its frame and its track.
+pub fn basic_values(row: &Estimate) -> [f64; 8] {
+    [
+        row.x,
+        row.y,
+        row.vx,
+        row.vy,
+        row.intensity,
+        row.existence,
+        row.x_std,
+        row.y_std,
+    ]
+}
+
 /// The columns that a file with all columns has after [`TRACK_COLUMNS`].
 pub const EXTRA_COLUMNS: [&str; 8] = [
     "seen", "width", "time", "x_axis", "y_axis", "mjd", "ra", "dec",
@@ -145,16 +159,7 @@ impl<W: Write> TrackWriter<W> {
         };
         for row in rows {
             write!(text, "{},{}", row.frame, row.track).map_err(io::Error::other)?;
-            for value in [
-                row.x,
-                row.y,
-                row.vx,
-                row.vy,
-                row.intensity,
-                row.existence,
-                row.x_std,
-                row.y_std,
-            ] {
+            for value in basic_values(row) {
                 write!(text, ",{value:.4}").map_err(io::Error::other)?;
             }
             let extra = extra_values(row).into_iter().chain(more_values(row));
