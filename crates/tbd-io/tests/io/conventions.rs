@@ -99,6 +99,7 @@ fn missing_values_are_unknown_in_every_container() {
     let netcdf = ["classic.nc", "modern.nc"].map(|name| variables.map(|pairs| (name, pairs)));
     let zarr = [
         ("xarray2.zarr", ""),
+        ("xarray2.zarr/echo", ""),
         ("xarray3.zarr", "var=echo"),
         ("deflated.zip", ""),
     ];

@@ -102,12 +102,11 @@ fn a_corrupted_file_is_refused_or_has_the_shape_that_it_states() {
     }
 }
 
-/// The files are fixtures that a fuzzer has changed.
+/// The file is a fixture that a fuzzer has changed.
 #[test]
-fn what_fuzzing_has_found_is_refused_before_any_memory_is_taken() {
-    for (name, cause) in [("huge-chunk.h5", "a chunk")] {
-        assert_refused(read(&data("findings").join(name), &options("")), &[cause]);
-    }
+fn a_chunk_larger_than_its_file_is_refused_before_any_memory_is_taken() {
+    let path = data("findings/huge-chunk.h5");
+    assert_refused(read(&path, &options("")), &["a chunk", "4294967295"]);
 }
 
 /// Changes to the bytes at some places.

@@ -7,6 +7,7 @@ use hdf5_pure::AttrValue;
 use super::Numeric;
 use super::contents::Contents;
 use super::raw::Raw;
+use crate::axes;
 use crate::formats::cf::{Attribute, Dimension, Variable};
 
 fn attribute(value: &AttrValue) -> Option<Attribute> {
@@ -34,6 +35,12 @@ fn bare(numeric: &Numeric) -> Variable {
 
 fn is_scale(variable: &Variable) -> bool {
     variable.text("CLASS") == "DIMENSION_SCALE" && !variable.shape.is_empty()
+}
+
+/// The name that a scale has been given, if that is one of an axis, and otherwise its dataset's.
+fn scale_name(scale: &Variable) -> &str {
+    let given = Some(scale.text("NAME")).filter(|name| axes::letter(name) != '?');
+    given.unwrap_or(scale.name())
 }
 
 /// Whether the NetCDF library, or one like it, has written these.
@@ -99,7 +106,7 @@ impl Scales<'_> {
             let scale = scales.get(axis).copied().flatten();
             let label = labels.get(axis).copied().filter(|label| !label.is_empty());
             Dimension {
-                name: label.or(scale.map(Variable::name)).unwrap_or("").into(),
+                name: label.or(scale.map(scale_name)).unwrap_or("").into(),
                 path: scale.map_or(String::new(), |own| own.path.clone()),
             }
         };

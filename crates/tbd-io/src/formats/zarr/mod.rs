@@ -180,7 +180,17 @@ fn coordinate(store: &Arc<Store>, folder: &Path) -> Result<(Sample, Vec<f64>), F
 }
 
 pub(super) fn open(root: &Path, variable: Option<&str>) -> Result<Array, Fault> {
-    open_store(Store::Folder, &std::path::absolute(root)?, variable)
+    let root = std::path::absolute(root)?;
+    // An array with named axes has its coordinates in the group around it.
+    let own = Node::read(&Store::Folder, &root)?.variable("");
+    let is_named = own.is_ok_and(|own| !own.dimensions.is_empty());
+    let group = root
+        .parent()
+        .filter(|group| is_named && super::is_zarr(group));
+    match group.zip(root.file_name().and_then(|name| name.to_str())) {
+        Some((group, name)) => open_store(Store::Folder, group, Some(name)),
+        None => open_store(Store::Folder, &root, variable),
+    }
 }
 
 /// The recording in an archive, if that holds a Zarr.
