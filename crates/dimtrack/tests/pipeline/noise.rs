@@ -147,7 +147,9 @@ fn the_summary_has_a_row_for_each_track() {
     );
     assert_eq!(rows.lines().count(), 3);
     for line in rows.lines() {
-        let cells: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
+        // Links were not asked for.
+        let numbers = line.strip_suffix(",,").unwrap().split(',');
+        let cells: Vec<f64> = numbers.map(|cell| cell.parse().unwrap()).collect();
         let snr = 3.0 * 1.3 * (64.0 * std::f64::consts::PI).sqrt();
         assert_eq!(cells[1..4], [0.0, 63.0, 64.0]);
         assert!(
