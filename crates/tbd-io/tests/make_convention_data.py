@@ -105,7 +105,7 @@ def write_tiff() -> None:
 
 def write_cf() -> None:
     for name, kind in (("classic", "NETCDF3_CLASSIC"), ("modern", "NETCDF4_CLASSIC")):
-        with netCDF4.Dataset(HERE / f"{name}.nc", "w", format=kind) as file:  # type: ignore[arg-type]
+        with netCDF4.Dataset(HERE / f"{name}.nc", "w", format=kind) as file:
             for dimension, size in zip(("scan", "y", "x"), STACK.shape, strict=True):
                 file.createDimension(dimension, size)
             file.createVariable("heat", "f4", ("scan",))[:] = 1
@@ -116,7 +116,7 @@ def write_cf() -> None:
             file.createVariable("default", "f4", axes)[:] = np.ma.masked_where(HOLE, STACK)
             ranged = file.createVariable("ranged", "i2", axes)
             ranged[:] = np.where(HOLE, 999, 2 * STACK.astype("i2"))
-            ranged.setncatts({"valid_range": np.int16([0, 500]), "scale_factor": 0.5})
+            ranged.setncatts({"valid_range": np.array([0, 500], "i2"), "scale_factor": 0.5})
             unsigned = file.createVariable("unsigned", "i1", axes, fill_value=-1)
             unsigned[:] = np.where(HOLE, 255, STACK + 130).astype("u1").view("i1")
             unsigned.setncatts({"_Unsigned": "true", "add_offset": -130.0})
