@@ -42,10 +42,9 @@ pub(crate) fn by_letters(letters: &mut [char], shape: &[usize]) -> Convention {
         return Convention::TimeFirst;
     }
     let mut axes = letters.to_vec();
-    let has_other_time =
-        |axis: usize| shape[axis] == 1 && shape.iter().filter(|&&side| side > 1).count() > 2;
+    let is_stack = shape.iter().filter(|&&side| side > 1).count() > 2;
     for (axis, letter) in axes.iter_mut().enumerate() {
-        let is_kept = "yx".contains(*letter) || (*letter == 't' && !has_other_time(axis));
+        let is_kept = "yx".contains(*letter) || (*letter == 't' && !is_stack);
         if shape[axis] == 1 && !is_kept {
             *letter = SPARE;
         }

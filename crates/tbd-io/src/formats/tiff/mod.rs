@@ -82,24 +82,17 @@ pub(super) fn open(path: &Path, variable: Option<&str>) -> Result<Array, Fault> 
     let directory = Directory::first(&reader.file)?;
     let descriptions = directory.descriptions();
     let mut metadata = Metadata::default();
-    let planes = match descriptions.iter().find(|own| ome::is_ome(own)) {
-        Some(description) => {
-            let page = reader.page()?;
-            let samples = page.axes.iter().find(|axis| "sc".contains(axis.0));
-            let (_, pages) = survey(&mut reader, None)?;
-            let file = (path, pages, samples.map_or(1, |axis| axis.1));
-            Some(ome::planes(description, file, variable, &mut metadata)?)
-        }
-        None => tagged::planes(path, variable, &mut metadata)?,
-    };
-    match planes {
+    if let Some(description) = descriptions.iter().find(|own| ome::is_ome(own)) {
+        let page = reader.page()?;
+        let samples = page.axes.iter().find(|axis| "sc".contains(axis.0));
+        let (_, pages) = survey(&mut reader, None)?;
+        let file = (path, pages, samples.map_or(1, |axis| axis.1));
+        let planes = ome::planes(description, file, variable, &mut metadata)?;
+        return open_planes(planes, metadata);
+    }
+    match tagged::planes(path, variable, &mut metadata)? {
         Some(planes) => open_planes(planes, metadata),
-        None => open_pages(
-            Reader::open(path)?,
-            path,
-            &directory,
-            &descriptions.join("\n"),
-        ),
+        None => open_pages(reader, path, &directory, &descriptions.join("\n")),
     }
 }
 
