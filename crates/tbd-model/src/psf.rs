@@ -52,6 +52,12 @@ impl Term {
             _ => [].into(),
         }
     }
+
+    /// The lowest factor of any of `terms` along each axis.
+    pub(crate) fn sharpest(terms: &[Self]) -> Option<[f32; 2]> {
+        let factors = terms.iter().map(|term| term.factors);
+        factors.reduce(|a, b| [a[0].min(b[0]), a[1].min(b[1])])
+    }
 }
 
 /// The object lights only the cell that it is in.

@@ -31,6 +31,9 @@ pub struct Sensor {
     /// The response on the cells around an object at a cell's centre, row by row.
     pub(crate) kernel: Arc<[f32]>,
     pub(crate) terms: Arc<[Term]>,
+    /// Along each axis, the factor in the exponent of the spot's narrowest Gaussian, if it is made of
+    /// Gaussians.
+    pub(crate) sharpest: Option<[f32; 2]>,
 }
 
 impl fmt::Debug for Sensor {
@@ -72,8 +75,10 @@ impl Sensor {
     /// A sensor that follows the two models exactly.
     pub fn new(psf: impl PointSpread + 'static, likelihood: impl Likelihood + 'static) -> Self {
         let (reach, kernel) = sample(&psf);
+        let terms = Term::all_of(&psf);
         Self {
-            terms: Term::all_of(&psf),
+            sharpest: Term::sharpest(&terms),
+            terms,
             psf: Arc::new(psf),
             likelihood: Arc::new(likelihood),
             reach,
@@ -89,7 +94,10 @@ impl Sensor {
     pub fn widened(&self, factor: f32) -> Result<Self, Error> {
         Error::check("the factor of the width", factor.into(), 0.01..=100.0)?;
         let spot = self.psf.clone();
-        Ok(self.with_spot(Enlarged { spot, factor }))
+        let sharpest = self
+            .sharpest
+            .map(|own| own.map(|own| own / (factor * factor)));
+        Ok(self.with_spot(Enlarged { spot, factor }, sharpest))
     }
 
     /// The same sensor for long objects. Their spots are `factor` times as long, from 1 to 10, and
@@ -97,16 +105,24 @@ impl Sensor {
     pub fn stretched(&self, factor: f32, angle: f32) -> Result<Self, Error> {
         Error::check("the factor of the length", factor.into(), 1.0..=10.0)?;
         Error::check("the angle", angle.into(), -10.0..=10.0)?;
-        Ok(self.with_spot(Stretched {
+        let (sin, cos) = angle.sin_cos();
+        let spot = Stretched {
             spot: self.psf.clone(),
             factor,
-            direction: angle.sin_cos(),
-        }))
+            direction: (sin, cos),
+        };
+        let sharpest = self.sharpest.map(|[x, y]| {
+            [(cos, sin), (sin, cos)].map(|(along, across)| {
+                x.min(y) * ((along / factor).powi(2) + (across * factor).powi(2))
+            })
+        });
+        Ok(self.with_spot(spot, sharpest))
     }
 
-    fn with_spot(&self, psf: impl PointSpread + 'static) -> Self {
+    fn with_spot(&self, psf: impl PointSpread + 'static, sharpest: Option<[f32; 2]>) -> Self {
         let (reach, kernel) = sample(&psf);
         Self {
+            sharpest,
             terms: Term::all_of(&psf),
             psf: Arc::new(psf),
             reach,

@@ -168,10 +168,24 @@ fn a_ringed_spot_is_weighed_as_the_sum_over_its_cells() {
 
 #[test]
 fn the_lattice_gives_the_ratios_of_the_sum_over_cells() {
-    fn check(spot: impl PointSpread + Clone + 'static, centre: [f32; 2], spread: f32) {
+    const ANGLE: f32 = 0.6;
+    fn check(
+        spot: impl PointSpread + Clone + 'static,
+        stretch: f32,
+        centre: [f32; 2],
+        spread: f32,
+    ) {
         let height = |cell: (usize, usize), x: f32, y: f32| {
+            let (sin, cos) = if stretch > 1.0 {
+                ANGLE.sin_cos()
+            } else {
+                (0.0, 1.0)
+            };
+            let [dx, dy] = [cell.1 as f32 - x, cell.0 as f32 - y];
+            let along = (cos * dx + sin * dy) / stretch;
+            let across = (cos * dy - sin * dx) * stretch;
             let mut out = [0.0];
-            spot.respond(&[cell.1 as f32 - x], &[cell.0 as f32 - y], &mut out);
+            spot.respond(&[along], &[across], &mut out);
             out[0]
         };
         let values = Array2::from_shape_fn((50, 60), |cell| {
@@ -180,7 +194,10 @@ fn the_lattice_gives_the_ratios_of_the_sum_over_cells() {
         });
         let variances =
             Array2::from_shape_fn((50, 60), |cell| 1.0 + ((cell.0 + 2 * cell.1) % 3) as f32);
-        let sensor = Sensor::new(spot.clone(), AdditiveGaussian);
+        let mut sensor = Sensor::new(spot.clone(), AdditiveGaussian);
+        if stretch > 1.0 {
+            sensor = sensor.stretched(stretch, ANGLE).unwrap();
+        }
         let mut patch = Patch::default();
         sensor.load(
             &Frame::new(values.clone())
@@ -221,8 +238,14 @@ fn the_lattice_gives_the_ratios_of_the_sum_over_cells() {
         });
     }
     for (centre, spread) in [([30.3, 20.7], 0.0), ([30.3, 20.7], 4.0), ([0.2, 48.9], 2.0)] {
-        check(GaussianSpot::new(0.8, 1.3).unwrap(), centre, spread);
-        check(GaussianSpot::new(4.0, 4.0).unwrap(), centre, spread);
-        check(RingedSpot::new(1.5, [-0.4, 0.1]).unwrap(), centre, spread);
+        check(GaussianSpot::new(0.8, 1.3).unwrap(), 1.0, centre, spread);
+        check(GaussianSpot::new(4.0, 4.0).unwrap(), 1.0, centre, spread);
+        check(
+            RingedSpot::new(1.5, [-0.4, 0.1]).unwrap(),
+            1.0,
+            centre,
+            spread,
+        );
+        check(GaussianSpot::new(1.8, 1.8).unwrap(), 1.7, centre, spread);
     }
 }
