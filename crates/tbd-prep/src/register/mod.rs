@@ -26,6 +26,9 @@ const QUORUM: usize = 3;
 /// Fewer spots than this are a scene only if they drift by less than so many pixels a frame.
 const CONSTELLATION: usize = 8;
 const DRIFT: f32 = 0.3;
+/// Or if their contrasts span this factor. Those of stars follow a power law, and a formation is of
+/// like objects.
+const UNLIKE: f32 = 4.0;
 /// The least share of a frame's landmarks that they must be, in a long and in a very short series.
 const SHARES: [f32; 2] = [0.15, 0.5];
 /// An anchor is the mean of this many sightings at most. A longer mean would follow a slow drift.
@@ -144,19 +147,26 @@ fn simplest(fixed: &[&Trail], frames: usize, fitter: &Fitter) -> Registration {
         // Fewer landmarks than unknowns leave too little to check the fit by.
         5 * sightings >= fit::unknowns(kind).pow(2) * frames
     });
-    let fits = supported.map(|motion| {
-        let (warps, cost) = chain(fixed, frames, motion, 0.0, fitter);
-        let penalty = WORTH * (fit::unknowns(motion) * frames) as f32;
-        (
-            cost + penalty,
-            Registration {
-                warps,
-                motion,
-                lost: Vec::new(),
-            },
-        )
+    let fits: Vec<_> = supported
+        .map(|motion| (motion, chain(fixed, frames, motion, 0.0, fitter)))
+        .collect();
+    let fitted = |motion: SceneMotion| (fit::unknowns(motion) * frames) as f32;
+    // The peaks of a changing haze wander by more than their noise, and any warp takes up a share of
+    // that. So a parameter's worth is measured by what the richest fit leaves, as in an F-test.
+    let dispersion = fits.last().map_or(1.0, |(motion, (_, cost))| {
+        // Each trail loses its first sighting, and each frame its worst.
+        let freedom = 2.0 * (sightings as f32 - (fixed.len() + frames) as f32) - fitted(*motion);
+        (cost / freedom.max(frames as f32)).max(1.0)
     });
-    let best = fits.min_by(|a, b| a.0.total_cmp(&b.0));
+    let penalised = fits.into_iter().map(|(motion, (warps, cost))| {
+        let registration = Registration {
+            warps,
+            motion,
+            lost: Vec::new(),
+        };
+        (cost + WORTH * dispersion * fitted(motion), registration)
+    });
+    let best = penalised.min_by(|a, b| a.0.total_cmp(&b.0));
     best.map(|best| best.1).unwrap_or_default()
 }
 
@@ -232,7 +242,13 @@ fn is_formation(fixed: &[&Trail], counts: &[usize]) -> bool {
     let has_one_sign = 4 * bright.min(fixed.len() - bright) < fixed.len();
     let is_few = tbd_image::median(counts.iter().map(|&count| count as f32)) < CONSTELLATION as f32;
     let are_spots = has_one_sign || fixed.iter().all(|trail| is_spot(trail));
-    are_spots && is_few && tbd_image::median(fixed.iter().map(speed)) > DRIFT
+    let contrast =
+        |trail: &&Trail| tbd_image::median(trail.iter().map(|seen| seen.landmark.contrast.abs()));
+    let (faintest, brightest) = tbd_simd::range(&fixed.iter().map(contrast).collect::<Vec<_>>());
+    are_spots
+        && is_few
+        && brightest < UNLIKE * faintest
+        && tbd_image::median(fixed.iter().map(speed)) > DRIFT
 }
 
 /// Whether a landmark is a spot on a plain background, and no part of a texture.
