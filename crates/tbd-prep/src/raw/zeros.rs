@@ -9,8 +9,22 @@ use crate::measured::Correction;
 /// zero. Photon counts and clipped skies reach down to zero without a gap.
 const GAP: f32 = 2.0;
 
+/// It takes this many frames to tell that zeros keep their places.
+const FEWEST: usize = 4;
+/// Of the pixels that are ever zero, a border has all but this share so in every frame.
+const STRAY: f32 = 0.002;
+
 #[derive(Debug)]
 pub(crate) struct MissingZeros;
+
+/// Whether the same pixels are zero in all frames, as under a mask. At the rim of a clipped sky, noise
+/// makes zeros come and go. There are some `samples` of each frame.
+fn is_border(samples: &[Vec<f32>]) -> bool {
+    let zeros = |pixel: usize| samples.iter().filter(|own| own[pixel] == 0.0).count();
+    let counts = (0..samples[0].len()).map(zeros).filter(|&count| count > 0);
+    let strays = counts.clone().filter(|&count| count < samples.len());
+    samples.len() >= FEWEST && (strays.count() as f32) < STRAY * counts.count() as f32
+}
 
 impl Correction for MissingZeros {
     /// It holds for frames that have no zeros yet, since a mask or a border may come later.
@@ -21,18 +35,17 @@ impl Correction for MissingZeros {
                 .map(|index| pixels[index])
                 .collect::<Vec<_>>()
         };
-        let mut others: Vec<f32> = frames
-            .iter()
-            .flat_map(picks)
-            .filter(|&value| known(value))
-            .collect();
+        let samples: Vec<_> = frames.iter().map(picks).collect();
+        let mut others = samples.concat();
+        others.retain(|&value| known(value));
         let all = others.len();
         others.retain(|&value| value != 0.0);
         // Where most is zero, zero is the background.
         let enough = 4 * others.len() > all;
         let lowest = quantile(&mut others, 0.001);
         let low = quantile(&mut others, 0.1);
-        (enough && low > lowest && lowest > GAP * (low - lowest)).then_some(Self)
+        let has_gap = low > lowest && lowest > GAP * (low - lowest);
+        (enough && (has_gap || is_border(&samples))).then_some(Self)
     }
 
     fn apply(&mut self, frame: &mut Sheet) {
