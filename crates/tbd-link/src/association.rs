@@ -7,7 +7,8 @@ use tbd_image::PointGrid;
 
 use crate::clutter::Clutter;
 use crate::component::{Component, Context};
-use crate::population::Population;
+use crate::hidden::dominates;
+use crate::population::{Population, light, look};
 use crate::{Scan, Track};
 
 /// A link over a gap needs this weight. Each such link teaches that objects blink, so one that is barely
@@ -78,12 +79,20 @@ fn update(components: &mut Vec<Component>, context: &Context<'_>) {
         components[own].weigh_light(&context.scan.detections[index], expected_light[index]);
         components[own].share(context, index, false);
     }
+    // The owner may have grown since it was last seen alone.
+    let is_own = |owner: &Component, index: usize| {
+        let others = expected_light[index] - owner.light();
+        let all = expected_light[index].max(light(look(&context.scan.detections[index])));
+        dominates(all - others, all)
+    };
     for (index, owner) in owners.into_iter().enumerate() {
-        match (owner, claims[index] > 1) {
-            (Some(owner), true) => components[owner].share(context, index, true),
-            (Some(owner), false) => components[owner].take(context, index),
-            (None, true) => {}
-            (None, false) => components.push(Component::new(context, index)),
+        match owner {
+            Some(owner) if is_own(&components[owner], index) => {
+                components[owner].take(context, index)
+            }
+            Some(owner) => components[owner].share(context, index, true),
+            None if claims[index] > 1 => {}
+            None => components.push(Component::new(context, index)),
         }
     }
 }

@@ -6,7 +6,7 @@ use tbd_image::{PointGrid, distance};
 use crate::gaps::{Gaps, LONGEST};
 use crate::hidden::hiding_place;
 use crate::motion::{Filter, MODES};
-use crate::population::{Population, look};
+use crate::population::{Population, light, look};
 use crate::{Scan, Sighting, Track};
 
 /// A pairing whose weight is below this is not considered.
@@ -234,9 +234,4 @@ impl Component {
         }
         (sightings.len() > 1).then_some(self.track)
     }
-}
-
-/// The summed light of an object of this look, but for a constant factor.
-fn light([contrast, size]: [f32; 2]) -> f32 {
-    (contrast + 2.0 * size).exp()
 }

@@ -1,11 +1,11 @@
 //! Objects that are hidden in the detection of another.
 
 use tbd_detect::Detection;
-use tbd_image::PointGrid;
+use tbd_image::{PointGrid, median};
 
 use crate::component::{ESTABLISHED, variance};
 use crate::motion::Filter;
-use crate::population::{Population, look};
+use crate::population::{Population, light, look};
 use crate::{Scan, Sighting, Track};
 
 /// Two objects give one detection within this many of their sizes.
@@ -14,6 +14,14 @@ const TOUCHING: f32 = 3.0;
 const HIDDEN: f32 = 2.2;
 /// The first sightings of a track, from which it is followed back.
 const EARLY: usize = 32;
+
+/// The others in a detection move it by under half a width if one object has this share of its light.
+const DOMINANT: f32 = 0.8;
+
+/// Whether a detection with `all` this light is as good as that of the object with `own`.
+pub(crate) fn dominates(own: f32, all: f32) -> bool {
+    own >= DOMINANT * all
+}
 
 /// The detection that may hold an object of this look and sign, which is expected at `place`.
 pub(crate) fn hiding_place(
@@ -97,16 +105,25 @@ pub(crate) fn trace_back(tracks: &mut [Track], scans: &[Scan], population: &Popu
     }
 }
 
-/// Marks the sightings whose detection is in several of the tracks that have remained.
+/// Marks the sightings whose detection has much light from others of the tracks that have remained.
 pub(crate) fn mark_shared(tracks: &mut [Track], scans: &[Scan]) {
-    let mut claims: Vec<_> = scans
+    let usual_light = |track: &Track| {
+        let own = track.sightings.iter().filter(|seen| !seen.shared);
+        median(own.map(|seen| light(look(&scans[seen.frame].detections[seen.detection]))))
+    };
+    let lights: Vec<f32> = tracks.iter().map(usual_light).collect();
+    let mut totals: Vec<_> = scans
         .iter()
-        .map(|scan| vec![0; scan.detections.len()])
+        .map(|scan| vec![0.0; scan.detections.len()])
         .collect();
-    for seen in tracks.iter().flat_map(|track| &track.sightings) {
-        claims[seen.frame][seen.detection] += 1;
+    for (track, light) in tracks.iter().zip(&lights) {
+        for seen in &track.sightings {
+            totals[seen.frame][seen.detection] += light;
+        }
     }
-    for seen in tracks.iter_mut().flat_map(|track| &mut track.sightings) {
-        seen.shared = claims[seen.frame][seen.detection] > 1;
+    for (track, &light) in tracks.iter_mut().zip(&lights) {
+        for seen in &mut track.sightings {
+            seen.shared = !dominates(light, totals[seen.frame][seen.detection]);
+        }
     }
 }

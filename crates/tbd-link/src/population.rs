@@ -36,6 +36,11 @@ pub(crate) fn look(detection: &Detection) -> [f32; 2] {
     [detection.contrast().abs().ln(), detection.shape.size().ln()]
 }
 
+/// The summed light of an object of this look, but for a constant factor.
+pub(crate) fn light([contrast, size]: [f32; 2]) -> f32 {
+    (contrast + 2.0 * size).exp()
+}
+
 /// The `counts` of the first `modes` as probabilities.
 fn shares(counts: Shares, modes: usize) -> Shares {
     let total = counts.iter().sum::<f32>() + PRIOR_WEIGHT;
