@@ -43,6 +43,8 @@ pub struct Sheet {
     pub(crate) blank: bool,
     /// One unit of `image` in the units of the input.
     pub(crate) noise: f32,
+    /// Whether its noise is little more than the rounding of its values.
+    pub(crate) is_coarse: bool,
     /// Its place among the frames, and the map from the first of them to it.
     pub(crate) number: usize,
     pub(crate) pose: Warp,
@@ -63,6 +65,7 @@ impl Sheet {
             gain: 1.0,
             blank: false,
             noise: 1.0,
+            is_coarse: false,
             number: 0,
             cuts: 0,
             pose: Warp::default(),

@@ -18,6 +18,8 @@ use crate::tiles::Field;
 const PERSISTENCE: f32 = 10.0;
 /// The least error of the template, as a share of its roughness.
 const LEAST_ERROR: f32 = 0.02;
+/// Up to this many times the σ of rounding, which is 0.4 of a step, most pixels keep one value.
+const COARSE: f32 = 1.4;
 
 /// Whether many pixels have the lowest value, as with photon counts or a clipped black level. The
 /// noise can then only go up.
@@ -97,7 +99,8 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
     } else {
         0.0
     };
-    let least = least_noise(&frame.image).max(frozen_noise);
+    let rounding = least_noise(&frame.image);
+    let least = rounding.max(frozen_noise);
     let (mut sigmas, typical) = centre(&mut values, &frame.image, least);
     values.combine(&sigmas, |value, sigma| value / sigma);
     if let Some(relative) = &relative {
@@ -123,5 +126,8 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
             *out = smaller(1.0 + PERSISTENCE * lasting, 1e12);
         }
     });
-    frame.with_residual(values, variances, typical)
+    Sheet {
+        is_coarse: typical < COARSE * rounding,
+        ..frame.with_residual(values, variances, typical)
+    }
 }

@@ -15,7 +15,13 @@ pub(crate) fn scale_to_spots(frame: &mut Sheet) {
         return;
     }
     let mut sums = some_sums(frame, 2000);
-    let excess = (quantile(&mut sums, 0.5) - quantile(&mut sums, 0.05)) / 1.645;
+    let middle = quantile(&mut sums, 0.5);
+    let mut excess = (middle - quantile(&mut sums, 0.05)) / 1.645;
+    if frame.is_coarse {
+        // Noise below a step shows seldom, and only towards the nearer step, which may be the brighter.
+        let [low, high] = [0.01, 0.99].map(|share| quantile(&mut sums, share));
+        excess = excess.max((middle - low).max(high - middle) / 2.326);
+    }
     // An excess within its own error is none.
     if excess > 1.0 + 6.0 / (sums.len() as f32).sqrt() {
         frame

@@ -62,7 +62,8 @@ impl Correction for Stripes {
         };
         let rows = striped(true);
         let columns = striped(false);
-        (rows || columns).then_some(Self { rows, columns })
+        // Noise below a step comes in rare clumps, each of which would shift its whole line.
+        ((rows || columns) && !frames[0].is_coarse).then_some(Self { rows, columns })
     }
 
     fn apply(&mut self, frame: &mut Sheet) {
