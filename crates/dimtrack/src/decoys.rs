@@ -31,10 +31,10 @@ pub(crate) struct Claim {
     pub(crate) place: [f32; 2],
 }
 
-/// A track's signal-to-noise ratio in one frame, times the root of the number of its `places`. Clutter
-/// lasts, so a further frame adds little unless the object has moved on.
-pub(crate) fn merit(score: f32, places: usize) -> f32 {
-    score * (places as f32).sqrt()
+/// A track's signal-to-noise ratio in one frame, times the root of the number of independent `draws` of
+/// clutter along it. Clutter lasts, so those are far fewer than its frames.
+pub(crate) fn merit(score: f32, draws: f32) -> f32 {
+    score * draws.sqrt()
 }
 
 /// The merit of a track by the number of its `places` alone. Clutter may be very bright, but has to

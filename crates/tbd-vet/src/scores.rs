@@ -1,5 +1,6 @@
 //! A frame as the check sees it.
 
+use rfs_core::Estimate;
 use tbd_model::{Frame, Patch, Sensor, Warp};
 
 /// A cell with less information than this gives no evidence.
@@ -7,6 +8,9 @@ const LEAST_INFORMATION: f32 = 1e-12;
 /// A cell with this variance has as much doubt from its background as from its noise. Speckle seldom
 /// raises a cell to the second by chance.
 const DOUBTED: [f32; 2] = [2.0, 8.0];
+
+/// Within this many widths, a spot has 99.9% of its energy.
+const REACH: f32 = 2.5;
 
 /// Each cell's evidence of a signal, with mean 0 and σ = 1 on pure noise. NaN marks a cell without
 /// any.
@@ -47,6 +51,37 @@ impl Scores {
                 .linearise(values, variances, out, &mut information);
             standardise(out, &information);
         }
+    }
+
+    /// The sum of the cells under the Gaussian of a row, in units of its σ on white noise. `size` is the
+    /// width of the round spot with the same area.
+    pub(crate) fn matched(&self, row: &Estimate, size: f32) -> Option<f32> {
+        let stretch = if row.length > row.width && row.width > 0.0 {
+            (row.length / row.width).sqrt() as f32
+        } else {
+            1.0
+        };
+        let (sin, cos) = (row.angle.to_radians() as f32).sin_cos();
+        let reach = f64::from(REACH * size * stretch);
+        let around = |at: f64, cells: usize| {
+            (at - reach).ceil() as usize..((at + reach + 1.0) as usize).min(cells)
+        };
+        let mut sum = 0.0;
+        let mut energy = 0.0;
+        for y in around(row.y, self.height) {
+            for x in around(row.x, self.width) {
+                let [dx, dy] = [x as f32 - row.x as f32, y as f32 - row.y as f32];
+                let along = (cos * dx + sin * dy) / (size * stretch);
+                let across = (cos * dy - sin * dx) * stretch / size;
+                let height = tbd_simd::exp(-0.5 * (along * along + across * across));
+                let cell = self.cells[y * self.width + x];
+                if !cell.is_nan() {
+                    sum += height * cell;
+                    energy += height * height;
+                }
+            }
+        }
+        (energy > 0.0).then(|| sum / energy.sqrt())
     }
 
     /// Whether any cell within `reach` of a place is in doubt.

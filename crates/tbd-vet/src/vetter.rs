@@ -184,6 +184,13 @@ impl Vetter {
         kept
     }
 
+    /// The signal-to-noise ratio of a row's spot in its own frame, by a matched filter. There is none if
+    /// that frame is no longer kept, or gives no evidence there.
+    pub fn score(&self, row: &Estimate) -> Option<f32> {
+        self.scores_of(row)?
+            .matched(row, expected_width(&self.sensor, row))
+    }
+
     /// Ends all tracks, so that [`verdicts`](Self::verdicts) has them.
     pub fn finish(&mut self) {
         self.end_cases(usize::MAX);
@@ -217,9 +224,13 @@ impl Vetter {
         case.wait == Some(0) && self.settings.reject
     }
 
+    fn scores_of(&self, row: &Estimate) -> Option<&Scores> {
+        self.recent
+            .get(row.frame.checked_sub(self.frames - self.recent.len())?)
+    }
+
     fn add(&self, stack: &mut Stack, row: &Estimate) {
-        let index = row.frame.checked_sub(self.frames - self.recent.len());
-        if let Some(scores) = index.and_then(|index| self.recent.get(index)) {
+        if let Some(scores) = self.scores_of(row) {
             stack.add(scores, row);
         }
     }

@@ -88,9 +88,7 @@ fn series(shots: &[Shot], found: impl Iterator<Item = Vec<Found>>, rules: &Rules
         scan.warp = shot.warp;
         scan.blank = shot.is_blank();
         series.scans.push(scan);
-        series
-            .scene_shares
-            .push(found.iter().map(|own| own.scene_share).collect());
+        series.found.push(found);
     }
     series
 }
@@ -100,7 +98,7 @@ fn series(shots: &[Shot], found: impl Iterator<Item = Vec<Found>>, rules: &Rules
 fn movers(shots: &[Shot], rules: &Rules) -> (Vec<Vec<Found>>, Option<f32>) {
     let plain = series(shots, shots.iter().map(|shot| shot.plain.clone()), rules);
     let mut moving: Vec<_> = plain
-        .scene_shares
+        .found
         .iter()
         .map(|own| vec![None; own.len()])
         .collect();
@@ -116,11 +114,7 @@ fn movers(shots: &[Shot], rules: &Rules) -> (Vec<Vec<Found>>, Option<f32>) {
     }
     let of_frame = |(frame, moving): (usize, Vec<Option<bool>>)| {
         let kept = (0..moving.len()).filter(|&at| moving[at] == Some(true));
-        let found = kept.map(|at| Found {
-            detection: plain.scans[frame].detections[at],
-            scene_share: plain.scene_shares[frame][at],
-        });
-        found.collect()
+        kept.map(|at| plain.found[frame][at]).collect()
     };
     let optics = (stars.len() >= STARS).then(|| median(stars));
     (

@@ -69,6 +69,7 @@ pub(super) fn search(shots: &mut [Shot], first: usize, storage: Storage) {
                 .map(|detection| Found {
                     detection,
                     scene_share: 0.0,
+                    against_others: detection.score,
                 })
                 .collect();
         }

@@ -6,6 +6,7 @@ use tbd_link::{Scan, Track};
 use tbd_model::Warp;
 
 use super::background::between;
+use super::shot::Found;
 use crate::decoys::{self, Claim};
 
 /// How far a fixed source seems to go: by errors of registration, by changes of its shape, and by noise.
@@ -28,6 +29,8 @@ const SHARP: f32 = 0.7;
 /// noise alone.
 const PLAIN: f32 = 6.0;
 const PLAIN_SNR: f32 = 8.0;
+/// From this one on, the filter would split a body among several spots.
+const GLARING_SNR: f32 = 20.0;
 /// An object's own light adds to the scatter around it, but does not make it this many times the noise.
 const CALM: f32 = 2.0;
 /// A part has less than this share of the contrast of the whole, and lies within so many of its widths.
@@ -40,8 +43,8 @@ const RIM: f32 = 0.7;
 #[derive(Debug, Default)]
 pub(super) struct Series {
     pub(super) scans: Vec<Scan>,
-    /// For each detection, what the fixed scene has there as a share of its height.
-    pub(super) scene_shares: Vec<Vec<f32>>,
+    /// The same detections, with what the scene tells of each.
+    pub(super) found: Vec<Vec<Found>>,
     pub(super) poses: Vec<Warp>,
     /// The rows and columns of a frame.
     pub(super) shape: (usize, usize),
@@ -148,10 +151,12 @@ impl Object {
         let in_scene: Vec<_> = (whole.iter())
             .map(|(frame, own)| between(&series.poses, *frame, middle).moved(own.position))
             .collect();
-        let shares = track
-            .sightings
-            .iter()
-            .map(|seen| series.scene_shares[seen.frame][seen.detection]);
+        let found = (track.sightings.iter()).map(|seen| &series.found[seen.frame][seen.detection]);
+        // What is there for less than half the time has not raised the median of the other frames.
+        let score = match 2 * track.sightings.len() < series.scans.len() {
+            true => median(found.clone().map(|own| own.against_others)),
+            false => usual(|own| own.score),
+        };
         Some(Self {
             label: None,
             false_rate: 0.0,
@@ -160,11 +165,11 @@ impl Object {
                 .map(|own| distance(*own, on_sensor[whole.len() / 2]))
                 .fold(0.0, f32::max),
             middle: whole[whole.len() / 2].1.position,
-            score: usual(|own| own.score),
+            score,
             snr: usual(|own| own.snr),
             contrast: usual(Detection::contrast),
             size,
-            scene_share: median(shares),
+            scene_share: median(found.map(|own| own.scene_share)),
             jitter: usual(|own| own.variance).sqrt(),
             travel: Travel::new(&on_sensor, size).least(Travel::new(&in_scene, size)),
             track,
@@ -214,7 +219,7 @@ impl Object {
     }
 
     pub(super) fn merit(&self) -> f32 {
-        decoys::merit(self.score, self.travel.places)
+        decoys::merit(self.score, self.travel.places as f32)
     }
 
     /// Its claim against decoys, with a merit of at most `most`. Terrain is new only at a new place, and
@@ -243,7 +248,10 @@ impl Object {
     pub(super) fn is_plain(&self) -> bool {
         let least = PLAIN - f32::from(self.label.is_some());
         // In a crowd, the scatter is that of the other objects.
-        self.score > least || (self.snr > PLAIN_SNR && self.merit() > 2.0 * PLAIN)
+        let is_in_crowd = self.snr > PLAIN_SNR && self.merit() > 2.0 * PLAIN;
+        // A large and slow one stirs its own place, and so lowers its own score.
+        let lingers = self.snr > GLARING_SNR && self.claim(f32::INFINITY).merit > 2.0 * PLAIN;
+        self.score > least || is_in_crowd || lingers
     }
 
     /// Whether the scatter along its path is about that of the noise alone.

@@ -21,6 +21,8 @@ const ROUNDING: f32 = 1.7;
 pub(super) struct Found {
     pub(super) detection: Detection,
     pub(super) scene_share: f32,
+    /// Its score against what other frames show at its place beyond the scene, if that is lower.
+    pub(super) against_others: f32,
 }
 
 /// A row that was released for a frame.
@@ -93,6 +95,7 @@ impl Shot {
         let found = objects.into_iter().map(|detection| Found {
             detection,
             scene_share: 0.0,
+            against_others: detection.score,
         });
         self.plain = found.collect();
     }
@@ -149,6 +152,7 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules) {
             let with_share = |detection: Detection| Found {
                 detection,
                 scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
+                against_others: detection.score,
             };
             Searched {
                 plain: shots[frame]
@@ -165,25 +169,35 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules) {
     let poses = scenes.poses;
     let mut lists = Vec::new();
     for (shot, own) in shots[first..].iter_mut().zip(searched) {
-        shot.plain = own.plain;
         shot.activity = own.activity;
         shot.noise = own.noise.unwrap_or(shot.noise);
-        lists.push(own.beyond);
+        lists.push([own.plain, own.beyond]);
     }
     lists
         .par_iter_mut()
         .enumerate()
-        .for_each(|(offset, found)| {
-            judge_against_other_frames(found, first + offset, shots, &poses);
+        .for_each(|(offset, [plain, beyond])| {
+            judge_against_other_frames(
+                plain.iter_mut().chain(beyond),
+                first + offset,
+                shots,
+                &poses,
+            );
         });
-    for (shot, found) in shots[first..].iter_mut().zip(lists) {
-        shot.beyond = found;
+    for (shot, [plain, mut beyond]) in shots[first..].iter_mut().zip(lists) {
+        // A slow object stirs its own place, so only its track can tell whether a plain one is in clutter.
+        beyond.retain_mut(|own| {
+            own.detection.score = own.against_others;
+            own.detection.score > THRESHOLD
+        });
+        shot.plain = plain;
+        shot.beyond = beyond;
     }
 }
 
-/// Lowers each score to what it is against the same part of the scene in other frames.
-fn judge_against_other_frames(
-    found: &mut Vec<Found>,
+/// Notes what each score is against the same part of the scene in other frames.
+fn judge_against_other_frames<'a>(
+    found: impl Iterator<Item = &'a mut Found>,
     frame: usize,
     shots: &[Shot],
     poses: &[Warp],
@@ -195,11 +209,12 @@ fn judge_against_other_frames(
             Some((shot.activity.as_ref()?, between(poses, frame, other), gain))
         })
         .collect();
-    for Found { detection, .. } in found.iter_mut() {
+    for own in found {
+        let mut detection = own.detection;
         let sizes = witnesses.iter().map(|(activity, warp, gain)| {
-            gain * activity.at(detection, warp.moved(detection.position))
+            gain * activity.at(&detection, warp.moved(detection.position))
         });
         detection.judge_against(sizes.collect());
+        own.against_others = detection.score;
     }
-    found.retain(|own| own.detection.score > THRESHOLD);
 }

@@ -153,7 +153,9 @@ impl Engine {
         self.pass_on(rows)
     }
 
-    fn pass_on(&mut self, rows: Vec<Estimate>) -> Vec<Estimate> {
+    fn pass_on(&mut self, mut rows: Vec<Estimate>) -> Vec<Estimate> {
+        // A path between two joined pieces may swing out of the frame.
+        rows.retain(|row| self.plan.grid.cell(row.x, row.y).is_some());
         self.census.add(&rows, self.plan.grid);
         match &mut self.seam {
             Some(seam) => seam.stitch(rows),
@@ -174,6 +176,12 @@ impl Engine {
         }
         self.plan = plan;
         Ok(())
+    }
+
+    /// The signal-to-noise ratio that its frame shows at a row which has just been returned.
+    pub(crate) fn score(&self, row: &Estimate) -> f32 {
+        let score = self.vetter.as_ref().and_then(|vetter| vetter.score(row));
+        score.unwrap_or(0.0)
     }
 
     /// The verdicts on the tracks that have ended since the last call.

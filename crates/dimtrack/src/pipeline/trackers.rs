@@ -11,7 +11,7 @@ use crate::detect::Sighted;
 use crate::filter::Engine;
 use crate::plan::Plan;
 use crate::validate::relay::{self, Relay};
-use crate::validate::{self, Validator};
+use crate::validate::{self, Scored, Validator};
 use crate::{Error, Polarity, Warning};
 
 #[derive(Debug)]
@@ -53,12 +53,19 @@ impl Trackers {
 
     /// The rows of the filters whose tracks are objects, under their keys.
     fn validate(&mut self, mut found: Vec<Vec<Estimate>>, is_last: bool) -> Vec<Estimate> {
-        let decoys = found.pop_if(|_| self.plan.has_decoys()).unwrap_or_default();
-        let mut rows: Vec<Estimate> = keyed(found).collect();
         let Some(validator) = &mut self.validator else {
-            return rows;
+            return keyed(found).map(|own| own.1).collect();
         };
-        rows.sort_by_key(|row| row.frame);
+        let scored = |engine: usize, row: Estimate| Scored {
+            row,
+            score: self.engines[engine].score(&row),
+        };
+        let decoys = found.pop_if(|_| self.plan.has_decoys()).unwrap_or_default();
+        let decoys: Vec<_> = decoys.into_iter().map(|row| scored(1, row)).collect();
+        let mut rows: Vec<_> = keyed(found)
+            .map(|(engine, row)| scored(engine, row))
+            .collect();
+        rows.sort_by_key(|own| own.row.frame);
         let end = self
             .frames
             .saturating_sub(if is_last { 0 } else { self.plan.lag });
@@ -188,16 +195,16 @@ impl Trackers {
     }
 }
 
-/// The rows of the filters under their keys. The second finds the dark objects among bright ones, whose
-/// intensity is negative.
-fn keyed(found: Vec<Vec<Estimate>>) -> impl Iterator<Item = Estimate> {
+/// The rows of the filters under their keys, each with the place of its filter. The second finds the dark
+/// objects among bright ones, whose intensity is negative.
+fn keyed(found: Vec<Vec<Estimate>>) -> impl Iterator<Item = (usize, Estimate)> {
     (1..).zip(found).flat_map(|(source, rows)| {
         rows.into_iter().map(move |mut row| {
             row.track = relay::key(source, row.track);
             if source > 1 {
                 row.intensity = -row.intensity;
             }
-            row
+            (source - 1, row)
         })
     })
 }

@@ -13,11 +13,12 @@ use std::collections::{BTreeMap, VecDeque};
 use rfs_core::Estimate;
 use tbd_model::Warp;
 
-use crate::decoys::{self, Claim, Null};
+use crate::decoys::{self, Null};
 use crate::detect::Sighted;
 use crate::plan::Plan;
 use crate::{Background, Noise, Warning};
 use doubts::{Doubts, Kind};
+pub(crate) use record::Scored;
 use record::{Detected, Record};
 
 /// Rows wait this many frames, so that a track is judged on as many of its own, and against the
@@ -37,25 +38,37 @@ const FAINT_PART: f32 = 0.4;
 const LEFTOVER: f32 = 0.6;
 /// The merit that clutter of one sign seldom reaches, in white noise: there, a track that stays may be
 /// an error of the background. And in noise that had to be whitened, which is seldom alike on both
-/// sides. On drawn scenes, values from 10 to 15 gave a mean F1 within 0.015 of each other.
-const ONE_SIDED: [f32; 2] = [3.5, 14.0];
-/// The same for the detector, whose scores are against the scatter of their own place. Of its tracks below
-/// this merit, most were false on drawn and real scenes, and of those above it a tenth.
-const ONE_SIDED_DETECTED: f32 = 10.0;
+/// sides. On drawn scenes, 2.5 to 7 and 8 to 14 gave a mean F1 within 0.007 of each other.
+const ONE_SIDED: [f32; 2] = [5.0, 10.0];
+/// The same for the detector, whose scores are against the scatter of their own place: without a fixed
+/// scene, and with one. Of its tracks below the second, most were false on drawn and real scenes.
+const ONE_SIDED_DETECTED: [f32; 2] = [3.5, 9.0];
 /// A track may also pass by how far it travels. That second chance counts so many times over, so that it
 /// adds only a small share to the false tracks (a weighted Bonferroni correction).
 const SECOND_TEST: f32 = 4.0;
-/// Of the tracks beyond a few, this many times `false_tracks` may be false: one in 100 by default.
-const CROWD_SHARE: f32 = 100.0;
-const FEW: f32 = 4.0;
-/// A track that is seen at so many places has left whatever it began on.
-const TRAVELLED: usize = 6;
+/// Of the tracks beyond a few, this many times `false_tracks` may be false: 3 in 100 by default.
+const CROWD_SHARE: f32 = 300.0;
+const FEW: f32 = 2.0;
 /// The frames over which [`ONE_SIDED`] follows the noise.
 const NOISE_MEMORY: usize = 64;
 
 /// The frames whose rows the filter has yet to give: the map to each from the first frame, and the
 /// detector's rows.
 type Pending = (Warp, Vec<Sighted>);
+
+/// The false tracks per frame that are as strong as some track: as the decoys show them, and from clutter
+/// of one sign, which has none.
+#[derive(Clone, Copy, Debug)]
+struct FalseRate {
+    shown: f32,
+    unseen: f32,
+}
+
+impl FalseRate {
+    fn total(self) -> f32 {
+        self.shown + self.unseen
+    }
+}
 
 /// The tracks of all rows are keys that differ between the sources.
 #[derive(Debug, Default)]
@@ -116,14 +129,14 @@ impl Validator {
     /// that have waited and passed. With `is_last`, none waits.
     pub(crate) fn sift<'a>(
         &mut self,
-        mut rows: &'a [Estimate],
-        mut decoys: &'a [Estimate],
+        mut rows: &'a [Scored],
+        mut decoys: &'a [Scored],
         end: usize,
         is_last: bool,
     ) -> Vec<Estimate> {
         for frame in self.next..end {
             let [rows, decoys] = [&mut rows, &mut decoys].map(|all| {
-                let count = all.partition_point(|row| row.frame <= frame);
+                let count = all.partition_point(|own| own.row.frame <= frame);
                 all.split_off(..count).unwrap_or_default()
             });
             self.record(rows, decoys);
@@ -147,26 +160,31 @@ impl Validator {
     }
 
     /// Takes in the rows of the first pending frame.
-    fn record(&mut self, rows: &[Estimate], decoys: &[Estimate]) {
+    fn record(&mut self, scored: &[Scored], decoys: &[Scored]) {
         let (pose, sighted) = self.pending.pop_front().unwrap_or_default();
-        let detected: Vec<Estimate> = sighted.iter().map(|own| own.row).collect();
+        let with_score = |own: &Sighted| Scored {
+            row: own.row,
+            score: own.score as f32,
+        };
+        let detected: Vec<Scored> = sighted.iter().map(with_score).collect();
         for (records, rows) in [
-            (&mut self.tracks, rows),
+            (&mut self.tracks, scored),
             (&mut self.decoys, decoys),
             (&mut self.detected, &detected),
         ] {
             rows.iter()
-                .for_each(|row| records.entry(row.track).or_default().add(row, &pose));
+                .for_each(|own| records.entry(own.row.track).or_default().add(own, &pose));
         }
+        let rows = || scored.iter().map(|own| &own.row);
         for own in &sighted {
             self.detected.entry(own.row.track).or_default().detected = Some(Detected {
                 merit: own.merit,
                 false_rate: own.false_rate,
             });
         }
-        let lit: Vec<&Estimate> = rows.iter().filter(|row| row.seen > 0.5).collect();
+        let lit: Vec<&Estimate> = rows().filter(|row| row.seen > 0.5).collect();
         let pictured = sighted.iter().map(|own| (&own.row, Some(own.reach)));
-        let hosts: Vec<_> = rows.iter().map(|row| (row, None)).chain(pictured).collect();
+        let hosts: Vec<_> = rows().map(|row| (row, None)).chain(pictured).collect();
         for [track, host] in parts::neighbours(&lit, &hosts) {
             *self
                 .tracks
@@ -176,7 +194,8 @@ impl Validator {
                 .entry(host)
                 .or_default() += 1;
         }
-        self.waiting.extend(detected.iter().chain(rows));
+        self.waiting
+            .extend(detected.iter().chain(scored).map(|own| own.row));
     }
 
     /// The tracks that a track has been beside for most of its life.
@@ -218,71 +237,61 @@ impl Validator {
         self.next.clamp(1, MEMORY + WAIT) as f32
     }
 
-    /// The false tracks per frame that are as strong as this one.
-    fn false_rate(&self, record: &Record, null: &[Null; 2]) -> f32 {
+    fn false_rate(&self, record: &Record, null: &[Null; 2]) -> FalseRate {
         match (record.detected, record.claims()) {
-            (Some(own), _) => {
-                own.false_rate
-                    + decoys::unseen(
-                        own.merit,
-                        if self.keeps_resting {
-                            ONE_SIDED[0]
-                        } else {
-                            ONE_SIDED_DETECTED
-                        },
-                    )
-            }
-            (None, Some([strength, travel])) => {
-                let expected =
-                    (null[0].expected(&strength)).min(SECOND_TEST * null[1].expected(&travel));
-                expected / self.span() + decoys::unseen(strength.merit, self.one_sided)
-            }
-            (None, None) => f32::INFINITY,
+            (Some(own), _) => FalseRate {
+                shown: own.false_rate,
+                unseen: decoys::unseen(
+                    own.merit,
+                    ONE_SIDED_DETECTED[usize::from(!self.keeps_resting)],
+                ),
+            },
+            (None, Some([strength, travel])) => FalseRate {
+                shown: (null[0].expected(&strength)).min(SECOND_TEST * null[1].expected(&travel))
+                    / self.span(),
+                unseen: decoys::unseen(strength.merit, self.one_sided),
+            },
+            (None, None) => FalseRate {
+                shown: f32::INFINITY,
+                unseen: 0.0,
+            },
         }
     }
 
-    /// Whether a track can be one of a crowd. Clutter of one sign, which no decoy shows, makes crowds too:
-    /// the stars under a haze, or the halos of bright objects.
-    fn is_free_mover(&self, record: &Record) -> bool {
-        let is_clear = |[strength, _]: [Claim; 2]| {
-            decoys::unseen(strength.merit, self.one_sided) <= self.false_tracks
-        };
-        record.detected.is_none()
-            && record.places() >= TRAVELLED
-            && Self::hosts(record).next().is_none()
-            && record.claims().is_some_and(is_clear)
-    }
-
-    /// The highest rate of false tracks with which such a track passes. A few decoys cannot show that a rate
-    /// is as low as `false_tracks`, but they can show that next to none of a crowd of stronger tracks is false.
-    fn crowd_limit(&self, null: &[Null; 2]) -> f32 {
+    /// Those of one path's `records` that are due by the next review, and pass.
+    ///
+    /// A few decoys cannot show that a rate is as low as `false_tracks`, but they can show that next to none of a
+    /// crowd of stronger tracks is false.
+    fn passing(&self, records: &BTreeMap<u64, Record>, null: &[Null; 2], due: usize) -> Vec<u64> {
+        let rated = records.iter().map(|(&track, record)| {
+            let rate = self.false_rate(record, null);
+            // Clutter of one sign makes crowds too: the stars under a haze, or the halos of bright objects.
+            let is_in_crowd =
+                rate.unseen <= self.false_tracks && Self::hosts(record).next().is_none();
+            (track, record, rate.total(), is_in_crowd)
+        });
+        let rated: Vec<_> = rated.collect();
         let share = CROWD_SHARE * self.false_tracks / self.span();
-        let movers = self.tracks.values().filter(|own| self.is_free_mover(own));
-        let rates = movers.map(|own| self.false_rate(own, null));
-        decoys::limit(rates.collect(), share) - FEW * share
+        let crowd = rated.iter().filter(|own| own.3).map(|own| own.2);
+        let crowd_limit = decoys::limit(crowd.collect(), share) - FEW * share;
+        let passing = rated.into_iter().filter(|&(_, record, rate, is_in_crowd)| {
+            let is_rare = rate <= self.false_tracks || (is_in_crowd && rate <= crowd_limit);
+            // A track whose first row is not due yet can wait for more of them.
+            let is_due = !record.passed && record.first_frame < due + REVIEW;
+            is_due && (!self.rejects || (is_rare && !self.is_faint_part(record)))
+        });
+        passing.map(|own| own.0).collect()
     }
 
-    /// Judges the tracks in doubt whose rows are due by the next review.
+    /// Judges the tracks in doubt.
     fn judge(&mut self, due: usize) {
         let records = || self.detected.values().chain(self.tracks.values());
         if records().all(|own| own.passed) {
             return;
         }
         let null = self.null();
-        // A track whose first row is not due yet can wait for more of them.
-        let is_due = |own: &Record| !own.passed && own.first_frame < due + REVIEW;
-        let limit = self.crowd_limit(&null);
-        let passes = |own: &Record| {
-            let rate = self.false_rate(own, &null);
-            !self.is_faint_part(own)
-                && (rate <= self.false_tracks || (rate <= limit && self.is_free_mover(own)))
-        };
-        let [detected, newly] = [&self.detected, &self.tracks].map(|records| {
-            let passing = records
-                .iter()
-                .filter(|own| is_due(own.1) && (!self.rejects || passes(own.1)));
-            passing.map(|own| *own.0).collect::<Vec<_>>()
-        });
+        let [detected, newly] =
+            [&self.detected, &self.tracks].map(|records| self.passing(records, &null, due));
         for (records, tracks) in [(&mut self.detected, &detected), (&mut self.tracks, &newly)] {
             for track in tracks {
                 records.entry(*track).or_default().passed = true;
@@ -340,7 +349,7 @@ impl Validator {
     fn forget(&mut self, frame: usize) {
         let is_recent = |_: &u64, own: &mut Record| own.last_frame >= frame;
         let mut null = None;
-        let noise = match self.one_sided > 2.0 * ONE_SIDED[0] {
+        let noise = match 2.0 * self.one_sided > ONE_SIDED[0] + ONE_SIDED[1] {
             _ if self.is_radar => Kind::Speckle,
             true => Kind::Shaped,
             false => Kind::White,
@@ -353,7 +362,9 @@ impl Validator {
             if !own.passed {
                 self.rejected += 1;
             } else if !self.is_radar {
-                let rate = self.false_rate(own, null.get_or_insert_with(|| self.null()));
+                let rate = self
+                    .false_rate(own, null.get_or_insert_with(|| self.null()))
+                    .total();
                 let least = self.false_rates.entry(self.whole(track)).or_insert(rate);
                 *least = least.min(rate);
             }

@@ -10,6 +10,8 @@ use crate::decoys::{self, Claim};
 
 /// A track is judged on its latest rows, up to this many.
 const ROWS: usize = 128;
+/// The frames for which clutter is taken to last at one place.
+const CLUTTER_LIFE: f32 = 4.0;
 /// A ghost has less than this share of the height of its object. One that has outlived any clutter
 /// may have been in the background for half the time, and its ghost is then as high as itself.
 const GHOST: [f32; 2] = [0.65, 1.0];
@@ -22,6 +24,14 @@ pub(super) fn size(row: &Estimate) -> f64 {
     (row.width * row.length).sqrt().max(0.56)
 }
 
+/// A row, and the signal-to-noise ratio that its frame shows there. The row's own intensity would not
+/// do: it is never below the faintest that is looked for, and knows nothing of the clutter of its place.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Scored {
+    pub(crate) row: Estimate,
+    pub(crate) score: f32,
+}
+
 /// A lit row.
 #[derive(Clone, Copy, Debug)]
 struct Sample {
@@ -29,6 +39,7 @@ struct Sample {
     in_scene: [f32; 2],
     height: f32,
     size: f32,
+    score: f32,
 }
 
 #[derive(Debug, Default)]
@@ -62,7 +73,7 @@ pub(super) struct Look {
 
 impl Record {
     /// `pose` leads from the first frame to the row's.
-    pub(super) fn add(&mut self, row: &Estimate, pose: &Warp) {
+    pub(super) fn add(&mut self, Scored { row, score }: &Scored, pose: &Warp) {
         if self.rows == 0 {
             self.first_frame = row.frame;
         }
@@ -76,6 +87,7 @@ impl Record {
                 in_scene: pose.inverse().apply([row.x, row.y]).map(|at| at as f32),
                 height: row.intensity.abs() as f32,
                 size: size(row) as f32,
+                score: *score,
             });
         }
     }
@@ -107,8 +119,7 @@ impl Record {
 
     /// Its signal-to-noise ratio in one frame.
     pub(super) fn score(&self) -> f32 {
-        let Look { height, size, .. } = self.look();
-        height * size * std::f32::consts::PI.sqrt()
+        median(self.samples.iter().map(|own| own.score)).max(0.0)
     }
 
     /// At how many places it is seen, on the sensor or in the scene, whichever is fewer.
@@ -125,7 +136,11 @@ impl Record {
     pub(super) fn claims(&self) -> Option<[Claim; 2]> {
         let place = self.samples.get(self.samples.len() / 2)?.on_sensor;
         let places = self.places();
-        let merits = [decoys::merit(self.score(), places), decoys::travel(places)];
+        // Clutter is new at each new place, and at one place it may be after some frames. The
+        // geometric mean of the two counts serves both.
+        let renewals = (self.samples.len() as f32 / CLUTTER_LIFE).max(1.0);
+        let draws = (places as f32 * renewals).sqrt();
+        let merits = [decoys::merit(self.score(), draws), decoys::travel(places)];
         Some(merits.map(|merit| Claim { merit, place }))
     }
 
