@@ -325,6 +325,19 @@ impl Validator {
         }
     }
 
+    /// Gives their own tracks back to the parts that have left their bodies in these `rows`.
+    fn part_ways(&mut self, rows: &[Estimate]) {
+        let body = |row: &Estimate| (row.frame, self.whole(row.track));
+        let mut rows = rows.to_vec();
+        rows.sort_by_key(|row| (body(row), row.track));
+        let mut leaving = Vec::new();
+        for parts in rows.chunk_by_mut(|a, b| body(a) == body(b)) {
+            let staying = parts::gather(parts);
+            leaving.extend(parts[staying..].iter().map(|row| row.track));
+        }
+        self.wholes.retain(|track, _| !leaving.contains(track));
+    }
+
     fn whole(&self, mut track: u64) -> u64 {
         while let Some(&whole) = self.wholes.get(&track) {
             track = whole;
@@ -338,6 +351,7 @@ impl Validator {
         let mut rows: Vec<Estimate> = self.waiting.drain(..count).collect();
         let record = |track| self.tracks.get(&track).or(self.detected.get(&track));
         rows.retain(|row| record(row.track).is_some_and(|own| own.passed));
+        self.part_ways(&rows);
         rows.iter_mut()
             .for_each(|row| row.track = self.whole(row.track));
         rows.sort_by_key(|row| (row.frame, row.track));

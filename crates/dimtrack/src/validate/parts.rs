@@ -11,6 +11,8 @@ use super::record::size;
 
 /// Spots of like height are one body within this many widths. A valley shows between them beyond.
 const TOUCHING: f64 = 3.2;
+/// Parts that have come this many widths apart were two objects that set out together.
+const PARTED: f32 = 6.0;
 /// The wings of real spots fall about as the cube of the distance.
 const WING_POWER: f64 = 3.0;
 /// No halo reaches beyond this many widths.
@@ -34,7 +36,8 @@ pub(super) fn neighbours(rows: &[&Estimate], hosts: &[(&Estimate, Option<f64>)])
     let place = |row: &Estimate| [row.x as f32, row.y as f32];
     let grid = PointGrid::new(rows.iter().map(|row| place(row)), 16.0);
     let mut pairs = Vec::new();
-    for (host, pictured) in hosts {
+    // An object that lights one cell has no parts.
+    for (host, pictured) in hosts.iter().filter(|own| own.0.width > 0.0) {
         let ellipse = shape(host);
         let near = grid.near(place(host), FARTHEST as f32 * ellipse.length);
         for row in near
@@ -54,6 +57,22 @@ pub(super) fn neighbours(rows: &[&Estimate], hosts: &[(&Estimate, Option<f64>)])
         }
     }
     pairs
+}
+
+/// Moves to the front those `parts` that hang together with the first, and returns their number.
+pub(super) fn gather(parts: &mut [Estimate]) -> usize {
+    let is_near = |a: &Estimate, b: &Estimate| {
+        let offset = [(b.x - a.x) as f32, (b.y - a.y) as f32];
+        shape(a).distance(offset, size(b) as f32) < PARTED
+    };
+    let mut count = 1;
+    while let Some(next) =
+        (count..parts.len()).find(|&at| parts[..count].iter().any(|own| is_near(own, &parts[at])))
+    {
+        parts.swap(count, next);
+        count += 1;
+    }
+    count
 }
 
 /// One row for the `parts` of a body, with the centre and the covariance of their light.
