@@ -11,7 +11,6 @@ use tbd_model::Warp;
 use tbd_simd::{add_scaled, kernel, larger, select, smaller};
 
 use super::block::{Block, relit};
-use super::clutter::ClutterMap;
 use crate::scenery::{Likeness, Scenery, seen_through};
 use crate::settings::BLOCKS;
 use crate::tiles::Field;
@@ -32,7 +31,7 @@ pub(super) struct Template {
     /// template grow with it.
     pub(super) roughness: Plane,
     /// The variance from block to block of fixed structure, beyond what noise gives: twinkling stars,
-    /// defects of the sensor, which do not move with the scene, and clutter that never rests.
+    /// and defects of the sensor, which do not move with the scene.
     pub(super) unrest: Plane,
     /// The σ of the white noise whose spots would differ as much as those of the blocks do.
     pub(super) block_noise: f32,
@@ -128,7 +127,6 @@ impl Template {
         unrest.combine(&roughness, |unrest, structure| {
             smaller(larger(unrest - by_noise, 0.0), TWINKLE * structure)
         });
-        ClutterMap::new(spots).raise(&mut unrest, own.frame_noise);
         detail.combine(&level, |detail, level| detail + level);
         Self {
             scenery: Scenery::of(detail),
