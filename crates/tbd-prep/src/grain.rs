@@ -1,6 +1,6 @@
 //! The noise of single pixels in a raw frame.
 
-use tbd_image::{Plane, scatter};
+use tbd_image::{Plane, known, scatter};
 
 use crate::tiles::Field;
 
@@ -39,4 +39,11 @@ pub fn least_noise(image: &Plane) -> f32 {
         let (low, high) = tbd_simd::range(&image.pixels);
         (1e-4 * (high - low)).clamp(f32::MIN_POSITIVE, f32::MAX)
     }
+}
+
+/// Whether most pixels have exactly their neighbour's value, as when the noise is below half a step.
+pub(crate) fn is_coarse(image: &Plane) -> bool {
+    let pairs = scatter(image.pixels.len() - 1, 512).map(|index| &image.pixels[index..index + 2]);
+    let pairs = pairs.filter(|pair| known(pair[0] + pair[1]));
+    2 * pairs.clone().filter(|pair| pair[0] == pair[1]).count() > pairs.count()
 }

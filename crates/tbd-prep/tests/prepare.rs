@@ -301,3 +301,47 @@ fn spiky_and_clipped_radar_cells_get_the_tail_of_speckle() {
         assert!((0.005..0.02).contains(&share), "{share}");
     }
 }
+
+#[test]
+fn zeros_that_keep_their_places_are_a_border_although_the_scene_reaches_down_to_them() {
+    let frame = |time| {
+        let mut frame =
+            Array2::from_shape_fn(SHAPE, |(row, _)| 5.0 + 3.0 * row as f32) + noise(time);
+        frame.slice_mut(s![.., ..20]).fill(0.0);
+        frame
+    };
+    for frame in prepare(&(0..24).map(frame).collect::<Vec<_>>(), SensorKind::Camera) {
+        assert!(
+            frame
+                .values
+                .slice(s![.., ..20])
+                .iter()
+                .all(|own| own.is_nan())
+        );
+        assert!(
+            frame
+                .values
+                .slice(s![.., 22..])
+                .iter()
+                .all(|own| own.is_finite())
+        );
+    }
+}
+
+#[test]
+fn smooth_noise_below_a_step_is_no_stronger_than_white_noise_on_its_bright_side() {
+    let smooth = |values: Array2<f32>, width| {
+        tbd_image::Plane::from_array(values)
+            .smoothed(width)
+            .into_array()
+    };
+    let frames: Vec<_> = (0..24)
+        .map(|time| (20.25 + 0.7 * smooth(noise(time), 1.0)).round())
+        .collect();
+    let high = |frame: Prepared| {
+        let sums = smooth(frame.values, 1.0) / tbd_image::Taps::gaussian(1.0).noise_gain();
+        tbd_image::quantile(&mut sums.into_iter().collect(), 0.99)
+    };
+    let high = mean(prepare(&frames, SensorKind::Camera).into_iter().map(high));
+    assert!(high < 2.8, "{high} for 2.33");
+}

@@ -10,7 +10,7 @@ use tbd_simd::{add_scaled, larger, smaller};
 use super::photons::relative_noise;
 use super::template::Template;
 use crate::Sheet;
-use crate::grain::least_noise;
+use crate::grain::{is_coarse, least_noise};
 use crate::tiles::Field;
 
 /// An error that comes back in every frame adds up over the frames that an object takes to pass. So
@@ -18,8 +18,6 @@ use crate::tiles::Field;
 const PERSISTENCE: f32 = 10.0;
 /// The least error of the template, as a share of its roughness.
 const LEAST_ERROR: f32 = 0.02;
-/// Up to this many times the σ of rounding, which is 0.4 of a step, most pixels keep one value.
-const COARSE: f32 = 1.4;
 
 /// Whether many pixels have the lowest value, as with photon counts or a clipped black level. The
 /// noise can then only go up.
@@ -99,8 +97,7 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
     } else {
         0.0
     };
-    let rounding = least_noise(&frame.image);
-    let least = rounding.max(frozen_noise);
+    let least = least_noise(&frame.image).max(frozen_noise);
     let (mut sigmas, typical) = centre(&mut values, &frame.image, least);
     values.combine(&sigmas, |value, sigma| value / sigma);
     if let Some(relative) = &relative {
@@ -127,7 +124,7 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
         }
     });
     Sheet {
-        is_coarse: typical < COARSE * rounding,
+        is_coarse: is_coarse(&frame.image),
         ..frame.with_residual(values, variances, typical)
     }
 }
