@@ -26,8 +26,9 @@ const QUORUM: usize = 3;
 /// Fewer spots than this are a scene only if they drift by less than so many pixels a frame.
 const CONSTELLATION: usize = 8;
 const DRIFT: f32 = 0.3;
-/// Or if their contrasts span this factor. Those of stars follow a power law, and a formation is of
-/// like objects.
+/// Or if there are at least so many, and their contrasts span this factor. Those of stars follow a power
+/// law, and a formation is of like objects.
+const UNLIKE_STARS: f32 = 5.0;
 const UNLIKE: f32 = 4.0;
 /// The least share of a frame's landmarks that they must be, in a long and in a very short series.
 const SHARES: [f32; 2] = [0.15, 0.5];
@@ -240,15 +241,14 @@ fn is_formation(fixed: &[&Trail], counts: &[usize]) -> bool {
         .filter(|trail| trail[0].landmark.contrast > 0.0)
         .count();
     let has_one_sign = 4 * bright.min(fixed.len() - bright) < fixed.len();
-    let is_few = tbd_image::median(counts.iter().map(|&count| count as f32)) < CONSTELLATION as f32;
+    let count = tbd_image::median(counts.iter().map(|&count| count as f32));
     let are_spots = has_one_sign || fixed.iter().all(|trail| is_spot(trail));
     let contrast =
         |trail: &&Trail| tbd_image::median(trail.iter().map(|seen| seen.landmark.contrast.abs()));
     let (faintest, brightest) = tbd_simd::range(&fixed.iter().map(contrast).collect::<Vec<_>>());
-    are_spots
-        && is_few
-        && brightest < UNLIKE * faintest
-        && tbd_image::median(fixed.iter().map(speed)) > DRIFT
+    let are_stars =
+        count >= CONSTELLATION as f32 || (count >= UNLIKE_STARS && brightest > UNLIKE * faintest);
+    are_spots && !are_stars && tbd_image::median(fixed.iter().map(speed)) > DRIFT
 }
 
 /// Whether a landmark is a spot on a plain background, and no part of a texture.
@@ -324,5 +324,38 @@ mod tests {
     fn one_sharp_landmark_that_creeps_does_not_move_the_camera() {
         assert_eq!(motion(0.0), SceneMotion::Still);
         assert_eq!(motion(0.1), SceneMotion::Shift);
+    }
+
+    #[test]
+    fn a_few_spots_that_travel_together_are_stars_if_their_contrasts_differ_widely() {
+        let is_of_objects = |contrasts: [f32; 5]| {
+            let mut trails = [5.0, 20.0, 35.0, 50.0, 60.0].map(|y| trail([5.0, y], 0.6, 0.01));
+            for (trail, contrast) in trails.iter_mut().zip(contrasts) {
+                trail
+                    .iter_mut()
+                    .for_each(|seen| seen.landmark.contrast = contrast);
+            }
+            is_formation(&trails.each_ref(), &[5; FRAMES])
+        };
+        assert!(is_of_objects([10.0, 12.0, 9.0, 15.0, 11.0]));
+        assert!(!is_of_objects([10.0, 70.0, 9.0, 25.0, 11.0]));
+    }
+
+    #[test]
+    fn peaks_that_wander_each_on_its_own_do_not_move_the_camera() {
+        let mut noise = tbd_simd::Stream::new(1, 0);
+        let starts = [
+            [9.0, 9.0],
+            [50.0, 12.0],
+            [20.0, 55.0],
+            [48.0, 50.0],
+            [30.0, 30.0],
+        ];
+        let mut trails = starts.map(|start| trail(start, 0.0, 0.05));
+        for seen in trails.iter_mut().flatten() {
+            noise.add_normal(&mut seen.landmark.position, 0.45);
+        }
+        let found = simplest(&trails.each_ref(), FRAMES, &Fitter::new((64, 64)));
+        assert_eq!(found.motion, SceneMotion::Still);
     }
 }
