@@ -15,6 +15,9 @@ const NEARBY: f32 = 12.0;
 /// The density over the whole frame counts as this many detections in that square.
 const PRIOR_WEIGHT: f32 = 3.0;
 
+/// Twice the detector's threshold.
+const CLEAR: f32 = 2.0 * tbd_detect::THRESHOLD;
+
 /// For each frame and detection, the density of others like it, per pixel and frame.
 pub(crate) struct Clutter(pub(crate) Vec<Vec<f32>>);
 
@@ -26,6 +29,23 @@ fn signed_score(detection: &Detection) -> f32 {
 fn alike(score: f32) -> [f32; 2] {
     let [a, b] = [score / ALIKE, score * ALIKE];
     [a.min(b), a.max(b)]
+}
+
+/// Whether the `tracks` leave out most of the detections that no noise gives, and those come about once
+/// a frame or more often.
+pub(crate) fn are_mostly_loose(scans: &[Scan], tracks: &[Track]) -> bool {
+    let is_clear = |own: &&Detection| own.score > CLEAR && !own.is_spike;
+    let all = scans
+        .iter()
+        .flat_map(|scan| &scan.detections)
+        .filter(is_clear)
+        .count();
+    let telling = tracks.iter().filter(|own| own.is_telling(scans.len()));
+    let seen = telling.flat_map(|track| &track.sightings);
+    let linked = seen
+        .map(|seen| &scans[seen.frame].detections[seen.detection])
+        .filter(is_clear);
+    2 * all > scans.len() && 2 * linked.count() < all
 }
 
 impl Clutter {

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod association;
+mod bridge;
 mod clutter;
 mod component;
 mod gaps;
@@ -50,6 +51,8 @@ impl Scan {
 const PASSES: [usize; 2] = [2, 7];
 /// The passes end once one adds less than this share to the evidence of the tracks.
 const SETTLED: f32 = 0.1;
+/// The share of the detections that a second start takes for clutter.
+const BOLD_START: f32 = 0.1;
 
 /// The tracks of a series of frames, and what they have shown of their objects.
 #[derive(Clone, Debug)]
@@ -59,23 +62,64 @@ pub struct Linked {
     population: Population,
 }
 
+/// What the passes over the detections have settled on.
+struct Passes {
+    tracks: Vec<Track>,
+    population: Population,
+    clutter: Clutter,
+    evidence: f32,
+}
+
+impl Passes {
+    /// The first pass takes the share `start` of the detections for clutter.
+    fn run(scans: &[Scan], shape: (usize, usize), max_speed: f32, start: f32) -> Self {
+        let mut found = Self {
+            tracks: Vec::new(),
+            population: Population::learn(&[], scans),
+            clutter: Clutter::new(scans, &[], shape),
+            evidence: 0.0,
+        };
+        (found.clutter.0.iter_mut().flatten()).for_each(|density| *density *= start);
+        for pass in 1..=PASSES[1] {
+            if pass > 1 {
+                found.clutter = Clutter::new(scans, &found.tracks, shape);
+            }
+            found.tracks =
+                association::follow(scans, &found.clutter, &found.population, shape, max_speed);
+            found.population = Population::learn(&found.tracks, scans);
+            let telling = found
+                .tracks
+                .iter()
+                .filter(|own| own.is_telling(scans.len()));
+            let before =
+                std::mem::replace(&mut found.evidence, telling.map(|own| own.evidence).sum());
+            if pass >= PASSES[0] && found.evidence <= (1.0 + SETTLED) * before {
+                break;
+            }
+        }
+        found
+    }
+}
+
 /// Links the detections of frames with this many rows and columns. No object is faster than
 /// `max_speed` pixels a frame, which may be infinite.
 pub fn link(scans: &[Scan], shape: (usize, usize), max_speed: f32) -> Linked {
-    let mut population = Population::learn(&[], scans);
-    let mut tracks = Vec::new();
-    let mut evidence = 0.0;
-    for pass in 1..=PASSES[1] {
-        let clutter = Clutter::new(scans, &tracks, shape);
-        tracks = association::follow(scans, &clutter, &population, shape, max_speed);
-        population = Population::learn(&tracks, scans);
-        let telling = tracks.iter().filter(|own| own.is_telling(scans.len()));
-        let before = std::mem::replace(&mut evidence, telling.map(|own| own.evidence).sum());
-        if pass >= PASSES[0] && evidence <= (1.0 + SETTLED) * before {
-            break;
+    let mut found = Passes::run(scans, shape, max_speed, 1.0);
+    // Objects that leap look like clutter for as long as their own detections count as that.
+    if clutter::are_mostly_loose(scans, &found.tracks) {
+        let bolder = Passes::run(scans, shape, max_speed, BOLD_START);
+        if bolder.evidence > (1.0 + SETTLED) * found.evidence {
+            found = bolder;
         }
     }
+    let Passes {
+        tracks,
+        population,
+        clutter,
+        ..
+    } = found;
     let mut tracks = join::close_gaps(tracks, scans, &population, shape, max_speed);
+    bridge::bridge_gaps(&mut tracks, scans, &clutter, &population);
     hidden::trace_back(&mut tracks, scans, &population);
     hidden::mark_shared(&mut tracks, scans);
     tracks.sort_by_key(|track| (track.first(), track.sightings[0].detection));

@@ -64,7 +64,8 @@ fn combine(earlier: &Filter, later: &Filter) -> State {
     let origin = earlier.mean().position;
     let likely = |entry: &(&f32, _)| *entry.0 > 1e-4;
     for (share, law) in earlier.shares.iter().zip(&earlier.modes).filter(likely) {
-        for (other_share, other) in later.shares.iter().zip(&later.modes).filter(likely) {
+        // The later frames have not seen this one, so their rarest mode may be the only one that fits it.
+        for (other_share, other) in later.shares.iter().zip(&later.modes) {
             let weight = share * other_share * law.density(other.position, other.xx).max(1e-25);
             let mut both = *law;
             both.update(other.position, other.xx);

@@ -126,3 +126,59 @@ fn deaths_and_births_that_have_nothing_to_do_with_each_other_are_not_joined() {
         "{found:?}"
     );
 }
+
+#[test]
+fn objects_that_leap_by_many_times_their_size_are_not_taken_for_clutter() {
+    let mut noise = Stream::new(4, 0);
+    let mut walk = |start: [f32; 2]| {
+        let mut places = [[0.0; 2]; FRAMES];
+        noise.fill_normal(places.as_flattened_mut(), 13.0);
+        let mut place = start;
+        for step in &mut places {
+            place = [0, 1].map(|axis| (place[axis] + step[axis]).clamp(5.0, 195.0));
+            *step = place;
+        }
+        move |frame: usize| Some(places[frame])
+    };
+    let walkers = [40.0, 70.0, 100.0, 130.0, 160.0].map(|at| walk([at, at]));
+    let paths = walkers.each_ref().map(|own| own as &dyn Fn(usize) -> _);
+    let linked: usize = lengths(&convincing(&scans(&paths, 0), f32::INFINITY))
+        .iter()
+        .sum();
+    assert!(linked > 4 * FRAMES, "{linked}");
+}
+
+#[test]
+fn the_frames_of_a_rare_dart_are_linked_and_keep_their_places() {
+    let darter = |frame: usize| {
+        let darted = frame.clamp(30, 33) - 30;
+        Some([20.0 + 0.3 * frame as f32, 20.0 + 8.0 * darted as f32])
+    };
+    let scans = scans(&[&darter], 0);
+    let linked = link(&scans, SHAPE, f32::INFINITY);
+    assert_eq!(lengths(&linked.tracks), [FRAMES]);
+    let fix = |scan: &Scan| Some(Fix::new(scan.detections[0].position, ERROR * ERROR));
+    let fixes: Vec<_> = scans.iter().map(fix).collect();
+    for (frame, state) in linked
+        .smooth(&linked.tracks[0], &scans, &fixes)
+        .iter()
+        .enumerate()
+    {
+        let error = state.position[1] - darter(frame).unwrap()[1];
+        assert!(error.abs() < 4.0 * ERROR, "{frame}: {state:?}");
+    }
+}
+
+#[test]
+fn a_bright_object_keeps_its_detections_while_a_faint_one_passes_behind_it() {
+    let bright = |_| Some([100.0, 100.0]);
+    let faint =
+        |frame: usize| Some([70.0 + frame as f32, 100.5]).filter(|_| frame.abs_diff(30) > 2);
+    let mut scans = scans(&[&bright, &faint], 0);
+    for own in scans.iter_mut().map(|scan| &mut scan.detections[0]) {
+        *own = Detection::new(own.position, own.variance, 100.0, own.shape, 100.0);
+    }
+    let shared = |track: &Track| track.sightings.iter().filter(|seen| seen.shared).count();
+    let tracks = convincing(&scans, f32::INFINITY);
+    assert_eq!(tracks.iter().map(shared).collect::<Vec<_>>(), [0, 5]);
+}
