@@ -75,7 +75,7 @@ impl Detection {
     pub fn as_pair(&self, width: f32) -> Option<[Self; 2]> {
         let Shape { length, angle, .. } = self.shape;
         // Noise changes an axis by about this share, and so does the place of a sharp spot on its pixels.
-        let error = 0.03f32.hypot(1.3 / self.snr).hypot(0.05 / (width * width));
+        let error = 0.03f32.hypot(1.3 / self.snr).hypot(0.035 / width.powi(4));
         let is_pair = length > (1.08 + PLAINLY_LONG * error) * width.max(self.shape.width)
             && (self.shape.width / width).ln().abs() < 0.15 + 2.0 * error;
         let half = (length * length - width * width).sqrt().min(1.3 * width);

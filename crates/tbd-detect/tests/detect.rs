@@ -147,3 +147,21 @@ fn a_picture_that_was_learnt_leaves_only_noise_of_a_ringed_spot() {
     picture.add(&mut image, &fitted, -1.0);
     assert!(image.pixels.iter().all(|pixel| pixel.abs() < 5.0));
 }
+
+#[test]
+fn a_sharp_and_bright_spot_is_no_pair_wherever_it_lies_on_its_pixels() {
+    let at = |step: usize| {
+        let [dx, dy] = [step % 5, step / 5].map(|part| 0.2 * part as f32);
+        only_one(
+            &frame(0, |x, y| 400.0 * bell((x - dx).hypot(y - dy), 0.7)),
+            1.5,
+        )
+    };
+    let spots: Vec<Detection> = (0..25).map(at).collect();
+    let width = tbd_image::median(spots.iter().map(|own| own.shape.size()));
+    let split: Vec<_> = spots
+        .iter()
+        .filter(|own| own.as_pair(width).is_some())
+        .collect();
+    assert!(split.is_empty(), "{split:?} at {width}");
+}
