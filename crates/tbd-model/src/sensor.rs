@@ -26,6 +26,8 @@ pub struct Sensor {
     pub(crate) reach: [usize; 2],
     pub(crate) model_error: f32,
     pub(crate) heavy_tails: bool,
+    /// Each cell counts this many times its response, if cells are weighed so.
+    pub(crate) taper: Option<f32>,
     largest: f32,
     width: f32,
     /// The response on the cells around an object at a cell's centre, row by row.
@@ -84,6 +86,7 @@ impl Sensor {
             reach,
             model_error: 0.0,
             heavy_tails: false,
+            taper: None,
             largest: LARGEST,
             width: width_of(&kernel),
             kernel,
@@ -150,6 +153,19 @@ impl Sensor {
             heavy_tails: true,
             ..self
         }
+    }
+
+    /// Weighs the log-likelihood ratio of each cell by `factor` times the spot's response there. It has no
+    /// effect in Gaussian noise, or on a spot of one cell.
+    ///
+    /// After a window, the cells around an echo repeat the noise of its peak, with less of its signal.
+    /// Counted alike, they would cost nearly half of the information.
+    pub fn with_taper(self, factor: f64) -> Result<Self, Error> {
+        let factor = Error::check("the factor of the taper", factor, 1e-6..=1e6)? as f32;
+        Ok(Self {
+            taper: Some(factor).filter(|_| !self.likelihood.is_additive_gaussian()),
+            ..self
+        })
     }
 
     /// Holds every value within `limit` of zero.

@@ -1,7 +1,7 @@
 //! The log-likelihood ratio of each particle, cell by cell.
 
 use rfs_core::States;
-use tbd_simd::{gather_columns, kernel, multiply, nearest, range};
+use tbd_simd::{add_scaled, gather_columns, kernel, multiply, nearest, range};
 
 use crate::patch::MASKED;
 use crate::psf::bell;
@@ -117,23 +117,23 @@ impl Sensor {
 
     /// For a tight cloud: every particle meets every cell of the window, which needs no look-ups.
     fn by_shared_cell(&self, patch: &Patch, window: Region, spots: Spots<'_>, out: &mut [f32]) {
-        let mut buffers = [[0.0; BATCH]; 5];
-        let [dx, dy, signals, values, variances] =
+        let mut buffers = [[0.0; BATCH]; 6];
+        let [dx, dy, responses, values, variances, spare] =
             buffers.each_mut().map(|buffer| &mut buffer[..out.len()]);
         for (row, span) in window.rows().zip(patch.region.spans(window)) {
             offsets_from(row as f32, spots.y, dy);
             for (column, cell) in window.columns().zip(span) {
                 offsets_from(column as f32, spots.x, dx);
-                self.psf.respond(dx, dy, signals);
-                scale_and_spread(
-                    signals,
+                self.psf.respond(dx, dy, responses);
+                values.fill(patch.values[cell]);
+                variances.fill(patch.variances[cell]);
+                self.add_cells(
+                    [values, variances],
+                    responses,
                     spots.intensity,
-                    [patch.values[cell], patch.variances[cell]],
-                    values,
-                    variances,
+                    [dx, &mut *spare],
+                    out,
                 );
-                self.likelihood
-                    .add_log_ratios(values, variances, signals, out);
             }
         }
     }
@@ -142,7 +142,7 @@ impl Sensor {
     fn by_offset(&self, patch: &Patch, spots: Spots<'_>, out: &mut [f32]) {
         let mut buffers = [[0.0; BATCH]; 5];
         let mut cells = [0; BATCH];
-        let [dx, dy, signals, values, variances] =
+        let [dx, dy, responses, values, variances] =
             buffers.each_mut().map(|buffer| &mut buffer[..out.len()]);
         let [columns, rows] = self.reach.map(|cells| -(cells as i32)..=cells as i32);
         for offset in rows.flat_map(|row| columns.clone().map(move |column| [column, row])) {
@@ -153,11 +153,38 @@ impl Sensor {
                 [values, variances],
             );
             mask_outside(&cells, values, variances);
-            self.psf.respond(dx, dy, signals);
-            multiply(signals, spots.intensity);
-            self.likelihood
-                .add_log_ratios(values, variances, signals, out);
+            self.psf.respond(dx, dy, responses);
+            self.add_cells(
+                [values, variances],
+                responses,
+                spots.intensity,
+                [dx, dy],
+                out,
+            );
         }
+    }
+
+    /// Adds the ratio of one cell for each particle, from its value, its variance and the `responses`.
+    fn add_cells(
+        &self,
+        [values, variances]: [&[f32]; 2],
+        responses: &[f32],
+        intensities: &[f32],
+        [signals, ratios]: [&mut [f32]; 2],
+        out: &mut [f32],
+    ) {
+        signals.copy_from_slice(responses);
+        multiply(signals, intensities);
+        let Some(factor) = self.taper else {
+            return self
+                .likelihood
+                .add_log_ratios(values, variances, signals, out);
+        };
+        ratios.fill(0.0);
+        self.likelihood
+            .add_log_ratios(values, variances, signals, ratios);
+        multiply(ratios, responses);
+        add_scaled(out, ratios, factor);
     }
 }
 
@@ -175,25 +202,6 @@ kernel! {
             } else {
                 (*value, *variance)
             };
-        }
-    }
-
-    fn scale_and_spread(
-        signals: &mut [f32],
-        intensities: &[f32],
-        cell: [f32; 2],
-        values: &mut [f32],
-        variances: &mut [f32],
-    ) {
-        for (((signal, intensity), value), variance) in signals
-            .iter_mut()
-            .zip(intensities)
-            .zip(values)
-            .zip(variances)
-        {
-            *signal *= intensity;
-            *value = cell[0];
-            *variance = cell[1];
         }
     }
 
