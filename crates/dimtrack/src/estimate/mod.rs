@@ -30,6 +30,9 @@ const SAMPLE: usize = 12;
 /// share.
 const MOST_FITS: usize = 3;
 const SETTLED: f64 = 0.15;
+/// Up to this many times the faintest intensity, the prior holds an estimate up, so the object may well
+/// be fainter still.
+const FAINT: f64 = 1.6;
 
 /// The best of the broad models for one polarity, and its tracks.
 struct Attempt {
@@ -88,8 +91,7 @@ pub(crate) fn complete(
                 true => polarity::choose(pilot, &plan, attempt)?,
                 false => attempt(pilot, &plan, usize::MAX)?,
             };
-            is_informed =
-                attempt.found.is_telling() || frames.iter().any(|own| !own.objects.is_empty());
+            is_informed = attempt.found.is_telling() || attempt.pilot.has_objects;
             estimate(given, attempt)?
         };
         round_estimates(&mut plan);
@@ -144,8 +146,13 @@ fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
     let area = plan.grid.cells() as f64 / pilot.grid.cells() as f64;
     plan.objects = (found.most_at_once() as f64 * (1.0 + area) / 2.0).max(3.0);
     plan.min_intensity = pilot.faintest(&plan)?;
+    let intensities = found.intensities();
+    let are_faint =
+        (intensities.last()).is_none_or(|&brightest| brightest < FAINT * plan.min_intensity);
+    if are_faint && plan.shared_frames <= 1.0 && !pilot.has_objects {
+        plan.min_intensity *= plan.sensor_type().habits().deeper;
+    }
     if plan.filter == Filter::Tmb {
-        let intensities = found.intensities();
         let typical = intensities
             .get(intensities.len() / 2)
             .copied()

@@ -30,6 +30,8 @@ pub(super) struct Pilot {
     pub(super) frames: Vec<Frame>,
     pub(super) grid: Grid,
     pub(super) geometry: Geometry,
+    /// Whether the detector has taken objects out of them.
+    pub(super) has_objects: bool,
     /// The faintest intensity to look for, if the user gave it.
     min_intensity: Option<f64>,
 }
@@ -49,6 +51,7 @@ pub(super) struct Found {
 
 impl Pilot {
     pub(super) fn new(given: &Settings, plan: &Plan, frames: &[Cleaned]) -> Result<Self, Error> {
+        let has_objects = frames.iter().any(|own| !own.objects.is_empty());
         let views: Vec<_> = frames.iter().map(|frame| frame.values.view()).collect();
         let [rows, columns] = crop::busiest(&views);
         let mut stage = match plan.detects() {
@@ -78,6 +81,7 @@ impl Pilot {
             frames,
             geometry,
             grid: Grid::new(columns.len(), rows.len())?,
+            has_objects,
             min_intensity: given.min_intensity,
         })
     }

@@ -14,6 +14,7 @@ impl SensorType for Camera {
     fn habits(&self) -> &'static Habits {
         &Habits {
             faintest: 1.25,
+            deeper: 1.0,
             birth_range: 6.0,
             dark_probability: 0.01,
             // A glint or a cosmic ray must not make a track on its own.

@@ -30,6 +30,9 @@ pub(crate) struct Habits {
     /// The intensity of a one-cell object that gives about one unit of log-likelihood ratio per
     /// frame.
     pub(crate) faintest: f64,
+    /// The factor on that where the trials show nothing brighter. Beside strong echoes, so faint a floor
+    /// would give their sidelobes tracks.
+    pub(crate) deeper: f64,
     /// The brightest birth over the faintest. Brighter objects are plain in one frame, and are born
     /// as they are.
     pub(crate) birth_range: f64,

@@ -1,5 +1,7 @@
 //! Radar and sonar: objects add power to amplitudes.
 
+use std::f64::consts::TAU;
+
 use ndarray::Array2;
 use rfs_core::Estimate;
 use tbd_model::{Frame, Likelihood, Model, Sensor, Swerling1, Tempered};
@@ -12,18 +14,48 @@ use crate::{Error, Fluctuation, Scale, Warning};
 
 pub(crate) struct Radar;
 
+/// A spot of up to this many times the area that shares its noise is the image of a point.
+const POINT: f64 = 2.0;
+
 fn tempered(plan: &Plan, likelihood: impl Likelihood + 'static) -> Result<Sensor, Error> {
-    if plan.sharing() > 1.0 && plan.psf_sigma > 0.0 {
-        with_spot(plan, Tempered::new(likelihood, plan.sharing())?)
-    } else {
-        with_spot(plan, likelihood)
+    if plan.sharing() <= 1.0 || plan.psf_sigma == 0.0 {
+        return with_spot(plan, likelihood);
     }
+    let sensor = with_spot(plan, Tempered::new(likelihood, plan.sharing())?)?;
+    let is_point = TAU * plan.psf_sigma.powi(2) < POINT * plan.shared_cells;
+    match is_point && plan.parts.spot().is_none() {
+        true => {
+            Ok(sensor
+                .with_taper(plan.sharing() * peak_weight(plan.psf_sigma, plan.shared_cells))?)
+        }
+        false => Ok(sensor),
+    }
+}
+
+/// The weight of the cell at a spot's peak, if those around it have weights in proportion to their response
+/// h. With it, a faint echo's summed ratio has the variance of a true log-likelihood ratio: it is Σ h³ over
+/// Σ h² R h², where R is the correlation of the powers of two cells.
+fn peak_weight(width: f64, shared_cells: f64) -> f64 {
+    let bell = |offset: f64, variance: f64| (-0.5 * offset * offset / variance).exp();
+    let reach = (3.0 * width).ceil() as i32;
+    // Along one axis, for a spot that is a quarter of a cell off the middle of one, as is usual.
+    let cells =
+        (-reach..=reach).map(|cell| (f64::from(cell), bell(f64::from(cell) - 0.25, width * width)));
+    let signal: f64 = cells.clone().map(|(_, height)| height.powi(3)).sum();
+    let pairs = cells
+        .clone()
+        .flat_map(|a| cells.clone().map(move |b| (a.0 - b.0, a.1 * b.1)));
+    let variance: f64 = pairs
+        .map(|(lag, heights)| heights * heights * bell(lag, shared_cells / TAU))
+        .sum();
+    (signal / variance).powi(2)
 }
 
 impl SensorType for Radar {
     fn habits(&self) -> &'static Habits {
         &Habits {
             faintest: 2.5,
+            deeper: 0.6,
             birth_range: 10.0,
             // A fluctuating return is dark and bright by its own law.
             dark_probability: 0.0,
@@ -100,5 +132,18 @@ impl SensorType for Radar {
     fn objection(&self, plan: &Plan, frames: &[Array2<f32>]) -> Option<Warning> {
         let negative = frames.iter().take(2).flatten().any(|&value| value < 0.0);
         (negative && plan.scale != Scale::Decibels).then_some(Warning::NegativeAmplitudes)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_weight_of_a_wide_spot_is_that_of_the_integrals() {
+        // With a correlation as wide as the spot, the two are σ √(2π / 3) and π σ² / √2 along an axis.
+        let width = 3.0;
+        let expected = 4.0 / (3.0 * std::f64::consts::PI * width * width);
+        assert!((peak_weight(width, TAU * width * width) / expected - 1.0).abs() < 1e-3);
     }
 }
