@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use tbd_image::Plane;
+use tbd_image::{Plane, known};
 use tbd_model::Warp;
 use tbd_prep::{NEIGHBOURS, Prediction, Scenery};
 
+use super::place::Placed;
 use super::shot::Shot;
 
 /// The frames that one scene serves, under a still and under a moving camera.
@@ -106,6 +107,27 @@ impl<'a> Scenes<'a> {
                 &neighbours.collect::<Vec<_>>(),
             ),
         }
+    }
+
+    /// Whether the scene of a group has a hole within `reach` widths of the objects of one of its frames.
+    pub(super) fn lacks(
+        &self,
+        group: &Group,
+        frame: usize,
+        objects: &[Placed],
+        reach: f32,
+    ) -> bool {
+        let scene = group.scenery.image();
+        let to_scene = between(&self.poses, frame, group.viewpoint);
+        objects.iter().any(|own| {
+            let mut spot = own.prior.spot;
+            spot.position = to_scene.moved(spot.position);
+            let mut has_hole = false;
+            spot.visit(scene, reach, |index, _, _| {
+                has_hole |= !known(scene.pixels[index])
+            });
+            has_hole
+        })
     }
 
     /// A frame of a group, less its scene.

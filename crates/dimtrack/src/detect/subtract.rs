@@ -86,12 +86,15 @@ fn fit_run(
             .any(|own| own.prior.spot.height.abs() > least)
     };
     let group = rules.has_scene.then(|| {
-        let mut group = scenes.group(run.clone(), without(BODY));
-        if run.clone().any(is_bright) {
-            group.scenery = scenes
-                .group(run.clone(), without(HALO))
-                .scenery
-                .or(&group.scenery);
+        let has_halos = run.clone().any(is_bright);
+        let mut group = scenes.group(run.clone(), without(if has_halos { HALO } else { BODY }));
+        if has_halos
+            && run
+                .clone()
+                .any(|frame| scenes.lacks(&group, frame, &by_frame[frame], HALO))
+        {
+            let bodies_out = scenes.group(run.clone(), without(BODY));
+            group.scenery = group.scenery.or(&bodies_out.scenery);
         }
         group.scenery = group.scenery.completed();
         group
@@ -171,10 +174,6 @@ pub(super) fn subtract(
         .collect();
 
     let usual_noise = median(shots.iter().map(|shot| shot.noise));
-    let (rows, columns) = rules.shape;
-    let is_inside = |Sighted { row, .. }: &Sighted| {
-        (-0.5..columns as f64 - 0.5).contains(&row.x) && (-0.5..rows as f64 - 0.5).contains(&row.y)
-    };
     let cleaned = frames.zip(fitted).map(|(frame, fitted)| {
         let shot = &mut shots[frame];
         let sighted = fitted.objects.iter().map(|(own, look)| {
@@ -187,7 +186,7 @@ pub(super) fn subtract(
                 [shot.noise, usual_noise],
             )
         });
-        let sighted: Vec<Sighted> = sighted.filter(is_inside).collect();
+        let sighted: Vec<Sighted> = sighted.filter_map(|own| inside(own, rules.shape)).collect();
         let report = |Sighted { row, .. }: &Sighted| Reported {
             place: [row.x as f32, row.y as f32],
             length: row.length as f32,
@@ -204,6 +203,18 @@ pub(super) fn subtract(
         }
     });
     cleaned.collect()
+}
+
+/// The row, unless it lies beyond a frame with so many rows and columns by more than its own error. It is
+/// then held within the frame.
+fn inside(mut sighted: Sighted, (rows, columns): (usize, usize)) -> Option<Sighted> {
+    /// The edges of a pixel, as far as four decimals can tell them from the next.
+    const HALF: f64 = 0.4999;
+    let Estimate { x, y, x_std, .. } = sighted.row;
+    sighted.row.x = x.clamp(-HALF, (columns - 1) as f64 + HALF);
+    sighted.row.y = y.clamp(-HALF, (rows - 1) as f64 + HALF);
+    let error = if sighted.score > 0.0 { x_std } else { 0.0 };
+    ((sighted.row.x - x).hypot(sighted.row.y - y) <= error).then_some(sighted)
 }
 
 /// The states of an object, from its fits where there are any, and else from its detections.
