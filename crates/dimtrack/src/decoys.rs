@@ -9,7 +9,7 @@ use tbd_image::distance;
 /// False tracks get rarer with a power of their merit. Clutter has heavy tails, so it is a power law and
 /// no normal one. This power is expected, with the weight of so many decoys. Under it, a track must be
 /// about twice as strong as a lone decoy.
-const TAIL: f32 = 4.0;
+const TAIL: f32 = 5.0;
 const TAIL_WEIGHT: f32 = 2.0;
 /// A false track is expected to go on for so many more places, however many it has been at.
 const USUAL_PLACES: f32 = 3.0;
@@ -138,7 +138,7 @@ impl Null {
 /// The rate per frame of false tracks of this merit that come from clutter of one sign alone, if that
 /// seldom reaches the merit `usual`.
 pub(crate) fn unseen(merit: f32, usual: f32) -> f32 {
-    UNSEEN * (usual / merit).powf(TAIL)
+    UNSEEN * (usual / merit.max(f32::MIN_POSITIVE)).powf(TAIL)
 }
 
 /// The largest number of expected false tracks that a track may have, so that about the share `rate`

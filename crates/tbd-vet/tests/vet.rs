@@ -130,3 +130,22 @@ fn without_a_lag_it_judges_from_the_past() {
     assert_eq!(vet(40, 0, line, |dx, dy, _| 2.0 * bell(dx, dy, 1.3)).0, 40);
     assert!(vet(40, 0, line, |_, dy, _| 5.0 * bell(0.0, dy, 1.3)).0 < 4);
 }
+
+#[test]
+fn a_row_has_the_score_of_a_matched_filter_in_the_noise_of_its_place() {
+    let sensor = Sensor::new(GaussianSpot::new(1.3, 1.3).unwrap(), AdditiveGaussian);
+    let mut vetter = Vetter::new(sensor, VetSettings::default()).unwrap();
+    let light = |(y, x): (usize, usize)| 6.0 * bell(x as f64 - 30.3, y as f64 - 40.6, 1.3) as f32;
+    let frame = Frame::new(Array2::from_shape_fn((SIDE, SIDE), light));
+    vetter.observe(
+        &frame
+            .with_variances(Array2::from_elem((SIDE, SIDE), 4.0))
+            .unwrap(),
+    );
+    let score = vetter.score(&Estimate::new(0, 0, 30.3, 40.6)).unwrap();
+    assert!(
+        (score - 3.0 * 1.3 * std::f32::consts::PI.sqrt()).abs() < 0.02,
+        "{score}"
+    );
+    assert_eq!(vetter.score(&Estimate::new(1, 0, 30.3, 40.6)), None);
+}

@@ -76,6 +76,8 @@ pub(crate) struct Validator {
     /// The columns and rows of a frame.
     size: [usize; 2],
     is_radar: bool,
+    /// Whether objects may be larger than the spot, and so have several tracks of like height.
+    has_bodies: bool,
     /// Whether objects may stay at one place, and so have little merit.
     keeps_resting: bool,
     /// Whether a fixed scene has been taken out of the frames.
@@ -106,6 +108,7 @@ impl Validator {
         Self {
             size: [plan.grid.width(), plan.grid.height()],
             keeps_resting: plan.background != Background::Estimate,
+            has_bodies: plan.own_widths,
             is_radar: plan.noise == Noise::Rayleigh,
             has_scene: plan.background == Background::Estimate && plan.noise == Noise::Gaussian,
             false_tracks: plan.false_tracks as f32,
@@ -297,7 +300,7 @@ impl Validator {
                 records.entry(*track).or_default().passed = true;
             }
         }
-        if self.rejects {
+        if self.rejects && self.has_bodies {
             newly.into_iter().for_each(|track| self.join(track));
         }
     }

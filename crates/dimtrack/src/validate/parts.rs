@@ -36,8 +36,7 @@ pub(super) fn neighbours(rows: &[&Estimate], hosts: &[(&Estimate, Option<f64>)])
     let place = |row: &Estimate| [row.x as f32, row.y as f32];
     let grid = PointGrid::new(rows.iter().map(|row| place(row)), 16.0);
     let mut pairs = Vec::new();
-    // An object that lights one cell has no parts.
-    for (host, pictured) in hosts.iter().filter(|own| own.0.width > 0.0) {
+    for (host, pictured) in hosts {
         let ellipse = shape(host);
         let near = grid.near(place(host), FARTHEST as f32 * ellipse.length);
         for row in near

@@ -12,9 +12,9 @@ use crate::decoys::{self, Claim};
 const ROWS: usize = 128;
 /// The frames for which clutter is taken to last at one place.
 const CLUTTER_LIFE: f32 = 4.0;
-/// A ghost has less than this share of the height of its object. One that has outlived any clutter
-/// may have been in the background for half the time, and its ghost is then as high as itself.
-const GHOST: [f32; 2] = [0.65, 1.0];
+/// A ghost has less than this share of the score of its object. One that has outlived any clutter may
+/// have been in the background for over half the time, and its ghost is then the stronger.
+const GHOST: [f32; 2] = [0.65, 1.3];
 const LONG_LIVED: usize = 48;
 /// It lies within this many widths of the object's path.
 const GHOST_REACH: f32 = 3.0;
@@ -67,6 +67,7 @@ pub(super) struct Detected {
 pub(super) struct Look {
     pub(super) height: f32,
     size: f32,
+    score: f32,
     /// The corners of its path in the scene.
     bounds: [[f32; 2]; 2],
 }
@@ -98,6 +99,7 @@ impl Record {
         Look {
             height: median(samples.clone().map(|own| own.height)),
             size: median(samples.map(|own| own.size)),
+            score: self.score(),
             bounds,
         }
     }
@@ -158,7 +160,7 @@ impl Record {
                 let mut path = object.samples.iter();
                 path.any(|other| distance(sample.in_scene, other.in_scene) < reach)
             };
-            own.height < GHOST[usize::from(object.rows >= LONG_LIVED)] * look.height
+            own.score < GHOST[usize::from(object.rows >= LONG_LIVED)] * look.score
                 && overlaps(0)
                 && overlaps(1)
                 && 3 * self.samples.iter().filter(is_on_path).count() >= 2 * self.samples.len()

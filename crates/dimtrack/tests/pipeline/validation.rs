@@ -154,3 +154,51 @@ fn a_crowd_of_faint_objects_is_not_given_up_for_the_holes_between_them() {
     let score = Score::new(&truth, &rows, None, Metric::default(), 3.0).unwrap();
     assert!(score.f1 > 0.9 && score.false_tracks == 0, "{score:?}");
 }
+
+#[test]
+fn two_faint_objects_that_set_out_side_by_side_get_their_own_tracks_once_they_part() {
+    let row = |frame: usize, track: u64| {
+        let apart = 1.9 + 0.45 * frame.saturating_sub(70) as f64;
+        let way = if track == 0 { -1.0 } else { 1.0 };
+        spot(
+            frame,
+            track,
+            [8.0 + 0.5 * frame as f64, 40.0 + way * apart],
+            2.0,
+            1.3,
+        )
+    };
+    let truth: Vec<_> = (0..128)
+        .flat_map(|frame| [row(frame, 0), row(frame, 1)])
+        .collect();
+    let rows = run(&noisy(paint(128, &truth)), "").rows;
+    let late = |rows: &[dimtrack::Estimate]| {
+        Vec::from_iter(rows.iter().copied().filter(|row| row.frame >= 90))
+    };
+    crate::assert_tracked(&late(&rows), &late(&truth));
+}
+
+#[test]
+fn a_corner_that_never_rests_gives_no_track_and_hides_none_elsewhere() {
+    let truth = gliders(4.0);
+    let mut noise = Stream::new(6, 0);
+    // Leaves of either sign, each of which swells and fades within eight frames.
+    let mut leaf = |track: u64| {
+        let [start, x, y] = [(); 3].map(|()| f64::from(noise.uniform()));
+        let start = (start * (FRAMES + 8) as f64) as usize;
+        let peak = if track.is_multiple_of(2) { 12.0 } else { -12.0 };
+        let ages = (0..8).filter(move |age| (8..FRAMES + 8).contains(&(start + age)));
+        ages.map(move |age| {
+            let height = peak * (std::f64::consts::PI * (age as f64 + 0.5) / 8.0).sin();
+            spot(
+                start + age - 8,
+                10 + track,
+                [66.0 + 14.0 * x, 14.0 * y],
+                height,
+                1.3,
+            )
+        })
+    };
+    let spots: Vec<_> = (0..600).flat_map(&mut leaf).chain(truth.clone()).collect();
+    crate::assert_tracked(&run(&noisy(paint(FRAMES, &spots)), "").rows, &truth);
+}
