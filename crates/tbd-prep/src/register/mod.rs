@@ -4,46 +4,25 @@
 //! keep their distances are the scene. Objects go their own ways and hot pixels are too sharp, so
 //! neither counts. Where too little lasts, the camera is taken to be still.
 
+mod chain;
 mod fit;
+mod fixed;
 mod follow;
 mod landmark;
 mod stage;
 
-use std::ops::Range;
-
 use tbd_model::Warp;
 
 use crate::{Findings, SceneMotion};
-use fit::{Fitter, Pair};
+use chain::chain;
+use fit::Fitter;
+use fixed::{LASTING, QUORUM, count_by_frame, is_formation, rigid, stars_behind};
 use follow::Trail;
 pub use landmark::Landmarks;
 pub(crate) use stage::Registrar;
 
-/// A landmark must last this many frames, or three quarters of all, to show that it is fixed.
-const LASTING: usize = 12;
-/// The fewest fixed landmarks that make a scene. Fewer objects may move alike by chance.
-const QUORUM: usize = 3;
-/// Fewer spots than this are a scene only if they drift by less than so many pixels a frame.
-const CONSTELLATION: usize = 8;
-const DRIFT: f32 = 0.3;
-/// Or if there are at least so many, and their contrasts span this factor. Those of stars follow a power
-/// law, and a formation is of like objects.
-const UNLIKE_STARS: f32 = 5.0;
-const UNLIKE: f32 = 4.0;
 /// The least share of a frame's landmarks that they must be, in a long and in a very short series.
 const SHARES: [f32; 2] = [0.15, 0.5];
-/// An anchor is the mean of this many sightings at most. A longer mean would follow a slow drift.
-const ANCHORED: f32 = 8.0;
-/// How far parallax and changing light move a fixed peak of terrain or cloud, in pixels.
-const TEXTURE_SLACK: f32 = 0.6;
-/// How far a fixed spot may seem to jump between frames, and to creep, as pixels cut it differently.
-const SPOT_SLACK: f32 = 0.2;
-const SPOT_CREEP: f32 = 0.08;
-/// Up to this restlessness, a spot has only just failed to be fixed.
-const NEARLY_FIXED: f32 = 8.0;
-/// The restlessness that passes each round of the choice, and the least variance of a landmark in it.
-/// At first, a few faint and sharp objects must not outvote a soft scene.
-const ROUNDS: [(f32, f32); 3] = [(8.0, 0.5), (3.0, 0.1), (1.0, 0.0)];
 /// A further parameter in each frame must lower χ² by this much on average. Noise gives 1.
 const WORTH: f32 = 3.0;
 
@@ -78,35 +57,15 @@ pub fn register(frames: &[&Landmarks], shape: (usize, usize)) -> Registration {
     followed.flatten().for_each(|seen| live[seen.frame] += 1);
     let long: Vec<&Trail> = trails.iter().filter(|own| own.len() >= lasting).collect();
 
-    // Each round narrows the choice, so that objects which passed at first lose their pull.
-    let mut fixed = long.clone();
-    let mut unrest = Vec::new();
-    for (allowance, least_variance) in ROUNDS {
-        let kind = match fixed.len() <= QUORUM {
-            true => SceneMotion::Shift,
-            false => SceneMotion::Similarity,
-        };
-        let poses = Warp::accumulated(chain(&fixed, frames.len(), kind, least_variance, &fitter).0);
-        unrest = long
-            .iter()
-            .map(|trail| restlessness(trail, &poses))
-            .collect();
-        let calm = long.iter().zip(&unrest).filter(|own| *own.1 < allowance);
-        fixed = calm.map(|own| *own.0).collect();
+    let fixed = rigid(&long, [frames.len(), shown], &fitter);
+    if let Some(stars) = stars_behind(&long, &fixed, [frames.len(), shown], &fitter) {
+        let found = simplest(&stars, frames.len(), &fitter);
+        // Spots that keep to the sensor may be dust on it.
+        if found.motion != SceneMotion::Still {
+            return found;
+        }
     }
-    // Stars are fixed, and objects among them far from it. Of the spots of a flow, most only just fail.
-    // Two frames cannot tell the two apart, and are likelier to be of a flow.
-    let spots = long.iter().zip(&unrest).filter(|own| is_spot(own.0));
-    let count = |range: Range<f32>| spots.clone().filter(|own| range.contains(own.1)).count();
-    if shown < 3 || count(1.0..NEARLY_FIXED) > count(0.0..1.0) {
-        fixed.retain(|trail| !is_spot(trail));
-    }
-    let mut counts = vec![0; frames.len()];
-    fixed
-        .iter()
-        .copied()
-        .flatten()
-        .for_each(|seen| counts[seen.frame] += 1);
+    let counts = count_by_frame(&fixed, frames.len());
     let share = SHARES[usize::from(shown < 6)];
     let quorum = if shown < LASTING { 2 * QUORUM } else { QUORUM };
     let agreeing = (counts.iter().zip(&live))
@@ -169,124 +128,6 @@ fn simplest(fixed: &[&Trail], frames: usize, fitter: &Fitter) -> Registration {
     });
     let best = penalised.min_by(|a, b| a.0.total_cmp(&b.0));
     best.map(|best| best.1).unwrap_or_default()
-}
-
-/// The warps of one kind that keep the landmarks on their anchors, and their robust χ². Anchors stay
-/// with the scene, so that errors do not add up from frame to frame.
-fn chain(
-    trails: &[&Trail],
-    frames: usize,
-    kind: SceneMotion,
-    least_variance: f32,
-    fitter: &Fitter,
-) -> (Vec<Warp>, f32) {
-    let mut by_frame = vec![Vec::new(); frames];
-    for (number, trail) in trails.iter().enumerate() {
-        for seen in trail.iter() {
-            by_frame[seen.frame].push((number, seen.landmark));
-        }
-    }
-    // Each in the first frame's pixels, with the number of its sightings.
-    let mut anchors = vec![([0.0; 2], 0.0); trails.len()];
-    let mut pose = Warp::default();
-    let mut cost = 0.0;
-    let warps = by_frame.iter().map(|seen| {
-        let known = seen.iter().filter(|entry| anchors[entry.0].1 > 0.0);
-        let pairs: Vec<Pair> = known
-            .map(|&(number, landmark)| Pair {
-                from: pose.apply(anchors[number].0).map(|at| at as f32),
-                to: landmark.position,
-                variance: landmark
-                    .variance
-                    .max(least_variance * landmark.slightness())
-                    * (1.0 + 1.0 / anchors[number].1),
-            })
-            .collect();
-        let warp = fitter.fit(&pairs, kind);
-        // The worst pair is left out: one landmark may be a slow object, and proves no motion.
-        let costs = pairs.iter().map(|pair| pair.cost(&warp));
-        cost += costs.clone().sum::<f32>() - costs.fold(0.0, f32::max);
-        pose = pose.then(&warp);
-        let back = pose.inverse();
-        for &(number, landmark) in seen {
-            let (anchor, count) = &mut anchors[number];
-            if *count < ANCHORED {
-                *count += 1.0;
-                let place = back.apply(landmark.position.map(f64::from));
-                *anchor = [0, 1]
-                    .map(|axis| anchor[axis] + (place[axis] - anchor[axis]) / f64::from(*count));
-            }
-        }
-        warp
-    });
-    (warps.collect(), cost)
-}
-
-/// Whether the landmarks are a few spots that travel together. A handful of stars may drift or shake,
-/// but what crosses the frame so is likelier to be objects. `counts` has their number in each frame.
-fn is_formation(fixed: &[&Trail], counts: &[usize]) -> bool {
-    let speed = |trail: &&Trail| {
-        let steps = || {
-            trail.windows(2).map(|pair| {
-                [0, 1].map(|axis| pair[1].landmark.position[axis] - pair[0].landmark.position[axis])
-            })
-        };
-        let [across, down] = [0, 1].map(|axis| tbd_image::median(steps().map(|step| step[axis])));
-        let jitter = tbd_image::median(steps().map(|[x, y]| (x - across).hypot(y - down)));
-        across.hypot(down) - jitter / (trail.len() as f32).sqrt()
-    };
-    // A texture has peaks of both signs.
-    let bright = fixed
-        .iter()
-        .filter(|trail| trail[0].landmark.contrast > 0.0)
-        .count();
-    let has_one_sign = 4 * bright.min(fixed.len() - bright) < fixed.len();
-    let count = tbd_image::median(counts.iter().map(|&count| count as f32));
-    let are_spots = has_one_sign || fixed.iter().all(|trail| is_spot(trail));
-    let contrast =
-        |trail: &&Trail| tbd_image::median(trail.iter().map(|seen| seen.landmark.contrast.abs()));
-    let (faintest, brightest) = tbd_simd::range(&fixed.iter().map(contrast).collect::<Vec<_>>());
-    let are_stars =
-        count >= CONSTELLATION as f32 || (count >= UNLIKE_STARS && brightest > UNLIKE * faintest);
-    are_spots && !are_stars && tbd_image::median(fixed.iter().map(speed)) > DRIFT
-}
-
-/// Whether a landmark is a spot on a plain background, and no part of a texture.
-fn is_spot(trail: &Trail) -> bool {
-    2 * trail.iter().filter(|seen| seen.landmark.is_alone).count() >= trail.len()
-}
-
-/// How much a landmark moves against the scene, over what a fixed one may.
-fn restlessness(trail: &Trail, poses: &[Warp]) -> f32 {
-    let middle = poses[trail[trail.len() / 2].frame];
-    let places: Vec<[f64; 2]> = trail
-        .iter()
-        .map(|seen| {
-            let to_middle = poses[seen.frame].towards(&middle);
-            to_middle.apply(seen.landmark.position.map(f64::from))
-        })
-        .collect();
-    // Half the mean squared step along an axis over a span, which for a fixed point is its variance.
-    let semivariance = |span: usize| {
-        let steps = places.iter().zip(&places[span..]);
-        let squares = steps.map(|(a, b)| ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)) as f32);
-        // The median of a χ² with 2 degrees of freedom is 1.39.
-        tbd_image::median(squares) / (2.0 * 1.39)
-    };
-    let count = trail.len() as f32;
-    let variance = trail.iter().map(|seen| seen.landmark.variance).sum::<f32>() / count;
-    let near = semivariance(1);
-    let far = semivariance(
-        (2 * trail.len() / 3)
-            .clamp(1, 2 * LASTING)
-            .min(trail.len() - 1),
-    );
-    if !is_spot(trail) {
-        return far / (3.0 * variance + TEXTURE_SLACK.max(0.2 * trail[0].landmark.size).powi(2));
-    }
-    // Spots may be objects in a flow. Those creep apart, where stars only jitter.
-    let jitter = near.max(far) / (3.0 * variance + SPOT_SLACK * SPOT_SLACK);
-    jitter.max(far / (2.0 * near + SPOT_CREEP * SPOT_CREEP))
 }
 
 #[cfg(test)]
@@ -357,5 +198,31 @@ mod tests {
         }
         let found = simplest(&trails.each_ref(), FRAMES, &Fitter::new((64, 64)));
         assert_eq!(found.motion, SceneMotion::Still);
+    }
+
+    #[test]
+    fn of_drifting_stars_and_more_peaks_of_cloud_the_stars_are_the_scene() {
+        let cloud = (0..12).map(|at| {
+            trail(
+                [10.0 + 40.0 * (at % 4) as f32, 20.0 + 40.0 * (at / 4) as f32],
+                1.0,
+                0.01,
+            )
+        });
+        let stars = [(30.0, 5.0), (70.0, 20.0), (110.0, 80.0)].map(|(at, contrast)| {
+            let mut star = trail([at, at + 10.0], -0.1, 0.01);
+            for Seen { landmark, .. } in &mut star {
+                (landmark.contrast, landmark.size, landmark.is_alone) = (contrast, 1.3, true);
+            }
+            star
+        });
+        let trails: Vec<Trail> = cloud.chain(stars).collect();
+        let frame = |frame: usize| Landmarks {
+            all: trails.iter().map(|own| own[frame].landmark).collect(),
+        };
+        let frames: Vec<_> = (0..FRAMES).map(frame).collect();
+        let found = register(&frames.iter().collect::<Vec<_>>(), (180, 180));
+        let [x, y] = found.warps[20].apply([0.0; 2]);
+        assert!((x + 0.1).hypot(y) < 0.01, "{x}, {y}");
     }
 }
