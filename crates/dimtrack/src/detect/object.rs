@@ -17,6 +17,9 @@ const FIXED_JITTERS: f32 = 5.0;
 const SPAN: usize = 16;
 /// The share of a detection's height from which the scene holds most of it.
 const IN_SCENE: f32 = 0.55;
+/// The peak of an edge is seen at fewer places than this, or gets to them in fewer of its usual steps.
+const RUN_PLACES: usize = 4;
+const RUN_STEPS: f32 = 10.0;
 /// No bump that noise gives an edge has this score.
 const BEYOND_NOISE: f32 = 15.0;
 /// The log-likelihood ratio that a track needs, and that each of its links needs on average. Chance
@@ -200,13 +203,19 @@ impl Object {
     /// Whether it is the scene's own structure, or a hole that something else has left in the scene.
     fn is_in_scene(&self) -> bool {
         let Travel {
-            stride, step, jump, ..
+            stride,
+            step,
+            jump,
+            places,
+            radius,
         } = self.travel;
         // An object that goes far cannot be in the median all along its path, as an edge is.
         let roams = step.min(stride) > 2.0 * self.size.max(0.8);
+        // One that pauses has runs between, which take it to several places in small steps.
+        let has_run = self.label.is_some() || (places >= RUN_PLACES && radius > RUN_STEPS * jump);
         // Noise moves the peak of an edge about, and takes it no farther in many frames than in one.
-        let dithers =
-            self.track.sightings.len() >= SPAN && stride < 1.4 * jump && self.score < BEYOND_NOISE;
+        let wavers = self.track.sightings.len() >= SPAN && stride < 1.4 * jump;
+        let dithers = wavers && !has_run && self.score < BEYOND_NOISE;
         self.scene_share < -IN_SCENE || ((roams || dithers) && self.scene_share > IN_SCENE)
     }
 

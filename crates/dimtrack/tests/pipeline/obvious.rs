@@ -229,3 +229,18 @@ fn single_photons_alone_are_no_objects() {
     let frames = Array3::from_shape_simple_fn((40, 80, 80), || f32::from(noise.uniform() < 0.02));
     assert_eq!(run(&frames, "").rows, []);
 }
+
+#[test]
+fn an_object_that_runs_once_and_rests_for_long_is_followed_throughout() {
+    let row = |frame: usize| {
+        spot(
+            frame,
+            0,
+            [20.0 + (frame.clamp(30, 45) - 30) as f64, 40.0],
+            6.0,
+            1.3,
+        )
+    };
+    let truth: Vec<_> = (0..128).map(row).collect();
+    assert_tracked(&run(&noisy(paint(128, &truth)), "").rows, &truth);
+}
