@@ -8,6 +8,7 @@ mod parts;
 mod record;
 pub(crate) mod relay;
 
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, VecDeque};
 
 use rfs_core::Estimate;
@@ -19,7 +20,7 @@ use crate::plan::Plan;
 use crate::{Background, Noise, Warning};
 use doubts::{Doubts, Kind};
 pub(crate) use record::Scored;
-use record::{Detected, Record};
+use record::{Detected, Look, Record};
 
 /// Rows wait this many frames, so that a track is judged on as many of its own, and against the
 /// decoys that come with it.
@@ -68,6 +69,10 @@ impl FalseRate {
     fn total(self) -> f32 {
         self.shown + self.unseen
     }
+}
+
+fn looks(records: &BTreeMap<u64, Record>) -> Vec<(&Record, Look)> {
+    records.values().map(|own| (own, own.look())).collect()
 }
 
 /// The tracks of all rows are keys that differ between the sources.
@@ -211,8 +216,11 @@ impl Validator {
         hosts.map(|own| *own.0)
     }
 
-    /// Whether a track is only the halo or the leftover of another.
-    fn is_faint_part(&self, record: &Record) -> bool {
+    /// Whether a track is only the halo of another, or the leftover of the `detected` objects.
+    fn is_faint_part(&self, record: &Record, detected: &[(&Record, Look)]) -> bool {
+        if self.has_scene && record.detected.is_none() && record.is_in_wake(detected) {
+            return true;
+        }
         Self::hosts(record).any(|host| {
             let share = if self.detected.contains_key(&host) {
                 LEFTOVER
@@ -277,11 +285,12 @@ impl Validator {
         let share = CROWD_SHARE * self.false_tracks / self.span();
         let crowd = rated.iter().filter(|own| own.3).map(|own| own.2);
         let crowd_limit = decoys::limit(crowd.collect(), share) - FEW * share;
+        let detected = LazyCell::new(|| looks(&self.detected));
         let passing = rated.into_iter().filter(|&(_, record, rate, is_in_crowd)| {
             let is_rare = rate <= self.false_tracks || (is_in_crowd && rate <= crowd_limit);
             // A track whose first row is not due yet can wait for more of them.
             let is_due = !record.passed && record.first_frame < due + REVIEW;
-            is_due && (!self.rejects || (is_rare && !self.is_faint_part(record)))
+            is_due && (!self.rejects || (is_rare && !self.is_faint_part(record, &detected)))
         });
         passing.map(|own| own.0).collect()
     }
@@ -371,9 +380,10 @@ impl Validator {
             true => Kind::Shaped,
             false => Kind::White,
         };
+        let detected = LazyCell::new(|| looks(&self.detected));
         let all = self.detected.iter().chain(&self.tracks);
         for (&track, own) in all.filter(|own| own.1.last_frame < frame) {
-            if own.passed || !self.is_faint_part(own) {
+            if own.passed || !self.is_faint_part(own, &detected) {
                 self.doubts.add(own, noise);
             }
             if !own.passed {
@@ -386,6 +396,7 @@ impl Validator {
                 *least = least.min(rate);
             }
         }
+        drop(detected);
         self.tracks.retain(is_recent);
         self.decoys.retain(is_recent);
         self.detected.retain(is_recent);

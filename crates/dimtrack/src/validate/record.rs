@@ -16,8 +16,13 @@ const CLUTTER_LIFE: f32 = 4.0;
 /// have been in the background for over half the time, and its ghost is then the stronger.
 const GHOST: [f32; 2] = [0.65, 1.3];
 const LONG_LIVED: usize = 48;
-/// It lies within this many widths of the object's path.
-const GHOST_REACH: f32 = 3.0;
+/// A wake has less than this fraction of the signal-to-noise ratio of its objects, since a picture
+/// misses by about a tenth.
+const WAKE: f32 = 8.0;
+/// The share of its rows that a ghost, and a wake, has within so many widths of those paths.
+const GHOST_SHARE: f32 = 0.66;
+const WAKE_SHARE: f32 = 0.8;
+const PATH_REACH: f32 = 3.0;
 
 /// The size of a row's spot. One cell has the area of a spot of 0.56 pixels.
 pub(super) fn size(row: &Estimate) -> f64 {
@@ -146,24 +151,71 @@ impl Record {
         Some(merits.map(|merit| Claim { merit, place }))
     }
 
+    /// The share of its rows that lie on the path of any of the `objects`, at whatever time.
+    fn share_on_paths<'a>(
+        &self,
+        objects: impl Iterator<Item = &'a (&'a Self, Look)>,
+        own: &Look,
+    ) -> f32 {
+        let reach = |look: &Look| PATH_REACH * look.size.max(own.size);
+        let overlaps = |look: &Look, axis: usize| {
+            let [[low, high], [other_low, other_high]] = [own.bounds[axis], look.bounds[axis]];
+            low < other_high + reach(look) && other_low < high + reach(look)
+        };
+        let near: Vec<_> = objects
+            .filter(|(_, look)| overlaps(look, 0) && overlaps(look, 1))
+            .collect();
+        let is_on_path = |sample: &&Sample| {
+            near.iter().any(|(object, look)| {
+                let mut path = object.samples.iter();
+                path.any(|other| distance(sample.in_scene, other.in_scene) < reach(look))
+            })
+        };
+        self.samples.iter().filter(is_on_path).count() as f32 / self.samples.len() as f32
+    }
+
     /// Whether this decoy is the ghost of one of the `objects`: the hole that a slow one leaves in the
     /// background, all along its path.
     pub(super) fn is_ghost(&self, objects: &[(&Self, Look)]) -> bool {
         let own = self.look();
-        objects.iter().any(|(object, look)| {
-            let reach = GHOST_REACH * look.size.max(own.size);
-            let overlaps = |axis: usize| {
-                let [[low, high], [other_low, other_high]] = [own.bounds[axis], look.bounds[axis]];
-                low < other_high + reach && other_low < high + reach
-            };
-            let is_on_path = |sample: &&Sample| {
-                let mut path = object.samples.iter();
-                path.any(|other| distance(sample.in_scene, other.in_scene) < reach)
-            };
+        objects.iter().any(|entry @ (object, look)| {
             own.score < GHOST[usize::from(object.rows >= LONG_LIVED)] * look.score
-                && overlaps(0)
-                && overlaps(1)
-                && 3 * self.samples.iter().filter(is_on_path).count() >= 2 * self.samples.len()
+                && self.share_on_paths([entry].into_iter(), &own) >= GHOST_SHARE
         })
+    }
+
+    /// Whether it keeps to the paths of far stronger `detected` objects. What their pictures leave gets into
+    /// the background, and so shows all along those paths, with one sign more than the other.
+    pub(super) fn is_in_wake(&self, detected: &[(&Self, Look)]) -> bool {
+        let own = self.look();
+        let stronger = detected
+            .iter()
+            .filter(|(_, look)| look.height * look.size > WAKE * own.height * own.size);
+        self.share_on_paths(stronger, &own) >= WAKE_SHARE
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A track along the line y, at this height and width.
+    fn record(y: f64, intensity: f64, width: f64) -> Record {
+        let mut record = Record::default();
+        for frame in 0..40 {
+            let mut row = Estimate::new(frame, 0, frame as f64, y);
+            (row.intensity, row.width, row.length) = (intensity, width, width);
+            record.add(&Scored { row, score: 3.0 }, &Warp::default());
+        }
+        record
+    }
+
+    #[test]
+    fn a_wake_is_far_fainter_than_its_object_and_keeps_to_its_path() {
+        let object = record(50.0, 10.0, 4.0);
+        let detected = [(&object, object.look())];
+        assert!(record(58.0, 1.0, 1.5).is_in_wake(&detected));
+        assert!(!record(58.0, 5.0, 1.5).is_in_wake(&detected));
+        assert!(!record(65.0, 1.0, 1.5).is_in_wake(&detected));
     }
 }
