@@ -8,6 +8,7 @@ mod gaps;
 mod hidden;
 mod join;
 mod motion;
+mod passes;
 mod population;
 mod smooth;
 mod track;
@@ -15,7 +16,7 @@ mod track;
 use tbd_detect::Detection;
 use tbd_model::Warp;
 
-use clutter::Clutter;
+use passes::Passes;
 use population::Population;
 pub use smooth::{Fix, State};
 pub use track::{Sighting, Track};
@@ -46,14 +47,6 @@ impl Scan {
     }
 }
 
-/// The fewest and the most passes over the detections. Each links them by what the one before has
-/// learnt.
-const PASSES: [usize; 2] = [2, 7];
-/// The passes end once one adds less than this share to the evidence of the tracks.
-const SETTLED: f32 = 0.1;
-/// The share of the detections that a second start takes for clutter.
-const BOLD_START: f32 = 0.1;
-
 /// The tracks of a series of frames, and what they have shown of their objects.
 #[derive(Clone, Debug)]
 pub struct Linked {
@@ -62,62 +55,15 @@ pub struct Linked {
     population: Population,
 }
 
-/// What the passes over the detections have settled on.
-struct Passes {
-    tracks: Vec<Track>,
-    population: Population,
-    clutter: Clutter,
-    evidence: f32,
-}
-
-impl Passes {
-    /// The first pass takes the share `start` of the detections for clutter.
-    fn run(scans: &[Scan], shape: (usize, usize), max_speed: f32, start: f32) -> Self {
-        let mut found = Self {
-            tracks: Vec::new(),
-            population: Population::learn(&[], scans),
-            clutter: Clutter::new(scans, &[], shape),
-            evidence: 0.0,
-        };
-        (found.clutter.0.iter_mut().flatten()).for_each(|density| *density *= start);
-        for pass in 1..=PASSES[1] {
-            if pass > 1 {
-                found.clutter = Clutter::new(scans, &found.tracks, shape);
-            }
-            found.tracks =
-                association::follow(scans, &found.clutter, &found.population, shape, max_speed);
-            found.population = Population::learn(&found.tracks, scans);
-            let telling = found
-                .tracks
-                .iter()
-                .filter(|own| own.is_telling(scans.len()));
-            let before =
-                std::mem::replace(&mut found.evidence, telling.map(|own| own.evidence).sum());
-            if pass >= PASSES[0] && found.evidence <= (1.0 + SETTLED) * before {
-                break;
-            }
-        }
-        found
-    }
-}
-
 /// Links the detections of frames with this many rows and columns. No object is faster than
 /// `max_speed` pixels a frame, which may be infinite.
 pub fn link(scans: &[Scan], shape: (usize, usize), max_speed: f32) -> Linked {
-    let mut found = Passes::run(scans, shape, max_speed, 1.0);
-    // Objects that leap look like clutter for as long as their own detections count as that.
-    if clutter::are_mostly_loose(scans, &found.tracks) {
-        let bolder = Passes::run(scans, shape, max_speed, BOLD_START);
-        if bolder.evidence > (1.0 + SETTLED) * found.evidence {
-            found = bolder;
-        }
-    }
     let Passes {
         tracks,
         population,
         clutter,
         ..
-    } = found;
+    } = Passes::settle(scans, shape, max_speed);
     let mut tracks = join::close_gaps(tracks, scans, &population, shape, max_speed);
     bridge::bridge_gaps(&mut tracks, scans, &clutter, &population);
     hidden::trace_back(&mut tracks, scans, &population);
