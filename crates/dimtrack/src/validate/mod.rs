@@ -3,6 +3,7 @@
 //! A track is held against the decoys that its own search finds with the other sign, and against the
 //! tracks beside it.
 
+mod bodies;
 mod doubts;
 mod parts;
 mod record;
@@ -31,8 +32,6 @@ const MEMORY: usize = 192;
 const REVIEW: usize = 16;
 /// A part spends this share of its life beside the whole.
 const TOGETHER: f32 = 0.7;
-/// Two objects of like height may be side by side by chance for fewer rows than this.
-const CHANCE_ROWS: usize = 8;
 /// A part below this share of the height of the whole is left out of it.
 const FAINT_PART: f32 = 0.4;
 /// The same for what a picture has left of a detected object.
@@ -248,6 +247,7 @@ impl Validator {
         self.next.clamp(1, MEMORY + WAIT) as f32
     }
 
+    /// How rare a track is among false ones.
     fn false_rate(&self, record: &Record, null: &[Null; 2]) -> FalseRate {
         match (record.detected, record.claims()) {
             (Some(own), _) => FalseRate {
@@ -312,49 +312,6 @@ impl Validator {
         if self.rejects && self.has_bodies {
             newly.into_iter().for_each(|track| self.join(track));
         }
-    }
-
-    /// Makes one body of a track and those that it travels with.
-    fn join(&mut self, track: u64) {
-        let record = &self.tracks[&track];
-        let has_passed = |host: &u64| self.tracks.get(host).is_some_and(|own| own.passed);
-        let hosts = Self::hosts(record).filter(|_| record.rows >= CHANCE_ROWS);
-        // It has taken over from a track that ended on it.
-        let is_replaced = |(host, rows): &(&u64, &usize)| {
-            self.tracks.get(host).is_some_and(|other| {
-                let overlap = (other.last_frame + 1).saturating_sub(record.first_frame);
-                let hands_over =
-                    other.first_frame < record.first_frame && other.last_frame < record.last_frame;
-                hands_over && overlap < CHANCE_ROWS && **rows == overlap
-            })
-        };
-        let replaced = record.beside.iter().filter(is_replaced).map(|own| *own.0);
-        for host in hosts.chain(replaced).filter(has_passed).collect::<Vec<_>>() {
-            let [own, other] = [track, host].map(|part| self.whole(part));
-            if own != other {
-                self.wholes.insert(own.max(other), own.min(other));
-            }
-        }
-    }
-
-    /// Gives their own tracks back to the parts that have left their bodies in these `rows`.
-    fn part_ways(&mut self, rows: &[Estimate]) {
-        let body = |row: &Estimate| (row.frame, self.whole(row.track));
-        let mut rows = rows.to_vec();
-        rows.sort_by_key(|row| (body(row), row.track));
-        let mut leaving = Vec::new();
-        for parts in rows.chunk_by_mut(|a, b| body(a) == body(b)) {
-            let staying = parts::gather(parts);
-            leaving.extend(parts[staying..].iter().map(|row| row.track));
-        }
-        self.wholes.retain(|track, _| !leaving.contains(track));
-    }
-
-    fn whole(&self, mut track: u64) -> u64 {
-        while let Some(&whole) = self.wholes.get(&track) {
-            track = whole;
-        }
-        track
     }
 
     /// The rows before the frame `due` that have passed, one for each body.
