@@ -38,8 +38,9 @@ const FAINT_PART: f32 = 0.4;
 const LEFTOVER: f32 = 0.6;
 /// The merit that clutter of one sign seldom reaches, in white noise: there, a track that stays may be
 /// an error of the background. And in noise that had to be whitened, which is seldom alike on both
-/// sides. On drawn scenes, 2.5 to 7 and 8 to 14 gave a mean F1 within 0.007 of each other.
-const ONE_SIDED: [f32; 2] = [5.0, 10.0];
+/// sides. On drawn scenes, 2.5 to 7 and 8 to 14 gave a mean F1 within 0.007 of each other. From 5 on,
+/// the faintest spots on a flat background are lost.
+const ONE_SIDED: [f32; 2] = [3.5, 10.0];
 /// The same for the detector, whose scores are against the scatter of their own place: without a fixed
 /// scene, and with one. Of its tracks below the second, most were false on drawn and real scenes.
 const ONE_SIDED_DETECTED: [f32; 2] = [3.5, 9.0];
