@@ -178,10 +178,12 @@ impl Engine {
         Ok(())
     }
 
-    /// The signal-to-noise ratio that its frame shows at a row which has just been returned.
-    pub(crate) fn score(&self, row: &Estimate) -> f32 {
-        let score = self.vetter.as_ref().and_then(|vetter| vetter.score(row));
-        score.unwrap_or(0.0)
+    /// The signal-to-noise ratio that its frame shows at a row which has just been returned. There is
+    /// none under a mask.
+    pub(crate) fn score(&self, row: &Estimate) -> Option<f32> {
+        let mut padded = *row;
+        padded.x += self.seam.as_ref().map_or(0.0, Seam::margin);
+        self.vetter.as_ref()?.score(&padded)
     }
 
     /// The verdicts on the tracks that have ended since the last call.

@@ -46,6 +46,11 @@ impl Seam {
         ))
     }
 
+    /// The columns before the first.
+    pub(crate) fn margin(&self) -> f64 {
+        self.margin as f64
+    }
+
     pub(crate) fn pad(&self, frame: &Frame) -> Result<Frame, Error> {
         let pad = |cells: ArrayView2<'_, f32>| {
             let shape = (cells.nrows(), self.width + 2 * self.margin);

@@ -172,7 +172,7 @@ impl Validator {
         let (pose, sighted) = self.pending.pop_front().unwrap_or_default();
         let with_score = |own: &Sighted| Scored {
             row: own.row,
-            score: own.score as f32,
+            score: Some(own.score as f32),
         };
         let detected: Vec<Scored> = sighted.iter().map(with_score).collect();
         for (records, rows) in [

@@ -34,10 +34,11 @@ pub(super) fn size(row: &Estimate) -> f64 {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scored {
     pub(crate) row: Estimate,
-    pub(crate) score: f32,
+    /// There is none where the frame gives no evidence.
+    pub(crate) score: Option<f32>,
 }
 
-/// A lit row.
+/// A lit row that its frame bears on.
 #[derive(Clone, Copy, Debug)]
 struct Sample {
     on_sensor: [f32; 2],
@@ -84,8 +85,9 @@ impl Record {
             self.first_frame = row.frame;
         }
         self.last_frame = row.frame;
-        if row.seen > 0.5 {
-            self.rows += 1;
+        let is_lit = row.seen > 0.5;
+        self.rows += usize::from(is_lit);
+        if let Some(score) = score.filter(|_| is_lit) {
             self.samples
                 .drain(..self.samples.len().saturating_sub(ROWS - 1));
             self.samples.push_back(Sample {
@@ -93,7 +95,7 @@ impl Record {
                 in_scene: pose.inverse().apply([row.x, row.y]).map(|at| at as f32),
                 height: row.intensity.abs() as f32,
                 size: size(row) as f32,
-                score: *score,
+                score,
             });
         }
     }
@@ -205,7 +207,13 @@ mod tests {
         for frame in 0..40 {
             let mut row = Estimate::new(frame, 0, frame as f64, y);
             (row.intensity, row.width, row.length) = (intensity, width, width);
-            record.add(&Scored { row, score: 3.0 }, &Warp::default());
+            record.add(
+                &Scored {
+                    row,
+                    score: Some(3.0),
+                },
+                &Warp::default(),
+            );
         }
         record
     }
