@@ -12,6 +12,10 @@ const MEMORY: f32 = 48.0;
 const CLIP: f32 = 3.0;
 /// A mean that varies by less than this many times what noise gives shows no pattern.
 const CHANCE: f32 = 1.3;
+/// The pixels on which the pattern's power is measured, to about 2%.
+const SAMPLE: usize = 4000;
+/// The least share of the variance that is taken to be left, since the mean has errors of its own.
+const LEAST_LEFT: f32 = 0.1;
 
 /// The running mean of what the background leaves, in noise units.
 #[derive(Debug)]
@@ -38,7 +42,7 @@ impl Pattern {
     /// differences of neighbours, to which slow objects add little.
     fn gain(&self, frame: &Sheet) -> f32 {
         let mut powers = [0.0; 2];
-        for index in scatter(self.mean.pixels.len() - 1, 4000) {
+        for index in scatter(self.mean.pixels.len() - 1, SAMPLE) {
             let [mean, own] = [&self.mean, &frame.image]
                 .map(|image| image.pixels[index + 1] - image.pixels[index]);
             if known(own) {
@@ -77,6 +81,12 @@ impl Correction for Pattern {
         let gain = self.gain(frame);
         frame.findings.pattern = gain > 0.5;
         tbd_simd::add_scaled(&mut frame.image.pixels, &self.mean.pixels, -gain);
+        // The pattern was part of the unit.
+        let some = scatter(self.mean.pixels.len(), SAMPLE).map(|index| self.mean.pixels[index]);
+        let power = some.clone().map(|own| own * own).sum::<f32>() / some.count() as f32;
+        let unit = (1.0 - gain * power).max(LEAST_LEFT).sqrt();
+        tbd_simd::scale(&mut frame.image.pixels, unit.recip());
+        frame.noise *= unit;
     }
 
     fn inherit(&mut self, earlier: Self) {

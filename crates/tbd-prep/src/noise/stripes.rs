@@ -58,7 +58,10 @@ impl Correction for Stripes {
                     .map(|three| (three[0] - 2.0 * three[1] + three[2]).abs())
                     .collect::<Vec<_>>()
             });
-            length >= SHORTEST && median(bends) > EXCESS * 0.6745 * (6.0 / length as f32).sqrt()
+            // The lines of a sensor's pattern get smeared into a moving scene, and come back as broad bands.
+            let is_likely = frames.iter().any(|frame| frame.findings.pattern);
+            length >= SHORTEST
+                && (is_likely || median(bends) > EXCESS * 0.6745 * (6.0 / length as f32).sqrt())
         };
         let rows = striped(true);
         let columns = striped(false);
