@@ -142,3 +142,25 @@ fn the_polarity_is_that_of_the_objects_and_not_of_their_ghosts() {
         assert_tracked(&outcome.rows, &gliders(peak));
     }
 }
+
+#[test]
+fn a_clock_in_a_corner_is_no_object() {
+    let frames = over(4.0, |time, x, y| {
+        let is_on_face = (4.0..20.0).contains(&x) && (70.0..78.0).contains(&y);
+        let bar = (x as usize / 2 + y as usize / 4 * 5) * 7 + 1;
+        let is_lit = x % 2.0 == 0.0 && (bar * (time / 3 + 1)) % 11 < 5;
+        60.0 * f32::from(is_on_face && is_lit)
+    });
+    assert_tracked(&run(&frames, "").rows, &gliders(4.0));
+}
+
+#[test]
+fn faint_spots_that_stay_near_one_place_are_followed() {
+    let place = |frame: usize, track: u64| {
+        let (down, across) = (0.1 * frame as f64 + track as f64).sin_cos();
+        [20.0 + 20.0 * track as f64 + 1.8 * across, 40.0 + 1.8 * down]
+    };
+    let rows = |frame| (0..3).map(move |track| spot(frame, track, place(frame, track), 3.0, 1.3));
+    let truth: Vec<_> = (0..FRAMES).flat_map(rows).collect();
+    assert_tracked(&run(&noisy(paint(FRAMES, &truth)), "").rows, &truth);
+}

@@ -6,7 +6,9 @@
 mod block;
 mod photons;
 mod residual;
+mod restless;
 mod template;
+mod wanderers;
 
 use std::collections::VecDeque;
 
@@ -17,6 +19,7 @@ use crate::settings::BLOCKS;
 use crate::window::Background;
 use block::Block;
 pub(crate) use residual::from_surroundings;
+use restless::Restless;
 use template::Template;
 
 #[derive(Debug, Default)]
@@ -28,6 +31,7 @@ pub(crate) struct Camera {
     blocks: VecDeque<Block>,
     /// With the first frame of the block that it was made for.
     template: Option<(usize, Template)>,
+    restless: Restless,
 }
 
 impl Background for Camera {
@@ -68,6 +72,6 @@ impl Background for Camera {
             )
         };
         let (_, template) = self.template.insert(current.unwrap_or_else(fresh));
-        Some(residual::residual(template, frame))
+        Some(residual::residual(template, frame, &mut self.restless))
     }
 }

@@ -11,6 +11,7 @@ use tbd_model::Warp;
 use tbd_simd::{add_scaled, kernel, larger, select, smaller};
 
 use super::block::{Block, relit};
+use super::wanderers;
 use crate::scenery::{Likeness, Scenery, seen_through};
 use crate::settings::BLOCKS;
 use crate::tiles::Field;
@@ -109,21 +110,29 @@ impl Template {
         let level = own.scene.build(|y, row| field.row(y, true, row));
         let details = lay_over(own, blocks, &level);
         let spots: Vec<Plane> = details.par_iter().map(spots_of).collect();
+        // Fewer blocks are repeated, and so cannot show that a spot is elsewhere in several.
+        let are_enough = 2 * spots.len() > BLOCKS;
         let [details, spots] =
             [&details, &spots].map(|all| std::array::from_fn(|block| &all[block % all.len()]));
         let noise = spot_noise(spots, frozen);
+        let wanderers = wanderers::signs(spots, if are_enough { noise } else { f32::INFINITY });
         let [mut detail, mut spread] =
             [(); 2].map(|()| Plane::filled(level.width, level.height, 0.0));
         let rows = detail.rows_mut().zip(spread.rows_mut());
         rows.for_each(|((y, detail), (_, spread))| {
             let [spots, details] = [spots, details].map(|all| all.map(|own: &Plane| own.row(y)));
-            agreeing_blocks(spots, details, noise, detail, spread);
+            agreeing_blocks(spots, details, (noise, wanderers.row(y)), detail, spread);
         });
 
         let moves = blocks.iter().any(|block| block.pose != own.pose);
-        let roughness = roughness(&detail, own.frame_noise, moves);
+        let mut roughness = roughness(&detail, own.frame_noise, moves);
+        // What is left of a wanderer is no structure, and its changes are no errors.
+        roughness.combine(&wanderers, |roughness, sign| {
+            select(sign == 0.0, roughness, 0.0)
+        });
         let mut unrest = spread.blurred();
         let by_noise = 2.0 * low(&unrest);
+
         unrest.combine(&roughness, |unrest, structure| {
             smaller(larger(unrest - by_noise, 0.0), TWINKLE * structure)
         });
@@ -164,9 +173,9 @@ fn roughness(detail: &Plane, frame_noise: f32, moves: bool) -> Plane {
 }
 
 /// What the blocks that have no object at a place show there, from their `sorted` spots over the
-/// smooth level.
+/// smooth level, and the sign of any `wanderer` there.
 #[inline(always)]
-fn clean_value(sorted: [f32; BLOCKS], noise: f32) -> f32 {
+fn clean_value(sorted: [f32; BLOCKS], noise: f32, wanderer: f32) -> f32 {
     // The tightest five.
     let mut mode = sorted[2];
     let mut range = sorted[4] - sorted[0];
@@ -180,7 +189,12 @@ fn clean_value(sorted: [f32; BLOCKS], noise: f32) -> f32 {
     let farthest = larger(sorted[7], -sorted[0]);
     // Light that no five blocks agree on, and that one all but lacks, is a slow object.
     let wanders = (range > 3.0 * noise) & (flattest.abs() < 0.4 * farthest);
-    let unless_flat = select(wanders, flattest, mode);
+    let without_wanderer = select(wanderer > 0.0, sorted[0], sorted[7]);
+    let unless_flat = select(
+        wanderer == 0.0,
+        select(wanders, flattest, mode),
+        without_wanderer,
+    );
     select(twice_flat.abs() < 2.0 * noise, twice_flat, unless_flat)
 }
 
@@ -190,7 +204,7 @@ kernel! {
     fn agreeing_blocks(
         spots: [&[f32]; BLOCKS],
         details: [&[f32]; BLOCKS],
-        noise: f32,
+        places: (f32, &[f32]),
         detail: &mut [f32],
         spread: &mut [f32],
     ) {
@@ -198,12 +212,15 @@ kernel! {
         let mut blurred = [[0.0; CHUNK]; BLOCKS];
         let mut values = [[0.0; CHUNK]; BLOCKS];
         let mut results = [[0.0; CHUNK]; 2];
+        let mut signs = [0.0; CHUNK];
+        let (noise, wanderers) = places;
         for start in (0..detail.len()).step_by(CHUNK) {
             let count = CHUNK.min(detail.len() - start);
             for block in 0..BLOCKS {
                 blurred[block][..count].copy_from_slice(&spots[block][start..][..count]);
                 values[block][..count].copy_from_slice(&details[block][start..][..count]);
             }
+            signs[..count].copy_from_slice(&wanderers[start..][..count]);
             for x in 0..CHUNK {
                 // A block that has not seen the pixel stands in as the mean of those that have.
                 let mut sums = [0.0; 2];
@@ -221,7 +238,7 @@ kernel! {
                     column[block] = select(has, blurred[block][x], column[block]);
                     pixels[block] = select(has, values[block][x], pixels[block]);
                 }
-                let target = clean_value(sort_eight(column), noise);
+                let target = clean_value(sort_eight(column), noise, signs[x]);
                 let mut nearest = f32::INFINITY;
                 for value in column {
                     nearest = smaller((value - target).abs(), nearest);

@@ -1,0 +1,112 @@
+//! Places where the background fails: a clock in a corner, leaves, or an edge that has slipped.
+//!
+//! An object departs from the background to one side. An error of the background has both signs, side by
+//! side or in turn. So the smaller of the largest departures of each sign is a place's own σ.
+
+use tbd_image::Plane;
+use tbd_simd::{larger, smaller};
+
+use super::residual::PERSISTENCE;
+
+/// The side of a cell in pixels. Each also takes in the cells around it.
+const CELL: usize = 4;
+/// Noise reaches this many σ on both sides in under one place of a million.
+const CHANCE: f32 = 5.0;
+/// The share of a departure that is remembered in the next frame, which halves it in 14.
+const MEMORY: f32 = 0.95;
+
+/// The largest recent departure above and below the background, cell by cell, in σ.
+#[derive(Debug, Default)]
+pub(super) struct Restless {
+    sides: [Plane; 2],
+}
+
+/// The largest of each cell and those around it.
+fn widened(cells: &Plane) -> Plane {
+    cells.build(|y, out| {
+        let rows = [-1, 0, 1].map(|dy| cells.row_near(y as isize + dy));
+        let column = |x: usize| rows.iter().fold(0.0, |most, row| larger(row[x], most));
+        for (x, out) in out.iter_mut().enumerate() {
+            *out = (x.saturating_sub(1)..(x + 2).min(cells.width))
+                .map(column)
+                .fold(0.0, f32::max);
+        }
+    })
+}
+
+impl Restless {
+    /// Takes in the next residual, and raises its `variances` where it is restless.
+    pub(super) fn raise(&mut self, values: &Plane, variances: &mut Plane) {
+        if self.sides[0].pixels.is_empty() {
+            let cells = Plane::filled(
+                values.width.div_ceil(CELL),
+                values.height.div_ceil(CELL),
+                0.0,
+            );
+            self.sides = [cells.clone(), cells];
+        }
+        for side in &mut self.sides {
+            tbd_simd::scale(&mut side.pixels, MEMORY);
+        }
+        let across = self.sides[0].width;
+        for y in 0..values.height {
+            let pixels = values.row(y).iter().zip(variances.row(y)).enumerate();
+            for (x, (value, variance)) in
+                pixels.filter(|(_, own)| own.0 * own.0 > CHANCE * CHANCE * own.1)
+            {
+                let most =
+                    &mut self.sides[usize::from(*value < 0.0)].pixels[y / CELL * across + x / CELL];
+                *most = most.max(value.abs() / variance.sqrt());
+            }
+        }
+        if self
+            .sides
+            .iter()
+            .any(|side| tbd_simd::max(&side.pixels) < CHANCE)
+        {
+            return;
+        }
+        let [mut both, below] = self.sides.each_ref().map(widened);
+        both.combine(&below, f32::min);
+        for (y, row) in variances.pixels.chunks_mut(values.width).enumerate() {
+            for (cell, sigma) in row.chunks_mut(CELL).zip(both.row(y / CELL)) {
+                let factor = 1.0 + PERSISTENCE * larger(sigma - CHANCE, 0.0).powi(2);
+                cell.iter_mut()
+                    .for_each(|own| *own = smaller(*own * factor, 1e12));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The variances of the last of some frames, each of which has these departures in its row 10.
+    fn variances(frames: &[&[(usize, f32)]]) -> Plane {
+        let mut restless = Restless::default();
+        let mut variances = Plane::default();
+        for departures in frames {
+            let mut values = Plane::filled(40, 40, 0.0);
+            departures
+                .iter()
+                .for_each(|&(x, value)| values.pixels[400 + x] = value);
+            variances = Plane::filled(40, 40, 1.0);
+            restless.raise(&values, &mut variances);
+        }
+        variances
+    }
+
+    #[test]
+    fn the_smaller_side_sets_the_variance_of_its_own_place() {
+        let raised = variances(&[&[(9, 50.0), (10, -8.0)]]);
+        assert_eq!(raised.at(10, 10), 1.0 + PERSISTENCE * 9.0);
+        assert_eq!(raised.at(30, 10), 1.0);
+    }
+
+    #[test]
+    fn both_signs_count_in_turn_and_one_alone_does_not() {
+        assert!(variances(&[&[(10, 20.0)], &[(10, -20.0)]]).at(10, 10) > 100.0);
+        assert_eq!(variances(&[&[(10, 20.0)], &[(11, 20.0)]]).at(10, 10), 1.0);
+    }
+}
