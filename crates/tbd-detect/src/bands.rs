@@ -178,7 +178,14 @@ impl Bands {
             let seen = plus
                 .iter()
                 .filter(|(dx, dy)| known(frame.at(x + dx, y + dy)));
-            seen.count() >= 3
+            // On the rim of a mask, as on that of the frame, any slope has a peak.
+            let is_masked = |&(dx, dy): &(isize, isize)| {
+                [-1, 0, 1].iter().all(|side| {
+                    let own = frame.row_near(y + 2 * dy + side * dx);
+                    !known(own[(x + 2 * dx + side * dy).clamp(0, own.len() as isize - 1) as usize])
+                })
+            };
+            seen.count() >= 3 && !plus[1..].iter().any(is_masked)
         })
     }
 }

@@ -134,7 +134,7 @@ impl Scenery {
             .collect();
         let limit = ESTRANGED * quantile(&mut misfits, 0.25);
         laid.retain(|own| own.2.is_finite() && (own.2 <= limit || limit.is_nan()));
-        let fewest = laid.len().clamp(1, 3) as f32;
+        let fewest = (laid.len() / 3).clamp(1, 3) as f32;
         let image = frame.build(|y, out| {
             let rows: Vec<_> = laid.iter().map(|own| (own.0.row(y), own.1)).collect();
             middles(&rows, fewest, out);
