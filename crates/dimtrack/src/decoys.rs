@@ -11,6 +11,8 @@ use tbd_image::distance;
 /// about twice as strong as a lone decoy.
 const TAIL: f32 = 5.0;
 const TAIL_WEIGHT: f32 = 2.0;
+/// The highest power that a whole frame's decoys may show. With 10, real recordings got more false tracks.
+const STEEPEST: f32 = 8.0;
 /// A false track is expected to go on for so many more places, however many it has been at.
 const USUAL_PLACES: f32 = 3.0;
 /// The power is fitted to about this many of the strongest decoys of a place.
@@ -35,6 +37,12 @@ pub(crate) struct Claim {
 /// clutter along it. Clutter lasts, so those are far fewer than its frames.
 pub(crate) fn merit(score: f32, draws: f32) -> f32 {
     score * draws.sqrt()
+}
+
+/// So many `draws`, but few for a track at few `places`. It may be one error of the background, which no
+/// time averages out. One place counts as a quarter, and so asks for twice the score.
+pub(crate) fn capped(draws: f32, places: usize) -> f32 {
+    draws.min((places as f32 / 2.0).powi(2))
 }
 
 /// The merit of a track by the number of its `places` alone. Clutter may be very bright, but has to
@@ -116,7 +124,7 @@ impl Null {
             has_room
         };
         let tail: Vec<_> = decoys.clone().take_while(in_tail).collect();
-        let Some((&(lowest, _), above)) = tail.split_last() else {
+        let Some(&(lowest, _)) = tail.last() else {
             return 0.0;
         };
         if claim.merit <= lowest {
@@ -125,14 +133,39 @@ impl Null {
                 .map(|own| own.1)
                 .sum();
         }
-        let count: f32 = above.iter().map(|own| own.1.min(1.0)).sum();
-        let excess: f32 = above
+        let beyond =
+            |merit: f32, count: f32, power: f32| count * (merit / claim.merit).min(1.0).powf(power);
+        let local = power(&tail);
+        let count = tail.iter().map(|own| own.1).sum();
+        // Where decoys are few, that tail reaches down into their bulk, which falls off more slowly. So the
+        // power of the whole frame's strongest is tried too, from whichever decoy gives the most.
+        let strongest = self
+            .decoys
             .iter()
-            .map(|own| own.1.min(1.0) * (own.0 / lowest).ln())
-            .sum();
-        let power = (count + TAIL_WEIGHT) / (excess + TAIL_WEIGHT / TAIL);
-        tail.iter().map(|own| own.1).sum::<f32>() * (lowest / claim.merit).powf(power)
+            .take(IN_TAIL as usize)
+            .map(|own| (own.0.merit, 1.0));
+        let overall = power(&strongest.collect::<Vec<_>>())
+            .max(local)
+            .min(STEEPEST);
+        let from_each = tail.iter().scan(0.0, |count, &(merit, weight)| {
+            *count += weight;
+            Some(beyond(merit, *count, overall))
+        });
+        beyond(lowest, count, local).min(from_each.fold(0.0, f32::max))
     }
+}
+
+/// Hill's estimate of the power of a `tail` of merits, the strongest first, each with its weight.
+fn power(tail: &[(f32, f32)]) -> f32 {
+    let Some((&(lowest, _), above)) = tail.split_last() else {
+        return TAIL;
+    };
+    let count: f32 = above.iter().map(|own| own.1.min(1.0)).sum();
+    let excess: f32 = above
+        .iter()
+        .map(|own| own.1.min(1.0) * (own.0 / lowest).ln())
+        .sum();
+    (count + TAIL_WEIGHT) / (excess + TAIL_WEIGHT / TAIL)
 }
 
 /// The rate per frame of false tracks of this merit that come from clutter of one sign alone, if that

@@ -6,13 +6,30 @@ use super::{Validator, parts};
 
 /// Two objects of like height may be side by side by chance for fewer rows than this.
 const CHANCE_ROWS: usize = 8;
+/// Slow ones may stay so for life, but do not travel together through this many places.
+const CHANCE_PLACES: usize = 8;
 
 impl Validator {
+    /// Whether most of the tracks that have passed keep company, as the parts of bodies do.
+    pub(super) fn are_bodies(&self) -> bool {
+        let passed = self
+            .tracks
+            .values()
+            .chain(self.detected.values())
+            .filter(|own| own.passed);
+        let in_company = passed
+            .clone()
+            .filter(|own| Self::hosts(own).next().is_some());
+        2 * in_company.count() >= passed.count()
+    }
+
     /// Makes one body of a track and those that it travels with.
-    pub(super) fn join(&mut self, track: u64) {
+    pub(super) fn join(&mut self, track: u64, are_bodies: bool) {
         let record = &self.tracks[&track];
         let has_passed = |host: &u64| self.tracks.get(host).is_some_and(|own| own.passed);
-        let hosts = Self::hosts(record).filter(|_| record.rows >= CHANCE_ROWS);
+        let is_no_chance =
+            record.rows >= CHANCE_ROWS && (are_bodies || record.places() >= CHANCE_PLACES);
+        let hosts = Self::hosts(record).filter(|_| is_no_chance);
         // It has taken over from a track that ended on it.
         let is_replaced = |(host, rows): &(&u64, &usize)| {
             self.tracks.get(host).is_some_and(|other| {

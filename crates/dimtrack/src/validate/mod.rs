@@ -232,6 +232,17 @@ impl Validator {
         })
     }
 
+    /// Whether a track is a piece of an object that has passed on the other path.
+    fn continues_an_object(&self, record: &Record) -> bool {
+        let others = match record.detected {
+            Some(_) => &self.tracks,
+            None => &self.detected,
+        };
+        others
+            .values()
+            .any(|other| other.passed && record.continues(other))
+    }
+
     fn null(&self) -> [Null; 2] {
         let objects = self.tracks.values().chain(self.detected.values());
         let objects: Vec<_> = objects
@@ -291,7 +302,8 @@ impl Validator {
             let is_rare = rate <= self.false_tracks || (is_in_crowd && rate <= crowd_limit);
             // A track whose first row is not due yet can wait for more of them.
             let is_due = !record.passed && record.first_frame < due + REVIEW;
-            is_due && (!self.rejects || (is_rare && !self.is_faint_part(record, &detected)))
+            let is_object = || is_rare || self.continues_an_object(record);
+            is_due && (!self.rejects || (is_object() && !self.is_faint_part(record, &detected)))
         });
         passing.map(|own| own.0).collect()
     }
@@ -303,15 +315,26 @@ impl Validator {
             return;
         }
         let null = self.null();
-        let [detected, newly] =
-            [&self.detected, &self.tracks].map(|records| self.passing(records, &null, due));
-        for (records, tracks) in [(&mut self.detected, &detected), (&mut self.tracks, &newly)] {
-            for track in tracks {
-                records.entry(*track).or_default().passed = true;
+        let mut newly = Vec::new();
+        // The second turn is for the pieces that continue those of the first.
+        for _ in 0..2 {
+            let [detected, filtered] =
+                [&self.detected, &self.tracks].map(|records| self.passing(records, &null, due));
+            for (records, tracks) in [
+                (&mut self.detected, &detected),
+                (&mut self.tracks, &filtered),
+            ] {
+                for track in tracks {
+                    records.entry(*track).or_default().passed = true;
+                }
             }
+            newly.extend(filtered);
         }
         if self.rejects && self.has_bodies {
-            newly.into_iter().for_each(|track| self.join(track));
+            let are_bodies = self.are_bodies();
+            newly
+                .into_iter()
+                .for_each(|track| self.join(track, are_bodies));
         }
     }
 

@@ -6,6 +6,7 @@ use rfs_core::Estimate;
 use tbd_image::{distance, median};
 use tbd_model::Warp;
 
+use super::relay::GAP;
 use crate::decoys::{self, Claim};
 
 /// A track is judged on its latest rows, up to this many.
@@ -19,10 +20,16 @@ const LONG_LIVED: usize = 48;
 /// A wake has less than this fraction of the signal-to-noise ratio of its objects, since a picture
 /// misses by about a tenth.
 const WAKE: f32 = 8.0;
+/// Where a slow object has lingered on texture, its picture takes some of that with it. The imprint may be
+/// nearly as strong as the object, but is seen at no more than so many places.
+const IMPRINT_PLACES: usize = 3;
 /// The share of its rows that a ghost, and a wake, has within so many widths of those paths.
 const GHOST_SHARE: f32 = 0.66;
 const WAKE_SHARE: f32 = 0.8;
 const PATH_REACH: f32 = 3.0;
+/// The pieces of one object differ in height by less than this factor, even where a background has taken in
+/// half of it.
+const ALIKE: f32 = 3.0;
 
 /// The size of a row's spot. One cell has the area of a spot of 0.56 pixels.
 pub(super) fn size(row: &Estimate) -> f64 {
@@ -41,6 +48,7 @@ pub(crate) struct Scored {
 /// A lit row that its frame bears on.
 #[derive(Clone, Copy, Debug)]
 struct Sample {
+    frame: usize,
     on_sensor: [f32; 2],
     in_scene: [f32; 2],
     height: f32,
@@ -91,6 +99,7 @@ impl Record {
             self.samples
                 .drain(..self.samples.len().saturating_sub(ROWS - 1));
             self.samples.push_back(Sample {
+                frame: row.frame,
                 on_sensor: [row.x as f32, row.y as f32],
                 in_scene: pose.inverse().apply([row.x, row.y]).map(|at| at as f32),
                 height: row.intensity.abs() as f32,
@@ -148,9 +157,33 @@ impl Record {
         // Clutter is new at each new place, and at one place it may be after some frames. The
         // geometric mean of the two counts serves both.
         let renewals = (self.samples.len() as f32 / CLUTTER_LIFE).max(1.0);
-        let draws = (places as f32 * renewals).sqrt();
+        let draws = decoys::capped((places as f32 * renewals).sqrt(), places);
         let merits = [decoys::merit(self.score(), draws), decoys::travel(places)];
         Some(merits.map(|merit| Claim { merit, place }))
+    }
+
+    /// Whether it goes on from an end of `other`, a track of the other path, with about the same height.
+    pub(super) fn continues(&self, other: &Self) -> bool {
+        let is_at = |end: &Sample| {
+            let nearest = self
+                .samples
+                .iter()
+                .min_by_key(|own| own.frame.abs_diff(end.frame));
+            nearest.is_some_and(|own| {
+                let gap = own.frame.abs_diff(end.frame);
+                let reach = 1.0 + own.size.max(end.size) * (1.0 + gap as f32).sqrt();
+                gap <= GAP && distance(own.in_scene, end.in_scene) < reach
+            })
+        };
+        let reaches =
+            |frame: usize| (self.first_frame..=self.last_frame + 2 * GAP).contains(&(frame + GAP));
+        let leads = self.first_frame < other.first_frame && reaches(other.first_frame);
+        let follows = self.last_frame > other.last_frame && reaches(other.last_frame);
+        let meets = (leads && other.samples.front().is_some_and(is_at))
+            || (follows && other.samples.back().is_some_and(is_at));
+        meets
+            && self.places() >= IMPRINT_PLACES
+            && (self.look().height / other.look().height).ln().abs() < ALIKE.ln()
     }
 
     /// The share of its rows that lie on the path of any of the `objects`, at whatever time.
@@ -190,9 +223,11 @@ impl Record {
     /// the background, and so shows all along those paths, with one sign more than the other.
     pub(super) fn is_in_wake(&self, detected: &[(&Self, Look)]) -> bool {
         let own = self.look();
-        let stronger = detected
-            .iter()
-            .filter(|(_, look)| look.height * look.size > WAKE * own.height * own.size);
+        let stays = self.places() <= IMPRINT_PLACES;
+        let stronger = detected.iter().filter(|(_, look)| {
+            look.height * look.size > WAKE * own.height * own.size
+                || (stays && look.score > own.score)
+        });
         self.share_on_paths(stronger, &own) >= WAKE_SHARE
     }
 }
