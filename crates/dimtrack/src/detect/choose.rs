@@ -13,6 +13,7 @@ use super::background::poses;
 use super::echoes::is_swell;
 use super::label::recognise;
 use super::object::{Object, Series};
+use super::resting;
 use super::shot::{Found, Shot};
 
 /// A fixed spot with this score is a star, and this many of them show the width of the optics.
@@ -96,20 +97,31 @@ fn series(shots: &[Shot], found: impl Iterator<Item = Vec<Found>>, rules: &Rules
 /// The detections of the frames as they are that belong to movers alone, and the width of the
 /// stars if there are any.
 fn movers(shots: &[Shot], rules: &Rules) -> (Vec<Vec<Found>>, Option<f32>) {
-    let plain = series(shots, shots.iter().map(|shot| shot.plain.clone()), rules);
+    let mut plain = series(shots, shots.iter().map(|shot| shot.plain.clone()), rules);
+    let objects = candidates(&plain, shots, rules).0;
+    let is_clear = |own: &Object| own.holds_together(shots.len()) && own.is_plain();
+    let lasts = |own: &&Object| 2 * own.track.sightings.len() > shots.len();
+    let (lasting_movers, resting): (Vec<_>, Vec<_>) = objects
+        .iter()
+        .filter(|own| is_clear(own))
+        .filter(lasts)
+        .partition(|own| own.is_mover());
+    let shared_merit = resting::shared_merit(&lasting_movers, &resting);
     let mut moving: Vec<_> = plain
         .found
         .iter()
         .map(|own| vec![None; own.len()])
         .collect();
     let mut stars = Vec::new();
-    for object in candidates(&plain, shots, rules).0 {
-        let moves = object.holds_together(shots.len()) && object.is_plain() && object.is_mover();
-        if !moves && object.score > STAR && 2 * object.track.sightings.len() > shots.len() {
+    for object in &objects {
+        let shared_merit = shared_merit.filter(|_| lasts(&object) && !object.is_mover());
+        let moves = is_clear(object) && (object.is_mover() || shared_merit.is_some());
+        if !moves && object.score > STAR && lasts(&object) {
             stars.push(object.size);
         }
         for seen in &object.track.sightings {
             *moving[seen.frame][seen.detection].get_or_insert(true) &= moves;
+            plain.found[seen.frame][seen.detection].shared_merit = shared_merit;
         }
     }
     let of_frame = |(frame, moving): (usize, Vec<Option<bool>>)| {

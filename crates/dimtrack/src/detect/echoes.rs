@@ -64,14 +64,7 @@ pub(super) fn search(shots: &mut [Shot], first: usize, storage: Storage) {
     each.for_each(|(shot, frame)| {
         if let Some(frame) = frame {
             shot.noise = 1.0;
-            let found = map.echoes(frame).into_iter();
-            shot.plain = found
-                .map(|detection| Found {
-                    detection,
-                    scene_share: 0.0,
-                    against_others: detection.score,
-                })
-                .collect();
+            shot.plain = map.echoes(frame).into_iter().map(Found::new).collect();
         }
     });
 }

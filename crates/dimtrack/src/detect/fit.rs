@@ -1,11 +1,24 @@
 //! Fitting the objects of some frames in a row, each by its own shape and picture.
 
 use rayon::prelude::*;
-use tbd_detect::{Profile, Shape};
+use tbd_detect::{Profile, Shape, Spot};
 use tbd_image::{Plane, median};
 
 use super::choose::Objects;
 use super::place::Placed;
+
+/// The noise around an object is read so many lengths away, in these directions.
+const AROUND: f32 = 3.5;
+const RING: [[f32; 2]; 8] = [
+    [1.0, 0.0],
+    [0.7, 0.7],
+    [0.0, 1.0],
+    [-0.7, 0.7],
+    [-1.0, 0.0],
+    [-0.7, -0.7],
+    [0.0, -1.0],
+    [0.7, -0.7],
+];
 
 /// A frame whose objects are being fitted.
 pub(super) struct Workpiece {
@@ -31,7 +44,15 @@ impl Workpiece {
             if start.height * own.prior.spot.height <= 0.0 {
                 start = own.prior.spot;
             }
-            own.belief = profile.fit(&self.leftover, start, &own.prior, self.noise);
+            own.belief = profile.fit(
+                &self.leftover,
+                start,
+                &own.prior,
+                self.noise * own.noisiness,
+            );
+            if own.has_strayed() {
+                own.belief = own.prior;
+            }
             if own.belief.spot.height * own.prior.spot.height <= 0.0 || own.seen() < 0.5 {
                 own.belief.spot.height = 0.0;
             }
@@ -121,6 +142,37 @@ fn reshape(pieces: &mut [Workpiece], gaussians: &[Profile]) {
         });
 }
 
+/// The σ of a pixel around a spot, from the differences of neighbours in `leftover`.
+fn noise_around(leftover: &Plane, spot: &Spot) -> f32 {
+    let radius = AROUND * spot.shape.length;
+    let sizes = RING.map(|[across, down]| {
+        let x = (spot.position[0] + radius * across) as isize;
+        let y = (spot.position[1] + radius * down) as isize;
+        (leftover.at(x + 1, y) - leftover.at(x, y)).abs()
+    });
+    // The mean size of the difference of two normal draws is 1.13 σ.
+    sizes.iter().sum::<f32>() / (1.13 * sizes.len() as f32)
+}
+
+/// Gives each of so many objects the noise of its own surroundings, where that is plainly the higher.
+fn measure_noisiness(pieces: &mut [Workpiece], count: usize) {
+    let mut ratios = vec![Vec::new(); count];
+    for piece in pieces.iter() {
+        for own in &piece.placed {
+            ratios[own.object].push(noise_around(&piece.leftover, &own.belief.spot) / piece.noise);
+        }
+    }
+    // One ring gives the noise to about 30%.
+    let least = |ratios: Vec<f32>| {
+        let error = 0.3 / (ratios.len() as f32).sqrt();
+        (median(ratios) * (1.0 - 2.0 * error)).max(1.0)
+    };
+    let noisiness: Vec<f32> = ratios.into_iter().map(least).collect();
+    for own in pieces.iter_mut().flat_map(|piece| &mut piece.placed) {
+        own.noisiness = noisiness[own.object];
+    }
+}
+
 /// Fits the objects of some frames in a row, and returns the picture of each.
 pub(super) fn fit_all(pieces: &mut [Workpiece], objects: &Objects) -> Vec<Profile> {
     let noise = median(pieces.iter().map(|piece| piece.noise));
@@ -132,6 +184,7 @@ pub(super) fn fit_all(pieces: &mut [Workpiece], objects: &Objects) -> Vec<Profil
         piece.fit(&gaussians, |own| own.detection.is_some());
         piece.fit(&gaussians, |own| own.touches);
     });
+    measure_noisiness(pieces, gaussians.len());
     reshape(pieces, &gaussians);
     let mut views = vec![Vec::new(); objects.all.len()];
     for piece in pieces.iter() {

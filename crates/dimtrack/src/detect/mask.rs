@@ -8,6 +8,8 @@ use super::fit::Workpiece;
 /// A leftover counts from this many σ, and from this share of the object's height.
 const LEFT: f32 = 3.5;
 const LEFT_SHARE: f32 = 0.005;
+/// What a blur by one pixel leaves of the σ of white noise.
+const SMOOTHED: f32 = 0.28;
 /// It is the object's if it lies within so many widths, or is joined to that out to so many, as a tail is.
 const CORE: f32 = 3.5;
 const FARTHEST: f32 = 9.0;
@@ -23,7 +25,7 @@ pub(super) fn irregular(pieces: &[Workpiece], count: usize) -> Vec<bool> {
             let mut sum = 0.0;
             let mut pixels = 0.0;
             own.belief.spot.visit(&piece.leftover, 3.0, |index, _, _| {
-                let square = (piece.leftover.pixels[index] / piece.noise).powi(2);
+                let square = (piece.leftover.pixels[index] / (piece.noise * own.noisiness)).powi(2);
                 sum += if square.is_finite() {
                     square - 1.0
                 } else {
@@ -55,7 +57,7 @@ impl Workpiece {
         }
         let sizes = self.leftover.zero_filled().smoothed(1.0).map(f32::abs);
         let some = scatter(sizes.pixels.len(), 1000).map(|index| sizes.pixels[index]);
-        let usual = quantile(&mut some.collect(), 0.68).max(0.28 * self.noise);
+        let usual = quantile(&mut some.collect(), 0.68);
         let mut unexplained = Vec::new();
         let mut marked = vec![false; sizes.pixels.len()];
         for own in self
@@ -65,7 +67,8 @@ impl Workpiece {
         {
             let spot = &own.belief.spot;
             profiles[own.object].add(&mut image, spot, -1.0);
-            let least = (LEFT * usual).max(LEFT_SHARE * spot.height.abs());
+            let least = (LEFT * usual.max(SMOOTHED * self.noise * own.noisiness))
+                .max(LEFT_SHARE * spot.height.abs());
             if irregular[own.object] {
                 flood(&sizes, spot, least, &mut marked, &mut unexplained);
             }

@@ -10,6 +10,7 @@ mod label;
 mod mask;
 mod object;
 mod place;
+mod resting;
 mod shot;
 mod sign;
 mod subtract;

@@ -15,6 +15,9 @@ const FIXED_SIZES: f32 = 0.05;
 const FIXED_JITTERS: f32 = 5.0;
 /// The frames in which an object must leave its place to stay out of the median of a window.
 const SPAN: usize = 16;
+/// The least share of its stride that a creeping object covers in those frames. A steady one covers 0.4
+/// in the longest round.
+const GRADUAL: f32 = 0.2;
 /// The share of a detection's height from which the scene holds most of it.
 const IN_SCENE: f32 = 0.55;
 /// The peak of an edge is seen at fewer places than this, or gets to them in fewer of its usual steps.
@@ -39,6 +42,12 @@ const CALM: f32 = 2.0;
 /// A part has less than this share of the contrast of the whole, and lies within so many of its widths.
 const PART: f32 = 0.5;
 const BESIDE: f32 = 5.0;
+/// A clear object whose size is within this factor of another's is a dimmer one of the same kind, down to a
+/// share that the error of a picture may reach.
+const LIKE_SIZE: f32 = 1.5;
+const FAINTEST_KIN: f32 = 0.1;
+/// No halo has this many times the light of its object, as a cell has beside a bright grain.
+const HALO_LIGHT: f32 = 4.0;
 /// Within this many widths of the edge of the frame, a peak lies on that edge.
 const RIM: f32 = 0.7;
 
@@ -74,6 +83,8 @@ pub(super) struct Object {
     pub(super) jitter: f32,
     /// How it moves against the scene or against the sensor, whichever is less.
     pub(super) travel: Travel,
+    /// The merit of the movers that it is like, if it rests.
+    shared_merit: Option<f32>,
 }
 
 /// How far a track goes.
@@ -144,7 +155,7 @@ impl Object {
         let whole: Vec<_> = own_detections(&track, &series.scans)
             .filter(is_whole)
             .collect();
-        if whole.len() < 2 || 4 * whole.len() < track.sightings.len() {
+        if whole.len() < 2 || 4 * whole.len() < own_detections(&track, &series.scans).count() {
             return None;
         }
         let usual = |of: fn(&Detection) -> f32| median(whole.iter().map(|own| of(own.1)));
@@ -155,6 +166,7 @@ impl Object {
             .map(|(frame, own)| between(&series.poses, *frame, middle).moved(own.position))
             .collect();
         let found = (track.sightings.iter()).map(|seen| &series.found[seen.frame][seen.detection]);
+        let shared = found.clone().filter_map(|own| own.shared_merit);
         // What is there for less than half the time has not raised the median of the other frames.
         let score = match 2 * track.sightings.len() < series.scans.len() {
             true => median(found.clone().map(|own| own.against_others)),
@@ -172,6 +184,7 @@ impl Object {
             snr: usual(|own| own.snr),
             contrast: usual(Detection::contrast),
             size,
+            shared_merit: (2 * shared.clone().count() > found.len()).then(|| median(shared)),
             scene_share: median(found.map(|own| own.scene_share)),
             jitter: usual(|own| own.variance).sqrt(),
             travel: Travel::new(&on_sensor, size).least(Travel::new(&in_scene, size)),
@@ -181,7 +194,8 @@ impl Object {
 
     /// Whether it is no part of the scene or of the sensor. Once reported, it may also come to rest.
     pub(super) fn is_mover(&self) -> bool {
-        (self.moves() || self.label.is_some()) && !self.is_in_scene()
+        self.shared_merit.is_some()
+            || ((self.moves() || self.label.is_some()) && !self.is_in_scene())
     }
 
     /// Whether it goes farther than a fixed source seems to.
@@ -190,14 +204,23 @@ impl Object {
             radius,
             stride,
             places,
+            step,
             ..
         } = self.travel;
         let fixed = FIXED_PIXELS + FIXED_SIZES * self.size + FIXED_JITTERS * self.jitter;
+        // A track that changes over between two fixed sources is nearly always at rest.
+        let is_gradual = !self.wavers() && step > GRADUAL * stride;
         // A steady mover's stride is 0.56 times its radius.
-        let creeps = radius > fixed && stride > 0.6 * fixed;
+        let creeps = radius > fixed && stride > 0.6 * fixed && is_gradual;
         // One jump may be from a fixed source to the next, and a few may be if they are short.
         let hops = places >= 6 || (places >= 3 && radius > 2.0 * fixed);
         creeps || hops
+    }
+
+    /// Whether it gets no farther in many frames than in one, as when noise or the seeing moves a peak
+    /// about.
+    fn wavers(&self) -> bool {
+        self.track.sightings.len() >= SPAN && self.travel.stride < 1.4 * self.travel.jump
     }
 
     /// Whether it is the scene's own structure, or a hole that something else has left in the scene.
@@ -213,9 +236,7 @@ impl Object {
         let roams = step.min(stride) > 2.0 * self.size.max(0.8);
         // One that pauses has runs between, which take it to several places in small steps.
         let has_run = self.label.is_some() || (places >= RUN_PLACES && radius > RUN_STEPS * jump);
-        // Noise moves the peak of an edge about, and takes it no farther in many frames than in one.
-        let wavers = self.track.sightings.len() >= SPAN && stride < 1.4 * jump;
-        let dithers = wavers && !has_run && self.score < BEYOND_NOISE;
+        let dithers = self.wavers() && !has_run && self.score < BEYOND_NOISE;
         self.scene_share < -IN_SCENE || ((roams || dithers) && self.scene_share > IN_SCENE)
     }
 
@@ -229,6 +250,13 @@ impl Object {
 
     pub(super) fn merit(&self) -> f32 {
         decoys::merit(self.score, self.travel.places as f32)
+    }
+
+    /// Its merit against clutter of one sign, which includes the errors of a background.
+    pub(super) fn cautious_merit(&self) -> f32 {
+        let places = self.travel.places;
+        let own = decoys::merit(self.score, decoys::capped(places as f32, places));
+        own.max(self.shared_merit.unwrap_or(0.0))
     }
 
     /// Its claim against decoys, with a merit of at most `most`. Terrain is new only at a new place, and
@@ -271,7 +299,16 @@ impl Object {
     /// Whether it spends most of its life beside a far higher object, as a tail or a halo does.
     pub(super) fn is_part_of(&self, host: &Self, scans: &[Scan]) -> bool {
         let reach = self.extent + host.extent + 2.0 * BESIDE * host.size.max(self.size);
-        if self.contrast / host.contrast > PART || distance(self.middle, host.middle) > reach {
+        let share = self.contrast / host.contrast;
+        let has_its_size = (self.size / host.size).ln().abs() < LIKE_SIZE.ln();
+        let is_of_its_kind = share > FAINTEST_KIN && has_its_size && self.score > BEYOND_NOISE;
+        let has_more_light =
+            self.score > BEYOND_NOISE && share * (self.size / host.size).powi(2) > HALO_LIGHT;
+        if share > PART
+            || is_of_its_kind
+            || has_more_light
+            || distance(self.middle, host.middle) > reach
+        {
             return false;
         }
         let sightings = &host.track.sightings;

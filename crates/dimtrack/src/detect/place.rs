@@ -15,6 +15,8 @@ const TOUCHING: f32 = 2.6;
 const NEARBY: usize = 4;
 /// The share by which the height of an object may have changed while it shares a detection.
 const STEADY: f32 = 0.15;
+/// The middle of no body lies this many widths from its peak.
+const STRAYED: f32 = 1.5;
 
 /// An object in one frame.
 #[derive(Clone, Copy)]
@@ -28,6 +30,8 @@ pub(super) struct Placed {
     pub(super) shared: bool,
     /// Whether its light overlaps another's.
     pub(super) touches: bool,
+    /// How many times the noise around it is that of the frame's quiet parts, as inside a bright cell.
+    pub(super) noisiness: f32,
 }
 
 impl Placed {
@@ -35,6 +39,14 @@ impl Placed {
     fn light(&self) -> f32 {
         let usual = self.prior.spot.height;
         usual * (self.belief.spot.height - 0.5 * usual) / self.belief.height_variance
+    }
+
+    /// Whether its fit has left its own detection for other light, such as a star that the scene lacks.
+    pub(super) fn has_strayed(&self) -> bool {
+        self.detection.filter(|_| !self.shared).is_some_and(|own| {
+            let offset = [0, 1].map(|axis| self.belief.spot.position[axis] - own.position[axis]);
+            own.shape.distance(offset, 3.0 * own.variance.sqrt()) > STRAYED
+        })
     }
 
     /// Whether the frame shows it on its own.
@@ -109,6 +121,7 @@ pub(super) fn place(number: usize, objects: &Objects) -> Vec<Placed> {
             detection: sighting.map(|own| own.0),
             shared,
             touches: shared,
+            noisiness: 1.0,
         }
     })
     .collect()

@@ -23,6 +23,20 @@ pub(super) struct Found {
     pub(super) scene_share: f32,
     /// Its score against what other frames show at its place beyond the scene, if that is lower.
     pub(super) against_others: f32,
+    /// The merit of the movers that it is like, if it is an object at rest.
+    pub(super) shared_merit: Option<f32>,
+}
+
+impl Found {
+    /// A detection of which no scene has told anything.
+    pub(super) fn new(detection: Detection) -> Self {
+        Self {
+            detection,
+            scene_share: 0.0,
+            against_others: detection.score,
+            shared_merit: None,
+        }
+    }
 }
 
 /// A row that was released for a frame.
@@ -92,12 +106,7 @@ impl Shot {
         if rules.register {
             self.landmarks = Landmarks::new(&bands, &objects);
         }
-        let found = objects.into_iter().map(|detection| Found {
-            detection,
-            scene_share: 0.0,
-            against_others: detection.score,
-        });
-        self.plain = found.collect();
+        self.plain = objects.into_iter().map(Found::new).collect();
     }
 
     /// Gives up the image, and all that served to search it.
@@ -150,9 +159,8 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules) {
             let bands = Bands::new(&scenes.residual(&group, frame), shots[frame].rounding);
             let to_scene = between(&scenes.poses, frame, group.viewpoint);
             let with_share = |detection: Detection| Found {
-                detection,
                 scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
-                against_others: detection.score,
+                ..Found::new(detection)
             };
             Searched {
                 plain: shots[frame]

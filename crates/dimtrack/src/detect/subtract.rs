@@ -183,7 +183,7 @@ pub(super) fn subtract(
                 own,
                 state,
                 *look,
-                [shot.noise, usual_noise],
+                [shot.noise, usual_noise].map(|noise| noise * own.noisiness),
             )
         });
         let sighted: Vec<Sighted> = sighted.filter_map(|own| inside(own, rules.shape)).collect();
@@ -269,7 +269,7 @@ fn describe(
         row,
         reach: (reach / widening).into(),
         usual_intensity: (object.contrast.abs() / usual_noise).into(),
-        merit: object.merit(),
+        merit: object.cautious_merit(),
         false_rate: object.false_rate,
         score: own.detection.map_or(0.0, |found| found.score.into()),
     }

@@ -244,3 +244,34 @@ fn an_object_that_runs_once_and_rests_for_long_is_followed_throughout() {
     let truth: Vec<_> = (0..128).map(row).collect();
     assert_tracked(&run(&noisy(paint(128, &truth)), "").rows, &truth);
 }
+
+#[test]
+fn a_spot_at_rest_is_an_object_only_among_many_like_movers() {
+    let place = |frame: usize, track: u64| [15.0 + 0.7 * frame as f64, 10.0 + 12.0 * track as f64];
+    let rows = |frame| (0..5).map(move |track| spot(frame, track, place(frame, track), 10.0, 1.3));
+    let movers: Vec<_> = (0..FRAMES).flat_map(rows).collect();
+    for (peak, is_object) in [(10.0, true), (40.0, false)] {
+        let mut all = movers.clone();
+        all.extend((0..FRAMES).map(|frame| spot(frame, 5, [40.0, 72.0], peak, 1.3)));
+        let found = run(&noisy(paint(FRAMES, &all)), "").rows;
+        assert_tracked(&found, if is_object { &all } else { &movers });
+    }
+}
+
+#[test]
+fn a_dim_body_beside_a_bright_one_has_its_own_track() {
+    let place = |frame: usize, track: u64| [22.0 + 0.8 * frame as f64, 26.0 + 26.0 * track as f64];
+    let rows = |frame| {
+        (0..2).map(move |own| {
+            spot(
+                frame,
+                own,
+                place(frame, own),
+                [60.0, 20.0][own as usize],
+                5.0,
+            )
+        })
+    };
+    let truth: Vec<_> = (0..40).flat_map(rows).collect();
+    assert_tracked(&run(&noisy(paint(40, &truth)), "").rows, &truth);
+}
