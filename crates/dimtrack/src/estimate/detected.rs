@@ -26,6 +26,12 @@ fn spread(steps: impl Iterator<Item = [f64; 2]>) -> f64 {
     f64::from(median(steps.map(|[x, y]| x.hypot(y) as f32)).max(0.0)) / 1.177
 }
 
+/// The middle intensity of the objects of `frames`; NaN without any.
+pub(super) fn usual_intensity(frames: &[Cleaned]) -> f64 {
+    let objects = frames.iter().flat_map(|frame| &frame.objects);
+    median(objects.map(|own| own.usual_intensity as f32)).into()
+}
+
 /// `start` with the width, motion, number and lifetime of the objects of `frames`, if there are any.
 pub(super) fn like_detected(given: &Settings, start: &Plan, frames: &[Cleaned]) -> Option<Plan> {
     let mut census = Census::default();

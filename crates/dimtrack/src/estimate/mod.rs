@@ -94,6 +94,8 @@ pub(crate) fn complete(
             is_informed = attempt.found.is_telling() || attempt.pilot.has_objects;
             estimate(given, attempt)?
         };
+        // Clutter that the filter cannot see through does not hide what the detector has found.
+        plan.min_intensity = plan.min_intensity.min(detected::usual_intensity(frames));
         round_estimates(&mut plan);
     }
     // A cell says nothing of the place within it, so such tracks need more particles, which also
