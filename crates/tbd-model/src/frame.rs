@@ -1,17 +1,21 @@
 //! One measurement.
 
-use ndarray::{Array2, ArrayView2};
+use std::sync::OnceLock;
+
+use ndarray::{ArcArray2, Array2, ArrayView2};
 use rfs_core::Error;
 
 use crate::{Grid, Warp};
 
 /// One frame in units of the noise: free of background, and divided by the noise's σ.
 ///
-/// A NaN or infinite cell gives no evidence.
-#[derive(Clone, Debug, PartialEq)]
+/// A NaN or infinite cell gives no evidence. A clone shares its cells, and so costs next to nothing.
+#[derive(Clone, Debug)]
 pub struct Frame {
-    values: Array2<f32>,
-    variances: Option<Array2<f32>>,
+    stored: ArcArray2<f32>,
+    /// There if the values are the negatives of those stored. It is filled only once they are asked for.
+    negatives: Option<OnceLock<ArcArray2<f32>>>,
+    variances: Option<ArcArray2<f32>>,
     step: f32,
     warp: Warp,
     lasting_noise: bool,
@@ -21,7 +25,8 @@ impl Frame {
     /// A frame of (row, column) values with unit noise, one frame interval after the last.
     pub fn new(values: Array2<f32>) -> Self {
         Self {
-            values: row_major(values),
+            stored: row_major(values),
+            negatives: None,
             variances: None,
             step: 1.0,
             warp: Warp::default(),
@@ -35,7 +40,7 @@ impl Frame {
         Error::check_shape(
             "the array of variances",
             variances.shape(),
-            self.values.shape(),
+            self.stored.shape(),
         )?;
         Ok(Self {
             variances: Some(row_major(variances)),
@@ -72,7 +77,7 @@ impl Frame {
 
     /// The same frame with the sign of every value changed, so that dark objects are bright.
     pub fn negated(mut self) -> Self {
-        self.values.mapv_inplace(|value| -value);
+        self.negatives = (!self.is_negated()).then(OnceLock::new);
         self
     }
 
@@ -83,7 +88,16 @@ impl Frame {
 
     /// The values, by (row, column).
     pub fn values(&self) -> ArrayView2<'_, f32> {
-        self.values.view()
+        let negate = || self.stored.mapv(|value| -value).into_shared();
+        self.negatives
+            .as_ref()
+            .map_or(&self.stored, |own| own.get_or_init(negate))
+            .view()
+    }
+
+    /// The number of rows and of columns.
+    pub fn shape(&self) -> (usize, usize) {
+        self.stored.dim()
     }
 
     /// The variances, if they are not all 1.
@@ -99,7 +113,7 @@ impl Frame {
     /// How far the scene has moved in x and y since the frame before, at the frame's centre.
     pub fn drift(&self) -> [f32; 2] {
         let centre =
-            [self.values.ncols(), self.values.nrows()].map(|side| (side as f64 - 1.0) / 2.0);
+            [self.stored.ncols(), self.stored.nrows()].map(|side| (side as f64 - 1.0) / 2.0);
         let moved = self.warp.apply(centre);
         self.warp
             .as_shift()
@@ -114,21 +128,35 @@ impl Frame {
 
     /// The frame's grid, unless the frame is empty or too large.
     pub fn grid(&self) -> Result<Grid, Error> {
-        Grid::new(self.values.ncols(), self.values.nrows())
+        Grid::new(self.stored.ncols(), self.stored.nrows())
     }
 
+    pub(crate) fn is_negated(&self) -> bool {
+        self.negatives.is_some()
+    }
+
+    /// The values as they are stored, and the variances.
     pub(crate) fn planes(&self) -> (&[f32], Option<&[f32]>) {
         (
-            self.values.as_slice().unwrap_or_default(),
+            self.stored.as_slice().unwrap_or_default(),
             self.variances.as_ref().and_then(|plane| plane.as_slice()),
         )
     }
 }
 
-fn row_major(array: Array2<f32>) -> Array2<f32> {
+impl PartialEq for Frame {
+    fn eq(&self, other: &Self) -> bool {
+        let rest = |own: &Self| (own.step, own.warp, own.lasting_noise);
+        self.values() == other.values()
+            && self.variances == other.variances
+            && rest(self) == rest(other)
+    }
+}
+
+fn row_major(array: Array2<f32>) -> ArcArray2<f32> {
     if array.is_standard_layout() {
-        array
+        array.into_shared()
     } else {
-        array.as_standard_layout().into_owned()
+        array.as_standard_layout().into_owned().into_shared()
     }
 }

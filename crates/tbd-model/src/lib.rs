@@ -9,6 +9,7 @@ mod geometry;
 mod grid;
 mod lattice;
 mod likelihood;
+mod load;
 mod matched;
 mod model;
 mod motion;

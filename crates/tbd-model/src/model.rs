@@ -124,7 +124,7 @@ impl Model {
     pub fn check(&self, frame: &Frame) -> Result<(), Error> {
         Error::check_shape(
             "the frame",
-            frame.values().shape(),
+            &<[usize; 2]>::from(frame.shape()),
             &[self.grid.height(), self.grid.width()],
         )
     }

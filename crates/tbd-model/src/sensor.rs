@@ -4,13 +4,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rfs_core::{Error, States};
-use tbd_simd::{kernel, larger, range, select, smaller};
+use tbd_simd::{larger, range, smaller};
 
-use crate::patch::MASKED;
 use crate::psf::{Enlarged, Stretched, Term};
-use crate::{Frame, Likelihood, Patch, PointSpread, Region};
+use crate::{Likelihood, PointSpread, Region};
 
 /// Values are held within this many σ, so that their squares and products stay finite.
 const LARGEST: f32 = 1e6;
@@ -28,7 +26,7 @@ pub struct Sensor {
     pub(crate) heavy_tails: bool,
     /// Each cell counts this many times its response, if cells are weighed so.
     pub(crate) taper: Option<f32>,
-    largest: f32,
+    pub(crate) largest: f32,
     width: f32,
     /// The response on the cells around an object at a cell's centre, row by row.
     pub(crate) kernel: Arc<[f32]>,
@@ -203,107 +201,5 @@ impl Sensor {
     /// The cells that any of `states` can light, whether on the grid or not.
     pub fn region_lit(&self, states: States<'_>) -> Region {
         Region::around(range(states.x).into(), range(states.y).into(), self.reach)
-    }
-
-    /// Fills `out` with the whole of `frame`.
-    pub fn load(&self, frame: &Frame, out: &mut Patch) {
-        let (height, width) = frame.values().dim();
-        let (values, variances) = frame.planes();
-        out.region = Region::new(0..width, 0..height);
-        out.values.resize(values.len(), 0.0);
-        out.variances.resize(values.len(), 0.0);
-        let ones = vec![1.0; width];
-        let sharpness = self.sharpness();
-        let rows = out
-            .values
-            .par_chunks_mut(width.max(1))
-            .zip(out.variances.par_chunks_mut(width.max(1)));
-        rows.enumerate()
-            .with_min_len((1 << 16) / width.max(1))
-            .for_each(|(row, (out_values, out_variances))| {
-                let span = |row: usize| row * width..(row + 1) * width;
-                let variances = variances.map_or(&ones[..], |variances| &variances[span(row)]);
-                sanitise(
-                    &values[span(row)],
-                    variances,
-                    self.largest,
-                    out_values,
-                    out_variances,
-                );
-                if let Some(sharpness) = sharpness.filter(|_| width > 2 && height > 1) {
-                    let above = if row > 0 { row - 1 } else { 1 };
-                    let below = if row + 1 < height { row + 1 } else { above };
-                    mute_spikes(
-                        &values[span(above)],
-                        out_values,
-                        &values[span(below)],
-                        sharpness,
-                        out_variances,
-                    );
-                }
-            });
-    }
-
-    /// How far a spot's peak can stand above the mean of its four neighbours, if spikes are to be
-    /// muted.
-    fn sharpness(&self) -> Option<f32> {
-        let centre = self.kernel.len() / 2;
-        let stride = 2 * self.reach[0] + 1;
-        (self.heavy_tails && self.likelihood.is_additive_gaussian() && !self.reach.contains(&0))
-            .then(|| {
-                let around = [centre - 1, centre + 1, centre - stride, centre + stride]
-                    .map(|cell| self.kernel[cell]);
-                1.2 * self.kernel[centre] / (around.iter().sum::<f32>() / 4.0).max(1e-6)
-            })
-    }
-}
-
-kernel! {
-    fn sanitise(
-        values: &[f32],
-        variances: &[f32],
-        largest: f32,
-        out_values: &mut [f32],
-        out_variances: &mut [f32],
-    ) {
-        let cells = values.iter().zip(variances);
-        for ((out_value, out_variance), (&value, &variance)) in
-            out_values.iter_mut().zip(out_variances).zip(cells)
-        {
-            let valid = (value.abs() < f32::INFINITY) & (variance > 0.0) & (variance < MASKED);
-            *out_value = select(valid, smaller(larger(value, -largest), largest), 0.0);
-            *out_variance = select(valid, larger(variance, 1e-6), MASKED);
-        }
-    }
-
-    fn mute_spikes(
-        above: &[f32],
-        row: &[f32],
-        below: &[f32],
-        sharpness: f32,
-        variances: &mut [f32],
-    ) {
-        let limit = 16.0 * (1.0 + sharpness * sharpness / 4.0);
-        let known = |value: f32| select(value.abs() < f32::INFINITY, value, 0.0);
-        let muted = |value: f32, around: f32, variance: f32| {
-            let support = larger(0.25 * select(value < 0.0, -around, around), 0.0);
-            let excess = larger(value.abs() - sharpness * support, 0.0);
-            let spike = (excess * excess > limit * variance) & (support < 0.2 * value.abs());
-            smaller(variance + select(spike, 16.0 * value * value, 0.0), MASKED)
-        };
-        let last = row.len() - 1;
-        let inner = variances[1..last]
-            .iter_mut()
-            .zip(&row[1..])
-            .zip(row.iter().zip(&row[2..]));
-        for (((variance, &value), (left, right)), (&up, &down)) in
-            inner.zip(above[1..].iter().zip(&below[1..]))
-        {
-            *variance = muted(value, left + right + known(up) + known(down), *variance);
-        }
-        for (edge, beside) in [(0, 1), (last, last - 1)] {
-            let around = 2.0 * row[beside] + known(above[edge]) + known(below[edge]);
-            variances[edge] = muted(row[edge], around, variances[edge]);
-        }
     }
 }

@@ -1,6 +1,7 @@
 //! The sum of the cut-outs along a track.
 
 use rfs_core::Estimate;
+use tbd_model::Region;
 
 use crate::scores::Scores;
 
@@ -92,30 +93,34 @@ impl Stack {
     /// Adds the cut-out at `row`. Dark rows count too, or clutter that flickers would be seen at
     /// its best alone.
     pub(crate) fn add(&mut self, scores: &Scores, row: &Estimate) {
+        let (height, width) = scores.frame.shape();
         let inside = |at: f64, size: usize| (-1.0..=size as f64).contains(&at);
-        if !inside(row.x, scores.width) || !inside(row.y, scores.height) {
+        if !inside(row.x, width) || !inside(row.y, height) {
             return;
         }
         let side = self.side() as isize;
         let [left, top] = [row.x, row.y].map(|at| at.round() as isize - self.reach as isize);
-        let first = left.max(0);
-        let end = (left + side).min(scores.width as isize);
-        for y in (top.max(0)..(top + side).min(scores.height as isize)).filter(|_| first < end) {
-            let source = &scores.cells[y as usize * scores.width..][first as usize..end as usize];
-            let start = ((y - top) * side + first - left) as usize;
+        let span = |start: isize| start.max(0) as usize..(start + side).max(0) as usize;
+        let (region, cells) = scores.of(Region::new(span(left), span(top)));
+        for (y, source) in region
+            .rows()
+            .zip(cells.chunks(region.columns().len().max(1)))
+        {
+            let start =
+                ((y as isize - top) * side + region.columns().start as isize - left) as usize;
             add_known(source, &mut self.sums[start..], &mut self.counts[start..]);
         }
         self.rows += 1;
         // The stack reaches about four times as far as the spot.
         self.doubted_rows += usize::from(scores.is_doubted([row.x, row.y], self.reach / 4));
         let outer = |at: f64, size: usize| at.min(size as f64 - 1.0 - at) < EDGE;
-        self.at_edge |= outer(row.x, scores.width) || outer(row.y, scores.height);
-        self.warped |= scores.warp.as_shift().is_none();
-        self.lasting_noise |= scores.lasting_noise;
+        self.at_edge |= outer(row.x, width) || outer(row.y, height);
+        self.warped |= scores.frame.warp().as_shift().is_none();
+        self.lasting_noise |= scores.frame.has_lasting_noise();
         let before = self
             .last
             .replace([row.x, row.y])
-            .map_or([row.x, row.y], |last| scores.warp.apply(last));
+            .map_or([row.x, row.y], |last| scores.frame.warp().apply(last));
         for (axis, at) in [row.x, row.y].into_iter().enumerate() {
             self.travel[axis] += at - before[axis];
         }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use rayon::prelude::*;
 use rfs_core::{Error, Estimate};
-use tbd_model::{Frame, Patch, Sensor};
+use tbd_model::{Frame, Sensor};
 
 use crate::judge::{CLEARLY, Hearing, Standard, expected_width, judge};
 use crate::scores::Scores;
@@ -33,7 +33,7 @@ const PATCHES: f64 = 16.0;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct VetSettings {
-    /// How many frames the tracker's rows come late. That many frames are kept, at 5 bytes a cell.
+    /// How many frames the tracker's rows come late. The check keeps a share in that many.
     pub lag: usize,
     /// The rate of false tracks per frame to allow. It sets how far a track must stand out from
     /// clutter.
@@ -88,7 +88,8 @@ pub struct Vetter {
     settings: VetSettings,
     recent: VecDeque<Scores>,
     frames: usize,
-    buffer: Patch,
+    /// Those of the latest frame.
+    cells: usize,
     cases: BTreeMap<u64, Case>,
     ended: Vec<Verdict>,
     /// How many tracks have had their first hearing, and how many failed it.
@@ -106,7 +107,7 @@ impl Vetter {
             settings,
             recent: VecDeque::new(),
             frames: 0,
-            buffer: Patch::default(),
+            cells: 1,
             cases: BTreeMap::new(),
             ended: Vec::new(),
             heard: 0,
@@ -116,15 +117,12 @@ impl Vetter {
 
     /// Takes the next frame.
     pub fn observe(&mut self, frame: &Frame) {
-        let spare = if self.recent.len() > self.settings.lag {
-            self.recent.pop_front()
-        } else {
-            None
-        };
-        let mut scores = spare.unwrap_or_default();
-        scores.load(&self.sensor, frame, &mut self.buffer);
-
-        self.recent.push_back(scores);
+        if self.recent.len() > self.settings.lag {
+            self.recent.pop_front();
+        }
+        self.recent.push_back(Scores::new(&self.sensor, frame));
+        let (height, width) = frame.shape();
+        self.cells = height * width;
         self.frames += 1;
         self.end_cases(self.frames.saturating_sub(self.settings.lag + SILENCE));
     }
@@ -236,10 +234,9 @@ impl Vetter {
     }
 
     fn standard(&self) -> Standard {
-        let cells = self.recent.back().map_or(1, |scores| scores.cells.len());
         let cluttered =
             self.settings.judges_clutter && self.rejected >= MANY && 2 * self.rejected > self.heard;
-        Standard::new(&self.sensor, &self.settings, cells, cluttered)
+        Standard::new(&self.sensor, &self.settings, self.cells, cluttered)
     }
 
     /// Judges a track on its past and all its `coming` rows, if a hearing is due.

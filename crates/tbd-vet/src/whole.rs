@@ -1,7 +1,7 @@
 //! The check of finished tracks.
 
 use rfs_core::{Error, Estimate};
-use tbd_model::{Frame, Patch, Sensor};
+use tbd_model::{Frame, Sensor};
 
 use crate::judge::{CLEARLY, Standard, expected_width, judge};
 use crate::scores::Scores;
@@ -16,8 +16,8 @@ pub struct WholeCheck {
     tracks: Vec<Vec<Estimate>>,
     stacks: Vec<Stack>,
     frames: usize,
-    scores: Scores,
-    buffer: Patch,
+    /// Those of the latest frame.
+    cells: usize,
 }
 
 fn width(sensor: &Sensor, rows: &[Estimate]) -> f32 {
@@ -42,17 +42,18 @@ impl WholeCheck {
                 .collect(),
             tracks,
             frames: 0,
-            scores: Scores::default(),
-            buffer: Patch::default(),
+            cells: 0,
         })
     }
 
     /// Takes the next frame, from frame 0 on.
     pub fn observe(&mut self, frame: &Frame) {
-        self.scores.load(&self.sensor, frame, &mut self.buffer);
+        let scores = Scores::new(&self.sensor, frame);
+        let (height, width) = frame.shape();
+        self.cells = height * width;
         for (stack, rows) in self.stacks.iter_mut().zip(&self.tracks) {
             if let Ok(found) = rows.binary_search_by_key(&self.frames, |row| row.frame) {
-                stack.add(&self.scores, &rows[found]);
+                stack.add(&scores, &rows[found]);
             }
         }
         self.frames += 1;
@@ -60,7 +61,7 @@ impl WholeCheck {
 
     /// One verdict for each track, on the frames so far.
     pub fn verdicts(&self) -> Vec<Verdict> {
-        let standard = Standard::new(&self.sensor, &self.settings, self.scores.cells.len(), false);
+        let standard = Standard::new(&self.sensor, &self.settings, self.cells, false);
         let verdict = |(stack, rows): (&Stack, &Vec<Estimate>)| {
             let track = rows.first().map_or(0, |row| row.track);
             let verdict = judge(track, stack, width(&self.sensor, rows), standard).verdict;

@@ -40,8 +40,7 @@ pub struct OverlapFilter {
     /// In order of label, with the footprint of each.
     pub(crate) tracks: Vec<Track>,
     pub(crate) footprints: Vec<Footprint>,
-    /// The latest frame as it came, and with all tracks absorbed.
-    pub(crate) patch: Patch,
+    /// The latest frame. Once the tracks have been updated, they are absorbed into it.
     residual: Patch,
     matched: MatchedFilter,
     tiles: Vec<Tile>,
@@ -66,7 +65,6 @@ impl OverlapFilter {
             settings,
             tracks: Vec::new(),
             footprints: Vec::new(),
-            patch: Patch::default(),
             residual: Patch::default(),
             matched: MatchedFilter::default(),
             linked: false,
@@ -172,7 +170,6 @@ impl OverlapFilter {
             matched,
             ..
         } = self;
-        residual.copy_from(&self.patch, self.patch.region());
         self.footprints
             .iter()
             .for_each(|footprint| model.sensor().absorb(residual, footprint));
@@ -231,7 +228,7 @@ impl OverlapFilter {
 impl Tracker<Frame> for OverlapFilter {
     fn step(&mut self, frame: &Frame) -> Result<Vec<Estimate>, Error> {
         self.model.check(frame)?;
-        self.model.sensor().load(frame, &mut self.patch);
+        self.model.sensor().load(frame, &mut self.residual);
         self.statistics = Statistics::default();
         // Spent tracks stay for the frame in which they were refuted, so that a smoother sees the
         // refutation.

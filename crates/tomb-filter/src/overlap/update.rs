@@ -81,7 +81,7 @@ impl OverlapFilter {
             habit,
             tracks,
             footprints,
-            patch,
+            residual: patch,
             ..
         } = self;
         let mut by_level: Vec<Vec<(usize, &mut Track)>> = Vec::new();

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use rfs_core::Stream;
-use tbd_model::{Footprint, Patch, Warp};
+use tbd_model::{Footprint, Frame};
 
 use super::trajectory::{Node, Trajectory};
 use crate::OverlapFilter;
@@ -17,9 +17,7 @@ const HOPELESS: f64 = 9.0;
 /// A frame, and what the filter's tracks explained of it.
 #[derive(Debug)]
 pub(super) struct Record {
-    pub(super) patch: Patch,
-    pub(super) step: f32,
-    pub(super) warp: Warp,
+    pub(super) frame: Frame,
     /// Each track's label, glare and footprint.
     pub(super) footprints: Vec<((u64, Source), Footprint)>,
     pub(super) index: RegionIndex,
@@ -77,10 +75,14 @@ impl History {
             let Some(record) = self.record(frame) else {
                 break;
             };
-            let (staying, link) =
-                cloud.predict_linked(model, -record.step, &record.warp.inverse(), scratch);
+            let (staying, link) = cloud.predict_linked(
+                model,
+                -record.frame.step(),
+                &record.frame.warp().inverse(),
+                scratch,
+            );
             // Coming in over the edge is a far likelier start than appearing from nothing.
-            let density = model.newcomers(frame, record.step).max(1e-12);
+            let density = model.newcomers(frame, record.frame.step()).max(1e-12);
             let entering = (1.0 - staying) * 10.0 * model.birth().rate();
             // A track begins with a lit frame.
             births.push(total + ((density + entering) * (1.0 - blinking.darkness())).ln());
@@ -90,7 +92,8 @@ impl History {
             if staying <= 0.0 || total < peak - HOPELESS {
                 break;
             }
-            scratch.patch.copy_from(&earlier.patch, cloud.window(model));
+            let sensor = filter.model.sensor();
+            sensor.load_region(&earlier.frame, cloud.window(model), &mut scratch.patch);
             let near = earlier
                 .index
                 .overlapping(scratch.patch.region())
@@ -117,7 +120,7 @@ impl History {
             let glared = rivals.iter().any(|((_, source), _)| glares(source));
             let most = if glared { 0.0 } else { f64::INFINITY };
             let evidence = allow_dark(support.bounded(settings.evidence_ceiling), dark).min(most);
-            total += evidence + (staying * model.survival(record.step)).ln();
+            total += evidence + (staying * model.survival(record.frame.step())).ln();
             peak = peak.max(total);
             let credit = allow_dark(
                 support.towards_report(settings.evidence_ceiling, model),

@@ -75,7 +75,7 @@ pub(super) fn join_pieces(
         for (frame, record) in
             (life.end..=life.end + GAP).map_while(|frame| Some((frame, history.record(frame)?)))
         {
-            if cloud.predict(model, record.step, &record.warp) <= 0.0 {
+            if cloud.predict(model, record.frame.step(), &record.frame.warp()) <= 0.0 {
                 break;
             }
             near.extend(index.overlapping(cloud.window(model)));

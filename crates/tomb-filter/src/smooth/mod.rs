@@ -28,7 +28,7 @@ const SETTLING: usize = 6;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SmootherSettings {
-    /// How many frames a row may wait. The smoother keeps that many frames, at 8 bytes a cell.
+    /// How many frames a row may wait. The smoother keeps a share in that many frames.
     pub lag: usize,
     /// The rate of false tracks per frame to allow on pure noise. It sets the evidence that a track
     /// needs.
@@ -205,9 +205,7 @@ impl Smoother {
             .filter_map(|(&label, piece)| Some((piece.number?, label)))
             .collect();
         self.history.first += 1;
-        if let Some(record) = self.history.records.pop_front() {
-            self.filter.patch = record.patch;
-        }
+        self.history.records.pop_front();
         rows.sort_by_key(|row| row.track);
         rows
     }
@@ -228,9 +226,7 @@ impl Tracker<Frame> for Smoother {
                 .push(track, &filter.model);
         }
         self.history.records.push_back(Record {
-            patch: std::mem::take(&mut filter.patch),
-            step: frame.step(),
-            warp: frame.warp(),
+            frame: frame.clone(),
             index: RegionIndex::new(
                 filter.model.grid(),
                 filter.footprints.iter().map(|footprint| footprint.region()),

@@ -1,0 +1,182 @@
+//! From a frame, or a part of one, to a patch that the likelihood can take.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+use tbd_simd::{kernel, larger, select, smaller};
+
+use crate::patch::MASKED;
+use crate::{Frame, Patch, Region, Sensor};
+
+/// Cells per unit of parallel work.
+const BAND: usize = 1 << 16;
+
+/// Reads the rows of one frame for one sensor.
+struct Loader<'a> {
+    frame: &'a Frame,
+    largest: f32,
+    sharpness: Option<f32>,
+}
+
+impl Loader<'_> {
+    /// Writes the values and variances of some `columns` of a row. Their ends count as edges.
+    fn row(&self, row: usize, columns: Range<usize>, values: &mut [f32], variances: &mut [f32]) {
+        let (height, width) = self.frame.shape();
+        let (stored, given) = self.frame.planes();
+        let span = |row: usize| row * width + columns.start..row * width + columns.end;
+        match given {
+            Some(given) => variances.copy_from_slice(&given[span(row)]),
+            None => variances.fill(1.0),
+        }
+        sanitise(&stored[span(row)], self.largest, values, variances);
+        if let Some(sharpness) = self.sharpness.filter(|_| width > 2 && height > 1) {
+            let above = if row > 0 { row - 1 } else { 1 };
+            let below = if row + 1 < height { row + 1 } else { above };
+            mute_spikes(
+                &stored[span(above)],
+                values,
+                &stored[span(below)],
+                sharpness,
+                variances,
+            );
+        }
+        // All that came before treats both signs alike.
+        if self.frame.is_negated() {
+            tbd_simd::scale(values, -1.0);
+        }
+    }
+}
+
+impl Sensor {
+    fn loader<'a>(&self, frame: &'a Frame) -> Loader<'a> {
+        Loader {
+            frame,
+            largest: self.largest,
+            sharpness: self.sharpness(),
+        }
+    }
+
+    /// Fills `out` with the whole of `frame`.
+    pub fn load(&self, frame: &Frame, out: &mut Patch) {
+        let (height, width) = frame.shape();
+        out.region = Region::new(0..width, 0..height);
+        out.values.resize(width * height, 0.0);
+        out.variances.resize(width * height, 0.0);
+        let loader = self.loader(frame);
+        let rows = out
+            .values
+            .par_chunks_mut(width.max(1))
+            .zip(out.variances.par_chunks_mut(width.max(1)));
+        rows.enumerate()
+            .with_min_len(BAND / width.max(1))
+            .for_each(|(row, (values, variances))| loader.row(row, 0..width, values, variances));
+    }
+
+    /// Fills `out` with the cells of `frame` that lie in `region`, just as [`Self::load`] gives them.
+    pub fn load_region(&self, frame: &Frame, region: Region, out: &mut Patch) {
+        let (height, width) = frame.shape();
+        out.region = region.intersect(&Region::new(0..width, 0..height));
+        let columns = out.region.columns();
+        let cells = out.region.cells();
+        // A spike is told by its neighbours, so a row has a cell more on each side until it is in place.
+        let wider = columns.start.saturating_sub(1)..(columns.end + 1).min(width);
+        let margin = columns.start - wider.start;
+        out.values.resize(cells + 2, 0.0);
+        out.variances.resize(cells + 2, 0.0);
+        let loader = self.loader(frame);
+        for (start, row) in (0..cells)
+            .step_by(columns.len().max(1))
+            .zip(out.region.rows())
+        {
+            let values = &mut out.values[start..][..wider.len()];
+            let variances = &mut out.variances[start..][..wider.len()];
+            loader.row(row, wider.clone(), values, variances);
+            values.copy_within(margin.., 0);
+            variances.copy_within(margin.., 0);
+        }
+        out.values.truncate(cells);
+        out.variances.truncate(cells);
+    }
+
+    /// How far a spot's peak can stand above the mean of its four neighbours, if spikes are to be
+    /// muted.
+    fn sharpness(&self) -> Option<f32> {
+        let centre = self.kernel.len() / 2;
+        let stride = 2 * self.reach[0] + 1;
+        (self.heavy_tails && self.likelihood.is_additive_gaussian() && !self.reach.contains(&0))
+            .then(|| {
+                let around = [centre - 1, centre + 1, centre - stride, centre + stride]
+                    .map(|cell| self.kernel[cell]);
+                1.2 * self.kernel[centre] / (around.iter().sum::<f32>() / 4.0).max(1e-6)
+            })
+    }
+}
+
+kernel! {
+    fn sanitise(stored: &[f32], largest: f32, values: &mut [f32], variances: &mut [f32]) {
+        for ((value, variance), &stored) in values.iter_mut().zip(variances).zip(stored) {
+            let valid = (stored.abs() < f32::INFINITY) & (*variance > 0.0) & (*variance < MASKED);
+            *value = select(valid, smaller(larger(stored, -largest), largest), 0.0);
+            *variance = select(valid, larger(*variance, 1e-6), MASKED);
+        }
+    }
+
+    fn mute_spikes(
+        above: &[f32],
+        row: &[f32],
+        below: &[f32],
+        sharpness: f32,
+        variances: &mut [f32],
+    ) {
+        let limit = 16.0 * (1.0 + sharpness * sharpness / 4.0);
+        let known = |value: f32| select(value.abs() < f32::INFINITY, value, 0.0);
+        let muted = |value: f32, around: f32, variance: f32| {
+            let support = larger(0.25 * select(value < 0.0, -around, around), 0.0);
+            let excess = larger(value.abs() - sharpness * support, 0.0);
+            let spike = (excess * excess > limit * variance) & (support < 0.2 * value.abs());
+            smaller(variance + select(spike, 16.0 * value * value, 0.0), MASKED)
+        };
+        let last = row.len() - 1;
+        let inner = variances[1..last]
+            .iter_mut()
+            .zip(&row[1..])
+            .zip(row.iter().zip(&row[2..]));
+        for (((variance, &value), (left, right)), (&up, &down)) in
+            inner.zip(above[1..].iter().zip(&below[1..]))
+        {
+            *variance = muted(value, left + right + known(up) + known(down), *variance);
+        }
+        for (edge, beside) in [(0, 1), (last, last - 1)] {
+            let around = 2.0 * row[beside] + known(above[edge]) + known(below[edge]);
+            variances[edge] = muted(row[edge], around, variances[edge]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array2;
+    use rfs_core::Stream;
+
+    use super::*;
+    use crate::{AdditiveGaussian, GaussianSpot};
+
+    #[test]
+    fn any_region_of_a_negated_frame_is_that_of_the_whole_frame_of_negatives() {
+        let mut values = Array2::zeros((9, 11));
+        Stream::new(0, 0).fill_normal(values.as_slice_mut().unwrap(), 9.0);
+        values[(4, 4)] = f32::NAN;
+        let spot = GaussianSpot::new(1.3, 1.3).unwrap();
+        let sensor = Sensor::new(spot, AdditiveGaussian).with_heavy_tails();
+        let [mut whole, mut expected, mut found] = <[Patch; 3]>::default();
+        sensor.load(&Frame::new(-&values), &mut whole);
+        assert!(whole.variances.iter().filter(|&&own| own > 1.0).count() > 9);
+        let frame = Frame::new(values).negated();
+        for (first, end) in (0..13).flat_map(|first| (first..14).map(move |end| (first, end))) {
+            let region = Region::new(first..end, first / 2..end);
+            expected.copy_from(&whole, region);
+            sensor.load_region(&frame, region, &mut found);
+            assert_eq!(found, expected);
+        }
+    }
+}
