@@ -75,13 +75,13 @@ fn reach(echo: &Placed) -> f32 {
     (LEAST_REACH.powi(2) + 2.0 * excess.ln()).sqrt()
 }
 
-/// `image` without the cells of its `echoes`.
-pub(super) fn masked(image: &Plane, echoes: &[Placed]) -> Plane {
-    let mut masked = image.clone();
+/// The cells of `image` that its `echoes` light.
+pub(super) fn cells(image: &Plane, echoes: &[Placed]) -> Vec<usize> {
+    let mut cells = Vec::new();
     for echo in echoes {
-        echo.prior.spot.visit(image, reach(echo), |index, _, _| {
-            masked.pixels[index] = f32::NAN
-        });
+        echo.prior
+            .spot
+            .visit(image, reach(echo), |index, _, _| cells.push(index));
     }
-    masked
+    cells
 }

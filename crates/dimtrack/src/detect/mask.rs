@@ -1,9 +1,10 @@
 //! What a picture leaves of its object is noise, and so large that those pixels give no evidence.
 
-use tbd_detect::{Profile, Spot};
+use tbd_detect::Spot;
 use tbd_image::{Plane, quantile, scatter};
 
 use super::fit::Workpiece;
+use super::place::Placed;
 
 /// A leftover counts from this many σ, and from this share of the object's height.
 const LEFT: f32 = 3.5;
@@ -44,44 +45,37 @@ pub(super) fn irregular(pieces: &[Workpiece], count: usize) -> Vec<bool> {
 }
 
 impl Workpiece {
-    /// `image` less the pictures. Where they leave more than noise, on an object or joined to it, the
-    /// pixels give no evidence.
-    pub(super) fn clean(
-        &self,
-        mut image: Plane,
-        profiles: &[Profile],
-        irregular: &[bool],
-    ) -> Plane {
-        if self.placed.is_empty() {
-            return image;
+    /// The pixels where the pictures leave more than noise, on an `irregular` object or joined to it, and
+    /// those around them.
+    pub(super) fn unexplained(&self, irregular: &[bool]) -> Vec<usize> {
+        let is_due = |own: &&Placed| irregular[own.object] && own.belief.spot.height != 0.0;
+        if !self.placed.iter().any(|own| is_due(&own)) {
+            return Vec::new();
         }
-        let sizes = self.leftover.zero_filled().smoothed(1.0).map(f32::abs);
-        let some = scatter(sizes.pixels.len(), 1000).map(|index| sizes.pixels[index]);
+        let sizes = self.leftover.zero_filled().smoothed(1.0);
+        let some = scatter(sizes.pixels.len(), 1000).map(|index| sizes.pixels[index].abs());
         let usual = quantile(&mut some.collect(), 0.68);
-        let mut unexplained = Vec::new();
+        let mut found = Vec::new();
         let mut marked = vec![false; sizes.pixels.len()];
-        for own in self
-            .placed
-            .iter()
-            .filter(|own| own.belief.spot.height != 0.0)
-        {
+        for own in self.placed.iter().filter(is_due) {
             let spot = &own.belief.spot;
-            profiles[own.object].add(&mut image, spot, -1.0);
-            let least = (LEFT * usual.max(SMOOTHED * self.noise * own.noisiness))
-                .max(LEFT_SHARE * spot.height.abs());
-            if irregular[own.object] {
-                flood(&sizes, spot, least, &mut marked, &mut unexplained);
-            }
+            let noise = usual.max(SMOOTHED * self.noise * own.noisiness);
+            let least = (LEFT * noise).max(LEFT_SHARE * spot.height.abs());
+            flood(&sizes, spot, least, &mut marked, &mut found);
         }
-        for index in unexplained {
-            let (x, y) = image.position(index);
-            for (dx, dy) in (-2..=2).flat_map(|dy| (-2..=2).map(move |dx| (dx, dy))) {
-                if dx * dx + dy * dy < 8 && !image.at(x + dx, y + dy).is_nan() {
-                    image.pixels[(y + dy) as usize * image.width + (x + dx) as usize] = f32::NAN;
+        for at in 0..found.len() {
+            let (x, y) = sizes.position(found[at]);
+            let around = (-2..=2).flat_map(|dy| (-2..=2).map(move |dx| (dx, dy)));
+            for (dx, dy) in around.filter(|&(dx, dy)| dx * dx + dy * dy < 8) {
+                let index = ((y + dy) * sizes.width as isize + x + dx) as usize;
+                if !sizes.at(x + dx, y + dy).is_nan()
+                    && !std::mem::replace(&mut marked[index], true)
+                {
+                    found.push(index);
                 }
             }
         }
-        image
+        found
     }
 }
 
@@ -89,7 +83,7 @@ impl Workpiece {
 fn flood(sizes: &Plane, spot: &Spot, least: f32, marked: &mut [bool], found: &mut Vec<usize>) {
     let mut next = found.len();
     let mut enter = |index: usize, found: &mut Vec<usize>| {
-        if sizes.pixels[index] > least && !std::mem::replace(&mut marked[index], true) {
+        if sizes.pixels[index].abs() > least && !std::mem::replace(&mut marked[index], true) {
             found.push(index);
         }
     };

@@ -1,6 +1,7 @@
 //! Taking the objects out of the frames, and writing their rows.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use rfs_core::Estimate;
@@ -44,14 +45,30 @@ impl Look {
     }
 }
 
-/// A frame without its objects, unless it had none, and each of them as it was fitted.
+/// The objects of a frame as they were fitted, and what takes them out of it.
 #[derive(Default)]
 struct Fitted {
-    image: Option<Plane>,
     objects: Vec<(Placed, Look)>,
+    /// By object. A radar's echoes have none.
+    pictures: Arc<[Profile]>,
+    /// The pixels that give no evidence.
+    unexplained: Vec<usize>,
 }
 
-/// Fits and takes out the objects of a `run` of the shots that are `held`. Each has its objects in
+impl Fitted {
+    fn clean(&self, image: &mut Plane) {
+        for (own, _) in &self.objects {
+            if let Some(picture) = self.pictures.get(own.object) {
+                picture.add(image, &own.belief.spot, -1.0);
+            }
+        }
+        self.unexplained
+            .iter()
+            .for_each(|&index| image.pixels[index] = f32::NAN);
+    }
+}
+
+/// Fits the objects of a `run` of the shots that are `held`. Each has its objects in
 /// `by_frame`.
 fn fit_run(
     held: &[Shot],
@@ -71,7 +88,8 @@ fn fit_run(
             reach: f32::INFINITY,
         };
         let fitted = run.map(|frame| Fitted {
-            image: Some(echoes::masked(&held[frame].image, &by_frame[frame])),
+            pictures: Arc::default(),
+            unexplained: echoes::cells(&held[frame].image, &by_frame[frame]),
             objects: by_frame[frame].iter().map(|own| (*own, look)).collect(),
         });
         return fitted.collect();
@@ -119,7 +137,7 @@ fn fit_run(
         noise: held[frame].noise,
     };
     let mut pieces: Vec<_> = run.clone().into_par_iter().map(workpiece).collect();
-    let profiles = fit_all(&mut pieces, objects);
+    let profiles: Arc<[Profile]> = fit_all(&mut pieces, objects).into();
     let irregular = irregular(&pieces, profiles.len());
     let looks: Vec<_> = profiles.iter().map(Look::of).collect();
     let fitted = pieces.into_par_iter().zip(run).map(|(piece, frame)| {
@@ -129,7 +147,8 @@ fn fit_run(
             &piece.placed
         };
         Fitted {
-            image: Some(piece.clean(held[frame].image.clone(), &profiles, &irregular)),
+            pictures: profiles.clone(),
+            unexplained: piece.unexplained(&irregular),
             objects: placed.iter().map(|own| (*own, looks[own.object])).collect(),
         }
     });
@@ -162,6 +181,11 @@ pub(super) fn subtract(
     let fitted: Vec<_> = runs
         .flat_map(|run| fit_run(held, run, &by_frame, objects, rules))
         .collect();
+    // Until here, each frame has served the scenes of the others as it came.
+    let each = shots[frames.clone()].par_iter_mut().zip(&fitted);
+    each.filter(|own| !own.0.is_blank())
+        .for_each(|(shot, fitted)| fitted.clean(&mut shot.image));
+
     let age = |own: &Placed, frame: usize| frame - objects.all[own.object].track.first();
     for (frame, fitted) in frames.clone().zip(&fitted) {
         for (own, _) in &fitted.objects {
@@ -193,9 +217,8 @@ pub(super) fn subtract(
             label: row.track,
         };
         shot.reported = sighted.iter().map(report).collect();
-        let raw = shot.release();
         Cleaned {
-            values: fitted.image.unwrap_or(raw).into_array(),
+            values: shot.release().into_array(),
             findings: shot.findings,
             step: shot.step,
             warp: shot.warp,

@@ -17,18 +17,17 @@ pub(crate) fn check_run(plan: &Plan, frames: Option<usize>) -> Result<(), Error>
     /// The bytes of a pixel in each frame of the window and of the lag, and in the filter's own
     /// images.
     const WINDOW: f64 = 4.0;
-    const LAG: f64 = 13.0;
+    const LAG: f64 = 8.0;
     const WORKING: f64 = 100.0;
     if plan.paper {
         return Ok(());
     }
     let held = |count: usize| count.min(frames.unwrap_or(usize::MAX)) as f64;
-    // The detector holds one and a half windows, and for a while a cleaned copy of one.
-    let windows = held(plan.window)
-        + f64::from(plan.detects()) * (held(plan.window * 3 / 2) + held(plan.window));
+    // The detector holds one and a half windows. The filters share the lag.
+    let windows = held(plan.window) + f64::from(plan.detects()) * held(plan.window * 3 / 2);
     let filters = 1.0 + f64::from(plan.has_mirror());
     let needed =
-        plan.grid.cells() as f64 * (WINDOW * windows + filters * (LAG * held(plan.lag) + WORKING));
+        plan.grid.cells() as f64 * (WINDOW * windows + LAG * held(plan.lag) + filters * WORKING);
     let advice = format!(
         "Lower --window (now {}) and --lag (now {}), or crop or bin the frames",
         plan.window, plan.lag
