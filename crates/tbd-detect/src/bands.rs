@@ -6,6 +6,7 @@ use tbd_image::{Plane, known};
 
 use crate::band::{Band, noise_gain};
 use crate::peak::{self, Detection};
+use crate::rod::Spokes;
 use crate::{Activity, THRESHOLD, rod, select};
 
 /// The finest scale in pixels. Each next one is √2 times as large, which loses 2% of a spot's height
@@ -27,6 +28,8 @@ const FIRST_LARGE: usize = 3;
 const LEAST_IN_CROWD: f32 = 1.5;
 /// At the scales below that, a peak of this score is worth a look for a rod through it.
 const BEAD: f32 = 3.4;
+/// A peak between samples seldom has more than this many times the highest of them.
+const BETWEEN: f32 = 1.1;
 /// Up to this many times the white noise, a band's scatter is that noise.
 const CALM: f32 = 1.4;
 /// From this score on, a rod's middle stands clear of its beads, and it is found as a blob.
@@ -107,16 +110,21 @@ impl Bands {
         let mut candidates = Vec::new();
         for (scale, band) in self.bands.iter().enumerate() {
             let noise = self.noise() * noise_gain(band.scale);
-            let seed = if scale < FIRST_LARGE { BEAD } else { THRESHOLD };
+            let spokes = (scale < FIRST_LARGE).then(|| Spokes::new(band));
+            let [seed, least] = match spokes {
+                Some(_) => [BEAD, BEAD],
+                None => [THRESHOLD, LEAST_IN_CROWD],
+            };
             for at in peak::extrema(band, seed * noise.min(band.quiet)) {
                 let value = band.values.row(at[1])[at[0]].abs();
-                let least = if scale < FIRST_LARGE {
-                    BEAD
-                } else {
-                    LEAST_IN_CROWD
-                };
-                if band.is_calmer_than(at, value / least) {
-                    let found = self.object_at(scale, at, noise);
+                // No scatter is below the quiet one, and a peak lies little above its highest sample.
+                let may_be_rod = spokes
+                    .as_ref()
+                    .is_some_and(|own| own.may_reach(band, at, band.quiet, THRESHOLD));
+                let may_count =
+                    spokes.is_none() || may_be_rod || BETWEEN * value > THRESHOLD * band.quiet;
+                if may_count && band.is_calmer_than(at, value / least) {
+                    let found = self.object_at(scale, at, noise, may_be_rod);
                     candidates.extend(found.filter(|own| self.is_known(own)));
                 }
             }
@@ -125,13 +133,20 @@ impl Bands {
     }
 
     /// What gives a peak of a band, whose white noise is known, if it passes the threshold.
-    fn object_at(&self, scale: usize, at: [usize; 2], noise: f32) -> Option<Detection> {
+    fn object_at(
+        &self,
+        scale: usize,
+        at: [usize; 2],
+        noise: f32,
+        may_be_rod: bool,
+    ) -> Option<Detection> {
         let band = &self.bands[scale];
         let scatter = band.scatter_around(at);
         if scale < FIRST_LARGE {
             // Clutter is full of ridges, along which it does not average out as noise does.
             let is_calm = scatter < CALM * noise;
-            let rod = is_calm.then(|| rod::through(band, scale, at, scatter, THRESHOLD));
+            let rod =
+                (is_calm && may_be_rod).then(|| rod::through(band, scale, at, scatter, THRESHOLD));
             let rod = rod.flatten().filter(|own| own.score < PLAIN_ROD);
             let blob = || peak::measure(self, scale, at, scatter);
             return rod.or_else(blob).filter(|own| own.score > THRESHOLD);

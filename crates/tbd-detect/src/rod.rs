@@ -21,6 +21,8 @@ const GAIN: f32 = 1.25;
 /// A band is highest on a ridge of this many scales in width.
 const WIDTH: f32 = 1.15;
 const ROUNDS: usize = 6;
+/// The nearest samples give a line at least this share of its score.
+const ROUGHLY: f32 = 0.95;
 
 /// A stretch of a band, in pixels.
 #[derive(Clone, Copy)]
@@ -31,11 +33,15 @@ struct Line {
 }
 
 impl Line {
+    /// Its points on each side of the middle, out to where their weights are under a tenth.
+    fn points(&self, band: &Band) -> i32 {
+        (2.2 * self.length / (SPACING * band.scale)) as i32
+    }
+
     /// The weighted mean of the band along it.
     fn mean(&self, band: &Band) -> f32 {
         let (sin, cos) = self.angle.sin_cos();
         let spacing = SPACING * band.scale;
-        let points = (2.2 * self.length / spacing) as i32;
         let value = |along: f32| {
             let place = [self.middle[0] + along * cos, self.middle[1] + along * sin];
             match band.contains(place) {
@@ -49,7 +55,7 @@ impl Line {
         let mut weight = 1.0;
         let mut total = 1.0;
         let mut sum = value(0.0);
-        for along in (1..=points).map(|point| point as f32 * spacing) {
+        for along in (1..=self.points(band)).map(|point| point as f32 * spacing) {
             weight *= factor;
             factor *= fall * fall;
             total += 2.0 * weight;
@@ -93,6 +99,70 @@ impl Line {
                 },
             ]
         })
+    }
+}
+
+/// The first lines through a peak, by the samples nearest to their points. They tell most peaks from rods
+/// at a small part of the cost.
+pub(crate) struct Spokes {
+    /// For each direction, the offsets into the band's values of the points on one side, and their weights.
+    offsets: [Vec<(usize, f32)>; DIRECTIONS],
+    /// The samples that they reach, and the factor from a sum to a mean in units of its own σ.
+    reach: usize,
+    factor: f32,
+}
+
+impl Spokes {
+    pub(crate) fn new(band: &Band) -> Self {
+        let line = Line {
+            middle: [0.0; 2],
+            angle: 0.0,
+            length: LENGTHS[1] * band.scale,
+        };
+        let alongs = (1..=line.points(band)).map(|point| point as f32 * SPACING * band.scale);
+        let weight = |along: f32| (-0.5 * (along / line.length).powi(2)).exp();
+        let offsets = std::array::from_fn(|direction| {
+            let (sin, cos) = (PI * direction as f32 / DIRECTIONS as f32).sin_cos();
+            let offset = |along: f32| {
+                let [x, y] =
+                    [cos, sin].map(|own| (own * along / band.step as f32).round() as isize);
+                (y * band.values.width as isize + x).unsigned_abs()
+            };
+            alongs
+                .clone()
+                .map(|along| (offset(along), weight(along)))
+                .collect()
+        });
+        let total = 1.0 + 2.0 * alongs.clone().map(weight).sum::<f32>();
+        Self {
+            offsets,
+            reach: (alongs.fold(0.0, f32::max) / band.step as f32).ceil() as usize,
+            factor: 1.0 / (total * line.noise(band)),
+        }
+    }
+
+    /// Whether some line through a peak may have the score `least`, against this `scatter`.
+    pub(crate) fn may_reach(
+        &self,
+        band: &Band,
+        [x, y]: [usize; 2],
+        scatter: f32,
+        least: f32,
+    ) -> bool {
+        let values = &band.values;
+        let is_inside = |at: usize, size: usize| at >= self.reach && at + self.reach < size;
+        if !is_inside(x, values.width) || !is_inside(y, values.height) {
+            return true;
+        }
+        let middle = y * values.width + x;
+        let peak = values.pixels[middle];
+        let pair = |&(offset, weight): &(usize, f32)| {
+            weight * (values.pixels[middle - offset] + values.pixels[middle + offset])
+        };
+        let needed = ROUGHLY * least.max(peak.abs() / scatter) * scatter / self.factor;
+        self.offsets
+            .iter()
+            .any(|line| peak.signum() * (peak + line.iter().map(pair).sum::<f32>()) > needed)
     }
 }
 
