@@ -11,91 +11,107 @@ use crate::{Frame, Patch, Region, Sensor};
 /// Cells per unit of parallel work.
 const BAND: usize = 1 << 16;
 
-/// Reads the rows of one frame for one sensor.
-struct Loader<'a> {
-    frame: &'a Frame,
-    largest: f32,
-    sharpness: Option<f32>,
+/// The place before `at` and the one after it, on an axis of this size that is mirrored at its ends.
+fn beside(at: Range<usize>, size: usize) -> [usize; 2] {
+    let last = size - 1;
+    let before = at.start.checked_sub(1).unwrap_or(1.min(last));
+    [
+        before,
+        if at.end < size {
+            at.end
+        } else {
+            last.saturating_sub(1)
+        },
+    ]
 }
 
-impl Loader<'_> {
-    /// Writes the values and variances of some `columns` of a row. Their ends count as edges.
-    fn row(&self, row: usize, columns: Range<usize>, values: &mut [f32], variances: &mut [f32]) {
-        let (height, width) = self.frame.shape();
-        let (stored, given) = self.frame.planes();
-        let span = |row: usize| row * width + columns.start..row * width + columns.end;
-        match given {
-            Some(given) => variances.copy_from_slice(&given[span(row)]),
-            None => variances.fill(1.0),
-        }
-        sanitise(&stored[span(row)], self.largest, values, variances);
-        if let Some(sharpness) = self.sharpness.filter(|_| width > 2 && height > 1) {
-            let above = if row > 0 { row - 1 } else { 1 };
-            let below = if row + 1 < height { row + 1 } else { above };
-            mute_spikes(
-                &stored[span(above)],
-                values,
-                &stored[span(below)],
-                sharpness,
-                variances,
-            );
-        }
-        // All that came before treats both signs alike.
-        if self.frame.is_negated() {
-            tbd_simd::scale(values, -1.0);
-        }
+/// The cells of `region` of a plane with this `shape`, within a border of one more on each side.
+fn bordered(plane: &[f32], (height, width): (usize, usize), region: Region) -> Vec<f32> {
+    let [left, right] = beside(region.columns(), width);
+    let [above, below] = beside(region.rows(), height);
+    let mut cells = Vec::with_capacity((region.columns().len() + 2) * (region.rows().len() + 2));
+    for y in [above].into_iter().chain(region.rows()).chain([below]) {
+        let row = &plane[y * width..][..width];
+        cells.push(row[left]);
+        cells.extend_from_slice(&row[region.columns()]);
+        cells.push(row[right]);
     }
+    cells
 }
 
 impl Sensor {
-    fn loader<'a>(&self, frame: &'a Frame) -> Loader<'a> {
-        Loader {
-            frame,
-            largest: self.largest,
-            sharpness: self.sharpness(),
+    /// Turns a run of `stored` cells of `frame` into `values`, and their `variances` into usable ones. `around`
+    /// has the cells above and below them, and the two ends of the run count as edges.
+    fn load_run(
+        &self,
+        frame: &Frame,
+        stored: &[f32],
+        around: [&[f32]; 2],
+        values: &mut [f32],
+        variances: &mut [f32],
+    ) {
+        let (height, width) = frame.shape();
+        sanitise(stored, self.largest, values, variances);
+        if let Some(sharpness) = self.sharpness().filter(|_| width > 2 && height > 1) {
+            mute_spikes(around[0], values, around[1], sharpness, variances);
+        }
+        // All that came before treats both signs alike.
+        if frame.is_negated() {
+            tbd_simd::scale(values, -1.0);
         }
     }
 
     /// Fills `out` with the whole of `frame`.
     pub fn load(&self, frame: &Frame, out: &mut Patch) {
         let (height, width) = frame.shape();
+        let (stored, given) = frame.planes();
         out.region = Region::new(0..width, 0..height);
-        out.values.resize(width * height, 0.0);
-        out.variances.resize(width * height, 0.0);
-        let loader = self.loader(frame);
+        out.values.resize(stored.len(), 0.0);
+        out.variances.resize(stored.len(), 0.0);
+        let span = |row: usize| row * width..(row + 1) * width;
         let rows = out
             .values
             .par_chunks_mut(width.max(1))
             .zip(out.variances.par_chunks_mut(width.max(1)));
-        rows.enumerate()
-            .with_min_len(BAND / width.max(1))
-            .for_each(|(row, (values, variances))| loader.row(row, 0..width, values, variances));
+        rows.enumerate().with_min_len(BAND / width.max(1)).for_each(
+            |(row, (values, variances))| {
+                match given {
+                    Some(given) => variances.copy_from_slice(&given[span(row)]),
+                    None => variances.fill(1.0),
+                }
+                let around = beside(row..row + 1, height).map(|row| &stored[span(row)]);
+                self.load_run(frame, &stored[span(row)], around, values, variances);
+            },
+        );
     }
 
     /// Fills `out` with the cells of `frame` that lie in `region`, just as [`Self::load`] gives them.
     pub fn load_region(&self, frame: &Frame, region: Region, out: &mut Patch) {
         let (height, width) = frame.shape();
-        out.region = region.intersect(&Region::new(0..width, 0..height));
-        let columns = out.region.columns();
-        let cells = out.region.cells();
-        // A spike is told by its neighbours, so a row has a cell more on each side until it is in place.
-        let wider = columns.start.saturating_sub(1)..(columns.end + 1).min(width);
-        let margin = columns.start - wider.start;
-        out.values.resize(cells + 2, 0.0);
-        out.variances.resize(cells + 2, 0.0);
-        let loader = self.loader(frame);
-        for (start, row) in (0..cells)
-            .step_by(columns.len().max(1))
-            .zip(out.region.rows())
-        {
-            let values = &mut out.values[start..][..wider.len()];
-            let variances = &mut out.variances[start..][..wider.len()];
-            loader.row(row, wider.clone(), values, variances);
-            values.copy_within(margin.., 0);
-            variances.copy_within(margin.., 0);
+        let region = region.intersect(&Region::new(0..width, 0..height));
+        out.region = region;
+        out.values.clear();
+        out.variances.clear();
+        if region.cells() == 0 {
+            return;
         }
-        out.values.truncate(cells);
-        out.variances.truncate(cells);
+        // Rows are short, so all are taken as one run. Their borders keep them apart.
+        let (stored, given) = frame.planes();
+        let stored = bordered(stored, frame.shape(), region);
+        let mut variances = given.map_or_else(
+            || vec![1.0; stored.len()],
+            |given| bordered(given, frame.shape(), region),
+        );
+        let stride = region.columns().len() + 2;
+        let inner = stride..stored.len() - stride;
+        let around = [&stored[..inner.len()], &stored[2 * stride..]];
+        let mut values = vec![0.0; inner.len()];
+        let variances = &mut variances[inner.clone()];
+        self.load_run(frame, &stored[inner], around, &mut values, variances);
+        for (values, variances) in values.chunks(stride).zip(variances.chunks(stride)) {
+            out.values.extend_from_slice(&values[1..stride - 1]);
+            out.variances.extend_from_slice(&variances[1..stride - 1]);
+        }
     }
 
     /// How far a spot's peak can stand above the mean of its four neighbours, if spikes are to be
