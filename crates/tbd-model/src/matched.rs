@@ -12,6 +12,8 @@ const BATCH: usize = 256;
 /// Unused cells after each row, so that the rows of a frame 1,024 wide do not all share one cache
 /// set.
 const PADDING: usize = 8;
+/// Down to this σ, a blend of the spots at the nearest cells keeps 98% of the true spot's information.
+const SHARPEST: f32 = 0.5;
 
 /// For an object at each cell's centre, the slope of its log-likelihood ratio at zero intensity,
 /// and the information that goes with it. With Gaussian noise the two give the ratio at any
@@ -128,17 +130,14 @@ impl MatchedFilter {
 /// A blend of neighbouring spots has less energy than one spot, by their lack of overlap along each
 /// axis. There is none for a spot that is not known to be smooth.
 fn blend_losses(sensor: &Sensor) -> Option<[f32; 2]> {
-    if let Some(widths) = sensor.psf.gaussian_widths() {
-        let smooth = widths.iter().all(|&sigma| sigma >= 0.6);
-        return smooth.then(|| widths.map(|sigma| 2.0 * (1.0 - (-0.25 / (sigma * sigma)).exp())));
-    }
+    let is_smooth = match sensor.psf.gaussian_widths() {
+        Some(widths) => widths.iter().all(|&sigma| sigma >= SHARPEST),
+        None => sensor.psf.gaussian_terms().is_some(),
+    };
     let kernel = &sensor.kernel;
     let overlap =
-        || tbd_simd::dot(&kernel[1..], &kernel[..kernel.len() - 1]) / tbd_simd::dot(kernel, kernel);
-    sensor
-        .psf
-        .gaussian_terms()
-        .map(|_| [2.0 * (1.0 - overlap()); 2])
+        |step: usize| tbd_simd::dot(&kernel[step..], kernel) / tbd_simd::dot(kernel, kernel);
+    is_smooth.then(|| [1, 2 * sensor.reach[0] + 1].map(|step| 2.0 * (1.0 - overlap(step))))
 }
 
 /// Filters the rows from `first` on, as many as `out` holds, through flat arrays with a zero
