@@ -18,8 +18,8 @@ const COARSEST: f32 = 26.0;
 /// shorter side.
 const ROOM: f32 = 1.0 / 8.0;
 /// The scales below this one are sampled at every pixel. From it on, every second scale halves the
-/// samples.
-const FIRST_HALVED: usize = 3;
+/// samples, so that all are sampled as finely as the first two.
+const FIRST_HALVED: usize = 2;
 /// The σ of a normal law over the quiet scatter that it gives the finest band.
 const QUIET_BIAS: f32 = 1.13;
 /// From this scale on, a few objects can fill the frame. They are also judged by the floor around them,

@@ -1,9 +1,10 @@
 //! The peaks of a band, and the Gaussian spot that would give each.
 
 use std::f32::consts::TAU;
+use std::ops::Range;
 use std::sync::LazyLock;
 
-use tbd_simd::{kernel, larger, smaller};
+use tbd_simd::{LANES, kernel, larger, smaller};
 
 use crate::band::{Band, noise_gain};
 use crate::{Bands, Shape};
@@ -106,38 +107,55 @@ impl Detection {
 pub(crate) fn extrema(band: &Band, least: f32) -> Vec<[usize; 2]> {
     let values = &band.values;
     let mut found = Vec::new();
-    let mut bounds = [(); 2].map(|()| vec![0.0; values.width + 2]);
-    let mut flags = vec![0; values.width.next_multiple_of(8)];
     for y in 0..values.height {
         let rows = [-1, 0, 1].map(|dy| values.row_near(y as isize + dy));
-        let [lows, highs] = &mut bounds;
-        flag_extrema(rows, least, [lows, highs], &mut flags);
-        for (first, run) in (0..).step_by(8).zip(flags.as_chunks::<8>().0) {
-            if *run != [0; 8] {
-                found.extend((0..8).filter(|&at| run[at] > 0).map(|at| [first + at, y]));
-            }
-        }
+        add_extrema(rows, y, least, &mut found);
     }
     found
 }
 
+/// Whether the middle of some `rows` has an extremum beyond `least` at the second of three `columns`.
+#[inline(always)]
+fn is_extremum(rows: [&[f32]; 3], columns: [usize; 3], least: f32) -> bool {
+    let mut low = -least;
+    let mut high = least;
+    for row in rows {
+        for column in columns {
+            low = smaller(row[column], low);
+            high = larger(row[column], high);
+        }
+    }
+    let own = rows[1][columns[1]];
+    (own <= low) | (own >= high)
+}
+
 kernel! {
-    /// Flags the extrema of the middle row. The `bounds` are two longer than a row, and start as 0.
-    fn flag_extrema(rows: [&[f32]; 3], least: f32, bounds: [&mut [f32]; 2], flags: &mut [u8]) {
-        let [above, row, below] = rows;
-        let [lows, highs] = bounds;
-        let columns = row.iter().zip(above.iter().zip(below));
-        for ((low, high), (&own, (&up, &down))) in lows[1..].iter_mut().zip(&mut highs[1..]).zip(columns) {
-            *low = smaller(own, smaller(up, down));
-            *high = larger(own, larger(up, down));
+    /// Adds the extrema of the middle row, which is row `y`. Most of a row is far below `least`, and costs one
+    /// comparison.
+    fn add_extrema(rows: [&[f32]; 3], y: usize, least: f32, found: &mut Vec<[usize; 2]>) {
+        let last = rows[1].len() - 1;
+        let one_by_one = |columns: Range<usize>, found: &mut Vec<_>| {
+            let is_own = |&x: &usize| is_extremum(rows, [x.saturating_sub(1), x, (x + 1).min(last)], least);
+            found.extend(columns.filter(is_own).map(|x| [x, y]));
+        };
+        one_by_one(0..1, found);
+        let mut first = 1;
+        while first + LANES <= last {
+            let own = &rows[1][first..first + LANES];
+            if own.iter().fold(0, |count, own| count + u32::from(own.abs() >= least)) > 0 {
+                let around = rows.map(|row| &row[first - 1..first + LANES + 1]);
+                let mut flags = 0u32;
+                for lane in 0..LANES {
+                    flags |= u32::from(is_extremum(around, [lane, lane + 1, lane + 2], least)) << lane;
+                }
+                while flags != 0 {
+                    found.push([first + flags.trailing_zeros() as usize, y]);
+                    flags &= flags - 1;
+                }
+            }
+            first += LANES;
         }
-        let width = row.len();
-        let [lows, highs] = [&*lows, &*highs].map(|own| [&own[..width], &own[1..][..width], &own[2..][..width]]);
-        for (x, (flag, &own)) in flags[..width].iter_mut().zip(row).enumerate() {
-            let low = smaller(smaller(lows[0][x], lows[1][x]), smaller(lows[2][x], -least));
-            let high = larger(larger(highs[0][x], highs[1][x]), larger(highs[2][x], least));
-            *flag = u8::from((own <= low) | (own >= high));
-        }
+        one_by_one(first..last + 1, found);
     }
 }
 

@@ -12,6 +12,8 @@ use crate::Shape;
 /// The rings of a usual profile and of one with a halo, and how many there are to one width.
 const RINGS: [usize; 2] = [28, 72];
 const PER_WIDTH: f32 = 4.0;
+/// The widths that the usual one reaches.
+const NEAR: f32 = RINGS[0] as f32 / PER_WIDTH;
 /// The outermost rings give the level around the object.
 const OUTER: usize = 4;
 /// The entries of the table in each ring. They make a Gaussian exact to 0.05% of its height.
@@ -198,10 +200,11 @@ impl Profile {
     fn learn_rings(&self, views: &[(&Plane, Spot)], noise: f32, count: usize) -> Self {
         let mut rings = vec![Vec::new(); count];
         for (leftover, spot) in views {
-            // A large object has pixels to spare.
+            // A large object has pixels to spare, and so have the wide rings of a halo.
             let stride = (spot.shape.size().powi(2) / 4.0) as usize | 1;
+            let stride = |distance: f32| if distance < NEAR { stride } else { 5 * stride };
             spot.visit(leftover, count as f32 / PER_WIDTH, |index, distance, _| {
-                if index % stride == 0 && known(leftover.pixels[index]) {
+                if index % stride(distance) == 0 && known(leftover.pixels[index]) {
                     let light = leftover.pixels[index] / spot.height + self.at(distance).0;
                     let ring = ((distance * PER_WIDTH) as usize).min(count - 1);
                     rings[ring].push(light - gaussian(distance));

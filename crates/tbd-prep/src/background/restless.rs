@@ -4,7 +4,7 @@
 //! side or in turn. So the smaller of the largest departures of each sign is a place's own σ.
 
 use tbd_image::Plane;
-use tbd_simd::{larger, smaller};
+use tbd_simd::{kernel, larger, smaller};
 
 use super::residual::PERSISTENCE;
 
@@ -19,6 +19,18 @@ const MEMORY: f32 = 0.95;
 #[derive(Debug, Default)]
 pub(super) struct Restless {
     sides: [Plane; 2],
+}
+
+#[inline(always)]
+fn departs(value: f32, variance: f32) -> bool {
+    value * value > CHANCE * CHANCE * variance
+}
+
+kernel! {
+    fn any_departs(values: &[f32], variances: &[f32]) -> bool {
+        let each = values.iter().zip(variances);
+        each.fold(0, |count, (&value, &variance)| count + u32::from(departs(value, variance))) > 0
+    }
 }
 
 /// The largest of each cell and those around it.
@@ -49,11 +61,9 @@ impl Restless {
             tbd_simd::scale(&mut side.pixels, MEMORY);
         }
         let across = self.sides[0].width;
-        for y in 0..values.height {
+        for y in (0..values.height).filter(|&y| any_departs(values.row(y), variances.row(y))) {
             let pixels = values.row(y).iter().zip(variances.row(y)).enumerate();
-            for (x, (value, variance)) in
-                pixels.filter(|(_, own)| own.0 * own.0 > CHANCE * CHANCE * own.1)
-            {
+            for (x, (value, variance)) in pixels.filter(|(_, own)| departs(*own.0, *own.1)) {
                 let most =
                     &mut self.sides[usize::from(*value < 0.0)].pixels[y / CELL * across + x / CELL];
                 *most = most.max(value.abs() / variance.sqrt());
