@@ -3,16 +3,18 @@
 //! It is measured on the recording itself, for each sign, score and place. So cosmic rays, single
 //! photons and a restless corner each raise the bar for their own kind alone.
 
+use std::collections::HashMap;
+
+use rayon::prelude::*;
 use tbd_detect::Detection;
-use tbd_image::PointGrid;
 
 use crate::{Scan, Track};
 
 /// Detections count as alike if their scores are within this factor.
 const ALIKE: f32 = 1.6;
-/// The half side of the square in which the local density is measured, in pixels.
-const NEARBY: f32 = 12.0;
-/// The density over the whole frame counts as this many detections in that square.
+/// The local density is measured in 3 × 3 squares with sides of so many pixels.
+const SIDE: f32 = 8.0;
+/// The density over the whole frame counts as this many detections in those.
 const PRIOR_WEIGHT: f32 = 3.0;
 
 /// Twice the detector's threshold.
@@ -26,9 +28,18 @@ fn signed_score(detection: &Detection) -> f32 {
     detection.score.copysign(detection.height)
 }
 
-fn alike(score: f32) -> [f32; 2] {
-    let [a, b] = [score / ALIKE, score * ALIKE];
-    [a.min(b), a.max(b)]
+/// How many of some signed `scores`, in rising order, are like that of a detection.
+fn count_alike(scores: &[f32], detection: &Detection) -> f32 {
+    let [a, b] = [
+        signed_score(detection) / ALIKE,
+        signed_score(detection) * ALIKE,
+    ];
+    let below = scores.partition_point(|&own| own < a.min(b));
+    (scores.partition_point(|&own| own <= a.max(b)) - below) as f32
+}
+
+fn square(detection: &Detection) -> [i32; 2] {
+    detection.position.map(|at| (at / SIDE).floor() as i32)
 }
 
 /// Whether the `tracks` leave out most of the detections that no noise gives, and those come about once
@@ -68,32 +79,34 @@ impl Clutter {
             .collect();
         let mut scores: Vec<f32> = loose.iter().map(|own| signed_score(own)).collect();
         scores.sort_unstable_by(f32::total_cmp);
-        let grid = PointGrid::new(loose.iter().map(|own| own.position), NEARBY);
+        let mut squares: HashMap<[i32; 2], Vec<f32>> = HashMap::new();
+        for own in loose {
+            squares
+                .entry(square(own))
+                .or_default()
+                .push(signed_score(own));
+        }
+        squares
+            .values_mut()
+            .for_each(|own| own.sort_unstable_by(f32::total_cmp));
         let frames = scans.iter().filter(|scan| !scan.blank).count().max(1) as f32;
         let area = (rows * columns) as f32;
-        let share = (4.0 * NEARBY * NEARBY / area).min(1.0);
+        let share = (9.0 * SIDE * SIDE / area).min(1.0);
         let density = |detection: &Detection| {
-            let [low, high] = alike(signed_score(detection));
-            let all = scores.partition_point(|&own| own <= high)
-                - scores.partition_point(|&own| own < low);
-            let all = all as f32 + 1.0;
+            let all = count_alike(&scores, detection) + 1.0;
             // Before any pass, an object's own detections would count against it.
             if tracks.is_empty() {
                 return all / (frames * area);
             }
-            let is_near = |other: &&Detection| {
-                (low..=high).contains(&signed_score(other))
-                    && (0..2).all(|axis| {
-                        (other.position[axis] - detection.position[axis]).abs() < NEARBY
-                    })
-            };
-            let around = grid.near(detection.position, NEARBY).map(|at| loose[at]);
-            let near = around.filter(is_near).count() as f32;
+            let [column, row] = square(detection);
+            let around =
+                (0..9).filter_map(|at| squares.get(&[column + at % 3 - 1, row + at / 3 - 1]));
+            let near: f32 = around.map(|own| count_alike(own, detection)).sum();
             let weight = PRIOR_WEIGHT;
             let excess = (near + weight) / (share * all + weight);
             excess * all / (frames * area)
         };
         let of_scan = |scan: &Scan| scan.detections.iter().map(density).collect();
-        Self(scans.iter().map(of_scan).collect())
+        Self(scans.par_iter().map(of_scan).collect())
     }
 }

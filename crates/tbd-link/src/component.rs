@@ -11,6 +11,8 @@ use crate::{Scan, Sighting, Track};
 
 /// A pairing whose weight is below this is not considered.
 const NEGLIGIBLE: f32 = 0.02;
+/// An object's next detection is like its last, and so lies in clutter that is at most this many times sparser.
+const SPARSER: f32 = 2.0;
 /// A track is given up when a further detection is less likely than this.
 const HOPELESS: f32 = 0.03;
 /// The most frames for which an object stays hidden in another's detection.
@@ -43,6 +45,8 @@ pub(crate) struct Component {
     shortfall: f32,
     bright: bool,
     look: [f32; 2],
+    /// The density of clutter like its latest detection.
+    clutter: f32,
     /// Where it is expected, and where it was last seen.
     expected: [f32; 2],
     latest: [f32; 2],
@@ -85,6 +89,7 @@ impl Component {
             shortfall: 0.0,
             bright: detection.height > 0.0,
             look: look(detection),
+            clutter: context.clutter[index],
             expected: detection.position,
             latest: detection.position,
             elapsed: 0.0,
@@ -126,12 +131,13 @@ impl Component {
     /// The detections that it may have given, each with its weight.
     pub(crate) fn candidates(&self, context: &Context<'_>) -> Vec<(usize, f64)> {
         let chance = self.chance();
-        let least = NEGLIGIBLE * (1.0 - chance) * context.sparsest / chance;
+        let sparsest = context.sparsest.max(self.clutter / SPARSER);
+        let least = NEGLIGIBLE * (1.0 - chance) * sparsest / chance;
         let size = self.look[1].exp();
         let reach = self.filter.reach(self.expected, 0.25 * size * size, least);
         let weighed = context
             .grid
-            .near(self.expected, reach)
+            .near(self.expected, reach).filter(|&index| distance(context.scan.detections[index].position, self.expected) <= reach)
             .map(|index| (index, chance * self.ratio(context, index) / (1.0 - chance)));
         weighed
             .filter(|entry| entry.1 > NEGLIGIBLE && entry.1.is_finite())
@@ -195,6 +201,7 @@ impl Component {
             shared,
         });
         self.gap = 0;
+        self.clutter = context.clutter[index];
         self.latest = context.scan.detections[index].position;
         self.elapsed = 0.0;
     }
