@@ -26,6 +26,12 @@ use pilot::{Found, Pilot};
 
 /// How many tracks a fit uses.
 const SAMPLE: usize = 12;
+/// Spots that are this many widths apart hardly share any light.
+const APART: f64 = 5.0;
+/// Once spots cover this share of the frame, their neighbours limit the tracks far more than the number of
+/// particles does. It then falls with the cover, down to this share. At 11%, that left the F1 as it was.
+const CROWDED: f64 = 0.03;
+const FEWEST_PARTICLES: f64 = 0.32;
 /// After the second fit, a third is made only if the spot's width has changed by more than this
 /// share.
 const MOST_FITS: usize = 3;
@@ -96,6 +102,10 @@ pub(crate) fn complete(
         };
         // Clutter that the filter cannot see through does not hide what the detector has found.
         plan.min_intensity = plan.min_intensity.min(detected::usual_intensity(frames));
+        // A spot covers a disc of two widths.
+        let cover = plan.objects * 4.0 * plan.spot_energy() / plan.grid.cells() as f64;
+        let share = (CROWDED / cover).clamp(FEWEST_PARTICLES, 1.0);
+        plan.particles = (share * plan.particles as f64) as usize;
         round_estimates(&mut plan);
     }
     // A cell says nothing of the place within it, so such tracks need more particles, which also
@@ -293,6 +303,8 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
         .sensor_type()
         .measure_signal(&mut trial, &pilot.frames, &found.sample(SAMPLE))?;
     let trial = trial.overruled_by(given);
+    let apart = found.stretches_apart(SAMPLE, APART * trial.psf_sigma.max(1.0));
+    let tracks = apart.unwrap_or(tracks);
     motion::fit(
         pilot,
         &load(&trial)?.0,

@@ -24,6 +24,8 @@ const SHORTEST: usize = 5;
 const PLAIN: f64 = 13.0;
 /// A fit needs this many rows beyond the first few of each track.
 const ENOUGH: usize = 12;
+/// So many rows show whether an object keeps its velocity.
+const LONG_STRETCH: usize = 20;
 
 /// The first frames, cropped and prepared.
 pub(super) struct Pilot {
@@ -190,6 +192,32 @@ impl Found {
         tracks.sort_by(|a, b| signal(b).total_cmp(&signal(a)));
         let stride = (tracks.len() / (2 * count)).max(1);
         tracks.into_iter().step_by(stride).take(count).collect()
+    }
+
+    /// The `count` longest stretches of tracks that have no other row within so many pixels, if there are as many
+    /// long ones. In a crowd, the light of neighbours and exchanged tracks would pass for wild motion.
+    pub(super) fn stretches_apart(&self, count: usize, reach: f64) -> Option<Vec<&[Estimate]>> {
+        let mut by_frame = vec![Vec::new(); FRAMES];
+        self.tracks
+            .iter()
+            .flatten()
+            .for_each(|row| by_frame[row.frame].push(row));
+        let has_company = |row: &Estimate| {
+            let is_near = |other: &&Estimate| {
+                (other.x - row.x).powi(2) + (other.y - row.y).powi(2) < reach * reach
+            };
+            by_frame[row.frame]
+                .iter()
+                .filter(|other| other.track != row.track)
+                .any(is_near)
+        };
+        let longest = self
+            .tracks
+            .iter()
+            .filter_map(|rows| rows.split(has_company).max_by_key(|own| own.len()));
+        let mut stretches: Vec<_> = longest.filter(|own| own.len() >= LONG_STRETCH).collect();
+        stretches.sort_by_key(|own| std::cmp::Reverse(own.len()));
+        stretches.get(..count).map(<[_]>::to_vec)
     }
 
     /// The most objects in any one frame.
