@@ -13,6 +13,8 @@ use crate::decoys::{self, Claim};
 const FIXED_PIXELS: f32 = 0.3;
 const FIXED_SIZES: f32 = 0.05;
 const FIXED_JITTERS: f32 = 5.0;
+/// And by this share of the camera's travel, since no scene lies at one depth.
+const PARALLAX: f32 = 0.1;
 /// The frames in which an object must leave its place to stay out of the median of a window.
 const SPAN: usize = 16;
 /// The least share of its stride that a creeping object covers in those frames. A steady one covers 0.4
@@ -79,6 +81,8 @@ pub(super) struct Object {
     middle: [f32; 2],
     /// How far it gets from there.
     extent: f32,
+    /// How far the scene moves over the sensor between its middle and its ends.
+    panned: f32,
     /// The σ of one detection's position.
     pub(super) jitter: f32,
     /// How it moves against the scene or against the sensor, whichever is less.
@@ -175,6 +179,10 @@ impl Object {
         Some(Self {
             label: None,
             false_rate: 0.0,
+            panned: [0, whole.len() - 1]
+                .map(|end| 0.5 * distance(on_sensor[end], in_scene[end]))
+                .iter()
+                .sum(),
             extent: on_sensor
                 .iter()
                 .map(|own| distance(*own, on_sensor[whole.len() / 2]))
@@ -207,7 +215,10 @@ impl Object {
             step,
             ..
         } = self.travel;
-        let fixed = FIXED_PIXELS + FIXED_SIZES * self.size + FIXED_JITTERS * self.jitter;
+        let fixed = FIXED_PIXELS
+            + FIXED_SIZES * self.size
+            + FIXED_JITTERS * self.jitter
+            + PARALLAX * self.panned;
         // A track that changes over between two fixed sources is nearly always at rest.
         let is_gradual = !self.wavers() && step > GRADUAL * stride;
         // A steady mover's stride is 0.56 times its radius.
