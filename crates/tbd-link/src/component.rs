@@ -137,7 +137,10 @@ impl Component {
         let reach = self.filter.reach(self.expected, 0.25 * size * size, least);
         let weighed = context
             .grid
-            .near(self.expected, reach).filter(|&index| distance(context.scan.detections[index].position, self.expected) <= reach)
+            .near(self.expected, reach)
+            .filter(|&index| {
+                distance(context.scan.detections[index].position, self.expected) <= reach
+            })
             .map(|index| (index, chance * self.ratio(context, index) / (1.0 - chance)));
         weighed
             .filter(|entry| entry.1 > NEGLIGIBLE && entry.1.is_finite())
