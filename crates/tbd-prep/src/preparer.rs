@@ -5,7 +5,9 @@ use tbd_model::Warp;
 
 use crate::background::{Camera, from_surroundings};
 use crate::measured::Measured;
-use crate::noise::{CarryOver, Equaliser, Law, Pattern, Stripes, count_outliers, scale_to_spots};
+use crate::noise::{
+    CarryOver, Equaliser, Law, Pattern, Restless, Stripes, count_outliers, scale_to_spots,
+};
 use crate::radar::{Clipped, Radar, count_spikes};
 use crate::raw::{Bleeds, Defects, Dither, Frozen, MissingZeros, Mosaic, Smeared};
 use crate::register::Registrar;
@@ -62,6 +64,8 @@ fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
     chain.add(Measured::<Equaliser>::new(settings));
     chain.add(EachFrame::new(scale_to_spots));
     chain.add(EachFrame::new(count_outliers));
+    let mut restless = Restless::default();
+    chain.add(EachFrame::new(move |sheet| restless.apply(sheet)));
 }
 
 fn radar_stages(chain: &mut Chain, settings: &PrepSettings) {

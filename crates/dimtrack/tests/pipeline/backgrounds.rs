@@ -146,10 +146,26 @@ fn the_polarity_is_that_of_the_objects_and_not_of_their_ghosts() {
 #[test]
 fn a_clock_in_a_corner_is_no_object() {
     let frames = over(4.0, |time, x, y| {
-        let is_on_face = (4.0..20.0).contains(&x) && (70.0..78.0).contains(&y);
-        let bar = (x as usize / 2 + y as usize / 4 * 5) * 7 + 1;
-        let is_lit = x % 2.0 == 0.0 && (bar * (time / 3 + 1)) % 11 < 5;
-        60.0 * f32::from(is_on_face && is_lit)
+        // The seven bars of each digit as bits, from the top clockwise and then the middle.
+        const DIGITS: [u8; 10] = [63, 6, 91, 79, 102, 109, 125, 7, 127, 111];
+        let [place, column, row] = [
+            x as usize / 7,
+            x as usize % 7,
+            (y as usize).wrapping_sub(70),
+        ];
+        let bars = [
+            row == 0,
+            column == 4 && row <= 4,
+            column == 4 && row >= 4,
+            row == 8,
+            column == 0 && row >= 4,
+            column == 0 && row <= 4,
+            row == 4,
+        ];
+        let is_lit = |bar: usize| {
+            bars[bar] && DIGITS[(230 + time) / [100, 10, 1][place] % 10] >> bar & 1 == 1
+        };
+        60.0 * f32::from(place < 3 && column < 5 && row < 9 && (0..7).any(is_lit))
     });
     assert_tracked(&run(&frames, "").rows, &gliders(4.0));
 }

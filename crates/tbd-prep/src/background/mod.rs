@@ -6,7 +6,6 @@
 mod block;
 mod photons;
 mod residual;
-mod restless;
 mod template;
 mod wanderers;
 
@@ -18,8 +17,7 @@ use crate::Sheet;
 use crate::settings::BLOCKS;
 use crate::window::Background;
 use block::Block;
-pub(crate) use residual::from_surroundings;
-use restless::Restless;
+pub(crate) use residual::{PERSISTENCE, from_surroundings};
 use template::Template;
 
 #[derive(Debug, Default)]
@@ -31,7 +29,6 @@ pub(crate) struct Camera {
     blocks: VecDeque<Block>,
     /// With the first frame of the block that it was made for.
     template: Option<(usize, Template)>,
-    restless: Restless,
 }
 
 impl Background for Camera {
@@ -72,6 +69,6 @@ impl Background for Camera {
             )
         };
         let (_, template) = self.template.insert(current.unwrap_or_else(fresh));
-        Some(residual::residual(template, frame, &mut self.restless))
+        Some(residual::residual(template, frame))
     }
 }

@@ -8,7 +8,6 @@ use tbd_model::Warp;
 use tbd_simd::{add_scaled, larger, smaller};
 
 use super::photons::relative_noise;
-use super::restless::Restless;
 use super::template::Template;
 use crate::Sheet;
 use crate::grain::{is_coarse, least_noise};
@@ -16,7 +15,7 @@ use crate::tiles::Field;
 
 /// An error that comes back in every frame adds up over the frames that an object takes to pass. So
 /// its variance counts this many times.
-pub(super) const PERSISTENCE: f32 = 10.0;
+pub(crate) const PERSISTENCE: f32 = 10.0;
 /// The least error of the template, as a share of its roughness.
 const LEAST_ERROR: f32 = 0.02;
 
@@ -83,7 +82,7 @@ fn nearest<'a>(map: &'a Plane, warp: &Warp) -> Cow<'a, Plane> {
 }
 
 /// The frame less the template, in noise units.
-pub(super) fn residual(template: &Template, frame: &Sheet, restless: &mut Restless) -> Sheet {
+pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
     let warp = template.pose.towards(&frame.pose);
     let prediction = template.scenery.predict(&frame.image, &warp);
     let mut values = prediction.image;
@@ -116,7 +115,7 @@ pub(super) fn residual(template: &Template, frame: &Sheet, restless: &mut Restle
     // The errors of a scene that has faded have faded with it.
     let fading = prediction.gain.min(1.0).powi(2);
     let error = quantile(&mut rough.collect(), 0.8).max(fading * LEAST_ERROR * LEAST_ERROR);
-    let mut variances = values.build(|y, out| {
+    let variances = values.build(|y, out| {
         let maps = roughness.row(y).iter().zip(unrest.row(y));
         for ((out, sigma), (roughness, unrest)) in out.iter_mut().zip(sigmas.row(y)).zip(maps) {
             let lasting = error * roughness / (sigma * sigma)
@@ -124,7 +123,6 @@ pub(super) fn residual(template: &Template, frame: &Sheet, restless: &mut Restle
             *out = smaller(1.0 + PERSISTENCE * lasting, 1e12);
         }
     });
-    restless.raise(&values, &mut variances);
     Sheet {
         is_coarse: is_coarse(&frame.image),
         ..frame.with_residual(values, variances, typical)

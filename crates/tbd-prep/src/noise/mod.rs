@@ -5,6 +5,7 @@
 mod law;
 mod level;
 mod pattern;
+mod restless;
 mod space;
 mod stripes;
 mod time;
@@ -15,6 +16,7 @@ use crate::Sheet;
 pub(crate) use law::Law;
 pub(crate) use level::{count_outliers, scale_to_spots};
 pub(crate) use pattern::Pattern;
+pub(crate) use restless::Restless;
 pub(crate) use space::Equaliser;
 pub(crate) use stripes::Stripes;
 pub(crate) use time::CarryOver;

@@ -1,12 +1,13 @@
 //! Places where the background fails: a clock in a corner, leaves, or an edge that has slipped.
 //!
 //! An object departs from the background to one side. An error of the background has both signs, side by
-//! side or in turn. So the smaller of the largest departures of each sign is a place's own σ.
+//! side or in turn. So the smaller of the largest departures of each sign is the least σ of a place.
 
 use tbd_image::Plane;
 use tbd_simd::{kernel, larger, smaller};
 
-use super::residual::PERSISTENCE;
+use crate::Sheet;
+use crate::background::PERSISTENCE;
 
 /// The side of a cell in pixels. Each also takes in the cells around it.
 const CELL: usize = 4;
@@ -17,19 +18,18 @@ const MEMORY: f32 = 0.95;
 
 /// The largest recent departure above and below the background, cell by cell, in σ.
 #[derive(Debug, Default)]
-pub(super) struct Restless {
+pub(crate) struct Restless {
     sides: [Plane; 2],
 }
 
 #[inline(always)]
-fn departs(value: f32, variance: f32) -> bool {
-    value * value > CHANCE * CHANCE * variance
+fn departs(value: f32) -> bool {
+    value.abs() > CHANCE
 }
 
 kernel! {
-    fn any_departs(values: &[f32], variances: &[f32]) -> bool {
-        let each = values.iter().zip(variances);
-        each.fold(0, |count, (&value, &variance)| count + u32::from(departs(value, variance))) > 0
+    fn any_departs(values: &[f32]) -> bool {
+        values.iter().fold(0, |count, &value| count + u32::from(departs(value))) > 0
     }
 }
 
@@ -47,8 +47,14 @@ fn widened(cells: &Plane) -> Plane {
 }
 
 impl Restless {
-    /// Takes in the next residual, and raises its `variances` where it is restless.
-    pub(super) fn raise(&mut self, values: &Plane, variances: &mut Plane) {
+    /// Takes in the next frame, and raises its variances where it is restless.
+    pub(crate) fn apply(&mut self, frame: &mut Sheet) {
+        if let Some(variances) = &mut frame.variances {
+            self.raise(&frame.image, variances);
+        }
+    }
+
+    fn raise(&mut self, values: &Plane, variances: &mut Plane) {
         if self.sides[0].pixels.is_empty() {
             let cells = Plane::filled(
                 values.width.div_ceil(CELL),
@@ -61,12 +67,12 @@ impl Restless {
             tbd_simd::scale(&mut side.pixels, MEMORY);
         }
         let across = self.sides[0].width;
-        for y in (0..values.height).filter(|&y| any_departs(values.row(y), variances.row(y))) {
-            let pixels = values.row(y).iter().zip(variances.row(y)).enumerate();
-            for (x, (value, variance)) in pixels.filter(|(_, own)| departs(*own.0, *own.1)) {
+        for y in (0..values.height).filter(|&y| any_departs(values.row(y))) {
+            let pixels = values.row(y).iter().enumerate();
+            for (x, value) in pixels.filter(|own| departs(*own.1)) {
                 let most =
                     &mut self.sides[usize::from(*value < 0.0)].pixels[y / CELL * across + x / CELL];
-                *most = most.max(value.abs() / variance.sqrt());
+                *most = most.max(value.abs());
             }
         }
         if self
@@ -80,9 +86,9 @@ impl Restless {
         both.combine(&below, f32::min);
         for (y, row) in variances.pixels.chunks_mut(values.width).enumerate() {
             for (cell, sigma) in row.chunks_mut(CELL).zip(both.row(y / CELL)) {
-                let factor = 1.0 + PERSISTENCE * larger(sigma - CHANCE, 0.0).powi(2);
+                let least = 1.0 + PERSISTENCE * larger(sigma - CHANCE, 0.0).powi(2);
                 cell.iter_mut()
-                    .for_each(|own| *own = smaller(*own * factor, 1e12));
+                    .for_each(|own| *own = larger(*own, smaller(least, 1e12)));
             }
         }
     }
