@@ -103,14 +103,15 @@ pub(super) fn is_formation(fixed: &[&Trail], counts: &[usize]) -> bool {
         let jitter = tbd_image::median(steps().map(|[x, y]| (x - across).hypot(y - down)));
         across.hypot(down) - jitter / (trail.len() as f32).sqrt()
     };
-    // A texture has peaks of both signs.
-    let bright = fixed
-        .iter()
-        .filter(|trail| trail[0].landmark.contrast > 0.0)
-        .count();
-    let has_one_sign = 4 * bright.min(fixed.len() - bright) < fixed.len();
+    // A texture has peaks of both signs. Each trail counts by its length, since a few short ones agree with
+    // any motion by chance.
+    let share = |holds: fn(&Trail) -> bool| {
+        let sightings = fixed.iter().filter(|own| holds(own)).map(|own| own.len());
+        sightings.sum::<usize>() as f32 / counts.iter().sum::<usize>() as f32
+    };
+    let bright = share(|trail| trail[0].landmark.contrast > 0.0);
     let count = tbd_image::median(counts.iter().map(|&count| count as f32));
-    let are_spots = has_one_sign || fixed.iter().all(|trail| is_spot(trail));
+    let are_spots = bright.max(1.0 - bright) > 0.75 || share(is_spot) == 1.0;
     let are_stars = count >= CONSTELLATION as f32 || (count >= UNLIKE_STARS && are_unlike(fixed));
     are_spots && !are_stars && tbd_image::median(fixed.iter().map(speed)) > DRIFT
 }
