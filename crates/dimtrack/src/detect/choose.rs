@@ -79,7 +79,13 @@ fn series(shots: &[Shot], found: impl Iterator<Item = Vec<Found>>, rules: &Rules
     };
     let width = common_width(shots, rules).filter(|_| rules.echoes.is_none());
     let resolved = |own: &Found| match width.and_then(|width| own.detection.as_pair(width)) {
-        Some(pair) => pair.map(|detection| Some(Found { detection, ..*own })),
+        Some(pair) => pair.map(|detection| {
+            Some(Found {
+                detection,
+                is_half: true,
+                ..*own
+            })
+        }),
         None => [Some(*own), None],
     };
     for (shot, found) in shots.iter().zip(found) {

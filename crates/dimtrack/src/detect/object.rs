@@ -50,6 +50,8 @@ const LIKE_SIZE: f32 = 1.5;
 const FAINTEST_KIN: f32 = 0.1;
 /// No halo has this many times the light of its object, as a cell has beside a bright grain.
 const HALO_LIGHT: f32 = 4.0;
+/// Noise gives a spot a companion in fewer frames than this.
+const SEEN_APART: usize = 6;
 /// Within this many widths of the edge of the frame, a peak lies on that edge.
 const RIM: f32 = 0.7;
 
@@ -159,7 +161,12 @@ impl Object {
         let whole: Vec<_> = own_detections(&track, &series.scans)
             .filter(is_whole)
             .collect();
-        if whole.len() < 2 || 4 * whole.len() < own_detections(&track, &series.scans).count() {
+        let own = track.sightings.iter().filter(|seen| !seen.shared);
+        let is_cut = 4 * whole.len() < own.clone().count();
+        // A track that is mostly hidden in others must also have been seen quite apart from them.
+        let apart = own.filter(|seen| !series.found[seen.frame][seen.detection].is_half);
+        let is_hidden = 4 * whole.len() < track.sightings.len() && apart.count() < SEEN_APART;
+        if whole.len() < 2 || is_cut || is_hidden {
             return None;
         }
         let usual = |of: fn(&Detection) -> f32| median(whole.iter().map(|own| of(own.1)));

@@ -25,6 +25,8 @@ pub(super) struct Found {
     pub(super) against_others: f32,
     /// The merit of the movers that it is like, if it is an object at rest.
     pub(super) shared_merit: Option<f32>,
+    /// Whether it is one of two that a long spot was taken for.
+    pub(super) is_half: bool,
 }
 
 impl Found {
@@ -35,6 +37,7 @@ impl Found {
             scene_share: 0.0,
             against_others: detection.score,
             shared_merit: None,
+            is_half: false,
         }
     }
 }

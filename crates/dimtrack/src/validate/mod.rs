@@ -228,7 +228,9 @@ impl Validator {
                 FAINT_PART
             };
             let host = self.detected.get(&host).or(self.tracks.get(&host));
-            host.is_some_and(|host| record.look().height < share * host.look().height)
+            host.is_some_and(|host| {
+                record.look().height < share * host.look().height && !record.rivals(host)
+            })
         })
     }
 

@@ -30,6 +30,9 @@ const PATH_REACH: f32 = 3.0;
 /// The pieces of one object differ in height by less than this factor, even where a background has taken in
 /// half of it.
 const ALIKE: f32 = 3.0;
+/// A track that has this share of another's height for so many rows on end is no part of it.
+const RIVAL: f32 = 0.8;
+const RIVAL_ROWS: usize = 16;
 
 /// The size of a row's spot. One cell has the area of a spot of 0.56 pixels.
 pub(super) fn size(row: &Estimate) -> f64 {
@@ -186,6 +189,20 @@ impl Record {
             && (self.look().height / other.look().height).ln().abs() < ALIKE.ln()
     }
 
+    /// Whether it begins or ends about as high as `host` is then, as the half of a spot that divides does.
+    pub(super) fn rivals(&self, host: &Self) -> bool {
+        let Some(last_run) = self.samples.len().checked_sub(RIVAL_ROWS) else {
+            return false;
+        };
+        [0, last_run].into_iter().any(|start| {
+            let run = self.samples.range(start..start + RIVAL_ROWS);
+            let frames = self.samples[start].frame..=self.samples[start + RIVAL_ROWS - 1].frame;
+            let beside = (host.samples.iter()).filter(|own| frames.contains(&own.frame));
+            2 * beside.clone().count() > RIVAL_ROWS
+                && median(run.map(|own| own.height)) > RIVAL * median(beside.map(|own| own.height))
+        })
+    }
+
     /// The share of its rows that lie on the path of any of the `objects`, at whatever time.
     fn share_on_paths<'a>(
         &self,
@@ -224,9 +241,9 @@ impl Record {
     pub(super) fn is_in_wake(&self, detected: &[(&Self, Look)]) -> bool {
         let own = self.look();
         let stays = self.places() <= IMPRINT_PLACES;
-        let stronger = detected.iter().filter(|(_, look)| {
+        let stronger = detected.iter().filter(|(object, look)| {
             look.height * look.size > WAKE * own.height * own.size
-                || (stays && look.score > own.score)
+                || (stays && look.score > own.score && !self.rivals(object))
         });
         self.share_on_paths(stronger, &own) >= WAKE_SHARE
     }
