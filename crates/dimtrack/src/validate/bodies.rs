@@ -50,6 +50,9 @@ impl Validator {
 
     /// Gives their own tracks back to the parts that have left their bodies in these `rows`.
     pub(super) fn part_ways(&mut self, rows: &[Estimate]) {
+        if self.wholes.is_empty() {
+            return;
+        }
         let body = |row: &Estimate| (row.frame, self.whole(row.track));
         let mut rows = rows.to_vec();
         rows.sort_by_key(|row| (body(row), row.track));

@@ -113,14 +113,16 @@ impl Record {
     }
 
     pub(super) fn look(&self) -> Look {
-        let samples = self.samples.iter();
-        let bounds = self.bounds(|own| own.in_scene);
         Look {
-            height: median(samples.clone().map(|own| own.height)),
-            size: median(samples.map(|own| own.size)),
+            height: median(self.samples.iter().map(|own| own.height)),
+            size: self.size(),
             score: self.score(),
-            bounds,
+            bounds: self.bounds(|own| own.in_scene),
         }
+    }
+
+    fn size(&self) -> f32 {
+        median(self.samples.iter().map(|own| own.size))
     }
 
     /// The lowest and the highest of a place of its rows, along x and along y.
@@ -145,7 +147,7 @@ impl Record {
 
     /// At how many places it is seen, on the sensor or in the scene, whichever is fewer.
     pub(super) fn places(&self) -> usize {
-        let size = self.look().size;
+        let size = self.size();
         let on_sensor = decoys::places(self.samples.iter().map(|own| own.on_sensor), size);
         on_sensor.min(decoys::places(
             self.samples.iter().map(|own| own.in_scene),
@@ -268,6 +270,17 @@ mod tests {
             );
         }
         record
+    }
+
+    #[test]
+    fn a_rival_ends_about_as_high_as_its_host() {
+        let host = record(50.0, 10.0, 1.5);
+        let mut half = record(53.0, 1.0, 1.5);
+        assert!(!half.rivals(&host));
+        for sample in half.samples.range_mut(24..) {
+            sample.height = 9.0;
+        }
+        assert!(half.rivals(&host));
     }
 
     #[test]
