@@ -113,7 +113,7 @@ impl Trackers {
         let detected = self.enter_detected(&prepared.objects);
         let mut rows = Vec::new();
         match &mut self.validator {
-            Some(validator) => validator.observe(&frame.warp(), detected, prepared.is_white),
+            Some(validator) => validator.observe(frame, detected, prepared.is_white),
             None => rows.extend(detected.iter().map(|own| own.row)),
         }
         rows.extend(self.validate(found, false));

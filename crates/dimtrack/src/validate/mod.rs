@@ -13,7 +13,7 @@ use std::cell::LazyCell;
 use std::collections::{BTreeMap, VecDeque};
 
 use rfs_core::Estimate;
-use tbd_model::Warp;
+use tbd_model::{Frame, Warp};
 
 use crate::decoys::{self, Null};
 use crate::detect::Sighted;
@@ -52,6 +52,8 @@ const CROWD_SHARE: f32 = 300.0;
 const FEW: f32 = 2.0;
 /// The frames over which [`ONE_SIDED`] follows the noise.
 const NOISE_MEMORY: usize = 64;
+/// Structure raises the variance of its pixels. None of a bare scene has this much.
+const BARE: f32 = 1.1;
 
 /// The frames whose rows the filter has yet to give: the map to each from the first frame, and the
 /// detector's rows.
@@ -92,6 +94,8 @@ pub(crate) struct Validator {
     rejects: bool,
     /// The current one of [`ONE_SIDED`].
     one_sided: f32,
+    /// The share of the latest frames whose scene was bare.
+    bare_share: f32,
     pose: Warp,
     pending: VecDeque<Pending>,
     /// The number of the first pending frame.
@@ -122,14 +126,16 @@ impl Validator {
         }
     }
 
-    /// Takes the warp that leads to the next frame, the detector's rows in it, and whether its
-    /// noise was white as it came.
-    pub(crate) fn observe(&mut self, warp: &Warp, detected: Vec<Sighted>, is_white: bool) {
+    /// Takes the next frame, the detector's rows in it, and whether its noise was white as it came.
+    pub(crate) fn observe(&mut self, frame: &Frame, detected: Vec<Sighted>, is_white: bool) {
         if self.has_scene {
-            let frames = (self.next + self.pending.len() + 1).min(NOISE_MEMORY);
-            self.one_sided += (ONE_SIDED[usize::from(!is_white)] - self.one_sided) / frames as f32;
+            let frames = (self.next + self.pending.len() + 1).min(NOISE_MEMORY) as f32;
+            self.one_sided += (ONE_SIDED[usize::from(!is_white)] - self.one_sided) / frames;
+            let variances = frame.variances().and_then(|own| own.to_slice());
+            let is_bare = is_white && variances.is_none_or(|own| tbd_simd::max(own) < BARE);
+            self.bare_share += (f32::from(is_bare) - self.bare_share) / frames;
         }
-        self.pose = self.pose.then(warp);
+        self.pose = self.pose.then(&frame.warp());
         self.pending.push_back((self.pose, detected));
     }
 
@@ -245,6 +251,11 @@ impl Validator {
             .any(|other| other.passed && record.continues(other))
     }
 
+    /// Whether the scene has no structure, of which its background could leave a spot.
+    fn is_bare(&self) -> bool {
+        self.bare_share > 0.5
+    }
+
     fn null(&self) -> [Null; 2] {
         let objects = self.tracks.values().chain(self.detected.values());
         let objects: Vec<_> = objects
@@ -252,7 +263,10 @@ impl Validator {
             .map(|own| (own, own.look()))
             .collect();
         let decoys = self.decoys.values().filter(|own| !own.is_ghost(&objects));
-        let (strengths, travels) = decoys.filter_map(Record::claims).map(Into::into).unzip();
+        let (strengths, travels) = decoys
+            .filter_map(|own| own.claims(self.is_bare()))
+            .map(Into::into)
+            .unzip();
         [strengths, travels].map(|claims| Null::new(claims, (self.size[0] * self.size[1]) as f32))
     }
 
@@ -263,7 +277,7 @@ impl Validator {
 
     /// How rare a track is among false ones.
     fn false_rate(&self, record: &Record, null: &[Null; 2]) -> FalseRate {
-        match (record.detected, record.claims()) {
+        match (record.detected, record.claims(self.is_bare())) {
             (Some(own), _) => FalseRate {
                 shown: own.false_rate,
                 unseen: decoys::unseen(
@@ -367,7 +381,7 @@ impl Validator {
         let all = self.detected.iter().chain(&self.tracks);
         for (&track, own) in all.filter(|own| own.1.last_frame < frame) {
             if own.passed || !self.is_faint_part(own, &detected) {
-                self.doubts.add(own, noise);
+                self.doubts.add(own, noise, self.is_bare());
             }
             if !own.passed {
                 self.rejected += 1;

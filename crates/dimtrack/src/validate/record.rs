@@ -155,14 +155,18 @@ impl Record {
         ))
     }
 
-    /// How it compares with others in strength, and in how far it travels.
-    pub(super) fn claims(&self) -> Option<[Claim; 2]> {
+    /// How it compares with others in strength, and in how far it travels. A scene that `is_bare` has no
+    /// structure that its background could miss.
+    pub(super) fn claims(&self, is_bare: bool) -> Option<[Claim; 2]> {
         let place = self.samples.get(self.samples.len() / 2)?.on_sensor;
         let places = self.places();
         // Clutter is new at each new place, and at one place it may be after some frames. The
         // geometric mean of the two counts serves both.
         let renewals = (self.samples.len() as f32 / CLUTTER_LIFE).max(1.0);
-        let draws = decoys::capped((places as f32 * renewals).sqrt(), places);
+        let mut draws = (places as f32 * renewals).sqrt();
+        if !is_bare {
+            draws = decoys::capped(draws, places);
+        }
         let merits = [decoys::merit(self.score(), draws), decoys::travel(places)];
         Some(merits.map(|merit| Claim { merit, place }))
     }
@@ -270,6 +274,18 @@ mod tests {
             );
         }
         record
+    }
+
+    #[test]
+    fn time_at_one_place_counts_only_on_a_bare_scene() {
+        let mut resting = record(50.0, 1.0, 1.5);
+        for sample in &mut resting.samples {
+            sample.in_scene = [9.0, 50.0];
+        }
+        let merit = |is_bare| resting.claims(is_bare).unwrap()[0].merit;
+        assert_eq!(merit(false), 1.5);
+        // Its 40 frames are 10 lives of clutter.
+        assert!((merit(true) - 3.0 * 10f32.powf(0.25)).abs() < 1e-4);
     }
 
     #[test]
