@@ -15,6 +15,8 @@ const TAIL_WEIGHT: f32 = 2.0;
 const STEEPEST: f32 = 8.0;
 /// A false track is expected to go on for so many more places, however many it has been at.
 const USUAL_PLACES: f32 = 3.0;
+/// Noise gives this merit anywhere. A weaker decoy tells nothing of the tail, and would flatten its fit.
+const LEAST_MERIT: f32 = 1.0;
 /// The power is fitted to about this many of the strongest decoys of a place.
 const IN_TAIL: f32 = 6.0;
 /// The rate per frame of the false tracks beyond [`unseen`]'s merit that no decoy shows.
@@ -77,7 +79,7 @@ pub(crate) struct Null {
 impl Null {
     /// The null of frames with so many pixels.
     pub(crate) fn new(mut decoys: Vec<Claim>, area: f32) -> Self {
-        decoys.retain(|own| own.merit > 0.0);
+        decoys.retain(|own| own.merit >= LEAST_MERIT);
         decoys.sort_by(|a, b| b.merit.total_cmp(&a.merit));
         decoys.truncate(MOST);
         let with_width = |own: &Claim| {
@@ -213,6 +215,16 @@ mod tests {
             let mean = (0..100).map(scene).sum::<usize>() as f32 / 100.0;
             assert!((0.5..2.0).contains(&mean), "{mean} for {count} and {power}");
         }
+    }
+
+    #[test]
+    fn a_decoy_without_merit_leaves_the_tail_as_it_is() {
+        let place = [50.0; 2];
+        let expected = |merits: &[f32]| {
+            let decoys = merits.iter().map(|&merit| Claim { merit, place });
+            Null::new(decoys.collect(), SIDE * SIDE).expected(&Claim { merit: 25.0, place })
+        };
+        assert_eq!(expected(&[3.0, 2.5, 2.0, 0.01]), expected(&[3.0, 2.5, 2.0]));
     }
 
     #[test]
