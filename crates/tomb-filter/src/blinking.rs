@@ -103,10 +103,16 @@ impl Blinking {
         let Some(law) = habit.law else {
             return [1.0 - habit.dark; LONG];
         };
-        let weights: Gaps = std::array::from_fn(|gap| self.counts[gap] + COMMON * law[gap]);
+        let learnt: Gaps = std::array::from_fn(|gap| self.counts[gap] + COMMON * law[gap]);
+        // A steady object drops single frames by chance, each on its own. Were those the starts of dark
+        // spells, its track would outlive it by several frames.
+        let weights: Gaps = std::array::from_fn(|gap| {
+            let dropped = learnt[0] * habit.dark.powi(gap as i32);
+            learnt[gap].max(dropped)
+        });
         std::array::from_fn(|gap| match gap + 1 {
             LONG => LATE_RETURN,
-            _ => (weights[gap] / weights[gap..].iter().sum::<f64>()).min(1.0 - habit.dark),
+            _ => weights[gap] / weights[gap..].iter().sum::<f64>(),
         })
     }
 
@@ -185,6 +191,19 @@ mod tests {
         }
         habit.learn([other; 100].iter());
         assert!(Blinking::new().chance_of_gap(&habit, 2) > 0.85);
+    }
+
+    #[test]
+    fn among_steady_objects_a_second_dark_frame_is_rarer_than_a_death() {
+        let mut habit = Habit::new(0.01, true);
+        let mut object = Blinking::new();
+        for _ in 0..40 {
+            object = object.next(&habit).given(30.0);
+            habit.learn([object; 10].iter());
+        }
+        let longer: f64 = (2..50).map(|gap| object.chance_of_gap(&habit, gap)).sum();
+        assert!((object.chance_of_gap(&habit, 1) - 0.01).abs() < 1e-3);
+        assert!(longer < 1e-3, "{longer}");
     }
 
     #[test]
