@@ -6,6 +6,7 @@ use tbd_image::Plane;
 use tbd_model::Warp;
 
 use crate::Findings;
+use crate::change::Exposure;
 
 /// The side of the part of a large frame that its noise is measured on.
 const SAMPLE_SIDE: usize = 256;
@@ -50,6 +51,7 @@ pub struct Sheet {
     pub(crate) pose: Warp,
     /// How often the scene has been lost up to it.
     pub(crate) cuts: usize,
+    pub(crate) exposure: Exposure,
     pub(crate) findings: Findings,
 }
 
@@ -68,6 +70,7 @@ impl Sheet {
             is_coarse: false,
             number: 0,
             cuts: 0,
+            exposure: Exposure::default(),
             pose: Warp::default(),
             findings: Findings::default(),
         }

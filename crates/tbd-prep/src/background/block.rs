@@ -8,6 +8,7 @@ use tbd_model::Warp;
 use tbd_simd::{kernel, larger, select, smaller};
 
 use crate::Sheet;
+use crate::change::Exposure;
 use crate::scenery::{Likeness, seen_through};
 use crate::tiles::Field;
 
@@ -20,6 +21,7 @@ pub(super) struct Block {
     pub(super) first: usize,
     /// How often the scene was lost before it.
     pub(super) cuts: usize,
+    pub(super) exposure: Exposure,
     /// The noise of one pixel of one of its frames.
     pub(super) frame_noise: f32,
 }
@@ -73,6 +75,7 @@ impl Block {
             pose,
             first: frames[0].number,
             cuts: frames[0].cuts,
+            exposure: frames[middle].exposure,
             frame_noise: if known(apart) {
                 apart
             } else {

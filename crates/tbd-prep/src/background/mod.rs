@@ -14,6 +14,7 @@ use std::collections::VecDeque;
 use tbd_model::Warp;
 
 use crate::Sheet;
+use crate::change::Exposure;
 use crate::settings::BLOCKS;
 use crate::window::Background;
 use block::Block;
@@ -39,28 +40,32 @@ impl Background for Camera {
         self.located += 1;
         self.cuts += usize::from(frame.findings.lost);
         frame.cuts = self.cuts;
+        frame.exposure = Exposure::of(&frame.image);
     }
 
     fn learn(&mut self, frames: &[&Sheet]) {
         if self.blocks.len() == BLOCKS {
             self.blocks.pop_front();
         }
-        // A block keeps to one side of a cut.
-        let cuts = frames[frames.len() / 2].cuts;
-        let frames: Vec<&Sheet> = frames
-            .iter()
-            .copied()
-            .filter(|own| own.cuts == cuts)
-            .collect();
+        // A block keeps to one side of a cut, and of a shutter's opening.
+        let middle = frames[frames.len() / 2];
+        let is_alike =
+            |own: &&Sheet| own.cuts == middle.cuts && own.exposure.is_like(middle.exposure);
+        let frames: Vec<&Sheet> = frames.iter().copied().filter(is_alike).collect();
         self.blocks.push_back(Block::new(&frames));
     }
 
     fn remove(&mut self, frame: &Sheet) -> Option<Sheet> {
         let same_scene = self.blocks.iter().filter(|block| block.cuts == frame.cuts);
-        let begun = same_scene
-            .clone()
-            .rfind(|block| block.first <= frame.number);
-        let own = begun.or(same_scene.clone().next())?;
+        // Of the blocks with its exposure if there are any, the latest that has begun, or else the first.
+        let own = same_scene.min_by_key(|block| {
+            let is_unlike = !block.exposure.is_like(frame.exposure);
+            (
+                is_unlike,
+                block.first > frame.number,
+                block.first.abs_diff(frame.number),
+            )
+        })?;
         let current = self.template.take().filter(|made| made.0 == own.first);
         let fresh = || {
             (

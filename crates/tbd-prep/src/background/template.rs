@@ -17,7 +17,7 @@ use crate::settings::BLOCKS;
 use crate::tiles::Field;
 
 /// A block is left out if it misses the frames' own block by this many times what the better ones
-/// do, as across a cut, or if its noise differs by as much, as behind a shutter.
+/// do, as across a cut.
 const ESTRANGED: f32 = 3.0;
 /// The share of the variance between blocks that the structure under it can account for. The rest is
 /// from passing objects.
@@ -44,10 +44,7 @@ fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> Vec<Plane> 
     let others = blocks
         .par_iter()
         .filter(|block| block.first != own.first && block.cuts == own.cuts)
-        .filter(|block| {
-            (block.frame_noise / own.frame_noise).ln().abs() < ESTRANGED.ln()
-                || !known(block.frame_noise / own.frame_noise)
-        });
+        .filter(|block| block.exposure.is_like(own.exposure));
     let laid = others.map(|block| {
         let seen = seen_through(&block.scene, &own.pose.towards(&block.pose));
         let compared = likeness.compare(&seen);
