@@ -103,8 +103,9 @@ impl Null {
 
     /// The merit of each decoy, the strongest first, and for how many it counts at a place.
     fn weighed(&self, place: [f32; 2]) -> impl Iterator<Item = (f32, f32)> + Clone {
-        // Two more decoys might have been anywhere.
-        let anywhere = 2.0 / (2.0 + self.decoys.len() as f32);
+        // Clutter that may be anywhere has a share of about 2 / N if there is any (Laplace's rule). Each
+        // decoy that keeps to the others also makes it less likely that there is, by as much.
+        let anywhere = (2.0 / (2.0 + self.decoys.len() as f32)).powi(2);
         self.decoys.iter().map(move |(decoy, width)| {
             // On average, so much of a kernel lies within the frame along each axis.
             let inside = (1.0 - 0.8 * width / self.area.sqrt()).max(0.5);
@@ -236,7 +237,7 @@ mod tests {
         let null = Null::new(decoys, SIDE * SIDE);
         let expected = |place| null.expected(&Claim { merit: 12.0, place });
         assert!(expected([12.0, 12.0]) > 2.0);
-        assert!(expected([100.0, 100.0]) < 0.05);
+        assert!(expected([100.0, 100.0]) < 0.005);
     }
 
     #[test]
