@@ -180,3 +180,15 @@ fn faint_spots_that_stay_near_one_place_are_followed() {
     let truth: Vec<_> = (0..FRAMES).flat_map(rows).collect();
     assert_tracked(&run(&noisy(paint(FRAMES, &truth)), "").rows, &truth);
 }
+
+#[test]
+fn stars_that_a_shutter_has_hidden_are_no_objects() {
+    const SHUT: usize = 17;
+    let mut truth = gliders(3.0);
+    truth.retain(|row| row.frame >= SHUT);
+    let places = [[12.0, 8.0], [60.0, 30.0], [30.0, 51.0], [70.0, 72.0]];
+    let stars = (SHUT..FRAMES).flat_map(|frame| places.map(|at| spot(frame, 9, at, 80.0, 1.3)));
+    let mut light = paint(FRAMES, &[truth.clone(), stars.collect()].concat());
+    (light.outer_iter_mut().skip(SHUT)).for_each(|mut open| open += 100.0);
+    assert_tracked(&run(&noisy(light), "").rows, &truth);
+}
