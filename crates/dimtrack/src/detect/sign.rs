@@ -14,10 +14,10 @@ const CLUTTER_MERIT: f32 = 25.0;
 const BOTH: f32 = 0.2;
 const LASTING: usize = 24;
 const FAR: usize = 8;
-/// Where nothing stirs but the noise, no clutter gives tracks of the other sign. There, this merit and
-/// this share are enough, however short the tracks are.
-const CALM_MERIT: f32 = 15.0;
-const CALM_BOTH: f32 = 0.5;
+/// Two signs that are more nearly level need less merit. Where nothing stirs but the noise, no clutter
+/// gives tracks of the other sign, so short ones count too.
+const LEVEL: f32 = 0.4;
+const LEVEL_MERIT: f32 = 12.0;
 /// One sign leads if its best has this many times the merit of the other's.
 const LEAD: f32 = 1.3;
 /// Dark objects are the rarer, so they need at least this merit.
@@ -46,13 +46,14 @@ impl Objects {
             })
         };
         let frames = LASTING.min(self.scans.len() / 2);
-        let lasting = best(&|own| own.track.sightings.len() >= frames || own.travel.places >= FAR);
+        let lasts = |own: &&Object| own.track.sightings.len() >= frames || own.travel.places >= FAR;
+        let lasting = best(&lasts);
         let [bright, dark] = best(&|_| true);
-        let calm = best(&|own| own.is_in_calm());
+        let clear = best(&|own| lasts(own) || own.is_in_calm());
         let has_both = |best: [f32; 2], share: f32, least: f32| {
             best[0].min(best[1]) > (share * bright.max(dark)).max(least)
         };
-        if has_both(lasting, BOTH, 1.2 * CLUTTER_MERIT) || has_both(calm, CALM_BOTH, CALM_MERIT) {
+        if has_both(lasting, BOTH, 1.2 * CLUTTER_MERIT) || has_both(clear, LEVEL, LEVEL_MERIT) {
             Some(Polarity::Both)
         } else if dark > (LEAD * bright).max(LEAST_DARK) {
             Some(Polarity::Dark)
