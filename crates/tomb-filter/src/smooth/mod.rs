@@ -23,6 +23,8 @@ use trajectory::Trajectory;
 /// Frames between a track's confirmation and the search for its birth, so that its velocity is
 /// known.
 const SETTLING: usize = 6;
+/// States are smoothed this many times in a lag. The last few frames of it tell next to nothing of the first.
+const SWEEPS: usize = 8;
 
 /// Settings of [`Smoother`].
 #[derive(Clone, Debug, PartialEq)]
@@ -108,9 +110,9 @@ impl Smoother {
         self.evidence.get(usize::try_from(track).ok()?).copied()
     }
 
-    /// Traces the birth of the trajectories that have been confirmed for `settling` frames, and
-    /// smooths all if a frame is about to be released.
-    fn revise(&mut self, settling: usize, releasing: bool) {
+    /// Traces the birth of the trajectories that have been confirmed for `settling` frames, and then
+    /// applies `smooth` to all that are confirmed.
+    fn revise(&mut self, settling: usize, smooth: fn(&mut Trajectory, usize)) {
         let Self {
             filter,
             history,
@@ -148,9 +150,7 @@ impl Smoother {
                         scratch,
                     );
                 }
-                if releasing {
-                    piece.smooth(now);
-                }
+                smooth(piece, now);
             },
         );
     }
@@ -239,7 +239,13 @@ impl Tracker<Frame> for Smoother {
                 .collect(),
         });
         let releasing = self.history.records.len() > self.lag;
-        self.revise(SETTLING.min(self.lag / 4), releasing);
+        let sweeps = self.history.first.is_multiple_of(self.lag.div_ceil(SWEEPS));
+        let smooth = match (releasing, sweeps) {
+            (false, _) => |_: &mut _, _| (),
+            (true, false) => Trajectory::smooth_existence,
+            (true, true) => Trajectory::smooth,
+        };
+        self.revise(SETTLING.min(self.lag / 4), smooth);
         Ok(if releasing {
             self.release()
         } else {
@@ -263,7 +269,7 @@ impl Tracker<Frame> for Smoother {
     fn finish(&mut self) -> Vec<Estimate> {
         let mut rows = Vec::new();
         if !self.history.records.is_empty() {
-            self.revise(0, true);
+            self.revise(0, Trajectory::smooth);
         }
         while !self.history.records.is_empty() {
             rows.extend(self.release());

@@ -26,6 +26,8 @@ pub(super) struct Node {
     /// The state and existence from all frames so far.
     pub(super) smoothed: Gaussian,
     pub(super) alive: f64,
+    /// The probability by those frames that it lives to the next, if it lives in this one.
+    lives_on: f64,
 }
 
 impl Node {
@@ -41,6 +43,7 @@ impl Node {
             born,
             smoothed: state,
             alive: born,
+            lives_on: 0.0,
         }
     }
 
@@ -91,16 +94,15 @@ impl Trajectory {
         self.nodes.get(frame.checked_sub(self.first)?)
     }
 
-    /// Brings what later frames showed back to the earlier ones. That trims the end of a track that
-    /// died, and fills the dark frames of one that did not.
-    pub(super) fn smooth(&mut self, now: usize) {
+    /// Brings what later frames showed of its existence back to the earlier ones. That trims the end of a
+    /// track that died, and fills the dark frames of one that did not.
+    pub(super) fn smooth_existence(&mut self, now: usize) {
         // A track that the filter gave up is dead after its last frame.
         let given_up = self.end() <= now;
-        let mut later: Option<(f64, &Gaussian)> = None;
+        let mut later = None;
         for node in self.nodes.iter_mut().rev() {
             let mut existence = node.existence;
-            let mut looked_back = None;
-            if let Some((alive_later, later_state)) = later {
+            if let Some(alive_later) = later {
                 let gone = 1.0 - node.existence * node.survival;
                 let died_here = if gone > 0.0 {
                     node.existence * (1.0 - node.survival) / gone
@@ -108,19 +110,27 @@ impl Trajectory {
                     0.0
                 };
                 existence = alive_later + (1.0 - alive_later) * died_here;
-                let link = node.link.as_ref().filter(|_| alive_later > 1e-6);
-                looked_back =
-                    link.map(|link| (link.look_back(later_state), alive_later / existence));
+                node.lives_on = f64::from(alive_later > 1e-6) * alive_later / existence.max(1e-6);
             } else if given_up {
                 existence = existence.min(0.01);
             }
-            node.smoothed = match &looked_back {
-                Some((state, share)) if *share > 1.0 - 1e-9 => *state,
-                Some((state, share)) => node.state.mix(state, *share),
+            node.alive = existence * node.born;
+            later = Some(existence);
+        }
+    }
+
+    /// The same for its existence and its states.
+    pub(super) fn smooth(&mut self, now: usize) {
+        self.smooth_existence(now);
+        let mut later: Option<&Gaussian> = None;
+        for node in self.nodes.iter_mut().rev() {
+            let link = node.link.as_ref().filter(|_| node.lives_on > 0.0);
+            node.smoothed = match link.zip(later).map(|(link, later)| link.look_back(later)) {
+                Some(state) if node.lives_on > 1.0 - 1e-9 => state,
+                Some(state) => node.state.mix(&state, node.lives_on),
                 None => node.state,
             };
-            node.alive = existence * node.born;
-            later = Some((existence, &node.smoothed));
+            later = Some(&node.smoothed);
         }
     }
 
