@@ -118,13 +118,17 @@ impl Bands {
             for at in peak::extrema(band, seed * noise.min(band.quiet)) {
                 let value = band.values.row(at[1])[at[0]].abs();
                 // No scatter is below the quiet one, and a peak lies little above its highest sample.
-                let may_be_rod = spokes
-                    .as_ref()
-                    .is_some_and(|own| own.may_reach(band, at, band.quiet, THRESHOLD));
-                let may_count =
-                    spokes.is_none() || may_be_rod || BETWEEN * value > THRESHOLD * band.quiet;
+                let may_be_rod = |own: &&Spokes| {
+                    own.promising(band, at, band.quiet, THRESHOLD)
+                        .next()
+                        .is_some()
+                };
+                let of_rod = spokes.as_ref().filter(may_be_rod);
+                let may_count = spokes.is_none()
+                    || of_rod.is_some()
+                    || BETWEEN * value > THRESHOLD * band.quiet;
                 if may_count && band.is_calmer_than(at, value / least) {
-                    let found = self.object_at(scale, at, noise, may_be_rod);
+                    let found = self.object_at(scale, at, noise, of_rod);
                     candidates.extend(found.filter(|own| self.is_known(own)));
                 }
             }
@@ -132,22 +136,23 @@ impl Bands {
         select::wholes(self, candidates)
     }
 
-    /// What gives a peak of a band, whose white noise is known, if it passes the threshold.
+    /// What gives a peak of a band, whose white noise is known, if it passes the threshold. With `spokes`,
+    /// it may be a rod.
     fn object_at(
         &self,
         scale: usize,
         at: [usize; 2],
         noise: f32,
-        may_be_rod: bool,
+        spokes: Option<&Spokes>,
     ) -> Option<Detection> {
         let band = &self.bands[scale];
         let scatter = band.scatter_around(at);
         if scale < FIRST_LARGE {
             // Clutter is full of ridges, along which it does not average out as noise does.
             let is_calm = scatter < CALM * noise;
-            let rod =
-                (is_calm && may_be_rod).then(|| rod::through(band, scale, at, scatter, THRESHOLD));
-            let rod = rod.flatten().filter(|own| own.score < PLAIN_ROD);
+            let through = |spokes| rod::through((band, spokes), scale, at, scatter, THRESHOLD);
+            let rod = spokes.filter(|_| is_calm).and_then(through);
+            let rod = rod.filter(|own| own.score < PLAIN_ROD);
             let blob = || peak::measure(self, scale, at, scatter);
             return rod.or_else(blob).filter(|own| own.score > THRESHOLD);
         }

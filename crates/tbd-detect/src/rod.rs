@@ -141,35 +141,34 @@ impl Spokes {
         }
     }
 
-    /// Whether some line through a peak may have the score `least`, against this `scatter`.
-    pub(crate) fn may_reach(
+    /// The directions in which a line through a peak may have the score `least`, against this `scatter`.
+    pub(crate) fn promising(
         &self,
         band: &Band,
         [x, y]: [usize; 2],
         scatter: f32,
         least: f32,
-    ) -> bool {
+    ) -> impl Iterator<Item = usize> {
         let values = &band.values;
         let is_inside = |at: usize, size: usize| at >= self.reach && at + self.reach < size;
-        if !is_inside(x, values.width) || !is_inside(y, values.height) {
-            return true;
-        }
+        let is_cut = !is_inside(x, values.width) || !is_inside(y, values.height);
         let middle = y * values.width + x;
         let peak = values.pixels[middle];
-        let pair = |&(offset, weight): &(usize, f32)| {
+        let pair = move |&(offset, weight): &(usize, f32)| {
             weight * (values.pixels[middle - offset] + values.pixels[middle + offset])
         };
         let needed = ROUGHLY * least.max(peak.abs() / scatter) * scatter / self.factor;
-        self.offsets
-            .iter()
-            .any(|line| peak.signum() * (peak + line.iter().map(pair).sum::<f32>()) > needed)
+        (0..DIRECTIONS).filter(move |&direction| {
+            let sum = || peak + self.offsets[direction].iter().map(pair).sum::<f32>();
+            is_cut || peak.signum() * sum() > needed
+        })
     }
 }
 
 /// The rod on which a peak of the band lies, if it has far more than the peak and at least the score
 /// `least`.
 pub(crate) fn through(
-    band: &Band,
+    (band, spokes): (&Band, &Spokes),
     scale: usize,
     [x, y]: [usize; 2],
     scatter: f32,
@@ -183,11 +182,13 @@ pub(crate) fn through(
         )
     };
     let better = |a: (Line, f32), b: (Line, f32)| if b.1 > a.1 { b } else { a };
-    let first = (0..DIRECTIONS).map(|direction| Line {
-        middle: [x, y].map(|at| (at * band.step) as f32),
-        angle: PI * direction as f32 / DIRECTIONS as f32,
-        length: LENGTHS[1] * band.scale,
-    });
+    let first = spokes
+        .promising(band, [x, y], scatter, least)
+        .map(|direction| Line {
+            middle: [x, y].map(|at| (at * band.step) as f32),
+            angle: PI * direction as f32 / DIRECTIONS as f32,
+            length: LENGTHS[1] * band.scale,
+        });
     let mut best = first.map(rated).reduce(better)?;
     let bead = peak.abs() / scatter;
     if best.1 < bead.max(least) {
