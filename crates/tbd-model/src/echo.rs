@@ -51,12 +51,6 @@ fn leading(steady: bool, z: f32) -> f32 {
 /// The logarithm of ₁F₁(shape; channels; z), or without a shape of ₀F₁(; channels; z), less
 /// [`leading`].
 fn series(shape: Option<f64>, channels: f64, z: f64) -> f64 {
-    // Far beyond the number of channels, the asymptotic form is as good and needs no sum over z
-    // terms.
-    let far = 2000.0 + 50.0 * channels;
-    if let Some(shape) = shape.filter(|_| z > far) {
-        return series(Some(shape), channels, far) + (shape - channels) * (z / far).ln();
-    }
     let mut term = 1.0;
     let mut sum = 1.0;
     let mut log_scale = 0.0;
@@ -88,8 +82,15 @@ impl Echo {
             Fluctuation::Swerling1 => Some(1.0),
             Fluctuation::Swerling3 => Some(2.0),
         };
-        let table =
-            (0..KNOTS).map(|knot| series(shape, channels, (knot as f64 * STEP).exp_m1()) as f32);
+        // Far beyond the number of channels, the asymptotic form is as good and needs no sum over z
+        // terms.
+        let far = 2000.0 + 50.0 * channels;
+        let at_far = series(shape, channels, far);
+        let entry = |z: f64| match shape.filter(|_| z > far) {
+            Some(shape) => at_far + (shape - channels) * (z / far).ln(),
+            None => series(shape, channels, z),
+        };
+        let table = (0..KNOTS).map(|knot| entry((knot as f64 * STEP).exp_m1()) as f32);
         Ok(Self {
             shape: shape.map(|shape| shape as f32),
             channels: channels as f32,
