@@ -32,8 +32,7 @@ const APART: f64 = 5.0;
 /// particles does. It then falls with the cover, down to this share. At 11%, that left the F1 as it was.
 const CROWDED: f64 = 0.03;
 const FEWEST_PARTICLES: f64 = 0.32;
-/// After the second fit, a third is made only if the spot's width has changed by more than this
-/// share.
+/// The fits end once the spot's width changes by less than this share.
 const MOST_FITS: usize = 3;
 const SETTLED: f64 = 0.15;
 /// Up to this many times the faintest intensity, the prior holds an estimate up, so the object may well
@@ -149,7 +148,10 @@ fn estimate(given: &Settings, attempt: Attempt) -> Result<Plan, Error> {
         let fitted = fit(given, pilot, &plan, &found)?;
         let settled = (fitted.psf_sigma - plan.psf_sigma).abs() <= SETTLED * plan.psf_sigma;
         plan = fitted;
-        if round == MOST_FITS || (round > 1 && settled) {
+        // Tracks that were in pieces may be whole under the fitted model, and then tell more.
+        let rows: usize = found.tracks.iter().map(Vec::len).sum();
+        let is_whole = 2 * rows > found.tracks.len() * pilot.frames.len();
+        if round == MOST_FITS || ((round > 1 || is_whole) && settled) {
             break;
         }
         found = pilot.run(&plan)?;
