@@ -1,13 +1,14 @@
 //! Estimating all that the user did not set, from the first frames.
 //!
 //! Trial runs with a few broad models find some tracks. The spot width and the motion are fitted to
-//! those, and once more to the tracks of a trial with the fitted model.
+//! those, and if need be once more to the tracks of a trial with the fitted model.
 
 mod crop;
 mod detected;
 mod motion;
 mod pilot;
 mod polarity;
+mod sight;
 mod width;
 
 use std::collections::HashMap;
@@ -23,6 +24,7 @@ use crate::{Error, Filter, Motion, Settings};
 pub(crate) use crop::Activity;
 pub(crate) use pilot::FRAMES as TRIAL_FRAMES;
 use pilot::{Found, Pilot};
+pub(crate) use sight::Sight;
 
 /// How many tracks a fit uses.
 const SAMPLE: usize = 12;
@@ -68,15 +70,14 @@ pub(crate) enum Known {
     Kind,
 }
 
-/// `plan`, completed for a recording that starts with `frames`, and whether those gave all that it needs:
-/// without any object, the estimates are mere defaults.
+/// `plan`, completed for a recording that starts with `frames`, and what those show.
 pub(crate) fn complete(
     given: &Settings,
     mut plan: Plan,
     frames: &[Cleaned],
     known: Known,
-) -> Result<(Plan, bool), Error> {
-    let mut is_informed = true;
+) -> Result<(Plan, Sight), Error> {
+    let mut sight = Sight::Clear;
     if !plan.paper && leaves_open(given, &plan) {
         let pilot = Pilot::new(given, &plan, frames)?;
         plan.sensor_type().measure_noise(&mut plan, &pilot.frames);
@@ -90,13 +91,14 @@ pub(crate) fn complete(
         let like = detected::like_detected(given, &plan, frames);
         plan = if let Some(mut like) = like.filter(|_| known == Known::Kind) {
             like.min_intensity = pilot.faintest(&like)?;
+            sight = Sight::of(frames, &[]);
             like
         } else {
             let attempt = match open {
                 true => polarity::choose(pilot, &plan, attempt)?,
                 false => attempt(pilot, &plan, usize::MAX)?,
             };
-            is_informed = attempt.found.is_telling() || attempt.pilot.has_objects;
+            sight = Sight::of(frames, &attempt.found.tracks);
             estimate(given, attempt)?
         };
         // Clutter that the filter cannot see through does not hide what the detector has found.
@@ -112,7 +114,7 @@ pub(crate) fn complete(
     if plan.psf_sigma == 0.0 {
         plan.particles *= 2;
     }
-    Ok((plan.overruled_by(given), is_informed))
+    Ok((plan.overruled_by(given), sight))
 }
 
 /// Whether any setting is left to the trials.

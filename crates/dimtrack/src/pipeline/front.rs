@@ -6,7 +6,7 @@ use ndarray::Array2;
 use tbd_model::Frame;
 
 use crate::detect::{Cleaned, Detector, Sighted};
-use crate::estimate::Known;
+use crate::estimate::{Known, Sight};
 use crate::plan::Plan;
 use crate::prepare::Preparation;
 use crate::{Error, Polarity, Settings, estimate};
@@ -48,13 +48,13 @@ impl Front {
     }
 
     /// Completes `plan` on the first frames, and takes those in. With `keeps_objects`, the detector
-    /// serves only the estimates. Also says whether those rest on any object.
+    /// serves only the estimates. Also says what the frames show.
     pub(super) fn open(
         given: &Settings,
         mut plan: Plan,
         opening: Opening,
         keeps_objects: bool,
-    ) -> Result<(Plan, Self, bool), Error> {
+    ) -> Result<(Plan, Self, Sight), Error> {
         let Opening {
             mut frames,
             steps,
@@ -62,7 +62,7 @@ impl Front {
         } = opening;
         let count = frames.len().min(plan.prep_settings().warm_up());
         let mut detector = plan.detects().then(|| Detector::new(&plan));
-        let (plan, has_objects) = match &mut detector {
+        let (plan, sight) = match &mut detector {
             None => {
                 let first = frames[..count].iter().zip(&steps);
                 let first = first.map(|(frame, &step)| Cleaned::raw(frame.clone(), step));
@@ -109,7 +109,7 @@ impl Front {
                 front.push(frame, step)?;
             }
         }
-        Ok((plan, front, has_objects))
+        Ok((plan, front, sight))
     }
 
     fn new(plan: &Plan, detector: Option<Detector>) -> Result<Self, Error> {

@@ -8,6 +8,7 @@ use tbd_prep::Preparer;
 
 use super::front::{Front, Opening, Prepared};
 use crate::deep::Archive;
+use crate::estimate::Sight;
 use crate::plan::{Parts, Plan};
 use crate::{Background, Error, Settings, Warning, estimate};
 
@@ -37,8 +38,8 @@ pub(super) struct Started {
     /// The settings that lead to the plan without estimation.
     pub(super) settings: Settings,
     pub(super) front: Front,
-    /// Whether the first frames showed objects to estimate from, if any were needed.
-    pub(super) has_objects: bool,
+    /// What the first frames showed. With nothing to estimate, that is clear enough.
+    pub(super) sight: Sight,
     objection: Option<Warning>,
 }
 
@@ -263,13 +264,12 @@ impl Intake {
             steps,
             are_all,
         };
-        let (plan, front, has_objects) =
-            Front::open(&self.given, plan, opening, self.keeps_objects)?;
+        let (plan, front, sight) = Front::open(&self.given, plan, opening, self.keeps_objects)?;
         self.started = Some(Started {
             settings: plan.complete(&self.given),
             plan,
             front,
-            has_objects,
+            sight,
             objection,
         });
         Ok(())

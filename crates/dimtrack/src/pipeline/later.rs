@@ -1,11 +1,11 @@
-//! Estimating the settings on later frames, where the first show no object.
+//! Making use of later frames, where the first show no object or only slow ones.
 
 use ndarray::Array2;
 use tbd_io::Recording;
 
-use super::intake::Intake;
+use super::intake::{Intake, Started};
 use super::{Pipeline, feed};
-use crate::estimate::TRIAL_FRAMES;
+use crate::estimate::{Sight, TRIAL_FRAMES};
 use crate::{Error, Settings};
 
 /// The most stretches that are tried after the first. Each costs as much as tracking about 300 frames.
@@ -52,49 +52,67 @@ impl Pipeline {
         intake
     }
 
-    /// The settings that some frames from the frame `start` on lead to, if they show objects.
+    /// What some frames from the frame `start` on lead to, if there are any.
     fn probe(
         &self,
         start: usize,
         frames: impl Iterator<Item = Result<Array2<f32>, Error>> + Send,
-    ) -> Result<Option<Settings>, Error> {
+    ) -> Result<Option<Started>, Error> {
         let mut intake = self.fresh_intake(self.intake.given.clone());
         intake.archive = None;
         let times =
             (self.times.as_ref()).map(|times| times.get(start..).unwrap_or_default().to_vec());
         self.pool
             .install(|| feed_until_started(&mut intake, &times, frames))?;
-        let started = intake.started.filter(|own| own.has_objects);
-        Ok(started.map(|own| own.settings))
+        Ok(intake.started)
     }
 
-    /// Starts anew with the settings of the first later stretch that shows objects, if there is one.
-    /// `from` gives the frames from any of the `count` on.
-    fn start_over<I: Iterator<Item = Result<Array2<f32>, Error>> + Send>(
-        &mut self,
+    /// The settings to start anew with, if the `count` frames offer more than the `first` have shown.
+    /// `from` gives the frames from any of them on.
+    fn better_settings<I: Iterator<Item = Result<Array2<f32>, Error>> + Send>(
+        &self,
+        first: &Started,
         count: usize,
         from: impl Fn(usize) -> Result<I, Error>,
-    ) -> Result<bool, Error> {
-        for start in starts(count).filter(|_| self.intake.given.causal != Some(true)) {
-            if let Some(settings) = self.probe(start, from(start)?.take(TRIAL_FRAMES))? {
-                self.intake = self.fresh_intake(settings);
-                return Ok(true);
+    ) -> Result<Option<Settings>, Error> {
+        let given = &self.intake.given;
+        let mut sight = first.sight;
+        let mut better = None;
+        for start in starts(count).filter(|_| !first.plan.causal) {
+            if sight != Sight::Nothing {
+                break;
+            }
+            let later = self.probe(start, from(start)?.take(TRIAL_FRAMES))?;
+            if let Some(later) = later.filter(|own| own.sight != Sight::Nothing) {
+                sight = later.sight;
+                better = Some(later.settings);
             }
         }
-        Ok(false)
+        // A background takes in what is slow for its window, in part or in whole.
+        if sight != Sight::Clear
+            && given.window.is_none()
+            && let Some(window) = first.plan.longer_window(count)
+        {
+            better.get_or_insert_with(|| given.clone()).window = Some(window);
+        }
+        Ok(better)
     }
 
-    /// If the frames that it has been opened on show no object, looks for some later on. Returns whether
-    /// it found any, and so must be fed from the first frame again.
+    /// Starts anew if later frames give better settings than those that it has been opened on. Returns
+    /// whether it did, and so must be fed from the first frame again.
     pub(crate) fn look_further<I: Iterator<Item = Result<Array2<f32>, Error>> + Send>(
         &mut self,
         count: usize,
         from: impl Fn(usize) -> Result<I, Error>,
     ) -> Result<bool, Error> {
-        match &self.intake.started {
-            Some(started) if !started.has_objects => self.start_over(count, from),
-            _ => Ok(false),
-        }
+        let Some(first) = &self.intake.started else {
+            return Ok(false);
+        };
+        let Some(settings) = self.better_settings(first, count, from)? else {
+            return Ok(false);
+        };
+        self.intake = self.fresh_intake(settings);
+        Ok(true)
     }
 
     /// The same for a recording, if that can be read again.
@@ -107,8 +125,12 @@ impl Pipeline {
     /// The same for a pipeline that has seen no frames, and is left so.
     pub(crate) fn look_ahead_in(&mut self, recording: &Recording) -> Result<(), Error> {
         let count = known_count(recording);
-        if starts(count).next().is_some() && self.probe(0, frames_from(recording, 0)?)?.is_none() {
-            self.start_over(count, |start| frames_from(recording, start))?;
+        let from = |start| frames_from(recording, start);
+        if starts(count).next().is_some()
+            && let Some(first) = self.probe(0, from(0)?)?
+            && let Some(settings) = self.better_settings(&first, count, from)?
+        {
+            self.intake = self.fresh_intake(settings);
         }
         Ok(())
     }

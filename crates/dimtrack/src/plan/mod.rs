@@ -14,6 +14,10 @@ pub(crate) use parts::Parts;
 
 /// The bytes that the background's window, and the smoother's lag, may each take by default.
 const MEMORY: usize = 1 << 31;
+/// The most frames of a window that is lengthened for slow objects, and the most pixels in all of them. Those
+/// are as many as the usual window has of a megapixel.
+const LONGEST_WINDOW: usize = 512;
+const WINDOW_PIXELS: usize = 1 << 26;
 /// The most particles that all tracks together may have.
 const ALL_PARTICLES: usize = 200_000_000;
 /// The births of the paper's study, in objects for each cell and frame.
@@ -129,6 +133,16 @@ impl Plan {
     /// Echoes are slow for their size, and a radar's floor lasts. So its window is the longer.
     pub(crate) fn usual_window(noise: Noise, cells: usize) -> usize {
         (MEMORY / (4 * cells)).clamp(8, if noise == Noise::Rayleigh { 128 } else { 64 })
+    }
+
+    /// The window for slow objects in a camera's recording of so many `frames`, if there is room for one of
+    /// twice the length.
+    pub(crate) fn longer_window(&self, frames: usize) -> Option<usize> {
+        let has_scene = self.noise == Noise::Gaussian && self.background == Background::Estimate;
+        let window = frames
+            .min(LONGEST_WINDOW)
+            .min(WINDOW_PIXELS / self.grid.cells());
+        (has_scene && self.may_wait() && window >= 2 * self.window).then_some(window)
     }
 
     /// Whether rows may wait for later frames.

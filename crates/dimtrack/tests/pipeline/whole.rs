@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use dimtrack::ndarray::{Array3, Axis, concatenate};
 use dimtrack::{EachFrame, Error, Estimate, Job, Pipeline, Polarity, Recording, Settings};
 
-use crate::sky::{FRAMES, gliders, noisy, paint};
+use crate::sky::{FRAMES, gliders, noisy, paint, spot};
 use crate::{assert_tracked, run, settings};
 
 fn tracks(job: Job) -> (Vec<Estimate>, Pipeline) {
@@ -45,6 +45,22 @@ fn faint_dark_objects_that_come_late_give_the_settings() {
     );
     // A stream cannot look ahead.
     assert_eq!(run(&frames, "").settings.polarity, Some(Polarity::Bright));
+}
+
+#[test]
+fn objects_too_slow_for_the_usual_window_get_a_longer_one() {
+    let count = 5 * FRAMES;
+    let creep = |frame: usize, track: u64| {
+        let place = [30.0 + 0.035 * frame as f64, 25.0 + 30.0 * track as f64];
+        spot(frame, track, place, 2.5, 1.5)
+    };
+    let truth: Vec<_> = (0..count)
+        .flat_map(|frame| [0, 1].map(|track| creep(frame, track)))
+        .collect();
+    let frames = noisy(paint(count, &truth));
+    let track = |pairs| dimtrack::track(frames.view(), &settings(pairs)).unwrap();
+    assert_tracked(&track(""), &truth);
+    assert!(2 * track("window=64").len() < truth.len());
 }
 
 fn save(frames: &Array3<f32>) -> tempfile::NamedTempFile {
