@@ -74,6 +74,8 @@ pub(crate) struct Null {
     /// Each with the width of its kernel.
     decoys: Vec<(Claim, f32)>,
     area: f32,
+    /// The power of the strongest, wherever they are.
+    overall: f32,
 }
 
 impl Null {
@@ -95,7 +97,9 @@ impl Null {
                     .map_or(f32::INFINITY, |own| own.max(NEAREST)),
             )
         };
+        let strongest = decoys.iter().take(IN_TAIL as usize);
         Self {
+            overall: power(&Vec::from_iter(strongest.map(|own| (own.merit, 1.0)))),
             decoys: decoys.iter().map(with_width).collect(),
             area,
         }
@@ -142,14 +146,7 @@ impl Null {
         let count = tail.iter().map(|own| own.1).sum();
         // Where decoys are few, that tail reaches down into their bulk, which falls off more slowly. So the
         // power of the whole frame's strongest is tried too, from whichever decoy gives the most.
-        let strongest = self
-            .decoys
-            .iter()
-            .take(IN_TAIL as usize)
-            .map(|own| (own.0.merit, 1.0));
-        let overall = power(&strongest.collect::<Vec<_>>())
-            .max(local)
-            .min(STEEPEST);
+        let overall = self.overall.max(local).min(STEEPEST);
         let from_each = tail.iter().scan(0.0, |count, &(merit, weight)| {
             *count += weight;
             Some(beyond(merit, *count, overall))

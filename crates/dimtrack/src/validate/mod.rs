@@ -21,7 +21,7 @@ use crate::plan::Plan;
 use crate::{Background, Noise, Warning};
 use doubts::{Doubts, Kind};
 pub(crate) use record::Scored;
-use record::{Detected, Look, Record};
+use record::{Detected, Looked, Record};
 
 /// Rows wait this many frames, so that a track is judged on as many of its own, and against the
 /// decoys that come with it.
@@ -73,7 +73,7 @@ impl FalseRate {
     }
 }
 
-fn looks(records: &BTreeMap<u64, Record>) -> Vec<(&Record, Look)> {
+fn looks(records: &BTreeMap<u64, Record>) -> Vec<Looked<'_>> {
     records.values().map(|own| (own, own.look())).collect()
 }
 
@@ -223,8 +223,10 @@ impl Validator {
     }
 
     /// Whether a track is only the halo of another, or the leftover of the `detected` objects.
-    fn is_faint_part(&self, record: &Record, detected: &[(&Record, Look)]) -> bool {
-        if self.has_scene && record.detected.is_none() && record.is_in_wake(detected) {
+    fn is_faint_part(&self, record: &Record, [detected, decoys]: &[Vec<Looked<'_>>; 2]) -> bool {
+        let may_be_left_over = self.has_scene && record.detected.is_none();
+        if may_be_left_over && (record.is_in_wake(detected) || record.is_mirrored(detected, decoys))
+        {
             return true;
         }
         Self::hosts(record).any(|host| {
@@ -234,9 +236,7 @@ impl Validator {
                 FAINT_PART
             };
             let host = self.detected.get(&host).or(self.tracks.get(&host));
-            host.is_some_and(|host| {
-                record.look().height < share * host.look().height && !record.rivals(host)
-            })
+            host.is_some_and(|host| record.height() < share * host.height() && !record.rivals(host))
         })
     }
 
@@ -257,11 +257,7 @@ impl Validator {
     }
 
     fn null(&self) -> [Null; 2] {
-        let objects = self.tracks.values().chain(self.detected.values());
-        let objects: Vec<_> = objects
-            .filter(|_| !self.decoys.is_empty())
-            .map(|own| (own, own.look()))
-            .collect();
+        let objects = LazyCell::new(|| [&self.tracks, &self.detected].map(looks).concat());
         let decoys = self.decoys.values().filter(|own| !own.is_ghost(&objects));
         let (strengths, travels) = decoys
             .filter_map(|own| own.claims(self.is_bare()))
@@ -313,13 +309,13 @@ impl Validator {
         let share = CROWD_SHARE * self.false_tracks / self.span();
         let crowd = rated.iter().filter(|own| own.3).map(|own| own.2);
         let crowd_limit = decoys::limit(crowd.collect(), share) - FEW * share;
-        let detected = LazyCell::new(|| looks(&self.detected));
+        let surroundings = LazyCell::new(|| [&self.detected, &self.decoys].map(looks));
         let passing = rated.into_iter().filter(|&(_, record, rate, is_in_crowd)| {
             let is_rare = rate <= self.false_tracks || (is_in_crowd && rate <= crowd_limit);
             // A track whose first row is not due yet can wait for more of them.
             let is_due = !record.passed && record.first_frame < due + REVIEW;
             let is_object = || is_rare || self.continues_an_object(record);
-            is_due && (!self.rejects || (is_object() && !self.is_faint_part(record, &detected)))
+            is_due && (!self.rejects || (is_object() && !self.is_faint_part(record, &surroundings)))
         });
         passing.map(|own| own.0).collect()
     }
@@ -336,6 +332,9 @@ impl Validator {
         for _ in 0..2 {
             let [detected, filtered] =
                 [&self.detected, &self.tracks].map(|records| self.passing(records, &null, due));
+            if detected.is_empty() && filtered.is_empty() {
+                break;
+            }
             for (records, tracks) in [
                 (&mut self.detected, &detected),
                 (&mut self.tracks, &filtered),
@@ -377,10 +376,10 @@ impl Validator {
             true => Kind::Shaped,
             false => Kind::White,
         };
-        let detected = LazyCell::new(|| looks(&self.detected));
+        let surroundings = LazyCell::new(|| [&self.detected, &self.decoys].map(looks));
         let all = self.detected.iter().chain(&self.tracks);
         for (&track, own) in all.filter(|own| own.1.last_frame < frame) {
-            if own.passed || !self.is_faint_part(own, &detected) {
+            if own.passed || !self.is_faint_part(own, &surroundings) {
                 self.doubts.add(own, noise, self.is_bare());
             }
             if !own.passed {
@@ -393,7 +392,7 @@ impl Validator {
                 *least = least.min(rate);
             }
         }
-        drop(detected);
+        drop(surroundings);
         self.tracks.retain(is_recent);
         self.decoys.retain(is_recent);
         self.detected.retain(is_recent);

@@ -27,6 +27,11 @@ const IMPRINT_PLACES: usize = 3;
 const GHOST_SHARE: f32 = 0.66;
 const WAKE_SHARE: f32 = 0.8;
 const PATH_REACH: f32 = 3.0;
+/// Rings and halos reach so many widths, and their picture may miss by this much of the object. It then misses
+/// to both sides, so a decoy there has at least this share of the score of what is left on the objects' side.
+const HALO_REACH: f32 = 6.0;
+const HALO_MISS: f32 = 0.4;
+const MIRRORED: f32 = 0.7;
 /// The pieces of one object differ in height by less than this factor, even where a background has taken in
 /// half of it.
 const ALIKE: f32 = 3.0;
@@ -82,12 +87,22 @@ pub(super) struct Detected {
 /// The medians of a record.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Look {
-    pub(super) height: f32,
+    height: f32,
     size: f32,
     score: f32,
     /// The corners of its path in the scene.
     bounds: [[f32; 2]; 2],
 }
+
+impl Look {
+    /// Its signal-to-noise ratio on white noise, but for a constant factor.
+    fn signal(&self) -> f32 {
+        self.height * self.size
+    }
+}
+
+/// A track with its look.
+pub(super) type Looked<'a> = (&'a Record, Look);
 
 impl Record {
     /// `pose` leads from the first frame to the row's.
@@ -114,11 +129,15 @@ impl Record {
 
     pub(super) fn look(&self) -> Look {
         Look {
-            height: median(self.samples.iter().map(|own| own.height)),
+            height: self.height(),
             size: self.size(),
             score: self.score(),
             bounds: self.bounds(|own| own.in_scene),
         }
+    }
+
+    pub(super) fn height(&self) -> f32 {
+        median(self.samples.iter().map(|own| own.height))
     }
 
     fn size(&self) -> f32 {
@@ -192,7 +211,7 @@ impl Record {
             || (follows && other.samples.back().is_some_and(is_at));
         meets
             && self.places() >= IMPRINT_PLACES
-            && (self.look().height / other.look().height).ln().abs() < ALIKE.ln()
+            && (self.height() / other.height()).ln().abs() < ALIKE.ln()
     }
 
     /// Whether it begins or ends about as high as `host` is then, as the half of a spot that divides does.
@@ -209,18 +228,21 @@ impl Record {
         })
     }
 
-    /// The share of its rows that lie on the path of any of the `objects`, at whatever time.
+    /// The share of its rows that lie within so many `widths` of the path of any of the `objects`, at whatever
+    /// time.
     fn share_on_paths<'a>(
         &self,
-        objects: impl Iterator<Item = &'a (&'a Self, Look)>,
+        objects: impl IntoIterator<Item = &'a Looked<'a>>,
         own: &Look,
+        widths: f32,
     ) -> f32 {
-        let reach = |look: &Look| PATH_REACH * look.size.max(own.size);
+        let reach = |look: &Look| widths * look.size.max(own.size);
         let overlaps = |look: &Look, axis: usize| {
             let [[low, high], [other_low, other_high]] = [own.bounds[axis], look.bounds[axis]];
             low < other_high + reach(look) && other_low < high + reach(look)
         };
         let near: Vec<_> = objects
+            .into_iter()
             .filter(|(_, look)| overlaps(look, 0) && overlaps(look, 1))
             .collect();
         let is_on_path = |sample: &&Sample| {
@@ -234,24 +256,41 @@ impl Record {
 
     /// Whether this decoy is the ghost of one of the `objects`: the hole that a slow one leaves in the
     /// background, all along its path.
-    pub(super) fn is_ghost(&self, objects: &[(&Self, Look)]) -> bool {
+    pub(super) fn is_ghost(&self, objects: &[Looked<'_>]) -> bool {
         let own = self.look();
         objects.iter().any(|entry @ (object, look)| {
             own.score < GHOST[usize::from(object.rows >= LONG_LIVED)] * look.score
-                && self.share_on_paths([entry].into_iter(), &own) >= GHOST_SHARE
+                && self.share_on_paths([entry], &own, PATH_REACH) >= GHOST_SHARE
         })
     }
 
     /// Whether it keeps to the paths of far stronger `detected` objects. What their pictures leave gets into
     /// the background, and so shows all along those paths, with one sign more than the other.
-    pub(super) fn is_in_wake(&self, detected: &[(&Self, Look)]) -> bool {
+    pub(super) fn is_in_wake(&self, detected: &[Looked<'_>]) -> bool {
         let own = self.look();
         let stays = self.places() <= IMPRINT_PLACES;
         let stronger = detected.iter().filter(|(object, look)| {
-            look.height * look.size > WAKE * own.height * own.size
+            look.signal() > WAKE * own.signal()
                 || (stays && look.score > own.score && !self.rivals(object))
         });
-        self.share_on_paths(stronger, &own) >= WAKE_SHARE
+        self.share_on_paths(stronger, &own, PATH_REACH) >= WAKE_SHARE
+    }
+
+    /// Whether it keeps to the halos of stronger `detected` objects, in which one of the `decoys` is about as
+    /// strong. The null leaves those out as ghosts.
+    pub(super) fn is_mirrored(&self, detected: &[Looked<'_>], decoys: &[Looked<'_>]) -> bool {
+        let own = self.look();
+        let is_host = |entry @ (_, look): &&Looked<'_>| {
+            own.score < HALO_MISS * look.score
+                && own.signal() < HALO_MISS * look.signal()
+                && self.share_on_paths([*entry], &own, HALO_REACH) > 1.0 - WAKE_SHARE
+        };
+        let hosts: Vec<_> = detected.iter().filter(is_host).collect();
+        let in_halos = |record: &Self, look| record.share_on_paths(hosts.clone(), look, HALO_REACH);
+        in_halos(self, &own) >= WAKE_SHARE
+            && decoys.iter().any(|(decoy, look)| {
+                look.score > MIRRORED * own.score && in_halos(decoy, look) >= GHOST_SHARE
+            })
     }
 }
 
@@ -297,6 +336,22 @@ mod tests {
             sample.height = 9.0;
         }
         assert!(half.rivals(&host));
+    }
+
+    #[test]
+    fn a_track_in_a_halo_is_mirrored_only_by_a_like_decoy_there() {
+        let scoring = |y: f64, height: f32| {
+            let mut own = record(y, height.into(), 1.5);
+            own.samples.iter_mut().for_each(|row| row.score = height);
+            own
+        };
+        let object = scoring(50.0, 15.0);
+        let is_mirrored = |decoy: Record| {
+            scoring(57.0, 4.0).is_mirrored(&[(&object, object.look())], &[(&decoy, decoy.look())])
+        };
+        assert!(is_mirrored(scoring(45.0, 4.0)));
+        assert!(!is_mirrored(scoring(45.0, 2.0)));
+        assert!(!is_mirrored(scoring(30.0, 4.0)));
     }
 
     #[test]
