@@ -53,16 +53,17 @@ pub(crate) fn travel(places: usize) -> f32 {
     (places as f32 / (TAIL * USUAL_PLACES)).exp()
 }
 
-/// At how many places a path is seen that are a whole spot of this `size` apart.
-pub(crate) fn places(path: impl IntoIterator<Item = [f32; 2]>, size: f32) -> usize {
+/// Where something is on the sensor, and in the scene.
+pub(crate) type Place = [[f32; 2]; 2];
+
+/// At how many places a path is seen that are a whole spot of this `size` apart. Clutter stays with the sensor
+/// or with the scene, and a track may pass from one kind to the other. So a place must be new to both.
+pub(crate) fn places(path: impl IntoIterator<Item = Place>, size: f32) -> usize {
     let spot = 1.5 * size.max(0.8);
-    let mut places: Vec<[f32; 2]> = Vec::new();
+    let mut places: Vec<Place> = Vec::new();
     for place in path {
-        if places
-            .iter()
-            .rev()
-            .all(|other| distance(place, *other) > spot)
-        {
+        let is_apart = |other: &Place| (0..2).all(|view| distance(place[view], other[view]) > spot);
+        if places.iter().rev().all(is_apart) {
             places.push(place);
         }
     }
@@ -235,6 +236,19 @@ mod tests {
         let expected = |place| null.expected(&Claim { merit: 12.0, place });
         assert!(expected([12.0, 12.0]) > 2.0);
         assert!(expected([100.0, 100.0]) < 0.005);
+    }
+
+    #[test]
+    fn a_hot_pixel_and_then_a_star_are_two_places() {
+        // The scene drifts by 2 pixels a frame.
+        let seen = |x: f32, frame: f32| [[x, 0.0], [x - 2.0 * frame, 0.0]];
+        let frames = || (0..20u8).map(f32::from);
+        let chain = frames().map(|frame| seen(2.0 * (frame - 10.0).max(0.0), frame));
+        assert_eq!(places(chain, 1.0), 2);
+        assert_eq!(
+            places(frames().map(|frame| seen(-2.0 * frame, frame)), 1.0),
+            20
+        );
     }
 
     #[test]

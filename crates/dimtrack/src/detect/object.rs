@@ -54,6 +54,8 @@ const HALO_LIGHT: f32 = 4.0;
 const SEEN_APART: usize = 6;
 /// Within this many widths of the edge of the frame, a peak lies on that edge.
 const RIM: f32 = 0.7;
+/// Within this many, the edge shifts it, and a fixed source seems to move as the camera does.
+const EDGE: f32 = 2.0;
 
 /// The detections of the frames of a round.
 #[derive(Debug, Default)]
@@ -64,6 +66,18 @@ pub(super) struct Series {
     pub(super) poses: Vec<Warp>,
     /// The rows and columns of a frame.
     pub(super) shape: (usize, usize),
+}
+
+impl Series {
+    /// How far a place is from the edge of the frame. A frame of one row has none along y.
+    fn margin(&self, [x, y]: [f32; 2]) -> f32 {
+        let (rows, columns) = self.shape;
+        let along = |at: f32, size: usize| match size {
+            1 => f32::INFINITY,
+            _ => at.min(size as f32 - 1.0 - at),
+        };
+        along(x, columns).min(along(y, rows))
+    }
 }
 
 #[derive(Debug)]
@@ -81,7 +95,9 @@ pub(super) struct Object {
     pub(super) scene_share: f32,
     /// Where it is halfway through its life.
     middle: [f32; 2],
-    /// How far it gets from there.
+    /// Whether the edge of the frame mostly cuts its light.
+    is_at_edge: bool,
+    /// How far it gets from its middle.
     extent: f32,
     /// How far the scene moves over the sensor between its middle and its ends.
     panned: f32,
@@ -109,14 +125,14 @@ pub(super) struct Travel {
 }
 
 impl Travel {
-    fn new(path: &[[f32; 2]], size: f32) -> Self {
+    fn new(path: &[[f32; 2]], places: usize) -> Self {
         let middle = [0, 1].map(|axis| median(path.iter().map(|place| place[axis])));
         let mut distances = path.iter().map(|place| distance(*place, middle)).collect();
         let later = path.iter().skip((path.len() / 4).max(1));
         Self {
             radius: quantile(&mut distances, 0.9),
             stride: median(path.iter().zip(later).map(|(a, b)| distance(*a, *b))),
-            places: decoys::places(path.iter().copied(), size),
+            places,
             jump: median(path.windows(2).map(|pair| distance(pair[0], pair[1]))),
             step: median(
                 path.iter()
@@ -130,7 +146,7 @@ impl Travel {
         Self {
             radius: self.radius.min(other.radius),
             stride: self.stride.min(other.stride),
-            places: self.places.min(other.places),
+            places: self.places,
             jump: self.jump.min(other.jump),
             step: self.step.min(other.step),
         }
@@ -150,13 +166,8 @@ impl Object {
     /// There is none if the track is never seen twice as a whole: the edge of the frame cuts a spot,
     /// and makes a peak of any slope.
     pub(super) fn new(track: Track, series: &Series) -> Option<Self> {
-        let (rows, columns) = series.shape;
         let is_whole = |(_, own): &(usize, &Detection)| {
-            // A frame of one row cuts nothing along y.
-            let is_inside = |at: f32, size: usize| {
-                size == 1 || at.min(size as f32 - 1.0 - at) > RIM * own.shape.width.max(1.0)
-            };
-            is_inside(own.position[0], columns) && is_inside(own.position[1], rows)
+            series.margin(own.position) > RIM * own.shape.width.max(1.0)
         };
         let whole: Vec<_> = own_detections(&track, &series.scans)
             .filter(is_whole)
@@ -176,6 +187,9 @@ impl Object {
         let in_scene: Vec<_> = (whole.iter())
             .map(|(frame, own)| between(&series.poses, *frame, middle).moved(own.position))
             .collect();
+        let both = on_sensor.iter().zip(&in_scene).map(|(a, b)| [*a, *b]);
+        let places = decoys::places(both, size);
+        let margins = whole.iter().map(|own| series.margin(own.1.position));
         let found = (track.sightings.iter()).map(|seen| &series.found[seen.frame][seen.detection]);
         let shared = found.clone().filter_map(|own| own.shared_merit);
         // What is there for less than half the time has not raised the median of the other frames.
@@ -185,6 +199,7 @@ impl Object {
         };
         Some(Self {
             label: None,
+            is_at_edge: median(margins) < EDGE * size,
             false_rate: 0.0,
             panned: [0, whole.len() - 1]
                 .map(|end| 0.5 * distance(on_sensor[end], in_scene[end]))
@@ -202,7 +217,7 @@ impl Object {
             shared_merit: (2 * shared.clone().count() > found.len()).then(|| median(shared)),
             scene_share: median(found.map(|own| own.scene_share)),
             jitter: usual(|own| own.variance).sqrt(),
-            travel: Travel::new(&on_sensor, size).least(Travel::new(&in_scene, size)),
+            travel: Travel::new(&on_sensor, places).least(Travel::new(&in_scene, places)),
             track,
         })
     }
@@ -255,7 +270,9 @@ impl Object {
         // One that pauses has runs between, which take it to several places in small steps.
         let has_run = self.label.is_some() || (places >= RUN_PLACES && radius > RUN_STEPS * jump);
         let dithers = self.wavers() && !has_run && self.score < BEYOND_NOISE;
-        self.scene_share < -IN_SCENE || ((roams || dithers) && self.scene_share > IN_SCENE)
+        let slides = self.is_at_edge && self.panned > self.size;
+        self.scene_share < -IN_SCENE
+            || ((roams || dithers || slides) && self.scene_share > IN_SCENE)
     }
 
     /// Whether it ever touches the first or the last column.

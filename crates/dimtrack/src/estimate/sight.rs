@@ -15,15 +15,14 @@ const SHORTEST: usize = 8;
 /// in a part of it.
 const FEW_PLACES: usize = 4;
 
-/// Whether a track hardly leaves its place in the scene. The `poses` lead from the first frame to each.
+/// Whether a track hardly leaves its place. The `poses` lead from the first frame to each.
 fn is_slow(rows: &[Estimate], poses: &[Warp]) -> bool {
-    let in_scene = |row: &Estimate| {
-        poses[row.frame]
-            .inverse()
-            .moved([row.x as f32, row.y as f32])
+    let place = |row: &Estimate| {
+        let on_sensor = [row.x as f32, row.y as f32];
+        [on_sensor, poses[row.frame].inverse().moved(on_sensor)]
     };
     let width = median(rows.iter().map(|row| row.width as f32));
-    places(rows.iter().map(in_scene), width) <= FEW_PLACES
+    places(rows.iter().map(place), width) <= FEW_PLACES
 }
 
 /// What some frames show.

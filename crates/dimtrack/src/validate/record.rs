@@ -164,14 +164,10 @@ impl Record {
         median(self.samples.iter().map(|own| own.score)).max(0.0)
     }
 
-    /// At how many places it is seen, on the sensor or in the scene, whichever is fewer.
+    /// At how many places it is seen.
     pub(super) fn places(&self) -> usize {
-        let size = self.size();
-        let on_sensor = decoys::places(self.samples.iter().map(|own| own.on_sensor), size);
-        on_sensor.min(decoys::places(
-            self.samples.iter().map(|own| own.in_scene),
-            size,
-        ))
+        let path = self.samples.iter().map(|own| [own.on_sensor, own.in_scene]);
+        decoys::places(path, self.size())
     }
 
     /// How it compares with others in strength, and in how far it travels. A scene that `is_bare` has no
