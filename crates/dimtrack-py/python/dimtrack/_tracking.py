@@ -67,6 +67,9 @@ def track(
 class Tracker:
     """A tracker that is fed frame by frame. It takes the settings of `track`, and gives the same rows.
 
+    Where the first frames show no object or only slow ones, `track` looks ahead, as a stream cannot. Its
+    ``settings`` then give its rows here too.
+
     It holds the first frames back to estimate the settings, and later ones for the background and for
     smoothing. With ``causal=True, lag=0``, each frame's rows come at once from the 16th frame on.
     """

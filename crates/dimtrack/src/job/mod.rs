@@ -180,7 +180,8 @@ impl Job {
         &mut self.pipeline
     }
 
-    /// Reads the first frames, or later ones if those show no object, and returns the settings with all estimates filled in.
+    /// Reads the first frames, or more if those show no object or only slow ones, and returns the
+    /// settings with all estimates filled in.
     pub fn estimate(mut self) -> Result<Settings, Error> {
         self.run_estimation(|_| ())?;
         self.pipeline.settings().cloned().ok_or_else(no_frames)

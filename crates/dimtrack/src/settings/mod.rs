@@ -235,7 +235,7 @@ settings! {
         /// rest. Default: estimate.
         background: Background, "MODE";
         /// The frames that the background is taken from. What stays still for this long is
-        /// background. Default: 64, or 128 for radar.
+        /// background. Default: 64, more in a file of slow objects, or 128 for radar.
         window: usize, "FRAMES", 8.0..=4096.0;
         /// Take the background from earlier frames alone, for live data. Default: false.
         causal: bool, "BOOL";
