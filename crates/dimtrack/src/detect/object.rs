@@ -39,8 +39,6 @@ const PLAIN: f32 = 6.0;
 const PLAIN_SNR: f32 = 8.0;
 /// From this one on, the filter would split a body among several spots.
 const GLARING_SNR: f32 = 20.0;
-/// An object's own light adds to the scatter around it, but does not make it this many times the noise.
-const CALM: f32 = 2.0;
 /// A part has less than this share of the contrast of the whole, and lies within so many of its widths.
 const PART: f32 = 0.5;
 const BESIDE: f32 = 5.0;
@@ -326,9 +324,9 @@ impl Object {
         self.score > least || is_in_crowd || lingers
     }
 
-    /// Whether the scatter along its path is about that of the noise alone.
-    pub(super) fn is_in_calm(&self) -> bool {
-        self.snr < CALM * self.score
+    /// How many times the scatter along its path is that of the noise alone.
+    pub(super) fn unrest(&self) -> f32 {
+        self.snr / self.score
     }
 
     /// Whether it spends most of its life beside a far higher object, as a tail or a halo does.

@@ -14,10 +14,12 @@ const CLUTTER_MERIT: f32 = 25.0;
 const BOTH: f32 = 0.2;
 const LASTING: usize = 24;
 const FAR: usize = 8;
-/// Two signs that are more nearly level need less merit. Where nothing stirs but the noise, no clutter
-/// gives tracks of the other sign, so short ones count too.
+/// Two signs that are more nearly level need less merit, where little stirs.
 const LEVEL: f32 = 0.4;
 const LEVEL_MERIT: f32 = 12.0;
+/// The most unrest of a short track there, to which only the object's own light adds, and of one that lasts.
+/// The digits of a clock give lasting tracks too, but with far more.
+const CALM: [f32; 2] = [2.0, 4.0];
 /// One sign leads if its best has this many times the merit of the other's.
 const LEAD: f32 = 1.3;
 /// Dark objects are the rarer, so they need at least this merit.
@@ -49,7 +51,7 @@ impl Objects {
         let lasts = |own: &&Object| own.track.sightings.len() >= frames || own.travel.places >= FAR;
         let lasting = best(&lasts);
         let [bright, dark] = best(&|_| true);
-        let clear = best(&|own| lasts(own) || own.is_in_calm());
+        let clear = best(&|own| own.unrest() < CALM[usize::from(lasts(own))]);
         let has_both = |best: [f32; 2], share: f32, least: f32| {
             best[0].min(best[1]) > (share * bright.max(dark)).max(least)
         };
