@@ -52,3 +52,31 @@ macro_rules! kernel {
         }
     )+};
 }
+
+/// Like [`kernel!`], for bodies that name their vectors. The first argument is the instruction set, which
+/// callers leave out.
+///
+/// Use it where sums must stay in registers: the compiler may vectorise a plain nest of loops along the
+/// wrong one, which is many times slower.
+///
+/// ```
+/// use tbd_simd::vector::*;
+///
+/// tbd_simd::vector_kernel! {
+///     fn doubled(simd, values: [f32; 16]) -> [f32; 16] {
+///         (f32x16::from_slice(simd, &values) * 2.0).into()
+///     }
+/// }
+/// assert_eq!(doubled([1.5; 16]), [3.0; 16]);
+/// ```
+#[macro_export]
+macro_rules! vector_kernel {
+    ($($(#[$meta:meta])* $vis:vis fn $name:ident($simd:ident, $($arg:ident: $ty:ty),* $(,)?) $(-> $ret:ty)? $body:block)+) => {$(
+        $(#[$meta])*
+        $vis fn $name($($arg: $ty),*) $(-> $ret)? {
+            #[inline(always)]
+            fn body<S: $crate::vector::Simd>($simd: S, $($arg: $ty),*) $(-> $ret)? $body
+            $crate::private::dispatch!($crate::private::level(), simd => body(simd, $($arg),*))
+        }
+    )+};
+}

@@ -18,6 +18,12 @@ pub use reduce::{LANES, add_scaled, dot, long_sum, max, multiply, range, scale, 
 pub use stream::Stream;
 pub use systematic::draw_systematic;
 
+/// The vectors of [`vector_kernel!`], and their methods.
+pub mod vector {
+    pub use fearless_simd::prelude::*;
+    pub use fearless_simd::{Simd, f32x4, f32x8, f32x16};
+}
+
 /// What [`kernel!`] expands to. Not for direct use.
 #[doc(hidden)]
 pub mod private {

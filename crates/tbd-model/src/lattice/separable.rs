@@ -1,6 +1,7 @@
 //! The sums of a spot that is made of Gaussians along the axes: first along rows, then along columns.
 
-use tbd_simd::{LANES, kernel};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, vector_kernel};
 
 use super::ROWS;
 use super::axis::Axis;
@@ -37,18 +38,10 @@ impl Profile {
         self.reach + LANES as i32
     }
 
-    /// The cells within reach of `N` nodes from `node` on, each with its heights at those nodes.
+    /// Its heights at `N` nodes in a row, the first of which is so many `steps` from the middle.
     #[inline(always)]
-    fn near<const N: usize>(
-        &self,
-        axis: &Axis,
-        node: usize,
-    ) -> impl Iterator<Item = (usize, &[f32; N])> {
-        axis.near(node, N, self.reach)
-            .map_while(move |(cell, steps)| {
-                let heights = self.heights.get((self.middle() + steps) as usize..)?;
-                Some((cell, heights.first_chunk()?))
-            })
+    fn at<const N: usize>(&self, steps: i32) -> &[f32] {
+        &self.heights[(self.middle() + steps) as usize..][..N]
     }
 }
 
@@ -83,9 +76,10 @@ impl Separable {
     }
 }
 
-kernel! {
+vector_kernel! {
     /// Adds to `sums` the cells of `plane` under the Gaussian `term` at each node.
     fn add_term(
+        simd,
         plane: &[f32],
         term: Term,
         axes: &[Axis; 2],
@@ -100,34 +94,34 @@ kernel! {
         work.along_rows
             .resize(axes[1].cells.next_multiple_of(ROWS), [0.0; LANES]);
         for vector in 0..vectors {
+            let columns = axes[0].near(vector * LANES, LANES, across.reach);
             let groups = work.along_rows.as_chunks_mut::<ROWS>().0;
             for (out, cells) in groups.iter_mut().zip(plane.chunks_exact(ROWS * width)) {
-                let mut totals = [[0.0; LANES]; ROWS];
-                for (column, heights) in across.near::<LANES>(&axes[0], vector * LANES) {
-                    for (row, totals) in totals.iter_mut().enumerate() {
-                        let cell = cells[row * width + column];
-                        for lane in 0..LANES {
-                            totals[lane] += cell * heights[lane];
-                        }
+                let mut totals = [f32x16::splat(simd, 0.0); ROWS];
+                for (column, steps) in columns.clone() {
+                    let heights = f32x16::from_slice(simd, across.at::<LANES>(steps));
+                    for row in 0..ROWS {
+                        totals[row] += heights * cells[row * width + column];
                     }
                 }
-                *out = totals;
+                for row in 0..ROWS {
+                    totals[row].store_slice(&mut out[row]);
+                }
             }
             for (group, out) in sums.chunks_exact_mut(ROWS * vectors).enumerate() {
-                let mut totals = [[0.0; LANES]; ROWS];
-                for (row, totals) in totals.iter_mut().enumerate() {
-                    *totals = out[row * vectors + vector];
+                let mut totals = [f32x16::splat(simd, 0.0); ROWS];
+                for row in 0..ROWS {
+                    totals[row] = f32x16::from_slice(simd, &out[row * vectors + vector]);
                 }
-                for (row, heights) in down.near::<ROWS>(&axes[1], group * ROWS) {
-                    let along = &work.along_rows[row];
-                    for (totals, height) in totals.iter_mut().zip(heights) {
-                        for lane in 0..LANES {
-                            totals[lane] += height * along[lane];
-                        }
+                for (source, steps) in axes[1].near(group * ROWS, ROWS, down.reach) {
+                    let along = f32x16::from_slice(simd, &work.along_rows[source]);
+                    let heights = down.at::<ROWS>(steps);
+                    for row in 0..ROWS {
+                        totals[row] += along * heights[row];
                     }
                 }
-                for (row, totals) in totals.iter().enumerate() {
-                    out[row * vectors + vector] = *totals;
+                for row in 0..ROWS {
+                    totals[row].store_slice(&mut out[row * vectors + vector]);
                 }
             }
         }
