@@ -1,6 +1,8 @@
 //! One scale of a frame: a difference of two Gaussian blurs, and its scatter from place to place.
 
 use tbd_image::{Plane, known, quantile, scatter};
+use tbd_simd::vector::*;
+use tbd_simd::{kernel, vector_kernel};
 
 /// The side of the cells in which the band's size is averaged, in samples.
 const CELL: usize = 4;
@@ -15,7 +17,7 @@ const SIGMA_PER_MEAN: f32 = 1.253;
 /// The share of the frame that is taken to show its noise alone.
 const QUIET: f32 = 0.3;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Band {
     /// The narrower blur in pixels. The other is twice as wide.
     pub(crate) scale: f32,
@@ -28,47 +30,60 @@ pub(crate) struct Band {
     pub(crate) smooth: Plane,
     /// The σ of the values in each cell.
     cells: Plane,
+    /// The summed sizes of each column of the row of cells that is being written.
+    sizes: Vec<f32>,
     /// The scatter of the quiet parts of the frame.
     pub(crate) quiet: f32,
 }
 
 impl Band {
-    /// `frame` tells which pixels are known, if some are not. `rounding` is the least σ of a pixel.
-    pub(crate) fn new(
-        scale: f32,
-        step: usize,
-        smooth: Plane,
-        wide: &Plane,
-        frame: Option<&Plane>,
-        rounding: f32,
-    ) -> Self {
-        let (values, mut cells) = difference(&smooth, wide);
-        if let Some(frame) = frame {
-            for index in 0..cells.pixels.len() {
-                let (x, y) = cells.position(index);
-                let middle = |cell: isize, size: usize| {
-                    (((2 * cell + 1) as usize * CELL * step) / 2).min(size - 1) as isize
-                };
-                if !known(frame.at(middle(x, frame.width), middle(y, frame.height))) {
-                    cells.pixels[index] = f32::NAN;
-                }
-            }
+    /// Makes room for so many columns and rows of samples.
+    pub(crate) fn resize(&mut self, scale: f32, step: usize, [width, height]: [usize; 2]) {
+        self.scale = scale;
+        self.step = step;
+        self.per_pixel = (step as f32).recip();
+        self.values.resize(width, height);
+        self.smooth.resize(width, height);
+        self.cells
+            .resize(width.div_ceil(CELL), height.div_ceil(CELL));
+        self.sizes.resize(width, 0.0);
+    }
+
+    /// Turns row `y` of the values from the wider blur into the difference. Rows must come in order.
+    pub(crate) fn finish_row(&mut self, y: usize) {
+        if y.is_multiple_of(CELL) {
+            self.sizes.fill(0.0);
         }
-        let some = scatter(cells.pixels.len(), 600).map(|index| cells.pixels[index]);
-        let quiet = quantile(&mut some.collect(), QUIET);
-        Self {
-            scale,
-            step,
-            values,
-            smooth,
-            per_pixel: (step as f32).recip(),
-            cells,
-            quiet: quiet.max(rounding * noise_gain(scale)),
+        subtract_from(self.smooth.row(y), self.values.row_mut(y), &mut self.sizes);
+        let rows = y % CELL + 1;
+        if rows == CELL || y + 1 == self.values.height {
+            sigmas(&self.sizes, rows, self.cells.row_mut(y / CELL));
         }
     }
 
-    /// The rows of the cells around a sample. Near an edge they move inwards, and so stay as many.
-    fn cells_around(&self, [x, y]: [usize; 2]) -> impl Iterator<Item = &[f32]> {
+    /// Measures the quiet scatter. `frame` tells which pixels are known, if some are not. `rounding` is the
+    /// least σ of a pixel.
+    pub(crate) fn finish(&mut self, frame: Option<&Plane>, rounding: f32) {
+        let middle =
+            |cell: usize, size: usize| ((2 * cell + 1) * CELL * self.step / 2).min(size - 1);
+        if let Some(frame) = frame {
+            for y in 0..self.cells.height {
+                let pixels = frame.row(middle(y, frame.height));
+                for (x, cell) in self.cells.row_mut(y).iter_mut().enumerate() {
+                    if !known(pixels[middle(x, frame.width)]) {
+                        *cell = f32::NAN;
+                    }
+                }
+            }
+        }
+        let some = scatter(self.cells.pixels.len(), 600).map(|index| self.cells.pixels[index]);
+        self.quiet = quantile(&mut some.collect(), QUIET).max(rounding * noise_gain(self.scale));
+    }
+
+    /// The cells around a sample, row by row, with NaN to spare. Near an edge they move inwards, and so
+    /// stay as many.
+    #[inline]
+    pub(crate) fn cells_around(&self, [x, y]: [usize; 2]) -> Around {
         let span = |at: usize, size: usize| {
             let first = (at / CELL)
                 .saturating_sub(REACH)
@@ -76,25 +91,15 @@ impl Band {
             first..(first + SIDE).min(size)
         };
         let columns = span(x, self.cells.width);
-        span(y, self.cells.height).map(move |row| &self.cells.row(row)[columns.clone()])
-    }
-
-    /// Whether the scatter around a sample is about `limit` or less. It is far cheaper than the scatter.
-    pub(crate) fn is_calmer_than(&self, at: [usize; 2], limit: f32) -> bool {
-        let mut counts = [0, 0];
-        for &cell in self.cells_around(at).flatten() {
-            counts[0] += u32::from(cell <= limit);
-            counts[1] += u32::from(known(cell));
+        let mut cells = [[f32::NAN; SIDE + 1]; SIDE + 1];
+        for (out, row) in cells.iter_mut().zip(span(y, self.cells.height)) {
+            let own = &self.cells.row(row)[columns.clone()];
+            match own.first_chunk::<SIDE>() {
+                Some(whole) => out[..SIDE].copy_from_slice(whole),
+                None => out[..own.len()].copy_from_slice(own),
+            }
         }
-        counts[0] as f32 >= RANK * counts[1] as f32
-    }
-
-    /// The scatter around a sample.
-    pub(crate) fn scatter_around(&self, at: [usize; 2]) -> f32 {
-        let mut around = Vec::with_capacity(SIDE * SIDE);
-        self.cells_around(at)
-            .for_each(|row| around.extend_from_slice(row));
-        quantile(&mut around, RANK).max(self.quiet)
+        Around(cells)
     }
 
     /// Whether a place in pixels is on the frame.
@@ -122,41 +127,50 @@ pub(crate) fn noise_gain(scale: f32) -> f32 {
     (9.0 / (80.0 * std::f32::consts::PI)).sqrt() / scale
 }
 
-/// `narrow` less `wide`, and the σ of that in each cell, in one pass over both.
-fn difference(narrow: &Plane, wide: &Plane) -> (Plane, Plane) {
-    let (width, height) = (narrow.width, narrow.height);
-    let mut pixels = Vec::with_capacity(width * height);
-    let mut cells = Plane::filled(width.div_ceil(CELL), height.div_ceil(CELL), 0.0);
-    let mut sums = vec![0.0; width];
-    for (band, out) in cells.pixels.chunks_mut(cells.width).enumerate() {
-        let rows = CELL * band..(CELL * (band + 1)).min(height);
-        sums.fill(0.0);
-        for row in rows.clone() {
-            let pairs = narrow.row(row).iter().zip(wide.row(row));
-            pixels.extend(pairs.map(|(narrow, wide)| narrow - wide));
-            add_sizes(&mut sums, &pixels[row * width..]);
-        }
-        let sigma = |sums: &[f32]| {
-            SIGMA_PER_MEAN * sums.iter().sum::<f32>() / (sums.len() * rows.len()) as f32
-        };
-        let (whole, rest) = sums.as_chunks::<CELL>();
-        for (out, sums) in out.iter_mut().zip(whole) {
-            *out = sigma(sums);
-        }
-        out[whole.len()..].fill(sigma(rest));
+/// The σ of a band in the cells around a sample.
+pub(crate) struct Around([[f32; SIDE + 1]; SIDE + 1]);
+
+impl Around {
+    /// Whether the scatter is about `limit` or less. It is far cheaper than the scatter.
+    pub(crate) fn is_calmer_than(&self, limit: f32) -> bool {
+        let [calm, all] = counts_up_to(&self.0, limit);
+        calm as f32 >= RANK * all as f32
     }
-    let values = Plane {
-        width,
-        height,
-        pixels,
-    };
-    (values, cells)
+
+    pub(crate) fn scatter(&self) -> f32 {
+        quantile(&mut self.0.as_flattened().to_vec(), RANK)
+    }
 }
 
-tbd_simd::kernel! {
-    fn add_sizes(sums: &mut [f32], values: &[f32]) {
-        for (sum, value) in sums.iter_mut().zip(values) {
-            *sum += value.abs();
+vector_kernel! {
+    /// How many of the cells are at most `limit`, and how many are known.
+    fn counts_up_to(simd, cells: &[[f32; SIDE + 1]; SIDE + 1], limit: f32) -> [u32; 2] {
+        let mut counts = [0; 2];
+        for row in cells {
+            let row = f32x8::from_slice(simd, row);
+            counts[0] += row.simd_le(limit).to_bitmask().count_ones();
+            counts[1] += row.simd_le(f32::MAX).to_bitmask().count_ones();
         }
+        counts
+    }
+}
+
+kernel! {
+    /// Replaces `values` by what they leave of `narrow`, and adds the size of that to `sizes`.
+    fn subtract_from(narrow: &[f32], values: &mut [f32], sizes: &mut [f32]) {
+        for ((value, narrow), size) in values.iter_mut().zip(narrow).zip(sizes) {
+            *value = narrow - *value;
+            *size += value.abs();
+        }
+    }
+
+    /// The σ of each cell, from the `sizes` of its columns summed over so many `rows`.
+    fn sigmas(sizes: &[f32], rows: usize, cells: &mut [f32]) {
+        let sigma = |sum: f32, columns: usize| SIGMA_PER_MEAN * sum / (columns * rows) as f32;
+        let (whole, rest) = sizes.as_chunks::<CELL>();
+        for (cell, [a, b, c, d]) in cells.iter_mut().zip(whole) {
+            *cell = sigma(a + b + c + d, CELL);
+        }
+        cells[whole.len()..].fill(sigma(rest.iter().sum(), rest.len()));
     }
 }

@@ -1,25 +1,13 @@
 //! A frame at all scales.
 
-use std::f32::consts::SQRT_2;
-
 use tbd_image::{Plane, known};
 
 use crate::band::{Band, noise_gain};
 use crate::peak::{self, Detection};
+use crate::pyramid::{self, FINEST};
 use crate::rod::Spokes;
 use crate::{Activity, THRESHOLD, rod, select};
 
-/// The finest scale in pixels. Each next one is √2 times as large, which loses 2% of a spot's height
-/// between two.
-pub(crate) const FINEST: f32 = 0.8;
-/// The coarsest scale suits objects 100 pixels across.
-const COARSEST: f32 = 26.0;
-/// An object needs surroundings to stand out from, so no scale is above this share of the frame's
-/// shorter side.
-const ROOM: f32 = 1.0 / 8.0;
-/// The scales below this one are sampled at every pixel. From it on, every second scale halves the
-/// samples, so that all are sampled as finely as the first two.
-const FIRST_HALVED: usize = 2;
 /// The σ of a normal law over the quiet scatter that it gives the finest band.
 const QUIET_BIAS: f32 = 1.13;
 /// From this scale on, a few objects can fill the frame. They are also judged by the floor around them,
@@ -36,7 +24,7 @@ const CALM: f32 = 1.4;
 const PLAIN_ROD: f32 = 20.0;
 
 /// A frame, split into bands of scale.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Bands {
     pub(crate) bands: Vec<Band>,
     /// The frame, if it has unknown pixels.
@@ -47,38 +35,19 @@ impl Bands {
     /// The bands of `frame`, whose pixels have a σ of at least `rounding`. A frame of fewer than 7
     /// rows or columns has none.
     pub fn new(frame: &Plane, rounding: f32) -> Self {
-        let holed = (!frame.is_complete()).then(|| frame.clone());
-        let coarsest = COARSEST.min(ROOM * frame.width.min(frame.height) as f32);
-        let scale = |index: usize| FINEST * SQRT_2.powi(index as i32);
-        let mut bands = Vec::new();
-        if coarsest < FINEST {
-            return Self { bands, holed };
+        let mut bands = Self::default();
+        bands.load(frame, rounding);
+        bands
+    }
+
+    /// Becomes the bands of another frame, in the same memory.
+    pub fn load(&mut self, frame: &Plane, rounding: f32) {
+        self.holed = (!frame.is_complete()).then(|| frame.clone());
+        let filled = self.holed.as_ref().map(Plane::inpainted);
+        pyramid::split(filled.as_ref().unwrap_or(frame), &mut self.bands);
+        for band in &mut self.bands {
+            band.finish(self.holed.as_ref(), rounding);
         }
-        let mut narrow = match &holed {
-            Some(frame) => frame.inpainted().smoothed_mirrored(FINEST),
-            None => frame.smoothed_mirrored(FINEST),
-        };
-        // A blur by its own width makes an image √2 times as smooth.
-        let mut middle = narrow.smoothed_mirrored(FINEST);
-        let mut step = 1;
-        for index in (0..).take_while(|&index| scale(index) <= coarsest) {
-            if index >= FIRST_HALVED && (index - FIRST_HALVED).is_multiple_of(2) {
-                narrow = narrow.decimated();
-                middle = middle.decimated();
-                step *= 2;
-            }
-            let wide = middle.smoothed_mirrored(scale(index + 1) / step as f32);
-            bands.push(Band::new(
-                scale(index),
-                step,
-                narrow,
-                &wide,
-                holed.as_ref(),
-                rounding,
-            ));
-            narrow = std::mem::replace(&mut middle, wide);
-        }
-        Self { bands, holed }
     }
 
     /// The σ of the white noise that the quiet parts of the frame show at the finest scale.
@@ -117,6 +86,10 @@ impl Bands {
             };
             for at in peak::extrema(band, seed * noise.min(band.quiet)) {
                 let value = band.values.row(at[1])[at[0]].abs();
+                let around = band.cells_around(at);
+                if !around.is_calmer_than(value / least) {
+                    continue;
+                }
                 // No scatter is below the quiet one, and a peak lies little above its highest sample.
                 let may_be_rod = |own: &&Spokes| {
                     own.promising(band, at, band.quiet, THRESHOLD)
@@ -127,8 +100,9 @@ impl Bands {
                 let may_count = spokes.is_none()
                     || of_rod.is_some()
                     || BETWEEN * value > THRESHOLD * band.quiet;
-                if may_count && band.is_calmer_than(at, value / least) {
-                    let found = self.object_at(scale, at, noise, of_rod);
+                if may_count {
+                    let scatter = around.scatter().max(band.quiet);
+                    let found = self.object_at(scale, at, [noise, scatter], of_rod);
                     candidates.extend(found.filter(|own| self.is_known(own)));
                 }
             }
@@ -136,22 +110,22 @@ impl Bands {
         select::wholes(self, candidates)
     }
 
-    /// What gives a peak of a band, whose white noise is known, if it passes the threshold. With `spokes`,
+    /// What gives a peak of a band, whose white noise and scatter are known, if it passes the threshold. With `spokes`,
     /// it may be a rod.
     fn object_at(
         &self,
         scale: usize,
         at: [usize; 2],
-        noise: f32,
+        [noise, scatter]: [f32; 2],
         spokes: Option<&Spokes>,
     ) -> Option<Detection> {
         let band = &self.bands[scale];
-        let scatter = band.scatter_around(at);
         if scale < FIRST_LARGE {
             // Clutter is full of ridges, along which it does not average out as noise does.
             let is_calm = scatter < CALM * noise;
+            let is_faint = rod::GAIN * band.values.row(at[1])[at[0]].abs() < PLAIN_ROD * scatter;
             let through = |spokes| rod::through((band, spokes), scale, at, scatter, THRESHOLD);
-            let rod = spokes.filter(|_| is_calm).and_then(through);
+            let rod = spokes.filter(|_| is_calm && is_faint).and_then(through);
             let rod = rod.filter(|own| own.score < PLAIN_ROD);
             let blob = || peak::measure(self, scale, at, scatter);
             return rod.or_else(blob).filter(|own| own.score > THRESHOLD);

@@ -6,6 +6,7 @@ mod bands;
 mod echo;
 mod peak;
 mod profile;
+mod pyramid;
 mod rod;
 mod select;
 mod shape;

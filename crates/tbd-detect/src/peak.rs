@@ -4,7 +4,8 @@ use std::f32::consts::TAU;
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use tbd_simd::{LANES, kernel, larger, smaller};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, larger, smaller, vector_kernel};
 
 use crate::band::{Band, noise_gain};
 use crate::{Bands, Shape};
@@ -129,33 +130,41 @@ fn is_extremum(rows: [&[f32]; 3], columns: [usize; 3], least: f32) -> bool {
     (own <= low) | (own >= high)
 }
 
-kernel! {
+vector_kernel! {
     /// Adds the extrema of the middle row, which is row `y`. Most of a row is far below `least`, and costs one
     /// comparison.
-    fn add_extrema(rows: [&[f32]; 3], y: usize, least: f32, found: &mut Vec<[usize; 2]>) {
+    fn add_extrema(simd, rows: [&[f32]; 3], y: usize, least: f32, found: &mut Vec<[usize; 2]>) {
         let last = rows[1].len() - 1;
         let one_by_one = |columns: Range<usize>, found: &mut Vec<_>| {
             let is_own = |&x: &usize| is_extremum(rows, [x.saturating_sub(1), x, (x + 1).min(last)], least);
             found.extend(columns.filter(is_own).map(|x| [x, y]));
         };
+        if last <= LANES {
+            return one_by_one(0..last + 1, found);
+        }
         one_by_one(0..1, found);
-        let mut first = 1;
-        while first + LANES <= last {
-            let own = &rows[1][first..first + LANES];
-            if own.iter().fold(0, |count, own| count + u32::from(own.abs() >= least)) > 0 {
-                let around = rows.map(|row| &row[first - 1..first + LANES + 1]);
-                let mut flags = 0u32;
-                for lane in 0..LANES {
-                    flags |= u32::from(is_extremum(around, [lane, lane + 1, lane + 2], least)) << lane;
+        for due in (1..last).step_by(LANES) {
+            // The last vector reaches back, so that it is whole.
+            let first = due.min(last - LANES);
+            let own = f32x16::from_slice(simd, &rows[1][first..][..LANES]);
+            if own.abs().simd_ge(least).any_true() {
+                let mut low = f32x16::splat(simd, -least);
+                let mut high = f32x16::splat(simd, least);
+                for row in rows {
+                    for column in first - 1..=first + 1 {
+                        let other = f32x16::from_slice(simd, &row[column..][..LANES]);
+                        low = low.min(other);
+                        high = high.max(other);
+                    }
                 }
+                let mut flags = (own.simd_le(low) | own.simd_ge(high)).to_bitmask() >> (due - first);
                 while flags != 0 {
-                    found.push([first + flags.trailing_zeros() as usize, y]);
+                    found.push([due + flags.trailing_zeros() as usize, y]);
                     flags &= flags - 1;
                 }
             }
-            first += LANES;
         }
-        one_by_one(first..last + 1, found);
+        one_by_one(last..last + 1, found);
     }
 }
 

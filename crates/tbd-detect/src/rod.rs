@@ -17,10 +17,12 @@ const SPACING: f32 = 1.2;
 const SEARCH: f32 = 8.0;
 /// A rod must have this many times the score of its bead. One that is twice as long as wide has about
 /// that, and is still found whole as a blob.
-const GAIN: f32 = 1.25;
+pub(crate) const GAIN: f32 = 1.25;
 /// A band is highest on a ridge of this many scales in width.
 const WIDTH: f32 = 1.15;
 const ROUNDS: usize = 6;
+/// Each round gains less than the one before, so that all later ones seldom add this many times as much.
+const STILL_TO_GAIN: f32 = 2.0;
 /// The nearest samples give a line at least this share of its score.
 const ROUGHLY: f32 = 0.95;
 
@@ -194,16 +196,20 @@ pub(crate) fn through(
     if best.1 < bead.max(least) {
         return None;
     }
+    let needed = (GAIN * bead).max((least * least + SEARCH).sqrt());
     for _ in 0..ROUNDS {
         let before = best.1;
         best = best.0.neighbours(band.scale).map(rated).fold(best, better);
+        if best.1 + STILL_TO_GAIN * (best.1 - before) < needed {
+            return None;
+        }
         if best.1 == before {
             break;
         }
     }
     let (line, score) = best;
     let fair = (score * score - SEARCH).sqrt();
-    if !(fair > least && score > GAIN * bead && line.length < LENGTHS[2] * band.scale) {
+    if !(score > needed && line.length < LENGTHS[2] * band.scale) {
         return None;
     }
     let shape = Shape {

@@ -2,9 +2,9 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use rayon::prelude::*;
-use tbd_simd::{add_scaled, convolve, kernel};
+use tbd_simd::kernel;
 
-use crate::Taps;
+use crate::{RowFilter, Taps};
 
 /// A row-major image. NaN marks an unknown pixel.
 #[derive(Clone, Debug, Default)]
@@ -176,57 +176,36 @@ impl Plane {
         Array2::from_shape_vec((self.height, self.width), self.pixels).unwrap_or_default()
     }
 
+    /// Gives the image another size. Its pixels then have any values.
+    pub fn resize(&mut self, width: usize, height: usize) {
+        self.width = width;
+        self.height = height;
+        self.pixels.resize(width * height, 0.0);
+    }
+
+    /// The pixels of one row, to change.
+    #[inline]
+    pub fn row_mut(&mut self, y: usize) -> &mut [f32] {
+        &mut self.pixels[y * self.width..][..self.width]
+    }
+
     /// Filters along both axes, with the edge pixels continued outwards.
     pub fn filter(&self, across: &Taps, down: &Taps) -> Self {
-        self.filter_with(across, down, |at, size| at.clamp(0, size - 1))
+        self.filtered(&RowFilter::new(across.clone(), down.clone()))
     }
 
     /// A Gaussian blur of the image mirrored at its edges. Unlike [`Self::smoothed`], it gives the
     /// noise of an edge pixel no more weight than that of any other.
     pub fn smoothed_mirrored(&self, sigma: f32) -> Self {
-        let taps = Taps::gaussian(sigma);
-        self.filter_with(&taps, &taps, |at, size| {
-            let folded = at.rem_euclid(2 * size);
-            folded.min(2 * size - 1 - folded)
-        })
+        self.filtered(&RowFilter::mirrored(sigma))
     }
 
-    /// `inside` takes a place along an axis of some size to the pixel that stands for it.
-    fn filter_with(&self, across: &Taps, down: &Taps, inside: fn(isize, isize) -> isize) -> Self {
+    fn filtered(&self, filter: &RowFilter) -> Self {
         let mut plane = Self::filled(self.width, self.height, 0.0);
-        let before = (-across.first).max(0) as usize;
-        let after = (across.first + across.weights.len() as isize).max(0) as usize;
-        plane
-            .rows_mut()
-            .for_each_init(Vec::new, |padded, (y, out)| {
-                padded.resize(before + self.width + after, 0.0);
-                let own = &mut padded[before..][..self.width];
-                let top = y as isize + down.first;
-                if top >= 0 && top as usize + down.weights.len() <= self.height {
-                    convolve(
-                        &self.pixels[top as usize * self.width..],
-                        &down.weights,
-                        self.width,
-                        own,
-                    );
-                } else {
-                    own.fill(0.0);
-                    for (row, &weight) in (top..).zip(&down.weights) {
-                        let row = inside(row, self.height as isize);
-                        add_scaled(own, self.row(row as usize), weight);
-                    }
-                }
-                for at in (0..before).chain(before + self.width..padded.len()) {
-                    let column = inside(at as isize - before as isize, self.width as isize);
-                    padded[at] = padded[before + column as usize];
-                }
-                convolve(
-                    &padded[(before as isize + across.first) as usize..],
-                    &across.weights,
-                    1,
-                    out,
-                );
-            });
+        plane.rows_mut().for_each_init(
+            || filter.clone(),
+            |filter, (y, out)| filter.write(self, y, out),
+        );
         plane
     }
 

@@ -1,23 +1,16 @@
 //! Coarser images, reading between pixels, and filling holes.
 
+use rayon::prelude::*;
+use tbd_simd::{kernel, larger, select, smaller};
+
 use crate::{Plane, known};
 
 impl Plane {
-    /// Every second pixel of every second row, from the first.
-    pub fn decimated(&self) -> Self {
-        let half = Self::filled(self.width.div_ceil(2), self.height.div_ceil(2), 0.0);
-        half.build(|y, out| {
-            for (out, pair) in out.iter_mut().zip(self.row(2 * y).chunks(2)) {
-                *out = pair[0];
-            }
-        })
-    }
-
     /// The image between its pixels, by bilinear interpolation. Edge pixels are continued outwards.
     #[inline(always)]
     pub fn bilinear(&self, x: f32, y: f32) -> f32 {
-        let x = x.clamp(0.0, (self.width as i32 - 1) as f32);
-        let y = y.clamp(0.0, (self.height as i32 - 1) as f32);
+        let x = smaller(larger(x, 0.0), (self.width as i32 - 1) as f32);
+        let y = smaller(larger(y, 0.0), (self.height as i32 - 1) as f32);
         // Conversions of 32 bits are single instructions.
         let [left, top] = [x as i32, y as i32];
         let first = top as usize * self.width + left as usize;
@@ -33,8 +26,7 @@ impl Plane {
 
     /// Whether all pixels are known.
     pub fn is_complete(&self) -> bool {
-        let row_is_known = |row: &[f32]| row.iter().fold(true, |all, &pixel| all & known(pixel));
-        self.pixels.chunks(self.width.max(1)).all(row_is_known)
+        self.pixels.chunks(self.width.max(1)).all(are_known)
     }
 
     /// The image with its unknown pixels filled smoothly from the known ones around them, by the
@@ -48,19 +40,58 @@ impl Plane {
         }
         let half = Self::filled(self.width.div_ceil(2), self.height.div_ceil(2), 0.0);
         let means = half.build(|y, out| {
-            let [upper, lower] = [0, 1].map(|dy| self.row_near((2 * y + dy) as isize).chunks(2));
-            for (out, (upper, lower)) in out.iter_mut().zip(upper.zip(lower)) {
-                let square = upper.iter().chain(lower).filter(|&&pixel| known(pixel));
-                *out = square.clone().sum::<f32>() / square.count() as f32;
-            }
+            means_of_squares([0, 1].map(|dy| self.row_near((2 * y + dy) as isize)), out);
         });
         let coarse = means.inpainted();
-        self.build(|y, out| {
-            out.copy_from_slice(self.row(y));
-            for (x, out) in out.iter_mut().enumerate().filter(|entry| !known(*entry.1)) {
-                *out = coarse.bilinear(0.5 * x as f32 - 0.25, 0.5 * y as f32 - 0.25);
+        let mut filled = self.clone();
+        filled.rows_mut().for_each(|(y, row)| {
+            for_unknown(row, |x| {
+                coarse.bilinear(0.5 * x as f32 - 0.25, 0.5 * y as f32 - 0.25)
+            });
+        });
+        filled
+    }
+}
+
+/// Replaces each unknown value of `row` by what `fill` gives for its place.
+fn for_unknown(row: &mut [f32], fill: impl Fn(usize) -> f32) {
+    /// Holes are few and compact, so most stretches of this length have none.
+    const STRETCH: usize = 64;
+    for (first, stretch) in (0..).step_by(STRETCH).zip(row.chunks_mut(STRETCH)) {
+        if !are_known(stretch) {
+            for (x, value) in (first..).zip(stretch).filter(|own| !known(*own.1)) {
+                *value = fill(x);
             }
-        })
+        }
+    }
+}
+
+#[inline(always)]
+fn mean_of_known<const N: usize>(values: [f32; N]) -> f32 {
+    let mut sum = 0.0;
+    let mut count = 0.0;
+    for value in values {
+        sum += select(known(value), value, 0.0);
+        count += select(known(value), 1.0, 0.0);
+    }
+    sum / count
+}
+
+kernel! {
+    fn are_known(values: &[f32]) -> bool {
+        values.iter().fold(0, |count, &value| count + u32::from(!known(value))) == 0
+    }
+
+    /// The mean of the known pixels of each square of two rows.
+    fn means_of_squares(rows: [&[f32]; 2], out: &mut [f32]) {
+        let (upper, upper_rest) = rows[0].as_chunks::<2>();
+        let (lower, lower_rest) = rows[1].as_chunks::<2>();
+        for (out, (upper, lower)) in out.iter_mut().zip(upper.iter().zip(lower)) {
+            *out = mean_of_known([upper[0], upper[1], lower[0], lower[1]]);
+        }
+        if let ([upper], [lower], [.., last]) = (upper_rest, lower_rest, out) {
+            *last = mean_of_known([*upper, *lower]);
+        }
     }
 }
 
@@ -77,9 +108,8 @@ mod tests {
     }
 
     #[test]
-    fn a_ramp_is_read_exactly_between_pixels_and_at_half_the_size() {
+    fn a_ramp_is_read_exactly_between_pixels() {
         assert_eq!(ramp().bilinear(3.25, 4.5), 12.25);
-        assert_eq!(ramp().decimated().at(16, 9), 32.0 + 36.0);
     }
 
     #[test]

@@ -21,7 +21,7 @@ pub use systematic::draw_systematic;
 /// The vectors of [`vector_kernel!`], and their methods.
 pub mod vector {
     pub use fearless_simd::prelude::*;
-    pub use fearless_simd::{Simd, f32x4, f32x8, f32x16};
+    pub use fearless_simd::{Simd, f32x4, f32x8, f32x16, i32x16};
 }
 
 /// What [`kernel!`] expands to. Not for direct use.

@@ -94,7 +94,7 @@ impl Shot {
         self.image.pixels.is_empty()
     }
 
-    fn search_plain(&mut self, rules: &Rules) {
+    fn search_plain(&mut self, bands: &mut Bands, rules: &Rules) {
         let mut values = self.image.pixels.iter().filter(|&&pixel| known(pixel));
         if values
             .next()
@@ -103,11 +103,11 @@ impl Shot {
             return;
         }
         self.rounding = ROUNDING * least_noise(&self.image);
-        let bands = Bands::new(&self.image, self.rounding);
+        bands.load(&self.image, self.rounding);
         self.noise = bands.noise();
         let objects = bands.objects();
         if rules.register {
-            self.landmarks = Landmarks::new(&bands, &objects);
+            self.landmarks = Landmarks::new(bands, &objects);
         }
         self.plain = objects.into_iter().map(Found::new).collect();
     }
@@ -124,7 +124,9 @@ impl Shot {
 pub(super) fn search(shots: &mut [Shot], first: usize, rules: &Rules) {
     shots[first..]
         .par_iter_mut()
-        .for_each(|shot| shot.search_plain(rules));
+        .for_each_init(Bands::default, |bands, shot| {
+            shot.search_plain(bands, rules)
+        });
     if rules.register {
         let landmarks: Vec<_> = shots.iter().map(|shot| &shot.landmarks).collect();
         let registration = register(&landmarks, rules.shape);
@@ -155,27 +157,30 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules) {
     for run in scenes.runs(first..shots.len()) {
         let group = scenes.group(run, |frame| Cow::Borrowed(&shots[frame].image));
         let scene = Bands::new(group.scenery.image(), 0.0);
-        searched.par_extend(group.frames.clone().into_par_iter().map(|frame| {
-            if shots[frame].is_blank() {
-                return Default::default();
-            }
-            let bands = Bands::new(&scenes.residual(&group, frame), shots[frame].rounding);
-            let to_scene = between(&scenes.poses, frame, group.viewpoint);
-            let with_share = |detection: Detection| Found {
-                scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
-                ..Found::new(detection)
-            };
-            Searched {
-                plain: shots[frame]
-                    .plain
-                    .iter()
-                    .map(|own| with_share(own.detection))
-                    .collect(),
-                beyond: bands.objects().into_iter().map(with_share).collect(),
-                activity: frame.is_multiple_of(stride).then(|| bands.activity()),
-                noise: Some(bands.noise()).filter(|own| own.is_finite()),
-            }
-        }));
+        searched.par_extend(group.frames.clone().into_par_iter().map_init(
+            Bands::default,
+            |bands, frame| {
+                if shots[frame].is_blank() {
+                    return Default::default();
+                }
+                bands.load(&scenes.residual(&group, frame), shots[frame].rounding);
+                let to_scene = between(&scenes.poses, frame, group.viewpoint);
+                let with_share = |detection: Detection| Found {
+                    scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
+                    ..Found::new(detection)
+                };
+                Searched {
+                    plain: shots[frame]
+                        .plain
+                        .iter()
+                        .map(|own| with_share(own.detection))
+                        .collect(),
+                    beyond: bands.objects().into_iter().map(with_share).collect(),
+                    activity: frame.is_multiple_of(stride).then(|| bands.activity()),
+                    noise: Some(bands.noise()).filter(|own| own.is_finite()),
+                }
+            },
+        ));
     }
     let poses = scenes.poses;
     let mut lists = Vec::new();
