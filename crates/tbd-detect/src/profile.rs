@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use tbd_image::{LeastSquares, Plane, known, median};
+use tbd_simd::{larger, nearest, smaller};
 
 use crate::Shape;
 
@@ -67,40 +68,47 @@ impl Belief {
     }
 }
 
-impl Spot {
-    /// The columns and rows of `image` within `reach` widths.
-    fn window(&self, image: &Plane, reach: f32) -> [Range<usize>; 2] {
-        let [xx, _, yy] = self.shape.covariance();
-        [(0, xx, image.width), (1, yy, image.height)].map(|(axis, variance, size)| {
-            let half = reach * variance.sqrt();
-            let at = self.position[axis];
-            let end = ((at + half + 1.0) as usize).min(size);
-            ((at - half).ceil() as usize).min(end)..end
-        })
-    }
+/// The pixels within `half` of a place, on an axis of this size. Conversions of 32 bits are single instructions.
+#[inline]
+fn within(middle: f32, half: f32, size: usize) -> Range<i32> {
+    nearest(middle - half + 0.5).max(0)..nearest(middle + half + 0.5).min(size as i32)
+}
 
+impl Spot {
     /// Calls `visit` with the index of each pixel within `reach` widths, its distance in widths, and
     /// the slopes of half the square of that along x and y.
     #[inline]
     pub fn visit(&self, image: &Plane, reach: f32, mut visit: impl FnMut(usize, f32, [f32; 2])) {
+        self.visit_offsets(image, reach, |index, distance, slopes, _| {
+            visit(index, distance, slopes)
+        });
+    }
+
+    /// Like [`Self::visit`], and also gives each pixel's offset from the middle.
+    #[inline]
+    fn visit_offsets(
+        &self,
+        image: &Plane,
+        reach: f32,
+        mut visit: impl FnMut(usize, f32, [f32; 2], [f32; 2]),
+    ) {
         let [xx, xy, yy] = self.shape.covariance();
         let scale = 1.0 / (xx * yy - xy * xy);
-        let [columns, rows] = self.window(image, reach);
-        for y in rows {
-            let dy = y as f32 - self.position[1];
-            for x in columns.clone() {
-                let dx = x as f32 - self.position[0];
+        let [middle_x, middle_y] = self.position;
+        for y in within(middle_y, reach * yy.sqrt(), image.height) {
+            let dy = y as f32 - middle_y;
+            // The chord of the ellipse along this row.
+            let half = ((reach * reach - dy * dy / yy) / (scale * yy)).sqrt();
+            let start = y as usize * image.width;
+            for x in within(middle_x + dy * xy / yy, half, image.width) {
+                let dx = x as f32 - middle_x;
                 let slopes = [scale * (yy * dx - xy * dy), scale * (xx * dy - xy * dx)];
-                let square = slopes[0] * dx + slopes[1] * dy;
-                if square < reach * reach {
-                    visit(y * image.width + x, square.max(1e-12).sqrt(), slopes);
-                }
+                let distance = larger(slopes[0] * dx + slopes[1] * dy, 1e-12).sqrt();
+                visit(start + x as usize, distance, slopes, [dx, dy]);
             }
         }
     }
-}
 
-impl Spot {
     /// The ellipse of the Gaussian that fits `image` best here, by adaptive moments (Bernstein and
     /// Jarvis, 2002). It stays within a factor of two of the spot's own.
     pub fn fit_shape(&self, image: &Plane) -> Shape {
@@ -108,12 +116,10 @@ impl Spot {
         for _ in 0..ROUNDS {
             let mut light = 0.0;
             let mut moments = [0.0; 3];
-            spot.visit(image, CORE + 0.5, |index, distance, _| {
+            spot.visit_offsets(image, CORE + 0.5, |index, distance, _, [dx, dy]| {
                 let weight = tbd_simd::exp(-0.5 * distance * distance);
                 let pixel = image.pixels[index] / self.height;
                 let share = weight * if known(pixel) { pixel } else { weight };
-                let (x, y) = image.position(index);
-                let [dx, dy] = [x as f32 - spot.position[0], y as f32 - spot.position[1]];
                 light += share;
                 moments = [
                     moments[0] + share * dx * dx,
@@ -156,7 +162,7 @@ pub struct Profile {
 }
 
 fn gaussian(distance: f32) -> f32 {
-    (-0.5 * distance * distance).exp()
+    tbd_simd::exp(-0.5 * distance * distance)
 }
 
 impl Profile {
@@ -201,12 +207,15 @@ impl Profile {
         let mut rings = vec![Vec::new(); count];
         for (leftover, spot) in views {
             // A large object has pixels to spare, and so have the wide rings of a halo.
-            let stride = (spot.shape.size().powi(2) / 4.0) as usize | 1;
+            let stride = (spot.shape.size().powi(2) / 4.0) as u32 | 1;
             let stride = |distance: f32| if distance < NEAR { stride } else { 5 * stride };
+            let mut passed = 0;
             spot.visit(leftover, count as f32 / PER_WIDTH, |index, distance, _| {
-                if index % stride(distance) == 0 && known(leftover.pixels[index]) {
+                passed += 1;
+                if passed >= stride(distance) && known(leftover.pixels[index]) {
+                    passed = 0;
                     let light = leftover.pixels[index] / spot.height + self.at(distance).0;
-                    let ring = ((distance * PER_WIDTH) as usize).min(count - 1);
+                    let ring = ((distance * PER_WIDTH) as i32 as usize).min(count - 1);
                     rings[ring].push(light - gaussian(distance));
                 }
             });
@@ -234,12 +243,11 @@ impl Profile {
     fn at(&self, distance: f32) -> (f32, f32) {
         const PER_STEP: f32 = PER_WIDTH * FINE as f32;
         let place = distance * PER_STEP;
-        let entry = (place as usize).min(self.table.len() - 2);
+        let entry = nearest(smaller(place - 0.5, self.table.len() as i32 as f32 - 2.0)).max(0);
+        let share = place - entry as f32;
+        let entry = entry as usize;
         let rise = self.table[entry + 1] - self.table[entry];
-        (
-            self.table[entry] + (place - entry as f32) * rise,
-            rise * PER_STEP,
-        )
+        (self.table[entry] + share * rise, rise * PER_STEP)
     }
 
     /// The widths beyond which there is no light.
