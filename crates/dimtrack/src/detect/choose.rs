@@ -16,6 +16,8 @@ use super::object::{Object, Series};
 use super::resting;
 use super::shot::{Found, Shot};
 
+/// Noise gives 99% of its detections less than this signal-to-noise ratio, and a plain object few of its own.
+const ABOVE_NOISE: f32 = 5.0;
 /// A fixed spot with this score is a star, and this many of them show the width of the optics.
 const STAR: f32 = 20.0;
 const STARS: usize = 5;
@@ -103,7 +105,11 @@ fn series(shots: &[Shot], found: impl Iterator<Item = Vec<Found>>, rules: &Rules
 /// The detections of the frames as they are that belong to movers alone, and the width of the
 /// stars if there are any.
 fn movers(shots: &[Shot], rules: &Rules) -> (Vec<Vec<Found>>, Option<f32>) {
-    let mut plain = series(shots, shots.iter().map(|shot| shot.plain.clone()), rules);
+    let clear = |shot: &Shot| {
+        let all = shot.plain.iter().copied();
+        all.filter(|own| own.detection.snr > ABOVE_NOISE).collect()
+    };
+    let mut plain = series(shots, shots.iter().map(clear), rules);
     let objects = candidates(&plain, shots, rules).0;
     let is_clear = |own: &Object| own.holds_together(shots.len()) && own.is_plain();
     let lasts = |own: &&Object| 2 * own.track.sightings.len() > shots.len();
