@@ -21,6 +21,9 @@ use block::Block;
 pub(crate) use residual::{PERSISTENCE, from_surroundings};
 use template::Template;
 
+/// A template serves other blocks than its own until so many of the window are new.
+const STALE: usize = 2;
+
 #[derive(Debug, Default)]
 pub(crate) struct Camera {
     /// From the first frame to the latest that was located, how many were, and how many cuts they had.
@@ -30,6 +33,8 @@ pub(crate) struct Camera {
     blocks: VecDeque<Block>,
     /// With the first frame of the block that it was made for.
     template: Option<(usize, Template)>,
+    /// The blocks that have come since.
+    newer: usize,
 }
 
 impl Background for Camera {
@@ -53,6 +58,7 @@ impl Background for Camera {
             |own: &&Sheet| own.cuts == middle.cuts && own.exposure.is_like(middle.exposure);
         let frames: Vec<&Sheet> = frames.iter().copied().filter(is_alike).collect();
         self.blocks.push_back(Block::new(&frames));
+        self.newer += 1;
     }
 
     fn remove(&mut self, frame: &Sheet) -> Option<Sheet> {
@@ -66,7 +72,13 @@ impl Background for Camera {
                 block.first.abs_diff(frame.number),
             )
         })?;
-        let current = self.template.take().filter(|made| made.0 == own.first);
+        let serves = |(first, template): &(usize, Template)| {
+            *first == own.first || (self.newer < STALE && template.serves.contains(&own.first))
+        };
+        let current = self.template.take().filter(serves);
+        if current.is_none() {
+            self.newer = 0;
+        }
         let fresh = || {
             (
                 own.first,

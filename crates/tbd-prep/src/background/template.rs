@@ -19,6 +19,8 @@ use crate::tiles::Field;
 /// A block is left out if it misses the frames' own block by this many times what the better ones
 /// do, as across a cut.
 const ESTRANGED: f32 = 3.0;
+/// Noise alone makes two blocks miss each other by 0.23 times the noise of a frame, and seldom by this many.
+const BY_NOISE: f32 = 0.3;
 /// The share of the variance between blocks that the structure under it can account for. The rest is
 /// from passing objects.
 const TWINKLE: f32 = 0.5;
@@ -36,10 +38,13 @@ pub(super) struct Template {
     pub(super) unrest: Plane,
     /// The σ of the white noise whose spots would differ as much as those of the blocks do.
     pub(super) block_noise: f32,
+    /// The first frames of the blocks that differ from its own by noise alone, so that it serves them as well.
+    pub(super) serves: Vec<usize>,
 }
 
-/// The blocks that show the same scene as `own`, as it sees them, less its smooth level.
-fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> Vec<Plane> {
+/// The blocks that show the same scene as `own`, as it sees them, less its smooth level. And the first frames of
+/// those that are the same but for noise.
+fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> (Vec<Plane>, Vec<usize>) {
     let likeness = Likeness::new(&own.scene);
     let others = blocks
         .par_iter()
@@ -48,17 +53,22 @@ fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> Vec<Plane> 
     let laid = others.map(|block| {
         let seen = seen_through(&block.scene, &own.pose.towards(&block.pose));
         let compared = likeness.compare(&seen);
-        (relit(&seen, compared.gain, &own.scene).0, compared.misfit)
+        let image = relit(&seen, compared.gain, &own.scene).0;
+        (image, compared.misfit, block)
     });
     let mut laid: Vec<_> = laid.collect();
     let usual = quantile(&mut laid.iter().map(|own| own.1).collect(), 0.15);
-    laid.retain(|block| block.1 <= ESTRANGED * usual.max(0.3 * own.frame_noise));
+    let by_noise = BY_NOISE * own.frame_noise;
+    laid.retain(|(_, misfit, _)| *misfit <= ESTRANGED * usual.max(by_noise));
+    let same =
+        (laid.iter()).filter(|(_, misfit, block)| *misfit <= by_noise && block.pose == own.pose);
+    let serves = same.map(|own| own.2.first).collect();
     let mut details: Vec<Plane> = laid.into_iter().map(|block| block.0).collect();
     details.push(own.scene.clone());
     for detail in &mut details {
         detail.combine(level, |pixel, level| pixel - level);
     }
-    details
+    (details, serves)
 }
 
 /// An image blurred to the size of a spot. Where the edge of the view has cut a source, it is unknown.
@@ -105,7 +115,7 @@ impl Template {
     pub(super) fn new(own: &Block, blocks: &VecDeque<Block>, frozen: bool) -> Self {
         let field = Field::measure(&own.scene).0;
         let level = own.scene.build(|y, row| field.row(y, true, row));
-        let details = lay_over(own, blocks, &level);
+        let (details, serves) = lay_over(own, blocks, &level);
         let spots: Vec<Plane> = details.par_iter().map(spots_of).collect();
         // Fewer blocks are repeated, and so cannot show that a spot is elsewhere in several.
         let are_enough = 2 * spots.len() > BLOCKS;
@@ -140,6 +150,7 @@ impl Template {
             roughness,
             unrest,
             block_noise: noise / Taps::blur().noise_gain(),
+            serves,
         }
     }
 }
