@@ -24,6 +24,8 @@ const KNOTS: [(f32, f32); 12] = [
 /// The map is used if the bright tail is this much longer than a normal one with the same dark
 /// side. On the fewest values, chance gives half as much.
 const LONGER: f32 = 1.12;
+/// So many pixels give the highest knot to about 1%.
+const ENOUGH: usize = 1 << 18;
 
 /// A piecewise linear map to a normal law. It goes on straight beyond the last knot, so bright
 /// stays bright.
@@ -74,21 +76,26 @@ impl Correction for Law {
     fn measure(frames: &[&Sheet]) -> Option<Self> {
         let mut values: Vec<f32> = frames
             .iter()
+            .step_by(
+                frames
+                    .len()
+                    .div_ceil(ENOUGH.div_ceil(frames[0].sample().pixels.len())),
+            )
             .flat_map(|frame| lonely_pixels(&frame.sample()))
             .collect();
         if values.len() < FEWEST || frames[0].findings.frozen {
             return None;
         }
-        values.sort_unstable_by(f32::total_cmp);
-        let levels = KNOTS.map(|(share, _)| values[(share * values.len() as f32) as usize]);
-        let dark_sigma = (levels[2] - levels[0]) / 2.0;
-        let bright_sigma = (levels[9] - levels[2]) / 2.5;
+        let mut at = |share: f32| quantile(&mut values, share);
+        let middle = at(0.5);
+        let dark_sigma = (middle - at(0.0228)) / 2.0;
+        let bright_sigma = (at(0.9938) - middle) / 2.5;
         // Coarse grey levels have a narrow bulk too, but as far a dark tail as a bright one.
-        let [darkest, brightest] = [1, 999].map(|rank| values[rank * values.len() / 1000]);
-        let leans = brightest - levels[2] > LONGER * (levels[2] - darkest);
-        if !(dark_sigma > 0.0 && bright_sigma > LONGER * dark_sigma && leans) {
+        let mut leans = || at(0.999) - middle > LONGER * (middle - at(0.001));
+        if !(dark_sigma > 0.0 && bright_sigma > LONGER * dark_sigma && leans()) {
             return None;
         }
+        let levels = KNOTS.map(|(share, _)| at(share));
         // The map only compresses. Where many pixels share a value, ranks would blow up what little
         // tells them apart.
         let slope_from =
