@@ -1,7 +1,8 @@
 //! What one uncertain object is expected to add to a frame.
 
 use rfs_core::Particles;
-use tbd_simd::{LANES, kernel, larger, nearest};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, kernel, larger, nearest, vector_kernel};
 
 use crate::psf::{Term, bell};
 use crate::{Patch, Region, Sensor};
@@ -12,8 +13,8 @@ pub struct Footprint {
     region: Region,
     means: Vec<f32>,
     spreads: Vec<f32>,
-    /// The part of `spreads` that is model error.
-    errors: Vec<f32>,
+    /// The part of `spreads` that is model error, over the size of the mean.
+    error: f32,
 }
 
 impl Footprint {
@@ -31,16 +32,7 @@ impl Footprint {
     /// with the given probability.
     pub fn weaken(&mut self, probability: f64) {
         let probability = probability.clamp(0.0, 1.0) as f32;
-        for ((mean, spread), error) in self
-            .means
-            .iter_mut()
-            .zip(&mut self.spreads)
-            .zip(&mut self.errors)
-        {
-            *spread = probability * (*spread + (1.0 - probability) * *mean * *mean);
-            *mean *= probability;
-            *error *= probability;
-        }
+        weaken(&mut self.means, &mut self.spreads, probability);
     }
 }
 
@@ -126,23 +118,21 @@ impl Sensor {
         }
         let height =
             share * spots.iter().map(|spot| spot[2]).sum::<f32>() * tbd_simd::max(&self.kernel);
-        let errors: Vec<f32> = means
-            .iter()
-            .map(|mean| self.model_error.powi(2) * (height * mean).abs())
-            .collect();
-        for ((spread, mean), error) in spreads.iter_mut().zip(&means).zip(&errors) {
-            *spread = larger(*spread - mean * mean, 0.0) + error;
-        }
+        let error = self.model_error.powi(2) * height.abs();
+        squares_to_spreads(&means, &mut spreads, error);
         Footprint {
             region,
             means,
             spreads,
-            errors,
+            error,
         }
     }
 
     /// Makes the object of `footprint` part of the background of `patch`.
     pub fn absorb(&self, patch: &mut Patch, footprint: &Footprint) {
+        if self.likelihood.is_additive_gaussian() {
+            return subtract(patch, footprint);
+        }
         let shared = patch.region.intersect(&footprint.region);
         for (cells, own) in patch
             .region
@@ -172,22 +162,93 @@ impl Sensor {
         if !self.makes_allowances() {
             return;
         }
-        let outliers = f32::from(self.heavy_tails);
-        let shared = patch.region.intersect(&own.region);
-        for (cells, own_cells) in patch.region.spans(shared).zip(own.region.spans(shared)) {
-            let [means, spreads, errors] =
-                [&own.means, &own.spreads, &own.errors].map(|plane| &plane[own_cells.clone()]);
-            let seen = patch.values[cells.clone()]
-                .iter()
-                .zip(&mut patch.variances[cells]);
-            for ((value, variance), ((mean, spread), error)) in
-                seen.zip(means.iter().zip(spreads).zip(errors))
-            {
-                let surprise = larger(value - mean, 0.0);
-                let excess = surprise * surprise / 16.0 - *variance - spread;
-                *variance += error + outliers * larger(excess, 0.0);
-            }
+        raise_variances(patch, own, f32::from(self.heavy_tails));
+    }
+}
+
+/// Calls `change` with the values and variances of `patch`, and the means and spreads of `footprint`, for each
+/// vector of the cells that they share. It returns the new values and variances.
+///
+/// Rows are seldom a whole vector long, so a vector reaches into the next row, and leaves that as it is.
+#[inline(always)]
+fn change_shared<S: Simd>(
+    simd: S,
+    patch: &mut Patch,
+    footprint: &Footprint,
+    change: impl Fn([f32x16<S>; 4]) -> [f32x16<S>; 2],
+) {
+    let shared = patch.region.intersect(&footprint.region);
+    let lanes = f32x16::from_fn(simd, |lane| lane as f32);
+    let rows = patch
+        .region
+        .spans(shared)
+        .zip(footprint.region.spans(shared));
+    for (cells, own) in rows {
+        for (cell, own) in cells.clone().step_by(LANES).zip(own.step_by(LANES)) {
+            let values = load(simd, &patch.values[cell..]);
+            let variances = load(simd, &patch.variances[cell..]);
+            let means = load(simd, &footprint.means[own..]);
+            let spreads = load(simd, &footprint.spreads[own..]);
+            let changed = change([values, variances, means, spreads]);
+            let is_shared = lanes.simd_lt((cells.end - cell) as i32 as f32);
+            store(
+                is_shared.select(changed[0], values),
+                &mut patch.values[cell..],
+            );
+            store(
+                is_shared.select(changed[1], variances),
+                &mut patch.variances[cell..],
+            );
         }
+    }
+}
+
+/// The first vector of `values`, with zeros if they are too few.
+#[inline(always)]
+fn load<S: Simd>(simd: S, values: &[f32]) -> f32x16<S> {
+    match values.first_chunk::<LANES>() {
+        Some(whole) => f32x16::from_slice(simd, whole),
+        None => {
+            let mut padded = [0.0; LANES];
+            padded[..values.len()].copy_from_slice(values);
+            f32x16::from_slice(simd, &padded)
+        }
+    }
+}
+
+/// Writes as much of a vector as `out` has room for.
+#[inline(always)]
+fn store<S: Simd>(vector: f32x16<S>, out: &mut [f32]) {
+    match out.first_chunk_mut::<LANES>() {
+        Some(whole) => vector.store_slice(whole),
+        None => out.copy_from_slice(&vector.as_slice()[..out.len()]),
+    }
+}
+
+vector_kernel! {
+    fn subtract(simd, patch: &mut Patch, footprint: &Footprint) {
+        change_shared(
+            simd,
+            patch,
+            footprint,
+            #[inline(always)]
+            |[values, variances, means, spreads]| [values - means, variances + spreads],
+        );
+    }
+
+    /// Adds the model error of `own`, and the share `outliers` of what a cell needs to be within 4 σ of it.
+    fn raise_variances(simd, patch: &mut Patch, own: &Footprint, outliers: f32) {
+        change_shared(
+            simd,
+            patch,
+            own,
+            #[inline(always)]
+            |[values, variances, means, spreads]| {
+                let innovations = (values - means).max(0.0);
+                let excess = innovations * innovations / 16.0 - variances - spreads;
+                [values, variances + (means.abs() * own.error + excess.max(0.0) * outliers)]
+            },
+        );
     }
 }
 
@@ -268,6 +329,20 @@ kernel! {
             [only] => add_spots_of(spots, &[only], reach, region, sums),
             [core, near, far] => add_spots_of(spots, &[core, near, far], reach, region, sums),
             _ => {}
+        }
+    }
+
+    fn weaken(means: &mut [f32], spreads: &mut [f32], probability: f32) {
+        for (mean, spread) in means.iter_mut().zip(spreads) {
+            *spread = probability * (*spread + (1.0 - probability) * *mean * *mean);
+            *mean *= probability;
+        }
+    }
+
+    /// Turns mean squares into variances, and adds `error` times the size of each mean.
+    fn squares_to_spreads(means: &[f32], squares: &mut [f32], error: f32) {
+        for (square, mean) in squares.iter_mut().zip(means) {
+            *square = larger(*square - mean * mean, 0.0) + error * mean.abs();
         }
     }
 
