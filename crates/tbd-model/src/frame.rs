@@ -48,6 +48,18 @@ impl Frame {
         })
     }
 
+    /// Shares the variances of `other` if none of its own differs from those by more than the factor
+    /// 1 + `tolerance`. Frames that are kept together then take half the memory.
+    pub fn sharing_variances(mut self, other: &Self, tolerance: f32) -> Self {
+        let both = self.planes().1.zip(other.planes().1);
+        if self.shape() == other.shape()
+            && both.is_some_and(|(own, other)| are_within(own, other, 1.0 + tolerance))
+        {
+            self.variances.clone_from(&other.variances);
+        }
+        self
+    }
+
     /// Sets the time since the frame before, in frame intervals.
     pub fn with_step(self, step: f64) -> Result<Self, Error> {
         Ok(Self {
@@ -158,5 +170,22 @@ fn row_major(array: Array2<f32>) -> ArcArray2<f32> {
         array.into_shared()
     } else {
         array.as_standard_layout().into_owned().into_shared()
+    }
+}
+
+tbd_simd::kernel! {
+    /// Whether all pairs of values are within this factor of each other.
+    fn are_within(a: &[f32], b: &[f32], factor: f32) -> bool {
+        const STRETCH: usize = 1024;
+        for (a, b) in a.chunks(STRETCH).zip(b.chunks(STRETCH)) {
+            let mut within = 0;
+            for (&a, &b) in a.iter().zip(b) {
+                within += u32::from((a <= factor * b) & (b <= factor * a));
+            }
+            if within as usize != a.len() {
+                return false;
+            }
+        }
+        true
     }
 }

@@ -9,6 +9,9 @@ use tbd_prep::{EachFrame, Findings, PrepSettings, Preparer};
 use crate::plan::Plan;
 use crate::{Background, BackgroundFound, Error, NoiseFound, Scale};
 
+/// A variance that is off by this share costs a track nothing, so frames that agree so well share theirs.
+const SAME_VARIANCE: f32 = 0.05;
+
 /// How a radar's amplitudes are stored.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Storage {
@@ -43,6 +46,7 @@ pub(crate) struct Preparation {
     storage: Storage,
     preparer: Preparer,
     steps: VecDeque<f64>,
+    latest: Option<Frame>,
     pub(crate) noise: NoiseFound,
     pub(crate) background: BackgroundFound,
 }
@@ -89,7 +93,7 @@ impl Preparation {
             storage: Storage::new(plan),
             preparer,
             steps: VecDeque::new(),
-
+            latest: None,
             noise: NoiseFound::new(plan),
             background: BackgroundFound::new(plan),
         })
@@ -126,12 +130,15 @@ impl Preparation {
         self.noise.add(prepared.noise, prepared.findings);
         self.background
             .add(prepared.findings, prepared.noise.is_nan());
-        let frame = Frame::new(prepared.values)
+        let mut frame = Frame::new(prepared.values)
             .with_variances(prepared.variances)?
-            .with_warp(prepared.warp);
-        let frame = frame.with_lasting_noise(prepared.findings.frozen);
-        Ok(Some(
-            frame.with_step(self.steps.pop_front().unwrap_or(1.0))?,
-        ))
+            .with_warp(prepared.warp)
+            .with_lasting_noise(prepared.findings.frozen)
+            .with_step(self.steps.pop_front().unwrap_or(1.0))?;
+        if let Some(latest) = &self.latest {
+            frame = frame.sharing_variances(latest, SAME_VARIANCE);
+        }
+        self.latest = Some(frame.clone());
+        Ok(Some(frame))
     }
 }
