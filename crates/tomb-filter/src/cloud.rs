@@ -1,11 +1,12 @@
 //! The particle filter of one object, which tracks, the smoother and [`crate::predictive_evidence`]
 //! share.
 
-use rfs_core::{Particles, Resampler, Stream};
-use tbd_model::{Footprint, Lattice, Model, Patch, Region, SpotFit, Warp};
+use rfs_core::{Particles, Stream};
+use tbd_model::{Footprint, Model, Region, SpotFit, Warp};
 
-use crate::gaussian::{AXES, Gaussian, Link, Offsets};
+use crate::gaussian::{Gaussian, Link};
 use crate::pin::Pin;
+use crate::scratch::Scratch;
 
 /// A likelihood that would leave fewer effective particles than this is flattened until it does
 /// not.
@@ -13,20 +14,6 @@ const FEWEST_EFFECTIVE: f64 = 24.0;
 /// The mean position needs only this many, and is taken from the sharpest likelihood that leaves
 /// them.
 const FEWEST_FOR_MEAN: f64 = 3.0;
-
-/// Buffers that one thread reuses from cloud to cloud.
-#[derive(Default)]
-pub(crate) struct Scratch {
-    /// The cells that the next cloud is weighed against.
-    pub(crate) patch: Patch,
-    /// The same cells without any allowances.
-    pub(crate) plain: Patch,
-    pub(crate) ratios: Vec<f32>,
-    lattice: Lattice,
-    resampler: Resampler,
-    earlier: [Vec<f32>; AXES],
-    offsets: [Offsets; 2],
-}
 
 /// How well a frame supports an object, as log-likelihood ratios.
 #[derive(Clone, Copy, Debug, Default)]
@@ -243,7 +230,7 @@ impl Cloud {
     /// probability `dark`. A repeated call replaces the one before.
     pub(crate) fn weigh(&mut self, model: &Model, dark: f64, scratch: &mut Scratch) -> Support {
         let ratios = &mut scratch.ratios;
-        scratch.lattice.log_ratios(
+        scratch.lattice.rough_log_ratios(
             model.sensor(),
             &scratch.patch,
             self.particles.states(),

@@ -3,7 +3,8 @@
 use rfs_core::{Error, Estimate, StatesMut, Stream};
 use tbd_model::{Frame, Model, Patch, Region};
 
-use crate::cloud::{Cloud, Scratch, allow_dark};
+use crate::cloud::{Cloud, allow_dark};
+use crate::scratch::Scratch;
 
 /// The most evidence that one frame gives, and the chance that the object is dark in it.
 const CEILING: f64 = 10.0;

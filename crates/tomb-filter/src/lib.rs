@@ -8,6 +8,7 @@ mod index;
 mod overlap;
 mod paper;
 mod pin;
+mod scratch;
 mod size;
 mod smooth;
 

@@ -6,6 +6,10 @@ use tbd_simd::{nearest, range};
 
 /// With this many nodes to a width, cubic interpolation is good to a thousandth of the sums' peaks.
 const NODES_PER_WIDTH: f32 = 2.5;
+/// And with this many, to a few hundredths.
+const FEWEST_PER_WIDTH: f32 = 0.9;
+/// The nodes that the cubics need beyond the places.
+const MARGIN: f32 = 4.0;
 
 /// The nodes along one axis.
 #[derive(Clone, Copy, Debug)]
@@ -21,10 +25,14 @@ pub(super) struct Axis {
 }
 
 impl Axis {
-    /// Nodes around all `places`, for a spot whose sharpest term has this factor.
-    pub(super) fn new(places: &[f32], factor: f32, window: Range<usize>) -> Self {
-        let per_cell = (NODES_PER_WIDTH * (-2.0 * factor).sqrt()).ceil();
+    /// Nodes around all `places`, for a spot whose sharpest term has this factor. They are thinned out to
+    /// `most`, as far as the spot allows.
+    pub(super) fn new(places: &[f32], factor: f32, window: Range<usize>, most: usize) -> Self {
+        let [fewest, enough] = [FEWEST_PER_WIDTH, NODES_PER_WIDTH]
+            .map(|nodes| (nodes * (-2.0 * factor).sqrt()).ceil());
         let (low, high) = range(places);
+        let fitting = ((most as f32 - MARGIN) / (high - low)).floor();
+        let per_cell = fitting.max(fewest).min(enough);
         let step = |place: f32| nearest((place - window.start as f32) * per_cell - 0.5);
         let first = step(low) - 1;
         Self {

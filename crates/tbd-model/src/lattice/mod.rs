@@ -23,6 +23,8 @@ const NODES_PER_PARTICLE: [usize; 2] = [20, 200];
 /// Rows whose sums are formed together, so that no addition waits for the one before.
 const ROWS: usize = 4;
 const BATCH: usize = 128;
+/// The nodes along an axis that give about one to each particle of a usual cloud.
+const ROUGH_NODES: usize = 2 * LANES;
 
 /// Buffers for weighing clouds of particles that lie close together, several times faster than one
 /// by one.
@@ -51,14 +53,38 @@ impl Lattice {
         states: States<'_>,
         out: &mut Vec<f32>,
     ) {
+        self.weigh(sensor, patch, states, usize::MAX, out);
+    }
+
+    /// Like [`Self::log_ratios`], but a cloud that is several spots wide is weighed to a few hundredths. Its
+    /// particles are too far apart to tell more.
+    pub fn rough_log_ratios(
+        &mut self,
+        sensor: &Sensor,
+        patch: &Patch,
+        states: States<'_>,
+        out: &mut Vec<f32>,
+    ) {
+        self.weigh(sensor, patch, states, ROUGH_NODES, out);
+    }
+
+    /// The nodes are thinned out to about `most_nodes` along an axis.
+    fn weigh(
+        &mut self,
+        sensor: &Sensor,
+        patch: &Patch,
+        states: States<'_>,
+        most_nodes: usize,
+        out: &mut Vec<f32>,
+    ) {
         let window = sensor.region_lit(states).intersect(&patch.region);
         let is_usable = sensor.likelihood.is_additive_gaussian() && window.cells() > 0;
         let Some(sharpest) = sensor.sharpest.filter(|_| is_usable) else {
             return sensor.log_ratios(patch, states, out);
         };
         let axes = [
-            Axis::new(states.x, sharpest[0], window.columns()),
-            Axis::new(states.y, sharpest[1], window.rows()),
+            Axis::new(states.x, sharpest[0], window.columns(), most_nodes),
+            Axis::new(states.y, sharpest[1], window.rows(), most_nodes),
         ];
         let vectors = axes[0].nodes.div_ceil(LANES);
         let rows = axes[1].nodes.next_multiple_of(ROWS);

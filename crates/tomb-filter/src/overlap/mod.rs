@@ -14,9 +14,9 @@ use tbd_model::{Footprint, Frame, MatchedFilter, Model, Patch};
 
 use crate::Statistics;
 use crate::blinking::Habit;
-use crate::cloud::Scratch;
 use crate::gaussian::Vector;
 use crate::index::RegionIndex;
+use crate::scratch::Scratch;
 pub(crate) use glare::Source;
 pub use settings::OverlapSettings;
 use tile::{SIDE, Scene, Tile, TileScratch};
@@ -134,12 +134,12 @@ impl OverlapFilter {
             ..
         } = self;
         let each = tracks.par_iter_mut().with_min_len(CHUNK);
-        each.for_each_init(Scratch::default, |scratch, track| {
+        each.for_each_init(Scratch::lend, |scratch, track| {
             track.predict(model, habit, frame, *linked, scratch)
         });
         let index = RegionIndex::new(model.grid(), tracks.iter().map(|track| track.window));
         let each = tracks.par_iter_mut().enumerate().with_min_len(CHUNK);
-        let found = each.map_init(Scratch::default, |scratch, (own, track)| {
+        let found = each.map_init(Scratch::lend, |scratch, (own, track)| {
             let mut neighbours = index.overlapping(track.window);
             neighbours.retain(|&other| other != own);
             if !neighbours.is_empty() || model.sensor().makes_allowances() {
@@ -191,7 +191,7 @@ impl OverlapFilter {
                 tile.update(&scene, scratch)
             });
         let peaks = peaks.collect::<Vec<_>>().concat();
-        self.start_tracks(peaks, birth_density, &mut Scratch::default());
+        self.start_tracks(peaks, birth_density, &mut Scratch::lend());
     }
 
     /// Moves spent tracks to the Poisson part.
@@ -202,7 +202,7 @@ impl OverlapFilter {
             tiles,
             ..
         } = self;
-        let mut scratch = Scratch::default();
+        let mut scratch = Scratch::lend();
         for track in self
             .tracks
             .extract_if(.., |track| track.is_spent(settings, model))

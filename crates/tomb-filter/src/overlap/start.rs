@@ -7,10 +7,11 @@ use tbd_model::{Model, Region};
 use super::tile::{Peak, SIDE};
 use super::track::{Start, Track, Traits};
 use super::{CHUNK, OverlapFilter};
-use crate::cloud::{Cloud, Scratch, Support};
+use crate::cloud::{Cloud, Support};
 use crate::gaussian::Vector;
 use crate::index::RegionIndex;
 use crate::logistic;
+use crate::scratch::Scratch;
 use crate::size::Size;
 
 /// How far outside its tile a particle is still looked for.

@@ -6,8 +6,9 @@ use tbd_model::{Footprint, Frame, Model, Patch, Region, SpotFit};
 use super::OverlapSettings;
 use super::glare::Source;
 use crate::blinking::{Blinking, Habit};
-use crate::cloud::{Cloud, EVIDENT, Scratch, allow_dark};
+use crate::cloud::{Cloud, EVIDENT, allow_dark};
 use crate::gaussian::{Gaussian, Link};
+use crate::scratch::Scratch;
 use crate::size::Size;
 use crate::{logistic, logit};
 

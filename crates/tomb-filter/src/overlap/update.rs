@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::track::Company;
 use super::{CHUNK, CONFIRMED, OverlapFilter, Track};
-use crate::cloud::Scratch;
+use crate::scratch::Scratch;
 
 /// A track's place in the order of updates.
 #[derive(Clone, Default)]
@@ -93,7 +93,7 @@ impl OverlapFilter {
         for _sweep in 0..2 {
             for level in &mut by_level {
                 let each = level.par_iter_mut().with_min_len(CHUNK);
-                let updated = each.map_init(Scratch::default, |scratch, (own, track)| {
+                let updated = each.map_init(Scratch::lend, |scratch, (own, track)| {
                     let others = turns[*own].known.iter().map(|&other| &footprints[other]);
                     (
                         *own,
@@ -107,7 +107,7 @@ impl OverlapFilter {
             }
         }
         let each = tracks.par_iter_mut().with_min_len(CHUNK);
-        each.for_each_init(Scratch::default, |scratch, track| {
+        each.for_each_init(Scratch::lend, |scratch, track| {
             track.settle(model, settings, scratch)
         });
         habit.learn(

@@ -7,9 +7,10 @@ use tbd_model::{Footprint, Frame};
 
 use super::trajectory::{Node, Trajectory};
 use crate::OverlapFilter;
-use crate::cloud::{Cloud, Scratch, allow_dark};
+use crate::cloud::{Cloud, allow_dark};
 use crate::index::RegionIndex;
 use crate::overlap::{Look, Source};
+use crate::scratch::Scratch;
 
 /// The search for a birth stops once the evidence has fallen this far below its peak.
 const HOPELESS: f64 = 9.0;

@@ -13,9 +13,9 @@ use rfs_core::{Error, Estimate, Tracker};
 use tbd_model::{Frame, Model};
 
 use crate::OverlapFilter;
-use crate::cloud::Scratch;
 use crate::index::RegionIndex;
 use crate::overlap::CONFIRMED;
+use crate::scratch::Scratch;
 use history::{History, Record};
 use merge::Hosts;
 use trajectory::Trajectory;
@@ -135,7 +135,7 @@ impl Smoother {
             .filter(|entry| !tentative.contains(entry.0))
             .collect();
         pieces.par_iter_mut().with_min_len(8).for_each_init(
-            Scratch::default,
+            Scratch::lend,
             |scratch, (label, piece)| {
                 let anchor = confirmation(piece).map(|offset| piece.first + offset);
                 if let Some(anchor) =
