@@ -1,6 +1,7 @@
 //! How much a place shows in other frames: a clutter map for each scale.
 
 use tbd_image::{Plane, quantile};
+use tbd_simd::{kernel, larger, nearest};
 
 use crate::Detection;
 use crate::band::Band;
@@ -30,7 +31,7 @@ impl Activity {
         self.bands
             .get(detection.scale)
             .map_or(f32::NAN, |(side, cells)| {
-                let [x, y] = place.map(|at| ((at + side / (2 * CELL) as f32) / side).floor());
+                let [x, y] = place.map(|at| nearest(at / side + 0.5 / CELL as f32 - 0.5));
                 cells.at(x as isize, y as isize)
             })
     }
@@ -49,16 +50,20 @@ fn largest(values: &Plane) -> Plane {
     let across = values.width.div_ceil(CELL);
     let cells = Plane::filled(across, values.height.div_ceil(CELL), 0.0);
     cells.build(|band, out| {
-        let mut tops = vec![0.0; values.width];
-        for row in CELL * band..(CELL * (band + 1)).min(values.height) {
-            for (top, value) in tops.iter_mut().zip(values.row(row)) {
-                *top = tbd_simd::larger(value.abs(), *top);
-            }
-        }
-        for (out, tops) in out.iter_mut().zip(tops.chunks(CELL)) {
-            *out = tops
-                .iter()
-                .fold(0.0, |most, &top| tbd_simd::larger(top, most));
-        }
+        let rows = std::array::from_fn(|row| values.row_near((CELL * band + row) as isize));
+        largest_in_cells(rows, out);
     })
+}
+
+kernel! {
+    fn largest_in_cells(rows: [&[f32]; CELL], out: &mut [f32]) {
+        let columns = rows[0].iter().zip(rows[1]).zip(rows[2]);
+        let mut tops = vec![0.0; CELL * out.len()];
+        for (top, ((a, b), c)) in tops.iter_mut().zip(columns) {
+            *top = larger(larger(a.abs(), b.abs()), c.abs());
+        }
+        for (out, &[a, b, c]) in out.iter_mut().zip(tops.as_chunks::<CELL>().0) {
+            *out = larger(larger(a, b), c);
+        }
+    }
 }

@@ -10,6 +10,7 @@ mod pyramid;
 mod rod;
 mod select;
 mod shape;
+mod spot;
 
 use ndarray::ArrayView2;
 use tbd_image::Plane;
@@ -18,8 +19,9 @@ pub use activity::Activity;
 pub use bands::Bands;
 pub use echo::ClutterMap;
 pub use peak::Detection;
-pub use profile::{Belief, Profile, Spot};
+pub use profile::Profile;
 pub use shape::Shape;
+pub use spot::{Belief, Spot};
 
 /// The least score of a detection. White noise reaches it about once in 10,000 pixels, which a
 /// tracker sorts out with ease.

@@ -3,12 +3,11 @@
 //! It holds for flat tops, rings and wings, and turns with a rod. A median around each ring keeps
 //! neighbours out of it.
 
-use std::ops::Range;
-
 use tbd_image::{LeastSquares, Plane, known, median};
-use tbd_simd::{larger, nearest, smaller};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, nearest, smaller, vector_kernel};
 
-use crate::Shape;
+use crate::spot::{Belief, CORE, Ellipse, ROUNDS, SETTLED, Spot};
 
 /// The rings of a usual profile and of one with a halo, and how many there are to one width.
 const RINGS: [usize; 2] = [28, 72];
@@ -19,140 +18,9 @@ const NEAR: f32 = RINGS[0] as f32 / PER_WIDTH;
 const OUTER: usize = 4;
 /// The entries of the table in each ring. They make a Gaussian exact to 0.05% of its height.
 const FINE: usize = 4;
+const PER_STEP: f32 = PER_WIDTH * FINE as f32;
 /// A picture is cut off where it stays below this share of the noise.
 const NEGLIGIBLE: f32 = 0.15;
-/// A fit takes the pixels within this many widths, which hold nearly all that a spot tells.
-const CORE: f32 = 3.0;
-/// A fit has settled when it moves by less than this share of the width.
-const SETTLED: f32 = 0.01;
-/// A narrower Gaussian falls between the pixels.
-const SHARPEST: f32 = 0.45;
-const ROUNDS: usize = 5;
-
-/// An object at its place in one frame.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Spot {
-    /// Its x and y.
-    pub position: [f32; 2],
-    /// The factor on its profile, which is negative for a dark object.
-    pub height: f32,
-    /// The ellipse in which its profile is measured.
-    pub shape: Shape,
-}
-
-/// A spot, and the variances of its position along an axis and of its height.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Belief {
-    /// The mean.
-    pub spot: Spot,
-    /// It may be infinite.
-    pub position_variance: f32,
-    /// It may be infinite.
-    pub height_variance: f32,
-}
-
-impl Belief {
-    /// A spot that is known this well.
-    pub fn new(position: [f32; 2], height: f32, shape: Shape, variances: [f32; 2]) -> Self {
-        Self {
-            spot: Spot {
-                position,
-                height,
-                shape,
-            },
-            position_variance: variances[0],
-            height_variance: variances[1],
-        }
-    }
-}
-
-/// The pixels within `half` of a place, on an axis of this size. Conversions of 32 bits are single instructions.
-#[inline]
-fn within(middle: f32, half: f32, size: usize) -> Range<i32> {
-    nearest(middle - half + 0.5).max(0)..nearest(middle + half + 0.5).min(size as i32)
-}
-
-impl Spot {
-    /// Calls `visit` with the index of each pixel within `reach` widths, its distance in widths, and
-    /// the slopes of half the square of that along x and y.
-    #[inline]
-    pub fn visit(&self, image: &Plane, reach: f32, mut visit: impl FnMut(usize, f32, [f32; 2])) {
-        self.visit_offsets(image, reach, |index, distance, slopes, _| {
-            visit(index, distance, slopes)
-        });
-    }
-
-    /// Like [`Self::visit`], and also gives each pixel's offset from the middle.
-    #[inline]
-    fn visit_offsets(
-        &self,
-        image: &Plane,
-        reach: f32,
-        mut visit: impl FnMut(usize, f32, [f32; 2], [f32; 2]),
-    ) {
-        let [xx, xy, yy] = self.shape.covariance();
-        let scale = 1.0 / (xx * yy - xy * xy);
-        let [middle_x, middle_y] = self.position;
-        for y in within(middle_y, reach * yy.sqrt(), image.height) {
-            let dy = y as f32 - middle_y;
-            // The chord of the ellipse along this row.
-            let half = ((reach * reach - dy * dy / yy) / (scale * yy)).sqrt();
-            let start = y as usize * image.width;
-            for x in within(middle_x + dy * xy / yy, half, image.width) {
-                let dx = x as f32 - middle_x;
-                let slopes = [scale * (yy * dx - xy * dy), scale * (xx * dy - xy * dx)];
-                let distance = larger(slopes[0] * dx + slopes[1] * dy, 1e-12).sqrt();
-                visit(start + x as usize, distance, slopes, [dx, dy]);
-            }
-        }
-    }
-
-    /// The ellipse of the Gaussian that fits `image` best here, by adaptive moments (Bernstein and
-    /// Jarvis, 2002). It stays within a factor of two of the spot's own.
-    pub fn fit_shape(&self, image: &Plane) -> Shape {
-        let mut spot = *self;
-        for _ in 0..ROUNDS {
-            let mut light = 0.0;
-            let mut moments = [0.0; 3];
-            spot.visit_offsets(image, CORE + 0.5, |index, distance, _, [dx, dy]| {
-                let weight = tbd_simd::exp(-0.5 * distance * distance);
-                let pixel = image.pixels[index] / self.height;
-                let share = weight * if known(pixel) { pixel } else { weight };
-                light += share;
-                moments = [
-                    moments[0] + share * dx * dx,
-                    moments[1] + share * dx * dy,
-                    moments[2] + share * dy * dy,
-                ];
-            });
-            if light <= 0.0 {
-                break;
-            }
-            // Under a weight of its own shape, a Gaussian shows half its covariance, and half of any
-            // error of that weight.
-            let before = spot.shape.covariance();
-            let after = std::array::from_fn(|at| 3.5 * moments[at] / light - 0.75 * before[at]);
-            let mut shape = Shape::from_covariance(after);
-            shape.width = shape
-                .width
-                .clamp(0.5 * self.shape.width, 2.0 * self.shape.width)
-                .max(SHARPEST);
-            shape.length = shape
-                .length
-                .clamp(0.5 * self.shape.length, 2.0 * self.shape.length)
-                .max(shape.width);
-            let change = (shape.width / spot.shape.width - 1.0)
-                .hypot(shape.length / spot.shape.length - 1.0);
-            spot.shape = shape;
-            if change < 2.0 * SETTLED {
-                break;
-            }
-        }
-        spot.shape
-    }
-}
 
 /// The light of an object against the distance from its middle.
 #[derive(Clone, Debug)]
@@ -207,18 +75,22 @@ impl Profile {
         let mut rings = vec![Vec::new(); count];
         for (leftover, spot) in views {
             // A large object has pixels to spare, and so have the wide rings of a halo.
-            let stride = (spot.shape.size().powi(2) / 4.0) as u32 | 1;
-            let stride = |distance: f32| if distance < NEAR { stride } else { 5 * stride };
-            let mut passed = 0;
-            spot.visit(leftover, count as f32 / PER_WIDTH, |index, distance, _| {
-                passed += 1;
-                if passed >= stride(distance) && known(leftover.pixels[index]) {
-                    passed = 0;
-                    let light = leftover.pixels[index] / spot.height + self.at(distance).0;
-                    let ring = ((distance * PER_WIDTH) as i32 as usize).min(count - 1);
-                    rings[ring].push(light - gaussian(distance));
+            let stride = (spot.shape.size().powi(2) / 4.0) as usize | 1;
+            let ellipse = Ellipse::new(spot);
+            let zones = [
+                (0.0..NEAR, stride),
+                (NEAR..count as f32 / PER_WIDTH, 5 * stride),
+            ];
+            for (zone, stride) in zones.into_iter().filter(|own| !own.0.is_empty()) {
+                for (index, offset) in ellipse.pixels(leftover, zone.end, stride) {
+                    let distance = ellipse.distance(offset).0;
+                    if zone.contains(&distance) && known(leftover.pixels[index]) {
+                        let light = leftover.pixels[index] / spot.height + self.at(distance).0;
+                        let ring = ((distance * PER_WIDTH) as i32 as usize).min(count - 1);
+                        rings[ring].push(light - gaussian(distance));
+                    }
                 }
-            });
+            }
         }
         let level = median(rings[count - OUTER..].iter().flatten().copied());
         let level = if known(level) { level } else { 0.0 };
@@ -241,7 +113,6 @@ impl Profile {
     /// The light at a distance, and its slope.
     #[inline]
     fn at(&self, distance: f32) -> (f32, f32) {
-        const PER_STEP: f32 = PER_WIDTH * FINE as f32;
         let place = distance * PER_STEP;
         let entry = nearest(smaller(place - 0.5, self.table.len() as i32 as f32 - 2.0)).max(0);
         let share = place - entry as f32;
@@ -252,7 +123,7 @@ impl Profile {
 
     /// The widths beyond which there is no light.
     pub fn reach(&self) -> f32 {
-        (self.table.len() - 2) as f32 / (PER_WIDTH * FINE as f32)
+        (self.table.len() - 2) as f32 / PER_STEP
     }
 
     /// The highest light, and the width of the Gaussian with as much light above a fifth of that, in
@@ -262,7 +133,7 @@ impl Profile {
         let peak = (FINE / 2..self.table.len())
             .map(|at| self.table[at])
             .fold(0.0, f32::max);
-        let step = 1.0 / (PER_WIDTH * FINE as f32);
+        let step = 1.0 / PER_STEP;
         let body = self.table.iter().enumerate();
         let body = body
             .skip_while(|own| *own.1 < 0.2 * peak)
@@ -276,11 +147,7 @@ impl Profile {
 
     /// Adds `factor` times the picture of `spot` to `image`.
     pub fn add(&self, image: &mut Plane, spot: &Spot, factor: f32) {
-        let mut pixels = std::mem::take(&mut image.pixels);
-        spot.visit(image, self.reach(), |index, distance, _| {
-            pixels[index] += factor * spot.height * self.at(distance).0;
-        });
-        image.pixels = pixels;
+        add_picture(self, &Ellipse::new(spot), factor * spot.height, image);
     }
 
     /// The spot that explains `image` best near `start`, given what was known before. The pixels have
@@ -354,6 +221,41 @@ impl Profile {
             (0..4).map(|term| sums.targets[term].powi(2) / sums.matrix[term][term].max(1e-30));
         sums.unexplained = (squares - explained.sum::<f32>()) / sums.matrix[3][3].max(1.0);
         sums
+    }
+}
+
+vector_kernel! {
+    fn add_picture(simd, profile: &Profile, ellipse: &Ellipse, height: f32, image: &mut Plane) {
+        let table = &profile.table[..];
+        let last = table.len() - 2;
+        let [xx, xy, yy] = ellipse.precision;
+        let lanes = f32x16::from_fn(simd, |lane| lane as f32);
+        for (y, columns) in ellipse.chords([image.width, image.height], profile.reach()) {
+            let row = image.row_mut(y);
+            let dy = y as i32 as f32 - ellipse.middle[1];
+            for first in columns.step_by(LANES) {
+                let dx = lanes + (first as i32 as f32 - ellipse.middle[0]);
+                let squares = dx * (dx * xx + 2.0 * xy * dy) + yy * dy * dy;
+                let places = (squares.max(0.0).sqrt() * PER_STEP).min(last as i32 as f32);
+                let entries: i32x16<S> = places.to_int();
+                let mut ends = [[0.0; LANES]; 2];
+                for (lane, &entry) in entries.as_slice().iter().enumerate() {
+                    let entry = (entry as usize).min(last);
+                    ends[0][lane] = table[entry];
+                    ends[1][lane] = table[entry + 1];
+                }
+                let inner = f32x16::from_slice(simd, &ends[0]);
+                let outer = f32x16::from_slice(simd, &ends[1]);
+                let light = (inner + (outer - inner) * (places - places.floor())) * height;
+                match row[first..].first_chunk_mut::<LANES>() {
+                    Some(pixels) => (f32x16::from_slice(simd, pixels) + light).store_slice(pixels),
+                    None => {
+                        let pixels = row[first..].iter_mut().zip(light.as_slice());
+                        pixels.for_each(|(pixel, light)| *pixel += light);
+                    }
+                }
+            }
+        }
     }
 }
 
