@@ -75,8 +75,10 @@ fn nearest<'a>(map: &'a Plane, warp: &Warp) -> Cow<'a, Plane> {
             [0, map.width].map(|x| warp.apply([x as f64, y as f64]).map(|at| at as f32));
         let [across, down] = [0, 1].map(|axis| (last[axis] - first[axis]) / map.width as f32);
         for (x, out) in out.iter_mut().enumerate() {
-            let column = ((first[0] + 0.5 + across * x as f32) as usize).min(map.width - 1);
-            *out = map.row_near((first[1] + 0.5 + down * x as f32) as isize)[column];
+            let x = x as i32 as f32;
+            let column = tbd_simd::nearest(first[0] + across * x).max(0) as usize;
+            let row = map.row_near(tbd_simd::nearest(first[1] + down * x) as isize);
+            *out = row[column.min(map.width - 1)];
         }
     }))
 }

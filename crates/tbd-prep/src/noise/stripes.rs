@@ -2,6 +2,7 @@
 //! sensor.
 
 use tbd_image::{Plane, known, median};
+use tbd_simd::{kernel, select};
 
 use crate::Sheet;
 use crate::measured::Correction;
@@ -19,23 +20,30 @@ pub(crate) struct Stripes {
 
 /// The mean of each row, or of each column, of the pixels within three σ.
 fn offsets(image: &Plane, rows: bool) -> Vec<f32> {
-    let mut totals = vec![(0.0, 0.0); if rows { image.height } else { image.width }];
+    let mean = |sum: f32, count: f32| if count > 8.0 { sum / count } else { f32::NAN };
+    let [mut sums, mut counts] = [(); 2].map(|()| vec![0.0; image.width]);
+    let mut of_rows = Vec::new();
     for y in 0..image.height {
-        for (x, &pixel) in image
-            .row(y)
-            .iter()
-            .enumerate()
-            .filter(|pixel| pixel.1.abs() < 3.0)
-        {
-            let total = &mut totals[if rows { y } else { x }];
-            total.0 += pixel;
-            total.1 += 1.0;
+        add_usual(image.row(y), &mut sums, &mut counts);
+        if rows {
+            of_rows.push(mean(tbd_simd::sum(&sums), tbd_simd::sum(&counts)));
+            sums.fill(0.0);
+            counts.fill(0.0);
         }
     }
-    totals
-        .into_iter()
-        .map(|(sum, count)| if count > 8.0 { sum / count } else { f32::NAN })
-        .collect()
+    match rows {
+        true => of_rows,
+        false => (0..image.width).map(|x| mean(sums[x], counts[x])).collect(),
+    }
+}
+
+kernel! {
+    fn add_usual(pixels: &[f32], sums: &mut [f32], counts: &mut [f32]) {
+        for ((sum, count), &pixel) in sums.iter_mut().zip(counts).zip(pixels) {
+            *sum += select(pixel.abs() < 3.0, pixel, 0.0);
+            *count += select(pixel.abs() < 3.0, 1.0, 0.0);
+        }
+    }
 }
 
 impl Correction for Stripes {
@@ -83,9 +91,10 @@ impl Correction for Stripes {
                 .collect();
             left -= tbd_simd::dot(&offsets, &offsets) / offsets.len() as f32;
             for (y, row) in frame.image.pixels.chunks_mut(frame.image.width).enumerate() {
-                row.iter_mut()
-                    .enumerate()
-                    .for_each(|(x, pixel)| *pixel -= offsets[if rows { y } else { x }]);
+                match rows {
+                    true => row.iter_mut().for_each(|pixel| *pixel -= offsets[y]),
+                    false => tbd_simd::add_scaled(row, &offsets, -1.0),
+                }
             }
         }
         // The stripes were part of the unit.
