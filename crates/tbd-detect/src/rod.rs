@@ -22,7 +22,7 @@ pub(crate) const GAIN: f32 = 1.25;
 const WIDTH: f32 = 1.15;
 const ROUNDS: usize = 6;
 /// Each round gains less than the one before, so that all later ones seldom add this many times as much.
-const STILL_TO_GAIN: f32 = 2.0;
+const STILL_TO_GAIN: f32 = 5.0;
 /// The nearest samples give a line at least this share of its score.
 const ROUGHLY: f32 = 0.95;
 
