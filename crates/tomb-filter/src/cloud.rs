@@ -73,8 +73,9 @@ pub(crate) struct Cloud {
     shortfall: [f32; 2],
     /// Where a fit puts a bright object. It replaces the shortfall.
     pin: Option<Pin>,
-    /// A factor on all log-likelihood ratios, which is 1 except where models are compared.
-    pub(crate) sharpness: f32,
+    /// A factor on all log-likelihood ratios, where models are compared. They are then weighed finely, since a
+    /// coarse lattice would count against those that scatter their clouds.
+    pub(crate) sharpness: Option<f32>,
 }
 
 impl Cloud {
@@ -87,7 +88,7 @@ impl Cloud {
             flattened: false,
             shortfall: [0.0; 2],
             pin: None,
-            sharpness: 1.0,
+            sharpness: None,
         }
     }
 
@@ -230,14 +231,12 @@ impl Cloud {
     /// probability `dark`. A repeated call replaces the one before.
     pub(crate) fn weigh(&mut self, model: &Model, dark: f64, scratch: &mut Scratch) -> Support {
         let ratios = &mut scratch.ratios;
-        scratch.lattice.rough_log_ratios(
-            model.sensor(),
-            &scratch.patch,
-            self.particles.states(),
-            ratios,
-        );
-        if self.sharpness != 1.0 {
-            tbd_simd::scale(ratios, self.sharpness);
+        let (sensor, states) = (model.sensor(), self.particles.states());
+        if let Some(sharpness) = self.sharpness {
+            (scratch.lattice).log_ratios(sensor, &scratch.patch, states, ratios);
+            tbd_simd::scale(ratios, sharpness);
+        } else {
+            (scratch.lattice).rough_log_ratios(sensor, &scratch.patch, states, ratios);
         }
         let best = f64::from(tbd_simd::max(ratios));
         let mean = self.reweigh(ratios);

@@ -89,7 +89,7 @@ pub fn predictive_evidence(
         let own = sensor.footprint(&known, &[0], scratch.patch.region());
         sensor.allow_for(&mut scratch.patch, &own);
         sensor.log_ratios(&scratch.patch, known.states(), &mut scratch.ratios);
-        cloud.sharpness = SHARPEST / scratch.ratios[0].max(SHARPEST);
+        cloud.sharpness = Some(SHARPEST / scratch.ratios[0].max(SHARPEST));
         let excess = (f64::from(scratch.ratios[0].min(SHARPEST)) - CEILING).max(0.0);
 
         // More than the row itself gets can only come from a neighbour.
