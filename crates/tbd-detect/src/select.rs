@@ -30,7 +30,9 @@ const HALO: (f32, f32) = (3.5, 0.25);
 /// width. Scores do not: they would favour whichever scale has the least clutter.
 pub(crate) fn wholes(bands: &Bands, mut candidates: Vec<Detection>) -> Vec<Detection> {
     // What noise may have added to a peak does not count, or a speckle would beat the body under it.
-    let sure = |own: &Detection| own.value.abs() * (1.0 - SURE / own.score);
+    // The scatter around a body is partly its neighbours, which add little to it. So the mean of the two
+    // ratios stands for its noise.
+    let sure = |own: &Detection| own.value.abs() * (1.0 - SURE / (own.score * own.snr).sqrt());
     candidates.sort_by(|a, b| sure(b).total_cmp(&sure(a)));
     let square = |at: f32| (at / SQUARE).floor() as i32;
     let mut wholes: Vec<Detection> = Vec::new();
