@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use tbd_detect::{Belief, Detection, Shape, Spot};
+use tbd_detect::{Belief, Detection, Profile, Shape, Spot};
 use tbd_image::{Plane, PointGrid, median};
 use tbd_link::Fix;
 
@@ -17,6 +17,8 @@ const NEARBY: usize = 4;
 const STEADY: f32 = 0.15;
 /// The middle of no body lies this many widths from its peak.
 const STRAYED: f32 = 1.5;
+/// The Gaussian of a spot this many σ high reaches as far as a body is masked.
+const USUAL_PEAK: f32 = 100.0;
 
 /// An object in one frame.
 #[derive(Clone, Copy)]
@@ -154,4 +156,15 @@ pub(super) fn covered<'a>(image: &'a Plane, placed: &[Placed], reach: f32) -> Co
             .visit(image, reach, |index, _, _| pixels[index] = f32::NAN);
     }
     covered
+}
+
+/// `image` less the Gaussians that the detections of the objects give, and without the pixels within `reach`
+/// widths of them.
+pub(super) fn less_detections(image: &Plane, placed: &[Placed], reach: f32) -> Plane {
+    let gaussian = Profile::gaussian(USUAL_PEAK);
+    let mut rest = covered(image, placed, reach).into_owned();
+    for own in placed {
+        gaussian.add(&mut rest, &own.belief.spot, -1.0);
+    }
+    rest
 }

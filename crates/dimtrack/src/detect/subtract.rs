@@ -1,5 +1,6 @@
 //! Taking the objects out of the frames, and writing their rows.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,12 +10,12 @@ use tbd_detect::Profile;
 use tbd_image::{Plane, median};
 use tbd_link::{Fix, State};
 
-use super::background::Scenes;
+use super::background::{Group, Scenes};
 use super::choose::Objects;
 use super::fit::{Workpiece, fit_all};
 use super::mask::irregular;
 use super::object::Object;
-use super::place::{Placed, covered, mark_touching, place};
+use super::place::{Placed, covered, less_detections, mark_touching, place};
 use super::shot::{Reported, Shot};
 use super::{Cleaned, Rules, Sighted, echoes};
 
@@ -23,6 +24,9 @@ use super::{Cleaned, Rules, Sighted, echoes};
 const BODY: f32 = 3.5;
 const HALO: f32 = 9.0;
 const BRIGHT: f32 = 10.0;
+/// Under an object that stays, no frame shows the scene bare, and its surroundings tell nothing of a texture.
+/// There, the object's Gaussian is subtracted, and only so many widths are kept out.
+const CORE: f32 = 1.5;
 /// Without a scene, the level under an object is its surroundings, blurred by this many pixels.
 const SURROUNDINGS: f32 = 4.0;
 
@@ -106,13 +110,18 @@ fn fit_run(
     let group = rules.has_scene.then(|| {
         let has_halos = run.clone().any(is_bright);
         let mut group = scenes.group(run.clone(), without(if has_halos { HALO } else { BODY }));
-        if has_halos
-            && run
-                .clone()
-                .any(|frame| scenes.lacks(&group, frame, &by_frame[frame], HALO))
-        {
+        let lacks = |group: &Group, reach: f32| {
+            (run.clone()).any(|frame| scenes.lacks(group, frame, &by_frame[frame], reach))
+        };
+        if has_halos && lacks(&group, HALO) {
             let bodies_out = scenes.group(run.clone(), without(BODY));
             group.scenery = group.scenery.or(&bodies_out.scenery);
+        }
+        if lacks(&group, BODY) {
+            let cores_out = scenes.group(run.clone(), |frame| {
+                Cow::Owned(less_detections(&held[frame].image, &by_frame[frame], CORE))
+            });
+            group.scenery = group.scenery.or(&cores_out.scenery);
         }
         group.scenery = group.scenery.completed();
         group
