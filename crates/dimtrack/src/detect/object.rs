@@ -22,6 +22,10 @@ const SPAN: usize = 16;
 const GRADUAL: f32 = 0.2;
 /// The share of a detection's height from which the scene holds most of it.
 const IN_SCENE: f32 = 0.55;
+/// Below this share it holds no more than noise, and what a slow object has left there.
+const BARE: f32 = 0.3;
+/// The most unrest of a place to which only the object's own light adds.
+pub(super) const CALM: f32 = 2.0;
 /// The peak of an edge is seen at fewer places than this, or gets to them in fewer of its usual steps.
 const RUN_PLACES: usize = 4;
 const RUN_STEPS: f32 = 10.0;
@@ -90,6 +94,7 @@ pub(super) struct Object {
     snr: f32,
     pub(super) contrast: f32,
     pub(super) size: f32,
+    length: f32,
     pub(super) scene_share: f32,
     /// Where it is halfway through its life.
     middle: [f32; 2],
@@ -212,6 +217,7 @@ impl Object {
             snr: usual(|own| own.snr),
             contrast: usual(Detection::contrast),
             size,
+            length: usual(|own| own.shape.length),
             shared_merit: (2 * shared.clone().count() > found.len()).then(|| median(shared)),
             scene_share: median(found.map(|own| own.scene_share)),
             jitter: usual(|own| own.variance).sqrt(),
@@ -261,12 +267,13 @@ impl Object {
             step,
             jump,
             places,
-            radius,
+            ..
         } = self.travel;
         // An object that goes far cannot be in the median all along its path, as an edge is.
-        let roams = step.min(stride) > 2.0 * self.size.max(0.8);
+        let roams = step.min(stride) > 2.0 * self.length.max(0.8);
         // One that pauses has runs between, which take it to several places in small steps.
-        let has_run = self.label.is_some() || (places >= RUN_PLACES && radius > RUN_STEPS * jump);
+        let has_run =
+            self.label.is_some() || (places >= RUN_PLACES && self.extent > RUN_STEPS * jump);
         let dithers = self.wavers() && !has_run && self.score < BEYOND_NOISE;
         let slides = self.is_at_edge && self.panned > self.size;
         self.scene_share < -IN_SCENE
@@ -285,10 +292,14 @@ impl Object {
         decoys::merit(self.score, self.travel.places as f32)
     }
 
-    /// Its merit against clutter of one sign, which includes the errors of a background.
+    /// Its merit against clutter of one sign. That includes the errors of a background, unless its place is
+    /// bare and calm.
     pub(super) fn cautious_merit(&self) -> f32 {
         let places = self.travel.places;
-        let own = decoys::merit(self.score, decoys::capped(places as f32, places));
+        let own = match self.scene_share.abs() < BARE && self.unrest() < CALM {
+            true => self.claim(f32::INFINITY).merit,
+            false => decoys::merit(self.score, decoys::capped(places as f32, places)),
+        };
         own.max(self.shared_merit.unwrap_or(0.0))
     }
 

@@ -1,7 +1,7 @@
 //! The sign of the objects. Clutter has both, so the tracks of the other sign show what it reaches.
 
 use super::choose::Objects;
-use super::object::Object;
+use super::object::{CALM, Object};
 use crate::Polarity;
 use crate::decoys::{self, Null};
 
@@ -17,9 +17,8 @@ const FAR: usize = 8;
 /// Two signs that are more nearly level need less merit, where little stirs.
 const LEVEL: f32 = 0.4;
 const LEVEL_MERIT: f32 = 12.0;
-/// The most unrest of a short track there, to which only the object's own light adds, and of one that lasts.
-/// The digits of a clock give lasting tracks too, but with far more.
-const CALM: [f32; 2] = [2.0, 4.0];
+/// The most unrest of a track that lasts there. The digits of a clock give lasting tracks too, but with far more.
+const LASTING_CALM: f32 = 2.0 * CALM;
 /// One sign leads if its best has this many times the merit of the other's.
 const LEAD: f32 = 1.3;
 /// Dark objects are the rarer, so they need at least this merit.
@@ -51,7 +50,7 @@ impl Objects {
         let lasts = |own: &&Object| own.track.sightings.len() >= frames || own.travel.places >= FAR;
         let lasting = best(&lasts);
         let [bright, dark] = best(&|_| true);
-        let clear = best(&|own| own.unrest() < CALM[usize::from(lasts(own))]);
+        let clear = best(&|own| own.unrest() < if lasts(own) { LASTING_CALM } else { CALM });
         let has_both = |best: [f32; 2], share: f32, least: f32| {
             best[0].min(best[1]) > (share * bright.max(dark)).max(least)
         };
