@@ -85,6 +85,26 @@ fn about_middle(values: &[f32]) -> Vec<f32> {
     sorted.iter().map(|own| own - middle).collect()
 }
 
+/// The `series` less what all have in common in each frame. A few frames of flicker may lean any way.
+fn without_flicker(series: &[Vec<f32>]) -> Vec<Vec<f32>> {
+    let frames = series.iter().map(Vec::len).max().unwrap_or(0);
+    let whole = series.iter().filter(|own| own.len() == frames);
+    let whole: Vec<_> = whole
+        .map(|own| (own, median(own.iter().copied())))
+        .collect();
+    let common = |frame: usize| median(whole.iter().map(|(own, level)| own[frame] - level));
+    let flicker: Vec<f32> = (0..frames).map(common).collect();
+    let steadied = |own: &Vec<f32>| match own.len() == frames {
+        true => own
+            .iter()
+            .zip(&flicker)
+            .map(|(own, common)| own - common)
+            .collect(),
+        false => own.clone(),
+    };
+    series.iter().map(steadied).collect()
+}
+
 /// The law of the logarithm of speckle that fits the `series`: one over three times the root of its
 /// channels, and the nepers of power in one unit.
 ///
@@ -97,7 +117,10 @@ fn speckle_of_levels(series: &[Vec<f32>]) -> Option<(f32, f32)> {
         .copied()
         .fold(f32::INFINITY, f32::min);
     let is_clipped = |own: &&f32| **own == lowest;
-    let cells: Vec<Vec<f32>> = series.iter().map(|values| about_middle(values)).collect();
+    let cells: Vec<Vec<f32>> = without_flicker(series)
+        .iter()
+        .map(|values| about_middle(values))
+        .collect();
     let spread = |offsets: &Vec<f32>| {
         offsets[offsets.len() - 1 - offsets.len() / 10] - offsets[offsets.len() / 10]
     };

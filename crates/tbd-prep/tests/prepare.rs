@@ -161,6 +161,17 @@ fn the_sensor_and_its_scale_are_recognised() {
 }
 
 #[test]
+fn a_camera_whose_flicker_leans_to_the_dark_is_no_radar() {
+    // The quantiles of the logarithm of speckle, out of order, as the level of whole frames.
+    let level = |time: usize| 10.0 * (-(((time * 7 % 32) as f32 + 0.5) / 32.0).ln()).log10();
+    let frames: Vec<_> = (0..32)
+        .map(|time| noise(time) + 100.0 + level(time))
+        .collect();
+    let views: Vec<_> = frames.iter().map(|frame| frame.view()).collect();
+    assert_eq!(detect_sensor(&views), (SensorKind::Camera, Scale::Linear));
+}
+
+#[test]
 fn the_causal_form_holds_no_frame_back_after_the_first_16() {
     let mut settings = PrepSettings::default();
     settings.causal = true;
