@@ -7,5 +7,6 @@ mod vetter;
 mod whole;
 
 pub use judge::{Fault, Verdict};
+pub use scores::Reading;
 pub use vetter::{VetSettings, Vetter};
 pub use whole::{WholeCheck, judge_whole};

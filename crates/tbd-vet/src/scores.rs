@@ -12,6 +12,20 @@ const DOUBTED: [f32; 2] = [2.0, 8.0];
 /// Within this many widths, a spot has 99.9% of its energy.
 const REACH: f32 = 2.5;
 
+/// Structure within this many widths may be what a row is of.
+const AROUND: f32 = 3.5;
+
+/// What a frame shows at a row and around it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Reading {
+    /// The signal-to-noise ratio of the row's spot, by a matched filter.
+    pub score: f32,
+    /// The largest variance under the spot and around it. Fixed structure and errors of the background raise it
+    /// above 1.
+    pub variance: f32,
+}
+
 /// A frame, whose cells are scored where a track asks for them.
 #[derive(Debug)]
 pub(crate) struct Scores {
@@ -44,9 +58,16 @@ impl Scores {
         (patch.region(), cells)
     }
 
-    /// The sum of the cells under the Gaussian of a row, in units of its σ on white noise. `size` is the
-    /// width of the round spot with the same area.
-    pub(crate) fn matched(&self, row: &Estimate, size: f32) -> Option<f32> {
+    /// `size` is the width of the round spot with the same area as the row's.
+    pub(crate) fn read(&self, row: &Estimate, size: f32) -> Option<Reading> {
+        Some(Reading {
+            score: self.matched(row, size)?,
+            variance: self.largest_variance([row.x, row.y], (AROUND * size).ceil() as usize),
+        })
+    }
+
+    /// The sum of the cells under the Gaussian of a row, in units of its σ on white noise.
+    fn matched(&self, row: &Estimate, size: f32) -> Option<f32> {
         let stretch = if row.length > row.width && row.width > 0.0 {
             (row.length / row.width).sqrt() as f32
         } else {
@@ -72,18 +93,22 @@ impl Scores {
         (energy > 0.0).then(|| sum / energy.sqrt())
     }
 
-    /// Whether any cell within `reach` of a place is in doubt.
-    pub(crate) fn is_doubted(&self, [x, y]: [f64; 2], reach: usize) -> bool {
+    /// The largest variance within `reach` cells of a place.
+    fn largest_variance(&self, [x, y]: [f64; 2], reach: usize) -> f32 {
         let (height, width) = self.frame.shape();
         let around = |at: f64, size: usize| {
             let own = at.round() as usize;
             own.saturating_sub(reach)..own.saturating_add(reach + 1).min(size)
         };
+        let cells = around(y, height).flat_map(|y| around(x, width).map(move |x| (y, x)));
+        let variances = self.frame.variances();
+        variances.map_or(1.0, |all| cells.map(|cell| all[cell]).fold(0.0, f32::max))
+    }
+
+    /// Whether any cell within `reach` of a place is in doubt.
+    pub(crate) fn is_doubted(&self, place: [f64; 2], reach: usize) -> bool {
         let doubted = DOUBTED[usize::from(!self.sensor.likelihood().is_additive_gaussian())];
-        let mut cells = around(y, height).flat_map(|y| around(x, width).map(move |x| (y, x)));
-        self.frame
-            .variances()
-            .is_some_and(|variances| cells.any(|cell| variances[cell] > doubted))
+        self.largest_variance(place, reach) > doubted
     }
 }
 

@@ -7,7 +7,7 @@ use rfs_core::{Error, Estimate};
 use tbd_model::{Frame, Sensor};
 
 use crate::judge::{CLEARLY, Hearing, Standard, expected_width, judge};
-use crate::scores::Scores;
+use crate::scores::{Reading, Scores};
 use crate::stack::Stack;
 use crate::{Fault, Verdict};
 
@@ -182,11 +182,11 @@ impl Vetter {
         kept
     }
 
-    /// The signal-to-noise ratio of a row's spot in its own frame, by a matched filter. There is none if
-    /// that frame is no longer kept, or gives no evidence there.
-    pub fn score(&self, row: &Estimate) -> Option<f32> {
+    /// What its own frame shows at a row and around it. There is nothing if that frame is no longer kept,
+    /// or gives no evidence there.
+    pub fn read(&self, row: &Estimate) -> Option<Reading> {
         self.scores_of(row)?
-            .matched(row, expected_width(&self.sensor, row))
+            .read(row, expected_width(&self.sensor, row))
     }
 
     /// Ends all tracks, so that [`verdicts`](Self::verdicts) has them.

@@ -142,10 +142,12 @@ fn a_row_has_the_score_of_a_matched_filter_in_the_noise_of_its_place() {
             .with_variances(Array2::from_elem((SIDE, SIDE), 4.0))
             .unwrap(),
     );
-    let score = vetter.score(&Estimate::new(0, 0, 30.3, 40.6)).unwrap();
+    let reading = vetter.read(&Estimate::new(0, 0, 30.3, 40.6)).unwrap();
+    let score = reading.score;
+    assert_eq!(reading.variance, 4.0);
     assert!(
         (score - 3.0 * 1.3 * std::f32::consts::PI.sqrt()).abs() < 0.02,
         "{score}"
     );
-    assert_eq!(vetter.score(&Estimate::new(1, 0, 30.3, 40.6)), None);
+    assert_eq!(vetter.read(&Estimate::new(1, 0, 30.3, 40.6)), None);
 }

@@ -5,7 +5,7 @@ mod seam;
 
 use rfs_core::{Estimate, Tracker};
 use tbd_model::{Frame, Model};
-use tbd_vet::{Verdict, VetSettings, Vetter};
+use tbd_vet::{Reading, Verdict, VetSettings, Vetter};
 use tmb_baseline::{TmbFilter, TmbSettings};
 use tomb_filter::{
     OverlapFilter, OverlapSettings, Smoother, SmootherSettings, TombFilter, TombSettings,
@@ -178,12 +178,11 @@ impl Engine {
         Ok(())
     }
 
-    /// The signal-to-noise ratio that its frame shows at a row which has just been returned. There is
-    /// none under a mask.
-    pub(crate) fn score(&self, row: &Estimate) -> Option<f32> {
+    /// What its frame shows at a row which has just been returned. There is nothing under a mask.
+    pub(crate) fn read(&self, row: &Estimate) -> Option<Reading> {
         let mut padded = *row;
         padded.x += self.seam.as_ref().map_or(0.0, Seam::margin);
-        self.vetter.as_ref()?.score(&padded)
+        self.vetter.as_ref()?.read(&padded)
     }
 
     /// The verdicts on the tracks that have ended since the last call.

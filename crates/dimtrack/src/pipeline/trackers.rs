@@ -56,10 +56,8 @@ impl Trackers {
         let Some(validator) = &mut self.validator else {
             return keyed(found).map(|own| own.1).collect();
         };
-        let scored = |engine: usize, row: Estimate| Scored {
-            row,
-            score: self.engines[engine].score(&row),
-        };
+        let scored =
+            |engine: usize, row: Estimate| Scored::new(row, self.engines[engine].read(&row));
         let decoys = found.pop_if(|_| self.plan.has_decoys()).unwrap_or_default();
         let decoys: Vec<_> = decoys.into_iter().map(|row| scored(1, row)).collect();
         let mut rows: Vec<_> = keyed(found)

@@ -90,9 +90,9 @@ pub(super) enum Kind {
 
 impl Doubts {
     /// Takes in a track that has ended.
-    pub(super) fn add(&mut self, record: &Record, noise: Kind, is_bare: bool) {
+    pub(super) fn add(&mut self, record: &Record, noise: Kind, may_be_bare: bool) {
         let rows = record.rows;
-        let Some([claim, _]) = record.claims(is_bare) else {
+        let Some([claim, _]) = record.claims(may_be_bare) else {
             return;
         };
         let if_so = |holds: bool| if holds { rows } else { 0 };

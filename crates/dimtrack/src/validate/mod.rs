@@ -15,7 +15,7 @@ use std::collections::{BTreeMap, VecDeque};
 use rfs_core::Estimate;
 use tbd_model::{Frame, Warp};
 
-use crate::decoys::{self, Null};
+use crate::decoys::{self, Claim, Null};
 use crate::detect::Sighted;
 use crate::plan::Plan;
 use crate::{Background, Noise, Warning};
@@ -52,8 +52,6 @@ const CROWD_SHARE: f32 = 300.0;
 const FEW: f32 = 2.0;
 /// The frames over which [`ONE_SIDED`] follows the noise.
 const NOISE_MEMORY: usize = 64;
-/// Structure raises the variance of its pixels. None of a bare scene has this much.
-const BARE: f32 = 1.1;
 
 /// The frames whose rows the filter has yet to give: the map to each from the first frame, and the
 /// detector's rows.
@@ -94,8 +92,6 @@ pub(crate) struct Validator {
     rejects: bool,
     /// The current one of [`ONE_SIDED`].
     one_sided: f32,
-    /// The share of the latest frames whose scene was bare.
-    bare_share: f32,
     pose: Warp,
     pending: VecDeque<Pending>,
     /// The number of the first pending frame.
@@ -131,9 +127,6 @@ impl Validator {
         if self.has_scene {
             let frames = (self.next + self.pending.len() + 1).min(NOISE_MEMORY) as f32;
             self.one_sided += (ONE_SIDED[usize::from(!is_white)] - self.one_sided) / frames;
-            let variances = frame.variances().and_then(|own| own.to_slice());
-            let is_bare = is_white && variances.is_none_or(|own| tbd_simd::max(own) < BARE);
-            self.bare_share += (f32::from(is_bare) - self.bare_share) / frames;
         }
         self.pose = self.pose.then(&frame.warp());
         self.pending.push_back((self.pose, detected));
@@ -176,10 +169,7 @@ impl Validator {
     /// Takes in the rows of the first pending frame.
     fn record(&mut self, scored: &[Scored], decoys: &[Scored]) {
         let (pose, sighted) = self.pending.pop_front().unwrap_or_default();
-        let with_score = |own: &Sighted| Scored {
-            row: own.row,
-            score: Some(own.score as f32),
-        };
+        let with_score = |own: &Sighted| Scored::with_score(own.row, own.score as f32);
         let detected: Vec<Scored> = sighted.iter().map(with_score).collect();
         for (records, rows) in [
             (&mut self.tracks, scored),
@@ -251,16 +241,25 @@ impl Validator {
             .any(|other| other.passed && record.continues(other))
     }
 
-    /// Whether the scene has no structure, of which its background could leave a spot.
-    fn is_bare(&self) -> bool {
-        self.bare_share > 0.5
+    /// Whether most of the latest frames had to be whitened.
+    fn is_shaped(&self) -> bool {
+        2.0 * self.one_sided > ONE_SIDED[0] + ONE_SIDED[1]
+    }
+
+    /// Whether the variance along a track would show any structure near it.
+    fn may_be_bare(&self, record: &Record) -> bool {
+        self.has_scene && !self.is_shaped() && !record.keeps_to_edge(self.size)
+    }
+
+    fn claims(&self, record: &Record) -> Option<[Claim; 2]> {
+        record.claims(self.may_be_bare(record))
     }
 
     fn null(&self) -> [Null; 2] {
         let objects = LazyCell::new(|| [&self.tracks, &self.detected].map(looks).concat());
         let decoys = self.decoys.values().filter(|own| !own.is_ghost(&objects));
         let (strengths, travels) = decoys
-            .filter_map(|own| own.claims(self.is_bare()))
+            .filter_map(|own| self.claims(own))
             .map(Into::into)
             .unzip();
         [strengths, travels].map(|claims| Null::new(claims, (self.size[0] * self.size[1]) as f32))
@@ -273,7 +272,7 @@ impl Validator {
 
     /// How rare a track is among false ones.
     fn false_rate(&self, record: &Record, null: &[Null; 2]) -> FalseRate {
-        match (record.detected, record.claims(self.is_bare())) {
+        match (record.detected, self.claims(record)) {
             (Some(own), _) => FalseRate {
                 shown: own.false_rate,
                 unseen: decoys::unseen(
@@ -298,11 +297,12 @@ impl Validator {
     /// A few decoys cannot show that a rate is as low as `false_tracks`, but they can show that next to none of a
     /// crowd of stronger tracks is false.
     fn passing(&self, records: &BTreeMap<u64, Record>, null: &[Null; 2], due: usize) -> Vec<u64> {
+        // A recording of a few frames has room for few false tracks, and is allowed those of one wait.
+        let most_unseen = self.false_tracks * (WAIT as f32 / self.span()).max(1.0);
         let rated = records.iter().map(|(&track, record)| {
             let rate = self.false_rate(record, null);
             // Clutter of one sign makes crowds too: the stars under a haze, or the halos of bright objects.
-            let is_in_crowd =
-                rate.unseen <= self.false_tracks && Self::hosts(record).next().is_none();
+            let is_in_crowd = rate.unseen <= most_unseen && Self::hosts(record).next().is_none();
             (track, record, rate.total(), is_in_crowd)
         });
         let rated: Vec<_> = rated.collect();
@@ -371,7 +371,7 @@ impl Validator {
     fn forget(&mut self, frame: usize) {
         let is_recent = |_: &u64, own: &mut Record| own.last_frame >= frame;
         let mut null = None;
-        let noise = match 2.0 * self.one_sided > ONE_SIDED[0] + ONE_SIDED[1] {
+        let noise = match self.is_shaped() {
             _ if self.is_radar => Kind::Speckle,
             true => Kind::Shaped,
             false => Kind::White,
@@ -380,7 +380,7 @@ impl Validator {
         let all = self.detected.iter().chain(&self.tracks);
         for (&track, own) in all.filter(|own| own.1.last_frame < frame) {
             if own.passed || !self.is_faint_part(own, &surroundings) {
-                self.doubts.add(own, noise, self.is_bare());
+                self.doubts.add(own, noise, self.may_be_bare(own));
             }
             if !own.passed {
                 self.rejected += 1;

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use rfs_core::Estimate;
 use tbd_image::{distance, median};
 use tbd_model::Warp;
+use tbd_vet::Reading;
 
 use super::relay::GAP;
 use crate::decoys::{self, Claim};
@@ -13,6 +14,10 @@ use crate::decoys::{self, Claim};
 const ROWS: usize = 128;
 /// The frames for which clutter is taken to last at one place.
 const CLUTTER_LIFE: f32 = 4.0;
+/// Structure raises the variance of its pixels. None of a bare place has this much.
+const BARE: f32 = 1.1;
+/// Beside slow objects on texture it stays below this. Leaves and waves give from 20 to thousands.
+const RESTLESS: f32 = 12.0;
 /// A ghost has less than this share of the score of its object. One that has outlived any clutter may
 /// have been in the background for over half the time, and its ghost is then the stronger.
 const GHOST: [f32; 2] = [0.65, 1.3];
@@ -20,6 +25,8 @@ const LONG_LIVED: usize = 48;
 /// A wake has less than this fraction of the signal-to-noise ratio of its objects, since a picture
 /// misses by about a tenth.
 const WAKE: f32 = 8.0;
+/// What is left in the background lies in patches of a few widths, and leads no track so many widths on.
+const FAR: f32 = 18.0;
 /// Where a slow object has lingered on texture, its picture takes some of that with it. The imprint may be
 /// nearly as strong as the object, but is seen at no more than so many places.
 const IMPRINT_PLACES: usize = 3;
@@ -51,6 +58,27 @@ pub(crate) struct Scored {
     pub(crate) row: Estimate,
     /// There is none where the frame gives no evidence.
     pub(crate) score: Option<f32>,
+    /// The largest variance of the background around it.
+    variance: f32,
+}
+
+impl Scored {
+    /// A row of a filter.
+    pub(crate) fn new(row: Estimate, reading: Option<Reading>) -> Self {
+        Self {
+            row,
+            score: reading.map(|own| own.score),
+            variance: reading.map_or(f32::NAN, |own| own.variance),
+        }
+    }
+
+    /// A row whose `score` is against the clutter of its place already.
+    pub(super) fn with_score(row: Estimate, score: f32) -> Self {
+        Self {
+            score: Some(score),
+            ..Self::new(row, None)
+        }
+    }
 }
 
 /// A lit row that its frame bears on.
@@ -62,6 +90,7 @@ struct Sample {
     height: f32,
     size: f32,
     score: f32,
+    variance: f32,
 }
 
 #[derive(Debug, Default)]
@@ -88,7 +117,7 @@ pub(super) struct Detected {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Look {
     height: f32,
-    size: f32,
+    pub(super) size: f32,
     score: f32,
     /// The corners of its path in the scene.
     bounds: [[f32; 2]; 2],
@@ -99,6 +128,15 @@ impl Look {
     fn signal(&self) -> f32 {
         self.height * self.size
     }
+
+    /// Whether the paths of the two may come within so many `widths` of each other.
+    fn is_near(&self, other: &Self, widths: f32) -> bool {
+        let reach = widths * self.size.max(other.size);
+        let overlap = |([low, high], [other_low, other_high]): ([f32; 2], [f32; 2])| {
+            low < other_high + reach && other_low < high + reach
+        };
+        self.bounds.into_iter().zip(other.bounds).all(overlap)
+    }
 }
 
 /// A track with its look.
@@ -106,7 +144,15 @@ pub(super) type Looked<'a> = (&'a Record, Look);
 
 impl Record {
     /// `pose` leads from the first frame to the row's.
-    pub(super) fn add(&mut self, Scored { row, score }: &Scored, pose: &Warp) {
+    pub(super) fn add(
+        &mut self,
+        Scored {
+            row,
+            score,
+            variance,
+        }: &Scored,
+        pose: &Warp,
+    ) {
         if self.rows == 0 {
             self.first_frame = row.frame;
         }
@@ -123,6 +169,7 @@ impl Record {
                 height: row.intensity.abs() as f32,
                 size: size(row) as f32,
                 score,
+                variance: *variance,
             });
         }
     }
@@ -164,25 +211,46 @@ impl Record {
         median(self.samples.iter().map(|own| own.score)).max(0.0)
     }
 
+    /// The usual variance of the background along it; NaN for the detector's.
+    pub(super) fn variance(&self) -> f32 {
+        median(self.samples.iter().map(|own| own.variance))
+    }
+
     /// At how many places it is seen.
     pub(super) fn places(&self) -> usize {
         let path = self.samples.iter().map(|own| [own.on_sensor, own.in_scene]);
         decoys::places(path, self.size())
     }
 
-    /// How it compares with others in strength, and in how far it travels. A scene that `is_bare` has no
-    /// structure that its background could miss.
-    pub(super) fn claims(&self, is_bare: bool) -> Option<[Claim; 2]> {
+    /// Whether it keeps to an edge of frames of this `size`, beyond which there may be anything.
+    pub(super) fn keeps_to_edge(&self, size: [usize; 2]) -> bool {
+        let reach = PATH_REACH * self.size();
+        let is_at_edge = |([low, high], cells): ([f32; 2], usize)| {
+            high < reach || low > (cells - 1) as f32 - reach
+        };
+        self.bounds_on_sensor()
+            .into_iter()
+            .zip(size)
+            .any(is_at_edge)
+    }
+
+    /// How it compares with others in strength, and in how far it travels, at a place that `may_be_bare`.
+    pub(super) fn claims(&self, may_be_bare: bool) -> Option<[Claim; 2]> {
         let place = self.samples.get(self.samples.len() / 2)?.on_sensor;
         let places = self.places();
         // Clutter is new at each new place, and at one place it may be after some frames. The
         // geometric mean of the two counts serves both.
         let renewals = (self.samples.len() as f32 / CLUTTER_LIFE).max(1.0);
         let mut draws = (places as f32 * renewals).sqrt();
-        if !is_bare {
+        if !(may_be_bare && self.variance() < BARE) {
             draws = decoys::capped(draws, places);
         }
-        let merits = [decoys::merit(self.score(), draws), decoys::travel(places)];
+        let mut score = self.score();
+        if places <= IMPRINT_PLACES {
+            // It may be the next error of a background that has failed right beside it.
+            score /= (self.variance() / RESTLESS).max(1.0).sqrt();
+        }
+        let merits = [decoys::merit(score, draws), decoys::travel(places)];
         Some(merits.map(|merit| Claim { merit, place }))
     }
 
@@ -233,13 +301,9 @@ impl Record {
         widths: f32,
     ) -> f32 {
         let reach = |look: &Look| widths * look.size.max(own.size);
-        let overlaps = |look: &Look, axis: usize| {
-            let [[low, high], [other_low, other_high]] = [own.bounds[axis], look.bounds[axis]];
-            low < other_high + reach(look) && other_low < high + reach(look)
-        };
         let near: Vec<_> = objects
             .into_iter()
-            .filter(|(_, look)| overlaps(look, 0) && overlaps(look, 1))
+            .filter(|(_, look)| own.is_near(look, widths))
             .collect();
         let is_on_path = |sample: &&Sample| {
             near.iter().any(|(object, look)| {
@@ -251,13 +315,23 @@ impl Record {
     }
 
     /// Whether this decoy is the ghost of one of the `objects`: the hole that a slow one leaves in the
-    /// background, all along its path.
+    /// background, all along its path. Where the background fails, the filter's tracks are likelier to be
+    /// clutter than to leave any.
     pub(super) fn is_ghost(&self, objects: &[Looked<'_>]) -> bool {
         let own = self.look();
+        let is_restless = self.variance() > RESTLESS;
         objects.iter().any(|entry @ (object, look)| {
-            own.score < GHOST[usize::from(object.rows >= LONG_LIVED)] * look.score
+            (!is_restless || object.detected.is_some())
+                && own.score < GHOST[usize::from(object.rows >= LONG_LIVED)] * look.score
                 && self.share_on_paths([entry], &own, PATH_REACH) >= GHOST_SHARE
         })
+    }
+
+    /// Whether it gets farther than an error of the background could lead it, and not in the company of others.
+    fn goes_its_own_way(&self, look: &Look) -> bool {
+        let [across, down] = look.bounds.map(|[low, high]| high - low);
+        let in_company: usize = self.beside.values().sum();
+        across.hypot(down) > FAR * look.size && 2 * in_company < self.rows
     }
 
     /// Whether it keeps to the paths of far stronger `detected` objects. What their pictures leave gets into
@@ -266,7 +340,7 @@ impl Record {
         let own = self.look();
         let stays = self.places() <= IMPRINT_PLACES;
         let stronger = detected.iter().filter(|(object, look)| {
-            look.signal() > WAKE * own.signal()
+            (look.signal() > WAKE * own.signal() && !self.goes_its_own_way(&own))
                 || (stays && look.score > own.score && !self.rivals(object))
         });
         self.share_on_paths(stronger, &own, PATH_REACH) >= WAKE_SHARE
@@ -300,27 +374,51 @@ mod tests {
         for frame in 0..40 {
             let mut row = Estimate::new(frame, 0, frame as f64, y);
             (row.intensity, row.width, row.length) = (intensity, width, width);
-            record.add(
-                &Scored {
-                    row,
-                    score: Some(3.0),
-                },
-                &Warp::default(),
-            );
+            let scored = Scored {
+                row,
+                score: Some(3.0),
+                variance: 1.0,
+            };
+            record.add(&scored, &Warp::default());
         }
         record
     }
 
+    fn with_variance(mut record: Record, variance: f32) -> Record {
+        (record.samples.iter_mut()).for_each(|own| own.variance = variance);
+        record
+    }
+
     #[test]
-    fn time_at_one_place_counts_only_on_a_bare_scene() {
-        let mut resting = record(50.0, 1.0, 1.5);
-        for sample in &mut resting.samples {
-            sample.in_scene = [9.0, 50.0];
-        }
-        let merit = |is_bare| resting.claims(is_bare).unwrap()[0].merit;
-        assert_eq!(merit(false), 1.5);
+    fn time_at_one_place_counts_only_where_that_is_bare() {
+        let merit = |variance, may_be_bare| {
+            let mut resting = with_variance(record(50.0, 1.0, 1.5), variance);
+            (resting.samples.iter_mut()).for_each(|own| own.in_scene = [9.0, 50.0]);
+            resting.claims(may_be_bare).unwrap()[0].merit
+        };
         // Its 40 frames are 10 lives of clutter.
-        assert!((merit(true) - 3.0 * 10f32.powf(0.25)).abs() < 1e-4);
+        assert!((merit(1.0, true) - 3.0 * 10f32.powf(0.25)).abs() < 1e-4);
+        assert_eq!(merit(1.0, false), 1.5);
+        assert_eq!(merit(2.0, true), 1.5);
+        assert_eq!(merit(4.0 * RESTLESS, true), 0.75);
+    }
+
+    #[test]
+    fn only_a_track_that_never_leaves_an_edge_keeps_to_it() {
+        let keeps = |y| record(y, 1.0, 1.5).keeps_to_edge([100, 80]);
+        assert_eq!([1.0, 40.0, 78.0].map(keeps), [true, false, true]);
+    }
+
+    #[test]
+    fn a_decoy_is_no_ghost_of_a_faint_track_where_the_background_fails() {
+        let object = record(50.0, 2.0, 1.5);
+        let is_ghost = |variance| {
+            let mut decoy = with_variance(record(51.0, 1.0, 1.5), variance);
+            decoy.samples.iter_mut().for_each(|own| own.score = 1.0);
+            decoy.is_ghost(&[(&object, object.look())])
+        };
+        assert!(is_ghost(2.0));
+        assert!(!is_ghost(100.0));
     }
 
     #[test]
@@ -354,8 +452,15 @@ mod tests {
     fn a_wake_is_far_fainter_than_its_object_and_keeps_to_its_path() {
         let object = record(50.0, 10.0, 4.0);
         let detected = [(&object, object.look())];
-        assert!(record(58.0, 1.0, 1.5).is_in_wake(&detected));
-        assert!(!record(58.0, 5.0, 1.5).is_in_wake(&detected));
-        assert!(!record(65.0, 1.0, 1.5).is_in_wake(&detected));
+        let is_in_wake = |y, height, rows_beside| {
+            let mut own = record(y, height, 1.5);
+            own.beside.insert(0, rows_beside);
+            own.is_in_wake(&detected)
+        };
+        assert!(is_in_wake(58.0, 1.0, 40));
+        assert!(!is_in_wake(58.0, 5.0, 40));
+        assert!(!is_in_wake(65.0, 1.0, 40));
+        // It goes 26 widths on its own.
+        assert!(!is_in_wake(58.0, 1.0, 0));
     }
 }
