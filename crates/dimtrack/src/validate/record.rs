@@ -129,6 +129,12 @@ impl Look {
         self.height * self.size
     }
 
+    /// Whether it gets farther than an error of the background could lead it.
+    fn goes_far(&self) -> bool {
+        let [across, down] = self.bounds.map(|[low, high]| high - low);
+        across.hypot(down) > FAR * self.size
+    }
+
     /// Whether the paths of the two may come within so many `widths` of each other.
     fn is_near(&self, other: &Self, widths: f32) -> bool {
         let reach = widths * self.size.max(other.size);
@@ -327,20 +333,13 @@ impl Record {
         })
     }
 
-    /// Whether it gets farther than an error of the background could lead it, and not in the company of others.
-    fn goes_its_own_way(&self, look: &Look) -> bool {
-        let [across, down] = look.bounds.map(|[low, high]| high - low);
-        let in_company: usize = self.beside.values().sum();
-        across.hypot(down) > FAR * look.size && 2 * in_company < self.rows
-    }
-
     /// Whether it keeps to the paths of far stronger `detected` objects. What their pictures leave gets into
     /// the background, and so shows all along those paths, with one sign more than the other.
     pub(super) fn is_in_wake(&self, detected: &[Looked<'_>]) -> bool {
         let own = self.look();
         let stays = self.places() <= IMPRINT_PLACES;
         let stronger = detected.iter().filter(|(object, look)| {
-            (look.signal() > WAKE * own.signal() && !self.goes_its_own_way(&own))
+            (look.signal() > WAKE * own.signal() && !own.goes_far())
                 || (stays && look.score > own.score && !self.rivals(object))
         });
         self.share_on_paths(stronger, &own, PATH_REACH) >= WAKE_SHARE
@@ -452,15 +451,15 @@ mod tests {
     fn a_wake_is_far_fainter_than_its_object_and_keeps_to_its_path() {
         let object = record(50.0, 10.0, 4.0);
         let detected = [(&object, object.look())];
-        let is_in_wake = |y, height, rows_beside| {
+        let is_in_wake = |y, height, rows| {
             let mut own = record(y, height, 1.5);
-            own.beside.insert(0, rows_beside);
+            own.samples.truncate(rows);
             own.is_in_wake(&detected)
         };
-        assert!(is_in_wake(58.0, 1.0, 40));
-        assert!(!is_in_wake(58.0, 5.0, 40));
-        assert!(!is_in_wake(65.0, 1.0, 40));
-        // It goes 26 widths on its own.
-        assert!(!is_in_wake(58.0, 1.0, 0));
+        assert!(is_in_wake(58.0, 1.0, 20));
+        assert!(!is_in_wake(58.0, 5.0, 20));
+        assert!(!is_in_wake(65.0, 1.0, 20));
+        // It goes 26 widths.
+        assert!(!is_in_wake(58.0, 1.0, 40));
     }
 }
