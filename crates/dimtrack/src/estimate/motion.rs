@@ -175,7 +175,9 @@ fn fit_switches(steady: &Plan, pace: f64, evidence: impl Fn(Plan) -> f64) -> Opt
         switch_rate: RATES[rate as usize],
         ..steady.clone()
     };
-    let start = [step_of(0.5 * steady.position_noise), step_of(1.5 * pace), 2];
+    // The tracks have lost the fastest runs, and runs no faster than a few steps would pass for diffusion.
+    let speed = (1.5 * pace).max(3.0 * steady.position_noise);
+    let start = [step_of(0.5 * steady.position_noise), step_of(speed), 2];
     (evidence(candidate(start)) > evidence(steady.clone()) - CONVINCING).then(|| {
         let (steps, height) = climb(start, [STEPS, STEPS, RATES.len() as i32 - 1], |steps| {
             evidence(candidate(steps))
