@@ -34,6 +34,8 @@ const APART: f64 = 5.0;
 /// particles does. It then falls with the cover, down to this share. At 11%, that left the F1 as it was.
 const CROWDED: f64 = 0.03;
 const FEWEST_PARTICLES: f64 = 0.32;
+/// Objects that jump get up to this many times the particles. That added 0.01 to the F1 of steps of 1.5 widths.
+const MOST_PARTICLES: f64 = 2.5;
 /// The fits end once the spot's width changes by less than this share.
 const MOST_FITS: usize = 3;
 const SETTLED: f64 = 0.15;
@@ -68,6 +70,15 @@ pub(crate) enum Known {
     Polarity,
     /// The detector has taken most of them out, and the rest are likely of their kind.
     Kind,
+}
+
+/// The area over which one step scatters an object, in spots. Only that share of its particles lands on it.
+fn scatter(plan: &Plan) -> f64 {
+    let variance = plan.position_noise.powi(2) + plan.switch_rate * plan.speed.powi(2);
+    match plan.psf_sigma > 0.0 {
+        true => (variance / plan.psf_sigma.powi(2)).clamp(1.0, MOST_PARTICLES),
+        false => 1.0,
+    }
 }
 
 /// `plan`, completed for a recording that starts with `frames`, and what those show.
@@ -106,7 +117,7 @@ pub(crate) fn complete(
         // A spot covers a disc of two widths.
         let cover = plan.objects * 4.0 * plan.spot_energy() / plan.grid.cells() as f64;
         let share = (CROWDED / cover).clamp(FEWEST_PARTICLES, 1.0);
-        plan.particles = (share * plan.particles as f64) as usize;
+        plan.particles = (share * scatter(&plan) * plan.particles as f64) as usize;
         round_estimates(&mut plan);
     }
     // A cell says nothing of the place within it, so such tracks need more particles, which also
