@@ -4,7 +4,7 @@
 //! in each place, with the search included. It is the target-decoy method of proteomics (Elias and
 //! Gygi, 2007).
 
-use tbd_image::distance;
+use tbd_image::{distance, median};
 
 /// False tracks get rarer with a power of their merit. Clutter has heavy tails, so it is a power law and
 /// no normal one. This power is expected, with the weight of so many decoys. Under it, a track must be
@@ -15,13 +15,15 @@ const TAIL_WEIGHT: f32 = 2.0;
 const STEEPEST: f32 = 8.0;
 /// A false track is expected to go on for so many more places, however many it has been at.
 const USUAL_PLACES: f32 = 3.0;
+/// A decoy's kernel reaches to so many others.
+const FELLOWS: usize = 3;
 /// Noise gives this merit anywhere. A weaker decoy tells nothing of the tail, and would flatten its fit.
 const LEAST_MERIT: f32 = 1.0;
 /// The power is fitted to about this many of the strongest decoys of a place.
 const IN_TAIL: f32 = 6.0;
 /// The rate per frame of the false tracks beyond [`unseen`]'s merit that no decoy shows.
 const UNSEEN: f32 = 1e-4;
-/// A decoy stands for the clutter within this many pixels, or as far as its third nearest fellow.
+/// A decoy stands for the clutter within this many pixels, or as far as its fellows.
 const NEAREST: f32 = 16.0;
 /// The strongest decoys, which alone decide.
 const MOST: usize = 200;
@@ -77,6 +79,8 @@ pub(crate) struct Null {
     area: f32,
     /// The power of the strongest, wherever they are.
     overall: f32,
+    /// For how much each counts far from its place.
+    anywhere: f32,
 }
 
 impl Null {
@@ -94,23 +98,24 @@ impl Null {
             (
                 *own,
                 distances
-                    .get(3)
+                    .get(FELLOWS)
                     .map_or(f32::INFINITY, |own| own.max(NEAREST)),
             )
         };
         let strongest = decoys.iter().take(IN_TAIL as usize);
+        let overall = power(&Vec::from_iter(strongest.map(|own| (own.merit, 1.0))));
+        let decoys: Vec<_> = decoys.iter().map(with_width).collect();
         Self {
-            overall: power(&Vec::from_iter(strongest.map(|own| (own.merit, 1.0)))),
-            decoys: decoys.iter().map(with_width).collect(),
+            overall,
+            anywhere: anywhere(&decoys, area),
+            decoys,
             area,
         }
     }
 
     /// The merit of each decoy, the strongest first, and for how many it counts at a place.
     fn weighed(&self, place: [f32; 2]) -> impl Iterator<Item = (f32, f32)> + Clone {
-        // Clutter that may be anywhere has a share of about 2 / N if there is any (Laplace's rule). Each
-        // decoy that keeps to the others also makes it less likely that there is, by as much.
-        let anywhere = (2.0 / (2.0 + self.decoys.len() as f32)).powi(2);
+        let anywhere = self.anywhere;
         self.decoys.iter().map(move |(decoy, width)| {
             // On average, so much of a kernel lies within the frame along each axis.
             let inside = (1.0 - 0.8 * width / self.area.sqrt()).max(0.5);
@@ -154,6 +159,18 @@ impl Null {
         });
         beyond(lowest, count, local).min(from_each.fold(0.0, f32::max))
     }
+}
+
+/// The share of the clutter that may be anywhere, by `decoys` with the widths of their kernels.
+///
+/// It is about 2 / N if there is any (Laplace's rule). That there is any is the less likely, the less of the frame
+/// the decoys are spread over.
+fn anywhere(decoys: &[(Claim, f32)], area: f32) -> f32 {
+    let count = decoys.len() as f32;
+    let share = 2.0 / (2.0 + count);
+    let room =
+        std::f32::consts::PI * median(decoys.iter().map(|own| own.1)).powi(2) / FELLOWS as f32;
+    share * (count * room / area).min(1.0).max(share)
 }
 
 /// Hill's estimate of the power of a `tail` of merits, the strongest first, each with its weight.
