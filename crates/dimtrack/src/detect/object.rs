@@ -94,7 +94,6 @@ pub(super) struct Object {
     snr: f32,
     pub(super) contrast: f32,
     pub(super) size: f32,
-    length: f32,
     pub(super) scene_share: f32,
     /// Where it is halfway through its life.
     middle: [f32; 2],
@@ -217,7 +216,6 @@ impl Object {
             snr: usual(|own| own.snr),
             contrast: usual(Detection::contrast),
             size,
-            length: usual(|own| own.shape.length),
             shared_merit: (2 * shared.clone().count() > found.len()).then(|| median(shared)),
             scene_share: median(found.map(|own| own.scene_share)),
             jitter: usual(|own| own.variance).sqrt(),
@@ -270,7 +268,7 @@ impl Object {
             ..
         } = self.travel;
         // An object that goes far cannot be in the median all along its path, as an edge is.
-        let roams = step.min(stride) > 2.0 * self.length.max(0.8);
+        let roams = step.min(stride) > 2.0 * self.size.max(0.8);
         // One that pauses has runs between, which take it to several places in small steps.
         let has_run =
             self.label.is_some() || (places >= RUN_PLACES && self.extent > RUN_STEPS * jump);
