@@ -25,7 +25,8 @@ const BODY: f32 = 3.5;
 const HALO: f32 = 9.0;
 const BRIGHT: f32 = 10.0;
 /// Under an object that stays, no frame shows the scene bare, and its surroundings tell nothing of a texture.
-/// There, the object's Gaussian is subtracted, and only so many widths are kept out.
+/// There, the object's Gaussian is subtracted, and only so many widths are kept out. What a Gaussian misses of a
+/// bright object would be above the noise, and hold its rows back at its usual place.
 const CORE: f32 = 1.5;
 /// Without a scene, the level under an object is its surroundings, blurred by this many pixels.
 const SURROUNDINGS: f32 = 4.0;
@@ -117,7 +118,7 @@ fn fit_run(
             let bodies_out = scenes.group(run.clone(), without(BODY));
             group.scenery = group.scenery.or(&bodies_out.scenery);
         }
-        if lacks(&group, BODY) {
+        if !has_halos && lacks(&group, BODY) {
             let cores_out = scenes.group(run.clone(), |frame| {
                 Cow::Owned(less_detections(&held[frame].image, &by_frame[frame], CORE))
             });
