@@ -30,9 +30,9 @@ const HALO: (f32, f32) = (3.5, 0.25);
 /// width. Scores do not: they would favour whichever scale has the least clutter.
 pub(crate) fn wholes(bands: &Bands, mut candidates: Vec<Detection>) -> Vec<Detection> {
     // What noise may have added to a peak does not count, or a speckle would beat the body under it.
-    // The scatter around a body is partly its neighbours, which add little to it. So the mean of the two
-    // ratios stands for its noise.
-    let sure = |own: &Detection| own.value.abs() * (1.0 - SURE / (own.score * own.snr).sqrt());
+    // Scatter beyond twice the noise is partly a body's neighbours, which add little to it, so only its root counts.
+    let ratio = |own: &Detection| own.score.max((0.5 * own.score * own.snr).sqrt());
+    let sure = |own: &Detection| own.value.abs() * (1.0 - SURE / ratio(own));
     candidates.sort_by(|a, b| sure(b).total_cmp(&sure(a)));
     let square = |at: f32| (at / SQUARE).floor() as i32;
     let mut wholes: Vec<Detection> = Vec::new();
