@@ -189,3 +189,25 @@ tbd_simd::kernel! {
         true
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn variances_are_shared_only_if_all_agree() {
+        let with_last = |variance: f32| {
+            let mut variances = Array2::ones((50, 50));
+            variances[(49, 49)] = variance;
+            let frame = Frame::new(Array2::zeros((50, 50)));
+            frame.with_variances(variances).unwrap()
+        };
+        let last_after_sharing = |variance| {
+            let frame = with_last(variance).sharing_variances(&with_last(2.0), 0.1);
+            frame.variances().unwrap()[(49, 49)]
+        };
+        let own = [2.1, 1.9, 2.3, 1.7, f32::INFINITY];
+        assert_eq!(own.map(last_after_sharing)[..2], [2.0; 2]);
+        assert_eq!(own.map(last_after_sharing)[2..], own[2..]);
+    }
+}

@@ -275,3 +275,35 @@ fn a_dim_body_beside_a_bright_one_has_its_own_track() {
     let truth: Vec<_> = (0..40).flat_map(rows).collect();
     assert_tracked(&run(&noisy(paint(40, &truth)), "").rows, &truth);
 }
+
+#[test]
+fn a_faint_spot_that_travels_along_the_path_of_a_bright_body_is_no_wake() {
+    let rows = |frame: usize| {
+        let travel = 0.85 * frame as f64;
+        [
+            spot(frame, 0, [12.0 + travel, 36.0], 20.0, 4.0),
+            spot(frame, 1, [66.0 - travel, 46.0], 2.2, 1.3),
+        ]
+    };
+    let truth: Vec<_> = (0..FRAMES).flat_map(rows).collect();
+    assert_tracked(&run(&noisy(paint(FRAMES, &truth)), "").rows, &truth);
+}
+
+#[test]
+fn most_of_a_dim_crowd_is_found_in_two_frames() {
+    let tracer = |frame: usize, track: u64| {
+        let x = 8 + track % 7 * 10 + track * 3 % 4;
+        let y = 8 + track / 7 * 10 + track * 5 % 3;
+        let place = [x as f64 + 2.5 * frame as f64, y as f64];
+        spot(frame, track, place, (9 + track % 5) as f64, 1.1)
+    };
+    let rows = |frame| (0..49).map(move |track| tracer(frame, track));
+    let truth: Vec<_> = (0..2).flat_map(rows).collect();
+    let found = run(&noisy(paint(2, &truth)), "").rows;
+    let is_true = |row: &Estimate| {
+        let is_near = |own: &Estimate| (own.x - row.x).hypot(own.y - row.y) < 1.0;
+        (truth.iter()).any(|own| own.frame == row.frame && is_near(own))
+    };
+    assert!(found.iter().all(is_true));
+    assert!(4 * found.len() > 3 * truth.len(), "{}", found.len());
+}
