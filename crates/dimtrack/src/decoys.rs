@@ -89,26 +89,22 @@ impl Null {
         decoys.retain(|own| own.merit >= LEAST_MERIT);
         decoys.sort_by(|a, b| b.merit.total_cmp(&a.merit));
         decoys.truncate(MOST);
-        let with_width = |own: &Claim| {
+        let to_fellows = |own: &Claim| {
             let mut distances: Vec<f32> = decoys
                 .iter()
                 .map(|other| distance(own.place, other.place))
                 .collect();
             distances.sort_by(f32::total_cmp);
-            (
-                *own,
-                distances
-                    .get(FELLOWS)
-                    .map_or(f32::INFINITY, |own| own.max(NEAREST)),
-            )
+            distances.get(FELLOWS).copied().unwrap_or(f32::INFINITY)
         };
+        let reaches: Vec<f32> = decoys.iter().map(to_fellows).collect();
+        let widths = reaches.iter().map(|own| own.max(NEAREST));
         let strongest = decoys.iter().take(IN_TAIL as usize);
         let overall = power(&Vec::from_iter(strongest.map(|own| (own.merit, 1.0))));
-        let decoys: Vec<_> = decoys.iter().map(with_width).collect();
         Self {
             overall,
-            anywhere: anywhere(&decoys, area),
-            decoys,
+            anywhere: anywhere(&reaches, area),
+            decoys: decoys.into_iter().zip(widths).collect(),
             area,
         }
     }
@@ -161,15 +157,14 @@ impl Null {
     }
 }
 
-/// The share of the clutter that may be anywhere, by `decoys` with the widths of their kernels.
+/// The share of the clutter that may be anywhere, by the distances from the decoys to their fellows.
 ///
 /// It is about 2 / N if there is any (Laplace's rule). That there is any is the less likely, the less of the frame
 /// the decoys are spread over.
-fn anywhere(decoys: &[(Claim, f32)], area: f32) -> f32 {
-    let count = decoys.len() as f32;
+fn anywhere(reaches: &[f32], area: f32) -> f32 {
+    let count = reaches.len() as f32;
     let share = 2.0 / (2.0 + count);
-    let room =
-        std::f32::consts::PI * median(decoys.iter().map(|own| own.1)).powi(2) / FELLOWS as f32;
+    let room = std::f32::consts::PI * median(reaches.iter().copied()).powi(2) / FELLOWS as f32;
     share * (count * room / area).min(1.0).max(share)
 }
 
