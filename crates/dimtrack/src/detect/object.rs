@@ -290,11 +290,13 @@ impl Object {
         decoys::merit(self.score, self.travel.places as f32)
     }
 
-    /// Its merit against clutter of one sign. That includes the errors of a background, unless its place is
-    /// bare and calm.
+    /// Its merit against clutter of one sign. That includes the errors of a background, unless it lasts
+    /// at a bare and calm place.
     pub(super) fn cautious_merit(&self) -> f32 {
         let places = self.travel.places;
-        let own = match self.scene_share.abs() < BARE && self.unrest() < CALM {
+        // A place stirs too seldom to seem restless if its clutter is brief.
+        let lasts = self.track.sightings.len() >= SPAN;
+        let own = match lasts && self.scene_share.abs() < BARE && self.unrest() < CALM {
             true => self.claim(f32::INFINITY).merit,
             false => decoys::merit(self.score, decoys::capped(places as f32, places)),
         };
