@@ -1,5 +1,8 @@
 //! A frame as the check sees it.
 
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use rfs_core::Estimate;
 use tbd_model::{Frame, Patch, Region, Sensor};
 
@@ -31,6 +34,10 @@ pub struct Reading {
 pub(crate) struct Scores {
     sensor: Sensor,
     pub(crate) frame: Frame,
+    /// How many cells have been asked for. Once a crowd has asked for as many as the frame has, it is scored
+    /// whole, with the same result.
+    asked: AtomicUsize,
+    whole: OnceLock<Vec<f32>>,
 }
 
 impl Scores {
@@ -38,12 +45,30 @@ impl Scores {
         Self {
             sensor: sensor.clone(),
             frame: frame.clone(),
+            asked: AtomicUsize::new(0),
+            whole: OnceLock::new(),
         }
     }
 
     /// The part of `region` that is on the frame, and its cells row by row: the evidence of a signal, with
     /// mean 0 and σ = 1 on pure noise. NaN marks a cell without any.
     pub(crate) fn of(&self, region: Region) -> (Region, Vec<f32>) {
+        let (height, width) = self.frame.shape();
+        let all = Region::new(0..width, 0..height);
+        let region = region.intersect(&all);
+        let asked = self.asked.fetch_add(region.cells(), Ordering::Relaxed);
+        if asked < all.cells() || region.cells() == 0 {
+            return (region, self.score(region));
+        }
+        let whole = self.whole.get_or_init(|| self.score(all));
+        let mut cells = Vec::with_capacity(region.cells());
+        for y in region.rows() {
+            cells.extend_from_slice(&whole[y * width..][region.columns()]);
+        }
+        (region, cells)
+    }
+
+    fn score(&self, region: Region) -> Vec<f32> {
         let mut patch = Patch::default();
         self.sensor.load_region(&self.frame, region, &mut patch);
         let mut cells = vec![0.0; patch.values().len()];
@@ -55,7 +80,7 @@ impl Scores {
             &mut information,
         );
         standardise(&mut cells, &information);
-        (patch.region(), cells)
+        cells
     }
 
     /// `size` is the width of the round spot with the same area as the row's.
