@@ -132,8 +132,10 @@ impl Correction for Law {
     fn apply(&mut self, frame: &mut Sheet) {
         frame.findings.skewed = true;
         let variances = std::mem::take(frame.variance_plane());
+        // A larger variance is mostly a margin for errors, and does not move the middle of the noise.
+        let middle = self.map(0.0);
         frame.image.combine(&variances, |value, variance| {
-            self.map(value / variance.sqrt()) * variance.sqrt()
+            middle + (self.map(value / variance.sqrt()) - middle) * variance.sqrt()
         });
         frame.variances = Some(variances);
     }
