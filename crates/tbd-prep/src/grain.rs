@@ -32,15 +32,15 @@ pub fn least_noise(image: &Plane) -> f32 {
     values.dedup();
     // A few repaired pixels lie off the steps.
     let mut steps = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let step = tbd_image::quantile(&mut steps, 0.2);
-    if values.len() > 2 {
-        step / 12f32.sqrt()
-    } else if let Some(step) = lonely_step(image) {
-        step / 12f32.sqrt()
-    } else {
+    let step = match values.len() > 2 {
+        true => Some(tbd_image::quantile(&mut steps, 0.2)),
+        false => lonely_step(image),
+    };
+    let by_range = || {
         let (low, high) = tbd_simd::range(&image.pixels);
         (1e-4 * (high - low)).clamp(f32::MIN_POSITIVE, f32::MAX)
-    }
+    };
+    step.map_or_else(by_range, |step| step / 12f32.sqrt())
 }
 
 /// The usual height of the pixels that stand alone on a flat level, if they are too many to be objects. Noise

@@ -10,7 +10,7 @@ use tbd_detect::Profile;
 use tbd_image::{Plane, median};
 use tbd_link::{Fix, State};
 
-use super::background::{Group, Scenes};
+use super::background::Scenes;
 use super::choose::Objects;
 use super::fit::{Workpiece, fit_all};
 use super::mask::irregular;
@@ -110,19 +110,14 @@ fn fit_run(
     };
     let group = rules.has_scene.then(|| {
         let has_halos = run.clone().any(is_bright);
-        let mut group = scenes.group(run.clone(), without(if has_halos { HALO } else { BODY }));
-        let lacks = |group: &Group, reach: f32| {
-            (run.clone()).any(|frame| scenes.lacks(group, frame, &by_frame[frame], reach))
-        };
-        if has_halos && lacks(&group, HALO) {
-            let bodies_out = scenes.group(run.clone(), without(BODY));
-            group.scenery = group.scenery.or(&bodies_out.scenery);
-        }
-        if !has_halos && lacks(&group, BODY) {
-            let cores_out = scenes.group(run.clone(), |frame| {
-                Cow::Owned(less_detections(&held[frame].image, &by_frame[frame], CORE))
+        let reach = if has_halos { HALO } else { BODY };
+        let mut group = scenes.group(run.clone(), without(reach));
+        if (run.clone()).any(|frame| scenes.lacks(&group, frame, &by_frame[frame], reach)) {
+            let closer = scenes.group(run.clone(), |frame| match has_halos {
+                true => without(BODY)(frame),
+                false => Cow::Owned(less_detections(&held[frame].image, &by_frame[frame], CORE)),
             });
-            group.scenery = group.scenery.or(&cores_out.scenery);
+            group.scenery = group.scenery.or(&closer.scenery);
         }
         group.scenery = group.scenery.completed();
         group
