@@ -20,8 +20,6 @@ use crate::{Error, Filter, Settings};
 pub(crate) const FRAMES: usize = 64;
 /// Shorter tracks say nothing reliable about objects.
 const SHORTEST: usize = 5;
-/// The signal-to-noise ratio of a track that is about twice what the check asks for.
-const PLAIN: f64 = 13.0;
 /// A fit needs this many rows beyond the first few of each track.
 const ENOUGH: usize = 12;
 /// So many rows show whether an object keeps its velocity.
@@ -143,15 +141,11 @@ impl Pilot {
             tracks.entry(row.track).or_default().push(row);
         }
         let mut verdicts = engine.verdicts();
-        // Among much clutter, what has only just passed is likelier to be more of it than to be an
-        // object.
-        let cluttered = verdicts.len() > 4 * tracks.len() + 10;
         verdicts.retain(|verdict| {
             tracks
                 .get(&verdict.track)
                 .is_some_and(|rows| rows.len() >= SHORTEST)
         });
-        verdicts.retain(|verdict| !cluttered || verdict.snr > PLAIN);
         let kept: BTreeSet<u64> = verdicts.iter().map(|verdict| verdict.track).collect();
         tracks.retain(|track, _| kept.contains(track));
         // Clutter lowers a track's evidence only as far as the track has no signal to spare.
