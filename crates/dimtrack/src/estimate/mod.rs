@@ -36,6 +36,10 @@ const CROWDED: f64 = 0.03;
 const FEWEST_PARTICLES: f64 = 0.32;
 /// Objects that jump get up to this many times the particles. That added 0.01 to the F1 of steps of 1.5 widths.
 const MOST_PARTICLES: f64 = 2.5;
+/// Where the detector has most of a crowd, the filter expects this share of it until it has counted its own. It
+/// always expects a few, whose births cost next to nothing.
+const LEFT_TO_FILTER: f64 = 0.1;
+const FEW_OBJECTS: f64 = 10.0;
 /// The fits end once the spot's width changes by less than this share.
 const MOST_FITS: usize = 3;
 const SETTLED: f64 = 0.15;
@@ -118,6 +122,11 @@ pub(crate) fn complete(
         let cover = plan.objects * 4.0 * plan.spot_energy() / plan.grid.cells() as f64;
         let share = (CROWDED / cover).clamp(FEWEST_PARTICLES, 1.0);
         plan.particles = (share * scatter(&plan) * plan.particles as f64) as usize;
+        if known == Known::Kind {
+            plan.objects = plan
+                .objects
+                .min(FEW_OBJECTS.max(LEFT_TO_FILTER * plan.objects));
+        }
         round_estimates(&mut plan);
     }
     // A cell says nothing of the place within it, so such tracks need more particles, which also
