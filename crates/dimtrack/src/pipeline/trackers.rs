@@ -14,6 +14,10 @@ use crate::validate::relay::{self, Relay};
 use crate::validate::{self, Scored, Validator};
 use crate::{Error, Polarity, Warning};
 
+/// The filter of the decoys holds so many tracks, and one more for each so many cells. Only the strongest decoys
+/// decide, and the highest peaks start first. In a crowd, every gap between the objects would get a track.
+const DECOY_ROOM: (usize, usize) = (100, 4000);
+
 #[derive(Debug)]
 pub(super) struct Trackers {
     plan: Plan,
@@ -29,8 +33,15 @@ pub(super) struct Trackers {
 
 impl Trackers {
     pub(super) fn new(plan: &Plan) -> Result<Self, Error> {
-        let engines =
-            (0..=usize::from(plan.has_mirror())).map(|_| Engine::new(plan, plan.has_decoys()));
+        let mut mirror = plan.clone();
+        if plan.has_decoys() {
+            let (fewest, cells_each) = DECOY_ROOM;
+            mirror.max_tracks = plan.max_tracks.min(fewest + plan.grid.cells() / cells_each);
+        }
+        let plans = [plan]
+            .into_iter()
+            .chain(plan.has_mirror().then_some(&mirror));
+        let engines = plans.map(|own| Engine::new(own, plan.has_decoys()));
         Ok(Self {
             plan: plan.clone(),
             engines: engines.collect::<Result<_, _>>()?,
@@ -111,7 +122,7 @@ impl Trackers {
         let detected = self.enter_detected(&prepared.objects);
         let mut rows = Vec::new();
         match &mut self.validator {
-            Some(validator) => validator.observe(frame, detected, prepared.is_white),
+            Some(validator) => validator.observe(&frame.warp(), detected, prepared.is_white),
             None => rows.extend(detected.iter().map(|own| own.row)),
         }
         rows.extend(self.validate(found, false));

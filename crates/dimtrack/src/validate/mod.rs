@@ -13,7 +13,7 @@ use std::cell::LazyCell;
 use std::collections::{BTreeMap, VecDeque};
 
 use rfs_core::Estimate;
-use tbd_model::{Frame, Warp};
+use tbd_model::Warp;
 
 use crate::decoys::{self, Claim, Null};
 use crate::detect::Sighted;
@@ -122,13 +122,13 @@ impl Validator {
         }
     }
 
-    /// Takes the next frame, the detector's rows in it, and whether its noise was white as it came.
-    pub(crate) fn observe(&mut self, frame: &Frame, detected: Vec<Sighted>, is_white: bool) {
+    /// Takes the `warp` to the next frame, the detector's rows in it, and whether its noise was white as it came.
+    pub(crate) fn observe(&mut self, warp: &Warp, detected: Vec<Sighted>, is_white: bool) {
         if self.has_scene {
             let frames = (self.next + self.pending.len() + 1).min(NOISE_MEMORY) as f32;
             self.one_sided += (ONE_SIDED[usize::from(!is_white)] - self.one_sided) / frames;
         }
-        self.pose = self.pose.then(&frame.warp());
+        self.pose = self.pose.then(warp);
         self.pending.push_back((self.pose, detected));
     }
 

@@ -19,6 +19,9 @@ const STRAY: usize = 16;
 /// A fit with this signal-to-noise ratio tells on which side of the edge a spot lies.
 const PLAINLY_BEYOND: f32 = 6.0;
 
+/// The most peaks that are looked at for each track that there is room for.
+const PEAKS_PER_START: usize = 4;
+
 /// A cloud, the log-odds that it holds a spot, and the log-likelihood ratio of its best particle.
 type Candidate = (Cloud, Support);
 
@@ -37,8 +40,10 @@ impl OverlapFilter {
             self.footprints.iter().map(|print| print.region()),
         );
         let limit = self.settings.max_tracks;
-        self.statistics.at_capacity = peaks.len() > 2 * limit;
-        peaks.truncate(2 * limit);
+        // Many peaks start no track, so more are looked at than there is room for.
+        let most = PEAKS_PER_START * limit.saturating_sub(self.tracks.len());
+        self.statistics.at_capacity = peaks.len() > most;
+        peaks.truncate(most);
         // Sizing is the dearest step. It holds for as long as no new track has changed the light
         // around its peak.
         let sized: Vec<_> = peaks
