@@ -1,5 +1,6 @@
 //! Smooth fields, such as the sky level and the noise level, from robust statistics of tiles.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
@@ -11,9 +12,8 @@ const SIDE: usize = 16;
 
 /// How many σ from the mean a pixel is an outlier, and the factor that restores a normal law's σ
 /// without those.
-type Clip = (f32, f32);
-const CLIP: Clip = (3.0, 1.0135);
-const WIDE_CLIP: Clip = (7.0, 1.0);
+const CLIP: f32 = 3.0;
+const UNCLIPPED: f32 = 1.0135;
 
 /// One value per tile, interpolated bilinearly between the tiles' centres.
 #[derive(Clone, Debug)]
@@ -24,21 +24,15 @@ pub(crate) struct Field {
 impl Field {
     /// The level of each tile and the standard deviation about it, with outliers clipped away.
     pub(crate) fn measure(image: &Plane) -> (Self, Self) {
-        Self::measure_within(image, None, CLIP)
-    }
-
-    /// The same for noise with a long bright tail, whose level and spread the usual clipping would
-    /// understate.
-    pub(crate) fn measure_skewed(image: &Plane) -> (Self, Self) {
-        Self::measure_within(image, None, WIDE_CLIP)
+        Self::measure_within(image, None)
     }
 
     /// Like [`Self::measure`], for the image less a multiple of another.
     pub(crate) fn measure_against(image: &Plane, other: &Plane, factor: f32) -> (Self, Self) {
-        Self::measure_within(image, Some((other, factor)), CLIP)
+        Self::measure_within(image, Some((other, factor)))
     }
 
-    fn measure_within(image: &Plane, other: Option<(&Plane, f32)>, clip: Clip) -> (Self, Self) {
+    fn measure_within(image: &Plane, other: Option<(&Plane, f32)>) -> (Self, Self) {
         let across = image.width.div_ceil(SIDE);
         let down = image.height.div_ceil(SIDE);
         let bands = (0..down)
@@ -58,10 +52,7 @@ impl Field {
                         tiles,
                     );
                 }
-                tiles
-                    .iter()
-                    .map(|tile| clipped_moments(tile, clip))
-                    .collect::<Vec<_>>()
+                tiles.iter().map(clipped_moments).collect::<Vec<_>>()
             },
         );
         let (levels, spreads) = bands.collect::<Vec<_>>().into_iter().flatten().unzip();
@@ -122,6 +113,24 @@ impl Field {
 
     pub(crate) fn typical(&self) -> f32 {
         median(self.tiles.pixels.iter().copied())
+    }
+
+    /// The columns and rows of `image` in each tile whose value is below `limit`.
+    pub(crate) fn tiles_below(
+        &self,
+        limit: f32,
+        image: &Plane,
+    ) -> Vec<(Range<usize>, Range<usize>)> {
+        let span = |tile: usize, size: usize| tile * SIDE..((tile + 1) * SIDE).min(size);
+        let across = self.tiles.width;
+        let low = (0..self.tiles.pixels.len()).filter(|&tile| self.tiles.pixels[tile] < limit);
+        low.map(|tile| {
+            (
+                span(tile % across, image.width),
+                span(tile / across, image.height),
+            )
+        })
+        .collect()
     }
 
     /// Writes the field along row `y`. With `extend`, slopes continue to the edge; without, values
@@ -314,7 +323,7 @@ kernel! {
     ///
     /// A median absolute deviation would be zero on data whose noise is below one grey level. This
     /// is not.
-    fn clipped_moments(tile: &[[f32; SIDE]; SIDE], clip: Clip) -> (f32, f32) {
+    fn clipped_moments(tile: &[[f32; SIDE]; SIDE]) -> (f32, f32) {
         let first = tile
             .as_flattened()
             .iter()
@@ -323,7 +332,6 @@ kernel! {
             .unwrap_or(f32::NAN);
         let (mut mean, mut limit) = robust_start(tile, first);
         let mut spread = f32::INFINITY;
-        limit *= clip.0 / CLIP.0;
         for _ in 0..8 {
             let mut counts = [0.0; SIDE];
             let mut sums = [0.0; SIDE];
@@ -347,16 +355,16 @@ kernel! {
             if count < 4.0 {
                 return (f32::NAN, f32::NAN);
             }
-            let narrower = clip.1 * larger(square / count - (sum / count).powi(2), 0.0).sqrt();
+            let narrower = UNCLIPPED * larger(square / count - (sum / count).powi(2), 0.0).sqrt();
             // Coarse data may have nothing but one value left. Its rare other values are then the
             // noise.
             if narrower < 1e-3 * spread && spread < f32::INFINITY {
                 break;
             }
-            let settled = (clip.0 * narrower / limit - 1.0).abs() < 0.15 || narrower == 0.0;
+            let settled = (CLIP * narrower / limit - 1.0).abs() < 0.15 || narrower == 0.0;
             mean += sum / count;
             spread = narrower;
-            limit = clip.0 * narrower;
+            limit = CLIP * narrower;
             if settled {
                 break;
             }

@@ -4,7 +4,6 @@
 //! without objects shows what clutter alone gives.
 
 mod block;
-mod photons;
 mod residual;
 mod template;
 mod wanderers;

@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 
 use rayon::prelude::*;
-use tbd_image::{Plane, quantile, scatter};
+use tbd_image::{Plane, quantile};
 use tbd_model::Warp;
 use tbd_simd::{add_scaled, larger, smaller};
 
-use super::photons::relative_noise;
 use super::template::Template;
 use crate::Sheet;
 use crate::grain::{is_coarse, least_noise};
@@ -19,27 +18,13 @@ pub(crate) const PERSISTENCE: f32 = 10.0;
 /// The least error of the template, as a share of its roughness.
 const LEAST_ERROR: f32 = 0.02;
 
-/// Whether many pixels have the lowest value, as with photon counts or a clipped black level. The
-/// noise can then only go up.
-fn rests_on_floor(image: &Plane) -> bool {
-    let some = scatter(image.pixels.len(), 512).map(|index| image.pixels[index]);
-    let values: Vec<f32> = some.collect();
-    let lowest = tbd_simd::range(&values).0;
-    25 * values.iter().filter(|&&value| value == lowest).count() > values.len()
-}
+/// A tile with less than this share of the usual noise is clipped or saturated all over.
+const FLAT: f32 = 0.01;
 
-/// Subtracts the smooth level of `values`, which are what is left of `image`. Returns their local σ
-/// and the typical one, which is at least `least`.
-fn centre(values: &mut Plane, image: &Plane, least: f32) -> (Plane, f32) {
-    let (level, mut noise) = match rests_on_floor(image) {
-        true => Field::measure_skewed(values),
-        false => Field::measure(values),
-    };
+/// Subtracts the smooth level of `values`. Returns their local σ and the typical one, which is at least `least`.
+fn centre(values: &mut Plane, least: f32) -> (Plane, f32) {
+    let (level, mut noise) = Field::measure(values);
     let typical = noise.typical().max(least);
-    // A saturated or clipped region has no noise of its own, and must not look infinitely precise.
-    for sigma in &mut noise.tiles.pixels {
-        *sigma = sigma.max(0.5 * typical).max(least);
-    }
     let width = values.width;
     values.rows_mut().for_each_init(
         || vec![0.0; width],
@@ -48,6 +33,19 @@ fn centre(values: &mut Plane, image: &Plane, least: f32) -> (Plane, f32) {
             add_scaled(values, levels, -1.0);
         },
     );
+    // What a flat part leaves is the error of its level. It would last, with no noise to hide it.
+    for (columns, rows) in noise.tiles_below(FLAT * noise.typical(), values) {
+        for y in rows {
+            let pixels = values.row_mut(y)[columns.clone()].iter_mut();
+            pixels
+                .filter(|own| own.abs() < typical)
+                .for_each(|own| *own = f32::NAN);
+        }
+    }
+    // A saturated or clipped region has no noise of its own, and must not look infinitely precise.
+    for sigma in &mut noise.tiles.pixels {
+        *sigma = sigma.max(0.5 * typical).max(least);
+    }
     (values.build(|y, row| noise.row(y, false, row)), typical)
 }
 
@@ -58,7 +56,7 @@ pub(crate) fn from_surroundings(frame: &mut Sheet) {
         return;
     }
     let mut values = frame.image.clone();
-    let (sigmas, typical) = centre(&mut values, &frame.image, least_noise(&frame.image));
+    let (sigmas, typical) = centre(&mut values, least_noise(&frame.image));
     values.combine(&sigmas, |value, sigma| value / sigma);
     frame.image = values;
     frame.noise = typical;
@@ -89,10 +87,6 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
     let prediction = template.scenery.predict(&frame.image, &warp);
     let mut values = prediction.image;
     values.combine(&frame.image, |scene, pixel| pixel - scene);
-    let relative = relative_noise(&frame.image, &values);
-    if let Some(relative) = &relative {
-        values.combine(relative, |value, sigma| value / sigma);
-    }
     // Frozen noise does not average out over a block, so the blocks show its full size.
     let frozen_noise = if frame.findings.frozen {
         template.block_noise
@@ -100,11 +94,8 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
         0.0
     };
     let least = least_noise(&frame.image).max(frozen_noise);
-    let (mut sigmas, typical) = centre(&mut values, &frame.image, least);
+    let (sigmas, typical) = centre(&mut values, least);
     values.combine(&sigmas, |value, sigma| value / sigma);
-    if let Some(relative) = &relative {
-        sigmas.combine(relative, |sigma, relative| sigma * relative);
-    }
 
     let back = warp.inverse();
     let [roughness, unrest] =
