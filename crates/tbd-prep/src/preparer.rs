@@ -64,8 +64,10 @@ fn camera_stages(chain: &mut Chain, settings: &PrepSettings) {
     chain.add(Measured::<Equaliser>::new(settings));
     chain.add(EachFrame::new(scale_to_spots));
     chain.add(EachFrame::new(count_outliers));
-    let mut restless = Restless::default();
-    chain.add(EachFrame::new(move |sheet| restless.apply(sheet)));
+    if !settings.spatial {
+        let mut restless = Restless::default();
+        chain.add(EachFrame::new(move |sheet| restless.apply(sheet)));
+    }
 }
 
 fn radar_stages(chain: &mut Chain, settings: &PrepSettings) {

@@ -119,10 +119,10 @@ impl Sheet {
     }
 
     /// The same frame with new pixels, in units of `noise`.
-    pub(crate) fn with_residual(&self, image: Plane, variances: Plane, noise: f32) -> Self {
+    pub(crate) fn with_residual(&self, image: Plane, variances: Option<Plane>, noise: f32) -> Self {
         Self {
             image,
-            variances: Some(variances),
+            variances,
             noise,
             ..*self
         }

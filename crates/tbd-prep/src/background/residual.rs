@@ -18,6 +18,8 @@ pub(crate) const PERSISTENCE: f32 = 10.0;
 /// The least error of the template, as a share of its roughness.
 const LEAST_ERROR: f32 = 0.02;
 
+/// A frame whose variances are all below this keeps none, which halves its memory.
+const BARE: f32 = 1.05;
 /// A tile with less than this share of the usual noise is clipped or saturated all over.
 const FLAT: f32 = 0.01;
 
@@ -116,6 +118,7 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
             *out = smaller(1.0 + PERSISTENCE * lasting, 1e12);
         }
     });
+    let variances = (tbd_simd::max(&variances.pixels) > BARE).then_some(variances);
     Sheet {
         is_coarse: is_coarse(&frame.image),
         ..frame.with_residual(values, variances, typical)

@@ -110,12 +110,19 @@ fn low(image: &Plane) -> f32 {
     quantile(&mut some.collect(), 0.25)
 }
 
-impl Template {
-    /// The scene as the block `own` sees it, which is one of the `blocks`.
-    pub(super) fn new(own: &Block, blocks: &VecDeque<Block>, frozen: bool) -> Self {
-        let field = Field::measure(&own.scene).0;
-        let level = own.scene.build(|y, row| field.row(y, true, row));
-        let (details, serves) = lay_over(own, blocks, &level);
+/// What the blocks agree on, over the smooth level.
+struct Consensus {
+    detail: Plane,
+    /// The robust variance between the blocks.
+    spread: Plane,
+    /// The sign of the wanderer around each pixel, and else 0.
+    wanderers: Plane,
+    /// The σ of the blocks' spots.
+    noise: f32,
+}
+
+impl Consensus {
+    fn new(details: Vec<Plane>, frozen: bool) -> Self {
         let spots: Vec<Plane> = details.par_iter().map(spots_of).collect();
         // Fewer blocks are repeated, and so cannot show that a spot is elsewhere in several.
         let are_enough = 2 * spots.len() > BLOCKS;
@@ -124,12 +131,33 @@ impl Template {
         let noise = spot_noise(spots, frozen);
         let wanderers = wanderers::signs(spots, if are_enough { noise } else { f32::INFINITY });
         let [mut detail, mut spread] =
-            [(); 2].map(|()| Plane::filled(level.width, level.height, 0.0));
+            [(); 2].map(|()| Plane::filled(wanderers.width, wanderers.height, 0.0));
         let rows = detail.rows_mut().zip(spread.rows_mut());
         rows.for_each(|((y, detail), (_, spread))| {
             let [spots, details] = [spots, details].map(|all| all.map(|own: &Plane| own.row(y)));
             agreeing_blocks(spots, details, (noise, wanderers.row(y)), detail, spread);
         });
+        Self {
+            detail,
+            spread,
+            wanderers,
+            noise,
+        }
+    }
+}
+
+impl Template {
+    /// The scene as the block `own` sees it, which is one of the `blocks`.
+    pub(super) fn new(own: &Block, blocks: &VecDeque<Block>, frozen: bool) -> Self {
+        let field = Field::measure(&own.scene).0;
+        let level = own.scene.build(|y, row| field.row(y, true, row));
+        let (details, serves) = lay_over(own, blocks, &level);
+        let Consensus {
+            mut detail,
+            spread,
+            wanderers,
+            noise,
+        } = Consensus::new(details, frozen);
 
         let moves = blocks.iter().any(|block| block.pose != own.pose);
         let mut roughness = roughness(&detail, own.frame_noise, moves);

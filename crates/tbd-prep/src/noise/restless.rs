@@ -49,12 +49,15 @@ fn widened(cells: &Plane) -> Plane {
 impl Restless {
     /// Takes in the next frame, and raises its variances where it is restless.
     pub(crate) fn apply(&mut self, frame: &mut Sheet) {
-        if let Some(variances) = &mut frame.variances {
-            self.raise(&frame.image, variances);
+        if !frame.blank
+            && let Some(sigmas) = self.sigmas(&frame.image)
+        {
+            raise(frame.variance_plane(), &sigmas);
         }
     }
 
-    fn raise(&mut self, values: &Plane, variances: &mut Plane) {
+    /// Takes in `values`, and returns the least σ of each cell, unless all are calm.
+    fn sigmas(&mut self, values: &Plane) -> Option<Plane> {
         if self.sides[0].pixels.is_empty() {
             let cells = Plane::filled(
                 values.width.div_ceil(CELL),
@@ -80,16 +83,20 @@ impl Restless {
             .iter()
             .any(|side| tbd_simd::max(&side.pixels) < CHANCE)
         {
-            return;
+            return None;
         }
         let [mut both, below] = self.sides.each_ref().map(widened);
         both.combine(&below, f32::min);
-        for (y, row) in variances.pixels.chunks_mut(values.width).enumerate() {
-            for (cell, sigma) in row.chunks_mut(CELL).zip(both.row(y / CELL)) {
-                let least = 1.0 + PERSISTENCE * larger(sigma - CHANCE, 0.0).powi(2);
-                cell.iter_mut()
-                    .for_each(|own| *own = larger(*own, smaller(least, 1e12)));
-            }
+        Some(both)
+    }
+}
+
+fn raise(variances: &mut Plane, sigmas: &Plane) {
+    for (y, row) in variances.pixels.chunks_mut(variances.width).enumerate() {
+        for (cell, sigma) in row.chunks_mut(CELL).zip(sigmas.row(y / CELL)) {
+            let least = 1.0 + PERSISTENCE * larger(sigma - CHANCE, 0.0).powi(2);
+            cell.iter_mut()
+                .for_each(|own| *own = larger(*own, smaller(least, 1e12)));
         }
     }
 }
@@ -107,8 +114,9 @@ mod tests {
             departures
                 .iter()
                 .for_each(|&(x, value)| values.pixels[400 + x] = value);
-            variances = Plane::filled(40, 40, 1.0);
-            restless.raise(&values, &mut variances);
+            let mut frame = Sheet::new(values.into_array());
+            restless.apply(&mut frame);
+            variances = frame.variance_plane().clone();
         }
         variances
     }

@@ -141,7 +141,7 @@ impl Background for Radar {
         variances.combine(&around, |variance, around| (variance * around).min(1e12));
         let floor =
             median(scatter(map.floor.pixels.len(), 101).map(|index| map.floor.pixels[index]));
-        let mut prepared = frame.with_residual(powers, variances, frame.gain * floor.sqrt());
+        let mut prepared = frame.with_residual(powers, Some(variances), frame.gain * floor.sqrt());
         let raised = around.pixels.iter().filter(|&&level| level > 1.0).count();
         prepared.findings.sidelobes = raised as f32 > RAISED * around.pixels.len() as f32;
         prepared.findings.clutter_shape = map.texture.shape();
