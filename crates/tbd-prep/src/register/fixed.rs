@@ -54,9 +54,13 @@ pub(super) fn rigid<'a>(
         fixed = calm.map(|own| *own.0).collect();
     }
     // Stars are fixed, and objects among them far from it. Of the spots of a flow, most only just fail.
+    // Each counts by its sightings, since any object may pause for a while.
     // Two frames cannot tell the two apart, and are likelier to be of a flow.
     let spots = long.iter().zip(&unrest).filter(|own| is_spot(own.0));
-    let count = |range: Range<f32>| spots.clone().filter(|own| range.contains(own.1)).count();
+    let count = |range: Range<f32>| {
+        let within = spots.clone().filter(|own| range.contains(own.1));
+        within.map(|own| own.0.len()).sum::<usize>()
+    };
     if shown < 3 || count(1.0..NEARLY_FIXED) > count(0.0..1.0) {
         fixed.retain(|trail| !is_spot(trail));
     }

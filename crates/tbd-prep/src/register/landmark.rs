@@ -14,6 +14,8 @@ const VARIANCES: [f32; 2] = [0.4, 0.001];
 const ALONE: f32 = 7.0;
 /// Within this many widths of such a spot, lower peaks are its rings and parts.
 const RINGS: f32 = 6.0;
+/// A narrower spot lights little more than one pixel.
+const SHARP: f32 = 0.7;
 /// The most that are kept of one scale, the highest first.
 const MOST: usize = 800;
 
@@ -29,6 +31,10 @@ pub(super) struct Landmark {
 }
 
 impl Landmark {
+    pub(super) fn is_sharp(&self) -> bool {
+        self.size < SHARP
+    }
+
     /// How many such make up the area of a usual patch of texture; 1 for a spot or a larger patch.
     pub(super) fn slightness(&self) -> f32 {
         const PATCH: f32 = 5.0;
@@ -48,6 +54,13 @@ pub struct Landmarks {
 }
 
 impl Landmarks {
+    pub(super) fn without_sharp(&self) -> Self {
+        let soft = self.all.iter().filter(|own| !own.is_sharp());
+        Self {
+            all: soft.copied().collect(),
+        }
+    }
+
     /// The landmarks in the `bands` of a frame, whose [`Bands::objects`] are given.
     pub fn new(bands: &Bands, objects: &[Detection]) -> Self {
         let spots: Vec<_> = objects.iter().filter(|own| own.score > ALONE).collect();

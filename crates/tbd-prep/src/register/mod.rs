@@ -74,9 +74,16 @@ pub fn register(frames: &[&Landmarks], shape: (usize, usize)) -> Registration {
     if 2 * agreeing < shown.max(1) || is_formation(&fixed, &counts) {
         return simplest(&[], frames.len(), &fitter);
     }
+    let found = simplest(&fixed, frames.len(), &fitter);
+    let sharp = fixed.iter().filter(|trail| trail[0].landmark.is_sharp());
+    if found.motion == SceneMotion::Still && 2 * sharp.count() > fixed.len() {
+        // Hot pixels that a filter has blurred stay with the sensor, whatever the scene does.
+        let softer: Vec<Landmarks> = frames.iter().map(|own| own.without_sharp()).collect();
+        return register(&softer.iter().collect::<Vec<_>>(), shape);
+    }
     Registration {
         lost: lost(&fixed, &counts),
-        ..simplest(&fixed, frames.len(), &fitter)
+        ..found
     }
 }
 
@@ -198,6 +205,41 @@ mod tests {
         }
         let found = simplest(&trails.each_ref(), FRAMES, &Fitter::new((64, 64)));
         assert_eq!(found.motion, SceneMotion::Still);
+    }
+
+    /// A spot of this size, whose steps are those of `speed`.
+    fn spot(start: [f32; 2], speed: f32, size: f32) -> Trail {
+        let mut spot = trail(start, speed, 0.003);
+        for Seen { landmark, .. } in &mut spot {
+            landmark.size = size;
+            landmark.is_alone = true;
+        }
+        spot
+    }
+
+    /// The motion of four drifting stars among `others`.
+    fn motion_of_stars_among(others: impl Iterator<Item = Trail>) -> SceneMotion {
+        let stars = [20.0, 50.0, 80.0, 110.0].map(|at| spot([at, 130.0 - at], 0.1, 1.5));
+        let mut frames = vec![Landmarks::default(); FRAMES];
+        for seen in others.chain(stars).flatten() {
+            frames[seen.frame].all.push(seen.landmark);
+        }
+        register(&frames.iter().collect::<Vec<_>>(), (140, 140)).motion
+    }
+
+    #[test]
+    fn blurred_hot_pixels_do_not_hold_fewer_stars_in_place() {
+        let hot = (0..8).map(|at| spot([10.0 + 15.0 * at as f32, 5.0], 0.0, 0.6));
+        assert_eq!(motion_of_stars_among(hot), SceneMotion::Shift);
+    }
+
+    #[test]
+    fn objects_that_pause_do_not_make_fewer_stars_a_flow() {
+        let pause = |at: usize| {
+            let speed = if at % 2 == 0 { 0.13 } else { 0.07 };
+            spot([10.0 + 15.0 * at as f32, 5.0], speed, 1.5)[3 * at..][..LASTING + 2].to_vec()
+        };
+        assert_eq!(motion_of_stars_among((0..8).map(pause)), SceneMotion::Shift);
     }
 
     #[test]
