@@ -4,6 +4,7 @@
 //! without objects shows what clutter alone gives.
 
 mod block;
+mod photons;
 mod residual;
 mod template;
 mod wanderers;

@@ -7,6 +7,7 @@ use tbd_image::{Plane, quantile};
 use tbd_model::Warp;
 use tbd_simd::{add_scaled, larger, smaller};
 
+use super::photons::relative_noise;
 use super::template::Template;
 use crate::Sheet;
 use crate::grain::{is_coarse, least_noise};
@@ -89,6 +90,10 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
     let prediction = template.scenery.predict(&frame.image, &warp);
     let mut values = prediction.image;
     values.combine(&frame.image, |scene, pixel| pixel - scene);
+    let relative = relative_noise(&frame.image, &values);
+    if let Some(relative) = &relative {
+        values.combine(relative, |value, sigma| value / sigma);
+    }
     // Frozen noise does not average out over a block, so the blocks show its full size.
     let frozen_noise = if frame.findings.frozen {
         template.block_noise
@@ -96,8 +101,11 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
         0.0
     };
     let least = least_noise(&frame.image).max(frozen_noise);
-    let (sigmas, typical) = centre(&mut values, least);
+    let (mut sigmas, typical) = centre(&mut values, least);
     values.combine(&sigmas, |value, sigma| value / sigma);
+    if let Some(relative) = &relative {
+        sigmas.combine(relative, |sigma, relative| sigma * relative);
+    }
 
     let back = warp.inverse();
     let [roughness, unrest] =
