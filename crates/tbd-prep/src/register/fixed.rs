@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use tbd_image::distance;
 use tbd_model::Warp;
 
 use super::chain::chain;
@@ -25,6 +26,8 @@ const TEXTURE_SLACK: f32 = 0.6;
 /// How far a fixed spot may seem to jump between frames, and to creep, as pixels cut it differently.
 const SPOT_SLACK: f32 = 0.2;
 const SPOT_CREEP: f32 = 0.08;
+/// Within so many of its widths, a spot is still on the pixels on which it began.
+const SLIDING: f32 = 3.0;
 /// Up to this restlessness, a spot has only just failed to be fixed.
 const NEARLY_FIXED: f32 = 8.0;
 /// The restlessness that passes each round of the choice, and the least variance of a landmark in it.
@@ -161,7 +164,12 @@ fn restlessness(trail: &Trail, poses: &[Warp]) -> f32 {
     if !is_spot(trail) {
         return far / (3.0 * variance + TEXTURE_SLACK.max(0.2 * trail[0].landmark.size).powi(2));
     }
-    // Spots may be objects in a flow. Those creep apart, where stars only jitter.
     let jitter = near.max(far) / (3.0 * variance + SPOT_SLACK * SPOT_SLACK);
+    // A spot that hardly leaves its pixels seems to creep as it slides over their pattern.
+    let [first, last] = [0, trail.len() - 1].map(|end| trail[end].landmark);
+    if distance(first.position, last.position) < SLIDING * first.size {
+        return jitter;
+    }
+    // Others may be objects in a flow. Those creep apart, where stars only jitter.
     jitter.max(far / (2.0 * near + SPOT_CREEP * SPOT_CREEP))
 }

@@ -217,29 +217,44 @@ mod tests {
         spot
     }
 
-    /// The motion of four drifting stars among `others`.
-    fn motion_of_stars_among(others: impl Iterator<Item = Trail>) -> SceneMotion {
-        let stars = [20.0, 50.0, 80.0, 110.0].map(|at| spot([at, 130.0 - at], 0.1, 1.5));
+    fn motion_of(trails: impl Iterator<Item = Trail>) -> SceneMotion {
         let mut frames = vec![Landmarks::default(); FRAMES];
-        for seen in others.chain(stars).flatten() {
+        for seen in trails.flatten() {
             frames[seen.frame].all.push(seen.landmark);
         }
         register(&frames.iter().collect::<Vec<_>>(), (140, 140)).motion
     }
 
+    /// Four stars, each of which seems to drift at its own speed.
+    fn stars(speeds: [f32; 4]) -> impl Iterator<Item = Trail> {
+        let starts = [[20.0, 40.0], [110.0, 40.0], [110.0, 120.0], [20.0, 120.0]];
+        (starts.into_iter().zip(speeds)).map(|(start, speed)| spot(start, speed, 1.5))
+    }
+
+    #[test]
+    fn stars_that_slide_unevenly_over_a_few_pixels_are_no_flow() {
+        assert_ne!(
+            motion_of(stars([0.088, 0.072, 0.088, 0.072])),
+            SceneMotion::Still
+        );
+    }
+
     #[test]
     fn blurred_hot_pixels_do_not_hold_fewer_stars_in_place() {
         let hot = (0..8).map(|at| spot([10.0 + 15.0 * at as f32, 5.0], 0.0, 0.6));
-        assert_eq!(motion_of_stars_among(hot), SceneMotion::Shift);
+        assert_eq!(motion_of(hot.chain(stars([0.1; 4]))), SceneMotion::Shift);
     }
 
     #[test]
     fn objects_that_pause_do_not_make_fewer_stars_a_flow() {
         let pause = |at: usize| {
-            let speed = if at % 2 == 0 { 0.13 } else { 0.07 };
+            let speed = if at % 2 == 0 { 0.18 } else { 0.02 };
             spot([10.0 + 15.0 * at as f32, 5.0], speed, 1.5)[3 * at..][..LASTING + 2].to_vec()
         };
-        assert_eq!(motion_of_stars_among((0..8).map(pause)), SceneMotion::Shift);
+        assert_eq!(
+            motion_of((0..8).map(pause).chain(stars([0.1; 4]))),
+            SceneMotion::Shift
+        );
     }
 
     #[test]
