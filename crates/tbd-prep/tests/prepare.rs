@@ -114,11 +114,15 @@ fn the_noise_level_is_never_zero_on_coarse_or_saturated_frames() {
         .iter_mut()
         .for_each(|frame| frame.slice_mut(s![.., ..40]).fill(255.0));
     for frame in prepare(&frames, SensorKind::Camera) {
+        assert!(frame.noise > 0.1, "{}", frame.noise);
         assert!(
-            frame.noise > 0.1 && frame.values.iter().all(|value| value.abs() < 15.0),
-            "{}",
-            frame.noise
+            frame
+                .values
+                .slice(s![.., 40..])
+                .iter()
+                .all(|own| own.abs() < 15.0)
         );
+        assert!(!frame.values.iter().any(|own| own.abs() >= 15.0));
     }
 }
 
@@ -355,4 +359,30 @@ fn smooth_noise_below_a_step_is_no_stronger_than_white_noise_on_its_bright_side(
     };
     let high = mean(prepare(&frames, SensorKind::Camera).into_iter().map(high));
     assert!(high < 2.8, "{high} for 2.33");
+}
+
+#[test]
+fn a_black_border_beside_clipped_noise_gives_no_lasting_light() {
+    let frame = |time| {
+        let mut frame = (3.0 * noise(time) + 1.0).mapv(|own| own.round().max(0.0));
+        frame.slice_mut(s![..32, ..]).fill(0.0);
+        frame
+    };
+    for frame in prepare(&(0..24).map(frame).collect::<Vec<_>>(), SensorKind::Camera) {
+        assert!(frame.findings.skewed);
+        assert!(
+            frame
+                .values
+                .slice(s![..32, ..])
+                .iter()
+                .all(|own| own.is_nan())
+        );
+        assert!(
+            frame
+                .values
+                .slice(s![32.., ..])
+                .iter()
+                .all(|own| own.is_finite())
+        );
+    }
 }

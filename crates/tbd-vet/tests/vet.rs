@@ -149,5 +149,9 @@ fn a_row_has_the_score_of_a_matched_filter_in_the_noise_of_its_place() {
         (score - 3.0 * 1.3 * std::f32::consts::PI.sqrt()).abs() < 0.02,
         "{score}"
     );
+    // A frame that is asked so often is scored whole.
+    for _ in 0..SIDE * SIDE {
+        assert_eq!(vetter.read(&Estimate::new(0, 0, 30.3, 40.6)), Some(reading));
+    }
     assert_eq!(vetter.read(&Estimate::new(1, 0, 30.3, 40.6)), None);
 }
