@@ -70,16 +70,13 @@ pub(super) struct Series {
     pub(super) shape: (usize, usize),
 }
 
-impl Series {
-    /// How far a place is from the edge of the frame. A frame of one row has none along y.
-    fn margin(&self, [x, y]: [f32; 2]) -> f32 {
-        let (rows, columns) = self.shape;
-        let along = |at: f32, size: usize| match size {
-            1 => f32::INFINITY,
-            _ => at.min(size as f32 - 1.0 - at),
-        };
-        along(x, columns).min(along(y, rows))
-    }
+/// How far a place is from the edge of a frame with so many rows and columns. One row has none along y.
+fn margin([x, y]: [f32; 2], (rows, columns): (usize, usize)) -> f32 {
+    let along = |at: f32, size: usize| match size {
+        1 => f32::INFINITY,
+        _ => at.min(size as f32 - 1.0 - at),
+    };
+    along(x, columns).min(along(y, rows))
 }
 
 #[derive(Debug)]
@@ -169,7 +166,7 @@ impl Object {
     /// and makes a peak of any slope.
     pub(super) fn new(track: Track, series: &Series) -> Option<Self> {
         let is_whole = |(_, own): &(usize, &Detection)| {
-            series.margin(own.position) > RIM * own.shape.width.max(1.0)
+            margin(own.position, series.shape) > RIM * own.shape.width.max(1.0)
         };
         let whole: Vec<_> = own_detections(&track, &series.scans)
             .filter(is_whole)
@@ -191,7 +188,7 @@ impl Object {
             .collect();
         let both = on_sensor.iter().zip(&in_scene).map(|(a, b)| [*a, *b]);
         let places = decoys::places(both, size);
-        let margins = whole.iter().map(|own| series.margin(own.1.position));
+        let margins = whole.iter().map(|own| margin(own.1.position, series.shape));
         let found = (track.sightings.iter()).map(|seen| &series.found[seen.frame][seen.detection]);
         let shared = found.clone().filter_map(|own| own.shared_merit);
         // What is there for less than half the time has not raised the median of the other frames.
@@ -280,10 +277,8 @@ impl Object {
 
     /// Whether it ever touches the first or the last column.
     pub(super) fn meets_a_side(&self, series: &Series) -> bool {
-        own_detections(&self.track, &series.scans).any(|(_, own)| {
-            let x = own.position[0];
-            x.min(series.shape.1 as f32 - 1.0 - x) < 2.0 * own.shape.length
-        })
+        own_detections(&self.track, &series.scans)
+            .any(|(_, own)| margin(own.position, (1, series.shape.1)) < 2.0 * own.shape.length)
     }
 
     pub(super) fn merit(&self) -> f32 {
