@@ -127,10 +127,8 @@ impl Trackers {
         }
         rows.extend(self.validate(found, false));
         let end = self.frames.saturating_sub(self.filter_lag());
-        Ok(self
-            .relay
-            .as_mut()
-            .map_or_else(Vec::new, |relay| relay.advance(rows, end)))
+        let rows = self.relay.as_mut().map(|relay| relay.advance(rows, end));
+        Ok(self.in_view(rows.unwrap_or_default()))
     }
 
     pub(super) fn finish(&mut self) -> Vec<Estimate> {
@@ -139,9 +137,23 @@ impl Trackers {
             return found.concat();
         }
         let rows = self.validate(found, true);
-        self.relay
+        let rows = self
+            .relay
             .as_mut()
-            .map_or_else(Vec::new, |relay| relay.finish(rows, self.frames))
+            .map(|relay| relay.finish(rows, self.frames));
+        self.in_view(rows.unwrap_or_default())
+    }
+
+    /// The `rows` without the unseen ones within a width of the edge. Such an object is far likelier to have
+    /// stepped outside than to be dark.
+    fn in_view(&self, mut rows: Vec<Estimate>) -> Vec<Estimate> {
+        let grid = self.plan.grid;
+        rows.retain(|row| {
+            let is_at_edge =
+                |at: f64, cells: usize| cells > 1 && at.min((cells - 1) as f64 - at) < row.width;
+            row.seen > 0.5 || !(is_at_edge(row.x, grid.width()) || is_at_edge(row.y, grid.height()))
+        });
+        rows
     }
 
     /// How many of the filter's tracks were no stronger than clutter, or parts of other objects.

@@ -214,6 +214,9 @@ impl Validator {
 
     /// Whether a track is only the halo of another, or the leftover of the `detected` objects.
     fn is_faint_part(&self, record: &Record, [detected, decoys]: &[Vec<Looked<'_>>; 2]) -> bool {
+        if !self.is_radar && record.is_afterimage(detected) {
+            return true;
+        }
         let may_be_left_over = self.has_scene && record.detected.is_none();
         if may_be_left_over && (record.is_in_wake(detected) || record.is_mirrored(detected, decoys))
         {
@@ -257,7 +260,10 @@ impl Validator {
 
     fn null(&self) -> [Null; 2] {
         let objects = LazyCell::new(|| [&self.tracks, &self.detected].map(looks).concat());
-        let decoys = self.decoys.values().filter(|own| !own.is_ghost(&objects));
+        let decoys = self
+            .decoys
+            .values()
+            .filter(|own| !own.is_ghost(&objects, self.next));
         let (strengths, travels) = decoys
             .filter_map(|own| self.claims(own))
             .map(Into::into)

@@ -21,7 +21,8 @@ const RESTLESS: f32 = 12.0;
 /// A ghost has less than this share of the score of its object. One that has outlived any clutter may
 /// have been in the background for over half the time, and its ghost is then the stronger.
 const GHOST: [f32; 2] = [0.65, 1.3];
-const LONG_LIVED: usize = 48;
+/// That takes half the frames so far, within these limits.
+const LONG_LIVED: [usize; 2] = [16, 48];
 /// A wake has less than this fraction of the signal-to-noise ratio of its objects, since a picture
 /// misses by about a tenth.
 const WAKE: f32 = 8.0;
@@ -41,6 +42,8 @@ const HALO_MISS: f32 = 0.4;
 const MIRRORED: f32 = 0.7;
 /// It also lasts for at least this fraction of the time. A briefer one has its score by chance.
 const MIRRORED_LIFE: usize = 4;
+/// An afterimage has less than this share of the height of its object.
+const AFTERIMAGE: f32 = 0.8;
 /// The pieces of one object differ in height by less than this factor, even where a background has taken in
 /// half of it.
 const ALIKE: f32 = 3.0;
@@ -322,15 +325,16 @@ impl Record {
         self.samples.iter().filter(is_on_path).count() as f32 / self.samples.len() as f32
     }
 
-    /// Whether this decoy is the ghost of one of the `objects`: the hole that a slow one leaves in the
+    /// Whether this decoy is the ghost of one of the `objects` of so many `frames`: the hole that a slow one leaves in the
     /// background, all along its path. Where the background fails, the filter's tracks are likelier to be
     /// clutter than to leave any.
-    pub(super) fn is_ghost(&self, objects: &[Looked<'_>]) -> bool {
+    pub(super) fn is_ghost(&self, objects: &[Looked<'_>], frames: usize) -> bool {
         let own = self.look();
+        let long = (frames / 2).clamp(LONG_LIVED[0], LONG_LIVED[1]);
         let is_restless = self.variance() > RESTLESS;
         objects.iter().any(|entry @ (object, look)| {
             (!is_restless || object.detected.is_some())
-                && own.score < GHOST[usize::from(object.rows >= LONG_LIVED)] * look.score
+                && own.score < GHOST[usize::from(object.rows >= long)] * look.score
                 && self.share_on_paths([entry], &own, PATH_REACH) >= GHOST_SHARE
         })
     }
@@ -345,6 +349,27 @@ impl Record {
                 || (stays && look.score > own.score && !self.rivals(object))
         });
         self.share_on_paths(stronger, &own, PATH_REACH) >= WAKE_SHARE
+    }
+
+    /// Whether it is where one of the stronger `detected` objects was a frame earlier, as behind a camera's
+    /// temporal filter or a slow detector.
+    pub(super) fn is_afterimage(&self, detected: &[Looked<'_>]) -> bool {
+        let own = self.look();
+        let hosts = detected
+            .iter()
+            .filter(|(_, look)| own.height < AFTERIMAGE * look.height && own.is_near(look, 1.0));
+        hosts.into_iter().any(|(host, _)| {
+            let repeats = |sample: &&Sample| {
+                let before = host
+                    .samples
+                    .binary_search_by_key(&sample.frame, |other| other.frame + 1);
+                before.is_ok_and(|at| {
+                    distance(sample.on_sensor, host.samples[at].on_sensor) < own.size
+                })
+            };
+            self.samples.iter().filter(repeats).count() as f32
+                > GHOST_SHARE * self.samples.len() as f32
+        })
     }
 
     /// Whether it keeps to the halos of stronger `detected` objects, in which one of the `decoys` is about as
@@ -418,10 +443,17 @@ mod tests {
         let is_ghost = |variance| {
             let mut decoy = with_variance(record(51.0, 1.0, 1.5), variance);
             decoy.samples.iter_mut().for_each(|own| own.score = 1.0);
-            decoy.is_ghost(&[(&object, object.look())])
+            decoy.is_ghost(&[(&object, object.look())], 100)
         };
         assert!(is_ghost(2.0));
         assert!(!is_ghost(100.0));
+    }
+
+    #[test]
+    fn an_object_that_lives_for_half_of_all_frames_may_have_as_strong_a_ghost() {
+        let [object, decoy] = [50.0, 51.0].map(|y| record(y, 1.0, 1.5));
+        let is_ghost = |frames| decoy.is_ghost(&[(&object, object.look())], frames);
+        assert_eq!([60, 100].map(is_ghost), [true, false]);
     }
 
     #[test]

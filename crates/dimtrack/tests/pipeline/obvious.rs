@@ -307,3 +307,22 @@ fn most_of_a_dim_crowd_is_found_in_two_frames() {
     assert!(found.iter().all(is_true));
     assert!(4 * found.len() > 3 * truth.len(), "{}", found.len());
 }
+
+#[test]
+fn the_afterimage_of_a_fast_object_is_no_second_one() {
+    let row = |frame: usize| spot(frame, 0, [4.0 + 7.0 * frame as f64, 30.0], 100.0, 1.3);
+    let truth: Vec<_> = (0..10).map(row).collect();
+    let lagging = |_: &Estimate, x: f64, y: f64| {
+        100.0 * bell(x.hypot(y), 1.3) + 15.0 * bell((x + 7.0).hypot(y), 1.3)
+    };
+    assert_tracked(&run(&drawn(40, &truth, lagging), "").rows, &truth);
+}
+
+#[test]
+fn an_object_that_steps_over_the_edge_has_no_rows_until_it_is_back() {
+    let is_away = |frame: usize| (20..26).contains(&frame);
+    let row = |frame: usize| spot(frame, 0, [0.5, 8.0 + 1.2 * frame as f64], 20.0, 1.3);
+    let truth: Vec<_> = (0..46).filter(|&frame| !is_away(frame)).map(row).collect();
+    let rows = run(&noisy(paint(46, &truth)), "").rows;
+    assert!(rows.len() > 35 && !rows.iter().any(|row| is_away(row.frame)));
+}
