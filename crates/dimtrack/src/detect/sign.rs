@@ -19,7 +19,7 @@ const LEVEL: f32 = 0.4;
 const LEVEL_MERIT: f32 = 12.0;
 /// The most unrest of a track that lasts there. The digits of a clock give lasting tracks too, but with far more.
 const LASTING_CALM: f32 = 2.0 * CALM;
-/// One sign leads if its best has this many times the merit of the other's.
+/// One sign leads if it has this many times the merit of the other.
 const LEAD: f32 = 1.3;
 /// Dark objects are the rarer, so they need at least this merit.
 const LEAST_DARK: f32 = 10.0;
@@ -34,6 +34,15 @@ impl Objects {
     /// Those of one sign.
     fn signed(&self, sign: f32) -> impl Iterator<Item = &Object> {
         self.all.iter().filter(move |own| sign * own.contrast > 0.0)
+    }
+
+    /// The merit of the two strongest of one sign together, as the decoys would judge them. An object may be in
+    /// pieces, and clutter seldom gives two strong tracks of one sign and none of the other.
+    fn lead(&self, sign: f32) -> f32 {
+        let claims = self.signed(sign).map(|own| own.claim(f32::INFINITY).merit);
+        let mut merits: Vec<f32> = claims.collect();
+        merits.sort_by(|a, b| b.total_cmp(a));
+        merits.into_iter().take(2).fold(0.0, f32::hypot)
     }
 
     /// The sign that the objects have, if that is clear.
@@ -54,12 +63,13 @@ impl Objects {
         let has_both = |best: [f32; 2], share: f32, least: f32| {
             best[0].min(best[1]) > (share * bright.max(dark)).max(least)
         };
+        let leads = |sign: f32| self.lead(sign) > LEAD * self.lead(-sign);
         if has_both(lasting, BOTH, 1.2 * CLUTTER_MERIT) || has_both(clear, LEVEL, LEVEL_MERIT) {
             Some(Polarity::Both)
-        } else if dark > (LEAD * bright).max(LEAST_DARK) {
+        } else if leads(-1.0) && dark > LEAST_DARK {
             Some(Polarity::Dark)
         } else {
-            (bright > LEAD * dark).then_some(Polarity::Bright)
+            leads(1.0).then_some(Polarity::Bright)
         }
     }
 

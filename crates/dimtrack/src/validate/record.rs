@@ -481,6 +481,10 @@ mod tests {
         assert!(is_mirrored(scoring(45.0, 4.0)));
         assert!(!is_mirrored(scoring(45.0, 2.0)));
         assert!(!is_mirrored(scoring(30.0, 4.0)));
+        assert!(!is_mirrored(Record {
+            rows: 9,
+            ..scoring(45.0, 4.0)
+        }));
     }
 
     #[test]
