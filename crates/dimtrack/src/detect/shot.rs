@@ -120,17 +120,10 @@ impl Shot {
     }
 }
 
-/// How many of so many frames one thread takes. Each piece of work has its own bands, which are five frames large.
-fn share_of_thread(frames: usize) -> usize {
-    frames / rayon::current_num_threads()
-}
-
 /// Registers and searches the `shots` from `first` on. Those before have been searched already.
 pub(super) fn search(shots: &mut [Shot], first: usize, rules: &Rules) {
-    let share = share_of_thread(shots.len() - first);
     shots[first..]
         .par_iter_mut()
-        .with_min_len(share)
         .for_each_init(Bands::default, |bands, shot| {
             shot.search_plain(bands, rules)
         });
@@ -164,32 +157,30 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules) {
     for run in scenes.runs(first..shots.len()) {
         let group = scenes.group(run, |frame| Cow::Borrowed(&shots[frame].image));
         let scene = Bands::new(group.scenery.image(), 0.0);
-        let frames = group.frames.clone().into_par_iter();
-        searched.par_extend(
-            frames
-                .with_min_len(share_of_thread(group.frames.len()))
-                .map_init(Bands::default, |bands, frame| {
-                    if shots[frame].is_blank() {
-                        return Default::default();
-                    }
-                    bands.load(&scenes.residual(&group, frame), shots[frame].rounding);
-                    let to_scene = between(&scenes.poses, frame, group.viewpoint);
-                    let with_share = |detection: Detection| Found {
-                        scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
-                        ..Found::new(detection)
-                    };
-                    Searched {
-                        plain: shots[frame]
-                            .plain
-                            .iter()
-                            .map(|own| with_share(own.detection))
-                            .collect(),
-                        beyond: bands.objects().into_iter().map(with_share).collect(),
-                        activity: frame.is_multiple_of(stride).then(|| bands.activity()),
-                        noise: Some(bands.noise()).filter(|own| own.is_finite()),
-                    }
-                }),
-        );
+        searched.par_extend(group.frames.clone().into_par_iter().map_init(
+            Bands::default,
+            |bands, frame| {
+                if shots[frame].is_blank() {
+                    return Default::default();
+                }
+                bands.load(&scenes.residual(&group, frame), shots[frame].rounding);
+                let to_scene = between(&scenes.poses, frame, group.viewpoint);
+                let with_share = |detection: Detection| Found {
+                    scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
+                    ..Found::new(detection)
+                };
+                Searched {
+                    plain: shots[frame]
+                        .plain
+                        .iter()
+                        .map(|own| with_share(own.detection))
+                        .collect(),
+                    beyond: bands.objects().into_iter().map(with_share).collect(),
+                    activity: frame.is_multiple_of(stride).then(|| bands.activity()),
+                    noise: Some(bands.noise()).filter(|own| own.is_finite()),
+                }
+            },
+        ));
     }
     let poses = scenes.poses;
     let mut lists = Vec::new();
