@@ -121,7 +121,7 @@ impl Field {
         limit: f32,
         image: &Plane,
     ) -> Vec<(Range<usize>, Range<usize>)> {
-        let span = |tile: usize, size: usize| tile * SIDE..((tile + 1) * SIDE).min(size);
+        let span = |tile: usize, size: usize| tile_start(tile, size)..((tile + 1) * SIDE).min(size);
         let across = self.tiles.width;
         let low = (0..self.tiles.pixels.len()).filter(|&tile| self.tiles.pixels[tile] < limit);
         low.map(|tile| {

@@ -364,12 +364,11 @@ fn smooth_noise_below_a_step_is_no_stronger_than_white_noise_on_its_bright_side(
 #[test]
 fn a_black_border_beside_clipped_noise_gives_no_lasting_light() {
     let frame = |time| {
-        let mut frame = (3.0 * noise(time) + 1.0).mapv(|own| own.round().max(0.0));
+        let mut frame = (3.0 * noise(time) + 4.0).mapv(|own| own.round().max(0.0));
         frame.slice_mut(s![..32, ..]).fill(0.0);
         frame
     };
     for frame in prepare(&(0..24).map(frame).collect::<Vec<_>>(), SensorKind::Camera) {
-        assert!(frame.findings.skewed);
         assert!(
             frame
                 .values

@@ -21,11 +21,12 @@ const LEAST_ERROR: f32 = 0.02;
 
 /// A frame whose variances are all below this keeps none, which halves its memory.
 const BARE: f32 = 1.05;
-/// A tile with less than this share of the usual noise is clipped or saturated all over.
-const FLAT: f32 = 0.01;
+/// A tile with less than this share of the usual noise may be clipped or saturated.
+const QUIETEST: f32 = 0.5;
 
-/// Subtracts the smooth level of `values`. Returns their local σ and the typical one, which is at least `least`.
-fn centre(values: &mut Plane, least: f32) -> (Plane, f32) {
+/// Subtracts the smooth level of `values`, which are what is left of `image`. Returns their local σ
+/// and the typical one, which is at least `least`.
+fn centre(values: &mut Plane, image: &Plane, least: f32) -> (Plane, f32) {
     let (level, mut noise) = Field::measure(values);
     let typical = noise.typical().max(least);
     let width = values.width;
@@ -37,17 +38,16 @@ fn centre(values: &mut Plane, least: f32) -> (Plane, f32) {
         },
     );
     // What a flat part leaves is the error of its level. It would last, with no noise to hide it.
-    for (columns, rows) in noise.tiles_below(FLAT * noise.typical(), values) {
-        for y in rows {
-            let pixels = values.row_mut(y)[columns.clone()].iter_mut();
-            pixels
-                .filter(|own| own.abs() < typical)
-                .for_each(|own| *own = f32::NAN);
+    for (columns, rows) in noise.tiles_below(QUIETEST * noise.typical(), values) {
+        let first = image.row(rows.start)[columns.start];
+        let mut pixels = rows.clone().flat_map(|y| &image.row(y)[columns.clone()]);
+        if pixels.all(|&own| own == first) {
+            rows.for_each(|y| values.row_mut(y)[columns.clone()].fill(f32::NAN));
         }
     }
     // A saturated or clipped region has no noise of its own, and must not look infinitely precise.
     for sigma in &mut noise.tiles.pixels {
-        *sigma = sigma.max(0.5 * typical).max(least);
+        *sigma = sigma.max(QUIETEST * typical).max(least);
     }
     (values.build(|y, row| noise.row(y, false, row)), typical)
 }
@@ -59,7 +59,7 @@ pub(crate) fn from_surroundings(frame: &mut Sheet) {
         return;
     }
     let mut values = frame.image.clone();
-    let (sigmas, typical) = centre(&mut values, least_noise(&frame.image));
+    let (sigmas, typical) = centre(&mut values, &frame.image, least_noise(&frame.image));
     values.combine(&sigmas, |value, sigma| value / sigma);
     frame.image = values;
     frame.noise = typical;
@@ -101,7 +101,7 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
         0.0
     };
     let least = least_noise(&frame.image).max(frozen_noise);
-    let (mut sigmas, typical) = centre(&mut values, least);
+    let (mut sigmas, typical) = centre(&mut values, &frame.image, least);
     values.combine(&sigmas, |value, sigma| value / sigma);
     if let Some(relative) = &relative {
         sigmas.combine(relative, |sigma, relative| sigma * relative);
