@@ -30,9 +30,6 @@ const FIRST_GAP: usize = 4;
 /// The width is learnt from frames that show the spot at least this well.
 const MEASURABLE: f32 = 1.0;
 
-/// A spot that is less likely than this explains under a tenth of the noise, and so gets no footprint.
-const FAINTEST_FOOTPRINT: f64 = 0.02;
-
 /// What has been learnt of one object, beyond its state.
 #[derive(Clone, Debug)]
 pub(crate) struct Traits {
@@ -220,9 +217,6 @@ impl Track {
         self.fit = worth_a_fit
             .then(|| self.cloud.fit(model, !self.company.crowded, scratch))
             .flatten();
-        if self.presence < FAINTEST_FOOTPRINT {
-            return Footprint::default();
-        }
         let mut footprint = self.cloud.footprint(model, scratch);
         footprint.weaken(self.presence);
         footprint
