@@ -41,6 +41,8 @@ const SHARP: f32 = 0.7;
 /// noise alone.
 const PLAIN: f32 = 6.0;
 const PLAIN_SNR: f32 = 8.0;
+/// From this one on, the filter would split a body among several spots.
+const GLARING_SNR: f32 = 20.0;
 /// A part has less than this share of the contrast of the whole, and lies within so many of its widths.
 const PART: f32 = 0.5;
 const BESIDE: f32 = 5.0;
@@ -321,9 +323,12 @@ impl Object {
     /// with the detector than to get there.
     pub(super) fn is_plain(&self) -> bool {
         let least = PLAIN - f32::from(self.label.is_some());
-        // In a crowd, the scatter is that of the other objects, and a slow one stirs its own place.
-        let is_stirred = self.snr > PLAIN_SNR && self.claim(f32::INFINITY).merit > 2.0 * PLAIN;
-        self.score > least || is_stirred
+        // In a crowd, the scatter is that of the other objects. On bare ground, it is a slow one's own.
+        let is_stirred =
+            self.snr > PLAIN_SNR && self.merit().max(self.cautious_merit()) > 2.0 * PLAIN;
+        // A large and slow one stirs its own place on any ground.
+        let lingers = self.snr > GLARING_SNR && self.claim(f32::INFINITY).merit > 2.0 * PLAIN;
+        self.score > least || is_stirred || lingers
     }
 
     /// How many times the scatter along its path is that of the noise alone.
