@@ -248,7 +248,7 @@ mod tests {
     #[test]
     fn objects_that_pause_do_not_make_fewer_stars_a_flow() {
         let pause = |at: usize| {
-            let speed = if at % 2 == 0 { 0.18 } else { 0.02 };
+            let speed = if at.is_multiple_of(2) { 0.18 } else { 0.02 };
             spot([10.0 + 15.0 * at as f32, 5.0], speed, 1.5)[3 * at..][..LASTING + 2].to_vec()
         };
         assert_eq!(
