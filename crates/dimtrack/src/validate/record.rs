@@ -40,8 +40,6 @@ const PATH_REACH: f32 = 3.0;
 const HALO_REACH: f32 = 6.0;
 const HALO_MISS: f32 = 0.4;
 const MIRRORED: f32 = 0.7;
-/// It also lasts for at least this fraction of the time. A briefer one has its score by chance.
-const MIRRORED_LIFE: usize = 4;
 /// An afterimage has less than this share of the height of its object.
 const AFTERIMAGE: f32 = 0.8;
 /// The pieces of one object differ in height by less than this factor, even where a background has taken in
@@ -385,9 +383,7 @@ impl Record {
         let in_halos = |record: &Self, look| record.share_on_paths(hosts.clone(), look, HALO_REACH);
         in_halos(self, &own) >= WAKE_SHARE
             && decoys.iter().any(|(decoy, look)| {
-                look.score > MIRRORED * own.score
-                    && MIRRORED_LIFE * decoy.rows >= self.rows
-                    && in_halos(decoy, look) >= GHOST_SHARE
+                look.score > MIRRORED * own.score && in_halos(decoy, look) >= GHOST_SHARE
             })
     }
 }
@@ -481,10 +477,6 @@ mod tests {
         assert!(is_mirrored(scoring(45.0, 4.0)));
         assert!(!is_mirrored(scoring(45.0, 2.0)));
         assert!(!is_mirrored(scoring(30.0, 4.0)));
-        assert!(!is_mirrored(Record {
-            rows: 9,
-            ..scoring(45.0, 4.0)
-        }));
     }
 
     #[test]
