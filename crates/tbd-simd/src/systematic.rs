@@ -1,7 +1,7 @@
 //! The indices of systematic sampling.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Simd, dispatch, f32x16, u32x16};
+use fearless_simd::{Simd, dispatch, f32x16, u8x16, u32x16};
 
 use crate::LANES;
 use crate::dispatch::level;
@@ -22,32 +22,50 @@ pub fn draw_systematic(weights: &[f32], count: usize, offset: f32, indices: &mut
     } else {
         0
     };
-    indices.clear();
     let Some(last) = weights
         .iter()
         .rposition(|&weight| weight > 0.0)
         .filter(|_| count > 0)
     else {
-        return;
+        return indices.clear();
     };
-    indices.resize((count + 1).next_multiple_of(LANES), 0);
+    // Whole vectors are written past the last slot.
+    indices.resize(count + 3 * LANES, 0);
     // In two factors, because the whole may not fit an f32.
     let root = (count as f64 / total).sqrt() as f32;
     dispatch!(level(), simd => fill(simd, &weights[..=last], root, offset, count as u32, indices));
     indices.truncate(count);
 }
 
-/// Joins each lane with all lanes before it. Zero must be neutral for `join`.
+/// The sum of each lane and all lanes before it.
 #[inline(always)]
-fn scan<S: Simd, V: SimdBase<S>>(zero: V, mut lanes: V, join: impl Fn(V, V) -> V) -> V {
-    lanes = join(lanes, zero.slide::<15>(lanes));
-    lanes = join(lanes, zero.slide::<14>(lanes));
-    lanes = join(lanes, zero.slide::<12>(lanes));
-    join(lanes, zero.slide::<8>(lanes))
+fn running_sums<S: Simd>(simd: S, mut lanes: u32x16<S>) -> u32x16<S> {
+    let zero = u32x16::splat(simd, 0);
+    lanes += zero.slide::<15>(lanes);
+    lanes += zero.slide::<14>(lanes);
+    lanes += zero.slide::<12>(lanes);
+    lanes + zero.slide::<8>(lanes)
 }
 
-/// Each weight claims the first slot not yet filled, and one that earns no copy is overwritten by
-/// the next. A running maximum then spreads each claim over its slots.
+/// For a vector of slots from `slot` on, the first lane whose end lies beyond each, by bisection.
+#[inline(always)]
+fn owners<S: Simd>(simd: S, ends: u32x16<S>, slot: u32) -> u32x16<S> {
+    let (low, high) = simd.split_u32x16((ends.max(slot) - slot).min(LANES as u32));
+    let (low, high) = simd.split_u16x16(simd.relaxed_narrow_u32x8(low, high));
+    let ends = simd.relaxed_narrow_u16x8(low, high);
+    let slots = u8x16::from_fn(simd, |lane| lane as u8);
+    let mut lanes = u8x16::splat(simd, 0);
+    for step in [8, 4, 2, 1] {
+        let probed = simd.swizzle_dyn_u8x16(ends, lanes + (step - 1));
+        lanes = probed.simd_le(slots).select(lanes + step, lanes);
+    }
+    let (low, high) = simd.widen_u8x16(lanes);
+    let (low, high) = simd.widen_u16x16(simd.combine_u16x8(low, high));
+    simd.combine_u32x8(low, high)
+}
+
+/// Each weight owns the slots up to its running sum. Each vector of weights writes whole vectors of
+/// slots, and the next overwrites those that are its own.
 #[inline(always)]
 fn fill<S: Simd>(
     simd: S,
@@ -57,13 +75,15 @@ fn fill<S: Simd>(
     count: u32,
     indices: &mut [u32],
 ) {
-    // Running sums are integers, so they are exact and never fall. Each pass has as many fractional
-    // bits as its own sum leaves room for.
-    let zero = u32x16::splat(simd, 0);
-    let mut ends = [0; PASS + LANES];
+    // A loop whose length is hard to predict costs more than a vector too many.
+    let is_dense = 2 * count as usize > weights.len();
+    let mut ends = [[0; LANES]; PASS / LANES];
     let mut reached = f64::from(offset.clamp(0.0, 0.999_999));
     let mut tail = [0.0; LANES];
+    let mut filled = 0;
     for (first, weights) in (0u32..).step_by(PASS).zip(weights.chunks(PASS)) {
+        // Running sums are integers, so they are exact and never fall. Each pass has as many
+        // fractional bits as its own sum leaves room for.
         let span = crate::larger(crate::sum(weights) * root * root, 0.0) as u32;
         let bits = span
             .saturating_add(2)
@@ -77,62 +97,36 @@ fn fill<S: Simd>(
         if !rest.is_empty() {
             tail[..rest.len()].copy_from_slice(rest);
         }
+        let ends = &mut ends[..weights.len().div_ceil(LANES)];
         let mut carried = start;
-        ends[LANES - 1] = whole.min(count);
-        for (part, out) in ends[LANES..]
-            .as_chunks_mut::<LANES>()
-            .0
-            .iter_mut()
-            .enumerate()
-            .take(weights.len().div_ceil(LANES))
-        {
+        for (part, out) in ends.iter_mut().enumerate() {
             let weights = f32x16::from_slice(simd, chunks.get(part).unwrap_or(&tail));
             let steps = (weights * root * (root * unit as f32) + 0.5)
                 .max_precise(0.0)
                 .min(2e9);
-            let steps: u32x16<S> = simd.cvt_i32_f32x16(steps).bitcast();
-            let sums = scan(
-                zero,
-                steps,
-                #[inline(always)]
-                |a, b| a + b,
-            );
+            let sums = running_sums(simd, simd.cvt_i32_f32x16(steps).bitcast());
             (((sums + carried) >> bits) + whole)
                 .min(count)
                 .store_slice(out);
             carried = carried.wrapping_add(sums[LANES - 1]);
         }
-        let starts = &ends[LANES - 1..][..weights.len()];
-        let own_ends = &ends[LANES..][..weights.len()];
-        let slots = starts[0]..own_ends[own_ends.len() - 1];
-        if 8 * slots.len() < weights.len() {
-            // With few copies to hand out, it is quicker to look for the owner of each.
-            for slot in slots {
-                indices[slot as usize] =
-                    first + own_ends.partition_point(|&end| end <= slot) as u32;
+        for (first, own) in (first..).step_by(LANES).zip(&*ends) {
+            let end = own[LANES - 1];
+            let own = u32x16::from_slice(simd, own);
+            loop {
+                for _ in 0..=usize::from(is_dense) {
+                    let out = &mut indices[filled as usize..][..LANES];
+                    (owners(simd, own, filled) + first).store_slice(out);
+                    filled += LANES as u32;
+                }
+                if filled >= end {
+                    break;
+                }
             }
-        } else {
-            let (chunks, rest) = starts.as_chunks::<LANES>();
-            for (first, chunk) in (first..).step_by(LANES).zip(chunks) {
-                (first..)
-                    .zip(chunk)
-                    .for_each(|(index, &slot)| indices[slot as usize] = index);
-            }
-            (first + (LANES * chunks.len()) as u32..)
-                .zip(rest)
-                .for_each(|(index, &slot)| indices[slot as usize] = index);
+            filled = end;
         }
         reached += f64::from(carried.wrapping_sub(start)) / unit;
     }
-    let mut carried = 0;
-    for chunk in indices.as_chunks_mut::<LANES>().0 {
-        let own = scan(
-            zero,
-            u32x16::from_slice(simd, chunk),
-            #[inline(always)]
-            |a, b| a.max(b),
-        );
-        own.max(carried).store_slice(chunk);
-        carried = own[LANES - 1].max(carried);
-    }
+    // Rounding may have left a slot.
+    indices[filled as usize..].fill(weights.len() as u32 - 1);
 }
