@@ -178,50 +178,28 @@ fn change_shared<S: Simd>(
     change: impl Fn([f32x16<S>; 4]) -> [f32x16<S>; 2],
 ) {
     let shared = patch.region.intersect(&footprint.region);
-    let lanes = f32x16::from_fn(simd, |lane| lane as f32);
+    let lanes = lane_numbers(simd);
     let rows = patch
         .region
         .spans(shared)
         .zip(footprint.region.spans(shared));
     for (cells, own) in rows {
         for (cell, own) in cells.clone().step_by(LANES).zip(own.step_by(LANES)) {
-            let values = load(simd, &patch.values[cell..]);
-            let variances = load(simd, &patch.variances[cell..]);
-            let means = load(simd, &footprint.means[own..]);
-            let spreads = load(simd, &footprint.spreads[own..]);
+            let values = load_first(simd, &patch.values[cell..]);
+            let variances = load_first(simd, &patch.variances[cell..]);
+            let means = load_first(simd, &footprint.means[own..]);
+            let spreads = load_first(simd, &footprint.spreads[own..]);
             let changed = change([values, variances, means, spreads]);
             let is_shared = lanes.simd_lt((cells.end - cell) as i32 as f32);
-            store(
+            store_first(
                 is_shared.select(changed[0], values),
                 &mut patch.values[cell..],
             );
-            store(
+            store_first(
                 is_shared.select(changed[1], variances),
                 &mut patch.variances[cell..],
             );
         }
-    }
-}
-
-/// The first vector of `values`, with zeros if they are too few.
-#[inline(always)]
-fn load<S: Simd>(simd: S, values: &[f32]) -> f32x16<S> {
-    match values.first_chunk::<LANES>() {
-        Some(whole) => f32x16::from_slice(simd, whole),
-        None => {
-            let mut padded = [0.0; LANES];
-            padded[..values.len()].copy_from_slice(values);
-            f32x16::from_slice(simd, &padded)
-        }
-    }
-}
-
-/// Writes as much of a vector as `out` has room for.
-#[inline(always)]
-fn store<S: Simd>(vector: f32x16<S>, out: &mut [f32]) {
-    match out.first_chunk_mut::<LANES>() {
-        Some(whole) => vector.store_slice(whole),
-        None => out.copy_from_slice(&vector.as_slice()[..out.len()]),
     }
 }
 

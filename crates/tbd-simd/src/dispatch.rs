@@ -37,6 +37,12 @@ pub fn at_each_level(mut check: impl FnMut(&str)) {
     LEVEL.set(best);
 }
 
+/// Runs `work` as a kernel. It must be marked `#[inline(always)]`.
+#[inline]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    fearless_simd::dispatch!(level(), _ => work())
+}
+
 /// Defines functions that are compiled once per instruction set, with the best one chosen at run
 /// time.
 ///

@@ -5,6 +5,7 @@ use fearless_simd::{Simd, dispatch, f32x16};
 
 use crate::LANES;
 use crate::dispatch::level;
+use crate::vector::lane_sum;
 
 /// The sums of this many products fit into the registers of AVX2.
 const TOGETHER: usize = 5;
@@ -22,15 +23,6 @@ pub fn dots(a: &[f32], others: &[&[f32]], out: &mut [f32]) {
             _ => dots_of::<_, TOGETHER>(simd, a, others, out),
         });
     }
-}
-
-/// Adds the lanes in the order of [`sum_lanes`](crate::sum_lanes), without leaving the registers.
-#[inline(always)]
-fn total<S: Simd>(simd: S, lanes: f32x16<S>) -> f32 {
-    let (low, high) = simd.split_f32x16(lanes);
-    let (low, high) = simd.split_f32x8(low + high);
-    let four = low + high;
-    (four[0] + four[2]) + (four[1] + four[3])
 }
 
 #[inline(always)]
@@ -54,6 +46,6 @@ fn dots_of<S: Simd, const N: usize>(simd: S, a: &[f32], others: &[&[f32]], out: 
         *out = rest
             .iter()
             .zip(other)
-            .fold(total(simd, sum), |total, (a, b)| total + a * b);
+            .fold(lane_sum(sum), |total, (a, b)| total + a * b);
     }
 }

@@ -3,7 +3,9 @@
 use std::f32::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 /// Adding 1.5 · 2²³ leaves a float's nearest integer in its low mantissa bits.
-const ROUNDER: f32 = 12_582_912.0;
+pub(crate) const ROUNDER: f32 = 12_582_912.0;
+/// ln 2 in two parts, the first short enough that its products are exact.
+pub(crate) const LN_2_PARTS: [f32; 2] = [355.0 / 512.0, -2.121_944_4e-4];
 
 /// The larger argument, or `bound` if `value` is NaN. One instruction, unlike [`f32::max`].
 #[inline(always)]
@@ -26,6 +28,12 @@ pub fn select(condition: bool, yes: f32, no: f32) -> f32 {
     std::hint::select_unpredictable(condition, yes, no)
 }
 
+/// √(a² + b²), for numbers whose squares are finite. It is several times as fast as [`f32::hypot`].
+#[inline(always)]
+pub fn hypot(a: f32, b: f32) -> f32 {
+    (a * a + b * b).sqrt()
+}
+
 /// The nearest integer, ties to even, held within ±4 · 10⁶. NaN gives the lower bound.
 #[inline(always)]
 pub fn nearest(value: f32) -> i32 {
@@ -39,8 +47,7 @@ pub fn exp(x: f32) -> f32 {
     let held = smaller(larger(x, -80.0), 88.0);
     let shifted = held * LOG2_E + ROUNDER;
     let twos = shifted - ROUNDER;
-    // ln 2 in two parts, the first short enough that its product is exact.
-    let r = held - twos * (355.0 / 512.0) + twos * 2.121_944_4e-4;
+    let r = held - twos * LN_2_PARTS[0] - twos * LN_2_PARTS[1];
     let series = 1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0 + r * (1.0 / 720.0)));
     let series = 1.0 + r * (1.0 + r * (0.5 + r * series));
     let power = f32::from_bits(shifted.to_bits().wrapping_add(127) << 23);
