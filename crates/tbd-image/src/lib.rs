@@ -3,6 +3,7 @@
 mod filter;
 mod grid;
 mod plane;
+mod quantile;
 mod resample;
 mod robust;
 mod taps;
@@ -11,5 +12,6 @@ mod warp;
 pub use filter::RowFilter;
 pub use grid::{PointGrid, distance};
 pub use plane::{Plane, known, known_or};
-pub use robust::{LeastSquares, median, quantile, scatter, sort_eight, sort_sixteen};
+pub use quantile::{median, quantile};
+pub use robust::{LeastSquares, scatter, sort_eight, sort_sixteen};
 pub use taps::Taps;

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use rayon::prelude::*;
-use tbd_simd::kernel;
+use tbd_simd::{kernel, vectorised};
 
 use crate::{RowFilter, Taps};
 
@@ -68,18 +68,30 @@ impl Plane {
     /// The image with `change` applied to each pixel.
     pub fn map(&self, change: impl Fn(f32) -> f32 + Sync) -> Self {
         self.build(|y, out| {
-            out.iter_mut()
-                .zip(self.row(y))
-                .for_each(|(out, &pixel)| *out = change(pixel))
+            let row = self.row(y);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (out, &pixel) in out.iter_mut().zip(row) {
+                        *out = change(pixel);
+                    }
+                },
+            );
         })
     }
 
     /// Replaces each pixel by a function of itself and of the same pixel of `other`.
     pub fn combine(&mut self, other: &Self, change: impl Fn(f32, f32) -> f32 + Sync) {
         self.rows_mut().for_each(|(y, row)| {
-            row.iter_mut()
-                .zip(other.row(y))
-                .for_each(|(own, &other)| *own = change(*own, other));
+            let other = other.row(y);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (own, &other) in row.iter_mut().zip(other) {
+                        *own = change(*own, other);
+                    }
+                },
+            );
         });
     }
 
@@ -245,7 +257,7 @@ impl Plane {
 
 /// The weights of the pixels at −1, 0, 1 and 2 for the place `t`.
 #[inline(always)]
-pub(crate) fn catmull_rom(t: f32) -> [f32; 4] {
+fn catmull_rom(t: f32) -> [f32; 4] {
     [
         t * (t * (1.0 - 0.5 * t) - 0.5),
         1.0 + t * t * (1.5 * t - 2.5),

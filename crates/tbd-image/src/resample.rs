@@ -1,6 +1,7 @@
 //! Coarser images, reading between pixels, and filling holes.
 
 use rayon::prelude::*;
+use tbd_simd::vector::*;
 use tbd_simd::{kernel, larger, select, smaller};
 
 use crate::{Plane, known};
@@ -22,6 +23,23 @@ impl Plane {
         };
         let upper = along(first);
         upper + (y - top as f32) * (along(first + down) - upper)
+    }
+
+    /// Like [`Self::bilinear`], for a vector of places in an image of at least two columns.
+    #[inline(always)]
+    pub fn bilinears<S: Simd>(&self, x: f32x16<S>, y: f32x16<S>) -> f32x16<S> {
+        let simd = x.simd;
+        let [right, bottom] = [self.width, self.height].map(|size| (size as i32 - 1) as f32);
+        let x = x.max_precise(0.0).min(right);
+        let y = y.max_precise(0.0).min(bottom);
+        let left = x.floor().min(right - 1.0);
+        let top = y.floor();
+        let corners = simd.cvt_i32_f32x16(top) * self.width as i32 + simd.cvt_i32_f32x16(left);
+        let upper = pairs_at(&self.pixels, corners);
+        let lower = pairs_at(&self.pixels, corners + self.width as i32);
+        let upper = upper[0] + (x - left) * (upper[1] - upper[0]);
+        let lower = lower[0] + (x - left) * (lower[1] - lower[0]);
+        upper + (y - top) * (lower - upper)
     }
 
     /// Whether all pixels are known.
@@ -78,7 +96,7 @@ fn mean_of_known<const N: usize>(values: [f32; N]) -> f32 {
 }
 
 kernel! {
-    fn are_known(values: &[f32]) -> bool {
+    pub(crate) fn are_known(values: &[f32]) -> bool {
         values.iter().fold(0, |count, &value| count + u32::from(!known(value))) == 0
     }
 

@@ -1,54 +1,6 @@
-//! Order statistics and small least-squares problems.
+//! Samples, sorting networks and small least-squares problems.
 
-use tbd_simd::vector::*;
-use tbd_simd::{LANES, dot, dots, larger, multiply, smaller, vector_kernel};
-
-/// Among up to this many values, it is quicker to count those below each than to partition them.
-const FEW: usize = 4 * LANES;
-
-/// The value below which the share `share` of the finite values lies; NaN if there are none.
-pub fn quantile(values: &mut Vec<f32>, share: f32) -> f32 {
-    values.retain(|value| value.is_finite());
-    if values.is_empty() {
-        return f32::NAN;
-    }
-    let rank = ((values.len() - 1) as f32 * share).round() as usize;
-    match values.len() {
-        ..=FEW => ranked(values, rank),
-        _ => selected(values, rank),
-    }
-}
-
-/// The value with this `rank`, found among integers in the same order, which compare faster.
-fn selected(values: &[f32], rank: usize) -> f32 {
-    let flipped = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
-    let mut keys = Vec::from_iter(values.iter().map(|own| flipped(own.to_bits() as i32)));
-    f32::from_bits(flipped(*keys.select_nth_unstable(rank).1) as u32)
-}
-
-vector_kernel! {
-    /// The value with this `rank` among at most [`FEW`] finite ones: the largest with no more below it.
-    fn ranked(simd, values: &[f32], rank: usize) -> f32 {
-        let none = f32x16::splat(simd, f32::NEG_INFINITY);
-        let mut found = none;
-        for chunk in values.chunks(LANES) {
-            let mut own = [f32::NEG_INFINITY; LANES];
-            own[..chunk.len()].copy_from_slice(chunk);
-            let own = f32x16::from_slice(simd, &own);
-            let mut below = i32x16::splat(simd, 0);
-            for &value in values {
-                below = own.simd_gt(value).select(below + 1, below);
-            }
-            found = found.max(below.simd_le(rank as i32).select(own, none));
-        }
-        found.reduce_max()
-    }
-}
-
-/// The middle one of the finite values; NaN if there are none.
-pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
-    quantile(&mut values.into_iter().collect(), 0.5)
-}
+use tbd_simd::{dot, dots, larger, multiply, smaller};
 
 /// About `count` indices below `length`, spread evenly without following rows or columns.
 pub fn scatter(length: usize, count: usize) -> impl Iterator<Item = usize> + Clone {

@@ -22,7 +22,8 @@ impl Taps {
 
     /// A Gaussian blur whose weights sum to 1.
     pub fn gaussian(sigma: f32) -> Self {
-        let reach = (2.6 * sigma).ceil() as isize;
+        // Each tail beyond that has less than 0.5% of the weight.
+        let reach = (2.6 * sigma).round().max(1.0) as isize;
         let bell = |offset: isize| (-0.5 * (offset as f32 / sigma).powi(2)).exp();
         let total: f32 = (-reach..=reach).map(bell).sum();
         Self {

@@ -1,9 +1,9 @@
 //! Reading an image through a homography.
 
-use tbd_simd::{LANES, kernel, nearest, select};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, vector_kernel};
 
 use crate::Plane;
-use crate::plane::catmull_rom;
 
 /// A sensor's outermost pixels are often wrong, and interpolation reads this far.
 const BORDER: f32 = 1.5;
@@ -17,81 +17,102 @@ impl Plane {
     }
 }
 
-/// Interpolates one vector of pixels whose sources lie in a row, from `start` on in the flat image.
+/// The weights of the pixels at −1, 0, 1 and 2 for the places `t`.
 #[inline(always)]
-fn interpolate_run(
-    image: &Plane,
-    start: usize,
-    weights: &[[[f32; LANES]; 4]; 2],
-) -> Option<[f32; LANES]> {
-    let [across, down] = weights;
-    let mut totals = [0.0; LANES];
-    for (row, down) in down.iter().enumerate() {
-        let pixels = image.pixels.get(start.checked_add(row * image.width)?..)?;
-        let pixels = pixels.first_chunk::<{ LANES + 3 }>()?;
-        for lane in 0..LANES {
-            let left = across[0][lane] * pixels[lane] + across[1][lane] * pixels[lane + 1];
-            let right = across[2][lane] * pixels[lane + 2] + across[3][lane] * pixels[lane + 3];
-            totals[lane] += down[lane] * (left + right);
-        }
-    }
-    Some(totals)
+fn catmull_rom<S: Simd>(t: f32x16<S>) -> [f32x16<S>; 4] {
+    let square = t * t;
+    [
+        t * (t * (t * -0.5 + 1.0) - 0.5),
+        square * (t * 1.5 - 2.5) + 1.0,
+        t * (t * (t * -1.5 + 2.0) + 0.5),
+        square * (t * 0.5 - 0.5),
+    ]
 }
 
-kernel! {
+/// Interpolates one vector of pixels whose sources lie in a row, from `start` on in the flat image.
+#[inline(always)]
+fn interpolate_run<S: Simd>(
+    simd: S,
+    image: &Plane,
+    start: usize,
+    [across, down]: &[[f32x16<S>; 4]; 2],
+) -> Option<f32x16<S>> {
+    let block = image
+        .pixels
+        .get(start..)?
+        .get(..3 * image.width + LANES + 3)?;
+    let mut total = f32x16::splat(simd, 0.0);
+    for (row, &down) in down.iter().enumerate() {
+        let pixels = &block[row * image.width..][..LANES + 3];
+        let mut sum = across[0] * f32x16::from_slice(simd, &pixels[..LANES]);
+        for column in 1..4 {
+            sum += across[column] * f32x16::from_slice(simd, &pixels[column..][..LANES]);
+        }
+        total += down * sum;
+    }
+    Some(total)
+}
+
+/// Where one vector of pixels comes from.
+#[derive(Clone, Copy, Default)]
+struct Sources {
+    places: [[f32; LANES]; 2],
+    /// For each pixel, where a run of sources would start that has this pixel's in its lane.
+    starts: [i32; LANES],
+    /// The least of those.
+    first: i32,
+}
+
+/// The start of a pixel that needs no more sources.
+const DONE: i32 = i32::MAX;
+/// The vectors whose sources are worked out before any is read, so that none waits for its own.
+const AHEAD: usize = 16;
+
+vector_kernel! {
     /// Reads `image` where `matrix` takes row `y`. A camera turns and zooms little between frames,
     /// so most pixels of a vector have their sources side by side, and need no look-ups.
-    fn warp_row(image: &Plane, matrix: &[[f32; 3]; 3], y: f32, out: &mut [f32]) {
-        const DONE: i32 = i32::MAX;
+    fn warp_row(simd, image: &Plane, matrix: &[[f32; 3]; 3], y: f32, out: &mut [f32]) {
         let ends = [image.width, image.height].map(|size| (size - 1) as f32 - BORDER);
-        let along = |row: usize, x: f32| matrix[row][0] * x + (matrix[row][1] * y + matrix[row][2]);
-        for (first, out) in (0..).step_by(LANES).zip(out.chunks_mut(LANES)) {
-            let mut places = [[0.0; LANES]; 2];
-            let mut weights = [[[0.0; LANES]; 4]; 2];
-            // For each pixel, where a run of sources would start that has this pixel's in its lane.
-            let mut starts = [DONE; LANES];
-            for lane in 0..LANES {
-                let x = (first + lane as i32) as f32;
-                let scale = 1.0 / along(2, x);
-                let u = along(0, x) * scale;
-                let v = along(1, x) * scale;
-                let left = nearest(u - 0.5);
-                let top = nearest(v - 0.5);
-                let across = catmull_rom(u - left as f32);
-                let down = catmull_rom(v - top as f32);
-                for k in 0..4 {
-                    weights[0][k][lane] = across[k];
-                    weights[1][k][lane] = down[k];
-                }
-                places[0][lane] = u;
-                places[1][lane] = v;
-                let inside = (u > BORDER) & (v > BORDER) & (u < ends[0]) & (v < ends[1]);
-                let start = (top - 1)
-                    .wrapping_mul(image.width as i32)
-                    .wrapping_add(left - 1 - lane as i32);
-                starts[lane] = if inside { start } else { DONE };
+        let offsets = matrix.map(|row| row[1] * y + row[2]);
+        let lanes = i32x16::from_fn(simd, |lane| lane as i32);
+        let done = i32x16::splat(simd, DONE);
+        let mut all = [Sources::default(); AHEAD];
+        for (left, out) in (0..).step_by(AHEAD * LANES).zip(out.chunks_mut(AHEAD * LANES)) {
+            let all = &mut all[..out.len().div_ceil(LANES)];
+            for (first, sources) in (left..).step_by(LANES).zip(all.iter_mut()) {
+                let x = simd.cvt_f32_i32x16(lanes + first);
+                let scale = f32x16::splat(simd, 1.0) / (x * matrix[2][0] + offsets[2]);
+                let u = (x * matrix[0][0] + offsets[0]) * scale;
+                let v = (x * matrix[1][0] + offsets[1]) * scale;
+                let inside = u.simd_gt(BORDER) & v.simd_gt(BORDER) & u.simd_lt(ends[0]) & v.simd_lt(ends[1]);
+                let corner = (simd.cvt_i32_f32x16(v) - 1) * image.width as i32 + simd.cvt_i32_f32x16(u) - 1;
+                let starts = inside.select(corner - lanes, done);
+                u.store_slice(&mut sources.places[0]);
+                v.store_slice(&mut sources.places[1]);
+                starts.store_slice(&mut sources.starts);
+                sources.first = starts.reduce_min();
             }
-            let mut values = [f32::NAN; LANES];
-            loop {
-                let start = std::hint::black_box(&starts)
-                    .iter()
-                    .fold(DONE, |least, &own| least.min(own));
-                if start == DONE {
-                    break;
+            for (sources, out) in all.iter().zip(out.chunks_mut(LANES)) {
+                let u = f32x16::from_slice(simd, &sources.places[0]);
+                let v = f32x16::from_slice(simd, &sources.places[1]);
+                let weights = [catmull_rom(u.fract()), catmull_rom(v.fract())];
+                let mut starts = i32x16::from_slice(simd, &sources.starts);
+                let mut start = sources.first;
+                let mut values = f32x16::splat(simd, f32::NAN);
+                while start != DONE {
+                    let run = match interpolate_run(simd, image, start as usize, &weights) {
+                        Some(run) => run,
+                        None => f32x16::from_slice(simd, &one_by_one(image, &sources.places)),
+                    };
+                    let is_served = starts.simd_eq(start);
+                    values = is_served.select(run, values);
+                    starts = is_served.select(done, starts);
+                    if starts.simd_eq(done).all_true() {
+                        break;
+                    }
+                    start = starts.reduce_min();
                 }
-                let run = match interpolate_run(image, start as usize, &weights) {
-                    Some(run) => run,
-                    None => one_by_one(image, &places),
-                };
-                for lane in 0..LANES {
-                    values[lane] = select(starts[lane] == start, run[lane], values[lane]);
-                    starts[lane] =
-                        starts[lane].max(if starts[lane] == start { DONE } else { start });
-                }
-            }
-            match out.first_chunk_mut() {
-                Some(whole) => *whole = values,
-                None => out.copy_from_slice(&values[..out.len()]),
+                store_first(values, out);
             }
         }
     }
