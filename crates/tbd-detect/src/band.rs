@@ -2,7 +2,7 @@
 
 use tbd_image::{Plane, known, quantile, scatter};
 use tbd_simd::vector::*;
-use tbd_simd::{kernel, vector_kernel};
+use tbd_simd::{LANES, kernel, vector_kernel};
 
 /// The side of the cells in which the band's size is averaged, in samples.
 const CELL: usize = 4;
@@ -24,7 +24,7 @@ pub(crate) struct Band {
     /// The pixels from one sample to the next.
     pub(crate) step: usize,
     /// Its inverse, which is exact for a power of two.
-    per_pixel: f32,
+    pub(crate) per_pixel: f32,
     pub(crate) values: Plane,
     /// The frame after the narrower blur.
     pub(crate) smooth: Plane,
@@ -120,6 +120,18 @@ impl Band {
     pub(crate) fn smooth_at(&self, [x, y]: [f32; 2]) -> f32 {
         self.smooth.bilinear(x * self.per_pixel, y * self.per_pixel)
     }
+
+    /// The blurred frame at some `offsets` in pixels from a place, along a direction and across it.
+    pub(crate) fn smooth_around(
+        &self,
+        place: [f32; 2],
+        angle: f32,
+        offsets: &[[f32; LANES]; 2],
+    ) -> [f32; LANES] {
+        let (sin, cos) = angle.sin_cos();
+        let [place, direction] = [place, [cos, sin]].map(|own| own.map(|own| own * self.per_pixel));
+        read_turned(&self.smooth, place, direction, offsets)
+    }
 }
 
 /// The σ of a band on white noise of unit σ: the root of ∫ (G(s) − G(2s))² = 9 / (80 π s²).
@@ -143,6 +155,14 @@ impl Around {
 }
 
 vector_kernel! {
+    fn read_turned(simd, image: &Plane, place: [f32; 2], direction: [f32; 2], offsets: &[[f32; LANES]; 2]) -> [f32; LANES] {
+        let along = f32x16::from_slice(simd, &offsets[0]);
+        let across = f32x16::from_slice(simd, &offsets[1]);
+        let x = along * direction[0] - across * direction[1] + place[0];
+        let y = along * direction[1] + across * direction[0] + place[1];
+        image.bilinears(x, y).into()
+    }
+
     /// How many of the cells are at most `limit`, and how many are known.
     fn counts_up_to(simd, cells: &[[f32; SIDE + 1]; SIDE + 1], limit: f32) -> [u32; 2] {
         let mut counts = [0; 2];

@@ -3,6 +3,7 @@
 use tbd_image::{Plane, known};
 
 use crate::band::{Band, noise_gain};
+use crate::isolation::isolation;
 use crate::peak::{self, Detection};
 use crate::pyramid::{self, FINEST};
 use crate::rod::Spokes;
@@ -133,7 +134,7 @@ impl Bands {
         let mut own = peak::measure(self, scale, at, scatter)?;
         let most = own.value.abs() / noise;
         if most > own.score.max(THRESHOLD) {
-            own.rescore(own.score.max(peak::isolation(self, &own).min(most)));
+            own.rescore(own.score.max(isolation(self, &own).min(most)));
         }
         (own.score > THRESHOLD).then_some(own)
     }

@@ -4,12 +4,14 @@ mod activity;
 mod band;
 mod bands;
 mod echo;
+mod isolation;
 mod peak;
 mod profile;
 mod pyramid;
 mod rod;
 mod select;
 mod shape;
+mod sizes;
 mod spot;
 
 use ndarray::ArrayView2;

@@ -1,14 +1,12 @@
 //! The peaks of a band, and the Gaussian spot that would give each.
 
-use std::f32::consts::TAU;
 use std::ops::Range;
-use std::sync::LazyLock;
 
 use tbd_simd::vector::*;
-use tbd_simd::{LANES, larger, smaller, vector_kernel};
+use tbd_simd::{LANES, hypot, larger, smaller, vector_kernel};
 
 use crate::band::{Band, noise_gain};
-use crate::{Bands, Shape};
+use crate::{Bands, Shape, sizes};
 
 /// A spot whose width is the scale keeps 1/2 of its height in one blur, and 1/5 in the other.
 const RESPONSE: f32 = 0.3;
@@ -19,11 +17,6 @@ const NOISE_SLOPE: f32 = 0.85;
 /// A single pixel is twice as high at the finest scale as at the next. A spot of 0.5 pixels, which
 /// is as sharp as optics get, has 1.6 times.
 const SPIKE: f32 = 1.75;
-/// The points on the ring around an object, and its radius in the object's own widths.
-const RING_POINTS: usize = 16;
-const RING_RADIUS: f32 = 3.0;
-/// The share of that ratio which counts as a score. So few points often show a ring as too even.
-const RING_SHARE: f32 = 0.7;
 /// A spot is a pair if it is too long by this many σ, which one in a hundred single spots is.
 const PLAINLY_LONG: f32 = 2.3;
 
@@ -77,7 +70,7 @@ impl Detection {
     pub fn as_pair(&self, width: f32) -> Option<[Self; 2]> {
         let Shape { length, angle, .. } = self.shape;
         // Noise changes an axis by about this share, and so does the place of a sharp spot on its pixels.
-        let error = 0.03f32.hypot(1.3 / self.snr).hypot(0.035 / width.powi(4));
+        let error = hypot(hypot(0.03, 1.3 / self.snr), 0.035 / width.powi(4));
         let is_pair = length > (1.08 + PLAINLY_LONG * error) * width.max(self.shape.width)
             && (self.shape.width / width).ln().abs() < 0.15 + 2.0 * error;
         let half = (length * length - width * width).sqrt().min(1.3 * width);
@@ -198,7 +191,7 @@ pub(crate) fn measure(
     let value = centre * (1.0 + 0.5 * (offset[0] * slope[0] + offset[1] * slope[1]));
     let step = band.step as f32;
     let own_scale = band.scale / step;
-    let ([short, long], response) = variances_for([sharp, flat], own_scale);
+    let [short, long, response] = sizes::of_curvatures([axes.length, axes.width], scale);
     let score = value.abs() / scatter;
     let position = [(x as f32 + offset[0]) * step, (y as f32 + offset[1]) * step];
     let error = step * NOISE_SLOPE / (own_scale * score);
@@ -207,8 +200,8 @@ pub(crate) fn measure(
         variance: 0.5 * error * error * (sharp.powi(-2) + flat.powi(-2)),
         height: value / response,
         shape: Shape {
-            width: step * short.sqrt(),
-            length: step * long.max(short).sqrt(),
+            width: step * short,
+            length: step * long.max(short),
             angle: axes.angle,
         },
         score,
@@ -226,54 +219,4 @@ fn is_spike(bands: &Bands, position: [f32; 2]) -> bool {
     };
     let pixel = position.map(f32::round);
     finest.value_at(pixel) / next.value_at(pixel) > SPIKE
-}
-
-/// The variances of the Gaussian whose band at `scale` has these second differences over its peak,
-/// and that peak for a height of 1. All are in samples.
-fn variances_for(curvatures: [f32; 2], scale: f32) -> ([f32; 2], f32) {
-    let blur = scale * scale;
-    let peaks = |[a, b]: [f32; 2]| {
-        [blur, 4.0 * blur].map(|blur| (a * b / ((a + blur) * (b + blur))).sqrt())
-    };
-    let mut variances = [blur; 2];
-    for _ in 0..5 {
-        let [narrow, wide] = peaks(variances);
-        for (variance, curvature) in variances.iter_mut().zip(curvatures) {
-            let fall = |blur: f32| 2.0 - 2.0 * tbd_simd::exp(-0.5 / (*variance + blur));
-            let expected = (narrow * fall(blur) - wide * fall(4.0 * blur)) / (narrow - wide);
-            // A band says little about sizes far from its own.
-            *variance =
-                ((*variance + blur) * expected / curvature - blur).clamp(0.15 * blur, 8.0 * blur);
-        }
-    }
-    let [narrow, wide] = peaks(variances);
-    (variances, narrow - wide)
-}
-
-/// How far an object stands above the floor on a ring around it, over the unevenness of that floor.
-///
-/// Where objects fill a frame, they are all the scatter of their band. The floor between them is
-/// still flat, as it is not between the peaks of cloud or terrain.
-pub(crate) fn isolation(bands: &Bands, object: &Detection) -> f32 {
-    let band = &bands.bands[object.scale.saturating_sub(2)];
-    let sign = object.value.signum();
-    let [x, y] = object.position;
-    let (sin, cos) = object.shape.angle.sin_cos();
-    let [long, short] =
-        [object.shape.length, object.shape.width].map(|own| RING_RADIUS * own.hypot(band.scale));
-    static CIRCLE: LazyLock<[(f32, f32); RING_POINTS]> = LazyLock::new(|| {
-        std::array::from_fn(|point| (TAU * point as f32 / RING_POINTS as f32).sin_cos())
-    });
-    let ring = CIRCLE.map(|(across, along)| {
-        let [along, across] = [along * long, across * short];
-        sign * band.smooth_at([
-            x + along * cos - across * sin,
-            y + along * sin + across * cos,
-        ])
-    });
-    let ring = tbd_image::sort_sixteen(ring);
-    // Neighbours may cover the highest third of the ring. On noise, these two ranks lie 2.2 σ apart.
-    let [low, high] = [ring[0], ring[2 * RING_POINTS / 3]];
-    let top = (sign * band.smooth_at(object.position) - high).min(object.height.abs());
-    RING_SHARE * top / (high - low).max(f32::MIN_POSITIVE)
 }

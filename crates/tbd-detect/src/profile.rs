@@ -5,7 +5,7 @@
 
 use tbd_image::{LeastSquares, Plane, known, median};
 use tbd_simd::vector::*;
-use tbd_simd::{LANES, nearest, smaller, vector_kernel};
+use tbd_simd::{hypot, vector_kernel};
 
 use crate::spot::{Belief, CORE, Ellipse, ROUNDS, SETTLED, Spot};
 
@@ -16,17 +16,19 @@ const PER_WIDTH: f32 = 4.0;
 const NEAR: f32 = RINGS[0] as f32 / PER_WIDTH;
 /// The outermost rings give the level around the object.
 const OUTER: usize = 4;
-/// The entries of the table in each ring. They make a Gaussian exact to 0.05% of its height.
-const FINE: usize = 4;
-const PER_STEP: f32 = PER_WIDTH * FINE as f32;
+/// The wide rings of a halo have pixels to spare, and take one in so many.
+const HALO_STRIDE: usize = 5;
+/// The step, in widths, at which a profile is measured.
+const STEP: f32 = 1.0 / 16.0;
 /// A picture is cut off where it stays below this share of the noise.
 const NEGLIGIBLE: f32 = 0.15;
 
 /// The light of an object against the distance from its middle.
 #[derive(Clone, Debug)]
 pub struct Profile {
-    /// At even steps from the middle outwards. The last two are 0.
-    table: Vec<f32>,
+    /// What it has beyond a Gaussian at the middles of the rings, unless it is one.
+    corrections: Vec<f32>,
+    reach: f32,
 }
 
 fn gaussian(distance: f32) -> f32 {
@@ -36,62 +38,46 @@ fn gaussian(distance: f32) -> f32 {
 impl Profile {
     /// A Gaussian, out to where that is negligible for a spot of `peak` times the noise.
     pub fn gaussian(peak: f32) -> Self {
-        Self::new(&[0.0; RINGS[0]], peak)
+        let fading = (2.0 * (peak.abs() / NEGLIGIBLE).ln()).sqrt();
+        Self {
+            corrections: Vec::new(),
+            reach: fading.max(CORE).min(NEAR),
+        }
     }
 
     /// A Gaussian with these corrections at the middles of the rings.
-    fn new(corrections: &[f32], peak: f32) -> Self {
-        let entries = (0..(corrections.len() - 1) * FINE).map(|entry| {
-            let rings = entry as f32 / FINE as f32;
-            let inner = (rings - 0.5).max(0.0) as usize;
-            let share = (rings - 0.5 - inner as f32).max(0.0);
-            let correction =
-                corrections[inner] + share * (corrections[inner + 1] - corrections[inner]);
-            gaussian(rings / PER_WIDTH) + correction
-        });
-        let mut table: Vec<f32> = entries.collect();
-        let last = table
-            .iter()
-            .rposition(|own| (own * peak).abs() > NEGLIGIBLE);
-        let core = (CORE * PER_WIDTH) as usize * FINE;
-        table.truncate(last.unwrap_or(0).max(core) + 1);
-        table.extend([0.0; 2]);
-        Self { table }
+    fn new(corrections: Vec<f32>, peak: f32) -> Self {
+        if corrections.iter().all(|&own| own == 0.0) {
+            return Self::gaussian(peak);
+        }
+        let mut profile = Self {
+            reach: (corrections.len() - 1) as f32 / PER_WIDTH,
+            corrections,
+        };
+        let last = (profile.samples()).rfind(|(_, light)| (light * peak).abs() > NEGLIGIBLE);
+        profile.reach = last.map_or(0.0, |(distance, _)| distance + STEP).max(CORE);
+        profile
     }
 
     /// The profile of an object, from frames out of which this one has been taken at these spots.
     /// Each ring departs from a Gaussian by as much as its evidence asks.
     pub fn learn(&self, views: &[(&Plane, Spot)], noise: f32) -> Self {
         let [near, far] = RINGS;
-        let usual = self.learn_rings(views, noise, near);
+        let peak = median(views.iter().map(|view| view.1.height.abs())) / noise;
+        let mut rings = Vec::new();
+        add_rings(views, near, 1, &mut rings);
+        let usual = Self::new(self.corrections_for(&rings), peak);
         // Light that goes on to the outermost rings is no level, but a halo.
-        match usual.reach() * PER_WIDTH > (near - 2 * OUTER) as f32 {
-            true => self.learn_rings(views, noise, far),
-            false => usual,
+        if usual.reach * PER_WIDTH <= (near - 2 * OUTER) as f32 {
+            return usual;
         }
+        add_rings(views, far, HALO_STRIDE, &mut rings);
+        Self::new(self.corrections_for(&rings), peak)
     }
 
-    fn learn_rings(&self, views: &[(&Plane, Spot)], noise: f32, count: usize) -> Self {
-        let mut rings = vec![Vec::new(); count];
-        for (leftover, spot) in views {
-            // A large object has pixels to spare, and so have the wide rings of a halo.
-            let stride = (spot.shape.size().powi(2) / 4.0) as usize | 1;
-            let ellipse = Ellipse::new(spot);
-            let zones = [
-                (0.0..NEAR, stride),
-                (NEAR..count as f32 / PER_WIDTH, 5 * stride),
-            ];
-            for (zone, stride) in zones.into_iter().filter(|own| !own.0.is_empty()) {
-                for (index, offset) in ellipse.pixels(leftover, zone.end, stride) {
-                    let distance = ellipse.distance(offset).0;
-                    if zone.contains(&distance) && known(leftover.pixels[index]) {
-                        let light = leftover.pixels[index] / spot.height + self.at(distance).0;
-                        let ring = ((distance * PER_WIDTH) as i32 as usize).min(count - 1);
-                        rings[ring].push(light - gaussian(distance));
-                    }
-                }
-            }
-        }
+    /// The corrections of an object, of which this profile has left these `rings`.
+    fn corrections_for(&self, rings: &[Vec<f32>]) -> Vec<f32> {
+        let count = rings.len();
         let level = median(rings[count - OUTER..].iter().flatten().copied());
         let level = if known(level) { level } else { 0.0 };
         let corrections = (0..count).map(|ring| {
@@ -103,43 +89,64 @@ impl Profile {
             let spread = 1.48 * median(values.iter().map(|own| (own - middle).abs()));
             // The variance of a median is π / 2 times that of a mean. The shrinkage is a garrote at 2 σ.
             let variance = 1.57 * spread * spread / values.len() as f32;
-            let correction = middle - level;
+            let distance = (ring as f32 + 0.5) / PER_WIDTH;
+            let correction = middle - level + self.at(distance) - gaussian(distance);
             correction * (1.0 - 4.0 * variance / (correction * correction)).max(0.0)
         });
-        let height = median(views.iter().map(|view| view.1.height.abs()));
-        Self::new(&corrections.collect::<Vec<_>>(), height / noise)
+        corrections.collect()
     }
 
-    /// The light at a distance, and its slope.
-    #[inline]
-    fn at(&self, distance: f32) -> (f32, f32) {
-        let place = distance * PER_STEP;
-        let entry = nearest(smaller(place - 0.5, self.table.len() as i32 as f32 - 2.0)).max(0);
-        let share = place - entry as f32;
-        let entry = entry as usize;
-        let rise = self.table[entry + 1] - self.table[entry];
-        (self.table[entry] + share * rise, rise * PER_STEP)
+    /// The light at a distance.
+    fn at(&self, distance: f32) -> f32 {
+        let place = (distance * PER_WIDTH - 0.5).max(0.0);
+        let inner = place as usize;
+        let correction = match self.corrections.get(inner..inner + 2) {
+            Some([near, far]) => near + (place - inner as f32) * (far - near),
+            _ => 0.0,
+        };
+        f32::from(distance < self.reach) * (gaussian(distance) + correction)
+    }
+
+    /// The light at some squared distances, and how fast it falls there over the distance.
+    #[inline(always)]
+    fn at_squares<S: Simd>(&self, squares: f32x16<S>) -> [f32x16<S>; 2] {
+        let bells = exps(squares * -0.5);
+        if self.corrections.is_empty() {
+            return [bells, bells];
+        }
+        let distances = squares.sqrt();
+        let places = (distances * PER_WIDTH - 0.5).max(0.0);
+        let [near, far] = pairs_at(&self.corrections, squares.simd.cvt_i32_f32x16(places));
+        let rises = far - near;
+        let falls = bells - rises * PER_WIDTH / distances;
+        [
+            bells + near + places.fract() * rises,
+            places.simd_gt(0.0).select(falls, bells),
+        ]
+    }
+
+    /// Even steps from the middle outwards, each with its light.
+    fn samples(&self) -> impl DoubleEndedIterator<Item = (f32, f32)> {
+        let distances = (0..(self.reach / STEP) as usize).map(|step| step as f32 * STEP);
+        distances.map(|distance| (distance, self.at(distance)))
     }
 
     /// The widths beyond which there is no light.
     pub fn reach(&self) -> f32 {
-        (self.table.len() - 2) as f32 / PER_STEP
+        self.reach
     }
 
     /// The highest light, and the width of the Gaussian with as much light above a fifth of that, in
     /// units of the ellipse.
     pub fn peak_and_width(&self) -> (f32, f32) {
         // The top of a profile is known least, so it is read from the first ring out.
-        let peak = (FINE / 2..self.table.len())
-            .map(|at| self.table[at])
-            .fold(0.0, f32::max);
-        let step = 1.0 / PER_STEP;
-        let body = self.table.iter().enumerate();
-        let body = body
-            .skip_while(|own| *own.1 < 0.2 * peak)
-            .take_while(|own| *own.1 >= 0.2 * peak);
+        let outer = self.samples().filter(|own| own.0 >= 0.5 / PER_WIDTH);
+        let peak = outer.map(|own| own.1).fold(0.0, f32::max);
+        let body = (self.samples())
+            .skip_while(|own| own.1 < 0.2 * peak)
+            .take_while(|own| own.1 >= 0.2 * peak);
         let light: f32 = body
-            .map(|(at, own)| (own / peak - 0.2) * at as f32 * step * step)
+            .map(|(distance, own)| (own / peak - 0.2) * distance * STEP)
             .sum();
         // The same integral for a Gaussian of width 1: 0.8 − 0.2 ln 5.
         (peak, (light / 0.478).sqrt())
@@ -147,7 +154,9 @@ impl Profile {
 
     /// Adds `factor` times the picture of `spot` to `image`.
     pub fn add(&self, image: &mut Plane, spot: &Spot, factor: f32) {
-        add_picture(self, &Ellipse::new(spot), factor * spot.height, image);
+        if spot.height != 0.0 {
+            add_picture(self, Ellipse::new(spot), factor * spot.height, image);
+        }
     }
 
     /// The spot that explains `image` best near `start`, given what was known before. The pixels have
@@ -162,7 +171,7 @@ impl Profile {
         let size = start.shape.size();
         for _ in 0..ROUNDS {
             let spot = belief.spot;
-            let sums = self.sums(image, &spot, level);
+            let sums = normal_equations(self, image, &spot, level);
             variance = variance.max(sums.unexplained);
             let [height, place] =
                 [prior.height_variance, prior.position_variance].map(|own| variance / own);
@@ -180,7 +189,7 @@ impl Profile {
             if !(brighter + dx + dy + higher).is_finite() {
                 break;
             }
-            let shortened = (0.7 * size / dx.hypot(dy)).min(1.0);
+            let shortened = (0.7 * size / hypot(dx, dy)).min(1.0);
             belief.spot.height += brighter;
             belief.spot.position = [
                 spot.position[0] + shortened * dx,
@@ -191,71 +200,90 @@ impl Profile {
             let variance = sums.unexplained.max(noise * noise);
             belief.height_variance = variance / doubts[0];
             belief.position_variance = 0.5 * variance * (1.0 / doubts[1] + 1.0 / doubts[2]);
-            if dx.hypot(dy) < SETTLED * size {
+            if hypot(dx, dy) < SETTLED * size {
                 break;
             }
         }
         belief
     }
+}
 
-    /// The normal equations of a step in height, x, y and level.
-    fn sums(&self, image: &Plane, spot: &Spot, level: f32) -> Sums {
-        let mut sums = Sums::default();
-        let mut squares = 0.0;
-        spot.visit(image, CORE, |index, distance, slopes| {
-            let (light, slope) = self.at(distance);
-            let error = image.pixels[index] - spot.height * light - level;
-            if known(error) {
-                let outwards = -spot.height * slope / distance;
-                let terms = [light, outwards * slopes[0], outwards * slopes[1], 1.0];
-                for (row, term) in terms.into_iter().enumerate() {
-                    sums.targets[row] += term * error;
-                    for (entry, other) in sums.matrix[row].iter_mut().zip(terms) {
-                        *entry += term * other;
-                    }
+/// Extends `rings` to `count` of them, each with what the `views` have in it, in units of their spots'
+/// heights. It takes at most one pixel in `sparsity`.
+fn add_rings(views: &[(&Plane, Spot)], count: usize, sparsity: usize, rings: &mut Vec<Vec<f32>>) {
+    let new = rings.len()..count;
+    rings.resize(count, Vec::new());
+    for (leftover, spot) in views {
+        // A large object has pixels to spare.
+        let stride = sparsity * ((spot.shape.size().powi(2) / 4.0) as usize | 1);
+        let ellipse = Ellipse::new(spot);
+        let [xx, xy, yy] = ellipse.precision.map(|own| own * PER_WIDTH * PER_WIDTH);
+        let unit = spot.height.recip();
+        let mut skipped = 0;
+        for (y, columns) in
+            ellipse.chords([leftover.width, leftover.height], count as f32 / PER_WIDTH)
+        {
+            let row = leftover.row(y);
+            let dy = y as i32 as f32 - ellipse.middle[1];
+            let mut x = columns.start + skipped;
+            while x < columns.end {
+                let dx = x as i32 as f32 - ellipse.middle[0];
+                let ring = (dx * (dx * xx + 2.0 * xy * dy) + yy * dy * dy).sqrt() as i32 as usize;
+                if new.contains(&ring) && known(row[x]) {
+                    rings[ring].push(row[x] * unit);
                 }
-                squares += error * error;
+                x += stride;
             }
-        });
-        let explained =
-            (0..4).map(|term| sums.targets[term].powi(2) / sums.matrix[term][term].max(1e-30));
-        sums.unexplained = (squares - explained.sum::<f32>()) / sums.matrix[3][3].max(1.0);
-        sums
+            skipped = x - columns.end.max(columns.start);
+        }
     }
 }
 
 vector_kernel! {
-    fn add_picture(simd, profile: &Profile, ellipse: &Ellipse, height: f32, image: &mut Plane) {
-        let table = &profile.table[..];
-        let last = table.len() - 2;
-        let [xx, xy, yy] = ellipse.precision;
-        let lanes = f32x16::from_fn(simd, |lane| lane as f32);
-        for (y, columns) in ellipse.chords([image.width, image.height], profile.reach()) {
-            let row = image.row_mut(y);
-            let dy = y as i32 as f32 - ellipse.middle[1];
-            for first in columns.step_by(LANES) {
-                let dx = lanes + (first as i32 as f32 - ellipse.middle[0]);
-                let squares = dx * (dx * xx + 2.0 * xy * dy) + yy * dy * dy;
-                let places = (squares.max(0.0).sqrt() * PER_STEP).min(last as i32 as f32);
-                let entries: i32x16<S> = places.to_int();
-                let mut ends = [[0.0; LANES]; 2];
-                for (lane, &entry) in entries.as_slice().iter().enumerate() {
-                    let entry = (entry as usize).min(last);
-                    ends[0][lane] = table[entry];
-                    ends[1][lane] = table[entry + 1];
-                }
-                let inner = f32x16::from_slice(simd, &ends[0]);
-                let outer = f32x16::from_slice(simd, &ends[1]);
-                let light = (inner + (outer - inner) * (places - places.floor())) * height;
-                match row[first..].first_chunk_mut::<LANES>() {
-                    Some(pixels) => (f32x16::from_slice(simd, pixels) + light).store_slice(pixels),
-                    None => {
-                        let pixels = row[first..].iter_mut().zip(light.as_slice());
-                        pixels.for_each(|(pixel, light)| *pixel += light);
-                    }
+    fn add_picture(simd, profile: &Profile, ellipse: Ellipse, height: f32, image: &mut Plane) {
+        ellipse.visit(simd, [image.width, image.height], profile.reach, #[inline(always)] |own| {
+            let [light, _] = profile.at_squares(own.squares);
+            let out = &mut image.pixels[own.start..];
+            let pixels = load_first(simd, out);
+            store_first(own.is_inside.select(pixels + light * height, pixels), out);
+        });
+    }
+
+    /// The normal equations of a step in height, x, y and level.
+    fn normal_equations(simd, profile: &Profile, image: &Plane, spot: &Spot, level: f32) -> Sums {
+        let zero = f32x16::splat(simd, 0.0);
+        // The products of the four terms and the error, each pair once.
+        let mut products = [[zero; 5]; 5];
+        Ellipse::new(spot).visit(simd, [image.width, image.height], CORE, #[inline(always)] |own| {
+            let [light, fall] = profile.at_squares(own.squares);
+            let errors = load_first(simd, &image.pixels[own.start..]) - light * spot.height - level;
+            let counts = own.is_inside & errors.is_finite();
+            let outwards = counts.select(fall * spot.height, zero);
+            let terms = [
+                counts.select(light, zero),
+                outwards * own.slopes[0],
+                outwards * own.slopes[1],
+                counts.select(zero + 1.0, zero),
+                counts.select(errors, zero),
+            ];
+            for row in 0..5 {
+                for column in 0..row + 1 {
+                    products[row][column] += terms[row] * terms[column];
                 }
             }
+        });
+        let mut sums = Sums::default();
+        let mut unexplained = lane_sum(products[4][4]);
+        for (row, own) in products[..4].iter().enumerate() {
+            for (column, &product) in own[..=row].iter().enumerate() {
+                sums.matrix[row][column] = lane_sum(product);
+                sums.matrix[column][row] = sums.matrix[row][column];
+            }
+            sums.targets[row] = lane_sum(products[4][row]);
+            unexplained -= sums.targets[row].powi(2) / sums.matrix[row][row].max(1e-30);
         }
+        sums.unexplained = unexplained / sums.matrix[3][3].max(1.0);
+        sums
     }
 }
 

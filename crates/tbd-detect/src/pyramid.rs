@@ -15,7 +15,7 @@ const COARSEST: f32 = 26.0;
 /// shorter side.
 const ROOM: f32 = 1.0 / 8.0;
 
-fn scale(index: usize) -> f32 {
+pub(crate) fn scale(index: usize) -> f32 {
     FINEST * SQRT_2.powi(index as i32)
 }
 

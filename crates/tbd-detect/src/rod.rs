@@ -1,7 +1,10 @@
 //! Thin, long objects. Noise breaks them into beads, each of which has half the score of the whole or
 //! less. So a band is also summed along short lines through its peaks.
 
-use std::f32::consts::{FRAC_PI_2, PI};
+use std::f32::consts::PI;
+
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, vector_kernel};
 
 use crate::band::Band;
 use crate::{Detection, Shape};
@@ -20,9 +23,9 @@ const SEARCH: f32 = 8.0;
 pub(crate) const GAIN: f32 = 1.25;
 /// A band is highest on a ridge of this many scales in width.
 const WIDTH: f32 = 1.15;
-const ROUNDS: usize = 6;
+const ROUNDS: usize = 4;
 /// Each round gains less than the one before, so that all later ones seldom add this many times as much.
-const STILL_TO_GAIN: f32 = 5.0;
+const STILL_TO_GAIN: f32 = 2.0;
 /// The nearest samples give a line at least this share of its score.
 const ROUGHLY: f32 = 0.95;
 
@@ -30,83 +33,107 @@ const ROUGHLY: f32 = 0.95;
 #[derive(Clone, Copy)]
 struct Line {
     middle: [f32; 2],
-    angle: f32,
+    /// Of unit length.
+    direction: [f32; 2],
     length: f32,
+    /// The σ of the band's mean along it, over the σ of the band.
+    noise: f32,
+}
+
+/// The ways in which a line can be changed.
+#[derive(Clone, Copy)]
+enum Change {
+    Along,
+    Across,
+    Turn,
+    Stretch,
 }
 
 impl Line {
+    fn new(middle: [f32; 2], direction: [f32; 2], length: f32, band: &Band) -> Self {
+        // The band's autocovariance on white noise is G(2) − 2 G(5) + G(8), where G(v) is the Gaussian
+        // whose variance is v squared scales.
+        let variance = |spread: f32| {
+            let terms = [2.0f32, 5.0, 8.0].map(|own| (own * (own + spread)).sqrt().recip());
+            terms[0] - 2.0 * terms[1] + terms[2]
+        };
+        Self {
+            middle,
+            direction,
+            length,
+            noise: (variance(2.0 * (length / band.scale).powi(2)) / variance(0.0)).sqrt(),
+        }
+    }
+
     /// Its points on each side of the middle, out to where their weights are under a tenth.
     fn points(&self, band: &Band) -> i32 {
         (2.2 * self.length / (SPACING * band.scale)) as i32
     }
 
-    /// The weighted mean of the band along it.
-    fn mean(&self, band: &Band) -> f32 {
-        let (sin, cos) = self.angle.sin_cos();
-        let spacing = SPACING * band.scale;
-        let value = |along: f32| {
-            let place = [self.middle[0] + along * cos, self.middle[1] + along * sin];
-            match band.contains(place) {
-                true => band.value_at(place),
-                false => 0.0,
-            }
-        };
-        // The weight of point k is `fall` to the power k², so each follows from the one before.
-        let fall = tbd_simd::exp(-0.5 * (spacing / self.length).powi(2));
-        let mut factor = fall;
-        let mut weight = 1.0;
-        let mut total = 1.0;
-        let mut sum = value(0.0);
-        for along in (1..=self.points(band)).map(|point| point as f32 * spacing) {
-            weight *= factor;
-            factor *= fall * fall;
-            total += 2.0 * weight;
-            sum += weight * (value(along) + value(-along));
-        }
-        sum / total
-    }
-
-    /// The σ of that mean over the σ of the band. The band's autocovariance on white noise is
-    /// G(2) − 2 G(5) + G(8), where G(v) is the Gaussian whose variance is v squared scales.
-    fn noise(&self, band: &Band) -> f32 {
-        let spread = 2.0 * (self.length / band.scale).powi(2);
-        let variance = |spread: f32| {
-            let term = |own: f32| (own * (own + spread)).sqrt().recip();
-            term(2.0) - 2.0 * term(5.0) + term(8.0)
-        };
-        (variance(spread) / variance(0.0)).sqrt()
-    }
-
-    /// The lines one step away in place, direction and length.
-    fn neighbours(self, scale: f32) -> impl Iterator<Item = Self> {
-        let (sin, cos) = self.angle.sin_cos();
-        let shifted = move |along: f32, across: f32| Self {
+    /// The line one step away, forwards if `way` is 1 and backwards if it is −1.
+    fn changed(self, change: Change, way: f32, band: &Band) -> Self {
+        let [cos, sin] = self.direction;
+        let shifted = |along: f32, across: f32| Self {
             middle: [
                 self.middle[0] + along * cos - across * sin,
                 self.middle[1] + along * sin + across * cos,
             ],
             ..self
         };
-        [-1.0, 1.0].into_iter().flat_map(move |way: f32| {
-            [
-                shifted(0.25 * way * self.length, 0.0),
-                shifted(0.0, 0.35 * way * scale),
+        match change {
+            Change::Along => shifted(0.25 * way * self.length, 0.0),
+            Change::Across => shifted(0.0, 0.35 * way * band.scale),
+            Change::Turn => {
+                let turn = 0.4 * way * band.scale / self.length;
+                let unit = (1.0 + turn * turn).sqrt().recip();
                 Self {
-                    angle: self.angle + 0.4 * way * scale / self.length,
+                    direction: [unit * (cos - turn * sin), unit * (sin + turn * cos)],
                     ..self
-                },
-                Self {
-                    length: (self.length * 1.3f32.powf(way)).max(LENGTHS[0] * scale),
-                    ..self
-                },
-            ]
-        })
+                }
+            }
+            Change::Stretch => {
+                let length = self.length * if way > 0.0 { 1.3 } else { 1.0 / 1.3 };
+                Self::new(
+                    self.middle,
+                    self.direction,
+                    length.max(LENGTHS[0] * band.scale),
+                    band,
+                )
+            }
+        }
+    }
+}
+
+vector_kernel! {
+    /// The weighted mean of the band along a line. It is 0 beyond the frame.
+    fn mean_along(simd, line: &Line, band: &Band) -> f32 {
+        let zero = f32x16::splat(simd, 0.0);
+        let points = line.points(band);
+        let mut sums = zero;
+        let mut totals = zero;
+        for first in (-points..points + 1).step_by(LANES) {
+            let numbers = lane_numbers(simd) + first as f32;
+            let along = numbers * (SPACING * band.scale);
+            let x = (along * line.direction[0] + line.middle[0]) * band.per_pixel;
+            let y = (along * line.direction[1] + line.middle[1]) * band.per_pixel;
+            let edge = -0.5 * band.per_pixel;
+            let is_inside = x.simd_ge(edge)
+                & y.simd_ge(edge)
+                & x.simd_lt(band.values.width as i32 as f32)
+                & y.simd_lt(band.values.height as i32 as f32);
+            let weights = exps(along * along * (-0.5 / line.length.powi(2)));
+            let weights = numbers.simd_le(points as f32).select(weights, zero);
+            sums += is_inside.select(weights * band.values.bilinears(x, y), zero);
+            totals += weights;
+        }
+        lane_sum(sums) / lane_sum(totals)
     }
 }
 
 /// The first lines through a peak, by the samples nearest to their points. They tell most peaks from rods
 /// at a small part of the cost.
 pub(crate) struct Spokes {
+    lines: [Line; DIRECTIONS],
     /// For each direction, the offsets into the band's values of the points on one side, and their weights.
     offsets: [Vec<(usize, f32)>; DIRECTIONS],
     /// The samples that they reach, and the factor from a sum to a mean in units of its own σ.
@@ -116,18 +143,19 @@ pub(crate) struct Spokes {
 
 impl Spokes {
     pub(crate) fn new(band: &Band) -> Self {
-        let line = Line {
-            middle: [0.0; 2],
-            angle: 0.0,
-            length: LENGTHS[1] * band.scale,
-        };
+        let line = Line::new([0.0; 2], [1.0, 0.0], LENGTHS[1] * band.scale, band);
+        let lines: [Line; DIRECTIONS] = std::array::from_fn(|direction| {
+            let (sin, cos) = (PI * direction as f32 / DIRECTIONS as f32).sin_cos();
+            Line {
+                direction: [cos, sin],
+                ..line
+            }
+        });
         let alongs = (1..=line.points(band)).map(|point| point as f32 * SPACING * band.scale);
         let weight = |along: f32| (-0.5 * (along / line.length).powi(2)).exp();
-        let offsets = std::array::from_fn(|direction| {
-            let (sin, cos) = (PI * direction as f32 / DIRECTIONS as f32).sin_cos();
+        let offsets = lines.map(|Line { direction, .. }| {
             let offset = |along: f32| {
-                let [x, y] =
-                    [cos, sin].map(|own| (own * along / band.step as f32).round() as isize);
+                let [x, y] = direction.map(|own| (own * along / band.step as f32).round() as isize);
                 (y * band.values.width as isize + x).unsigned_abs()
             };
             alongs
@@ -137,9 +165,10 @@ impl Spokes {
         });
         let total = 1.0 + 2.0 * alongs.clone().map(weight).sum::<f32>();
         Self {
+            lines,
             offsets,
             reach: (alongs.fold(0.0, f32::max) / band.step as f32).ceil() as usize,
-            factor: 1.0 / (total * line.noise(band)),
+            factor: 1.0 / (total * line.noise),
         }
     }
 
@@ -180,7 +209,7 @@ pub(crate) fn through(
     let rated = |line: Line| {
         (
             line,
-            peak.signum() * line.mean(band) / (scatter * line.noise(band)),
+            peak.signum() * mean_along(&line, band) / (scatter * line.noise),
         )
     };
     let better = |a: (Line, f32), b: (Line, f32)| if b.1 > a.1 { b } else { a };
@@ -188,8 +217,7 @@ pub(crate) fn through(
         .promising(band, [x, y], scatter, least)
         .map(|direction| Line {
             middle: [x, y].map(|at| (at * band.step) as f32),
-            angle: PI * direction as f32 / DIRECTIONS as f32,
-            length: LENGTHS[1] * band.scale,
+            ..spokes.lines[direction]
         });
     let mut best = first.map(rated).reduce(better)?;
     let bead = peak.abs() / scatter;
@@ -197,9 +225,21 @@ pub(crate) fn through(
         return None;
     }
     let needed = (GAIN * bead).max((least * least + SEARCH).sqrt());
+    // Each change first goes the way that it last went.
+    let mut changes =
+        [Change::Across, Change::Turn, Change::Along, Change::Stretch].map(|own| (own, 1.0));
     for _ in 0..ROUNDS {
         let before = best.1;
-        best = best.0.neighbours(band.scale).map(rated).fold(best, better);
+        for (change, way) in &mut changes {
+            for own in [*way, -*way] {
+                let other = rated(best.0.changed(*change, own, band));
+                if other.1 > best.1 {
+                    best = other;
+                    *way = own;
+                    break;
+                }
+            }
+        }
         if best.1 + STILL_TO_GAIN * (best.1 - before) < needed {
             return None;
         }
@@ -215,7 +255,7 @@ pub(crate) fn through(
     let shape = Shape {
         width: WIDTH * band.scale,
         length: line.length.hypot(band.scale),
-        angle: (line.angle + FRAC_PI_2).rem_euclid(PI) - FRAC_PI_2,
+        angle: (line.direction[1] / line.direction[0]).atan(),
     };
     // The band's value on a Gaussian of this shape and of height 1, after a further blur along it.
     let response = |along: f32| {
@@ -225,7 +265,7 @@ pub(crate) fn through(
         };
         kept(band.scale) - kept(2.0 * band.scale)
     };
-    let height = line.mean(band) / response(line.length);
+    let height = mean_along(&line, band) / response(line.length);
     Some(Detection {
         scale,
         value: height * response(0.0),

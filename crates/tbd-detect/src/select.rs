@@ -1,6 +1,8 @@
 //! One detection for each object, from the peaks of all bands.
 
-use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use tbd_simd::LANES;
 
 use crate::{Bands, Detection};
 
@@ -13,6 +15,15 @@ const REACH: f32 = 9.0;
 const PROMINENCE: f32 = 0.16;
 /// A ridge falls by less than this share of the contrast. A spot has fallen by 0.4 on the same points.
 const RIDGE: f32 = 0.25;
+/// The lengths from a peak at which a ridge is read, and its turns from the long axis in radians.
+const ALONG: [f32; 4] = [1.5, 2.25, 3.0, 3.75];
+const TURNS: [f32; 3] = [-0.2, 0.0, 0.2];
+/// Those points, line by line, along that axis and across it.
+static RIDGE_POINTS: LazyLock<[[f32; LANES]; 2]> = LazyLock::new(|| {
+    let turn = |point: usize| TURNS[point / ALONG.len() % TURNS.len()];
+    [f32::cos, f32::sin]
+        .map(|part| std::array::from_fn(|at| ALONG[at % ALONG.len()] * part(turn(at))))
+});
 /// The steps of half a width after which light that has not fallen goes on.
 const ESCAPE: usize = 9;
 /// The side of the squares by which objects are looked up, in pixels.
@@ -24,6 +35,51 @@ const SURE: f32 = 2.5;
 const RING: (f32, f32) = (4.0, 0.7);
 const HALO: (f32, f32) = (3.5, 0.25);
 
+/// For each square of a frame, the objects that reach it.
+struct Reaches {
+    /// The columns and rows of squares.
+    counts: [usize; 2],
+    /// The latest entry of each square.
+    latest: Vec<Option<u32>>,
+    /// Each has the number of an object, and the square's entry before.
+    entries: Vec<(u32, Option<u32>)>,
+}
+
+impl Reaches {
+    fn new(bands: &Bands) -> Self {
+        let size =
+            (bands.bands.first()).map_or([0; 2], |own| [own.values.width, own.values.height]);
+        let counts = size.map(|pixels| pixels / SQUARE as usize + 1);
+        Self {
+            counts,
+            latest: vec![None; counts[0] * counts[1]],
+            entries: Vec::new(),
+        }
+    }
+
+    /// The column and the row of the square that is nearest to a place.
+    fn square(&self, place: [f32; 2]) -> [usize; 2] {
+        [0, 1].map(|axis| ((place[axis] / SQUARE) as usize).min(self.counts[axis] - 1))
+    }
+
+    fn add(&mut self, object: usize, place: [f32; 2], reach: f32) {
+        let [first, last] = [-reach, reach].map(|side| self.square(place.map(|at| at + side)));
+        for row in first[1]..=last[1] {
+            for latest in &mut self.latest[row * self.counts[0]..][first[0]..=last[0]] {
+                let before = latest.replace(self.entries.len() as u32);
+                self.entries.push((object as u32, before));
+            }
+        }
+    }
+
+    fn at(&self, place: [f32; 2]) -> impl Iterator<Item = usize> {
+        let [column, row] = self.square(place);
+        let entry = |at: Option<u32>| at.map(|at| self.entries[at as usize]);
+        let latest = entry(self.latest[row * self.counts[0] + column]);
+        std::iter::successors(latest, move |own| entry(own.1)).map(|own| own.0 as usize)
+    }
+}
+
 /// The candidates that are no part of a higher one, the highest first.
 ///
 /// Heights at different scales compare fairly, since a spot is highest at the scale of its own
@@ -34,25 +90,23 @@ pub(crate) fn wholes(bands: &Bands, mut candidates: Vec<Detection>) -> Vec<Detec
     let ratio = |own: &Detection| own.score.max((0.5 * own.score * own.snr).sqrt());
     let sure = |own: &Detection| own.value.abs() * (1.0 - SURE / ratio(own));
     candidates.sort_by(|a, b| sure(b).total_cmp(&sure(a)));
-    let square = |at: f32| (at / SQUARE).floor() as i32;
     let mut wholes: Vec<Detection> = Vec::new();
-    let mut near: HashMap<[i32; 2], Vec<usize>> = HashMap::new();
+    let mut near = Reaches::new(bands);
+    let mut hosts = Vec::new();
     for candidate in candidates {
-        let [x, y] = candidate.position;
-        let hosts = near.get(&[square(x), square(y)]).into_iter().flatten();
-        let hosts: Vec<&Detection> = hosts.map(|&host| &wholes[host]).collect();
+        hosts.clear();
+        hosts.extend(near.at(candidate.position).map(|host| wholes[host]));
         if hosts.iter().any(|host| is_part(&candidate, host))
             || is_on_ridge(bands, &candidate)
             || !is_prominent(bands, &candidate, &hosts)
         {
             continue;
         }
-        let reach = REACH * candidate.shape.length.max(1.5);
-        for row in square(y - reach)..=square(y + reach) {
-            for column in square(x - reach)..=square(x + reach) {
-                near.entry([column, row]).or_default().push(wholes.len());
-            }
-        }
+        near.add(
+            wholes.len(),
+            candidate.position,
+            REACH * candidate.shape.length.max(1.5),
+        );
         wholes.push(candidate);
     }
     wholes
@@ -63,6 +117,9 @@ fn is_part(own: &Detection, host: &Detection) -> bool {
     let offset = [0, 1].map(|axis| own.position[axis] - host.position[axis]);
     // A far wider peak over a small one is that one seen out of focus, or a group of such.
     let blur = (own.shape.size().powi(2) - host.shape.size().powi(2)).max(0.0);
+    if offset[0].powi(2) + offset[1].powi(2) > REACH * REACH * (host.shape.length.powi(2) + blur) {
+        return false;
+    }
     let distance = host.shape.distance(offset, blur.sqrt());
     let ratio = own.value / host.value;
     if distance > REACH {
@@ -81,27 +138,21 @@ fn is_on_ridge(bands: &Bands, own: &Detection) -> bool {
     let band = &bands.bands[own.scale];
     let sign = own.value.signum();
     let floor = sign * band.smooth_at(own.position) - RIDGE * own.contrast().abs();
-    let [x, y] = own.position;
-    [-0.2, 0.0, 0.2].iter().any(|turn| {
-        let (sin, cos) = (own.shape.angle + turn).sin_cos();
-        let light = |lengths: f32| {
-            let along = lengths * own.shape.length.max(band.scale);
-            sign * band.smooth_at([x + along * cos, y + along * sin])
-        };
-        let side = |way: f32| {
-            [1.5, 2.25, 3.0, 3.75]
-                .iter()
-                .map(|own| light(way * own))
-                .sum::<f32>()
-                / 4.0
-        };
-        side(1.0).min(side(-1.0)) > floor
-    })
+    let length = own.shape.length.max(band.scale);
+    let [ahead, behind] = [length, -length].map(|step| {
+        let offsets = RIDGE_POINTS.map(|own| own.map(|own| step * own));
+        band.smooth_around(own.position, own.shape.angle, &offsets)
+    });
+    let goes_on = |line: &[f32]| sign * line.iter().sum::<f32>() / line.len() as f32 > floor;
+    let lines = ahead.chunks(ALONG.len()).zip(behind.chunks(ALONG.len()));
+    lines
+        .take(TURNS.len())
+        .any(|(ahead, behind)| goes_on(ahead) && goes_on(behind))
 }
 
 /// Whether a peak has a valley all around it: its topographic prominence. A bump on an edge, along a
 /// rod or in a tail has none, for the light goes on from there, or rises to another object.
-fn is_prominent(bands: &Bands, own: &Detection, hosts: &[&Detection]) -> bool {
+fn is_prominent(bands: &Bands, own: &Detection, hosts: &[Detection]) -> bool {
     const SIDE: usize = 2 * ESCAPE + 1;
     let band = &bands.bands[own.scale.saturating_sub(1)];
     let sign = own.value.signum();
@@ -123,7 +174,7 @@ fn is_prominent(bands: &Bands, own: &Detection, hosts: &[&Detection]) -> bool {
             let place =
                 [0, 1].map(|axis| own.position[axis] + step * (node[axis] as f32 - ESCAPE as f32));
             if band.contains(place) && sign * band.smooth_at(place) > floor {
-                let is_in = |host: &&Detection| {
+                let is_in = |host: &Detection| {
                     let offset = [0, 1].map(|axis| place[axis] - host.position[axis]);
                     sign * host.value > 0.0 && host.shape.distance(offset, 0.5 * step) < 1.0
                 };

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use tbd_image::{Plane, known};
-use tbd_simd::{larger, nearest};
+use tbd_image::Plane;
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, hypot, nearest, vector_kernel};
 
 use crate::Shape;
 
@@ -96,52 +97,77 @@ impl Ellipse {
         })
     }
 
-    /// One in `stride` of the pixels within `reach` widths: its index, and its offset from the middle.
-    #[inline]
-    pub(crate) fn pixels(
+    /// Calls `visit` with the pixels within `reach` widths, a vector at a time.
+    #[inline(always)]
+    pub(crate) fn visit<S: Simd>(
         self,
-        image: &Plane,
+        simd: S,
+        size: [usize; 2],
         reach: f32,
-        stride: usize,
-    ) -> impl Iterator<Item = (usize, [f32; 2])> + use<> {
-        let width = image.width;
-        let mut skipped = 0;
-        self.chords([width, image.height], reach)
-            .flat_map(move |(y, columns)| {
-                let chosen = (columns.start + skipped..columns.end).step_by(stride);
-                skipped = skipped + chosen.len() * stride - columns.len();
-                chosen.map(move |x| {
-                    let offset = [
-                        x as i32 as f32 - self.middle[0],
-                        y as i32 as f32 - self.middle[1],
-                    ];
-                    (y * width + x, offset)
-                })
-            })
-    }
-
-    /// An offset in widths, and the slopes of half the square of that along x and y.
-    #[inline]
-    pub(crate) fn distance(&self, [dx, dy]: [f32; 2]) -> (f32, [f32; 2]) {
+        mut visit: impl FnMut(Stretch<S>),
+    ) {
         let [xx, xy, yy] = self.precision;
-        let slopes = [xx * dx + xy * dy, xy * dx + yy * dy];
-        (
-            larger(slopes[0] * dx + slopes[1] * dy, 1e-12).sqrt(),
-            slopes,
-        )
+        let lanes = lane_numbers(simd);
+        for (y, columns) in self.chords(size, reach) {
+            let dy = y as i32 as f32 - self.middle[1];
+            for first in columns.clone().step_by(LANES) {
+                let dx = lanes + (first as i32 as f32 - self.middle[0]);
+                let slopes = [dx * xx + xy * dy, dx * xy + yy * dy];
+                visit(Stretch {
+                    start: y * size[0] + first,
+                    is_inside: lanes.simd_lt((columns.end - first) as i32 as f32),
+                    dx,
+                    dy,
+                    squares: (slopes[0] * dx + slopes[1] * dy).max(1e-12),
+                    slopes,
+                });
+            }
+        }
+    }
+}
+
+/// A vector of pixels in a row, some of which lie under a spot.
+pub(crate) struct Stretch<S: Simd> {
+    /// The index of the first.
+    pub(crate) start: usize,
+    pub(crate) is_inside: mask32x16<S>,
+    /// Their offsets from the middle.
+    pub(crate) dx: f32x16<S>,
+    pub(crate) dy: f32,
+    /// Their squared distances in widths, and the slopes of half of those along x and y.
+    pub(crate) squares: f32x16<S>,
+    pub(crate) slopes: [f32x16<S>; 2],
+}
+
+vector_kernel! {
+    /// The light of a spot of this `height` under a Gaussian weight of its own shape, and its sums with
+    /// dx², dx dy and dy².
+    fn weighted_moments(simd, image: &Plane, ellipse: Ellipse, height: f32) -> [f32; 4] {
+        let zero = f32x16::splat(simd, 0.0);
+        let mut sums = [zero; 4];
+        ellipse.visit(simd, [image.width, image.height], CORE + 0.5, #[inline(always)] |own| {
+            let weights = exps(own.squares * -0.5);
+            let pixels = load_first(simd, &image.pixels[own.start..]) * height.recip();
+            let shares = weights * pixels.is_finite().select(pixels, weights);
+            let shares = own.is_inside.select(shares, zero);
+            sums[0] += shares;
+            sums[1] += shares * own.dx * own.dx;
+            sums[2] += shares * own.dx * own.dy;
+            sums[3] += shares * (own.dy * own.dy);
+        });
+        [lane_sum(sums[0]), lane_sum(sums[1]), lane_sum(sums[2]), lane_sum(sums[3])]
     }
 }
 
 impl Spot {
-    /// Calls `visit` with the index of each pixel within `reach` widths, its distance in widths, and
-    /// the slopes of half the square of that along x and y.
+    /// The indices of the pixels of `image` within `reach` widths, row by row.
     #[inline]
-    pub fn visit(&self, image: &Plane, reach: f32, mut visit: impl FnMut(usize, f32, [f32; 2])) {
-        let ellipse = Ellipse::new(self);
-        ellipse.pixels(image, reach, 1).for_each(|(index, offset)| {
-            let (distance, slopes) = ellipse.distance(offset);
-            visit(index, distance, slopes);
-        });
+    pub fn spans(&self, image: &Plane, reach: f32) -> impl Iterator<Item = Range<usize>> + use<> {
+        let width = image.width;
+        let chords = Ellipse::new(self).chords([width, image.height], reach);
+        chords
+            .filter(|(_, columns)| !columns.is_empty())
+            .map(move |(y, columns)| y * width + columns.start..y * width + columns.end)
     }
 
     /// The ellipse of the Gaussian that fits `image` best here, by adaptive moments (Bernstein and
@@ -149,23 +175,7 @@ impl Spot {
     pub fn fit_shape(&self, image: &Plane) -> Shape {
         let mut spot = *self;
         for _ in 0..ROUNDS {
-            let mut light = 0.0;
-            let mut moments = [0.0; 3];
-            let ellipse = Ellipse::new(&spot);
-            ellipse
-                .pixels(image, CORE + 0.5, 1)
-                .for_each(|(index, [dx, dy])| {
-                    let distance = ellipse.distance([dx, dy]).0;
-                    let weight = tbd_simd::exp(-0.5 * distance * distance);
-                    let pixel = image.pixels[index] / self.height;
-                    let share = weight * if known(pixel) { pixel } else { weight };
-                    light += share;
-                    moments = [
-                        moments[0] + share * dx * dx,
-                        moments[1] + share * dx * dy,
-                        moments[2] + share * dy * dy,
-                    ];
-                });
+            let [light, moments @ ..] = weighted_moments(image, Ellipse::new(&spot), self.height);
             if light <= 0.0 {
                 break;
             }
@@ -182,8 +192,10 @@ impl Spot {
                 .length
                 .clamp(0.5 * self.shape.length, 2.0 * self.shape.length)
                 .max(shape.width);
-            let change = (shape.width / spot.shape.width - 1.0)
-                .hypot(shape.length / spot.shape.length - 1.0);
+            let change = hypot(
+                shape.width / spot.shape.width - 1.0,
+                shape.length / spot.shape.length - 1.0,
+            );
             spot.shape = shape;
             if change < 2.0 * SETTLED {
                 break;

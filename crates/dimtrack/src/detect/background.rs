@@ -122,11 +122,10 @@ impl<'a> Scenes<'a> {
         objects.iter().any(|own| {
             let mut spot = own.prior.spot;
             spot.position = to_scene.moved(spot.position);
-            let mut has_hole = false;
-            spot.visit(scene, reach, |index, _, _| {
-                has_hole |= !known(scene.pixels[index])
-            });
-            has_hole
+            let mut under = spot
+                .spans(scene, reach)
+                .flat_map(|span| &scene.pixels[span]);
+            under.any(|&pixel| !known(pixel))
         })
     }
 

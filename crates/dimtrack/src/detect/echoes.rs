@@ -77,11 +77,6 @@ fn reach(echo: &Placed) -> f32 {
 
 /// The cells of `image` that its `echoes` light.
 pub(super) fn cells(image: &Plane, echoes: &[Placed]) -> Vec<usize> {
-    let mut cells = Vec::new();
-    for echo in echoes {
-        echo.prior
-            .spot
-            .visit(image, reach(echo), |index, _, _| cells.push(index));
-    }
-    cells
+    let spans = |echo: &Placed| echo.prior.spot.spans(image, reach(echo));
+    echoes.iter().flat_map(spans).flatten().collect()
 }

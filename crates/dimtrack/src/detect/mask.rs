@@ -25,15 +25,14 @@ pub(super) fn irregular(pieces: &[Workpiece], count: usize) -> Vec<bool> {
         for own in piece.placed.iter().filter(|own| own.detection.is_some()) {
             let mut sum = 0.0;
             let mut pixels = 0.0;
-            own.belief.spot.visit(&piece.leftover, 3.0, |index, _, _| {
-                let square = (piece.leftover.pixels[index] / (piece.noise * own.noisiness)).powi(2);
-                sum += if square.is_finite() {
-                    square - 1.0
-                } else {
-                    0.0
-                };
-                pixels += 1.0;
-            });
+            let unit = (piece.noise * own.noisiness).recip();
+            for span in own.belief.spot.spans(&piece.leftover, 3.0) {
+                pixels += span.len() as f32;
+                let excess = piece.leftover.pixels[span]
+                    .iter()
+                    .map(|own| (own * unit).powi(2) - 1.0);
+                sum += excess.filter(|own| own.is_finite()).sum::<f32>();
+            }
             // In units of the σ of a χ², with a tenth for errors of the noise level.
             misfits[own.object].push(sum / (f32::sqrt(2.0 * pixels) + 0.1 * pixels));
         }
@@ -87,7 +86,9 @@ fn flood(sizes: &Plane, spot: &Spot, least: f32, marked: &mut [bool], found: &mu
             found.push(index);
         }
     };
-    spot.visit(sizes, CORE, |index, _, _| enter(index, found));
+    for index in spot.spans(sizes, CORE).flatten() {
+        enter(index, found);
+    }
     while let Some(&index) = found.get(next) {
         next += 1;
         let (x, y) = sizes.position(index);

@@ -151,9 +151,9 @@ pub(super) fn covered<'a>(image: &'a Plane, placed: &[Placed], reach: f32) -> Co
     let mut covered = Cow::Borrowed(image);
     for own in placed {
         let pixels = &mut covered.to_mut().pixels;
-        own.prior
-            .spot
-            .visit(image, reach, |index, _, _| pixels[index] = f32::NAN);
+        for span in own.prior.spot.spans(image, reach) {
+            pixels[span].fill(f32::NAN);
+        }
     }
     covered
 }
