@@ -2,7 +2,7 @@
 //! firm decision in each frame.
 
 use rayon::prelude::*;
-use spa_assoc::{Solver, Weights};
+use spa_assoc::{Method, Solver, Weights};
 use tbd_image::PointGrid;
 
 use crate::clutter::Clutter;
@@ -15,30 +15,55 @@ use crate::{Scan, Track};
 /// likelier than a death and a birth would bring more of its kind.
 const OVER_GAP: f64 = 4.0;
 
+/// The probability of each pairing with one of so many detections, row by row. The weights are finite and
+/// every track may be missed, so there always are some.
+fn marginals(rows: &[Vec<(usize, f64)>], detections: usize) -> Option<Vec<f64>> {
+    let mut claims = vec![0; detections];
+    rows.iter().flatten().for_each(|entry| claims[entry.0] += 1);
+    // Most tracks have no rival, and need no solver.
+    let has_rival = |row: &[(usize, f64)]| row.iter().any(|entry| claims[entry.0] > 1);
+    let mut weights = Weights::new();
+    for row in rows.iter().filter(|row| has_rival(row)) {
+        weights.push_track(1.0, row.iter().copied()).ok()?;
+    }
+    let solver = Solver::new(Method::BeliefPropagation)
+        .with_stopping(1e-3, 30)
+        .ok()?;
+    let solved = solver.solve(&weights).ok()?;
+    let mut probabilities = Vec::new();
+    let mut track = 0;
+    for row in rows {
+        if has_rival(row) {
+            probabilities.extend(row.iter().map(|entry| solved.probability(track, entry.0)));
+            track += 1;
+        } else {
+            let total = 1.0 + row.iter().map(|entry| entry.1).sum::<f64>();
+            probabilities.extend(row.iter().map(|entry| entry.1 / total));
+        }
+    }
+    Some(probabilities)
+}
+
 /// For each detection, the component that takes it. Pairs are fixed in the order of their marginal
 /// probabilities.
 fn assign(components: &[Component], context: &Context<'_>) -> Vec<Option<usize>> {
     let each = components.par_iter().with_min_len(64);
     let rows: Vec<_> = each.map(|own| own.candidates(context)).collect();
-    let mut weights = Weights::new();
     let mut owners = vec![None; context.scan.detections.len()];
-    // The weights are finite and every track may be missed, so neither step fails.
-    let pushed = rows
-        .iter()
-        .try_for_each(|row| weights.push_track(1.0, row.iter().copied()).map(drop));
-    let solver = pushed.and_then(|()| Solver::default().with_stopping(1e-3, 30));
-    let Ok(marginals) = solver.and_then(|solver| solver.solve(&weights)) else {
+    let Some(probabilities) = marginals(&rows, owners.len()) else {
         return owners;
     };
     let mut pairs = Vec::new();
+    let mut probabilities = probabilities.into_iter();
     for (component, row) in rows.iter().enumerate() {
         let least = if components[component].gap > 1 {
             OVER_GAP
         } else {
             1.0
         };
-        for &(index, _) in row.iter().filter(|entry| entry.1 > least) {
-            pairs.push((marginals.probability(component, index), component, index));
+        let each = row.iter().zip(&mut probabilities);
+        for (&(index, _), probability) in each.filter(|(entry, _)| entry.1 > least) {
+            pairs.push((probability, component, index));
         }
     }
     pairs.sort_by(|a, b| b.0.total_cmp(&a.0));

@@ -5,7 +5,7 @@ use tbd_image::{PointGrid, distance};
 
 use crate::gaps::{Gaps, LONGEST};
 use crate::hidden::hiding_place;
-use crate::motion::{Filter, MODES};
+use crate::motion::{Filter, Shares};
 use crate::population::{Population, light, look};
 use crate::{Scan, Sighting, Track};
 
@@ -79,8 +79,8 @@ impl Component {
             track: Track {
                 sightings: vec![sighting],
                 evidence: 0.0,
-                first_mode: [0.0; MODES],
-                later_modes: [0.0; MODES],
+                first_mode: Shares::default(),
+                later_modes: Shares::default(),
             },
             filter: Filter::new(detection.position, variance(detection), &population.motion),
             gaps: Gaps::default().with(&population.gaps, COMMON_GAPS),
@@ -99,7 +99,7 @@ impl Component {
     pub(crate) fn predict(&mut self, scan: &Scan, population: &Population) {
         let prior = population.modes_of(&self.track);
         self.filter.predict(scan.step, &scan.warp, &prior);
-        self.expected = self.filter.mean().position;
+        self.expected = self.filter.position();
         self.latest = scan.warp.moved(self.latest);
         self.elapsed += scan.step;
         self.gap += usize::from(!scan.blank);

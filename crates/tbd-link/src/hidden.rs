@@ -78,7 +78,7 @@ pub(crate) fn trace_back(tracks: &mut [Track], scans: &[Scan], population: &Popu
                     let index = hiding_place(
                         &scans[frame],
                         &grids[frame],
-                        filter.mean().position,
+                        filter.position(),
                         own_look,
                         bright,
                     )?;

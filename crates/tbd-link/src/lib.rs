@@ -7,6 +7,7 @@ mod component;
 mod gaps;
 mod hidden;
 mod join;
+mod law;
 mod motion;
 mod passes;
 mod population;

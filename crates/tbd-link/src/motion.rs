@@ -5,7 +5,10 @@
 use std::f32::consts::TAU;
 
 use tbd_model::Warp;
-use tbd_simd::{exp, larger, ln, select, smaller};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, larger, ln, select, vector_kernel};
+
+use crate::law::{Gaussian, Laws};
 
 /// One way of moving. Its noises are standard deviations along an axis, in pixels and frames.
 #[derive(Clone, Copy)]
@@ -56,80 +59,22 @@ pub(crate) const DIFFUSING: usize = 6;
 /// The chance per frame that an object draws its mode anew.
 const SWITCH: f32 = 0.05;
 
-/// A density has fallen to nothing at this exponent.
-const NEGLIGIBLE: f32 = 40.0;
-
-/// The probability of each mode.
-pub(crate) type Shares = [f32; MODES];
-
-/// A normal law of position and velocity.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Gaussian {
-    pub(crate) position: [f32; 2],
-    pub(crate) velocity: [f32; 2],
-    /// The variance of a coordinate, its covariance with its velocity, and the variance of that.
-    pub(crate) xx: f32,
-    xv: f32,
-    pub(crate) vv: f32,
-}
-
-impl Gaussian {
-    /// The law with the mean and covariance of a mixture, whose weights sum to 1.
-    fn merged(parts: impl Iterator<Item = (f32, Self)> + Clone) -> Self {
-        let mut all = Self::default();
-        for (weight, part) in parts.clone() {
-            for axis in 0..2 {
-                all.position[axis] += weight * part.position[axis];
-                all.velocity[axis] += weight * part.velocity[axis];
-            }
-        }
-        for (weight, part) in parts {
-            let [dx, dy] = [0, 1].map(|axis| part.position[axis] - all.position[axis]);
-            let [du, dv] = [0, 1].map(|axis| part.velocity[axis] - all.velocity[axis]);
-            all.xx += weight * (part.xx + 0.5 * (dx * dx + dy * dy));
-            all.xv += weight * (part.xv + 0.5 * (dx * du + dy * dv));
-            all.vv += weight * (part.vv + 0.5 * (du * du + dv * dv));
-        }
-        all
+/// The ladder with one mode in each lane: 1 where it runs, and the variances of w and of e.
+const COLUMNS: [[f32; LANES]; 3] = {
+    let mut columns = [[1.0; LANES]; 3];
+    let mut lane = 0;
+    while lane < MODES {
+        let Mode { runs, push, jitter } = LADDER[lane];
+        columns[0][lane] = if runs { 1.0 } else { 0.0 };
+        columns[1][lane] = push * push;
+        columns[2][lane] = jitter * jitter;
+        lane += 1;
     }
+    columns
+};
 
-    fn predict(&mut self, mode: Mode, step: f32) {
-        if mode.runs {
-            self.vv += mode.push * mode.push * step;
-        } else {
-            self.velocity = [0.0; 2];
-            self.xv = 0.0;
-            self.vv = mode.push * mode.push / step;
-        }
-        for axis in 0..2 {
-            self.position[axis] += step * self.velocity[axis];
-        }
-        self.xx += step * (2.0 * self.xv + step * self.vv + mode.jitter * mode.jitter);
-        self.xv += step * self.vv;
-    }
-
-    /// The density of a measured `place` whose own error has this variance.
-    #[inline(always)]
-    pub(crate) fn density(&self, place: [f32; 2], variance: f32) -> f32 {
-        let [dx, dy] = [0, 1].map(|axis| place[axis] - self.position[axis]);
-        let innovation_variance = self.xx + variance;
-        let exponent = 0.5 * (dx * dx + dy * dy) / innovation_variance;
-        let density = exp(-smaller(exponent, NEGLIGIBLE)) / (TAU * innovation_variance);
-        select(exponent > NEGLIGIBLE, 0.0, density)
-    }
-
-    pub(crate) fn update(&mut self, place: [f32; 2], variance: f32) {
-        let innovation_variance = self.xx + variance;
-        for (axis, measured) in place.into_iter().enumerate() {
-            let innovation = (measured - self.position[axis]) / innovation_variance;
-            self.position[axis] += self.xx * innovation;
-            self.velocity[axis] += self.xv * innovation;
-        }
-        self.vv = (self.vv - self.xv * self.xv / innovation_variance).max(0.0);
-        self.xv *= variance / innovation_variance;
-        self.xx *= variance / innovation_variance;
-    }
-}
+/// The probability of each mode, and 0 in the lanes beyond the last.
+pub(crate) type Shares = [f32; LANES];
 
 /// How the objects of a recording move.
 #[derive(Clone, Copy, Debug)]
@@ -142,7 +87,7 @@ pub(crate) struct Prior {
 /// The belief about one object.
 #[derive(Clone, Debug)]
 pub(crate) struct Filter {
-    pub(crate) modes: [Gaussian; MODES],
+    pub(crate) modes: Gaussian<[f32; LANES]>,
     pub(crate) shares: Shares,
     /// How many positions it has had.
     updates: usize,
@@ -152,105 +97,134 @@ pub(crate) struct Filter {
 
 impl Filter {
     pub(crate) fn new(position: [f32; 2], variance: f32, prior: &Prior) -> Self {
-        let start = Gaussian {
-            position,
-            xx: variance,
-            ..Gaussian::default()
-        };
         Self {
-            modes: [start; MODES],
+            modes: Gaussian {
+                position: position.map(|own| [own; LANES]),
+                xx: [variance; LANES],
+                ..Gaussian::default()
+            },
             shares: prior.first,
             updates: 1,
             fresh: false,
         }
     }
 
-    pub(crate) fn mean(&self) -> Gaussian {
-        Gaussian::merged(self.shares.into_iter().zip(self.modes))
+    pub(crate) fn mean(&self) -> Gaussian<f32> {
+        mean(self)
+    }
+
+    /// The position of the [`mean`](Self::mean), which costs far less.
+    pub(crate) fn position(&self) -> [f32; 2] {
+        position(self)
     }
 
     /// The velocity that lasts, to which the diffusing modes add nothing.
     pub(crate) fn steady_velocity(&self) -> [f32; 2] {
-        let running = self.shares.iter().zip(&self.modes).skip(DIFFUSING);
-        [0, 1].map(|axis| {
-            let parts = running.clone();
-            parts.map(|(share, mode)| share * mode.velocity[axis]).sum()
+        self.modes.velocity.map(|own| {
+            (DIFFUSING..MODES)
+                .map(|mode| self.shares[mode] * own[mode])
+                .sum()
         })
     }
 
     /// Moves on by `step` frame intervals, in which the scene has moved by `warp`.
     pub(crate) fn predict(&mut self, step: f32, warp: &Warp, prior: &Prior) {
-        if std::mem::take(&mut self.fresh) {
-            // The mode of the first step only tells its size.
-            self.mix(if self.updates == 2 { 1.0 } else { SWITCH }, prior);
-        }
-        let still = *warp == Warp::default();
-        for (law, mode) in self.modes.iter_mut().zip(LADDER) {
-            law.predict(mode, step.max(1e-3));
-            if !still {
-                law.position = warp.moved(law.position);
-            }
-        }
-    }
-
-    fn mix(&mut self, switch: f32, prior: &Prior) {
-        let mean = self.mean();
-        for ((law, share), usual) in self.modes.iter_mut().zip(&mut self.shares).zip(prior.later) {
-            let stays = (1.0 - switch) * *share;
-            *share = stays + switch * usual;
-            let kept = stays / *share;
-            *law = Gaussian::merged([(kept, *law), (1.0 - kept, mean)].into_iter());
-        }
+        // The mode of the first step only tells its size.
+        let switch =
+            std::mem::take(&mut self.fresh).then_some(if self.updates == 2 { 1.0 } else { SWITCH });
+        predict(self, switch, step.max(1e-3), warp, prior);
     }
 
     /// The density of a measured `place` whose own error has this variance.
     pub(crate) fn density(&self, place: [f32; 2], variance: f32) -> f32 {
-        // All are worked out before any is added, so that they share vectors.
-        let parts: Shares = std::array::from_fn(|mode| {
-            self.shares[mode] * self.modes[mode].density(place, variance)
-        });
-        parts.iter().sum()
+        density(self, place, variance)
     }
 
     /// How far from `centre` the density may be above `least`.
     pub(crate) fn reach(&self, centre: [f32; 2], variance: f32, least: f32) -> f32 {
-        let reaches: Shares = std::array::from_fn(|mode| {
-            let law = &self.modes[mode];
-            let spread = law.xx + variance;
-            let excess = ln(larger(self.shares[mode] / (TAU * spread * least), 1.0));
-            let [dx, dy] = [0, 1].map(|axis| law.position[axis] - centre[axis]);
-            let reach = (dx * dx + dy * dy).sqrt() + (2.0 * spread * excess).sqrt();
-            select(excess > 0.0, reach, 0.0)
-        });
-        reaches.into_iter().fold(0.0, f32::max)
+        reach(self, centre, variance, least)
     }
 
     pub(crate) fn update(&mut self, place: [f32; 2], variance: f32) {
-        let total = self.density(place, variance);
-        for (law, share) in self.modes.iter_mut().zip(&mut self.shares) {
-            if total > 1e-25 {
-                *share *= law.density(place, variance) / total;
-            }
-            law.update(place, variance);
-        }
+        update(self, place, variance);
         self.updates += 1;
         self.fresh = true;
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+/// Lets the share `switch` of each mode draw its mode anew, and returns the new shares.
+#[inline(always)]
+fn mix<S: Simd>(laws: &mut Laws<S>, shares: f32x16<S>, switch: f32, usual: f32x16<S>) -> f32x16<S> {
+    let mean = laws.merged(shares);
+    let stays = shares * (1.0 - switch);
+    let shares = stays + usual * switch;
+    laws.blend(stays / shares.max(f32::MIN_POSITIVE), &mean);
+    shares
+}
 
-    #[test]
-    fn a_random_walk_settles_on_the_variance_of_its_riccati_equation() {
-        let mut law = Gaussian::default();
-        for _ in 0..50 {
-            law.predict(diffusion(0.8), 1.0);
-            law.update([0.0; 2], 0.5);
+vector_kernel! {
+    fn mean(simd, filter: &Filter) -> Gaussian<f32> {
+        filter.modes.load(simd).merged(f32x16::from_slice(simd, &filter.shares))
+    }
+
+    fn position(simd, filter: &Filter) -> [f32; 2] {
+        let shares = f32x16::from_slice(simd, &filter.shares);
+        let [x, y] = filter.modes.load(simd).position;
+        [lane_sum(shares * x), lane_sum(shares * y)]
+    }
+
+    fn predict(simd, filter: &mut Filter, switch: Option<f32>, step: f32, warp: &Warp, prior: &Prior) {
+        let mut laws = filter.modes.load(simd);
+        if let Some(switch) = switch {
+            let shares = f32x16::from_slice(simd, &filter.shares);
+            filter.shares = mix(&mut laws, shares, switch, f32x16::from_slice(simd, &prior.later)).into();
         }
-        let [step, error] = [0.64f32, 0.5];
-        let expected = 0.5 * ((step * step + 4.0 * step * error).sqrt() - step);
-        assert!((law.xx - expected).abs() < 1e-5);
+        let runs = f32x16::from_slice(simd, &COLUMNS[0]);
+        let push = f32x16::from_slice(simd, &COLUMNS[1]);
+        let jitter = f32x16::from_slice(simd, &COLUMNS[2]);
+        laws.vv = runs.simd_gt(0.0).select(laws.vv + push * step, push * step.recip());
+        laws.xv *= runs;
+        for axis in 0..2 {
+            laws.velocity[axis] *= runs;
+            laws.position[axis] += laws.velocity[axis] * step;
+        }
+        laws.xx += (laws.xv * 2.0 + laws.vv * step + jitter) * step;
+        laws.xv += laws.vv * step;
+        if *warp != Warp::default() {
+            let [across, down, depth] = warp.matrix().map(|row| row.map(|entry| entry as f32));
+            let [x, y] = laws.position;
+            let depths = x * depth[0] + y * depth[1] + depth[2];
+            laws.position[0] = (x * across[0] + y * across[1] + across[2]) / depths;
+            laws.position[1] = (x * down[0] + y * down[1] + down[2]) / depths;
+        }
+        filter.modes = laws.store();
+    }
+
+    fn density(simd, filter: &Filter, place: [f32; 2], variance: f32) -> f32 {
+        let shares = f32x16::from_slice(simd, &filter.shares);
+        lane_sum(shares * filter.modes.load(simd).densities(place, variance))
+    }
+
+    fn reach(simd, filter: &Filter, centre: [f32; 2], variance: f32, least: f32) -> f32 {
+        let Gaussian { position: [x, y], xx, .. } = &filter.modes;
+        let mut reaches = [0.0; LANES];
+        for mode in 0..LANES {
+            let spread = xx[mode] + variance;
+            let excess = ln(larger(filter.shares[mode] / (TAU * spread * least), 1.0));
+            let offset = tbd_simd::hypot(x[mode] - centre[0], y[mode] - centre[1]);
+            reaches[mode] = select(excess > 0.0, offset + (2.0 * spread * excess).sqrt(), 0.0);
+        }
+        f32x16::from_slice(simd, &reaches).reduce_max()
+    }
+
+    fn update(simd, filter: &mut Filter, place: [f32; 2], variance: f32) {
+        let mut laws = filter.modes.load(simd);
+        let weights = f32x16::from_slice(simd, &filter.shares) * laws.densities(place, variance);
+        let total = lane_sum(weights);
+        if total > 1e-25 {
+            filter.shares = (weights / total).into();
+        }
+        laws.update(place, variance);
+        filter.modes = laws.store();
     }
 }

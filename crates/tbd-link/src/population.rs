@@ -33,7 +33,7 @@ pub(crate) struct Population {
 
 /// The logarithms of a detection's contrast and size.
 pub(crate) fn look(detection: &Detection) -> [f32; 2] {
-    [detection.contrast().abs().ln(), detection.shape.size().ln()]
+    [detection.contrast().abs(), detection.shape.size()].map(tbd_simd::ln)
 }
 
 /// The summed light of an object of this look, but for a constant factor.
@@ -71,8 +71,8 @@ fn look_range(scans: &[Scan]) -> [f32; 2] {
 
 impl Population {
     pub(crate) fn learn(tracks: &[Track], scans: &[Scan]) -> Self {
-        let mut first = [0.0; MODES];
-        let mut later = [0.0; MODES];
+        let mut first = Shares::default();
+        let mut later = Shares::default();
         let mut gaps = Gaps::default();
         let mut changes = [Vec::new(), Vec::new()];
         for track in tracks.iter().filter(|own| own.is_telling(scans.len())) {
@@ -113,7 +113,7 @@ impl Population {
     pub(crate) fn likeness(&self, before: [f32; 2], detection: &Detection) -> f32 {
         let mut likeness = 1.0;
         for (part, own) in look(detection).into_iter().enumerate() {
-            let scatter = self.look_scatter[part].hypot(1.0 / detection.score);
+            let scatter = tbd_simd::hypot(self.look_scatter[part], 1.0 / detection.score);
             // Student's law with 3 degrees of freedom, since objects touch, turn and flicker.
             let offset = (own - before[part]) / scatter;
             likeness *=

@@ -1,9 +1,11 @@
 //! Positions from all frames of a track, by a filter in each direction (Fraser and Potter, 1969).
 
 use tbd_model::Warp;
+use tbd_simd::vector::*;
+use tbd_simd::vector_kernel;
 
 use crate::Scan;
-use crate::motion::{Filter, Prior};
+use crate::motion::{Filter, MODES, Prior};
 
 /// A measured position.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,30 +58,34 @@ fn sweep(
     beliefs.collect()
 }
 
-/// The product of the belief from the frames up to one and the belief from those after it.
-fn combine(earlier: &Filter, later: &Filter) -> State {
-    let mut total = 0.0;
-    let mut sums = [0.0; 2];
-    let mut squares = 0.0;
-    let origin = earlier.mean().position;
-    let likely = |entry: &(&f32, _)| *entry.0 > 1e-4;
-    for (share, law) in earlier.shares.iter().zip(&earlier.modes).filter(likely) {
+vector_kernel! {
+    /// The product of the belief from the frames up to one and the belief from those after it.
+    fn combine(simd, earlier: &Filter, later: &Filter) -> State {
+        let [mut total, mut across, mut down, mut squares] = [f32x16::splat(simd, 0.0); 4];
+        let origin = earlier.position();
         // The later frames have not seen this one, so their rarest mode may be the only one that fits it.
-        for (other_share, other) in later.shares.iter().zip(&later.modes) {
-            let weight = share * other_share * law.density(other.position, other.xx).max(1e-25);
-            let mut both = *law;
-            both.update(other.position, other.xx);
-            let [dx, dy] = [0, 1].map(|axis| both.position[axis] - origin[axis]);
-            total += weight;
-            sums = [sums[0] + weight * dx, sums[1] + weight * dy];
-            squares += weight * (both.xx + 0.5 * (dx * dx + dy * dy));
+        let others = later.modes.load(simd);
+        let other_shares = f32x16::from_slice(simd, &later.shares);
+        for mode in (0..MODES).filter(|&mode| earlier.shares[mode] > 1e-4) {
+            let place = earlier.modes.position.map(|own| own[mode]);
+            let variance = earlier.modes.xx[mode];
+            let weights = other_shares * earlier.shares[mode] * others.densities(place, variance).max(1e-25);
+            let mut both = others;
+            both.update(place, variance);
+            let dx = both.position[0] - origin[0];
+            let dy = both.position[1] - origin[1];
+            total += weights;
+            across += weights * dx;
+            down += weights * dy;
+            squares += weights * (both.xx + (dx * dx + dy * dy) * 0.5);
         }
-    }
-    let [dx, dy] = sums.map(|sum| sum / total);
-    State {
-        position: [origin[0] + dx, origin[1] + dy],
-        variance: (squares / total - 0.5 * (dx * dx + dy * dy)).max(0.0),
-        velocity: [0.0; 2],
+        let total = lane_sum(total);
+        let [dx, dy] = [lane_sum(across) / total, lane_sum(down) / total];
+        State {
+            position: [origin[0] + dx, origin[1] + dy],
+            variance: (lane_sum(squares) / total - 0.5 * (dx * dx + dy * dy)).max(0.0),
+            velocity: [0.0; 2],
+        }
     }
 }
 
@@ -89,8 +95,9 @@ fn velocity(forward: Option<&Filter>, backward: Option<&Filter>) -> [f32; 2] {
     let mut sums = [0.0; 2];
     for (filter, sign) in [(forward, 1.0), (backward, -1.0)] {
         // A filter that has had one position has no velocity, and no doubt of it either.
-        if let Some(filter) = filter.filter(|own| own.mean().vv > 0.0) {
-            let weight = 1.0 / filter.mean().vv;
+        let variance = filter.map_or(0.0, |own| own.mean().vv);
+        if let Some(filter) = filter.filter(|_| variance > 0.0) {
+            let weight = 1.0 / variance;
             let own = filter.steady_velocity();
             total += weight;
             sums = [0, 1].map(|axis| sums[axis] + sign * weight * own[axis]);
@@ -114,7 +121,7 @@ pub(crate) fn smooth(fixes: &[Option<Fix>], scans: &[Scan], prior: &Prior) -> Ve
         let place = match (earlier, later) {
             (Some(earlier), Some(later)) => combine(earlier, later),
             (Some(only), None) | (None, Some(only)) => State {
-                position: only.mean().position,
+                position: only.position(),
                 variance: only.mean().xx,
                 velocity: [0.0; 2],
             },
