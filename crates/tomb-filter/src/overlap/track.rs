@@ -149,7 +149,8 @@ impl Track {
     ) {
         let model = self.traits.size.model(common);
         let staying;
-        (staying, self.link) = if linked {
+        // A smoother follows a track back anew from its confirmation.
+        (staying, self.link) = if linked && self.confirmed {
             let (staying, link) =
                 self.cloud
                     .predict_linked(model, frame.step(), &frame.warp(), scratch);
