@@ -13,5 +13,5 @@ pub use filter::RowFilter;
 pub use grid::{PointGrid, distance};
 pub use plane::{Plane, known, known_or};
 pub use quantile::{median, quantile};
-pub use robust::{LeastSquares, scatter, sort_eight, sort_sixteen};
+pub use robust::{LeastSquares, Sortable, scatter, sort_eight, sort_sixteen};
 pub use taps::Taps;

@@ -1,5 +1,6 @@
 //! Samples, sorting networks and small least-squares problems.
 
+use tbd_simd::vector::*;
 use tbd_simd::{dot, dots, larger, multiply, smaller};
 
 /// About `count` indices below `length`, spread evenly without following rows or columns.
@@ -11,16 +12,36 @@ pub fn scatter(length: usize, count: usize) -> impl Iterator<Item = usize> + Clo
     })
 }
 
+/// A number, or a vector of them.
+pub trait Sortable: Copy {
+    /// The smaller and the larger of two that are not NaN, lane by lane.
+    fn in_order(self, other: Self) -> (Self, Self);
+}
+
+impl Sortable for f32 {
+    #[inline(always)]
+    fn in_order(self, other: Self) -> (Self, Self) {
+        (smaller(self, other), larger(other, self))
+    }
+}
+
+impl<S: Simd> Sortable for f32x16<S> {
+    #[inline(always)]
+    fn in_order(self, other: Self) -> (Self, Self) {
+        (self.min(other), other.max(self))
+    }
+}
+
 /// Puts each listed pair of `values` in order.
 macro_rules! order {
     ($values:ident: $($a:literal $b:literal),*) => {$(
-        ($values[$a], $values[$b]) = (smaller($values[$a], $values[$b]), larger($values[$b], $values[$a]));
+        ($values[$a], $values[$b]) = $values[$a].in_order($values[$b]);
     )*};
 }
 
 /// Sorts eight values with a fixed network of comparisons, which vectorises across pixels.
 #[inline(always)]
-pub fn sort_eight(mut values: [f32; 8]) -> [f32; 8] {
+pub fn sort_eight<T: Sortable>(mut values: [T; 8]) -> [T; 8] {
     order!(values: 0 1, 2 3, 4 5, 6 7, 0 2, 1 3, 4 6, 5 7, 1 2, 5 6, 0 4, 3 7, 1 5, 2 6, 1 4, 3 6, 2 4, 3 5, 3 4);
     values
 }

@@ -1,6 +1,6 @@
 //! The vectors of [`vector_kernel!`](crate::vector_kernel), their methods, and functions of them.
 
-use std::f32::consts::LOG2_E;
+use std::f32::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 pub use fearless_simd::prelude::*;
 pub use fearless_simd::{Simd, f32x4, f32x8, f32x16, i32x16, mask32x16};
@@ -58,6 +58,18 @@ pub fn exps<S: Simd>(x: f32x16<S>) -> f32x16<S> {
     let power: f32x16<S> = ((bits + 127) << 23).bitcast();
     x.simd_gt(-80.0)
         .select(series * power, f32x16::splat(x.simd, 0.0))
+}
+
+/// The [`ln`](crate::ln) of each lane.
+#[inline(always)]
+pub fn lns<S: Simd>(x: f32x16<S>) -> f32x16<S> {
+    let root = FRAC_1_SQRT_2.to_bits() as i32;
+    let bits: i32x16<S> = x.bitcast();
+    let twos = x.simd.cvt_f32_i32x16((bits - root) >> 23);
+    let mantissa: f32x16<S> = (((bits - root) & 0x007f_ffff) + root).bitcast();
+    let s = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = s * s;
+    twos * LN_2 + s * (square * (square * (square * (2.0 / 7.0) + 2.0 / 5.0) + 2.0 / 3.0) + 2.0)
 }
 
 /// For each lane, the entry of `table` at its index and the one after. An index is held within the
