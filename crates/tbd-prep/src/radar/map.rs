@@ -3,9 +3,11 @@
 use std::collections::VecDeque;
 
 use tbd_image::{Plane, known, median, scatter, sort_eight};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, vector_kernel};
 
-use super::Block;
 use super::lines::{Line, ranked_along};
+use super::{Block, across_blocks};
 use crate::settings::BLOCKS;
 use crate::tiles::Field;
 use crate::window::all_blocks;
@@ -27,15 +29,9 @@ fn without_objects(
     block_frames: f32,
     lobe: [f32; 2],
 ) -> Plane {
-    let mut calm = mean.build(|y, out| {
-        let powers = all_blocks(blocks).map(|block| block.power.row(y));
-        for (x, (out, &mean)) in out.iter_mut().zip(mean.row(y)).enumerate() {
-            let sorted = sort_eight(powers.map(|row| if known(row[x]) { row[x] } else { mean }));
-            let most = sorted[3] * (1.0 + CHANCE / block_frames.sqrt());
-            let clipped = sorted.iter().map(|own| own.min(most)).sum::<f32>() / BLOCKS as f32;
-            *out = if known(mean) { clipped } else { f32::NAN };
-        }
-    });
+    let powers = all_blocks(blocks).map(|block| &block.power);
+    let most = 1.0 + CHANCE / block_frames.sqrt();
+    let mut calm = mean.build(|y, out| clipped_means(powers, mean, y, most, out));
     let mut bursts = mean.clone();
     bursts.combine(&calm, |mean, calm| mean / calm);
     let [mut around, down] =
@@ -53,26 +49,7 @@ pub(super) fn floor_and_clutter(blocks: &VecDeque<Block>, lobe: [f32; 2]) -> (Pl
     let frames = blocks.iter().map(|block| block.frames).sum::<usize>() as f32;
     let block_frames = frames / blocks.len() as f32;
     let shape = &blocks[0].power;
-    let mean = shape.build(|y, sums| {
-        let mut counts = vec![0.0; sums.len()];
-        for Block {
-            power: block,
-            frames,
-            ..
-        } in blocks
-        {
-            for ((sum, count), &power) in sums.iter_mut().zip(&mut counts).zip(block.row(y)) {
-                (*sum, *count) = if known(power) {
-                    (*sum + power * *frames as f32, *count + *frames as f32)
-                } else {
-                    (*sum, *count)
-                };
-            }
-        }
-        sums.iter_mut()
-            .zip(counts)
-            .for_each(|(sum, count)| *sum = if *sum > 0.0 { *sum / count } else { f32::NAN });
-    });
+    let mean = shape.build(|y, out| weighted_means(blocks, y, out));
     let mean = without_objects(&mean, blocks, block_frames, lobe);
     let rows: Vec<f32> = (0..mean.height)
         .map(|y| median(scatter(mean.width, 256).map(|x| mean.row(y)[x])))
@@ -125,4 +102,40 @@ pub(super) fn floor_and_clutter(blocks: &VecDeque<Block>, lobe: [f32; 2]) -> (Pl
         |floor, mean| if known(mean) { floor } else { f32::NAN },
     );
     (floor, clutter)
+}
+
+vector_kernel! {
+    /// Row `y` of the mean power over all frames in which a cell is known.
+    fn weighted_means(simd, blocks: &VecDeque<Block>, y: usize, out: &mut [f32]) {
+        let zero = f32x16::splat(simd, 0.0);
+        for x in (0..out.len()).step_by(LANES) {
+            let mut sums = zero;
+            let mut counts = zero;
+            for block in blocks {
+                let powers = load_first(simd, &block.power.row(y)[x..]);
+                let frames = block.frames as f32;
+                sums += powers.is_finite().select(powers * frames, zero);
+                counts += powers.is_finite().select(zero + frames, zero);
+            }
+            store_first(sums.simd_gt(0.0).select(sums / counts, zero + f32::NAN), &mut out[x..]);
+        }
+    }
+
+    /// Row `y` of the mean of the blocks' `powers`, each held below `most` times the middle one. The `mean`
+    /// stands in for an unknown one.
+    fn clipped_means(simd, powers: [&Plane; BLOCKS], mean: &Plane, y: usize, most: f32, out: &mut [f32]) {
+        for (start, out) in (y * mean.width..).step_by(LANES).zip(out.chunks_mut(LANES)) {
+            let means = load_first(simd, &mean.pixels[start..]);
+            let mut all = across_blocks(simd, powers, start);
+            for own in &mut all {
+                *own = own.is_finite().select(*own, means);
+            }
+            let limits = sort_eight(all)[3] * most;
+            let mut sums = f32x16::splat(simd, 0.0);
+            for own in all {
+                sums += own.min(limits);
+            }
+            store_first(means.is_finite().select(sums / BLOCKS as f32, means), out);
+        }
+    }
 }

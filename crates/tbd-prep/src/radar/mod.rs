@@ -8,8 +8,10 @@ mod texture;
 
 use std::collections::VecDeque;
 
-use tbd_image::{Plane, known, median, scatter};
-use tbd_simd::{kernel, larger, ln};
+use rayon::prelude::*;
+use tbd_image::{Plane, median, scatter};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, smaller, vector_kernel};
 
 use crate::Sheet;
 use crate::settings::BLOCKS;
@@ -92,24 +94,11 @@ impl Background for Radar {
     }
 
     fn learn(&mut self, frames: &[&Sheet]) {
-        let mean = |of: fn(f32) -> f32| {
-            frames[0].image.build(|y, sums| {
-                let mut counts = vec![0.0; sums.len()];
-                for frame in frames {
-                    let cells = sums.iter_mut().zip(&mut counts).zip(frame.image.row(y));
-                    for ((sum, count), amplitude) in cells.filter(|own| known(*own.1)) {
-                        *sum += of(0.5 * (amplitude / frame.gain).powi(2));
-                        *count += 1.0;
-                    }
-                }
-                sums.iter_mut()
-                    .zip(counts)
-                    .for_each(|(sum, count)| *sum /= count);
-            })
-        };
-        let power = mean(|power| power);
-        let mut spikiness = mean(|power| ln(larger(power, 1e-12)));
-        spikiness.combine(&power, |log, power| power.ln() - log);
+        let shape = &frames[0].image;
+        let [mut power, mut spikiness] =
+            [(); 2].map(|()| Plane::filled(shape.width, shape.height, 0.0));
+        let rows = power.rows_mut().zip(spikiness.rows_mut());
+        rows.for_each(|((y, power), (_, spikiness))| measure_row(frames, y, power, spikiness));
         if self.blocks.len() == BLOCKS {
             self.blocks.pop_front();
         }
@@ -138,7 +127,7 @@ impl Background for Radar {
         powers.combine(&variances, |power, variance| {
             (2.0 * power * variance).sqrt()
         });
-        variances.combine(&around, |variance, around| (variance * around).min(1e12));
+        variances.combine(&around, |variance, around| smaller(variance * around, 1e12));
         let floor =
             median(scatter(map.floor.pixels.len(), 101).map(|index| map.floor.pixels[index]));
         let mut prepared = frame.with_residual(powers, Some(variances), frame.gain * floor.sqrt());
@@ -166,24 +155,48 @@ pub(crate) fn count_spikes(frame: &mut Sheet) {
     frame.findings.outliers = 0.1 * spikes as f32 / cells.count() as f32;
 }
 
-kernel! {
-    /// The sum of the logarithms of the positive amplitudes, and their number.
-    fn sum_logs(amplitudes: &[f32]) -> (f32, f32) {
-        let mut sums = [0.0; tbd_simd::LANES];
-        let mut counts = [0.0; tbd_simd::LANES];
-        for chunk in amplitudes.chunks(tbd_simd::LANES) {
-            let mut whole = [0.0; tbd_simd::LANES];
-            whole[..chunk.len()].copy_from_slice(chunk);
-            for ((sum, count), amplitude) in sums.iter_mut().zip(&mut counts).zip(whole) {
-                let usable = known(amplitude) & (amplitude.abs() >= f32::MIN_POSITIVE);
-                *sum += if usable {
-                    ln(larger(amplitude.abs(), f32::MIN_POSITIVE))
-                } else {
-                    0.0
-                };
-                *count += if usable { 1.0 } else { 0.0 };
+/// A vector of the cells of each plane, from `start` on.
+#[inline(always)]
+fn across_blocks<S: Simd>(simd: S, planes: [&Plane; BLOCKS], start: usize) -> [f32x16<S>; BLOCKS] {
+    let mut all = [f32x16::splat(simd, 0.0); BLOCKS];
+    for (own, plane) in all.iter_mut().zip(planes) {
+        *own = load_first(simd, &plane.pixels[start..]);
+    }
+    all
+}
+
+vector_kernel! {
+    /// Writes row `y` of the block of these `frames`.
+    fn measure_row(simd, frames: &[&Sheet], y: usize, power: &mut [f32], spikiness: &mut [f32]) {
+        let zero = f32x16::splat(simd, 0.0);
+        for x in (0..power.len()).step_by(LANES) {
+            let [mut sums, mut logs, mut counts] = [zero; 3];
+            for frame in frames {
+                let amplitudes = load_first(simd, &frame.image.row(y)[x..]) / frame.gain;
+                let is_known = amplitudes.is_finite();
+                let powers = amplitudes * amplitudes * 0.5;
+                sums += is_known.select(powers, zero);
+                logs += is_known.select(lns(powers.max(1e-12)), zero);
+                counts += is_known.select(zero + 1.0, zero);
             }
+            let means = sums / counts;
+            store_first(means, &mut power[x..]);
+            let excess = lns(means) - logs / counts;
+            store_first(means.simd_gt(0.0).select(excess, zero + f32::NAN), &mut spikiness[x..]);
         }
-        (tbd_simd::sum_lanes(sums), tbd_simd::sum_lanes(counts))
+    }
+
+    /// The sum of the logarithms of the positive amplitudes, and their number.
+    fn sum_logs(simd, amplitudes: &[f32]) -> (f32, f32) {
+        let zero = f32x16::splat(simd, 0.0);
+        let mut sums = zero;
+        let mut counts = zero;
+        for chunk in amplitudes.chunks(LANES) {
+            let sizes = load_first(simd, chunk).abs();
+            let is_usable = sizes.is_normal();
+            sums += is_usable.select(lns(sizes), zero);
+            counts += is_usable.select(zero + 1.0, zero);
+        }
+        (lane_sum(sums), lane_sum(counts))
     }
 }

@@ -3,7 +3,8 @@
 //! 1983).
 
 use rayon::prelude::*;
-use tbd_image::{Plane, known, median, scatter};
+use tbd_image::{Plane, known, median};
+use tbd_simd::{dot, kernel, larger, select};
 
 use super::lines::{Line, ranked_along};
 use super::texture::SPECKLE;
@@ -23,16 +24,15 @@ pub(super) fn lobe(before: &Plane, after: &Plane) -> [f32; 2] {
     changes.combine(&before.middle(128), |after, before| {
         (after - before) / (after + before)
     });
+    let changes = changes.zero_filled();
     [(1, 0), (0, 1)].map(|(dx, dy)| {
+        let Plane { width, height, .. } = changes;
         let mut product = 0.0;
         let mut square = f32::MIN_POSITIVE;
-        for (index, &own) in changes.pixels.iter().enumerate() {
-            let (x, y) = changes.position(index);
-            let next = changes.at(x + dx, y + dy);
-            if known(own + next) {
-                product += own * next;
-                square += own * own;
-            }
+        for y in 0..height - dy {
+            let own = &changes.row(y)[..width - dx];
+            product += dot(own, &changes.row(y + dy)[dx..]);
+            square += dot(own, own);
         }
         (-0.5 / (product / square).clamp(1e-3, 0.95).ln()).sqrt()
     })
@@ -45,18 +45,25 @@ pub(super) fn levels(powers: &Plane, lobe: [f32; 2], speckle: f32) -> Plane {
         [0, 1].map(|axis| ranked_along(powers, axis, Line::beyond(lobe[axis]), RANK));
     let least = 1.0 + (CHANCE - 1.0) * (speckle / SPECKLE).sqrt().max(0.3);
     across.combine(&down, |across, down| {
-        if across.max(down) > least {
-            across.max(down)
-        } else {
-            1.0
-        }
+        let level = larger(across, down);
+        select(level > least, level, 1.0)
     });
     // So few neighbours often miss a level that a whole row shows.
     across.rows_mut().for_each(|(y, levels)| {
-        let level = median(scatter(powers.width, 64).map(|x| powers.row(y)[x])) / MEDIAN;
-        if level > WHOLE_ROW {
+        if are_mostly_above(powers.row(y), WHOLE_ROW * MEDIAN) {
+            let level = median(powers.row(y).iter().copied()) / MEDIAN;
             levels.iter_mut().for_each(|own| *own = own.max(level));
         }
     });
     across
+}
+
+kernel! {
+    fn are_mostly_above(values: &[f32], limit: f32) -> bool {
+        let mut lead = 0;
+        for &value in values {
+            lead += 2 * i32::from(value > limit) - i32::from(known(value));
+        }
+        lead > 0
+    }
 }

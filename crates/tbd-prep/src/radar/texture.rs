@@ -5,10 +5,12 @@
 //! own logarithm. A spiky cell's power is raised to an exponent below 1, which gives it the upper tail of
 //! speckle, as Weibull CFAR does (Goldstein, 1973).
 
-use tbd_image::{Plane, Taps, known, median, quantile, scatter, sort_eight};
+use tbd_image::{Plane, Taps, median, quantile, scatter, sort_eight};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, exp, vector_kernel};
 
-use super::Block;
 use super::lines::{Line, ranked_along};
+use super::{Block, across_blocks};
 use crate::settings::BLOCKS;
 
 /// The spikiness of one channel's speckle: Euler's constant.
@@ -50,10 +52,71 @@ pub(super) struct Texture {
     margins: Plane,
 }
 
+/// What is measured of a cell, from the mean logarithms and the spikiness of its blocks.
+#[derive(Clone, Copy)]
+enum Measure<'a> {
+    /// The middle of the logarithms.
+    Centre,
+    /// The spikiness that recurs.
+    Within,
+    /// That, and what the spread of the logarithms about these centres adds.
+    Overall(&'a Plane),
+}
+
 /// The middle two of eight.
-fn middle(values: [f32; BLOCKS]) -> f32 {
+#[inline(always)]
+fn middle<S: Simd>(values: [f32x16<S>; BLOCKS]) -> f32x16<S> {
     let sorted = sort_eight(values);
-    0.5 * (sorted[3] + sorted[4])
+    (sorted[3] + sorted[4]) * 0.5
+}
+
+vector_kernel! {
+    fn flatten(simd, texture: &Texture, powers: &mut [f32]) {
+        let Texture { speckle, lasting, .. } = *texture;
+        for (start, out) in (0..).step_by(LANES).zip(powers.chunks_mut(LANES)) {
+            let excess = load_first(simd, &texture.excess.pixels[start..]);
+            let powers = load_first(simd, out);
+            let is_spiky = excess.simd_gt(0.0) & powers.is_normal();
+            if is_spiky.any_true() {
+                // The filter asks for more evidence where clutter lasts all over the map, so that counts once.
+                let excess = excess - excess.min(lasting) * (1.0 - 1.0 / LASTING);
+                let exponents = (f32x16::splat(simd, speckle) / (excess * TAIL + speckle)).sqrt();
+                // A lower centre than its spikiness implies is that of neighbours under too high a floor.
+                let centres = load_first(simd, &texture.centres.pixels[start..]).max_precise(-excess - speckle);
+                let flat = exps(exponents * (lns(powers) - centres) - speckle);
+                store_first(is_spiky.select(flat, powers), out);
+            }
+        }
+    }
+
+    /// Writes row `y` of a `measure`, for cells whose mean powers are `levels`.
+    fn measure_row(simd, blocks: [&Block; BLOCKS], levels: &Plane, measure: Measure<'_>, y: usize, out: &mut [f32]) {
+        let planes = [blocks.map(|block| &block.power), blocks.map(|block| &block.spikiness)];
+        for (start, out) in (y * levels.width..).step_by(LANES).zip(out.chunks_mut(LANES)) {
+            let levels = load_first(simd, &levels.pixels[start..]);
+            let spikiness = across_blocks(simd, planes[1], start);
+            let mut logs = across_blocks(simd, planes[0], start);
+            let mut total = f32x16::splat(simd, 0.0);
+            for (own, spikiness) in logs.iter_mut().zip(spikiness) {
+                let power = *own / levels;
+                total += power + spikiness;
+                *own = lns(power) - spikiness;
+            }
+            let measured = match measure {
+                Measure::Centre => middle(logs),
+                Measure::Within => sort_eight(spikiness)[RECURRING],
+                Measure::Overall(centres) => {
+                    let centres = load_first(simd, &centres.pixels[start..]);
+                    for own in &mut logs {
+                        *own = (*own - centres).abs();
+                    }
+                    let spread = middle(logs) / 0.675;
+                    sort_eight(spikiness)[RECURRING] + spread * spread * (LASTING * 0.5)
+                }
+            };
+            store_first(total.is_finite().select(measured, f32x16::splat(simd, f32::NAN)), out);
+        }
+    }
 }
 
 /// The largest of the medians of each cell's neighbours along x and along y, and of its whole column,
@@ -87,27 +150,10 @@ fn wider_than_lobe(excess: &Plane, beside: isize) -> Plane {
 impl Texture {
     /// The texture of `blocks`, whose cells have the mean powers `levels`.
     pub(super) fn new(blocks: [&Block; BLOCKS], levels: &Plane, lobe: [f32; 2]) -> Self {
-        // Of each cell: the mean logarithms of its blocks, and their spikiness.
-        let of_cells = |measure: &(dyn Fn(usize, [f32; BLOCKS], [f32; BLOCKS]) -> f32 + Sync)| {
-            levels.build(|y, out| {
-                for (cell, out) in (y * levels.width..).zip(out) {
-                    let powers = blocks.map(|block| block.power.pixels[cell] / levels.pixels[cell]);
-                    let spikiness = blocks.map(|block| block.spikiness.pixels[cell]);
-                    let is_known = known(powers.iter().chain(&spikiness).sum());
-                    let logs = std::array::from_fn(|at| tbd_simd::ln(powers[at]) - spikiness[at]);
-                    *out = if is_known {
-                        measure(cell, logs, spikiness)
-                    } else {
-                        f32::NAN
-                    };
-                }
-            })
-        };
-        let centres = pooled(&of_cells(&|_, logs, _| middle(logs)));
-        let excess = pooled(&of_cells(&|cell, logs, spikiness| {
-            let spread = middle(logs.map(|own| (own - centres.pixels[cell]).abs())) / 0.675;
-            sort_eight(spikiness)[RECURRING] + LASTING * 0.5 * spread * spread
-        }));
+        let of_cells =
+            |measure| levels.build(|y, out| measure_row(blocks, levels, measure, y, out));
+        let centres = pooled(&of_cells(Measure::Centre));
+        let excess = pooled(&of_cells(Measure::Overall(&centres)));
         let some = |plane: &Plane| -> Vec<f32> {
             scatter(plane.pixels.len(), 600)
                 .map(|at| plane.pixels[at])
@@ -126,14 +172,14 @@ impl Texture {
         let excess = wider_than_lobe(&excess, Line::beyond(lobe[0]).first);
         let speckle = SPECKLE * clean / of_speckle;
         let usual = quantile(&mut some(&excess), 0.5);
-        let within = of_cells(&|_, _, spikiness| sort_eight(spikiness)[RECURRING]);
+        let within = of_cells(Measure::Within);
         let fleeting = (quantile(&mut some(&within), 0.5) / BIAS - speckle).max(0.0);
         // The rim of a patch of clutter is calm for most of the time, but not for all.
         let spread = lobe.map(|own| Taps::gaussian(own.max(0.5) * 1.5));
         let beyond = excess.map(|own| (own - 2.0 * usual).clamp(0.0, 1.0));
         let margins = beyond
             .filter(&spread[0], &spread[1])
-            .map(|own| (MARGIN * own).exp());
+            .map(|own| exp(MARGIN * own));
         Self {
             speckle,
             usual,
@@ -153,20 +199,7 @@ impl Texture {
     /// Gives `powers`, which are over their cells' means, the distribution of speckle. The margin for
     /// spikes goes into `levels`.
     pub(super) fn flatten(&self, powers: &mut Plane, levels: &mut Plane) {
-        let texture = self.excess.pixels.iter().zip(&self.centres.pixels);
-        for (power, (&excess, centre)) in powers
-            .pixels
-            .iter_mut()
-            .zip(texture)
-            .filter(|own| *own.1.0 > 0.0)
-        {
-            // The filter asks for more evidence where clutter lasts all over the map, so that counts once.
-            let excess = excess - self.lasting.min(excess) * (1.0 - 1.0 / LASTING);
-            let exponent = (self.speckle / (self.speckle + TAIL * excess)).sqrt();
-            // A lower centre than its spikiness implies is that of neighbours under too high a floor.
-            let centre = centre.max(-self.speckle - excess);
-            *power = (exponent * (power.ln() - centre) - self.speckle).exp();
-        }
+        flatten(self, &mut powers.pixels);
         powers.combine(&self.margins, |power, margin| power / margin);
         levels.combine(&self.margins, |level, margin| level * margin);
     }
