@@ -1,5 +1,7 @@
 //! Telling radar from camera frames.
 
+use std::ops::RangeInclusive;
+
 use ndarray::ArrayView2;
 use tbd_image::{median, quantile, scatter};
 
@@ -20,10 +22,15 @@ const LEANS: [f32; 2] = [0.095, 0.135];
 fn some_series(frames: &[ArrayView2<'_, f32>]) -> Vec<Vec<f32>> {
     let (height, width) = frames.first().map_or((0, 0), ArrayView2::dim);
     let series = |index: usize| {
-        let values = frames
-            .iter()
-            .filter_map(|frame| frame.get((index / width, index % width)).copied());
-        values.filter(|value| value.is_finite()).collect()
+        let cell = (index / width, index % width);
+        let mut values = Vec::with_capacity(frames.len());
+        values.extend(
+            frames
+                .iter()
+                .filter_map(|frame| frame.get(cell))
+                .filter(|value| value.is_finite()),
+        );
+        values
     };
     let varies =
         |values: &Vec<f32>| values.len() >= 4 && values.iter().any(|value| *value != values[0]);
@@ -77,12 +84,28 @@ fn is_multiplicative(series: &[Vec<f32>]) -> bool {
         && high[1] - low[1] > 0.62 * range
 }
 
-/// The `values` less their median, in rising order. There must be one.
-fn about_middle(values: &[f32]) -> Vec<f32> {
-    let mut sorted = values.to_vec();
-    sorted.sort_unstable_by(f32::total_cmp);
-    let middle = 0.5 * (sorted[(sorted.len() - 1) / 2] + sorted[sorted.len() / 2]);
-    sorted.iter().map(|own| own - middle).collect()
+/// Whether more than `count` different ones of the `values` lie in a range.
+fn takes_over(count: usize, values: &[f32], range: RangeInclusive<f32>) -> bool {
+    let mut seen = Vec::new();
+    values.iter().filter(|own| range.contains(own)).any(|&own| {
+        if !seen.contains(&own) {
+            seen.push(own);
+        }
+        seen.len() > count
+    })
+}
+
+/// The `values` less their median, and the range of their middle four fifths. There must be one.
+fn about_middle(mut values: Vec<f32>) -> (Vec<f32>, f32) {
+    let last = values.len() - 1;
+    let tenth = values.len() / 10;
+    let ranks = [last / 2, values.len() / 2, tenth, last - tenth];
+    let [below, above, low, high] =
+        ranks.map(|rank| quantile(&mut values, rank as f32 / last.max(1) as f32));
+    values
+        .iter_mut()
+        .for_each(|own| *own -= 0.5 * (below + above));
+    (values, high - low)
 }
 
 /// The `series` less what all have in common in each frame. A few frames of flicker may lean any way.
@@ -113,18 +136,14 @@ fn without_flicker(series: &[Vec<f32>]) -> Vec<Vec<f32>> {
 fn speckle_of_levels(series: &[Vec<f32>]) -> Option<(f32, f32)> {
     let lowest = series
         .iter()
-        .flatten()
-        .copied()
+        .map(|own| tbd_simd::range(own).0)
         .fold(f32::INFINITY, f32::min);
     let is_clipped = |own: &&f32| **own == lowest;
-    let cells: Vec<Vec<f32>> = without_flicker(series)
-        .iter()
-        .map(|values| about_middle(values))
-        .collect();
-    let spread = |offsets: &Vec<f32>| {
-        offsets[offsets.len() - 1 - offsets.len() / 10] - offsets[offsets.len() / 10]
-    };
-    let mut spreads: Vec<f32> = cells.iter().map(spread).collect();
+    let (cells, mut spreads): (Vec<_>, Vec<_>) = without_flicker(series)
+        .into_iter()
+        .map(about_middle)
+        .unzip();
+    let own_spreads = spreads.clone();
     let [least, usual, most] = [0.15, 0.5, 0.65].map(|share| quantile(&mut spreads, share));
     // Speckle varies as much in each cell, where objects that pass make some vary more. The logarithm of
     // a spread of n values has an error of about 1 / √n.
@@ -132,12 +151,10 @@ fn speckle_of_levels(series: &[Vec<f32>]) -> Option<(f32, f32)> {
         return None;
     }
     let calm = || {
-        cells
-            .iter()
-            .zip(series)
-            .filter(|own| spread(own.0) < 1.5 * usual)
+        let each = cells.iter().zip(series).zip(&own_spreads);
+        each.filter(|own| *own.1 < 1.5 * usual).map(|own| own.0)
     };
-    let mut all: Vec<f32> = calm().flat_map(|own| own.0).copied().collect();
+    let mut all = calm().map(|own| &own.0[..]).collect::<Vec<_>>().concat();
     let clipped = calm().flat_map(|own| own.1).filter(is_clipped).count() as f32 / all.len() as f32;
     // Shares, and where a normal law has them.
     let choices = [
@@ -156,10 +173,7 @@ fn speckle_of_levels(series: &[Vec<f32>]) -> Option<(f32, f32)> {
         .map(|step| step as f32 / 100.0)
         .min_by(|a, b| misfit(*a).total_cmp(&misfit(*b)))?;
     // Quantiles of a few grey levels say nothing of a shape.
-    all.retain(|own| (low..=high).contains(own));
-    all.sort_unstable_by(f32::total_cmp);
-    all.dedup();
-    (all.len() > 24 && misfit(lean) < 0.15)
+    (takes_over(24, &all, low..=high) && misfit(lean) < 0.15)
         .then(|| (lean, (logs(lean)[2] - logs(lean)[0]) / (high - low)))
 }
 
@@ -167,7 +181,11 @@ fn speckle_of_levels(series: &[Vec<f32>]) -> Option<(f32, f32)> {
 fn speckled_scale(series: &[Vec<f32>]) -> Option<Scale> {
     let logs: Vec<Vec<f32>> = series
         .iter()
-        .map(|own| own.iter().map(|value| value.max(1e-30).ln()).collect())
+        .map(|own| {
+            own.iter()
+                .map(|value| tbd_simd::ln(tbd_simd::larger(*value, 1e-30)))
+                .collect()
+        })
         .collect();
     let (lean, nepers) = speckle_of_levels(&logs)?;
     // Amplitudes have 2 nepers of power in one of their own and powers 1, or down to half as many in
@@ -193,15 +211,13 @@ fn speckled_scale(series: &[Vec<f32>]) -> Option<Scale> {
 /// grows in proportion with their level. All others are camera frames.
 pub fn detect_sensor(frames: &[ArrayView2<'_, f32>]) -> (SensorKind, Scale) {
     let series = settled(some_series(frames));
-    let mut all: Vec<f32> = series.iter().flatten().copied().collect();
+    let mut all = series.concat();
     let count = all.len();
     let zeros = all.iter().filter(|&&value| value == 0.0).count();
     let is_positive = all.iter().all(|&value| value >= 0.0);
-    all.sort_unstable_by(f32::total_cmp);
-    let mut bulk = all[count / 10..count - count / 10].to_vec();
-    bulk.dedup();
+    let bulk = quantile(&mut all, 0.1)..=quantile(&mut all, 0.9);
     // Photon counts have the shape of amplitudes too, but take few values, and are often zero.
-    let is_fine = bulk.len() > 30 && 100 * zeros <= count;
+    let is_fine = takes_over(30, &all, bulk) && 100 * zeros <= count;
     let is_fresh = memory(&series) < 0.4;
     let speckled = || speckled_scale(&series).filter(|_| is_positive && is_fine && is_fresh);
     let decibels = || {
@@ -238,16 +254,9 @@ pub fn decibel_step(frames: &[ArrayView2<'_, f32>]) -> f32 {
 /// The typical correlation of a pixel's value with the one before.
 fn memory(series: &[Vec<f32>]) -> f32 {
     let own = |values: &Vec<f32>| {
-        let mean = values.iter().sum::<f32>() / values.len() as f32;
-        let products: f32 = values
-            .windows(2)
-            .map(|pair| (pair[0] - mean) * (pair[1] - mean))
-            .sum();
-        products
-            / values
-                .iter()
-                .map(|value| (value - mean).powi(2))
-                .sum::<f32>()
+        let mean = tbd_simd::sum(values) / values.len() as f32;
+        let offsets: Vec<f32> = values.iter().map(|own| own - mean).collect();
+        tbd_simd::dot(&offsets, &offsets[1..]) / tbd_simd::dot(&offsets, &offsets)
     };
     median(series.iter().map(own))
 }
