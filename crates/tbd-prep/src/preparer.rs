@@ -170,11 +170,20 @@ impl Preparer {
     /// The next frame, if enough later ones have come. The result does not depend on when this is
     /// called.
     pub fn pop(&mut self) -> Option<Prepared> {
+        self.pop_sheet().map(Sheet::into_prepared)
+    }
+
+    /// Like [`pop`](Self::pop), but the variances are empty if all are 1.
+    pub fn pop_lean(&mut self) -> Option<Prepared> {
+        self.pop_sheet().map(Sheet::into_lean)
+    }
+
+    fn pop_sheet(&mut self) -> Option<Sheet> {
         let mut sheet = self.chain.pop()?;
         let centre = [sheet.image.width, sheet.image.height].map(|size| (size as f64 - 1.0) / 2.0);
         let moved = sheet.warp.apply(centre);
         self.shift = [0, 1].map(|axis| self.shift[axis] + (moved[axis] - centre[axis]) as f32);
         sheet.shift = self.shift;
-        Some(sheet.into_prepared())
+        Some(sheet)
     }
 }

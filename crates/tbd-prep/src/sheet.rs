@@ -141,9 +141,14 @@ impl Sheet {
     }
 
     /// The result, once all stages have seen the frame.
-    pub fn into_prepared(self) -> Prepared {
-        let ones = || Plane::filled(self.image.width, self.image.height, 1.0);
-        let variances = self.variances.unwrap_or_else(ones).into_array();
+    pub fn into_prepared(mut self) -> Prepared {
+        self.variance_plane();
+        self.into_lean()
+    }
+
+    /// The same, with empty variances if all are 1.
+    pub(crate) fn into_lean(self) -> Prepared {
+        let variances = self.variances.unwrap_or_default().into_array();
         Prepared {
             values: self.image.into_array(),
             variances,

@@ -178,7 +178,7 @@ impl Detector {
     fn gather(&mut self) -> bool {
         let wanted = self.released + self.round.released + self.round.ahead;
         while self.shots.len() < wanted {
-            let Some(repaired) = self.repairs.pop() else {
+            let Some(repaired) = self.repairs.pop_lean() else {
                 break;
             };
             let step = self.steps.pop_front().unwrap_or(1.0);

@@ -123,7 +123,7 @@ impl Preparation {
     }
 
     pub(crate) fn pop(&mut self) -> Result<Option<Frame>, Error> {
-        let Some(prepared) = self.preparer.pop() else {
+        let Some(prepared) = self.preparer.pop_lean() else {
             return Ok(None);
         };
 
@@ -131,10 +131,12 @@ impl Preparation {
         self.background
             .add(prepared.findings, prepared.noise.is_nan());
         let mut frame = Frame::new(prepared.values)
-            .with_variances(prepared.variances)?
             .with_warp(prepared.warp)
             .with_lasting_noise(prepared.findings.frozen)
             .with_step(self.steps.pop_front().unwrap_or(1.0))?;
+        if !prepared.variances.is_empty() {
+            frame = frame.with_variances(prepared.variances)?;
+        }
         if let Some(latest) = &self.latest {
             frame = frame.sharing_variances(latest, SAME_VARIANCE);
         }
