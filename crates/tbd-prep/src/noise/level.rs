@@ -1,7 +1,7 @@
 //! The noise of one frame at the size of a spot.
 
 use rayon::prelude::*;
-use tbd_image::{quantile, scatter};
+use tbd_image::{Plane, quantile, scatter};
 
 use crate::Sheet;
 
@@ -44,25 +44,31 @@ pub(crate) fn count_outliers(frame: &mut Sheet) {
 /// Up to `count` spot-sized sums from all over the frame, whose σ on white noise is 1.
 fn some_sums(frame: &Sheet, count: usize) -> Vec<f32> {
     const TAPS: [f32; 5] = [1.0, 4.0, 6.0, 4.0, 1.0];
-    let values = &frame.image;
-    let sums =
-        scatter(values.pixels.len(), count.min(values.pixels.len() / 4)).filter_map(|index| {
-            let x = index % values.width;
-            let y = index / values.width;
-            (x + 5 <= values.width && y + 5 <= values.height).then(|| {
-                let row = |dy: usize| {
-                    values.row(y + dy)[x..]
-                        .iter()
-                        .zip(TAPS)
-                        .map(|(value, tap)| value * tap)
-                        .sum::<f32>()
-                };
-                let variance = frame
-                    .variances
-                    .as_ref()
-                    .map_or(1.0, |variances| variances.row(y + 2)[x + 2]);
-                (0..5).map(|dy| TAPS[dy] * row(dy)).sum::<f32>() / (70.0 * variance.sqrt())
-            })
-        });
-    sums.collect()
+    let Plane {
+        width,
+        height,
+        ref pixels,
+    } = frame.image;
+    let sum = |index: usize| {
+        let block = &pixels[index..][..4 * width + 5];
+        let mut columns = [0.0; 5];
+        for (row, tap) in TAPS.into_iter().enumerate() {
+            for (sum, value) in columns.iter_mut().zip(&block[row * width..][..5]) {
+                *sum += tap * value;
+            }
+        }
+        let variance =
+            (frame.variances.as_ref()).map_or(1.0, |own| own.pixels[index + 2 * width + 2]);
+        (0..5)
+            .map(|column| TAPS[column] * columns[column])
+            .sum::<f32>()
+            / (70.0 * variance.sqrt())
+    };
+    let some = scatter(
+        width * height.saturating_sub(4),
+        count.min(pixels.len() / 4),
+    );
+    some.filter(|index| index % width + 5 <= width)
+        .map(sum)
+        .collect()
 }

@@ -36,12 +36,17 @@ kernel! {
 /// The largest of each cell and those around it.
 fn widened(cells: &Plane) -> Plane {
     cells.build(|y, out| {
-        let rows = [-1, 0, 1].map(|dy| cells.row_near(y as isize + dy));
-        let column = |x: usize| rows.iter().fold(0.0, |most, row| larger(row[x], most));
-        for (x, out) in out.iter_mut().enumerate() {
-            *out = (x.saturating_sub(1)..(x + 2).min(cells.width))
-                .map(column)
-                .fold(0.0, f32::max);
+        let [above, row, below] = [-1, 0, 1].map(|dy| cells.row_near(y as isize + dy));
+        let columns = above.iter().zip(row).zip(below);
+        let columns: Vec<f32> = columns
+            .map(|((a, b), c)| larger(larger(*a, *b), *c))
+            .collect();
+        out.copy_from_slice(&columns);
+        for (own, &left) in out[1..].iter_mut().zip(&columns) {
+            *own = larger(*own, left);
+        }
+        for (own, &right) in out.iter_mut().zip(&columns[1..]) {
+            *own = larger(*own, right);
         }
     })
 }
@@ -93,8 +98,9 @@ impl Restless {
 
 fn raise(variances: &mut Plane, sigmas: &Plane) {
     for (y, row) in variances.pixels.chunks_mut(variances.width).enumerate() {
-        for (cell, sigma) in row.chunks_mut(CELL).zip(sigmas.row(y / CELL)) {
-            let least = 1.0 + PERSISTENCE * larger(sigma - CHANCE, 0.0).powi(2);
+        let cells = row.chunks_mut(CELL).zip(sigmas.row(y / CELL));
+        for (cell, sigma) in cells.filter(|own| *own.1 > CHANCE) {
+            let least = 1.0 + PERSISTENCE * (sigma - CHANCE).powi(2);
             cell.iter_mut()
                 .for_each(|own| *own = larger(*own, smaller(least, 1e12)));
         }

@@ -1,6 +1,6 @@
 //! The warp between pairs of points, by iteratively reweighted least squares.
 
-use tbd_image::{LeastSquares, median};
+use tbd_image::{LeastSquares, known, median};
 use tbd_model::Warp;
 
 use crate::SceneMotion;
@@ -53,7 +53,7 @@ impl Pair {
 fn middle_step(pairs: &[Pair], axis: usize) -> f32 {
     let weighted = |own: &Pair| (own.to[axis] - own.from[axis], own.variance.sqrt().recip());
     let mut steps: Vec<(f32, f32)> = pairs.iter().map(weighted).collect();
-    steps.sort_by(|a, b| a.0.total_cmp(&b.0));
+    steps.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let mut left = 0.5 * steps.iter().map(|step| step.1).sum::<f32>();
     let middle = steps.iter().find(|step| {
         left -= step.1;
@@ -84,19 +84,37 @@ impl Fitter {
         }
         let [x, y] = [0, 1].map(|axis| middle_step(pairs, axis));
         let mut warp = Warp::shift(x.into(), y.into());
+        // Each unknown's effects on all x, and then on all y.
+        let mut columns = vec![vec![0.0; 2 * pairs.len()]; unknowns(kind)];
+        for (at, pair) in pairs.iter().enumerate() {
+            let [along_x, along_y] = self.effects(pair.to);
+            for (term, column) in columns.iter_mut().enumerate() {
+                column[at] = along_x[term];
+                column[pairs.len() + at] = along_y[term];
+            }
+        }
+        let columns: Vec<&[f32]> = columns.iter().map(Vec::as_slice).collect();
+        let mut errors = vec![0.0; 2 * pairs.len()];
+        let mut weights = errors.clone();
         for _ in 0..ROUNDS {
-            let misfits: Vec<f32> = pairs.iter().map(|pair| pair.chi_squared(&warp)).collect();
+            let (across, down) = errors.split_at_mut(pairs.len());
+            let each = pairs.iter().zip(across).zip(down);
+            let misfits = each.map(|((pair, dx), dy)| {
+                [*dx, *dy] = pair.error(&warp);
+                (*dx * *dx + *dy * *dy) / pair.variance
+            });
+            let misfits: Vec<f32> = misfits.collect();
+            if !known(tbd_simd::sum(&misfits)) {
+                break;
+            }
             let outlying = OUTLYING.max(median(misfits.iter().copied()));
+            for ((weight, pair), misfit) in weights.iter_mut().zip(pairs).zip(misfits) {
+                *weight = 1.0 / (pair.variance * (1.0 + misfit / outlying));
+            }
+            weights.copy_within(..pairs.len(), pairs.len());
             let ridge = std::array::from_fn(|term| if term < 2 { 0.0 } else { STIFFNESS });
             let mut problem = LeastSquares::<TERMS>::new(ridge);
-            for (pair, misfit) in pairs.iter().zip(misfits) {
-                let weight = 1.0 / (pair.variance * (1.0 + misfit / outlying));
-                for (mut effects, error) in self.effects(pair.to).into_iter().zip(pair.error(&warp))
-                {
-                    effects[unknowns(kind)..].fill(0.0);
-                    problem.add(effects, error, weight);
-                }
-            }
+            problem.add_all(&columns, &errors, &weights);
             warp = warp.then(&self.warp(problem.solve(), kind));
         }
         warp

@@ -63,8 +63,7 @@ impl Matcher<'_> {
             .grid
             .near([x, y], gate)
             .filter(|&at| are_alike(&own.latest, &self.next[at]));
-        let distance =
-            |at: usize| (self.next[at].position[0] - x).hypot(self.next[at].position[1] - y);
+        let distance = |at: usize| tbd_image::distance(self.next[at].position, [x, y]);
         let nearest = alike
             .map(|at| (at, distance(at)))
             .min_by(|a, b| a.1.total_cmp(&b.1));
