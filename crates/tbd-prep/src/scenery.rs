@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 
 use rayon::prelude::*;
-use tbd_image::{LeastSquares, Plane, known, median, quantile, scatter, sort_sixteen};
+use tbd_image::{Plane, known, median, quantile, scatter, sort_sixteen};
 use tbd_model::Warp;
-use tbd_simd::{add_scaled, kernel, larger, select};
+use tbd_simd::{kernel, larger, nearest, select};
 
 use crate::least_noise;
+use crate::scene_fit::{Samples, subtract_terms};
 
 /// The most frames that a scene is taken from. Their middle adds 4% to a frame's noise.
 pub const NEIGHBOURS: usize = 16;
@@ -15,11 +16,7 @@ pub const NEIGHBOURS: usize = 16;
 /// across a cut, a change of light or much parallax.
 const ESTRANGED: f32 = 1.6;
 /// The pixels that a fit takes from all over the frame, and from the roughest parts of the scene.
-const SAMPLE: usize = 500;
-/// The terms of that fit: a constant, the scene, its two slopes and its curvature.
-const TERMS: usize = 5;
-/// No interpolation gives the scene to better than this share of its local contrast.
-const ROUGH_ERROR: f32 = 0.05;
+pub(crate) const SAMPLE: usize = 500;
 
 /// The fixed scene, as one frame sees it.
 #[derive(Clone, Debug)]
@@ -29,11 +26,11 @@ pub struct Scenery {
     probes: Vec<[f64; 2]>,
 }
 
-/// What the scene predicts of a frame.
+/// What the scene leaves of a frame.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Prediction {
-    /// The frame without objects and noise. NaN marks what no neighbour has seen.
+pub struct Residual {
+    /// Its objects and noise. NaN marks what no neighbour has seen.
     pub image: Plane,
     /// The frame's contrast over the scene's.
     pub gain: f32,
@@ -62,12 +59,15 @@ pub(crate) struct Compared {
 
 impl Likeness {
     pub(crate) fn new(image: &Plane) -> Self {
+        let span = image.width.min(3);
         let mean = |index: usize| {
             let (x, y) = image.position(index);
-            let left = (x as usize).min(image.width.saturating_sub(3));
-            let rows =
-                [-1, 0, 1].map(|dy| &image.row_near(y + dy)[left..(left + 3).min(image.width)]);
-            rows.iter().copied().flatten().sum::<f32>() / (3 * rows[0].len()) as f32
+            let left = (x as usize).min(image.width - span);
+            let along = |dy: isize| match &image.row_near(y + dy)[left..] {
+                [a, b, c, ..] => a + b + c,
+                fewer => fewer.iter().sum(),
+            };
+            (along(-1) + along(0) + along(1)) / (3 * span) as f32
         };
         Self(scatter(image.pixels.len(), SAMPLE).map(mean).collect())
     }
@@ -152,7 +152,7 @@ impl Scenery {
     /// The columns and rows of the roughest parts, in a frame to which `warp` leads.
     pub(crate) fn rough_pixels(&self, warp: &Warp) -> impl Iterator<Item = [isize; 2]> {
         let rough = self.probes.iter().skip(SAMPLE.min(self.image.pixels.len()));
-        rough.map(|&place| warp.apply(place).map(|at| at.round() as isize))
+        rough.map(|&place| pixel_at(warp, place))
     }
 
     /// The scene as its own frame sees it.
@@ -175,99 +175,63 @@ impl Scenery {
         }
     }
 
-    /// The scene in a `frame` to which `warp` leads. Its gain, its offset, what is left of its shift
-    /// and its focus are fitted.
-    pub fn predict(&self, frame: &Plane, warp: &Warp) -> Prediction {
+    /// What the scene leaves of a `frame` to which `warp` leads. Its gain, its offset, what is left of its
+    /// shift and its focus are fitted.
+    pub fn residual(&self, frame: &Plane, warp: &Warp) -> Residual {
         let scene = seen_through(&self.image, &warp.inverse());
-        let places = self
-            .probes
-            .iter()
-            .map(|&place| warp.apply(place).map(|at| at.round() as isize));
         // A frame of one row has no slope along y.
-        let reach = [scene.width, scene.height].map(|size| isize::from(size > 1));
-        let samples = places.map(|[x, y]| {
-            let [centre, left, right, up, down] = [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)]
-                .map(|(dx, dy)| scene.at(x + dx * reach[0], y + dy * reach[1]));
-            let curvature = left + right + up + down - 4.0 * centre;
-            (
-                [1.0, centre, right - left, down - up, curvature],
-                frame.at(x, y),
-            )
-        });
-        let samples = samples.filter(|(terms, pixel)| known(terms[4] + pixel));
-        let weights = fit(samples.collect(), least_noise(frame));
-        let [offset, gain, along_x, along_y, curvature] = weights;
+        let reach = [scene.width, scene.height].map(|size| usize::from(size > 1));
+        let mut samples = Samples::default();
+        for &place in &self.probes {
+            let [x, y] = pixel_at(warp, place).map(|at| at as usize);
+            let is_inside = (reach[0]..scene.width - reach[0]).contains(&x)
+                && (reach[1]..scene.height - reach[1]).contains(&y);
+            if is_inside {
+                let at = y * scene.width + x;
+                let down = reach[1] * scene.width;
+                let around = [at, at - reach[0], at + reach[0], at - down, at + down];
+                samples.add(around.map(|at| scene.pixels[at]), frame.pixels[at]);
+            }
+        }
+        let weights = samples.fit(least_noise(frame));
         let image = frame.build(|y, out| {
-            let [above, row, below] = [-1, 0, 1].map(|dy| scene.row_near(y as isize + dy));
-            let last = out.len() - 1;
-            out.fill(offset);
-            add_scaled(out, row, gain - 4.0 * curvature);
-            add_scaled(out, above, curvature - along_y);
-            add_scaled(out, below, curvature + along_y);
-            add_scaled(&mut out[1..], row, curvature - along_x);
-            add_scaled(out, &row[1..], curvature + along_x);
-            out[0] += (curvature - along_x) * row[0];
-            out[last] += (curvature + along_x) * row[last];
+            let rows = [-1, 0, 1].map(|dy| scene.row_near(y as isize + dy));
+            subtract_terms(rows, weights, frame.row(y), out);
         });
-        Prediction { image, gain }
+        Residual {
+            image,
+            gain: weights[1],
+        }
     }
+}
+
+/// The column and the row to which `warp` takes a place.
+fn pixel_at(warp: &Warp, place: [f64; 2]) -> [isize; 2] {
+    warp.apply(place).map(|at| nearest(at as f32) as isize)
 }
 
 fn probes(image: &Plane) -> Vec<[f64; 2]> {
-    let roughness = |index: usize| {
-        let (x, y) = image.position(index);
-        let step = |dx, dy| (image.at(x + dx, y + dy) - image.at(x, y)).abs();
-        (step(-1, 0) + step(1, 0) + step(0, -1) + step(0, 1)).max(0.0)
+    // The first and the last row lack neighbours.
+    let width = image.width;
+    let inner = image.pixels.len().saturating_sub(2 * width);
+    let some: Vec<usize> = scatter(inner, 60 * SAMPLE)
+        .map(|index| index + width)
+        .collect();
+    let roughness = |&index: &usize| {
+        let step = |other: usize| (image.pixels[other] - image.pixels[index]).abs();
+        let sides = f32::from((1..width - 1).contains(&((index as u32 % width as u32) as usize)));
+        larger(
+            sides * (step(index - 1) + step(index + 1) + step(index - width) + step(index + width)),
+            0.0,
+        )
     };
-    let some = scatter(image.pixels.len(), 60 * SAMPLE);
-    let mut rough: Vec<_> = some.map(|index| (roughness(index), index)).collect();
-    if rough.len() > SAMPLE {
-        rough.select_nth_unstable_by(SAMPLE, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-        rough.truncate(SAMPLE);
-    }
-    let indices = scatter(image.pixels.len(), SAMPLE).chain(rough.into_iter().map(|own| own.1));
+    let all: Vec<f32> = some.iter().map(roughness).collect();
+    let share = 1.0 - SAMPLE as f32 / all.len() as f32;
+    let least = quantile(&mut all.clone(), share.max(0.0));
+    let rough = some.into_iter().zip(all).filter(|own| own.1 > least);
+    let indices = scatter(image.pixels.len(), SAMPLE).chain(rough.map(|own| own.0));
     let place = |(x, y): (isize, isize)| [x as f64, y as f64];
     indices.map(|index| place(image.position(index))).collect()
-}
-
-/// The weights of the terms that give the pixels, with Cauchy's weights against objects.
-fn fit(mut samples: Vec<([f32; TERMS], f32)>, least_noise: f32) -> [f32; TERMS] {
-    let level = median(samples.iter().map(|own| own.0[1]));
-    samples.iter_mut().for_each(|own| own.0[1] -= level);
-    let mut weights = [0.0, 1.0, 0.0, 0.0, 0.0];
-    weights[0] = median(samples.iter().map(|own| own.1 - own.0[1]));
-    for _ in 0..4 {
-        let error = |(terms, pixel): &([f32; TERMS], f32)| {
-            pixel
-                - (0..TERMS)
-                    .map(|term| terms[term] * weights[term])
-                    .sum::<f32>()
-        };
-        let mut sizes = samples
-            .iter()
-            .take(SAMPLE)
-            .map(|own| error(own).abs())
-            .collect();
-        let sigma = (quantile(&mut sizes, 0.8) / 1.28).max(least_noise);
-        // The gain is expected within 0.2 of its last value, and the others within 0.05.
-        let mut problem = LeastSquares::new([0.0, 25.0, 400.0, 400.0, 400.0]);
-        for sample in &samples {
-            let [_, _, across, down, curvature] = sample.0;
-            let rough =
-                ROUGH_ERROR.powi(2) * (across * across + down * down + curvature * curvature);
-            let error = error(sample);
-            problem.add(
-                sample.0,
-                error,
-                1.0 / (sigma * sigma + rough + error * error / 4.0),
-            );
-        }
-        for (weight, step) in weights.iter_mut().zip(problem.solve()) {
-            *weight += step;
-        }
-    }
-    weights[0] -= weights[1] * level;
-    weights
 }
 
 kernel! {

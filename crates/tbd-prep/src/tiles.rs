@@ -133,6 +133,12 @@ impl Field {
         .collect()
     }
 
+    /// The field at a place in pixels. It stays within the values of the tiles.
+    pub(crate) fn at(&self, place: [f32; 2]) -> f32 {
+        let [x, y] = place.map(|at| (at + 0.5) / SIDE as f32 - 0.5);
+        self.tiles.bilinear(x, y)
+    }
+
     /// Writes the field along row `y`. With `extend`, slopes continue to the edge; without, values
     /// stay within those of the tiles.
     pub(crate) fn row(&self, y: usize, extend: bool, out: &mut [f32]) {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use tbd_image::{Plane, known};
 use tbd_model::Warp;
-use tbd_prep::{NEIGHBOURS, Prediction, Scenery};
+use tbd_prep::{NEIGHBOURS, Scenery};
 
 use super::place::Placed;
 use super::shot::Shot;
@@ -133,10 +133,6 @@ impl<'a> Scenes<'a> {
     pub(super) fn residual(&self, group: &Group, frame: usize) -> Plane {
         let image = &self.shots[frame].image;
         let warp = between(&self.poses, group.viewpoint, frame);
-        let Prediction {
-            image: mut scene, ..
-        } = group.scenery.predict(image, &warp);
-        scene.combine(image, |scene, pixel| pixel - scene);
-        scene
+        group.scenery.residual(image, &warp).image
     }
 }

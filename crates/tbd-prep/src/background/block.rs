@@ -26,15 +26,31 @@ pub(super) struct Block {
     pub(super) frame_noise: f32,
 }
 
-/// `other` with the gain and the sky level of `reference`, and the noise of their difference. On a
-/// textured scene, a difference gives that level far more steadily than either would on its own.
-pub(super) fn relit(other: &Plane, gain: f32, reference: &Plane) -> (Plane, f32) {
-    let (sky, noise) = Field::measure_against(reference, other, gain);
-    let image = other.build(|y, row| {
-        sky.row(y, true, row);
-        tbd_simd::add_scaled(row, other.row(y), gain);
-    });
-    (image, noise.typical())
+/// An image with the gain and the sky level of a reference. On a textured scene, their difference gives that
+/// level far more steadily than either would on its own.
+pub(super) struct Relit<'a> {
+    image: &'a Plane,
+    gain: f32,
+    sky: Field,
+    /// The noise of that difference.
+    noise: f32,
+}
+
+impl<'a> Relit<'a> {
+    pub(super) fn new(image: &'a Plane, gain: f32, reference: &Plane) -> Self {
+        let (sky, noise) = Field::measure_against(reference, image, gain);
+        Self {
+            image,
+            gain,
+            sky,
+            noise: noise.typical(),
+        }
+    }
+
+    pub(super) fn write_row(&self, y: usize, out: &mut [f32]) {
+        self.sky.row(y, true, out);
+        tbd_simd::add_scaled(out, self.image.row(y), self.gain);
+    }
 }
 
 impl Block {
@@ -60,16 +76,19 @@ impl Block {
         let likeness = Likeness::new(reference);
         let others = laid.par_iter().enumerate().filter(|own| own.0 != middle);
         let relit: Vec<_> = others
-            .map(|(_, image)| relit(image, likeness.compare(image).gain, reference))
+            .map(|(_, image)| Relit::new(image, likeness.compare(image).gain, reference))
             .collect();
-        let scene = reference.build(|y, out| {
-            let rows = relit
-                .iter()
-                .map(|own| own.0.row(y))
-                .chain([reference.row(y)]);
+        let width = reference.width;
+        let mut scene = Plane::filled(width, reference.height, 0.0);
+        let spare = || vec![0.0; relit.len() * width];
+        scene.rows_mut().for_each_init(spare, |rows, (y, out)| {
+            for (own, row) in relit.iter().zip(rows.chunks_mut(width)) {
+                own.write_row(y, row);
+            }
+            let rows = rows.chunks(width).chain([reference.row(y)]);
             trimmed_mean(&rows.collect::<Vec<_>>(), out);
         });
-        let apart = median(relit.iter().map(|own| own.1)) * std::f32::consts::FRAC_1_SQRT_2;
+        let apart = median(relit.iter().map(|own| own.noise)) * std::f32::consts::FRAC_1_SQRT_2;
         Self {
             scene,
             pose,

@@ -10,7 +10,7 @@ use tbd_image::{Plane, Taps, known, quantile, scatter, sort_eight};
 use tbd_model::Warp;
 use tbd_simd::{add_scaled, kernel, larger, select, smaller};
 
-use super::block::{Block, relit};
+use super::block::{Block, Relit};
 use super::wanderers;
 use crate::scenery::{Likeness, Scenery, seen_through};
 use crate::settings::BLOCKS;
@@ -53,8 +53,12 @@ fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> (Vec<Plane>
     let laid = others.map(|block| {
         let seen = seen_through(&block.scene, &own.pose.towards(&block.pose));
         let compared = likeness.compare(&seen);
-        let image = relit(&seen, compared.gain, &own.scene).0;
-        (image, compared.misfit, block)
+        let relit = Relit::new(&seen, compared.gain, &own.scene);
+        let detail = level.build(|y, row| {
+            relit.write_row(y, row);
+            add_scaled(row, level.row(y), -1.0);
+        });
+        (detail, compared.misfit, block)
     });
     let mut laid: Vec<_> = laid.collect();
     let usual = quantile(&mut laid.iter().map(|own| own.1).collect(), 0.15);
@@ -64,10 +68,9 @@ fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> (Vec<Plane>
         (laid.iter()).filter(|(_, misfit, block)| *misfit <= by_noise && block.pose == own.pose);
     let serves = same.map(|own| own.2.first).collect();
     let mut details: Vec<Plane> = laid.into_iter().map(|block| block.0).collect();
-    details.push(own.scene.clone());
-    for detail in &mut details {
-        detail.combine(level, |pixel, level| pixel - level);
-    }
+    let mut detail = own.scene.clone();
+    detail.combine(level, |pixel, level| pixel - level);
+    details.push(detail);
     (details, serves)
 }
 
