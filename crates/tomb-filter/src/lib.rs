@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod births;
 mod blinking;
 mod cloud;
 mod evidence;

@@ -5,6 +5,7 @@ use tbd_model::{Frame, MatchedFilter, Model, Patch, Region};
 use tbd_simd::{exp, kernel, larger, nearest, smaller};
 
 use super::OverlapSettings;
+use crate::births::Proposal;
 
 /// The side of a tile in cells. A power of two.
 pub(super) const SIDE: usize = 64;
@@ -39,7 +40,7 @@ pub(super) struct Scene<'a> {
 #[derive(Default)]
 pub(super) struct TileScratch {
     scores: Vec<f32>,
-    proposal: Vec<f32>,
+    proposal: Proposal,
     bins: Vec<u32>,
     masses: Vec<f32>,
     resampler: Resampler,
@@ -117,33 +118,23 @@ impl Tile {
         peaks
     }
 
-    /// Draws births where the frame favours them, with the weights that make up for it exactly.
     fn add_births(&mut self, scene: &Scene<'_>, count: usize, scratch: &mut TileScratch) {
-        let sharpness = scene.model.sensor().likelihood().scores().sharpness;
-        scratch.proposal.resize(scratch.scores.len(), 0.0);
-        propose(&scratch.scores, sharpness, &mut scratch.proposal);
-        let cells = scratch
-            .resampler
-            .draw(&scratch.proposal, count, self.noise.uniform());
-        let total = scene.birth_density * f64::from(tbd_simd::sum(&scratch.proposal));
-        let start = self.particles.len();
-        let unit = (total / cells.len() as f64) as f32;
-        let mut born = self.particles.grow(cells.len(), 0.0);
-        self.noise.fill_uniform(born.x, -0.5, 0.5);
-        self.noise.fill_uniform(born.y, -0.5, 0.5);
-        place(cells, self.region, born.x, born.y);
-        scene.model.draw_newborn(born.reborrow(), &mut self.noise);
-        let (states, weights) = self.particles.parts_mut();
-        let weights = &mut weights[start..];
-        weights
-            .iter_mut()
-            .zip(cells)
-            .for_each(|(weight, &cell)| *weight = scratch.proposal[cell as usize]);
-        divide_into(unit, weights);
-        scene
-            .model
-            .birth()
-            .weigh_positions(&states.x[start..], &states.y[start..], weights);
+        let TileScratch {
+            scores,
+            proposal,
+            resampler,
+            ..
+        } = scratch;
+        proposal.load(scene.model, self.region, scores);
+        let cells = resampler.draw(&proposal.weights, count, self.noise.uniform());
+        let unit = proposal.unit(scene.birth_density, count);
+        proposal.add_births(
+            scene.model,
+            cells,
+            unit,
+            &mut self.particles,
+            &mut self.noise,
+        );
     }
 
     /// Local maxima of the score that no noise reaches.
@@ -277,30 +268,6 @@ kernel! {
     fn hold_and_scale(weights: &mut [f32], most: f32, factor: f32) {
         for weight in weights {
             *weight = smaller(larger(*weight, 0.0), most) * factor;
-        }
-    }
-
-    fn propose(scores: &[f32], sharpness: f32, out: &mut [f32]) {
-        for (out, score) in out.iter_mut().zip(scores) {
-            *out = exp(smaller(larger(sharpness * score, -2.0), 6.0));
-        }
-    }
-
-    fn place(cells: &[u32], region: Region, x: &mut [f32], y: &mut [f32]) {
-        let left = region.columns().start as f32;
-        let top = region.rows().start as f32;
-        let width = region.columns().len() as f32;
-        for ((x, y), &cell) in x.iter_mut().zip(y).zip(cells) {
-            let cell = cell as i32 as f32;
-            let row = nearest((cell + 0.5) / width - 0.5) as f32;
-            *x += left + cell - row * width;
-            *y += top + row;
-        }
-    }
-
-    fn divide_into(numerator: f32, values: &mut [f32]) {
-        for value in values {
-            *value = numerator / *value;
         }
     }
 

@@ -8,14 +8,17 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 use rfs_core::{Bernoulli, Error, Estimate, Particles, PoissonMultiBernoulli, Resampler, Tracker};
 use spa_assoc::{Solver, Weights};
-use tbd_model::{Frame, Model, Patch};
+use tbd_model::{Frame, MatchedFilter, Model, Patch};
 
 use crate::Statistics;
+use crate::births::Proposal;
 pub use settings::{Association, TombSettings};
 use worker::Worker;
 
 /// Poisson particles per unit of parallel work.
 const BLOCK: usize = 2048;
+/// On the paper's scenes, resampling keeps about one in so many uniform births. Only those are drawn.
+const BIRTHS_PER_KEPT: usize = 4;
 
 /// The T-TOMB/P filter of Kropfreiter, Williams and Meyer, for objects that light one cell each.
 #[derive(Clone, Debug)]
@@ -29,10 +32,20 @@ pub struct TombFilter {
     resamplers: Vec<Resampler>,
 
     patch: Patch,
+    births: Births,
     cells: Cells,
     frame: usize,
     next_label: u64,
     statistics: Statistics,
+}
+
+/// The buffers for choosing the cells of a frame's births.
+#[derive(Clone, Debug, Default)]
+struct Births {
+    matched: MatchedFilter,
+    scores: Vec<f32>,
+    proposal: Proposal,
+    sampler: Resampler,
 }
 
 /// One value per cell. All weights of a cell are divided by the exponential of its shift.
@@ -100,6 +113,7 @@ impl TombFilter {
             model,
             settings,
             patch: Patch::default(),
+            births: Births::default(),
             cells: Cells::default(),
             frame: 0,
             statistics: Statistics::default(),
@@ -124,11 +138,31 @@ impl TombFilter {
             settings,
             patch,
             belief,
+            births:
+                Births {
+                    matched,
+                    scores,
+                    proposal,
+                    sampler,
+                },
             ..
         } = self;
-        let births = settings.birth_particles;
+        let region = patch.region();
+        matched.update(model.sensor(), patch);
+        matched.scores(region, scores);
+        proposal.load(model, region, scores);
+        let births = settings.birth_particles.div_ceil(BIRTHS_PER_KEPT);
+        let cells = sampler.draw(
+            &proposal.weights,
+            births,
+            self.block_workers[0].noise.uniform(),
+        );
+        let unit = proposal.unit(
+            model.newcomers(self.frame, frame.step()) / region.cells() as f64,
+            births,
+        );
         let blocks = self.block_workers.len();
-        let weight = (model.newcomers(self.frame, frame.step()) / births as f64) as f32;
+        let share = |block: usize| block * cells.len() / blocks;
         let survival = model.survival(frame.step());
         let (low, high) = tbd_simd::range(patch.variances());
         let common = (low == high).then_some(low);
@@ -141,7 +175,8 @@ impl TombFilter {
         let poisson = poisson.map(|(index, (block, worker))| {
             model.predict(block, frame.step(), frame.drift(), &mut worker.noise);
             tbd_simd::scale(block.weights_mut(), survival as f32);
-            worker.add_births(model, block, (births + index) / blocks, weight);
+            let own = &cells[share(index)..share(index + 1)];
+            proposal.add_births(model, own, unit, block, &mut worker.noise);
             worker.weigh(model, (patch, common), block, settings.printed_factor);
         });
         let tracks = belief

@@ -23,7 +23,8 @@ pub struct TombSettings {
     pub track_particles: usize,
     /// Particles of the Poisson part, between frames.
     pub poisson_particles: usize,
-    /// Particles drawn for the births of each frame.
+    /// The uniform particles that each frame's births stand for. Only the quarter that resampling would keep is
+    /// drawn, where the frame favours them.
     pub birth_particles: usize,
     /// Components less likely than this leave the multi-Bernoulli part.
     pub recycle_threshold: f64,

@@ -2,7 +2,7 @@
 
 use rfs_core::{Particles, Stream};
 use tbd_model::{Model, Patch, Region};
-use tbd_simd::{exp, gather, kernel, larger, ln, multiply, nearest, scatter_add, smaller};
+use tbd_simd::{exp, gather, kernel, larger, ln, multiply, scatter_add, smaller};
 
 use super::Row;
 
@@ -31,44 +31,6 @@ impl Worker {
             cells,
             excesses,
         }
-    }
-
-    /// Appends `count` births of the given weight each. They fill the cells in turn from a random
-    /// one, which is uniform on average, covers the grid evenly, and lets cells be looked up by the
-    /// vector.
-    pub(super) fn add_births(
-        &mut self,
-        model: &Model,
-        particles: &mut Particles,
-        count: usize,
-        weight: f32,
-    ) {
-        let start = particles.len();
-        let grid = model.grid();
-        let born = particles.grow(count, weight);
-        self.noise.fill_uniform(born.x, -0.5, 0.5);
-        self.noise.fill_uniform(born.y, -0.5, 0.5);
-        let first =
-            [grid.width(), grid.height()].map(|side| (self.noise.uniform() * side as f32).floor());
-        let stride = if count >= 16 * grid.height() {
-            1
-        } else {
-            grid.cells().div_ceil(count.max(1)) | 1
-        };
-        line_up(
-            born.x,
-            born.y,
-            first,
-            stride as f32,
-            [grid.width() as f32, grid.height() as f32],
-        );
-        model.draw_newborn(born, &mut self.noise);
-        let (states, weights) = particles.parts_mut();
-        model.birth().weigh_positions(
-            &states.x[start..],
-            &states.y[start..],
-            &mut weights[start..],
-        );
     }
 
     /// Multiplies each weight by its likelihood ratio in `patch`, which must hold all the
@@ -183,19 +145,6 @@ impl Worker {
 }
 
 kernel! {
-    /// Adds to each position the centre of its cell, going along the rows in steps of `stride` from
-    /// `first`.
-    fn line_up(x: &mut [f32], y: &mut [f32], first: [f32; 2], stride: f32, size: [f32; 2]) {
-        let inverse = size.map(f32::recip);
-        let turns = |at: f32, axis: usize| nearest((at + 0.5) * inverse[axis] - 0.5) as f32;
-        for index in 0..x.len().min(y.len()) {
-            let along = first[0] + stride * index as i32 as f32;
-            let rows = turns(along, 0);
-            x[index] += along - rows * size[0];
-            y[index] += first[1] + rows - turns(first[1] + rows, 1) * size[1];
-        }
-    }
-
     fn add_logs(ratios: &mut [f32], intensities: &[f32]) {
         for (ratio, &intensity) in ratios.iter_mut().zip(intensities) {
             *ratio += ln(larger(intensity, 1e-30));
