@@ -10,6 +10,8 @@ use crate::{Frame, Patch, Region, Sensor};
 
 /// Cells per unit of parallel work.
 const BAND: usize = 1 << 16;
+/// The squared σ by which a spike stands above what its neighbours explain.
+const SPIKE: f32 = 16.0;
 
 /// The place before `at` and the one after it, on an axis of this size that is mirrored at its ends.
 fn beside(at: Range<usize>, size: usize) -> [usize; 2] {
@@ -51,8 +53,12 @@ impl Sensor {
         variances: &mut [f32],
     ) {
         let (height, width) = frame.shape();
-        sanitise(stored, self.largest, values, variances);
-        if let Some(sharpness) = self.sharpness().filter(|_| width > 2 && height > 1) {
+        let has_outliers = sanitise(stored, self.largest, values, variances);
+        if has_outliers
+            && width > 2
+            && height > 1
+            && let Some(sharpness) = self.sharpness()
+        {
             mute_spikes(around[0], values, around[1], sharpness, variances);
         }
         // All that came before treats both signs alike.
@@ -129,12 +135,16 @@ impl Sensor {
 }
 
 kernel! {
-    fn sanitise(stored: &[f32], largest: f32, values: &mut [f32], variances: &mut [f32]) {
+    /// Returns whether any value is high enough to be a spike.
+    fn sanitise(stored: &[f32], largest: f32, values: &mut [f32], variances: &mut [f32]) -> bool {
+        let mut outliers = 0;
         for ((value, variance), &stored) in values.iter_mut().zip(variances).zip(stored) {
             let valid = (stored.abs() < f32::INFINITY) & (*variance > 0.0) & (*variance < MASKED);
             *value = select(valid, smaller(larger(stored, -largest), largest), 0.0);
             *variance = select(valid, larger(*variance, 1e-6), MASKED);
+            outliers |= u32::from(*value * *value > SPIKE * *variance);
         }
+        outliers != 0
     }
 
     fn mute_spikes(
@@ -144,7 +154,7 @@ kernel! {
         sharpness: f32,
         variances: &mut [f32],
     ) {
-        let limit = 16.0 * (1.0 + sharpness * sharpness / 4.0);
+        let limit = SPIKE * (1.0 + sharpness * sharpness / 4.0);
         let known = |value: f32| select(value.abs() < f32::INFINITY, value, 0.0);
         let muted = |value: f32, around: f32, variance: f32| {
             let support = larger(0.25 * select(value < 0.0, -around, around), 0.0);

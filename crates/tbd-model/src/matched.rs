@@ -2,12 +2,12 @@
 
 use rayon::prelude::*;
 use rfs_core::States;
-use tbd_simd::{convolve, kernel, larger, nearest, smaller};
+use tbd_simd::{LANES, add_scaled, convolve, kernel, larger, nearest, smaller};
 
 use crate::{Patch, Region, Sensor};
 
 /// Rows per unit of parallel work.
-const BAND: usize = 48;
+const BAND: usize = 64;
 const BATCH: usize = 256;
 /// Unused cells after each row, so that the rows of a frame 1,024 wide do not all share one cache
 /// set.
@@ -39,7 +39,7 @@ impl MatchedFilter {
             .par_chunks_mut(BAND * width)
             .enumerate()
             .with_min_len((1 << 10) / width);
-        bands.for_each_init(<[Vec<f32>; 4]>::default, |buffers, (band, out)| {
+        bands.for_each_init(Buffers::default, |buffers, (band, out)| {
             filter_band(sensor, patch, band * BAND, buffers, out);
         });
     }
@@ -140,63 +140,84 @@ fn blend_losses(sensor: &Sensor) -> Option<[f32; 2]> {
     is_smooth.then(|| [1, 2 * sensor.reach[0] + 1].map(|step| 2.0 * (1.0 - overlap(step))))
 }
 
-/// Filters the rows from `first` on, as many as `out` holds, through flat arrays with a zero
-/// margin.
+/// The slopes and the information of the rows that a band reads, each with a margin of zeros, and one row on
+/// its way through the filter.
+#[derive(Default)]
+struct Buffers {
+    planes: [Vec<f32>; 2],
+    middle: Vec<f32>,
+    results: [Vec<f32>; 2],
+}
+
+/// Filters the rows from `first` on, as many as `out` holds. Each is filtered as soon as all that it reads is
+/// there, and so still in the cache.
 fn filter_band(
     sensor: &Sensor,
     patch: &Patch,
     first: usize,
-    buffers: &mut [Vec<f32>; 4],
+    buffers: &mut Buffers,
     out: &mut [[f32; 2]],
 ) {
     let [reach_x, reach_y] = sensor.reach;
     let width = patch.region.columns().len();
     let rows = out.len() / (width + PADDING);
-    let stride = width + 2 * reach_x;
-    let [slopes, information, middle, result] = buffers;
-    for plane in [&mut *slopes, &mut *information] {
-        plane.clear();
-        plane.resize((rows + 2 * reach_y + 1) * stride, 0.0);
-    }
-    for row in
-        first.saturating_sub(reach_y)..(first + rows + reach_y).min(patch.region.rows().len())
-    {
-        let from = row * width..(row + 1) * width;
-        let start = (row + reach_y - first) * stride + reach_x;
-        let slopes = &mut slopes[start..start + width];
-        let information = &mut information[start..start + width];
-        sensor.likelihood.linearise(
-            &patch.values[from.clone()],
-            &patch.variances[from],
-            slopes,
-            information,
-        );
-    }
+    let stride = (width + 2 * reach_x).next_multiple_of(LANES);
+    let Buffers {
+        planes,
+        middle,
+        results,
+    } = buffers;
+    planes
+        .iter_mut()
+        .for_each(|own| own.resize((rows + 2 * reach_y) * stride, 0.0));
+    results.iter_mut().for_each(|own| own.resize(width, 0.0));
+    middle.resize(stride, 0.0);
     let side = 2 * reach_x + 1;
-    middle.resize((rows + 1) * stride, 0.0);
-    result.resize(rows * stride, 0.0);
-    for (plane, power) in [(slopes, 1), (information, 2)] {
-        let taps: Vec<f32> = sensor.kernel.iter().map(|tap| tap.powi(power)).collect();
-        if sensor.psf.gaussian_widths().is_some() {
-            let column: Vec<f32> = taps.iter().copied().skip(reach_x).step_by(side).collect();
-            convolve(plane, &column, stride, middle);
-            convolve(middle, &taps[reach_y * side..][..side], 1, result);
-        } else {
-            result.fill(0.0);
-            for (row, taps) in taps.chunks(side).enumerate() {
-                convolve(&plane[row * stride..], taps, 1, &mut middle[..result.len()]);
-                result
-                    .iter_mut()
-                    .zip(&*middle)
-                    .for_each(|(sum, term)| *sum += term);
+    let taps = [1, 2].map(|power| Vec::from_iter(sensor.kernel.iter().map(|tap| tap.powi(power))));
+    let columns = taps
+        .each_ref()
+        .map(|own| Vec::from_iter(own[reach_x..].iter().copied().step_by(side)));
+    let is_separable = sensor.psf.gaussian_widths().is_some();
+    for line in 0..rows + 2 * reach_y {
+        let [slopes, information] = planes
+            .each_mut()
+            .map(|own| &mut own[line * stride + reach_x..][..width]);
+        match (first + line)
+            .checked_sub(reach_y)
+            .filter(|&row| row < patch.region.rows().len())
+        {
+            Some(row) => {
+                let [values, variances] =
+                    [&patch.values, &patch.variances].map(|own| &own[row * width..][..width]);
+                sensor
+                    .likelihood
+                    .linearise(values, variances, slopes, information);
+            }
+            None => [slopes, information]
+                .into_iter()
+                .for_each(|own| own.fill(0.0)),
+        }
+        let Some(top) = line.checked_sub(2 * reach_y) else {
+            continue;
+        };
+        for (part, result) in results.iter_mut().enumerate() {
+            let block = &planes[part][top * stride..];
+            if is_separable {
+                convolve(block, &columns[part], stride, middle);
+                convolve(middle, &taps[part][reach_y * side..][..side], 1, result);
+            } else {
+                result.fill(0.0);
+                for (row, taps) in block.chunks(stride).zip(taps[part].chunks(side)) {
+                    convolve(row, taps, 1, &mut middle[..width]);
+                    add_scaled(result, middle, 1.0);
+                }
             }
         }
-        std::mem::swap(plane, result);
-        result.resize(rows * stride, 0.0);
-    }
-    let planes = buffers[0].chunks(stride).zip(buffers[1].chunks(stride));
-    for (out, (slopes, information)) in out.chunks_mut(width + PADDING).zip(planes) {
-        interleave(slopes, information, &mut out[..width]);
+        interleave(
+            &results[0],
+            &results[1],
+            &mut out[top * (width + PADDING)..][..width],
+        );
     }
 }
 
