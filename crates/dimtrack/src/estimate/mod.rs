@@ -5,6 +5,7 @@
 
 mod crop;
 mod detected;
+mod effort;
 mod motion;
 mod pilot;
 mod polarity;
@@ -18,7 +19,7 @@ use rayon::prelude::*;
 use tbd_model::Patch;
 
 use crate::detect::Cleaned;
-use crate::plan::{Plan, three_digits};
+use crate::plan::{ONE_CELL_PARTICLES, Plan, three_digits};
 use crate::sensor::{self, Pace};
 use crate::{Error, Filter, Motion, Settings};
 pub(crate) use crop::Activity;
@@ -30,12 +31,6 @@ pub(crate) use sight::Sight;
 const SAMPLE: usize = 12;
 /// Spots that are this many widths apart hardly share any light.
 const APART: f64 = 5.0;
-/// Once spots cover this share of the frame, their neighbours limit the tracks far more than the number of
-/// particles does. It then falls with the cover, down to this share. At 11%, that left the F1 as it was.
-const CROWDED: f64 = 0.03;
-const FEWEST_PARTICLES: f64 = 0.32;
-/// Objects that jump get up to this many times the particles. That added 0.01 to the F1 of steps of 1.5 widths.
-const MOST_PARTICLES: f64 = 2.5;
 /// Where the detector has most of a crowd, the filter expects this share of it until it has counted its own. It
 /// always expects a few, whose births cost next to nothing.
 const LEFT_TO_FILTER: f64 = 0.1;
@@ -76,15 +71,6 @@ pub(crate) enum Known {
     Kind,
 }
 
-/// The area over which one step scatters an object, in spots. Only that share of its particles lands on it.
-fn scatter(plan: &Plan) -> f64 {
-    let variance = plan.position_noise.powi(2) + plan.switch_rate * plan.speed.powi(2);
-    match plan.psf_sigma > 0.0 {
-        true => (variance / plan.psf_sigma.powi(2)).clamp(1.0, MOST_PARTICLES),
-        false => 1.0,
-    }
-}
-
 /// `plan`, completed for a recording that starts with `frames`, and what those show.
 pub(crate) fn complete(
     given: &Settings,
@@ -104,6 +90,7 @@ pub(crate) fn complete(
         let open =
             known == Known::Nothing && plan.sensor_type().habits().estimated.contains(&"polarity");
         let like = detected::like_detected(given, &plan, frames);
+        let mut faint = Vec::new();
         plan = if let Some(mut like) = like.filter(|_| known == Known::Kind) {
             like.min_intensity = pilot.faintest(&like)?;
             sight = Sight::of(frames, &[]);
@@ -114,14 +101,17 @@ pub(crate) fn complete(
                 false => attempt(pilot, &plan, usize::MAX)?,
             };
             sight = Sight::of(frames, &attempt.found.tracks);
+            faint = attempt.found.intensities();
             estimate(given, attempt)?
         };
         // Clutter that the filter cannot see through does not hide what the detector has found.
         plan.min_intensity = plan.min_intensity.min(detected::usual_intensity(frames));
-        // A spot covers a disc of two widths.
-        let cover = plan.objects * 4.0 * plan.spot_energy() / plan.grid.cells() as f64;
-        let share = (CROWDED / cover).clamp(FEWEST_PARTICLES, 1.0);
-        plan.particles = (share * scatter(&plan) * plan.particles as f64) as usize;
+        let faintest = faint
+            .first()
+            .copied()
+            .unwrap_or(detected::usual_intensity(frames));
+        let share = effort::share(&plan, Some(faintest).filter(|_| sight != Sight::Nothing));
+        plan.particles = (share * plan.particles as f64) as usize;
         if known == Known::Kind {
             plan.objects = plan
                 .objects
@@ -129,10 +119,8 @@ pub(crate) fn complete(
         }
         round_estimates(&mut plan);
     }
-    // A cell says nothing of the place within it, so such tracks need more particles, which also
-    // cost less.
     if plan.psf_sigma == 0.0 {
-        plan.particles *= 2;
+        plan.particles *= ONE_CELL_PARTICLES;
     }
     Ok((plan.overruled_by(given), sight))
 }

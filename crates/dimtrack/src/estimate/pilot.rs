@@ -121,6 +121,7 @@ impl Pilot {
             lag: FRAMES,
             vet: true,
             measures: true,
+            is_trial: true,
             particles: 256,
             max_tracks: (self.grid.cells() / 40).max(200),
             min_existence: 0.5,

@@ -70,8 +70,7 @@ fn overlap_filter(plan: &Plan, model: Model) -> Result<OverlapFilter, Error> {
     // A spot with a dark ring also matches itself at quite another size.
     settings.own_widths = plan.own_widths && plan.psf_shape.iter().all(|&height| height >= 0.0);
     settings.evidence_ceiling = habits.evidence_ceiling;
-    // Wider spots have fewer distinct places.
-    settings.particles_per_cell = (1.6 / plan.spot_energy()).clamp(0.1, 1.0);
+    settings.particles_per_cell = plan.particles_per_cell();
     settings.track_particles = plan.particles;
     settings.report_threshold = plan.min_existence;
     settings.max_tracks = plan.track_limit();

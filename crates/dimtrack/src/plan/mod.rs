@@ -20,6 +20,10 @@ const LONGEST_WINDOW: usize = 512;
 const WINDOW_PIXELS: usize = 1 << 26;
 /// The most particles that all tracks together may have.
 const ALL_PARTICLES: usize = 200_000_000;
+/// The usual particles of a track.
+const PARTICLES: usize = 800;
+/// A cell says nothing of the place within it, so its tracks need this many times as many, which also cost less.
+pub(crate) const ONE_CELL_PARTICLES: usize = 2;
 /// The births of the paper's study, in objects for each cell and frame.
 const PAPER_BIRTHS: f64 = 4.0 / 4096.0 / 4096.0;
 /// The mean life of an object in frames, unless the tracks show a much shorter one.
@@ -29,7 +33,7 @@ pub(crate) const RARE_SWITCHES: f64 = 0.002;
 
 macro_rules! plan {
     ($($name:ident: $type:ty = $default:expr,)*) => {
-        /// All that the tracks depend on. Each field but the first five has the meaning of the
+        /// All that the tracks depend on. Each field but the first six has the meaning of the
         /// setting of its name.
         #[derive(Clone, Debug, PartialEq)]
         pub(crate) struct Plan {
@@ -39,13 +43,15 @@ macro_rules! plan {
             pub(crate) paper: bool,
             /// Whether tracks are held against the frames, if only for their summaries.
             pub(crate) measures: bool,
+            /// Whether it searches for new objects in full, however few particles a track has.
+            pub(crate) is_trial: bool,
             pub(crate) parts: Parts,
             $(pub(crate) $name: $type,)*
         }
 
         impl Plan {
             fn defaults(grid: Grid, geometry: Geometry, paper: bool) -> Self {
-                Self { grid, geometry, paper, measures: true, parts: Parts::default(), $($name: $default,)* }
+                Self { grid, geometry, paper, measures: true, is_trial: false, parts: Parts::default(), $($name: $default,)* }
             }
 
             /// This plan, with the values that the user gave in place of its own.
@@ -98,7 +104,7 @@ plan! {
     causal: bool = false,
     register: bool = true,
     filter: Filter = Filter::Tomb,
-    particles: usize = 800,
+    particles: usize = PARTICLES,
     max_tracks: usize = 0,
     birth_threshold: f64 = f64::INFINITY,
     seed: u64 = 0,
@@ -189,6 +195,22 @@ impl Plan {
     /// The most tracks to hold at once.
     pub(crate) fn track_limit(&self) -> usize {
         self.max_tracks.min(ALL_PARTICLES / self.particles)
+    }
+
+    /// The particles for each cell with which new objects are searched for. They fall with those of a track, and
+    /// wider spots have fewer distinct places.
+    pub(crate) fn particles_per_cell(&self) -> f64 {
+        let usual = PARTICLES
+            * if self.psf_sigma == 0.0 {
+                ONE_CELL_PARTICLES
+            } else {
+                1
+            };
+        let share = match self.is_trial {
+            true => 1.0,
+            false => (self.particles as f64 / usual as f64).clamp(0.25, 1.0),
+        };
+        share * (1.6 / self.spot_energy()).clamp(0.1, 1.0)
     }
 
     /// The sum of the squared responses of a spot.

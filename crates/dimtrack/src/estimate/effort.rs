@@ -1,0 +1,31 @@
+//! How many particles the objects of a recording need.
+
+use crate::plan::Plan;
+
+/// Once spots cover this share of the frame, their neighbours limit the tracks far more than the number of
+/// particles does. It then falls with the cover. At 11%, that left the F1 as it was.
+const CROWDED: f64 = 0.03;
+/// An object of this many times the faintest intensity gives enough evidence in a few frames, and then needs no
+/// particle to have guessed its velocity. Beyond it, the particles fall with the evidence of a frame.
+const CLEAR: f64 = 2.0;
+/// The least share of the usual number.
+const FEWEST: f64 = 0.32;
+/// Objects that jump get up to this many times the particles. That added 0.01 to the F1 of steps of 1.5 widths.
+const MOST: f64 = 2.5;
+
+/// The area over which one step scatters an object, in spots. Only that share of its particles lands on it.
+fn scatter(plan: &Plan) -> f64 {
+    let variance = plan.position_noise.powi(2) + plan.switch_rate * plan.speed.powi(2);
+    match plan.psf_sigma > 0.0 {
+        true => (variance / plan.psf_sigma.powi(2)).clamp(1.0, MOST),
+        false => 1.0,
+    }
+}
+
+/// The share of the usual particles that `plan` needs, if the `faintest` of its objects is known.
+pub(super) fn share(plan: &Plan, faintest: Option<f64>) -> f64 {
+    // A spot covers a disc of two widths.
+    let cover = plan.objects * 4.0 * plan.spot_energy() / plan.grid.cells() as f64;
+    let by_evidence = faintest.map_or(1.0, |own| (CLEAR * plan.min_intensity / own).powi(2));
+    (CROWDED / cover).min(by_evidence).clamp(FEWEST, 1.0) * scatter(plan)
+}
