@@ -1,7 +1,7 @@
 //! The indices of systematic sampling.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Simd, dispatch, f32x16, u8x16, u32x16};
+use fearless_simd::{Simd, dispatch, f32x16, u8x32, u32x16};
 
 use crate::LANES;
 use crate::dispatch::level;
@@ -30,7 +30,7 @@ pub fn draw_systematic(weights: &[f32], count: usize, offset: f32, indices: &mut
         return indices.clear();
     };
     // Whole vectors are written past the last slot.
-    indices.resize(count + 3 * LANES, 0);
+    indices.resize(count + 2 * LANES, 0);
     // In two factors, because the whole may not fit an f32.
     let root = (count as f64 / total).sqrt() as f32;
     dispatch!(level(), simd => fill(simd, &weights[..=last], root, offset, count as u32, indices));
@@ -47,21 +47,22 @@ fn running_sums<S: Simd>(simd: S, mut lanes: u32x16<S>) -> u32x16<S> {
     lanes + zero.slide::<8>(lanes)
 }
 
-/// For a vector of slots from `slot` on, the first lane whose end lies beyond each, by bisection.
+/// For two vectors of slots from `slot` on, the first lane whose end lies beyond each, by bisection.
 #[inline(always)]
-fn owners<S: Simd>(simd: S, ends: u32x16<S>, slot: u32) -> u32x16<S> {
-    let (low, high) = simd.split_u32x16((ends.max(slot) - slot).min(LANES as u32));
-    let (low, high) = simd.split_u16x16(simd.relaxed_narrow_u32x8(low, high));
-    let ends = simd.relaxed_narrow_u16x8(low, high);
-    let slots = u8x16::from_fn(simd, |lane| lane as u8);
-    let mut lanes = u8x16::splat(simd, 0);
+fn owners<S: Simd>(simd: S, ends: u32x16<S>, slot: u32) -> [u32x16<S>; 2] {
+    let (low, high) = simd.split_u32x16((ends.max(slot) - slot).min(2 * LANES as u32));
+    let words = simd.relaxed_narrow_u32x8(low, high);
+    let ends = simd.relaxed_narrow_u16x16(words, words);
+    let slots = u8x32::from_fn(simd, |lane| lane as u8);
+    let mut lanes = u8x32::splat(simd, 0);
     for step in [8, 4, 2, 1] {
-        let probed = simd.swizzle_dyn_u8x16(ends, lanes + (step - 1));
+        let probed = simd.swizzle_dyn_within_blocks_u8x32(ends, lanes + (step - 1));
         lanes = probed.simd_le(slots).select(lanes + step, lanes);
     }
-    let (low, high) = simd.widen_u8x16(lanes);
-    let (low, high) = simd.widen_u16x16(simd.combine_u16x8(low, high));
-    simd.combine_u32x8(low, high)
+    let (first, second) = simd.widen_u8x32(lanes);
+    let (a, b) = simd.widen_u16x16(first);
+    let (c, d) = simd.widen_u16x16(second);
+    [simd.combine_u32x8(a, b), simd.combine_u32x8(c, d)]
 }
 
 /// Each weight owns the slots up to its running sum. Each vector of weights writes whole vectors of
@@ -75,8 +76,8 @@ fn fill<S: Simd>(
     count: u32,
     indices: &mut [u32],
 ) {
-    // A loop whose length is hard to predict costs more than a vector too many.
-    let is_dense = 2 * count as usize > weights.len();
+    // Unless few vectors own any slot, a branch that skips the others costs more than it saves.
+    let is_sparse = 2 * LANES * (count as usize) < weights.len();
     let mut ends = [[0; LANES]; PASS / LANES];
     let mut reached = f64::from(offset.clamp(0.0, 0.999_999));
     let mut tail = [0.0; LANES];
@@ -112,13 +113,15 @@ fn fill<S: Simd>(
         }
         for (first, own) in (first..).step_by(LANES).zip(&*ends) {
             let end = own[LANES - 1];
-            let own = u32x16::from_slice(simd, own);
+            if is_sparse && end == filled {
+                continue;
+            }
             loop {
-                for _ in 0..=usize::from(is_dense) {
-                    let out = &mut indices[filled as usize..][..LANES];
-                    (owners(simd, own, filled) + first).store_slice(out);
-                    filled += LANES as u32;
-                }
+                let [low, high] = owners(simd, u32x16::from_slice(simd, own), filled);
+                let out = &mut indices[filled as usize..][..2 * LANES];
+                (low + first).store_slice(&mut out[..LANES]);
+                (high + first).store_slice(&mut out[LANES..]);
+                filled += 2 * LANES as u32;
                 if filled >= end {
                     break;
                 }
