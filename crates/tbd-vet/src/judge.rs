@@ -1,6 +1,7 @@
 //! Whether a stack shows a spot.
 
 use rfs_core::Estimate;
+use tbd_image::quantile;
 use tbd_model::Sensor;
 
 use crate::VetSettings;
@@ -162,34 +163,23 @@ struct Surroundings {
 
 impl Surroundings {
     fn of(image: &Filtered, width: f32, centre_error: f32) -> Self {
-        let cells: Vec<_> = image
-            .beyond(FOOT * width)
-            .filter(|cell| cell.1 < 2.0 * centre_error)
-            .collect();
-        if cells.len() < 40 {
+        let (mut heights, errors) = image.beyond(FOOT * width, 2.0 * centre_error);
+        if heights.len() < 40 {
             return Self {
                 level: 0.0,
                 dark: 1.0,
                 bright: 1.0,
             };
         }
-        let at = |values: &mut [f32], share: f32| {
-            *values
-                .select_nth_unstable_by((share * values.len() as f32) as usize, f32::total_cmp)
-                .1
-        };
-        let level = at(
-            &mut cells.iter().map(|cell| cell.0).collect::<Vec<_>>(),
-            0.5,
-        );
-        let mut scores: Vec<f32> = cells
-            .iter()
+        let each = heights.clone().into_iter().zip(errors);
+        let level = quantile(&mut heights, 0.5);
+        let mut scores = each
             .map(|(height, error)| (height - level) / error)
             .collect();
         Self {
             level,
-            dark: -at(&mut scores, 0.05) / 1.645,
-            bright: at(&mut scores, 0.9) / 1.282,
+            dark: -quantile(&mut scores, 0.05) / 1.645,
+            bright: quantile(&mut scores, 0.9) / 1.282,
         }
     }
 }

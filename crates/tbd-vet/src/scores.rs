@@ -121,13 +121,16 @@ impl Scores {
     /// The largest variance within `reach` cells of a place.
     fn largest_variance(&self, [x, y]: [f64; 2], reach: usize) -> f32 {
         let (height, width) = self.frame.shape();
+        let Some(variances) = self.frame.variances().and_then(|own| own.to_slice()) else {
+            return 1.0;
+        };
         let around = |at: f64, size: usize| {
             let own = at.round() as usize;
-            own.saturating_sub(reach)..own.saturating_add(reach + 1).min(size)
+            own.saturating_sub(reach).min(size)..own.saturating_add(reach + 1).min(size)
         };
-        let cells = around(y, height).flat_map(|y| around(x, width).map(move |x| (y, x)));
-        let variances = self.frame.variances();
-        variances.map_or(1.0, |all| cells.map(|cell| all[cell]).fold(0.0, f32::max))
+        let columns = around(x, width);
+        let cells = around(y, height).flat_map(|y| &variances[y * width..][columns.clone()]);
+        cells.fold(0.0, |most, &own| tbd_simd::larger(own, most))
     }
 
     /// Whether any cell within `reach` of a place is in doubt.

@@ -2,6 +2,8 @@
 
 use rfs_core::Estimate;
 use tbd_model::Region;
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, larger, vector_kernel};
 
 use crate::scores::Scores;
 
@@ -102,13 +104,10 @@ impl Stack {
         let [left, top] = [row.x, row.y].map(|at| at.round() as isize - self.reach as isize);
         let span = |start: isize| start.max(0) as usize..(start + side).max(0) as usize;
         let (region, cells) = scores.of(Region::new(span(left), span(top)));
-        for (y, source) in region
-            .rows()
-            .zip(cells.chunks(region.columns().len().max(1)))
-        {
-            let start =
-                ((y as isize - top) * side + region.columns().start as isize - left) as usize;
-            add_known(source, &mut self.sums[start..], &mut self.counts[start..]);
+        let corner =
+            (region.rows().start as isize - top) * side + region.columns().start as isize - left;
+        if region.cells() > 0 {
+            add_known(&cells, region.columns().len(), corner as usize, self);
         }
         self.rows += 1;
         // The stack reaches about four times as far as the spot.
@@ -186,11 +185,11 @@ impl Stack {
             heights: matched
                 .iter()
                 .zip(&energies)
-                .map(|(matched, energy)| matched / energy.max(1e-6))
+                .map(|(matched, energy)| matched / larger(*energy, 1e-6))
                 .collect(),
             errors: energies
                 .iter()
-                .map(|energy| energy.max(1e-6).sqrt().recip())
+                .map(|energy| larger(*energy, 1e-6).sqrt().recip())
                 .collect(),
         }
     }
@@ -208,22 +207,43 @@ impl Filtered {
             .map(|cell| (self.heights[cell], self.errors[cell]))
     }
 
-    /// The heights and errors of all cells further than `radius` from the centre.
-    pub(crate) fn beyond(&self, radius: f32) -> impl Iterator<Item = (f32, f32)> {
+    /// The heights and the errors of all cells further than `radius` from the centre, whose error is below `limit`.
+    pub(crate) fn beyond(&self, radius: f32, limit: f32) -> (Vec<f32>, Vec<f32>) {
         let side = 2 * self.reach + 1;
-        let distance = move |cell: usize| {
-            let [x, y] = [cell % side, cell / side].map(|at| at.abs_diff(self.reach).pow(2));
-            ((x + y) as f32).sqrt()
-        };
-        (0..side * side)
-            .filter(move |&cell| distance(cell) > radius)
-            .map(|cell| (self.heights[cell], self.errors[cell]))
+        let mut heights = Vec::with_capacity(side * side);
+        let mut errors = Vec::with_capacity(side * side);
+        let squared = |at: usize| (at.abs_diff(self.reach) as f32).powi(2);
+        for (y, row) in self
+            .heights
+            .chunks(side)
+            .zip(self.errors.chunks(side))
+            .enumerate()
+        {
+            let room = radius * radius - squared(y);
+            let inner = if room < 0.0 {
+                0
+            } else {
+                (room.sqrt() as usize).min(self.reach) + 1
+            };
+            for columns in [0..self.reach + 1 - inner, self.reach + inner.max(1)..side] {
+                heights.extend_from_slice(&row.0[columns.clone()]);
+                errors.extend_from_slice(&row.1[columns]);
+            }
+        }
+        if tbd_simd::max(&errors) < limit {
+            return (heights, errors);
+        }
+        heights
+            .into_iter()
+            .zip(errors)
+            .filter(|own| own.1 < limit)
+            .unzip()
     }
 }
 
 fn bell(width: f32, reach: usize) -> Vec<f32> {
-    (0..=2 * reach)
-        .map(|index| (-0.5 * ((index as f32 - reach as f32) / width).powi(2)).exp())
+    (0..2 * reach as i32 + 1)
+        .map(|index| tbd_simd::exp(-0.5 * ((index - reach as i32) as f32 / width).powi(2)))
         .collect()
 }
 
@@ -239,18 +259,26 @@ fn blur(square: &[f32], side: usize, taps: &[f32]) -> Vec<f32> {
     let mut result = vec![0.0; stride * side];
     tbd_simd::convolve(&padded, taps, stride, &mut middle);
     tbd_simd::convolve(&middle, taps, 1, &mut result);
-    result
-        .chunks(stride)
-        .flat_map(|row| &row[..side])
-        .copied()
-        .collect()
+    let rows: Vec<_> = result.chunks(stride).map(|row| &row[..side]).collect();
+    rows.concat()
 }
 
-tbd_simd::kernel! {
-    fn add_known(scores: &[f32], sums: &mut [f32], counts: &mut [f32]) {
-        for ((sum, count), &score) in sums.iter_mut().zip(counts).zip(scores) {
-            *sum += if score.is_nan() { 0.0 } else { score };
-            *count += if score.is_nan() { 0.0 } else { 1.0 };
+vector_kernel! {
+    /// Adds rows of `scores` of this `width` to the stack, from its cell `corner` on.
+    fn add_known(simd, scores: &[f32], width: usize, corner: usize, stack: &mut Stack) {
+        let zero = f32x16::splat(simd, 0.0);
+        let side = stack.side();
+        // Column by column, so that no vector overlaps the one before.
+        for x in (0..width).step_by(LANES) {
+            let is_inside = lane_numbers(simd).simd_lt((width - x) as f32);
+            for (source, cell) in (x..scores.len()).step_by(width).zip((corner + x..).step_by(side)) {
+                let scores = load_first(simd, &scores[source..]);
+                let counts = is_inside & !scores.is_nan();
+                for (plane, terms) in [(&mut stack.sums, scores), (&mut stack.counts, zero + 1.0)] {
+                    let out = &mut plane[cell..];
+                    store_first(load_first(simd, out) + counts.select(terms, zero), out);
+                }
+            }
         }
     }
 }

@@ -48,6 +48,8 @@ pub struct VetSettings {
     /// Whether a track must also stand out from the clutter around it. Turn it off if the clutter is
     /// measured in another way, as by decoys. A track is then judged by its shape alone.
     pub judges_clutter: bool,
+    /// Whether each track gets a verdict at its end. Without, a track that has passed costs nothing more.
+    pub measures: bool,
 }
 
 impl Default for VetSettings {
@@ -59,6 +61,7 @@ impl Default for VetSettings {
             scene_removed: false,
             lasting_clutter: false,
             judges_clutter: true,
+            measures: true,
         }
     }
 }
@@ -66,8 +69,11 @@ impl Default for VetSettings {
 /// What is known of one track.
 #[derive(Debug)]
 struct Case {
-    /// The rows that have been sifted.
-    past: Stack,
+    /// The rows that have been sifted or heard, each once, and the frame after the last of those.
+    stack: Stack,
+    stacked_until: usize,
+    /// How many of them have been sifted.
+    sifted: usize,
     width: f32,
     last_frame: usize,
     /// The rows until its next hearing, if there is to be one.
@@ -150,10 +156,18 @@ impl Vetter {
         let mut kept = Vec::new();
         for rows in rows.chunk_by(|a, b| a.frame == b.frame) {
             let mut cases: Vec<_> = rows.iter().map(|row| self.take_case(row)).collect();
+            let each = cases.par_iter_mut().zip(rows).with_min_len(16);
+            each.for_each(|(case, row)| {
+                case.sifted += 1;
+                if self.is_due(case) {
+                    coming(row).iter().for_each(|row| self.add(case, row));
+                } else if self.settings.measures || case.wait.is_some() {
+                    self.add(case, row);
+                }
+            });
             let hear_all = |vetter: &Self, cases: &[Case]| -> Vec<Option<Hearing>> {
                 let each = cases.par_iter().zip(rows).with_min_len(16);
-                each.map(|(case, row)| vetter.hear(case, row, &coming))
-                    .collect()
+                each.map(|(case, row)| vetter.hear(case, row)).collect()
             };
             let mut hearings = hear_all(self, &cases);
             let cluttered = self.standard().cluttered;
@@ -165,8 +179,7 @@ impl Vetter {
             if self.standard().cluttered && !cluttered {
                 hearings = hear_all(self, &cases);
             }
-            let each = cases.par_iter_mut().zip(rows).with_min_len(32);
-            each.for_each(|(case, row)| self.add(&mut case.past, row));
+
             let standard = self.standard();
             for ((mut case, row), hearing) in cases.into_iter().zip(rows).zip(hearings) {
                 hearing
@@ -203,7 +216,9 @@ impl Vetter {
     fn take_case(&mut self, row: &Estimate) -> Case {
         let width = expected_width(&self.sensor, row);
         let fresh = || Case {
-            past: Stack::new(width),
+            stack: Stack::new(width),
+            stacked_until: 0,
+            sifted: 0,
             width,
             last_frame: 0,
             wait: Some(0),
@@ -212,8 +227,10 @@ impl Vetter {
             heard: false,
         };
         let mut case = self.cases.remove(&row.track).unwrap_or_else(fresh);
-        if self.is_due(&case) && !case.passed && case.past.rows >= MEMORY {
-            case.past = Stack::new(case.width);
+        if self.is_due(&case) && !case.passed && case.sifted >= MEMORY {
+            case.stack = Stack::new(case.width);
+            case.stacked_until = 0;
+            case.sifted = 0;
         }
         case
     }
@@ -227,9 +244,14 @@ impl Vetter {
             .get(row.frame.checked_sub(self.frames - self.recent.len())?)
     }
 
-    fn add(&self, stack: &mut Stack, row: &Estimate) {
-        if let Some(scores) = self.scores_of(row) {
-            stack.add(scores, row);
+    /// Stacks a row, unless a hearing has seen its frame already.
+    fn add(&self, case: &mut Case, row: &Estimate) {
+        if let Some(scores) = self
+            .scores_of(row)
+            .filter(|_| row.frame >= case.stacked_until)
+        {
+            case.stack.add(scores, row);
+            case.stacked_until = row.frame + 1;
         }
     }
 
@@ -239,18 +261,9 @@ impl Vetter {
         Standard::new(&self.sensor, &self.settings, self.cells, cluttered)
     }
 
-    /// Judges a track on its past and all its `coming` rows, if a hearing is due.
-    fn hear(
-        &self,
-        case: &Case,
-        row: &Estimate,
-        coming: &impl Fn(&Estimate) -> Vec<Estimate>,
-    ) -> Option<Hearing> {
-        self.is_due(case).then(|| {
-            let mut stack = case.past.clone();
-            coming(row).iter().for_each(|row| self.add(&mut stack, row));
-            judge(row.track, &stack, case.width, self.standard())
-        })
+    /// Judges a track on its past and all its coming rows, if a hearing is due.
+    fn hear(&self, case: &Case, row: &Estimate) -> Option<Hearing> {
+        (self.is_due(case)).then(|| judge(row.track, &case.stack, case.width, self.standard()))
     }
 
     fn decide(&self, case: &mut Case, hearing: &Hearing, standard: Standard) {
@@ -300,13 +313,14 @@ impl Vetter {
     /// Ends the tracks whose last row is before this frame.
     fn end_cases(&mut self, frame: usize) {
         let standard = self.standard();
+        let measures = self.settings.measures;
         let Self { cases, ended, .. } = self;
         cases.retain(|&track, case| {
-            if case.last_frame < frame {
+            if case.last_frame < frame && measures {
                 let fault = case.fault.filter(|_| !case.passed);
                 ended.push(Verdict {
                     fault,
-                    ..judge(track, &case.past, case.width, standard).verdict
+                    ..judge(track, &case.stack, case.width, standard).verdict
                 });
             }
             case.last_frame >= frame

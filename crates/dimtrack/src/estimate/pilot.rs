@@ -10,7 +10,7 @@ use tbd_vet::Verdict;
 
 use super::crop;
 use crate::detect::Cleaned;
-use crate::filter::Engine;
+use crate::filter::{Engine, Role};
 use crate::plan::Geometry;
 use crate::plan::Plan;
 use crate::prepare::Preparation;
@@ -133,7 +133,7 @@ impl Pilot {
             ..plan.clone()
         };
         let mut tracks: BTreeMap<u64, Vec<Estimate>> = BTreeMap::new();
-        let mut engine = Engine::new(&own, false)?;
+        let mut engine = Engine::new(&own, Role::Alone)?;
         let mut rows = Vec::new();
         for frame in &self.frames {
             rows.extend(engine.step(frame)?);

@@ -31,6 +31,14 @@ pub(crate) struct Engine {
     frames: usize,
 }
 
+/// What an engine is for. Where decoys measure the clutter, tracks are judged by their shapes alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Alone,
+    BesideDecoys,
+    Decoys,
+}
+
 /// Any of the trackers.
 #[derive(Debug)]
 enum Core {
@@ -99,9 +107,7 @@ impl Plan {
 }
 
 impl Engine {
-    /// With `has_decoys`, the clutter is measured by a second filter, and tracks are judged by their
-    /// shapes alone.
-    pub(crate) fn new(plan: &Plan, has_decoys: bool) -> Result<Self, Error> {
+    pub(crate) fn new(plan: &Plan, role: Role) -> Result<Self, Error> {
         let (seam, padded) = plan
             .geometry
             .wraps(plan.grid)
@@ -111,7 +117,8 @@ impl Engine {
         let plan = padded.as_ref().unwrap_or(plan);
         let model = plan.model()?;
         let mut settings = plan.vet_settings();
-        settings.judges_clutter = !has_decoys;
+        settings.judges_clutter = role == Role::Alone;
+        settings.measures = role != Role::Decoys;
         let vetter = plan
             .measures
             .then(|| Vetter::new(model.sensor().clone(), settings))

@@ -8,7 +8,7 @@ use tbd_vet::Verdict;
 
 use super::front::Prepared;
 use crate::detect::Sighted;
-use crate::filter::Engine;
+use crate::filter::{Engine, Role};
 use crate::plan::Plan;
 use crate::validate::relay::{self, Relay};
 use crate::validate::{self, Scored, Validator};
@@ -41,7 +41,11 @@ impl Trackers {
         let plans = [plan]
             .into_iter()
             .chain(plan.has_mirror().then_some(&mirror));
-        let engines = plans.map(|own| Engine::new(own, plan.has_decoys()));
+        let roles = match plan.has_decoys() {
+            true => [Role::BesideDecoys, Role::Decoys],
+            false => [Role::Alone; 2],
+        };
+        let engines = plans.zip(roles).map(|(own, role)| Engine::new(own, role));
         Ok(Self {
             plan: plan.clone(),
             engines: engines.collect::<Result<_, _>>()?,
@@ -165,8 +169,7 @@ impl Trackers {
     pub(super) fn verdicts(&mut self) -> Vec<Verdict> {
         let mut all = Vec::new();
         for (source, engine) in (1..).zip(&mut self.engines) {
-            let is_decoy = source > 1 && self.plan.has_decoys();
-            for mut verdict in engine.verdicts().into_iter().filter(|_| !is_decoy) {
+            for mut verdict in engine.verdicts() {
                 if let Some(relay) = &self.relay {
                     verdict.track = relay
                         .label(relay::key(source, verdict.track))
