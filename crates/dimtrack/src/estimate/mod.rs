@@ -3,6 +3,7 @@
 //! Trial runs with a few broad models find some tracks. The spot width and the motion are fitted to
 //! those, and if need be once more to the tracks of a trial with the fitted model.
 
+mod climb;
 mod crop;
 mod detected;
 mod effort;
@@ -11,8 +12,6 @@ mod pilot;
 mod polarity;
 mod sight;
 mod width;
-
-use std::collections::HashMap;
 
 use ndarray::ArrayView2;
 use rayon::prelude::*;
@@ -324,32 +323,4 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
         given,
         &trial,
     )
-}
-
-/// The local maximum of `height` on the integer grid from 0 to `limits`, reached from `start` in
-/// steps of two and then of one along each axis.
-fn climb<const N: usize>(
-    start: [i32; N],
-    limits: [i32; N],
-    height: impl Fn([i32; N]) -> f64,
-) -> ([i32; N], f64) {
-    let mut known = HashMap::new();
-    let mut height = |point: [i32; N]| *known.entry(point).or_insert_with(|| height(point));
-    let mut best = (start, height(start));
-    for stride in [2, 1] {
-        loop {
-            let before = best.0;
-            for (axis, sign) in (0..N).flat_map(|axis| [(axis, 1), (axis, -1)]) {
-                let mut point = best.0;
-                point[axis] = (point[axis] + sign * stride).clamp(0, limits[axis]);
-                if height(point) > best.1 {
-                    best = (point, height(point));
-                }
-            }
-            if best.0 == before {
-                break;
-            }
-        }
-    }
-    best
 }

@@ -5,7 +5,7 @@ use rfs_core::Estimate;
 use tbd_model::Patch;
 use tomb_filter::predictive_evidence;
 
-use super::climb;
+use super::climb::climb_if_above;
 use super::pilot::Pilot;
 use crate::plan::Geometry;
 use crate::plan::Plan;
@@ -21,6 +21,8 @@ const FRAMES: usize = 40;
 /// The rates of switches tried, and the evidence that they must add.
 const RATES: [f64; 5] = [0.02, 0.05, 0.1, 0.2, 0.35];
 const CONVINCING: f64 = 12.0;
+/// A diffusion starts from the tracks' own steps, so its fit gains less than this for each row.
+const MOST_GAIN: f64 = 0.2;
 
 fn level(step: i32) -> f64 {
     SMALLEST * RATIO.powi(step)
@@ -50,8 +52,10 @@ pub(super) fn fit(
     trial: &Plan,
 ) -> Result<Plan, Error> {
     let evidence = |plan: &Plan| {
+        let Ok(model) = pilot.model(plan) else {
+            return f64::NEG_INFINITY;
+        };
         let follow = |rows: &&[Estimate]| {
-            let model = pilot.model(plan).ok()?;
             let rows = &rows[..rows.len().min(FRAMES)];
             predictive_evidence(&model, rows, &pilot.frames, patches, plan.seed).ok()
         };
@@ -99,7 +103,7 @@ pub(super) fn fit(
         fitted.overruled_by(given)
     };
     let mut best: Option<(Plan, f64)> = None;
-    for motion in [Motion::Brownian, Motion::ConstantVelocity]
+    for motion in [Motion::ConstantVelocity, Motion::Brownian]
         .into_iter()
         .filter(|&motion| given.motion.is_none_or(|own| own == motion))
         .filter(|&motion| {
@@ -137,17 +141,18 @@ pub(super) fn fit(
                 4.0
             }
         };
-        let (steps, total) = climb(
-            [0, 1].map(|axis| start[axis].min(limits[axis])),
-            limits,
-            |steps| {
-                // With switches, either kind could stand in for the other.
-                evidence(&Plan {
-                    switch_rate: 0.0,
-                    ..candidate(motion, steps)
-                }) + prior(steps)
-            },
-        );
+        let start = [0, 1].map(|axis| start[axis].min(limits[axis]));
+        let height = |steps| {
+            // With switches, either kind could stand in for the other.
+            evidence(&Plan {
+                switch_rate: 0.0,
+                ..candidate(motion, steps)
+            }) + prior(steps)
+        };
+        let rows: usize = tracks.iter().map(|rows| rows.len().min(FRAMES)).sum();
+        let to_beat = best.as_ref().map_or(f64::NEG_INFINITY, |best| best.1);
+        let (steps, total) =
+            climb_if_above(to_beat - MOST_GAIN * rows as f64, start, limits, height);
         if best.as_ref().is_none_or(|best| total > best.1) {
             best = Some((candidate(motion, steps), total));
         }
@@ -159,14 +164,11 @@ pub(super) fn fit(
     let switching = open
         .then(|| fit_switches(&steady, pace(1), |plan| evidence(&plan.overruled_by(given))))
         .flatten();
-    Ok(switching
-        .filter(|own| own.1 > evidence(&steady) + CONVINCING)
-        .map_or(steady, |own| own.0.overruled_by(given)))
+    Ok(switching.map_or(steady, |own| own.overruled_by(given)))
 }
 
-/// The best model of objects that often switch, and its evidence, unless a first try is far behind
-/// `steady`.
-fn fit_switches(steady: &Plan, pace: f64, evidence: impl Fn(Plan) -> f64) -> Option<(Plan, f64)> {
+/// The best model of objects that often switch, if it plainly beats `steady`.
+fn fit_switches(steady: &Plan, pace: f64, evidence: impl Fn(Plan) -> f64) -> Option<Plan> {
     let candidate = |[position, speed, rate]: [i32; 3]| Plan {
         motion: Motion::Brownian,
         position_noise: level(position),
@@ -178,10 +180,10 @@ fn fit_switches(steady: &Plan, pace: f64, evidence: impl Fn(Plan) -> f64) -> Opt
     // The tracks have lost the fastest runs, and runs no faster than a few steps would pass for diffusion.
     let speed = (1.5 * pace).max(3.0 * steady.position_noise);
     let start = [step_of(0.5 * steady.position_noise), step_of(speed), 2];
-    (evidence(candidate(start)) > evidence(steady.clone()) - CONVINCING).then(|| {
-        let (steps, height) = climb(start, [STEPS, STEPS, RATES.len() as i32 - 1], |steps| {
-            evidence(candidate(steps))
-        });
-        (candidate(steps), height)
-    })
+    let limits = [STEPS, STEPS, RATES.len() as i32 - 1];
+    let to_beat = evidence(steady.clone());
+    let (steps, height) = climb_if_above(to_beat - CONVINCING, start, limits, |steps| {
+        evidence(candidate(steps))
+    });
+    (height > to_beat + CONVINCING).then(|| candidate(steps))
 }

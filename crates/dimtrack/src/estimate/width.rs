@@ -3,7 +3,7 @@
 use rfs_core::Estimate;
 use tbd_model::{Patch, Region, Sensor};
 
-use super::climb;
+use super::climb::climb;
 use crate::plan::Plan;
 
 /// The widths tried are `NARROWEST · RATIO^k`. Below `ONE_CELL`, a spot is one cell.

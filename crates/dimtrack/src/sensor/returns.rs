@@ -2,8 +2,9 @@
 
 use ndarray::{Array2, ArrayView2, Axis, Slice, s};
 use rfs_core::Estimate;
-use tbd_image::{median, quantile};
+use tbd_image::{Plane, median, quantile};
 use tbd_model::{Echo, Frame, Likelihood};
+use tbd_simd::{select, smaller};
 
 use crate::plan::Plan;
 use crate::{Error, Fluctuation};
@@ -35,42 +36,47 @@ fn few(frames: &[Frame]) -> impl Iterator<Item = &Frame> {
     frames.iter().step_by(frames.len().div_ceil(FRAMES).max(1))
 }
 
-/// The powers of a frame, over their noise.
-fn power(frame: &Frame) -> Array2<f32> {
-    let powers = frame.values().mapv(|amplitude| 0.5 * amplitude * amplitude);
-    frame
-        .variances()
-        .map_or_else(|| powers.clone(), |variances| &powers / &variances)
+/// The powers of a frame over their noise, and NaN where the variance is `limit` or more.
+fn power(frame: &Frame, limit: f32) -> Plane {
+    let mut powers = Plane::from_array(frame.values().to_owned());
+    let variances = match frame.variances() {
+        Some(variances) => Plane::from_array(variances.to_owned()),
+        None => powers.map(|_| 1.0),
+    };
+    powers.combine(&variances, |amplitude, variance| {
+        select(
+            variance < limit,
+            0.5 * amplitude * amplitude / variance,
+            f32::NAN,
+        )
+    });
+    powers
 }
 
 /// The clipped powers of some frames, less each cell's mean over them. Cells that are not known, or lie
 /// in clutter far above the floor, are 0.
 fn centred<'a>(frames: impl Iterator<Item = &'a Frame>) -> Vec<Array2<f32>> {
-    let clipped = |frame: &Frame| {
-        let mut powers = power(frame).mapv(|power| power.clamp(0.0, CLIP));
-        if let Some(variances) = frame.variances() {
-            powers.zip_mut_with(&variances, |power, &variance| {
-                *power = if variance < CLUTTER { *power } else { f32::NAN }
-            });
-        }
-        powers
+    let images: Vec<_> = frames.map(|frame| power(frame, CLUTTER)).collect();
+    let Some(mut means) = images.first().map(|own| own.map(|_| 0.0)) else {
+        return Vec::new();
     };
-    let mut images: Vec<_> = frames.map(clipped).collect();
-    let means = Array2::from_shape_fn(images.first().map_or((0, 0), Array2::dim), |cell| {
-        let known = || {
-            images
-                .iter()
-                .map(|image| image[cell])
-                .filter(|own| !own.is_nan())
-        };
-        known().sum::<f32>() / known().count() as f32
-    });
-    for image in &mut images {
-        image.zip_mut_with(&means, |power, mean| {
-            *power = if power.is_nan() { 0.0 } else { *power - mean }
+    let mut counts = means.clone();
+    for image in &images {
+        means.combine(image, |sum, power| {
+            sum + select(power.is_nan(), 0.0, smaller(power, CLIP))
+        });
+        counts.combine(image, |count, power| {
+            count + select(power.is_nan(), 0.0, 1.0)
         });
     }
-    images
+    means.combine(&counts, |sum, count| sum / count);
+    let centre = |mut image: Plane| {
+        image.combine(&means, |power, mean| {
+            select(power.is_nan(), 0.0, smaller(power, CLIP) - mean)
+        });
+        image.into_array()
+    };
+    images.into_iter().map(centre).collect()
 }
 
 /// The sum of the correlations of the power of the cells in `images` with their own in all frames.
@@ -111,16 +117,9 @@ pub(super) fn shared_frames(frames: &[Frame]) -> f64 {
 
 /// The number of summed channels, from the upper tail of the clean cells, which makes the false alarms.
 pub(super) fn channels(frames: &[Frame]) -> usize {
-    let clean = |frame: &Frame| {
-        let mut powers = power(frame);
-        if let Some(variances) = frame.variances() {
-            powers.zip_mut_with(&variances, |power, &variance| {
-                *power = if variance < 1.05 { *power } else { f32::NAN }
-            });
-        }
-        powers
-    };
-    let mut powers: Vec<f32> = few(frames).flat_map(clean).collect();
+    let mut powers: Vec<f32> = few(frames)
+        .flat_map(|frame| power(frame, 1.05).pixels)
+        .collect();
     let ratio = quantile(&mut powers, 0.95) / quantile(&mut powers, 0.5);
     // The cube root of the mean of N powers is nearly normal, with a σ of 1 / (3 √N).
     let sigma = (ratio.cbrt() - 1.0) / 1.645;
