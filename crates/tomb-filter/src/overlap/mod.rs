@@ -184,12 +184,10 @@ impl OverlapFilter {
             matched,
             birth_density,
         };
-        let peaks = self
-            .tiles
-            .par_iter_mut()
-            .map_init(TileScratch::default, |scratch, tile| {
-                tile.update(&scene, scratch)
-            });
+        let strips = self.tiles.par_chunk_by_mut(Tile::shares_strip);
+        let peaks = strips.map_init(TileScratch::default, |scratch, strip| {
+            Tile::update_strip(strip, &scene, scratch)
+        });
         let peaks = peaks.collect::<Vec<_>>().concat();
         self.start_tracks(peaks, birth_density, &mut Scratch::lend());
     }

@@ -9,6 +9,8 @@ use crate::births::Proposal;
 
 /// The side of a tile in cells. A power of two.
 pub(super) const SIDE: usize = 64;
+/// The width of the tiles that are updated together. Their cells then fit the cache, and come in long rows.
+const STRIP: usize = 8 * SIDE;
 /// Log-likelihood ratios are held below this. Anything brighter is found from its score.
 const LARGEST_RATIO: f32 = 45.0;
 
@@ -39,6 +41,7 @@ pub(super) struct Scene<'a> {
 
 #[derive(Default)]
 pub(super) struct TileScratch {
+    strip_scores: Vec<f32>,
     scores: Vec<f32>,
     proposal: Proposal,
     bins: Vec<u32>,
@@ -77,9 +80,36 @@ impl Tile {
         ((self.region.cells() as f64 * settings.particles_per_cell) as usize).max(32)
     }
 
+    pub(super) fn shares_strip(&self, next: &Self) -> bool {
+        !next.region.columns().start.is_multiple_of(STRIP)
+    }
+
+    /// Updates some tiles in a row, and returns their peaks.
+    pub(super) fn update_strip(
+        tiles: &mut [Self],
+        scene: &Scene<'_>,
+        scratch: &mut TileScratch,
+    ) -> Vec<Peak> {
+        let columns = tiles[0].region.columns().start..tiles[tiles.len() - 1].region.columns().end;
+        let strip = Region::new(columns.clone(), tiles[0].region.rows());
+        scene.matched.scores(strip, &mut scratch.strip_scores);
+        let mut peaks = Vec::new();
+        for tile in tiles {
+            let own = tile.region.columns();
+            scratch.scores.clear();
+            for row in scratch.strip_scores.chunks(columns.len()) {
+                scratch
+                    .scores
+                    .extend_from_slice(&row[own.start - columns.start..][..own.len()]);
+            }
+            peaks.extend(tile.update(scene, scratch));
+        }
+        peaks
+    }
+
     /// Resamples the last frame's particles, predicts them, adds births, weighs all, and returns
-    /// the peaks.
-    pub(super) fn update(&mut self, scene: &Scene<'_>, scratch: &mut TileScratch) -> Vec<Peak> {
+    /// the peaks. The `scratch` has its scores.
+    fn update(&mut self, scene: &Scene<'_>, scratch: &mut TileScratch) -> Vec<Peak> {
         let Scene {
             model,
             frame,
@@ -103,7 +133,6 @@ impl Tile {
             &mut self.noise,
         );
 
-        scene.matched.scores(self.region, &mut scratch.scores);
         self.add_births(scene, budget / 2, scratch);
         scene.matched.log_ratios(
             model.sensor(),
