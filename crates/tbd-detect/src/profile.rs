@@ -16,8 +16,13 @@ const PER_WIDTH: f32 = 4.0;
 const NEAR: f32 = RINGS[0] as f32 / PER_WIDTH;
 /// The outermost rings give the level around the object.
 const OUTER: usize = 4;
-/// The wide rings of a halo have pixels to spare, and take one in so many.
-const HALO_STRIDE: usize = 5;
+/// The wide rings of a large object have pixels to spare. Up to each of these rings, so many for each pixel of
+/// its squared size count as one.
+const ZONES: [(usize, f32); 3] = [(14, 0.25), (RINGS[0], 0.75), (RINGS[1], 4.0)];
+/// A fit moves a picture so little that only this many widths of it change.
+const MOVED: f32 = 5.0;
+/// That does not hold if its height changes by this share.
+const STEADY: f32 = 0.2;
 /// The step, in widths, at which a profile is measured.
 const STEP: f32 = 1.0 / 16.0;
 /// A picture is cut off where it stays below this share of the noise.
@@ -62,16 +67,17 @@ impl Profile {
     /// The profile of an object, from frames out of which this one has been taken at these spots.
     /// Each ring departs from a Gaussian by as much as its evidence asks.
     pub fn learn(&self, views: &[(&Plane, Spot)], noise: f32) -> Self {
-        let [near, far] = RINGS;
         let peak = median(views.iter().map(|view| view.1.height.abs())) / noise;
         let mut rings = Vec::new();
-        add_rings(views, near, 1, &mut rings);
+        ZONES[..2]
+            .iter()
+            .for_each(|&zone| add_rings(views, zone, &mut rings));
         let usual = Self::new(self.corrections_for(&rings), peak);
         // Light that goes on to the outermost rings is no level, but a halo.
-        if usual.reach * PER_WIDTH <= (near - 2 * OUTER) as f32 {
+        if usual.reach * PER_WIDTH <= (RINGS[0] - 2 * OUTER) as f32 {
             return usual;
         }
-        add_rings(views, far, HALO_STRIDE, &mut rings);
+        add_rings(views, ZONES[2], &mut rings);
         Self::new(self.corrections_for(&rings), peak)
     }
 
@@ -154,9 +160,27 @@ impl Profile {
 
     /// Adds `factor` times the picture of `spot` to `image`.
     pub fn add(&self, image: &mut Plane, spot: &Spot, factor: f32) {
+        self.add_within(self.reach, image, spot, factor);
+    }
+
+    fn add_within(&self, reach: f32, image: &mut Plane, spot: &Spot, factor: f32) {
         if spot.height != 0.0 {
-            add_picture(self, Ellipse::new(spot), factor * spot.height, image);
+            add_picture(self, Ellipse::new(spot), reach, factor * spot.height, image);
         }
+    }
+
+    /// Lets `fit` see a `leftover` with the picture of `spot` put back, and takes out the picture of the spot
+    /// that it returns.
+    pub fn refit(&self, leftover: &mut Plane, spot: &Spot, fit: impl FnOnce(&Plane) -> Spot) {
+        let near = self.reach.min(MOVED);
+        self.add_within(near, leftover, spot, 1.0);
+        let fitted = fit(leftover);
+        if near == self.reach || (fitted.height - spot.height).abs() < STEADY * spot.height.abs() {
+            return self.add_within(near, leftover, &fitted, -1.0);
+        }
+        self.add_within(near, leftover, spot, -1.0);
+        self.add(leftover, spot, 1.0);
+        self.add(leftover, &fitted, -1.0);
     }
 
     /// The spot that explains `image` best near `start`, given what was known before. The pixels have
@@ -209,13 +233,12 @@ impl Profile {
 }
 
 /// Extends `rings` to `count` of them, each with what the `views` have in it, in units of their spots'
-/// heights. It takes at most one pixel in `sparsity`.
-fn add_rings(views: &[(&Plane, Spot)], count: usize, sparsity: usize, rings: &mut Vec<Vec<f32>>) {
+/// heights.
+fn add_rings(views: &[(&Plane, Spot)], (count, sparsity): (usize, f32), rings: &mut Vec<Vec<f32>>) {
     let new = rings.len()..count;
     rings.resize(count, Vec::new());
     for (leftover, spot) in views {
-        // A large object has pixels to spare.
-        let stride = sparsity * ((spot.shape.size().powi(2) / 4.0) as usize | 1);
+        let stride = (sparsity * spot.shape.size().powi(2)) as usize | 1;
         let ellipse = Ellipse::new(spot);
         let [xx, xy, yy] = ellipse.precision.map(|own| own * PER_WIDTH * PER_WIDTH);
         let unit = spot.height.recip();
@@ -240,8 +263,8 @@ fn add_rings(views: &[(&Plane, Spot)], count: usize, sparsity: usize, rings: &mu
 }
 
 vector_kernel! {
-    fn add_picture(simd, profile: &Profile, ellipse: Ellipse, height: f32, image: &mut Plane) {
-        ellipse.visit(simd, [image.width, image.height], profile.reach, #[inline(always)] |own| {
+    fn add_picture(simd, profile: &Profile, ellipse: Ellipse, reach: f32, height: f32, image: &mut Plane) {
+        ellipse.visit(simd, [image.width, image.height], reach, #[inline(always)] |own| {
             let [light, _] = profile.at_squares(own.squares);
             let out = &mut image.pixels[own.start..];
             let pixels = load_first(simd, out);

@@ -39,24 +39,28 @@ impl Workpiece {
     fn fit(&mut self, profiles: &[Profile], due: impl Fn(&Placed) -> bool) {
         for own in self.placed.iter_mut().filter(|own| due(own)) {
             let profile = &profiles[own.object];
-            profile.add(&mut self.leftover, &own.belief.spot, 1.0);
-            let mut start = own.belief.spot;
-            if start.height * own.prior.spot.height <= 0.0 {
-                start = own.prior.spot;
-            }
-            own.belief = profile.fit(
-                &self.leftover,
-                start,
-                &own.prior,
-                self.noise * own.noisiness,
-            );
-            if own.has_strayed() {
-                own.belief = own.prior;
-            }
-            if own.belief.spot.height * own.prior.spot.height <= 0.0 || own.seen() < 0.5 {
-                own.belief.spot.height = 0.0;
-            }
-            profile.add(&mut self.leftover, &own.belief.spot, -1.0);
+            let before = own.belief.spot;
+            profile.refit(&mut self.leftover, &before, |image| {
+                own.fit(profile, image, self.noise);
+                own.belief.spot
+            });
+        }
+    }
+}
+
+impl Placed {
+    /// Fits its picture to an `image` whose quiet parts have this `noise`.
+    fn fit(&mut self, profile: &Profile, image: &Plane, noise: f32) {
+        let mut start = self.belief.spot;
+        if start.height * self.prior.spot.height <= 0.0 {
+            start = self.prior.spot;
+        }
+        self.belief = profile.fit(image, start, &self.prior, noise * self.noisiness);
+        if self.has_strayed() {
+            self.belief = self.prior;
+        }
+        if self.belief.spot.height * self.prior.spot.height <= 0.0 || self.seen() < 0.5 {
+            self.belief.spot.height = 0.0;
         }
     }
 }

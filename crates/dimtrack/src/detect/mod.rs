@@ -250,6 +250,7 @@ impl Detector {
                 .for_each(|object| object.row.frame = frame);
             self.ready.push_back(own);
         }
+
         let forgotten = end.saturating_sub(self.round.behind);
         self.shots.drain(..forgotten);
         self.first += forgotten;

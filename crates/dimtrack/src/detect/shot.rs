@@ -1,6 +1,7 @@
 //! A frame, and what is detected in it.
 
 use std::borrow::Cow;
+use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 use tbd_detect::{Activity, Bands, Detection, THRESHOLD};
@@ -120,13 +121,25 @@ impl Shot {
     }
 }
 
+/// The bands that no thread is using. Their memory serves frame after frame.
+#[derive(Default)]
+struct Spares(Mutex<Vec<Bands>>);
+
+impl Spares {
+    fn lend<T>(&self, work: impl FnOnce(&mut Bands) -> T) -> T {
+        let all = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut bands = all().pop().unwrap_or_default();
+        let result = work(&mut bands);
+        all().push(bands);
+        result
+    }
+}
+
 /// Registers and searches the `shots` from `first` on. Those before have been searched already.
 pub(super) fn search(shots: &mut [Shot], first: usize, rules: &Rules) {
-    shots[first..]
-        .par_iter_mut()
-        .for_each_init(Bands::default, |bands, shot| {
-            shot.search_plain(bands, rules)
-        });
+    let spares = Spares::default();
+    let each = shots[first..].par_iter_mut();
+    each.for_each(|shot| spares.lend(|bands| shot.search_plain(bands, rules)));
     if rules.register {
         let landmarks: Vec<_> = shots.iter().map(|shot| &shot.landmarks).collect();
         let registration = register(&landmarks, rules.shape);
@@ -136,7 +149,7 @@ pub(super) fn search(shots: &mut [Shot], first: usize, rules: &Rules) {
         }
     }
     if rules.has_scene {
-        search_beyond_scene(shots, first, rules);
+        search_beyond_scene(shots, first, rules, &spares);
     }
 }
 
@@ -149,38 +162,38 @@ struct Searched {
     noise: Option<f32>,
 }
 
-fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules) {
+fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules, spares: &Spares) {
     let scenes = Scenes::new(shots, rules.window);
     // An odd stride cannot fall in step with what blinks in every second frame.
     let stride = (shots.len() / WITNESSES).saturating_sub(1) | 1;
     let mut searched = Vec::new();
+    let mut scene = Bands::default();
     for run in scenes.runs(first..shots.len()) {
         let group = scenes.group(run, |frame| Cow::Borrowed(&shots[frame].image));
-        let scene = Bands::new(group.scenery.image(), 0.0);
-        searched.par_extend(group.frames.clone().into_par_iter().map_init(
-            Bands::default,
-            |bands, frame| {
-                if shots[frame].is_blank() {
-                    return Default::default();
-                }
-                bands.load(&scenes.residual(&group, frame), shots[frame].rounding);
-                let to_scene = between(&scenes.poses, frame, group.viewpoint);
-                let with_share = |detection: Detection| Found {
-                    scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
-                    ..Found::new(detection)
-                };
-                Searched {
-                    plain: shots[frame]
-                        .plain
-                        .iter()
-                        .map(|own| with_share(own.detection))
-                        .collect(),
-                    beyond: bands.objects().into_iter().map(with_share).collect(),
-                    activity: frame.is_multiple_of(stride).then(|| bands.activity()),
-                    noise: Some(bands.noise()).filter(|own| own.is_finite()),
-                }
-            },
-        ));
+        scene.load(group.scenery.image(), 0.0);
+        let search = |bands: &mut Bands, frame: usize| {
+            if shots[frame].is_blank() {
+                return Default::default();
+            }
+            bands.load(&scenes.residual(&group, frame), shots[frame].rounding);
+            let to_scene = between(&scenes.poses, frame, group.viewpoint);
+            let with_share = |detection: Detection| Found {
+                scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
+                ..Found::new(detection)
+            };
+            Searched {
+                plain: shots[frame]
+                    .plain
+                    .iter()
+                    .map(|own| with_share(own.detection))
+                    .collect(),
+                beyond: bands.objects().into_iter().map(with_share).collect(),
+                activity: frame.is_multiple_of(stride).then(|| bands.activity()),
+                noise: Some(bands.noise()).filter(|own| own.is_finite()),
+            }
+        };
+        let each = group.frames.clone().into_par_iter();
+        searched.par_extend(each.map(|frame| spares.lend(|bands| search(bands, frame))));
     }
     let poses = scenes.poses;
     let mut lists = Vec::new();
@@ -225,12 +238,23 @@ fn judge_against_other_frames<'a>(
             Some((shot.activity.as_ref()?, between(poses, frame, other), gain))
         })
         .collect();
-    for own in found {
+    let found: Vec<_> = found.collect();
+    let mut sizes = vec![Vec::with_capacity(witnesses.len()); found.len()];
+    // One witness at a time, whose cells then stay in the cache.
+    for (activity, warp, gain) in witnesses {
+        let is_still = warp == Warp::default();
+        for (sizes, Found { detection, .. }) in sizes.iter_mut().zip(&found) {
+            let place = if is_still {
+                detection.position
+            } else {
+                warp.moved(detection.position)
+            };
+            sizes.push(gain * activity.at(detection, place));
+        }
+    }
+    for (own, sizes) in found.into_iter().zip(sizes) {
         let mut detection = own.detection;
-        let sizes = witnesses.iter().map(|(activity, warp, gain)| {
-            gain * activity.at(&detection, warp.moved(detection.position))
-        });
-        detection.judge_against(sizes.collect());
+        detection.judge_against(sizes);
         own.against_others = detection.score;
     }
 }
