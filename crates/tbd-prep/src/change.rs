@@ -1,13 +1,14 @@
 //! Sudden changes of a recording, as when a shutter opens or the gain steps.
 
-use tbd_image::{Plane, known, median, scatter};
+use tbd_image::{Plane, known, median, quantile, scatter};
+use tbd_simd::{larger, select};
 
 use crate::Sheet;
 
 /// The pairs of neighbours that give a frame's grain, to about 3%.
 const PAIRS: usize = 1000;
 /// The share of the largest differences that is left out, as those of objects and edges.
-const TRIMMED: usize = 10;
+const TRIMMED: f32 = 0.1;
 /// The factor by which the grain must change. Flicker and key frames give less.
 const SUDDEN: f32 = 1.6;
 /// The share of each frame in the usual grain, which so follows a fading.
@@ -28,17 +29,19 @@ pub(crate) struct Exposure {
 impl Exposure {
     pub(crate) fn of(image: &Plane) -> Self {
         let pixels = &image.pixels;
-        let some = || scatter(pixels.len() - 1, PAIRS);
-        let sizes = some().map(|at| (pixels[at + 1] - pixels[at]).abs());
+
+        let pairs: Vec<&[f32]> = scatter(pixels.len() - 1, PAIRS)
+            .map(|at| &pixels[at..at + 2])
+            .collect();
         // Single photons and coarse grey levels leave most differences at 0.
-        let mut sizes: Vec<f32> = sizes.filter(|&own| known(own) && own > 0.0).collect();
-        let kept = sizes.len() - sizes.len() / TRIMMED;
-        if kept < sizes.len() {
-            sizes.select_nth_unstable_by(kept, f32::total_cmp);
-        }
+        let size = |pair: &&[f32]| select(pair[0] == pair[1], f32::NAN, (pair[1] - pair[0]).abs());
+        let mut sizes: Vec<f32> = pairs.iter().map(size).collect();
+        let limit = quantile(&mut sizes, 1.0 - TRIMMED);
+        let kept = (1.0 - TRIMMED) * sizes.len() as f32;
+        let shortfall: f32 = sizes.iter().map(|own| larger(limit - own, 0.0)).sum();
         Self {
-            level: median(some().map(|at| pixels[at])),
-            grain: sizes[..kept].iter().sum::<f32>() / kept as f32,
+            level: median(pairs.iter().map(|pair| pair[0])),
+            grain: limit - shortfall / kept,
         }
     }
 

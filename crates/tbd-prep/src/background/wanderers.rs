@@ -4,7 +4,7 @@
 //! where it is.
 
 use tbd_image::Plane;
-use tbd_simd::add_scaled;
+use tbd_simd::{add_scaled, larger, smaller};
 
 use crate::settings::BLOCKS;
 
@@ -47,8 +47,9 @@ fn wanders(
     }
     // Leaves, and structure that is not registered, are restless all around.
     let range = |(x, y)| {
-        let (lowest, highest) = tbd_simd::range(&blocks.map(|block| block.at(x, y)));
-        highest - lowest
+        let values = blocks.map(|block| block.at(x, y)).into_iter();
+        values.clone().fold(f32::MIN, |most, own| larger(own, most))
+            - values.fold(f32::MAX, |least, own| smaller(own, least))
     };
     if tbd_image::median(ring(place, RADIUS).map(range)) > CALM * noise {
         return false;
@@ -67,6 +68,28 @@ fn wanders(
     blocks.iter().filter(is_away).count() >= AWAY_BLOCKS
 }
 
+/// The index and the value of each peak of either sign beyond `least`, with all its neighbours known.
+fn peaks(image: &Plane, least: f32) -> Vec<(usize, f32)> {
+    let mut found = Vec::new();
+    for y in 1..image.height.saturating_sub(1) {
+        let rows = [y - 1, y, y + 1].map(|y| image.row(y));
+        let (lowest, highest) = tbd_simd::range(rows[1]);
+        if highest.max(-lowest) <= least {
+            continue;
+        }
+        for (x, three) in rows[1].windows(3).enumerate() {
+            let sign = three[1].signum();
+            let is_lower = |other: &f32| sign * other <= sign * three[1];
+            // Both are worked out, since either alone would be hard to predict.
+            let stands_out = (three[1].abs() > least) & is_lower(&three[0]) & is_lower(&three[2]);
+            if stands_out && rows.iter().all(|row| row[x..x + 3].iter().all(is_lower)) {
+                found.push((y * image.width + x + 1, three[1]));
+            }
+        }
+    }
+    found
+}
+
 /// The sign of the wanderer around each pixel, and else 0. The `blocks` are blurred to the size of a spot,
 /// and then have this `noise`.
 pub(super) fn signs(blocks: [&Plane; BLOCKS], noise: f32) -> Plane {
@@ -76,16 +99,10 @@ pub(super) fn signs(blocks: [&Plane; BLOCKS], noise: f32) -> Plane {
         }
     });
     let mut signs = Plane::filled(mean.width, mean.height, 0.0);
-    for (index, &own) in mean
-        .pixels
-        .iter()
-        .enumerate()
-        .filter(|own| own.1.abs() > CLEAR * noise)
-    {
+    for (index, own) in peaks(&mean, CLEAR * noise) {
         let place = mean.position(index);
         let sign = own.signum();
-        let is_peak = square(place, 1).all(|(x, y)| sign * mean.at(x, y) <= sign * own);
-        if is_peak && wanders(blocks, &mean, place, sign, noise) {
+        if wanders(blocks, &mean, place, sign, noise) {
             let is_near = |&(x, y): &(isize, isize)| {
                 (x - place.0).pow(2) + (y - place.1).pow(2) <= RADIUS * RADIUS
             };

@@ -11,6 +11,7 @@ mod follow;
 mod landmark;
 mod stage;
 
+use rayon::prelude::*;
 use tbd_model::Warp;
 
 use crate::{Findings, SceneMotion};
@@ -110,7 +111,7 @@ fn simplest(fixed: &[&Trail], frames: usize, fitter: &Fitter) -> Registration {
         SceneMotion::Similarity,
         SceneMotion::Homography,
     ];
-    let supported = kinds.into_iter().filter(|&kind| {
+    let supported = kinds.into_par_iter().filter(|&kind| {
         // Fewer landmarks than unknowns leave too little to check the fit by.
         5 * sightings >= fit::unknowns(kind).pow(2) * frames
     });
