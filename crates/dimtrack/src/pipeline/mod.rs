@@ -207,7 +207,7 @@ impl Pipeline {
     /// Tracks all `frames` and finishes. `sink` is called after each frame with the rows that are
     /// now final.
     ///
-    /// The rows are those of [`push`](Self::push), but the next frame is read and prepared during
+    /// The rows are those of [`push`](Self::push), but the next frames are read and prepared during
     /// the update.
     pub fn run<E: From<Error> + Send>(
         &mut self,
@@ -222,22 +222,38 @@ impl Pipeline {
             return sink(&self.finish()?);
         }
         self.pool.clone().install(|| {
-            let mut next = next_frame(&mut self.intake, &self.times, &mut frames)?;
+            let mut next = Vec::from_iter(next_frame(&mut self.intake, &self.times, &mut frames)?);
             self.start_engine()?;
-            while let Some(frame) = next {
+            let count = self.plan().map_or(1, batch_size);
+            let mut read: Result<(), E> = Ok(());
+            while !next.is_empty() {
                 let Self {
                     intake,
                     tracking,
                     times,
                     ..
                 } = self;
-                let (written, read) = rayon::join(
-                    || sink(&tracking.step(frame)?),
-                    || next_frame(intake, times, &mut frames),
+                let batch = std::mem::take(&mut next);
+                let written;
+                (written, read) = rayon::join(
+                    || {
+                        batch
+                            .into_iter()
+                            .try_for_each(|frame| -> Result<(), E> { sink(&tracking.step(frame)?) })
+                    },
+                    || {
+                        read?;
+                        while next.len() < count
+                            && let Some(frame) = next_frame(intake, times, &mut frames)?
+                        {
+                            next.push(frame);
+                        }
+                        Ok::<_, E>(())
+                    },
                 );
                 written?;
-                next = read?;
             }
+            read?;
             sink(&self.last_rows()?)?;
             Ok(self.write_summary()?)
         })
@@ -442,6 +458,17 @@ impl Pipeline {
             rows.extend(self.tracking.step(frame)?);
         }
         Ok(rows)
+    }
+}
+
+/// The frames that are prepared while as many are tracked. The detector works in long rounds, parts of which keep
+/// only one thread busy.
+fn batch_size(plan: &Plan) -> usize {
+    /// Two batches then take 16 MiB, or twice that with variances.
+    const CELLS: usize = 1 << 21;
+    match plan.detects() {
+        true => (CELLS / plan.grid.cells()).clamp(1, plan.window / 2),
+        false => 1,
     }
 }
 
