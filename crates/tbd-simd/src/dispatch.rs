@@ -22,7 +22,6 @@ pub fn at_each_level(mut check: impl FnMut(&str)) {
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     let levels = [
         ("sse2", best.as_sse2().map(Level::Sse2)),
-        ("sse4.2", best.as_sse4_2().map(Level::Sse4_2)),
         ("avx2", best.as_avx2().map(Level::Avx2)),
         ("avx512", best.as_avx512().map(Level::Avx512)),
     ];
@@ -37,10 +36,36 @@ pub fn at_each_level(mut check: impl FnMut(&str)) {
     LEVEL.set(best);
 }
 
+/// Evaluates `$work` with `$simd` as the best instruction set. SSE4.2 is left out: next to no processor in use has
+/// it without AVX2, and it would be a quarter of the time that the kernels take to compile.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! dispatch {
+    (@with $token:ident, $simd:pat => $work:expr) => {
+        $crate::vector::Simd::vectorize($token, #[inline(always)] || {
+            let $simd = $token;
+            $work
+        })
+    };
+    ($simd:pat => $work:expr) => {{
+        let level = $crate::private::level();
+        #[cfg(target_arch = "x86_64")]
+        let result = match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
+            (Some(token), ..) => $crate::dispatch!(@with token, $simd => $work),
+            (_, Some(token), _) => $crate::dispatch!(@with token, $simd => $work),
+            (.., Some(token)) => $crate::dispatch!(@with token, $simd => $work),
+            _ => unreachable!("every x86-64 processor has SSE2"),
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let result = $crate::private::dispatch!(level, $simd => $work);
+        result
+    }};
+}
+
 /// Runs `work` as a kernel. It must be marked `#[inline(always)]`.
 #[inline]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    fearless_simd::dispatch!(level(), _ => work())
+    crate::dispatch!(_ => work())
 }
 
 /// Defines functions that are compiled once per instruction set, with the best one chosen at run
@@ -54,7 +79,7 @@ macro_rules! kernel {
         $vis fn $name($($arg: $ty),*) $(-> $ret)? {
             #[inline(always)]
             fn body($($arg: $ty),*) $(-> $ret)? $body
-            $crate::private::dispatch!($crate::private::level(), _ => body($($arg),*))
+            $crate::dispatch!(_ => body($($arg),*))
         }
     )+};
 }
@@ -82,7 +107,7 @@ macro_rules! vector_kernel {
         $vis fn $name($($arg: $ty),*) $(-> $ret)? {
             #[inline(always)]
             fn body<S: $crate::vector::Simd>($simd: S, $($arg: $ty),*) $(-> $ret)? $body
-            $crate::private::dispatch!($crate::private::level(), simd => body(simd, $($arg),*))
+            $crate::dispatch!(simd => body(simd, $($arg),*))
         }
     )+};
 }

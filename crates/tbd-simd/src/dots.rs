@@ -1,10 +1,9 @@
 //! Several inner products at once.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Simd, dispatch, f32x16};
+use fearless_simd::{Simd, f32x16};
 
 use crate::LANES;
-use crate::dispatch::level;
 use crate::vector::lane_sum;
 
 /// The sums of this many products fit into the registers of AVX2.
@@ -15,7 +14,7 @@ const TOGETHER: usize = 5;
 /// It is faster than one by one, where each addition waits for the one before.
 pub fn dots(a: &[f32], others: &[&[f32]], out: &mut [f32]) {
     for (others, out) in others.chunks(TOGETHER).zip(out.chunks_mut(TOGETHER)) {
-        dispatch!(level(), simd => match others.len() {
+        crate::dispatch!(simd => match others.len() {
             1 => dots_of::<_, 1>(simd, a, others, out),
             2 => dots_of::<_, 2>(simd, a, others, out),
             3 => dots_of::<_, 3>(simd, a, others, out),

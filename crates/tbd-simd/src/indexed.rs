@@ -5,9 +5,10 @@
 //! whole vector.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Simd, dispatch, f32x16, u32x16};
+use fearless_simd::{Simd, f32x16, u32x16};
 
 use crate::LANES;
+#[cfg(target_arch = "x86_64")]
 use crate::dispatch::level;
 
 /// Writes `out[i] = source[indices[i]]`. An index past the end stands for the last value.
@@ -210,7 +211,7 @@ mod x86 {
 
 /// Adds each value to the sum at its index. An index past the end is ignored.
 pub fn scatter_add(values: &[f32], indices: &[u32], sums: &mut [f32]) {
-    dispatch!(level(), simd => scatter(simd, values, indices, sums));
+    crate::dispatch!(simd => scatter(simd, values, indices, sums));
 }
 
 #[inline(always)]

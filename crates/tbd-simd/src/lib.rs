@@ -6,6 +6,7 @@ mod dots;
 mod indexed;
 mod math;
 mod reduce;
+mod rows;
 mod stream;
 mod systematic;
 pub mod vector;
@@ -16,6 +17,7 @@ pub use dots::dots;
 pub use indexed::{gather, gather_columns, scatter_add};
 pub use math::{exp, hypot, larger, ln, nearest, select, smaller};
 pub use reduce::{LANES, add_scaled, dot, long_sum, max, multiply, range, scale, sum, sum_lanes};
+pub use rows::copy_rows;
 pub use stream::Stream;
 pub use systematic::draw_systematic;
 

@@ -1,10 +1,9 @@
 //! The indices of systematic sampling.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Simd, dispatch, f32x16, u8x32, u32x16};
+use fearless_simd::{Simd, f32x16, u8x32, u32x16};
 
 use crate::LANES;
-use crate::dispatch::level;
 
 /// The most indices that one call draws.
 const MOST_DRAWS: usize = 1 << 23;
@@ -33,7 +32,7 @@ pub fn draw_systematic(weights: &[f32], count: usize, offset: f32, indices: &mut
     indices.resize(count + 2 * LANES, 0);
     // In two factors, because the whole may not fit an f32.
     let root = (count as f64 / total).sqrt() as f32;
-    dispatch!(level(), simd => fill(simd, &weights[..=last], root, offset, count as u32, indices));
+    crate::dispatch!(simd => fill(simd, &weights[..=last], root, offset, count as u32, indices));
     indices.truncate(count);
 }
 
