@@ -2,7 +2,7 @@
 
 use rfs_core::Particles;
 use tbd_simd::vector::*;
-use tbd_simd::{LANES, kernel, larger, nearest, vector_kernel};
+use tbd_simd::{LANES, copy_rows, kernel, larger, nearest, smaller, vector_kernel};
 
 use crate::psf::{Term, bell};
 use crate::{Patch, Region, Sensor};
@@ -52,12 +52,15 @@ impl Sensor {
             spots
                 .iter()
                 .fold([f32::MAX, f32::MIN], |[low, high], spot| {
-                    [low.min(spot[axis]), high.max(spot[axis])]
+                    [smaller(spot[axis], low), larger(spot[axis], high)]
                 })
         };
         let region = Region::around(extent(0), extent(1), self.reach).intersect(&bounds);
-        let mut means = vec![0.0; region.cells()];
-        let mut spreads = vec![0.0; region.cells()];
+        let [mut means, mut spreads] = [(); 2].map(|()| {
+            let mut cells = Vec::with_capacity(region.cells() + LANES);
+            cells.resize(region.cells(), 0.0);
+            cells
+        });
         let share = 1.0 / spots.len() as f32;
         if self.reach == [0, 0] {
             for &[x, y, intensity] in &spots {
@@ -82,13 +85,15 @@ impl Sensor {
                 region,
                 sums.as_chunks_mut().0,
             );
-            let rows = means
-                .chunks_mut(width.max(1))
-                .zip(spreads.chunks_mut(width.max(1)));
-            for ((means, spreads), sums) in rows.zip(sums.chunks(2 * stride.max(1))) {
-                means.copy_from_slice(&sums[..width]);
-                spreads.copy_from_slice(&sums[stride..stride + width]);
-            }
+            let rows = region.rows().len();
+            copy_rows(&sums, 2 * stride, width, rows, &mut means);
+            copy_rows(
+                sums.get(stride..).unwrap_or_default(),
+                2 * stride,
+                width,
+                rows,
+                &mut spreads,
+            );
         } else {
             // Whole vectors: the entries past the last cell are computed and ignored.
             let padded = region.cells().next_multiple_of(4 * LANES);
@@ -177,28 +182,41 @@ fn change_shared<S: Simd>(
     footprint: &Footprint,
     change: impl Fn([f32x16<S>; 4]) -> [f32x16<S>; 2],
 ) {
+    /// The rows that are read before any is written. A vector that overlaps one just written would wait for it.
+    const ROWS: usize = 8;
     let shared = patch.region.intersect(&footprint.region);
-    let lanes = lane_numbers(simd);
-    let rows = patch
+    let Some((cells, own)) = patch
         .region
         .spans(shared)
-        .zip(footprint.region.spans(shared));
-    for (cells, own) in rows {
-        for (cell, own) in cells.clone().step_by(LANES).zip(own.step_by(LANES)) {
-            let values = load_first(simd, &patch.values[cell..]);
-            let variances = load_first(simd, &patch.variances[cell..]);
-            let means = load_first(simd, &footprint.means[own..]);
-            let spreads = load_first(simd, &footprint.spreads[own..]);
-            let changed = change([values, variances, means, spreads]);
-            let is_shared = lanes.simd_lt((cells.end - cell) as i32 as f32);
-            store_first(
-                is_shared.select(changed[0], values),
-                &mut patch.values[cell..],
-            );
-            store_first(
-                is_shared.select(changed[1], variances),
-                &mut patch.variances[cell..],
-            );
+        .zip(footprint.region.spans(shared))
+        .next()
+    else {
+        return;
+    };
+    let strides = [patch.region, footprint.region].map(|own| own.columns().len());
+    let height = shared.rows().len();
+    let mut changed = [[f32x16::splat(simd, 0.0); 2]; ROWS];
+    for x in (0..cells.len()).step_by(LANES) {
+        let is_shared = lane_numbers(simd).simd_lt((cells.len() - x) as i32 as f32);
+        for top in (0..height).step_by(ROWS) {
+            for (row, changed) in (top..height).zip(&mut changed) {
+                let cell = cells.start + row * strides[0] + x;
+                let own = own.start + row * strides[1] + x;
+                let values = load_first(simd, &patch.values[cell..]);
+                let variances = load_first(simd, &patch.variances[cell..]);
+                let means = load_first(simd, &footprint.means[own..]);
+                let spreads = load_first(simd, &footprint.spreads[own..]);
+                let new = change([values, variances, means, spreads]);
+                *changed = [
+                    is_shared.select(new[0], values),
+                    is_shared.select(new[1], variances),
+                ];
+            }
+            for (row, changed) in (top..height).zip(&changed) {
+                let cell = cells.start + row * strides[0] + x;
+                store_first(changed[0], &mut patch.values[cell..]);
+                store_first(changed[1], &mut patch.variances[cell..]);
+            }
         }
     }
 }

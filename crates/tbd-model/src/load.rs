@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
-use tbd_simd::{kernel, larger, select, smaller};
+use tbd_simd::{LANES, copy_rows, kernel, larger, select, smaller};
 
 use crate::patch::MASKED;
 use crate::{Frame, Patch, Region, Sensor};
@@ -31,7 +31,18 @@ fn beside(at: Range<usize>, size: usize) -> [usize; 2] {
 fn bordered(plane: &[f32], (height, width): (usize, usize), region: Region) -> Vec<f32> {
     let [left, right] = beside(region.columns(), width);
     let [above, below] = beside(region.rows(), height);
-    let mut cells = Vec::with_capacity((region.columns().len() + 2) * (region.rows().len() + 2));
+    let [columns, rows] = [region.columns().len() + 2, region.rows().len() + 2];
+    let mut cells = Vec::with_capacity(columns * rows + LANES);
+    if left + columns == right + 1 && above + rows == below + 1 {
+        copy_rows(
+            &plane[above * width + left..],
+            width,
+            columns,
+            rows,
+            &mut cells,
+        );
+        return cells;
+    }
     for y in [above].into_iter().chain(region.rows()).chain([below]) {
         let row = &plane[y * width..][..width];
         cells.push(row[left]);
@@ -114,10 +125,15 @@ impl Sensor {
         let mut values = vec![0.0; inner.len()];
         let variances = &mut variances[inner.clone()];
         self.load_run(frame, &stored[inner], around, &mut values, variances);
-        for (values, variances) in values.chunks(stride).zip(variances.chunks(stride)) {
-            out.values.extend_from_slice(&values[1..stride - 1]);
-            out.variances.extend_from_slice(&variances[1..stride - 1]);
-        }
+        let rows = region.rows().len();
+        copy_rows(&values[1..], stride, stride - 2, rows, &mut out.values);
+        copy_rows(
+            &variances[1..],
+            stride,
+            stride - 2,
+            rows,
+            &mut out.variances,
+        );
     }
 
     /// How far a spot's peak can stand above the mean of its four neighbours, if spikes are to be

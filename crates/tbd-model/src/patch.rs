@@ -1,12 +1,13 @@
 //! A part of a frame, ready for the likelihood.
 
 use rayon::prelude::*;
+use tbd_simd::copy_rows;
 
 use crate::Region;
 
 /// The values and noise variances of a rectangle of cells, all finite. [`crate::Sensor::load`]
 /// fills it.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Patch {
     pub(crate) region: Region,
     pub(crate) values: Vec<f32>,
@@ -18,6 +19,21 @@ pub(crate) const MASKED: f32 = 1e15;
 
 /// Cells per unit of parallel work.
 const LARGE: usize = 1 << 17;
+
+impl Clone for Patch {
+    fn clone(&self) -> Self {
+        let mut copy = Self::default();
+        copy.clone_from(self);
+        copy
+    }
+
+    /// Unlike the derived one, it keeps its memory.
+    fn clone_from(&mut self, source: &Self) {
+        self.region = source.region;
+        self.values.clone_from(&source.values);
+        self.variances.clone_from(&source.variances);
+    }
+}
 
 impl Patch {
     /// The cells that it covers.
@@ -50,11 +66,26 @@ impl Patch {
             }
             return;
         }
-        self.values.clear();
-        self.variances.clear();
-        for span in source.region.spans(self.region) {
-            self.values.extend_from_slice(&source.values[span.clone()]);
-            self.variances.extend_from_slice(&source.variances[span]);
-        }
+        let first = source
+            .region
+            .spans(self.region)
+            .next()
+            .map_or(0, |span| span.start);
+        let stride = source.region.columns().len();
+        let [width, rows] = [self.region.columns().len(), self.region.rows().len()];
+        copy_rows(
+            &source.values[first..],
+            stride,
+            width,
+            rows,
+            &mut self.values,
+        );
+        copy_rows(
+            &source.variances[first..],
+            stride,
+            width,
+            rows,
+            &mut self.variances,
+        );
     }
 }

@@ -61,10 +61,15 @@ impl Scores {
             return (region, self.score(region));
         }
         let whole = self.whole.get_or_init(|| self.score(all));
-        let mut cells = Vec::with_capacity(region.cells());
-        for y in region.rows() {
-            cells.extend_from_slice(&whole[y * width..][region.columns()]);
-        }
+        let corner = region.rows().start * width + region.columns().start;
+        let mut cells = Vec::new();
+        tbd_simd::copy_rows(
+            &whole[corner..],
+            width,
+            region.columns().len(),
+            region.rows().len(),
+            &mut cells,
+        );
         (region, cells)
     }
 
