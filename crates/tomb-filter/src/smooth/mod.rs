@@ -24,7 +24,7 @@ use trajectory::Trajectory;
 /// known.
 const SETTLING: usize = 6;
 /// States are smoothed this many times in a lag. The last few frames of it tell next to nothing of the first.
-const SWEEPS: usize = 8;
+const SWEEPS: usize = 4;
 
 /// Settings of [`Smoother`].
 #[derive(Clone, Debug, PartialEq)]
@@ -164,8 +164,13 @@ impl Smoother {
         let ceiling = self.needed_evidence / 2.5;
         let mut rows = Vec::new();
         let needed = self.needed_evidence;
-        let hosts =
-            LazyLock::new(|| Hosts::new(self.filter.model.grid(), self.trajectories.values()));
+        let hosts = LazyLock::new(|| {
+            Hosts::new(
+                self.filter.model.grid(),
+                self.trajectories.values(),
+                frame..now + 1,
+            )
+        });
         let convinces =
             |piece: &Trajectory| piece.evidence(ceiling) >= needed && !hosts.have(piece);
         let due: Vec<_> = self
