@@ -7,6 +7,7 @@ use tbd_model::{Footprint, Model, Region, SpotFit, Warp};
 use crate::gaussian::{Gaussian, Link};
 use crate::pin::Pin;
 use crate::scratch::Scratch;
+use crate::sketch::sketch;
 
 /// A likelihood that would leave fewer effective particles than this is flattened until it does
 /// not.
@@ -14,6 +15,9 @@ const FEWEST_EFFECTIVE: f64 = 24.0;
 /// The mean position needs only this many, and is taken from the sharpest likelihood that leaves
 /// them.
 const FEWEST_FOR_MEAN: f64 = 3.0;
+
+/// The particles that give the footprint of a scattered cloud, and that of an object of one cell.
+const PICKS: [usize; 2] = [20, 40];
 
 /// How well a frame supports an object, as log-likelihood ratios.
 #[derive(Clone, Copy, Debug, Default)]
@@ -153,26 +157,25 @@ impl Cloud {
 
     /// The footprint of the cloud as it is now weighted, given that the object is there.
     pub(crate) fn footprint(&self, model: &Model, scratch: &mut Scratch) -> Footprint {
-        // The particles of a pinned cloud all but coincide.
-        let count = match (model.sensor().reach(), self.pin) {
-            ([0, 0], _) => 64,
-            (_, None) => 20,
-            (_, Some(_)) => 8,
-        };
-        let picks = scratch.resampler.draw(self.particles.weights(), count, 0.5);
-        let Some(pin) = self.pin else {
-            return model
-                .sensor()
-                .footprint(&self.particles, picks, model.grid().region());
-        };
-        let mut picked = Particles::new(0);
-        picked.extend_from(&self.particles, picks);
-        pin.apply(picked.states_mut());
-        model.sensor().footprint(
-            &picked,
-            &(0..count as u32).collect::<Vec<_>>(),
-            model.grid().region(),
-        )
+        let sensor = model.sensor();
+        let Scratch {
+            picked, resampler, ..
+        } = scratch;
+        let is_one_cell = sensor.reach() == [0, 0];
+        if is_one_cell || !sketch(&self.particles, sensor.spot_width(), picked) {
+            let count = PICKS[usize::from(is_one_cell)];
+            let picks = resampler.draw(self.particles.weights(), count, 0.5);
+            if self.pin.is_none() {
+                return sensor.footprint(&self.particles, picks, model.grid().region());
+            }
+            *picked = Particles::new(0);
+            picked.extend_from(&self.particles, picks);
+        }
+        if let Some(pin) = self.pin {
+            pin.apply(picked.states_mut());
+        }
+        let all: [u32; PICKS[0]] = std::array::from_fn(|pick| pick as u32);
+        sensor.footprint(picked, &all, model.grid().region())
     }
 
     /// Fits the spot of a cloud that has been weighed to `scratch.plain`, and pins the cloud to it

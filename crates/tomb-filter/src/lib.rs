@@ -11,6 +11,7 @@ mod paper;
 mod pin;
 mod scratch;
 mod size;
+mod sketch;
 mod smooth;
 
 pub use evidence::predictive_evidence;

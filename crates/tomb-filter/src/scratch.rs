@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
-use rfs_core::Resampler;
+use rfs_core::{Particles, Resampler};
 use tbd_model::{Lattice, Patch};
 
 use crate::gaussian::{AXES, Offsets};
@@ -17,6 +17,8 @@ pub(crate) struct Scratch {
     pub(crate) ratios: Vec<f32>,
     pub(crate) lattice: Lattice,
     pub(crate) resampler: Resampler,
+    /// The states that a footprint is made from.
+    pub(crate) picked: Particles,
     pub(crate) earlier: [Vec<f32>; AXES],
     pub(crate) offsets: [Offsets; 2],
 }

@@ -22,7 +22,7 @@ impl Source {
     pub(crate) fn distance(&self, other: &Self) -> f64 {
         let [x, y, ..] = self.state;
         let [other_x, other_y, ..] = other.state;
-        (x - other_x).hypot(y - other_y)
+        ((x - other_x).powi(2) + (y - other_y).powi(2)).sqrt()
     }
 
     /// Whether a spot at `state` may be an error in this one's shape. A track that has shown itself
@@ -36,7 +36,8 @@ impl Source {
         let dx = other_x - x;
         let dy = other_y - y;
         let along = ((dx * vx + dy * vy) / (vx * vx + vy * vy).max(1e-12)).clamp(-0.5, 0.5);
-        let widths = (dx - along * vx).hypot(dy - along * vy) / f64::from(self.width);
+        let widths =
+            ((dx - along * vx).powi(2) + (dy - along * vy).powi(2)).sqrt() / f64::from(self.width);
         let wings = sensor.model_error()
             * (20.0 / widths.max(1.0).powi(3) + 13.0 / (widths * widths + 10.0));
         let satellite = sensor.model_error() > 0.0

@@ -142,10 +142,8 @@ impl OverlapFilter {
         let found = each.map_init(Scratch::lend, |scratch, (own, track)| {
             let mut neighbours = index.overlapping(track.window);
             neighbours.retain(|&other| other != own);
-            if !neighbours.is_empty() || model.sensor().makes_allowances() {
-                track.predicted_footprint = track
-                    .cloud
-                    .footprint(track.traits.size.model(model), scratch);
+            if !neighbours.is_empty() && !model.sensor().makes_allowances() {
+                track.foresee(model, scratch);
             }
             let mut footprint = if neighbours.is_empty() {
                 Footprint::default()

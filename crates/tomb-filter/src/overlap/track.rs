@@ -163,6 +163,16 @@ impl Track {
         self.predicted_existence = self.existence;
         self.window = self.cloud.window(model);
         self.traits.blinking = self.traits.blinking.next(habit);
+        if common.sensor().makes_allowances() {
+            self.foresee(common, scratch);
+        }
+    }
+
+    /// Works out its footprint before the frame is seen.
+    pub(super) fn foresee(&mut self, common: &Model, scratch: &mut Scratch) {
+        self.predicted_footprint = self
+            .cloud
+            .footprint(self.traits.size.model(common), scratch);
     }
 
     /// Updates the track against `frame` with the `others` taken as known, and returns its

@@ -6,6 +6,9 @@ use super::track::Company;
 use super::{CHUNK, CONFIRMED, OverlapFilter, Track};
 use crate::scratch::Scratch;
 
+/// The rows of the frame whose tracks are updated together.
+const BAND: usize = 32;
+
 /// A track's place in the order of updates.
 #[derive(Clone, Default)]
 struct Turn {
@@ -90,15 +93,25 @@ impl OverlapFilter {
             by_level.resize_with(by_level.len().max(level + 1), Vec::new);
             by_level[level].push((own, track));
         }
-        for _sweep in 0..2 {
+        for level in &mut by_level {
+            // Tracks that follow each other then find their cells in the cache.
+            level.sort_by_cached_key(|(_, track)| {
+                (
+                    track.window.rows().start / BAND,
+                    track.window.columns().start,
+                )
+            });
+        }
+        for is_last_sweep in [false, true] {
             for level in &mut by_level {
                 let each = level.par_iter_mut().with_min_len(CHUNK);
                 let updated = each.map_init(Scratch::lend, |scratch, (own, track)| {
                     let others = turns[*own].known.iter().map(|&other| &footprints[other]);
-                    (
-                        *own,
-                        track.update((model, settings), patch, others, scratch),
-                    )
+                    let footprint = track.update((model, settings), patch, others, scratch);
+                    if is_last_sweep || !track.company.crowded {
+                        track.settle(model, settings, scratch);
+                    }
+                    (*own, footprint)
                 });
                 for (own, footprint) in updated.collect::<Vec<_>>() {
                     footprints[own] = footprint;
@@ -106,10 +119,6 @@ impl OverlapFilter {
                 level.retain(|(_, track)| track.company.crowded);
             }
         }
-        let each = tracks.par_iter_mut().with_min_len(CHUNK);
-        each.for_each_init(Scratch::lend, |scratch, track| {
-            track.settle(model, settings, scratch)
-        });
         habit.learn(
             tracks
                 .iter()
