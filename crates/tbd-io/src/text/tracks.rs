@@ -160,7 +160,8 @@ impl<W: Write> TrackWriter<W> {
         for row in rows {
             write!(text, "{},{}", row.frame, row.track).map_err(io::Error::other)?;
             for value in basic_values(row) {
-                write!(text, ",{value:.4}").map_err(io::Error::other)?;
+                text.push(',');
+                write_four_decimals(value, &mut text).map_err(io::Error::other)?;
             }
             let extra = extra_values(row).into_iter().chain(more_values(row));
             let fluxes = self.channels.iter().map(|&own| row.channel_fluxes.get(own));
@@ -173,6 +174,20 @@ impl<W: Write> TrackWriter<W> {
         self.output.write_all(text.as_bytes())?;
         self.output.flush()
     }
+}
+
+/// Writes what `{:.4}` does. A value that has been rounded already is written as two integers, several times as fast.
+fn write_four_decimals(value: f64, text: &mut String) -> std::fmt::Result {
+    let units = (value.abs() * 1e4 + 0.5) as u64;
+    if units > 1 << 40 || units as f64 / 1e4 != value.abs() {
+        return write!(text, "{value:.4}");
+    }
+    if value.is_sign_negative() {
+        text.push('-');
+    }
+    write!(text, "{}.", units / 10_000)?;
+    text.extend([1000, 100, 10, 1].map(|place| char::from(b'0' + (units / place % 10) as u8)));
+    Ok(())
 }
 
 /// Reads a file of tracks or truth, and sorts it by frame and then by track.
