@@ -14,7 +14,7 @@ const TOUCHING: f64 = 3.2;
 /// Parts that have come this many widths apart were two objects that set out together.
 const PARTED: f32 = 6.0;
 /// The wings of real spots fall about as the cube of the distance.
-const WING_POWER: f64 = 3.0;
+const WING_POWER: i32 = 3;
 /// No halo reaches beyond this many widths.
 const FARTHEST: f64 = 10.0;
 /// What a picture leaves lies within this many times its reach.
@@ -43,14 +43,17 @@ pub(super) fn neighbours(rows: &[&Estimate], hosts: &[(&Estimate, Option<f64>)])
             .map(|at| rows[at])
             .filter(|row| row.track != host.track)
         {
-            let outshone = (host.intensity / row.intensity).abs().max(1.0);
-            let reach = (TOUCHING * outshone.powf(WING_POWER.recip())).min(FARTHEST);
-            let reach = pictured.map_or(reach, |own| reach.min(BEYOND_PICTURE * own));
             let offset = [(row.x - host.x) as f32, (row.y - host.y) as f32];
             let distance = f64::from(ellipse.distance(offset, 0.5));
-            let speeds = row.vx.hypot(row.vy) + host.vx.hypot(host.vy);
-            let keeps_pace = (row.vx - host.vx).hypot(row.vy - host.vy) < 0.4 * speeds + 0.1;
-            if distance < TOUCHING || (distance < reach && keeps_pace) {
+            let outshone = (host.intensity / row.intensity).abs();
+            let is_in_reach = distance
+                < pictured.map_or(FARTHEST, |own| FARTHEST.min(BEYOND_PICTURE * own))
+                && (distance / TOUCHING).powi(WING_POWER) < outshone;
+            let keeps_pace = || {
+                let speeds = row.vx.hypot(row.vy) + host.vx.hypot(host.vy);
+                (row.vx - host.vx).hypot(row.vy - host.vy) < 0.4 * speeds + 0.1
+            };
+            if distance < TOUCHING || (is_in_reach && keeps_pace()) {
                 pairs.push([row.track, host.track]);
             }
         }
