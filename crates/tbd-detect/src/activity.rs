@@ -1,6 +1,6 @@
 //! How much a place shows in other frames: a clutter map for each scale.
 
-use tbd_image::{Plane, quantile};
+use tbd_image::quantile;
 use tbd_simd::{kernel, larger, nearest};
 
 use crate::Detection;
@@ -14,26 +14,58 @@ const USUAL: f32 = 1.6;
 /// The largest size of each band of one frame, cell by cell.
 #[derive(Clone, Debug)]
 pub struct Activity {
-    /// For each band, the side of a cell in pixels and the cells.
-    bands: Vec<(f32, Plane)>,
+    bands: Vec<Cells>,
+}
+
+/// The largest sizes of one band.
+#[derive(Clone, Debug)]
+struct Cells {
+    /// The cells to a pixel.
+    per_pixel: f32,
+    columns: usize,
+    /// The upper half of the bits of each, which is exact to 0.4%.
+    sizes: Vec<u16>,
+}
+
+impl Cells {
+    fn new(band: &Band) -> Self {
+        let values = &band.values;
+        let columns = values.width.div_ceil(CELL);
+        let mut sizes = vec![0; columns * values.height.div_ceil(CELL)];
+        let mut tops = vec![0.0; CELL * columns];
+        for (top, out) in (0..).step_by(CELL).zip(sizes.chunks_mut(columns)) {
+            let rows = std::array::from_fn(|row| values.row_near(top + row as isize));
+            largest_in_cells(rows, &mut tops, out);
+        }
+        Self {
+            per_pixel: ((CELL * band.step) as f32).recip(),
+            columns,
+            sizes,
+        }
+    }
+
+    fn at(&self, place: [f32; 2]) -> Option<f32> {
+        let [x, y] = place
+            .map(|at| usize::try_from(nearest(at * self.per_pixel + 0.5 / CELL as f32 - 0.5)).ok());
+        let size = self
+            .sizes
+            .get(y? * self.columns + x.filter(|&x| x < self.columns)?)?;
+        Some(f32::from_bits(u32::from(*size) << 16))
+    }
 }
 
 impl Activity {
     pub(crate) fn new(bands: &[Band]) -> Self {
-        let of_band = |band: &Band| ((CELL * band.step) as f32, largest(&band.values));
         Self {
-            bands: bands.iter().map(of_band).collect(),
+            bands: bands.iter().map(Cells::new).collect(),
         }
     }
 
     /// The largest size at the scale of `detection` around a place; NaN outside the frame.
+    #[inline]
     pub fn at(&self, detection: &Detection, place: [f32; 2]) -> f32 {
-        self.bands
-            .get(detection.scale)
-            .map_or(f32::NAN, |(side, cells)| {
-                let [x, y] = place.map(|at| nearest(at / side + 0.5 / CELL as f32 - 0.5));
-                cells.at(x as isize, y as isize)
-            })
+        let band = self.bands.get(detection.scale);
+        band.and_then(|cells| cells.at(place)).unwrap_or(f32::NAN)
     }
 }
 
@@ -46,24 +78,15 @@ impl Detection {
     }
 }
 
-fn largest(values: &Plane) -> Plane {
-    let across = values.width.div_ceil(CELL);
-    let cells = Plane::filled(across, values.height.div_ceil(CELL), 0.0);
-    cells.build(|band, out| {
-        let rows = std::array::from_fn(|row| values.row_near((CELL * band + row) as isize));
-        largest_in_cells(rows, out);
-    })
-}
-
 kernel! {
-    fn largest_in_cells(rows: [&[f32]; CELL], out: &mut [f32]) {
+    fn largest_in_cells(rows: [&[f32]; CELL], tops: &mut [f32], out: &mut [u16]) {
         let columns = rows[0].iter().zip(rows[1]).zip(rows[2]);
-        let mut tops = vec![0.0; CELL * out.len()];
+
         for (top, ((a, b), c)) in tops.iter_mut().zip(columns) {
             *top = larger(larger(a.abs(), b.abs()), c.abs());
         }
         for (out, &[a, b, c]) in out.iter_mut().zip(tops.as_chunks::<CELL>().0) {
-            *out = larger(larger(a, b), c);
+            *out = ((larger(larger(a, b), c).to_bits() + 0x8000) >> 16) as u16;
         }
     }
 }

@@ -112,7 +112,7 @@ impl Likeness {
 impl Scenery {
     /// The scene as `frame` sees it, from up to [`NEIGHBOURS`] frames of its size. Each comes with the
     /// warp that leads to it from `frame`.
-    pub fn new(frame: &Plane, neighbours: &[(Cow<'_, Plane>, Warp)]) -> Self {
+    pub fn new(frame: &Plane, neighbours: &[(&Plane, Warp)]) -> Self {
         let likeness = Likeness::new(frame);
         let each = neighbours.par_iter().take(NEIGHBOURS);
         let mut laid: Vec<_> = each

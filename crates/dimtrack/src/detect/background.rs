@@ -1,6 +1,5 @@
 //! The fixed scene under the frames of a round.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use tbd_image::{Plane, known};
@@ -71,12 +70,8 @@ impl<'a> Scenes<'a> {
         runs
     }
 
-    /// The scene of a run of frames, from the neighbours as `image_of` gives them.
-    pub(super) fn group(
-        &self,
-        frames: Range<usize>,
-        image_of: impl Fn(usize) -> Cow<'a, Plane>,
-    ) -> Group {
+    /// The frame as which the scene of a run is seen, and those that it is taken from, in order.
+    pub(super) fn neighbours(&self, frames: Range<usize>) -> (usize, Vec<usize>) {
         let middle = (frames.start + frames.end) / 2;
         let shown = |frame: &usize| !self.shots[*frame].is_blank();
         let nearest = frames
@@ -95,10 +90,20 @@ impl<'a> Scenes<'a> {
             .filter(shown)
             .collect();
         let count = in_reach.len().min(NEIGHBOURS);
-        let neighbours = (0..count).map(|pick| {
-            let frame = in_reach[(2 * pick + 1) * in_reach.len() / (2 * count)];
-            (image_of(frame), between(&self.poses, viewpoint, frame))
-        });
+        let picks = (0..count).map(|pick| in_reach[(2 * pick + 1) * in_reach.len() / (2 * count)]);
+        (viewpoint, picks.collect())
+    }
+
+    /// The scene of a run of frames.
+    pub(super) fn group(&self, frames: Range<usize>) -> Group {
+        let (viewpoint, picks) = self.neighbours(frames.clone());
+        let laid = |frame: usize| {
+            (
+                &self.shots[frame].image,
+                between(&self.poses, viewpoint, frame),
+            )
+        };
+        let neighbours = picks.into_iter().map(laid);
         Group {
             frames,
             viewpoint,

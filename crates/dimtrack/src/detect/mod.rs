@@ -4,6 +4,7 @@
 
 mod background;
 mod choose;
+mod cover;
 mod echoes;
 mod fit;
 mod label;

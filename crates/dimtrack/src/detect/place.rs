@@ -1,9 +1,7 @@
 //! Where an object is in each frame of its life, before its picture is fitted.
 
-use std::borrow::Cow;
-
-use tbd_detect::{Belief, Detection, Profile, Shape, Spot};
-use tbd_image::{Plane, PointGrid, median};
+use tbd_detect::{Belief, Detection, Shape, Spot};
+use tbd_image::{PointGrid, median};
 use tbd_link::Fix;
 
 use super::choose::Objects;
@@ -17,9 +15,6 @@ const NEARBY: usize = 4;
 const STEADY: f32 = 0.15;
 /// The middle of no body lies this many widths from its peak.
 const STRAYED: f32 = 1.5;
-/// The Gaussian of a spot this many σ high reaches as far as a body is masked.
-const USUAL_PEAK: f32 = 100.0;
-
 /// An object in one frame.
 #[derive(Clone, Copy)]
 pub(super) struct Placed {
@@ -144,27 +139,4 @@ pub(super) fn mark_touching(placed: &mut [Placed]) {
             }
         }
     }
-}
-
-/// `image` without the pixels within `reach` widths of the objects.
-pub(super) fn covered<'a>(image: &'a Plane, placed: &[Placed], reach: f32) -> Cow<'a, Plane> {
-    let mut covered = Cow::Borrowed(image);
-    for own in placed {
-        let pixels = &mut covered.to_mut().pixels;
-        for span in own.prior.spot.spans(image, reach) {
-            pixels[span].fill(f32::NAN);
-        }
-    }
-    covered
-}
-
-/// `image` less the Gaussians that the detections of the objects give, and without the pixels within `reach`
-/// widths of them.
-pub(super) fn less_detections(image: &Plane, placed: &[Placed], reach: f32) -> Plane {
-    let gaussian = Profile::gaussian(USUAL_PEAK);
-    let mut rest = covered(image, placed, reach).into_owned();
-    for own in placed {
-        gaussian.add(&mut rest, &own.belief.spot, -1.0);
-    }
-    rest
 }

@@ -1,6 +1,5 @@
 //! A frame, and what is detected in it.
 
-use std::borrow::Cow;
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
@@ -169,13 +168,11 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules, spares: 
     let mut searched = Vec::new();
     let mut scene = Bands::default();
     for run in scenes.runs(first..shots.len()) {
-        let group = scenes.group(run, |frame| Cow::Borrowed(&shots[frame].image));
+        let group = scenes.group(run);
         scene.load(group.scenery.image(), 0.0);
-        let search = |bands: &mut Bands, frame: usize| {
-            if shots[frame].is_blank() {
-                return Default::default();
-            }
-            bands.load(&scenes.residual(&group, frame), shots[frame].rounding);
+        let search = |bands: &mut Bands, frame: usize, residual: Plane| {
+            bands.load(&residual, shots[frame].rounding);
+            drop(residual);
             let to_scene = between(&scenes.poses, frame, group.viewpoint);
             let with_share = |detection: Detection| Found {
                 scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
@@ -193,7 +190,13 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules, spares: 
             }
         };
         let each = group.frames.clone().into_par_iter();
-        searched.par_extend(each.map(|frame| spares.lend(|bands| search(bands, frame))));
+        searched.par_extend(each.map(|frame| {
+            if shots[frame].is_blank() {
+                return Searched::default();
+            }
+            let residual = scenes.residual(&group, frame);
+            spares.lend(|bands| search(bands, frame, residual))
+        }));
     }
     let poses = scenes.poses;
     let mut lists = Vec::new();

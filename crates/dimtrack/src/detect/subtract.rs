@@ -1,6 +1,5 @@
 //! Taking the objects out of the frames, and writing their rows.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -10,24 +9,34 @@ use tbd_detect::Profile;
 use tbd_image::{Plane, median};
 use tbd_link::{Fix, State};
 
-use super::background::Scenes;
+use super::background::{Group, Scenes};
 use super::choose::Objects;
+use super::cover::Cover;
 use super::fit::{Workpiece, fit_all};
 use super::mask::irregular;
 use super::object::Object;
-use super::place::{Placed, covered, less_detections, mark_touching, place};
+use super::place::{Placed, mark_touching, place};
 use super::shot::{Reported, Shot};
 use super::{Cleaned, Rules, Sighted, echoes};
 
 /// The widths around an object that are kept out of the scene. The halo of one that is this many σ high
 /// is kept out too, wherever enough frames are left.
-const BODY: f32 = 3.5;
-const HALO: f32 = 9.0;
+const BODY: Cover = Cover {
+    reach: 3.5,
+    subtracts: false,
+};
+const HALO: Cover = Cover {
+    reach: 9.0,
+    subtracts: false,
+};
 const BRIGHT: f32 = 10.0;
 /// Under an object that stays, no frame shows the scene bare, and its surroundings tell nothing of a texture.
 /// There, the object's Gaussian is subtracted, and only so many widths are kept out. What a Gaussian misses of a
 /// bright object would be above the noise, and hold its rows back at its usual place.
-const CORE: f32 = 1.5;
+const CORE: Cover = Cover {
+    reach: 1.5,
+    subtracts: true,
+};
 /// Without a scene, the level under an object is its surroundings, blurred by this many pixels.
 const SURROUNDINGS: f32 = 4.0;
 
@@ -73,10 +82,38 @@ impl Fitted {
     }
 }
 
+/// The scene of a `run` of the shots that are `held`, without the objects that each has in `by_frame`.
+fn bare_scene(
+    held: &mut [Shot],
+    run: Range<usize>,
+    by_frame: &[Vec<Placed>],
+    window: usize,
+) -> Group {
+    let is_bright = |frame: usize| {
+        let least = BRIGHT * held[frame].noise;
+        by_frame[frame]
+            .iter()
+            .any(|own| own.prior.spot.height.abs() > least)
+    };
+    let [wide, close] = if run.clone().any(is_bright) {
+        [HALO, BODY]
+    } else {
+        [BODY, CORE]
+    };
+    let mut group = wide.scene(held, by_frame, run.clone(), window);
+    let scenes = Scenes::new(held, window);
+    if (run.clone()).any(|frame| scenes.lacks(&group, frame, &by_frame[frame], wide.reach)) {
+        let closer = close.scene(held, by_frame, run, window);
+        group.scenery = group.scenery.or(&closer.scenery);
+    }
+    group.scenery = group.scenery.completed();
+    group
+}
+
 /// Fits the objects of a `run` of the shots that are `held`. Each has its objects in
 /// `by_frame`.
 fn fit_run(
-    held: &[Shot],
+    held: &mut [Shot],
     run: Range<usize>,
     by_frame: &[Vec<Placed>],
     objects: &Objects,
@@ -99,33 +136,15 @@ fn fit_run(
         });
         return fitted.collect();
     }
+    let group = rules
+        .has_scene
+        .then(|| bare_scene(held, run.clone(), by_frame, rules.window));
+    let held = &*held;
     let scenes = Scenes::new(held, rules.window);
-    let without =
-        |reach: f32| move |frame: usize| covered(&held[frame].image, &by_frame[frame], reach);
-    let is_bright = |frame: usize| {
-        let least = BRIGHT * held[frame].noise;
-        by_frame[frame]
-            .iter()
-            .any(|own| own.prior.spot.height.abs() > least)
-    };
-    let group = rules.has_scene.then(|| {
-        let has_halos = run.clone().any(is_bright);
-        let reach = if has_halos { HALO } else { BODY };
-        let mut group = scenes.group(run.clone(), without(reach));
-        if (run.clone()).any(|frame| scenes.lacks(&group, frame, &by_frame[frame], reach)) {
-            let closer = scenes.group(run.clone(), |frame| match has_halos {
-                true => without(BODY)(frame),
-                false => Cow::Owned(less_detections(&held[frame].image, &by_frame[frame], CORE)),
-            });
-            group.scenery = group.scenery.or(&closer.scenery);
-        }
-        group.scenery = group.scenery.completed();
-        group
-    });
     let less_surroundings = |frame: usize| {
-        let mut level = without(BODY)(frame)
-            .inpainted()
-            .smoothed_mirrored(SURROUNDINGS);
+        let mut covered = held[frame].image.clone();
+        BODY.apply(&mut covered, &by_frame[frame]);
+        let mut level = covered.inpainted().smoothed_mirrored(SURROUNDINGS);
         level.combine(&held[frame].image, |level, pixel| pixel - level);
         level
     };
@@ -169,7 +188,7 @@ pub(super) fn subtract(
 ) -> Vec<Cleaned> {
     let numbers = (0..objects.all.len()).into_par_iter();
     let mut paths: Vec<Vec<Placed>> = numbers.map(|number| place(number, objects)).collect();
-    let held = &shots[frames.start..];
+    let held = &mut shots[frames.start..];
     let mut by_frame = vec![Vec::new(); held.len()];
     for (object, path) in objects.all.iter().zip(&paths) {
         let each = (object.track.first()..).zip(path);
