@@ -1,8 +1,5 @@
 //! Telling a second track on one object.
 
-use std::ops::Range;
-use std::sync::OnceLock;
-
 use tbd_model::{Grid, Region};
 
 use super::trajectory::{Node, Trajectory};
@@ -53,42 +50,36 @@ fn is_on(node: &Node, host: &Node) -> bool {
     host.alive > 0.5 && (x - host_x).powi(2) + (y - host_y).powi(2) < reach(host).powi(2)
 }
 
-/// The cells in which a row of this `frame` can be on the object of `piece`.
-fn surroundings(piece: &Trajectory, frame: usize) -> Region {
-    let living = piece.node(frame).filter(|node| node.alive > 0.5);
-    living.map_or(Region::default(), |node| {
-        let [x, y] = node.smoothed.position().map(|at| [at as f32; 2]);
-        Region::around(x, y, [reach(node).min(1e4) as usize + 1; 2])
-    })
+/// The cells in which a row can be on the object of `piece`.
+fn surroundings(piece: &Trajectory) -> Region {
+    let mut bounds = [[f32::MAX, f32::MIN]; 2];
+    let mut margin = 0.0f64;
+    for node in piece.nodes.iter().filter(|node| node.alive > 0.5) {
+        margin = margin.max(reach(node));
+        for ([low, high], at) in bounds.iter_mut().zip(node.smoothed.position()) {
+            *low = low.min(at as f32);
+            *high = high.max(at as f32);
+        }
+    }
+    match margin > 0.0 {
+        true => Region::around(bounds[0], bounds[1], [margin.min(1e4) as usize + 1; 2]),
+        false => Region::default(),
+    }
 }
 
-/// The trajectories that another may be a second track of.
+/// The trajectories that another may be a second track of, by where they go.
 pub(super) struct Hosts<'a> {
-    grid: Grid,
     pieces: Vec<&'a Trajectory>,
-    /// Where they are in each frame from `first` on, once that has been asked.
-    indices: Vec<OnceLock<RegionIndex>>,
-    first: usize,
+    index: RegionIndex,
 }
 
 impl<'a> Hosts<'a> {
-    /// Those that are traced among `all`, which lie within these `frames`.
-    pub(super) fn new(
-        grid: Grid,
-        all: impl Iterator<Item = &'a Trajectory>,
-        frames: Range<usize>,
-    ) -> Self {
+    pub(super) fn new(grid: Grid, all: impl Iterator<Item = &'a Trajectory>) -> Self {
+        let pieces: Vec<_> = all.filter(|piece| piece.traced).collect();
         Self {
-            grid,
-            pieces: all.filter(|piece| piece.traced).collect(),
-            first: frames.start,
-            indices: frames.map(|_| OnceLock::new()).collect(),
+            index: RegionIndex::new(grid, pieces.iter().map(|piece| surroundings(piece))),
+            pieces,
         }
-    }
-
-    fn index(&self, frame: usize) -> &RegionIndex {
-        let regions = self.pieces.iter().map(|piece| surroundings(piece, frame));
-        self.indices[frame - self.first].get_or_init(|| RegionIndex::new(self.grid, regions))
     }
 
     /// Whether `piece` has no life of its own beside them. It may be one of them.
@@ -104,7 +95,7 @@ impl<'a> Hosts<'a> {
                 }) > TOGETHER
         };
         let [x, y] = node.smoothed.position().map(|at| [at as f32; 2]);
-        let near = self.index(middle).overlapping(Region::around(x, y, [2, 2]));
+        let near = self.index.overlapping(Region::around(x, y, [2, 2]));
         share(piece, |_, node| node.look.glared) > GLARED
             || near.into_iter().any(|at| hosts(self.pieces[at]))
     }

@@ -164,13 +164,8 @@ impl Smoother {
         let ceiling = self.needed_evidence / 2.5;
         let mut rows = Vec::new();
         let needed = self.needed_evidence;
-        let hosts = LazyLock::new(|| {
-            Hosts::new(
-                self.filter.model.grid(),
-                self.trajectories.values(),
-                frame..now + 1,
-            )
-        });
+        let hosts =
+            LazyLock::new(|| Hosts::new(self.filter.model.grid(), self.trajectories.values()));
         let convinces =
             |piece: &Trajectory| piece.evidence(ceiling) >= needed && !hosts.have(piece);
         let due: Vec<_> = self
