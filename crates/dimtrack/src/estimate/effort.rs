@@ -1,5 +1,6 @@
 //! How many particles the objects of a recording need.
 
+use crate::Noise;
 use crate::plan::Plan;
 
 /// Once spots cover this share of the frame, their neighbours limit the tracks far more than the number of
@@ -22,10 +23,12 @@ fn scatter(plan: &Plan) -> f64 {
     }
 }
 
-/// The share of the usual particles that `plan` needs, if the `faintest` of its objects is known.
-pub(super) fn share(plan: &Plan, faintest: Option<f64>) -> f64 {
+/// The share of the usual particles that `plan` needs, if the intensity of its `faint` objects is known.
+pub(super) fn share(plan: &Plan, faint: Option<f64>) -> f64 {
     // A spot covers a disc of two widths.
     let cover = plan.objects * 4.0 * plan.spot_energy() / plan.grid.cells() as f64;
-    let by_evidence = faintest.map_or(1.0, |own| (CLEAR * plan.min_intensity / own).powi(2));
+    // However strong an echo is, it fades in some frames.
+    let steady = faint.filter(|_| plan.noise == Noise::Gaussian);
+    let by_evidence = steady.map_or(1.0, |own| (CLEAR * plan.min_intensity / own).powi(2));
     (CROWDED / cover).min(by_evidence).clamp(FEWEST, 1.0) * scatter(plan)
 }

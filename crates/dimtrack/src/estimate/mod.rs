@@ -89,7 +89,7 @@ pub(crate) fn complete(
         let open =
             known == Known::Nothing && plan.sensor_type().habits().estimated.contains(&"polarity");
         let like = detected::like_detected(given, &plan, frames);
-        let mut faint = Vec::new();
+        let mut intensities = Vec::new();
         plan = if let Some(mut like) = like.filter(|_| known == Known::Kind) {
             like.min_intensity = pilot.faintest(&like)?;
             sight = Sight::of(frames, &[]);
@@ -100,16 +100,17 @@ pub(crate) fn complete(
                 false => attempt(pilot, &plan, usize::MAX)?,
             };
             sight = Sight::of(frames, &attempt.found.tracks);
-            faint = attempt.found.intensities();
+            intensities = attempt.found.intensities();
             estimate(given, attempt)?
         };
         // Clutter that the filter cannot see through does not hide what the detector has found.
         plan.min_intensity = plan.min_intensity.min(detected::usual_intensity(frames));
-        let faintest = faint
-            .first()
+        // The lowest few may be clutter, or slow objects that the background has taken a part of.
+        let faint = intensities
+            .get(intensities.len() / 4)
             .copied()
             .unwrap_or(detected::usual_intensity(frames));
-        let share = effort::share(&plan, Some(faintest).filter(|_| sight != Sight::Nothing));
+        let share = effort::share(&plan, Some(faint).filter(|_| sight != Sight::Nothing));
         plan.particles = (share * plan.particles as f64) as usize;
         if known == Known::Kind {
             plan.objects = plan
