@@ -53,3 +53,37 @@ pub(crate) fn of_curvatures(roots: [f32; 2], band: usize) -> [f32; 3] {
     let along = |at: usize| between(around[at], around[at + 1], places[1] - column as f32);
     between(along(0), along(NODES), places[0] - row as f32)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_table_gives_back_the_widths_and_the_response_of_a_gaussian() {
+        for (band, widths) in [
+            (0, [0.8, 0.8]),
+            (0, [0.7, 1.2]),
+            (1, [1.1, 1.1]),
+            (1, [0.9, 1.8]),
+        ] {
+            // A blur adds its variance to that of the spot, and keeps its light.
+            let blurred = |blur: f32, offsets: [f32; 2]| -> f32 {
+                let along = |axis: usize| {
+                    let width = f32::hypot(widths[axis], blur);
+                    widths[axis] / width * (-0.5 * (offsets[axis] / width).powi(2)).exp()
+                };
+                along(0) * along(1)
+            };
+            let at = |offsets| blurred(scale(band), offsets) - blurred(2.0 * scale(band), offsets);
+            let peak = at([0.0; 2]);
+            let roots = [[1.0, 0.0], [0.0, 1.0]].map(|step| (2.0 - 2.0 * at(step) / peak).sqrt());
+            let found = of_curvatures(roots, band);
+            for (found, expected) in found.into_iter().zip([widths[0], widths[1], peak]) {
+                assert!(
+                    (found / expected - 1.0).abs() < 0.02,
+                    "{found} for {expected}"
+                );
+            }
+        }
+    }
+}

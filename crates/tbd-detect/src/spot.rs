@@ -218,10 +218,8 @@ mod tests {
             let (x, y) = image.position(index);
             shape.distance([x as f32 - 6.3, y as f32 - 20.8], 0.0) < 4.5
         };
-        for stride in [1, 7] {
-            let found = Ellipse::new(&spot).pixels(&image, 4.5, stride);
-            let expected = (0..image.pixels.len()).filter(is_within).step_by(stride);
-            assert!(found.map(|own| own.0).eq(expected));
-        }
+        let found = spot.spans(&image, 4.5).flatten();
+        let expected = (0..image.pixels.len()).filter(is_within);
+        assert!(found.eq(expected));
     }
 }

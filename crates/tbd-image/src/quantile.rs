@@ -109,3 +109,28 @@ vector_kernel! {
         values.truncate(kept);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_quantile_of_few_or_many_values_is_that_of_the_sorted_ones() {
+        let mut noise = tbd_simd::Stream::new(0, 0);
+        tbd_simd::at_each_level(|level| {
+            for count in (1..100).chain([333, 1500]) {
+                let mut values = vec![0.0; count];
+                noise.fill_normal(&mut values, 9.0);
+                // Whole numbers have ties.
+                values.iter_mut().for_each(|own| *own = own.round());
+                let mut sorted = values.clone();
+                sorted.sort_by(f32::total_cmp);
+                values.push(f32::NAN);
+                for (rank, &expected) in sorted.iter().enumerate() {
+                    let share = rank as f32 / (count - 1).max(1) as f32;
+                    assert_eq!(quantile(&mut values, share), expected, "{level}");
+                }
+            }
+        });
+    }
+}

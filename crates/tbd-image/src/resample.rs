@@ -130,6 +130,28 @@ mod tests {
         assert_eq!(ramp().bilinear(3.25, 4.5), 12.25);
     }
 
+    tbd_simd::vector_kernel! {
+        fn along_row(simd, image: &Plane, y: f32) -> [f32; 16] {
+            image.bilinears(lane_numbers(simd) * 2.75 - 4.0, f32x16::splat(simd, y)).into()
+        }
+    }
+
+    #[test]
+    fn a_vector_of_places_reads_a_ramp_and_its_continued_edges() {
+        tbd_simd::at_each_level(|level| {
+            for y in [-2.0, 0.0, 7.25, 19.0, 25.5] {
+                let expected = |lane: usize| {
+                    (lane as f32 * 2.75 - 4.0).clamp(0.0, 32.0) + 2.0 * f32::clamp(y, 0.0, 19.0)
+                };
+                assert_eq!(
+                    along_row(&ramp(), y),
+                    std::array::from_fn(expected),
+                    "{level}"
+                );
+            }
+        });
+    }
+
     #[test]
     fn a_hole_in_a_ramp_is_filled_close_to_the_ramp() {
         let mut holed = ramp();

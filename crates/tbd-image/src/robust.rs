@@ -158,26 +158,6 @@ mod tests {
     }
 
     #[test]
-    fn a_quantile_of_few_or_many_values_is_that_of_the_sorted_ones() {
-        let mut noise = tbd_simd::Stream::new(0, 0);
-        tbd_simd::at_each_level(|level| {
-            for count in 1..100 {
-                let mut values = vec![0.0; count];
-                noise.fill_normal(&mut values, 9.0);
-                // Whole numbers have ties.
-                values.iter_mut().for_each(|own| *own = own.round());
-                let mut sorted = values.clone();
-                sorted.sort_by(f32::total_cmp);
-                values.push(f32::NAN);
-                for (rank, &expected) in sorted.iter().enumerate() {
-                    let share = rank as f32 / (count - 1).max(1) as f32;
-                    assert_eq!(quantile(&mut values, share), expected, "{level}");
-                }
-            }
-        });
-    }
-
-    #[test]
     fn regression_recovers_a_line_and_ignores_a_repeated_term() {
         let mut problem = LeastSquares::new([0.0; 3]);
         (0..10).for_each(|x| problem.add([1.0, x as f32, x as f32], 3.0 - 2.0 * x as f32, 1.0));

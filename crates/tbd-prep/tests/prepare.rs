@@ -115,14 +115,17 @@ fn the_noise_level_is_never_zero_on_coarse_or_saturated_frames() {
         .for_each(|frame| frame.slice_mut(s![.., ..40]).fill(255.0));
     for frame in prepare(&frames, SensorKind::Camera) {
         assert!(frame.noise > 0.1, "{}", frame.noise);
-        assert!(
-            frame
-                .values
-                .slice(s![.., 40..])
-                .iter()
-                .all(|own| own.abs() < 15.0)
-        );
-        assert!(!frame.values.iter().any(|own| own.abs() >= 15.0));
+        // The tiles that lie wholly in the saturated part give no evidence.
+        for ((_, x), value) in frame.values.indexed_iter() {
+            assert!(
+                if x < 22 {
+                    value.is_nan()
+                } else {
+                    value.abs() < 15.0
+                },
+                "{x}: {value}"
+            );
+        }
     }
 }
 
@@ -383,5 +386,21 @@ fn a_black_border_beside_clipped_noise_gives_no_lasting_light() {
                 .iter()
                 .all(|own| own.is_finite())
         );
+    }
+}
+
+#[test]
+fn a_lean_frame_lacks_only_variances_that_are_all_one() {
+    let frames: Vec<_> = (0..32).map(noise).collect();
+    let mut preparer = Preparer::new(PrepSettings::default()).unwrap();
+    for frame in &frames {
+        preparer.push(frame.clone()).unwrap();
+    }
+    preparer.close();
+    for whole in prepare(&frames, SensorKind::Camera) {
+        let lean = preparer.pop_lean().unwrap();
+        assert_eq!(lean.values, whole.values);
+        assert!(lean.variances.is_empty());
+        assert_eq!(whole.variances, Array2::ones(SHAPE));
     }
 }

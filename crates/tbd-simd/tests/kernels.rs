@@ -1,7 +1,8 @@
 //! Every kernel against scalar f64 code, at each instruction level.
 
 use statrs::distribution::{ContinuousCDF, Normal};
-use tbd_simd::{Stream, at_each_level, dots, kernel};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, Stream, at_each_level, dots, kernel};
 
 kernel! {
     fn apply(x: &[f32], exps: &mut [f32], lns: &mut [f32], integers: &mut [i32]) {
@@ -277,6 +278,55 @@ fn several_inner_products_are_those_of_each_pair() {
                 others.iter().map(product).collect::<Vec<_>>(),
                 "{level}"
             );
+        }
+    });
+}
+
+tbd_simd::vector_kernel! {
+    fn apply_to_lanes(simd, x: [f32; LANES], table: &[f32], indices: [i32; LANES]) -> [[f32; LANES]; 4] {
+        let x = f32x16::from_slice(simd, &x);
+        let [own, next] = pairs_at(table, i32x16::from_slice(simd, &indices));
+        [exps(x).into(), lns(x).into(), own.into(), next.into()]
+    }
+}
+
+#[test]
+fn functions_of_vectors_match_the_standard_library_and_indexing() {
+    let table: Vec<f32> = (0..40).map(|index| index as f32 * 0.5).collect();
+    at_each_level(|level| {
+        for start in (0..8000).step_by(LANES) {
+            let x: [f32; LANES] = std::array::from_fn(|lane| (start + lane + 1) as f32 * 0.0101);
+            let indices = std::array::from_fn(|lane| ((start + 7 * lane) % 45) as i32);
+            let [_, logs, own, next] = apply_to_lanes(x, &table, indices);
+            let [powers, ..] = apply_to_lanes(x.map(|own| 40.0 - own), &table, indices);
+            for lane in 0..LANES {
+                let power = f64::from(40.0 - x[lane]).exp();
+                let log = f64::from(x[lane]).ln();
+                assert!(
+                    (f64::from(powers[lane]) - power).abs() <= 1e-6 * power,
+                    "{level}"
+                );
+                assert!(
+                    (f64::from(logs[lane]) - log).abs() <= 1e-6 * log.abs(),
+                    "{level}"
+                );
+                let index = (indices[lane] as usize).min(38);
+                assert_eq!([own[lane], next[lane]], table[index..index + 2], "{level}");
+            }
+        }
+    });
+}
+
+#[test]
+fn copied_rows_are_those_that_the_source_has_whole() {
+    let source: Vec<f32> = (0..190).map(|index| index as f32).collect();
+    at_each_level(|level| {
+        for (width, rows) in (0..=40).flat_map(|width| [0, 1, 4, 9].map(|rows| (width, rows))) {
+            let mut found = vec![-1.0; 7];
+            tbd_simd::copy_rows(&source, 40, width, rows, &mut found);
+            let whole = source.chunks(40).filter_map(|row| row.get(..width));
+            let expected: Vec<f32> = whole.take(rows).flatten().copied().collect();
+            assert_eq!(found, expected, "{level}: {width}, {rows}");
         }
     });
 }

@@ -84,3 +84,41 @@ kernel! {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rfs_core::Resampler;
+    use tbd_model::Grid;
+
+    use super::*;
+
+    #[test]
+    fn every_cell_gets_the_same_mass_however_much_the_frame_favours_it() {
+        const COUNT: usize = 400_000;
+        const DENSITY: f64 = 0.01;
+        let model = Model::paper(Grid::new(20, 20).unwrap()).unwrap();
+        let region = Region::new(3..10, 5..9);
+        let scores: Vec<f32> = (0..region.cells())
+            .map(|cell| (cell % 9) as f32 - 2.0)
+            .collect();
+        let mut proposal = Proposal::default();
+        proposal.load(&model, region, &scores);
+        let mut resampler = Resampler::default();
+        let cells = resampler.draw(&proposal.weights, COUNT, 0.5);
+        let mut births = model.no_particles();
+        let unit = proposal.unit(DENSITY, COUNT);
+        proposal.add_births(&model, cells, unit, &mut births, &mut Stream::new(0, 0));
+
+        let mut own_cells = Vec::new();
+        region.nearest_cells(births.states(), &mut own_cells);
+        let mut masses = vec![0.0; region.cells()];
+        for (&cell, &weight) in own_cells.iter().zip(births.weights()) {
+            masses[cell as usize] += f64::from(weight);
+        }
+        for mass in masses {
+            assert!((mass / DENSITY - 1.0).abs() < 0.01, "{mass}");
+        }
+        let drawn = |cell| cells.iter().filter(|&&own| own == cell).count();
+        assert!(drawn(8) > 50 * drawn(0));
+    }
+}

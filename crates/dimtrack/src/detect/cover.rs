@@ -90,3 +90,41 @@ impl Hidden {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tbd_detect::{Belief, Shape};
+
+    use super::*;
+
+    #[test]
+    fn an_image_with_overlapping_objects_is_restored_to_the_bit() {
+        let object = |position| {
+            let belief = Belief::new(position, 30.0, Shape::round(2.0), [1.0; 2]);
+            Placed {
+                object: 0,
+                prior: belief,
+                belief,
+                detection: None,
+                shared: false,
+                touches: true,
+                noisiness: 1.0,
+            }
+        };
+        let mut image = Plane::filled(30, 20, 0.0);
+        tbd_simd::Stream::new(0, 0).fill_normal(&mut image.pixels, 1.0);
+        let before = image.clone();
+        let cover = Cover {
+            reach: 1.5,
+            subtracts: true,
+        };
+        let hidden = cover.apply(
+            &mut image,
+            &[[10.2, 9.0], [13.0, 10.5], [29.0, 0.0]].map(object),
+        );
+        assert!(image.at(10, 9).is_nan());
+        assert!(image.at(6, 9) < before.at(6, 9) - 1.0);
+        hidden.restore(&mut image);
+        assert_eq!(image.pixels, before.pixels);
+    }
+}

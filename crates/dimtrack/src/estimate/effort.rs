@@ -32,3 +32,30 @@ pub(super) fn share(plan: &Plan, faint: Option<f64>) -> f64 {
     let by_evidence = steady.map_or(1.0, |own| (CLEAR * plan.min_intensity / own).powi(2));
     (CROWDED / cover).min(by_evidence).clamp(FEWEST, 1.0) * scatter(plan)
 }
+
+#[cfg(test)]
+mod tests {
+    use tbd_model::Grid;
+
+    use super::*;
+    use crate::Settings;
+
+    #[test]
+    fn only_steady_objects_that_are_all_far_above_the_faintest_get_fewer_particles() {
+        let camera = Plan {
+            psf_sigma: 1.3,
+            objects: 3.0,
+            min_intensity: 1.0,
+            ..Plan::new(&Settings::default(), Grid::new(256, 256).unwrap())
+        };
+        let radar = Plan {
+            noise: Noise::Rayleigh,
+            ..camera.clone()
+        };
+        assert_eq!(share(&camera, None), 1.0);
+        assert_eq!(share(&camera, Some(1.5)), 1.0);
+        assert!(share(&camera, Some(3.0)) < 0.5);
+        assert_eq!(share(&camera, Some(100.0)), FEWEST);
+        assert_eq!(share(&radar, Some(100.0)), 1.0);
+    }
+}

@@ -338,3 +338,26 @@ fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
     rows.sort_unstable_by_key(|row| (row.frame, row.track));
     Ok(rows)
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn four_decimals_are_those_of_the_standard_library() {
+        let rounded = (-30_000..30_000).map(|units| f64::from(units * 37) / 1e4);
+        let others = [
+            -0.0,
+            0.00005,
+            -1.23456,
+            0.99996,
+            1e9,
+            1e300,
+            f64::NAN,
+            f64::INFINITY,
+        ];
+        for value in rounded.chain(others) {
+            let mut text = String::new();
+            super::write_four_decimals(value, &mut text).unwrap();
+            assert_eq!(text, format!("{value:.4}"));
+        }
+    }
+}
