@@ -123,6 +123,16 @@ pub(super) fn is_formation(fixed: &[&Trail], counts: &[usize]) -> bool {
     are_spots && !are_stars && tbd_image::median(fixed.iter().map(speed)) > DRIFT
 }
 
+/// Whether the landmarks have a quorum of soft peaks of each sign, which no objects give.
+pub(super) fn is_texture(fixed: &[&Trail]) -> bool {
+    let soft = fixed.iter().filter(|own| !is_spot(own));
+    let bright = soft
+        .clone()
+        .filter(|own| own[0].landmark.contrast > 0.0)
+        .count();
+    bright.min(soft.count() - bright) >= QUORUM
+}
+
 /// Whether the contrasts of some landmarks differ as those of stars do.
 fn are_unlike(fixed: &[&Trail]) -> bool {
     let contrast =

@@ -17,7 +17,7 @@ use tbd_model::Warp;
 use crate::{Findings, SceneMotion};
 use chain::chain;
 use fit::Fitter;
-use fixed::{LASTING, QUORUM, count_by_frame, is_formation, rigid, stars_behind};
+use fixed::{LASTING, QUORUM, count_by_frame, is_formation, is_texture, rigid, stars_behind};
 use follow::Trail;
 pub use landmark::Landmarks;
 pub(crate) use stage::Registrar;
@@ -68,7 +68,12 @@ pub fn register(frames: &[&Landmarks], shape: (usize, usize)) -> Registration {
     }
     let counts = count_by_frame(&fixed, frames.len());
     let share = SHARES[usize::from(shown < 6)];
-    let quorum = if shown < LASTING { 2 * QUORUM } else { QUORUM };
+    let quorum = match shown < LASTING {
+        true => 2 * QUORUM,
+        // Its trails have shown it to be a scene, so a frame needs only one to fit and one to check.
+        false if is_texture(&fixed) => 2,
+        false => QUORUM,
+    };
     let agreeing = (counts.iter().zip(&live))
         .filter(|&(&fixed, &live)| fixed >= quorum && fixed as f32 >= share * live as f32);
     let agreeing = agreeing.count();
