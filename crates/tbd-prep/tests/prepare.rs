@@ -115,10 +115,10 @@ fn the_noise_level_is_never_zero_on_coarse_or_saturated_frames() {
         .for_each(|frame| frame.slice_mut(s![.., ..40]).fill(255.0));
     for frame in prepare(&frames, SensorKind::Camera) {
         assert!(frame.noise > 0.1, "{}", frame.noise);
-        // The tiles that lie wholly in the saturated part give no evidence.
+        // The two columns of 16-pixel tiles that lie wholly in the saturated part give no evidence.
         for ((_, x), value) in frame.values.indexed_iter() {
             assert!(
-                if x < 22 {
+                if x < 32 {
                     value.is_nan()
                 } else {
                     value.abs() < 15.0
