@@ -8,8 +8,9 @@ use tbd_simd::{LANES, vector_kernel};
 /// and the covariance 1.
 const POINTS: [[f32; 3]; 12] = {
     use std::f32::consts::SQRT_2;
-    const INNER: f32 = 0.541_196_1;
-    const OUTER: f32 = 1.847_759;
+    // A spot weighs the inner ring the most. Its squared radius of 0.4 misses the mean signal the least.
+    const INNER: f32 = 0.447_213_6;
+    const OUTER: f32 = 1.897_366_6;
     [
         [SQRT_2, 0.0, 1.0],
         [-SQRT_2, 0.0, 1.0],
