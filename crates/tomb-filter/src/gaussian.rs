@@ -115,6 +115,18 @@ impl Gaussian {
         }
     }
 
+    /// Its moments, with `sign` times those that `map` gives `other` added.
+    fn plus(&self, sign: f64, map: &Matrix, other: &Self) -> Self {
+        let inner = |a: &Vector, b: &Vector| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        let half: Matrix = from_fn(|i| from_fn(|j| inner(&map[i], &other.covariance[j])));
+        Self {
+            mean: from_fn(|axis| self.mean[axis] + sign * inner(&map[axis], &other.mean)),
+            covariance: from_fn(|i| {
+                from_fn(|j| self.covariance[i][j] + sign * inner(&half[i], &map[j]))
+            }),
+        }
+    }
+
     /// Overwrites the shared coordinates with draws from this Gaussian, widened by the factor
     /// `widen`.
     pub(crate) fn sample(&self, states: StatesMut<'_>, widen: f64, noise: &mut Stream) {
@@ -161,9 +173,9 @@ impl Gaussian {
 /// model.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Link {
-    earlier: Gaussian,
-    predicted: Gaussian,
     gain: Matrix,
+    /// The law of the earlier state less `gain` times the later one.
+    rest: Gaussian,
 }
 
 impl Link {
@@ -175,25 +187,14 @@ impl Link {
             backward(&root, forward(&root, cross))
         });
         Self {
-            earlier: earlier.gaussian(),
-            predicted,
             gain,
+            rest: earlier.gaussian().plus(-1.0, &gain, &predicted),
         }
     }
 
     /// The earlier state, given that the later one has turned out to be `later`.
     pub(crate) fn look_back(&self, later: &Gaussian) -> Gaussian {
-        let inner = |a: &Vector, b: &Vector| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-        let shift: Vector = from_fn(|axis| later.mean[axis] - self.predicted.mean[axis]);
-        let change: Matrix =
-            from_fn(|i| from_fn(|j| later.covariance[i][j] - self.predicted.covariance[i][j]));
-        let half: Matrix = from_fn(|i| from_fn(|j| inner(&self.gain[i], &change[j])));
-        Gaussian {
-            mean: from_fn(|axis| self.earlier.mean[axis] + inner(&self.gain[axis], &shift)),
-            covariance: from_fn(|i| {
-                from_fn(|j| self.earlier.covariance[i][j] + inner(&half[i], &self.gain[j]))
-            }),
-        }
+        self.rest.plus(1.0, &self.gain, later)
     }
 }
 

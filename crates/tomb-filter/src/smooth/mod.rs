@@ -223,7 +223,7 @@ impl Tracker<Frame> for Smoother {
             self.trajectories
                 .entry(track.label)
                 .or_insert_with(fresh)
-                .push(track, &filter.model);
+                .push(track, &filter.model, self.lag + 1);
         }
         self.history.records.push_back(Record {
             frame: frame.clone(),

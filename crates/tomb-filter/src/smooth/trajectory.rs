@@ -70,7 +70,13 @@ pub(super) struct Trajectory {
 }
 
 impl Trajectory {
-    pub(super) fn push(&mut self, track: &Track, model: &Model) {
+    /// Adds the latest frame of `track`. It is to hold no more than `most` frames.
+    pub(super) fn push(&mut self, track: &Track, model: &Model, most: usize) {
+        let count = self.nodes.len();
+        if count == self.nodes.capacity() && 2 * count >= most.saturating_sub(1) {
+            // Nodes are most of a crowd's memory, and doubling could leave half of it unused.
+            self.nodes.reserve_exact(most.saturating_sub(count));
+        }
         if let Some(last) = self.nodes.back_mut() {
             last.survival = track.survival;
             last.link = track.link;
