@@ -313,18 +313,19 @@ impl Vetter {
     /// Ends the tracks whose last row is before this frame.
     fn end_cases(&mut self, frame: usize) {
         let standard = self.standard();
-        let measures = self.settings.measures;
-        let Self { cases, ended, .. } = self;
-        cases.retain(|&track, case| {
-            if case.last_frame < frame && measures {
-                let fault = case.fault.filter(|_| !case.passed);
-                ended.push(Verdict {
-                    fault,
+        let is_over = |case: &Case| case.last_frame < frame;
+        if self.settings.measures {
+            let over: Vec<_> = self.cases.iter().filter(|own| is_over(own.1)).collect();
+            let verdicts = over
+                .par_iter()
+                .with_min_len(16)
+                .map(|&(&track, case)| Verdict {
+                    fault: case.fault.filter(|_| !case.passed),
                     ..judge(track, &case.stack, case.width, standard).verdict
                 });
-            }
-            case.last_frame >= frame
-        });
+            self.ended.extend(verdicts.collect::<Vec<_>>());
+        }
+        self.cases.retain(|_, case| !is_over(case));
     }
 }
 
