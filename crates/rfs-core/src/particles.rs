@@ -1,11 +1,17 @@
 //! Weighted particles, stored as one array per coordinate.
 
+use std::array::from_fn;
 use std::ops::Range;
 
-use tbd_simd::{LANES, dot, exp, gather, gather_columns, kernel, long_sum, max, scale, sum_lanes};
+use tbd_simd::vector::*;
+use tbd_simd::{
+    LANES, dot, exp, gather, gather_columns, kernel, long_sum, max, scale, vector_kernel,
+};
 
 /// Coordinates that every state has: x, y, vx, vy and intensity.
 const SHARED: usize = 5;
+/// Squares about a centre within this many σ of the mean give the variance with four bits lost at most.
+const NEAR: f64 = 3.8;
 
 /// A batch of states to read. All arrays have the same length.
 #[derive(Clone, Copy, Debug)]
@@ -226,28 +232,34 @@ impl Particles {
     /// The weighted mean and standard deviation of x, y, vx, vy and intensity; zeros without
     /// weight.
     pub fn mean_and_spread(&self) -> ([f64; SHARED], [f64; SHARED]) {
-        let mut means = [0.0; SHARED];
-        let mut spreads = [0.0; SHARED];
         let mass = self.mass();
+        if mass.is_nan() || mass <= 0.0 {
+            return Default::default();
+        }
         let most = max(&self.weights);
         let heaviest = self
             .weights
             .iter()
             .position(|&weight| weight == most)
             .unwrap_or(0);
-        for (axis, column) in self.shared.iter().enumerate().filter(|_| mass > 0.0) {
-            let about = |centre: f32| {
-                moments(column, centre, &self.weights).map(|total| f64::from(total) / mass)
-            };
-            // Squares lose their precision unless they are taken near the mean. The heaviest
-            // particle may be far from it in a skewed cloud, but the first pass then comes close.
-            let start = column[heaviest];
-            let centre = start + about(start)[0] as f32;
-            let [offset, square] = about(centre);
-            means[axis] = f64::from(centre) + offset;
-            spreads[axis] = (square - offset * offset).max(0.0).sqrt();
+        let columns = self.states().columns();
+        let about = |centres: [f32; SHARED]| {
+            let sums = moments(columns, centres, &self.weights);
+            let offsets = sums.map(|[first, _]| f64::from(first) / mass);
+            let variance = |axis: usize| f64::from(sums[axis][1]) / mass - offsets[axis].powi(2);
+            let means = from_fn(|axis| f64::from(centres[axis]) + offsets[axis]);
+            (means, from_fn(|axis| variance(axis).max(0.0).sqrt()))
+        };
+        // Squares lose their precision unless they are taken near the mean. The heaviest
+        // particle may be far from it in a skewed cloud, but the first pass then comes close.
+        let start = columns.map(|column| column[heaviest]);
+        let (means, spreads): ([f64; SHARED], [f64; SHARED]) = about(start);
+        let is_near =
+            |axis: usize| (means[axis] - f64::from(start[axis])).abs() <= NEAR * spreads[axis];
+        match (0..SHARED).all(is_near) {
+            true => (means, spreads),
+            false => about(means.map(|mean| mean as f32)),
         }
-        (means, spreads)
     }
 
     fn columns(&self) -> impl Iterator<Item = &Vec<f32>> {
@@ -283,45 +295,42 @@ impl Particles {
 }
 
 kernel! {
-    fn hide_weightless(weights: &[f32], log_ratios: &[f32], out: &mut [f32]) {
-        for ((out, &weight), &log_ratio) in out.iter_mut().zip(weights).zip(log_ratios) {
-            *out = if weight > 0.0 {
-                log_ratio
-            } else {
-                f32::NEG_INFINITY
-            };
-        }
-    }
-
-    fn multiply_exp(weights: &mut [f32], log_ratios: &[f32], top: f32) {
-        for (weight, &log_ratio) in weights.iter_mut().zip(log_ratios) {
-            // Products below e⁻⁶⁰ count for nothing, and would be slow subnormal numbers.
-            let offset = log_ratio - top;
-            *weight *= exp(if offset > -60.0 { offset } else { -100.0 });
-        }
-    }
-
-    /// The weighted sums of the offsets from `centre`, and of their squares.
-    fn moments(values: &[f32], centre: f32, weights: &[f32]) -> [f32; 2] {
-        let (values, value_rest) = values.as_chunks::<LANES>();
-        let (weights, weight_rest) = weights.as_chunks::<LANES>();
-        let mut firsts = [0.0; LANES];
-        let mut seconds = [0.0; LANES];
-        let mut add = |lane: usize, value: f32, weight: f32| {
-            firsts[lane] += weight * (value - centre);
-            seconds[lane] += weight * (value - centre) * (value - centre);
+fn hide_weightless(weights: &[f32], log_ratios: &[f32], out: &mut [f32]) {
+    for ((out, &weight), &log_ratio) in out.iter_mut().zip(weights).zip(log_ratios) {
+        *out = if weight > 0.0 {
+            log_ratio
+        } else {
+            f32::NEG_INFINITY
         };
-        for (values, weights) in values.iter().zip(weights) {
-            for lane in 0..LANES {
-                add(lane, values[lane], weights[lane]);
+    }
+}
+
+fn multiply_exp(weights: &mut [f32], log_ratios: &[f32], top: f32) {
+    for (weight, &log_ratio) in weights.iter_mut().zip(log_ratios) {
+        // Products below e⁻⁶⁰ count for nothing, and would be slow subnormal numbers.
+        let offset = log_ratio - top;
+        *weight *= exp(if offset > -60.0 { offset } else { -100.0 });
+    }
+}
+
+}
+
+vector_kernel! {
+    /// For each column, the weighted sums of the offsets from its centre, and of their squares.
+    fn moments(simd, columns: [&[f32]; SHARED], centres: [f32; SHARED], weights: &[f32]) -> [[f32; 2]; SHARED] {
+        let mut sums = [[f32x16::splat(simd, 0.0); 2]; SHARED];
+        for start in (0..weights.len()).step_by(LANES) {
+            let weights = load_first(simd, &weights[start..]);
+            for axis in 0..SHARED {
+                let offsets = load_first(simd, &columns[axis][start..]) - centres[axis];
+                sums[axis][0] += weights * offsets;
+                sums[axis][1] += weights * offsets * offsets;
             }
         }
-        let mut first = sum_lanes(firsts);
-        let mut second = sum_lanes(seconds);
-        for (value, weight) in value_rest.iter().zip(weight_rest) {
-            first += weight * (value - centre);
-            second += weight * (value - centre) * (value - centre);
+        let mut totals = [[0.0; 2]; SHARED];
+        for (total, [first, second]) in totals.iter_mut().zip(sums) {
+            *total = [lane_sum(first), lane_sum(second)];
         }
-        [first, second]
+        totals
     }
 }

@@ -4,12 +4,33 @@ use crate::{kernel, larger, smaller};
 
 /// The number of `f32` values that a kernel handles at once.
 pub const LANES: usize = 16;
+/// The vectors of running totals. With one, each step would wait for the last.
+const CHAINS: usize = 4;
+
+/// Joins the chains into one vector.
+#[inline(always)]
+fn merge(chains: [f32; CHAINS * LANES], join: impl Fn(f32, f32) -> f32) -> [f32; LANES] {
+    let mut lanes = [0.0; LANES];
+    for (at, lane) in lanes.iter_mut().enumerate() {
+        let near = join(chains[at + LANES], chains[at]);
+        let far = join(chains[at + 3 * LANES], chains[at + 2 * LANES]);
+        *lane = join(far, near);
+    }
+    lanes
+}
 
 #[inline(always)]
 fn fold(values: &[f32], start: f32, join: impl Fn(f32, f32) -> f32) -> f32 {
     let (chunks, rest) = values.as_chunks::<LANES>();
-    let mut lanes = [start; LANES];
-    for chunk in chunks {
+    let (groups, last) = chunks.as_chunks::<CHAINS>();
+    let mut chains = [start; CHAINS * LANES];
+    for group in groups {
+        for (lane, &value) in chains.iter_mut().zip(group.as_flattened()) {
+            *lane = join(value, *lane);
+        }
+    }
+    let mut lanes = merge(chains, &join);
+    for chunk in last {
         for (lane, &value) in lanes.iter_mut().zip(chunk) {
             *lane = join(value, *lane);
         }
