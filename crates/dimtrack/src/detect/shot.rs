@@ -166,37 +166,39 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules, spares: 
     // An odd stride cannot fall in step with what blinks in every second frame.
     let stride = (shots.len() / WITNESSES).saturating_sub(1) | 1;
     let mut searched = Vec::new();
-    let mut scene = Bands::default();
     for run in scenes.runs(first..shots.len()) {
         let group = scenes.group(run);
-        scene.load(group.scenery.image(), 0.0);
-        let search = |bands: &mut Bands, frame: usize, residual: Plane| {
-            bands.load(&residual, shots[frame].rounding);
-            drop(residual);
-            let to_scene = between(&scenes.poses, frame, group.viewpoint);
-            let with_share = |detection: Detection| Found {
-                scene_share: scene.share_of(&detection, to_scene.moved(detection.position)),
-                ..Found::new(detection)
-            };
-            Searched {
-                plain: shots[frame]
-                    .plain
-                    .iter()
-                    .map(|own| with_share(own.detection))
-                    .collect(),
-                beyond: bands.objects().into_iter().map(with_share).collect(),
-                activity: frame.is_multiple_of(stride).then(|| bands.activity()),
-                noise: Some(bands.noise()).filter(|own| own.is_finite()),
-            }
-        };
         let each = group.frames.clone().into_par_iter();
-        searched.par_extend(each.map(|frame| {
-            if shots[frame].is_blank() {
-                return Searched::default();
+        let mut of_run: Vec<_> = each
+            .map(|frame| {
+                let shot = &shots[frame];
+                if shot.is_blank() {
+                    return Searched::default();
+                }
+                let residual = scenes.residual(&group, frame);
+                spares.lend(|bands| {
+                    bands.load(&residual, shot.rounding);
+                    drop(residual);
+                    Searched {
+                        plain: shot.plain.clone(),
+                        beyond: bands.objects().into_iter().map(Found::new).collect(),
+                        activity: frame.is_multiple_of(stride).then(|| bands.activity()),
+                        noise: Some(bands.noise()).filter(|own| own.is_finite()),
+                    }
+                })
+            })
+            .collect();
+        spares.lend(|scene| {
+            scene.load(group.scenery.image(), 0.0);
+            for (frame, own) in group.frames.clone().zip(&mut of_run) {
+                let to_scene = between(&scenes.poses, frame, group.viewpoint);
+                for found in own.plain.iter_mut().chain(&mut own.beyond) {
+                    let place = to_scene.moved(found.detection.position);
+                    found.scene_share = scene.share_of(&found.detection, place);
+                }
             }
-            let residual = scenes.residual(&group, frame);
-            spares.lend(|bands| search(bands, frame, residual))
-        }));
+        });
+        searched.extend(of_run);
     }
     let poses = scenes.poses;
     let mut lists = Vec::new();

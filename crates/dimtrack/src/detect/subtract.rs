@@ -149,10 +149,11 @@ fn fit_run(
         level
     };
     let workpiece = |frame: usize| Workpiece {
-        leftover: group.as_ref().map_or_else(
-            || less_surroundings(frame),
-            |group| scenes.residual(group, frame),
-        ),
+        leftover: match &group {
+            _ if by_frame[frame].is_empty() => Plane::default(),
+            Some(group) => scenes.residual(group, frame),
+            None => less_surroundings(frame),
+        },
         placed: by_frame[frame]
             .iter()
             .copied()
