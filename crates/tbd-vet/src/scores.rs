@@ -57,10 +57,13 @@ impl Scores {
         let all = Region::new(0..width, 0..height);
         let region = region.intersect(&all);
         let asked = self.asked.fetch_add(region.cells(), Ordering::Relaxed);
-        if asked < all.cells() || region.cells() == 0 {
-            return (region, self.score(region));
+        // One thread scores it, and the others go on without.
+        if asked < all.cells() && asked + region.cells() >= all.cells() {
+            self.whole.get_or_init(|| self.score(all));
         }
-        let whole = self.whole.get_or_init(|| self.score(all));
+        let Some(whole) = self.whole.get().filter(|_| region.cells() > 0) else {
+            return (region, self.score(region));
+        };
         let corner = region.rows().start * width + region.columns().start;
         let mut cells = Vec::new();
         tbd_simd::copy_rows(

@@ -17,6 +17,8 @@ use crate::{Error, Polarity, Warning};
 /// The filter of the decoys holds so many tracks, and one more for each so many cells. Only the strongest decoys
 /// decide, and the highest peaks start first. In a crowd, every gap between the objects would get a track.
 const DECOY_ROOM: (usize, usize) = (100, 4000);
+/// Rows per unit of parallel work.
+const READINGS: usize = 64;
 
 #[derive(Debug)]
 pub(super) struct Trackers {
@@ -71,13 +73,14 @@ impl Trackers {
         let Some(validator) = &mut self.validator else {
             return keyed(found).map(|own| own.1).collect();
         };
-        let scored =
-            |engine: usize, row: Estimate| Scored::new(row, self.engines[engine].read(&row));
+        let score = |rows: Vec<(usize, Estimate)>| -> Vec<Scored> {
+            let each = rows.into_par_iter().with_min_len(READINGS);
+            each.map(|(engine, row)| Scored::new(row, self.engines[engine].read(&row)))
+                .collect()
+        };
         let decoys = found.pop_if(|_| self.plan.has_decoys()).unwrap_or_default();
-        let decoys: Vec<_> = decoys.into_iter().map(|row| scored(1, row)).collect();
-        let mut rows: Vec<_> = keyed(found)
-            .map(|(engine, row)| scored(engine, row))
-            .collect();
+        let decoys = score(decoys.into_iter().map(|row| (1, row)).collect());
+        let mut rows = score(keyed(found).collect());
         rows.sort_by_key(|own| own.row.frame);
         let end = self
             .frames

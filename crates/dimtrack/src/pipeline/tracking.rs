@@ -162,7 +162,7 @@ impl Tracking {
             row.track = *self.numbers.entry(row.track).or_insert(next);
         }
         self.tallies.resize_with(self.numbers.len(), Tally::default);
-        rows.sort_by_key(|row| (row.frame, row.track));
+        rows.sort_by_cached_key(|row| (row.frame, row.track));
         if let Some(photometer) = &mut self.photometer {
             photometer.measure(&mut rows)?;
         }

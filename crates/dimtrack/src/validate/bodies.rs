@@ -1,5 +1,7 @@
 //! Which of the filter's tracks are one body, and when they stop being so.
 
+use std::collections::BTreeSet;
+
 use rfs_core::Estimate;
 
 use super::{Validator, parts};
@@ -54,9 +56,18 @@ impl Validator {
             return;
         }
         let body = |row: &Estimate| (row.frame, self.whole(row.track));
-        let mut rows = rows.to_vec();
+        let members: BTreeSet<u64> = self
+            .wholes
+            .iter()
+            .flat_map(|(&part, &whole)| [part, whole])
+            .collect();
+        let mut rows = Vec::from_iter(
+            rows.iter()
+                .filter(|row| members.contains(&row.track))
+                .copied(),
+        );
         rows.sort_by_key(|row| (body(row), row.track));
-        let mut leaving = Vec::new();
+        let mut leaving = BTreeSet::new();
         for parts in rows.chunk_by_mut(|a, b| body(a) == body(b)) {
             let staying = parts::gather(parts);
             leaving.extend(parts[staying..].iter().map(|row| row.track));

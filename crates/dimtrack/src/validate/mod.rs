@@ -362,15 +362,18 @@ impl Validator {
     /// The rows before the frame `due` that have passed, one for each body.
     fn release(&mut self, due: usize) -> Vec<Estimate> {
         let count = self.waiting.partition_point(|row| row.frame < due);
-        let mut rows: Vec<Estimate> = self.waiting.drain(..count).collect();
         let record = |track| self.tracks.get(&track).or(self.detected.get(&track));
-        rows.retain(|row| record(row.track).is_some_and(|own| own.passed));
+        let has_passed = |row: &Estimate| record(row.track).is_some_and(|own| own.passed);
+        let mut rows: Vec<Estimate> = self.waiting.drain(..count).filter(has_passed).collect();
         self.part_ways(&rows);
         rows.iter_mut()
             .for_each(|row| row.track = self.whole(row.track));
-        rows.sort_by_key(|row| (row.frame, row.track));
-        let bodies = rows.chunk_by(|a, b| (a.frame, a.track) == (b.frame, b.track));
-        bodies.map(parts::joined).collect()
+        let mut joined = Vec::with_capacity(rows.len());
+        for rows in rows.chunk_by_mut(|a, b| a.frame == b.frame) {
+            rows.sort_by_cached_key(|row| row.track);
+            joined.extend(rows.chunk_by(|a, b| a.track == b.track).map(parts::joined));
+        }
+        joined
     }
 
     /// Forgets the tracks whose last row is before this frame.

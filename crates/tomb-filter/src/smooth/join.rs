@@ -1,10 +1,13 @@
 //! Joining the pieces of one object.
 
 use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
 
+use rayon::prelude::*;
 use rfs_core::Stream;
 use tbd_model::{Model, Region};
 
+use super::CROWD;
 use super::history::History;
 use super::trajectory::{Node, Trajectory};
 use crate::OverlapFilter;
@@ -20,6 +23,8 @@ const GAP: usize = 32;
 /// with the gap.
 const LOSS: f64 = 0.002;
 const RECOVERY: f64 = 0.2;
+/// Ends per unit of parallel work.
+const FEW_ENDS: usize = 4;
 
 /// Joins each trajectory that is about to end to the later one that continues it best, if any does.
 pub(super) fn join_pieces(
@@ -29,19 +34,20 @@ pub(super) fn join_pieces(
     now: usize,
 ) {
     let model = &filter.model;
-    let lives = || {
-        trajectories
-            .iter()
-            .filter(|entry| entry.1.traced)
-            .filter_map(|(&label, piece)| Some((label, piece, piece.life()?)))
-    };
-    let ending: Vec<_> = lives()
+    let traced: Vec<_> = trajectories.iter().filter(|entry| entry.1.traced).collect();
+    let each = traced.into_par_iter().with_min_len(CROWD);
+    let lives: Vec<_> = each
+        .filter_map(|(&label, piece)| Some((label, piece, piece.life()?)))
+        .collect();
+    let ending: Vec<_> = lives
+        .iter()
         .filter(|(.., life)| life.end <= now.min(history.first + OVERLAP + 1))
         .collect();
     if ending.is_empty() {
         return;
     }
-    let starting: Vec<_> = lives()
+    let starting: Vec<_> = lives
+        .iter()
         .filter(|(_, piece, _)| piece.number.is_none())
         .collect();
     let place = |piece: &Trajectory, frame| {
@@ -58,10 +64,10 @@ pub(super) fn join_pieces(
             .map(|(_, piece, life)| place(piece, life.start)),
     );
 
-    let mut pairs = Vec::new();
-    for (label, piece, life) in &ending {
+    let sequels = |(label, piece, life): &(u64, &Trajectory, Range<usize>)| {
+        let mut pairs = Vec::new();
         let Some((last, traits)) = piece.node(life.end - 1).zip(piece.traits.as_ref()) else {
-            continue;
+            return pairs;
         };
         let mut cloud = Cloud::around(
             &last.smoothed,
@@ -81,7 +87,7 @@ pub(super) fn join_pieces(
             near.extend(index.overlapping(cloud.window(model)));
             near.sort_unstable();
             near.dedup();
-            for (next_label, next, next_life) in near.iter().map(|&at| &starting[at]) {
+            for (next_label, next, next_life) in near.iter().map(|&at| starting[at]) {
                 let follows = next_life.start + OVERLAP >= life.end
                     && next_life.start > life.start
                     && next_life.end > life.end;
@@ -106,7 +112,10 @@ pub(super) fn join_pieces(
                 }
             }
         }
-    }
+        pairs
+    };
+    let each = ending.into_par_iter().with_min_len(FEW_ENDS);
+    let mut pairs = each.map(sequels).collect::<Vec<_>>().concat();
     pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mut continued = HashSet::new();
     for (odds, label, end, next_label, start) in pairs {

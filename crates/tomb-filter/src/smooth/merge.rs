@@ -1,7 +1,9 @@
 //! Telling a second track on one object.
 
+use rayon::prelude::*;
 use tbd_model::{Grid, Region};
 
+use super::CROWD;
 use super::trajectory::{Node, Trajectory};
 use crate::index::RegionIndex;
 
@@ -76,8 +78,10 @@ pub(super) struct Hosts<'a> {
 impl<'a> Hosts<'a> {
     pub(super) fn new(grid: Grid, all: impl Iterator<Item = &'a Trajectory>) -> Self {
         let pieces: Vec<_> = all.filter(|piece| piece.traced).collect();
+        let each = pieces.par_iter().with_min_len(CROWD);
+        let regions: Vec<_> = each.map(|piece| surroundings(piece)).collect();
         Self {
-            index: RegionIndex::new(grid, pieces.iter().map(|piece| surroundings(piece))),
+            index: RegionIndex::new(grid, regions),
             pieces,
         }
     }

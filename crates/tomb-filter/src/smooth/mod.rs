@@ -6,7 +6,6 @@ mod merge;
 mod trajectory;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::sync::LazyLock;
 
 use rayon::prelude::*;
 use rfs_core::{Error, Estimate, Tracker};
@@ -25,6 +24,8 @@ use trajectory::Trajectory;
 const SETTLING: usize = 6;
 /// States are smoothed this many times in a lag. The last few frames of it tell next to nothing of the first.
 const SWEEPS: usize = 4;
+/// A pass over the nodes of fewer trajectories is not worth a thread.
+const CROWD: usize = 32;
 
 /// Settings of [`Smoother`].
 #[derive(Clone, Debug, PartialEq)]
@@ -155,6 +156,27 @@ impl Smoother {
         );
     }
 
+    /// For each trajectory that begins with `frame`, whether it is reported. No frame gives more than `ceiling`.
+    fn accepted(&self, frame: usize, ceiling: f64) -> Vec<bool> {
+        let all = || self.trajectories.values();
+        let due: Vec<_> = all().filter(|piece| piece.first == frame).collect();
+        let convinces = |piece: &&Trajectory| {
+            piece.traced
+                && (piece.number.is_some() || piece.evidence(ceiling) >= self.needed_evidence)
+        };
+        let mut accepted: Vec<bool> = due.iter().map(convinces).collect();
+        let each = due.into_iter().zip(&mut accepted);
+        let newcomers: Vec<_> = each
+            .filter(|(piece, passes)| **passes && piece.number.is_none())
+            .collect();
+        if !newcomers.is_empty() {
+            let hosts = Hosts::new(self.filter.model.grid(), all());
+            let each = newcomers.into_par_iter().with_min_len(CROWD);
+            each.for_each(|(piece, passes)| *passes = !hosts.have(piece));
+        }
+        accepted
+    }
+
     /// Reports the oldest frame and forgets it.
     fn release(&mut self) -> Vec<Estimate> {
         let frame = self.history.first;
@@ -163,22 +185,7 @@ impl Smoother {
         // No two frames alone make a track, however bright.
         let ceiling = self.needed_evidence / 2.5;
         let mut rows = Vec::new();
-        let needed = self.needed_evidence;
-        let hosts =
-            LazyLock::new(|| Hosts::new(self.filter.model.grid(), self.trajectories.values()));
-        let convinces =
-            |piece: &Trajectory| piece.evidence(ceiling) >= needed && !hosts.have(piece);
-        let due: Vec<_> = self
-            .trajectories
-            .values()
-            .filter(|piece| piece.first == frame)
-            .collect();
-        let accepted: Vec<bool> = due
-            .par_iter()
-            .with_min_len(32)
-            .map(|piece| piece.traced && (piece.number.is_some() || convinces(piece)))
-            .collect();
-        drop(hosts);
+        let accepted = self.accepted(frame, ceiling);
         let due = self
             .trajectories
             .values_mut()
