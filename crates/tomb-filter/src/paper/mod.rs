@@ -18,7 +18,7 @@ use worker::Worker;
 /// Poisson particles per unit of parallel work.
 const BLOCK: usize = 2048;
 /// On the paper's scenes, resampling keeps about one in so many uniform births. Only those are drawn.
-const BIRTHS_PER_KEPT: usize = 4;
+const BIRTHS_PER_KEPT: usize = 8;
 
 /// The T-TOMB/P filter of Kropfreiter, Williams and Meyer, for objects that light one cell each.
 #[derive(Clone, Debug)]
