@@ -4,6 +4,7 @@
 //! in each place, with the search included. It is the target-decoy method of proteomics (Elias and
 //! Gygi, 2007).
 
+use rfs_core::order::Sort;
 use tbd_image::{distance, median};
 
 /// False tracks get rarer with a power of their merit. Clutter has heavy tails, so it is a power law and
@@ -87,7 +88,7 @@ impl Null {
     /// The null of frames with so many pixels.
     pub(crate) fn new(mut decoys: Vec<Claim>, area: f32) -> Self {
         decoys.retain(|own| own.merit >= LEAST_MERIT);
-        decoys.sort_by(|a, b| b.merit.total_cmp(&a.merit));
+        decoys.order_by(|a, b| b.merit.total_cmp(&a.merit));
         decoys.truncate(MOST);
         let to_fellows = |own: &Claim| {
             let mut distances: Vec<f32> = decoys

@@ -2,6 +2,8 @@
 
 mod error;
 mod estimate;
+#[doc(hidden)]
+pub mod order;
 mod particles;
 mod resample;
 mod sets;

@@ -3,6 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
+use rfs_core::order::Sort;
 use rfs_core::{Error, Estimate};
 use tbd_model::{AdditiveGaussian, Frame, GaussianSpot, Patch, Sensor};
 use tbd_vet::{Verdict, VetSettings};
@@ -325,7 +326,7 @@ impl Hunt {
             let mut fits: Vec<Fit> = own
                 .map(|(path, _)| scorer.score(exposures, path.clone()))
                 .collect();
-            fits.sort_by(|a, b| b.score.total_cmp(&a.score));
+            fits.order_by(|a, b| b.score.total_cmp(&a.score));
             fits
         })
     }
@@ -349,7 +350,7 @@ impl Hunt {
             .iter()
             .filter(|object| scorer.admits(exposures, &object.fit.path));
         let mut scores: Vec<f64> = movers.map(|object| object.first_score).collect();
-        scores.sort_by(|a, b| b.total_cmp(a));
+        scores.order_by(|a, b| b.total_cmp(a));
         scores
     }
 }

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
+use rfs_core::order::Sort;
 
 use crate::exposure::Exposure;
 use crate::layer::{Layer, Sum, UNIT};
@@ -209,7 +210,7 @@ impl Tree {
                 peak.velocity.map(f64::to_bits),
             )
         };
-        peaks.sort_by(|a, b| {
+        peaks.order_by(|a, b| {
             b.score
                 .abs()
                 .total_cmp(&a.score.abs())

@@ -1,5 +1,6 @@
 //! Optimal assignment when most pairs are beyond the cut-off.
 
+use rfs_core::order::Sort;
 use std::collections::{BTreeMap, HashMap};
 
 /// A member of the first set, a member of the second, and their cost, from 0 to below 1.
@@ -10,7 +11,7 @@ pub(crate) fn close_pairs(first: &[[f64; 2]], second: &[[f64; 2]], cutoff: f64) 
     let mut by_x: Vec<usize> = (0..second.len())
         .filter(|&index| !second[index][0].is_nan())
         .collect();
-    by_x.sort_by(|&a, &b| second[a][0].total_cmp(&second[b][0]));
+    by_x.order_by(|&a, &b| second[a][0].total_cmp(&second[b][0]));
     let mut pairs = Vec::new();
     for (a, [x, y]) in first.iter().enumerate() {
         let start = by_x.partition_point(|&b| second[b][0] < x - cutoff);

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use rfs_core::order::Sort;
 use rfs_core::{Error, Estimate};
 
 use crate::assignment::{Pair, best_matching, close_pairs};
@@ -165,7 +166,7 @@ impl Metric {
                 .for_each(|row| frames.entry(row.track).or_default().push(row.frame));
             frames
                 .values_mut()
-                .for_each(|frames| frames.sort_unstable());
+                .for_each(|frames| frames.order_by(Ord::cmp));
             frames
         });
         let pairs = closeness.iter().map(|([a, b], closeness)| {

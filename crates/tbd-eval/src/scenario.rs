@@ -8,6 +8,7 @@ use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use rfs_core::order::Sort;
 use rfs_core::{Error, Estimate};
 use tbd_model::{Frame, GaussianSpot, Grid, OneCell, PointSpread, Region};
 
@@ -270,7 +271,7 @@ impl Scenario {
         let mut truth: Vec<Estimate> = (0..self.count)
             .flat_map(|object| self.path(object, grid, &mut random))
             .collect();
-        truth.sort_by_key(|row| row.frame);
+        truth.order_by_key(|row| row.frame);
         let scenario = self.clone();
         let rows = truth.clone();
         let mut sea = Sea::default();

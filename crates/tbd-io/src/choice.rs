@@ -3,6 +3,8 @@
 
 use std::collections::BTreeMap;
 
+use rfs_core::order::Sort;
+
 use crate::Fault;
 use crate::folder::names::Name;
 
@@ -83,7 +85,7 @@ fn series(arrays: &[Listed]) -> Vec<(String, Vec<usize>)> {
         }
     }
     let counted = |mut members: Vec<usize>| {
-        members.sort_by_key(|&index| &names[index].numbers);
+        members.order_by_key(|&index| &names[index].numbers);
         let first = &names[members[0]];
         let varies = |field: &usize| {
             members

@@ -3,6 +3,8 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use rfs_core::order::Sort;
+
 use crate::axes::Place;
 use crate::clock::{self, DAY, Stamp};
 use crate::error::At;
@@ -223,7 +225,7 @@ impl Survey {
                     .next()
                     .map_or(0.0, |stamp| stamp.seconds)
             };
-            self.parts.sort_by(|a, b| start(a).total_cmp(&start(b)));
+            self.parts.order_by(|a, b| start(a).total_cmp(&start(b)));
         }
         let stamps: Vec<Stamp> = self
             .stamps()

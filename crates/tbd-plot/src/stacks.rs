@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array2, ArrayView2};
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 
 use crate::picture::Picture;
 use crate::shape::{INK, Point, Shape, hue};
@@ -69,7 +70,7 @@ impl Stacks {
 
     fn of_longest(rows: &[Estimate], most: usize, reach: usize) -> Self {
         let mut tracks: Vec<_> = by_track(rows).into_iter().collect();
-        tracks.sort_by_key(|track| std::cmp::Reverse(track.1.len()));
+        tracks.order_by_key(|track| std::cmp::Reverse(track.1.len()));
         let zeros = Array2::zeros((2 * reach + 1, 2 * reach + 1));
         let stack = |rows| Stack {
             rows,
@@ -158,9 +159,9 @@ impl Stacks {
     /// Draws a caption and the `most` longest tracks, `across` to a row.
     pub(crate) fn draw(&self, picture: &mut Picture, corner: Point, across: usize, most: usize) {
         let mut shown: Vec<_> = self.stacks.iter().collect();
-        shown.sort_by_key(|entry| std::cmp::Reverse(entry.1.rows.len()));
+        shown.order_by_key(|entry| std::cmp::Reverse(entry.1.rows.len()));
         shown.truncate(most);
-        shown.sort_by_key(|entry| entry.0);
+        shown.order_by_key(|entry| entry.0);
         let caption = match shown.len() {
             0 => "No tracks".into(),
             count if count < self.tracks => {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array2, ArrayView2};
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 
 use crate::Error;
 use crate::picture::Picture;
@@ -20,7 +21,7 @@ pub(crate) fn by_track(rows: &[Estimate]) -> BTreeMap<u64, Vec<Estimate>> {
         .for_each(|row| tracks.entry(row.track).or_default().push(*row));
     tracks
         .values_mut()
-        .for_each(|rows| rows.sort_by_key(|row| row.frame));
+        .for_each(|rows| rows.order_by_key(|row| row.frame));
     tracks
 }
 

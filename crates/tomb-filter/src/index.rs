@@ -1,5 +1,6 @@
 //! Finding the rectangles near a place, in time that does not grow with their number.
 
+use rfs_core::order::Sort;
 use tbd_model::{Grid, Region};
 
 const BUCKET: usize = 32;
@@ -44,7 +45,7 @@ impl RegionIndex {
         let mut found: Vec<usize> = near
             .filter(|&number| self.regions[number].intersect(&region).cells() > 0)
             .collect();
-        found.sort_unstable();
+        found.order_by(Ord::cmp);
         found.dedup();
         found
     }

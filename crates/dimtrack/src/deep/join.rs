@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_deep::DeepTrack;
 use tbd_vet::Verdict;
 
@@ -92,7 +93,7 @@ impl Tracks {
             }
         }
         let mut rows: Vec<_> = self.by_label.into_values().flatten().collect();
-        rows.sort_by_key(|row| (row.frame, row.track));
+        rows.order_by_key(|row| (row.frame, row.track));
         (rows, verdicts, added)
     }
 

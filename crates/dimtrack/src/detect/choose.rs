@@ -4,6 +4,7 @@
 //! they are. One over structure shows only in what the background leaves. So the frames' own
 //! detections are linked first, and those that move join the others for the final linking.
 
+use rfs_core::order::Sort;
 use tbd_detect::Detection;
 use tbd_image::{PointGrid, median};
 use tbd_link::{Linked, Scan, link};
@@ -206,7 +207,7 @@ impl Objects {
         candidates.retain(|own| {
             !is_sharp(own) || (own.travel.jump > DRIFT && own.travel.places > CHANCE_PLACES)
         });
-        candidates.sort_by(|a, b| b.contrast.abs().total_cmp(&a.contrast.abs()));
+        candidates.order_by(|a, b| b.contrast.abs().total_cmp(&a.contrast.abs()));
         let mut all: Vec<Object> = Vec::new();
         for object in candidates {
             if !all

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use rfs_core::order::Sort;
 use tbd_detect::Detection;
 use tbd_image::{PointGrid, distance};
 use tbd_link::Scan;
@@ -50,7 +51,7 @@ pub(super) fn recognise(objects: &mut [Object], scans: &[Scan], shots: &[Shot]) 
     };
     let mut claims: Vec<_> = objects.iter().enumerate().filter_map(claim).collect();
     // Of two claims to a label, the later stands.
-    claims.sort_unstable_by(|a, b| b.cmp(a));
+    claims.order_by(|a, b| b.cmp(a));
     let mut taken = HashSet::new();
     for (_, label, at) in claims {
         objects[at].label = taken.insert(label).then_some(label);

@@ -1,5 +1,7 @@
 //! The sign of the objects. Clutter has both, so the tracks of the other sign show what it reaches.
 
+use rfs_core::order::Sort;
+
 use super::choose::Objects;
 use super::object::{CALM, Object};
 use crate::Polarity;
@@ -41,7 +43,7 @@ impl Objects {
     fn lead(&self, sign: f32) -> f32 {
         let claims = self.signed(sign).map(|own| own.claim(f32::INFINITY).merit);
         let mut merits: Vec<f32> = claims.collect();
-        merits.sort_by(|a, b| b.total_cmp(a));
+        merits.order_by(|a, b| b.total_cmp(a));
         merits.into_iter().take(2).fold(0.0, f32::hypot)
     }
 

@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_image::{median, quantile};
 
 use crate::detect::Cleaned;
@@ -41,7 +42,7 @@ pub(super) fn like_detected(given: &Settings, start: &Plan, frames: &[Cleaned]) 
     let mut moves: Vec<[[f64; 2]; 3]> = Vec::new();
     for frame in frames {
         let mut rows: Vec<Estimate> = frame.objects.iter().map(|own| own.row).collect();
-        rows.sort_by_key(|row| row.track);
+        rows.order_by_key(|row| row.track);
         census.add(&rows, start.grid);
         for row in rows {
             widths.push(row.width as f32);

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use ndarray::s;
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_model::{Frame, Grid, Model, Warp};
 
 use tbd_vet::Verdict;
@@ -159,7 +160,7 @@ impl Pilot {
         let strength = verdicts.iter().map(|verdict| verdict.snr.powi(2)).sum();
         let evidence = verdicts.into_iter().map(worth).sum();
         let mut tracks: Vec<_> = tracks.into_values().collect();
-        tracks.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
+        tracks.order_by_key(|rows| std::cmp::Reverse(rows.len()));
         Ok(Found {
             tracks,
             evidence,
@@ -184,7 +185,7 @@ impl Found {
     pub(super) fn sample(&self, count: usize) -> Vec<&[Estimate]> {
         let mut tracks: Vec<&[Estimate]> = self.tracks.iter().map(Vec::as_slice).collect();
         let signal = |rows: &[Estimate]| rows.iter().map(|row| row.intensity).sum::<f64>();
-        tracks.sort_by(|a, b| signal(b).total_cmp(&signal(a)));
+        tracks.order_by(|a, b| signal(b).total_cmp(&signal(a)));
         let stride = (tracks.len() / (2 * count)).max(1);
         tracks.into_iter().step_by(stride).take(count).collect()
     }
@@ -211,7 +212,7 @@ impl Found {
             .iter()
             .filter_map(|rows| rows.split(has_company).max_by_key(|own| own.len()));
         let mut stretches: Vec<_> = longest.filter(|own| own.len() >= LONG_STRETCH).collect();
-        stretches.sort_by_key(|own| std::cmp::Reverse(own.len()));
+        stretches.order_by_key(|own| std::cmp::Reverse(own.len()));
         stretches.get(..count).map(<[_]>::to_vec)
     }
 
@@ -228,7 +229,7 @@ impl Found {
     /// The median intensity of each track, from the faintest up.
     pub(super) fn intensities(&self) -> Vec<f64> {
         let sorted = |mut values: Vec<f64>| {
-            values.sort_by(f64::total_cmp);
+            values.order_by(f64::total_cmp);
             values
         };
         sorted(

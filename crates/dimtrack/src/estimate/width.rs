@@ -1,6 +1,7 @@
 //! The spot width, from the frames stacked along the tracks of a trial.
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_model::{Patch, Region, Sensor};
 
 use super::climb::climb;
@@ -32,7 +33,7 @@ pub(super) fn narrowest<'a>(
     trial: &Plan,
 ) -> (Vec<&'a [Estimate]>, f64) {
     let mut widths: Vec<f64> = tracks.iter().map(|rows| mean_width(rows)).collect();
-    widths.sort_by(f64::total_cmp);
+    widths.order_by(f64::total_cmp);
     let narrow = widths.get(widths.len() / 4).copied().unwrap_or(0.0);
     tracks.retain(|rows| mean_width(rows) <= ALIKE * narrow);
     (

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_model::Grid;
 
 use crate::plan::{LONG_LIFE, Plan};
@@ -102,7 +103,7 @@ impl Census {
         if objects > OFF * plan.objects {
             revised.objects = objects;
         }
-        self.widths.sort_by(f64::total_cmp);
+        self.widths.order_by(f64::total_cmp);
         let narrow = self
             .widths
             .get(self.widths.len() / 4)

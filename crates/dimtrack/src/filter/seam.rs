@@ -7,6 +7,7 @@ use std::collections::{HashMap, HashSet};
 
 use ndarray::{Array2, ArrayView2};
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_model::{Frame, Grid};
 
 use crate::Error;
@@ -81,7 +82,7 @@ impl Seam {
         let inside = |row: &Estimate| (-0.5..width - 0.5).contains(&row.x);
         let twins =
             |a: &Estimate, b: &Estimate| ((a.x - b.x).abs() - width).hypot(a.y - b.y) < SAME;
-        rows.sort_by_key(|row| (!self.labels.contains_key(&row.track), !inside(row)));
+        rows.order_by_key(|row| (!self.labels.contains_key(&row.track), !inside(row)));
         for row in rows.iter() {
             if !self.labels.contains_key(&row.track) {
                 let known = rows.iter().filter(|other| twins(row, other));
@@ -96,7 +97,7 @@ impl Seam {
             }
         }
         // A row beyond the edge stands in only while the object has none within.
-        rows.sort_by_key(|row| !inside(row));
+        rows.order_by_key(|row| !inside(row));
         let mut stitched = Vec::new();
         let mut written = HashSet::new();
         for row in rows.iter() {

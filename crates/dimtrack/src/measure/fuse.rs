@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_image::PointGrid;
 
 /// Two spots show as one within so many widths.
@@ -115,6 +116,6 @@ pub(crate) fn fuse(rows: Vec<Estimate>) -> Vec<Estimate> {
             .collect()
     };
     let mut rows: Vec<Estimate> = pass(pass(rows, |frame| frame), |frame| usize::MAX - frame);
-    rows.sort_by_key(|row| (row.frame, row.track));
+    rows.order_by_key(|row| (row.frame, row.track));
     rows
 }

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_image::{PointGrid, distance, median};
 use tbd_io::Link;
 
@@ -179,7 +180,7 @@ impl Paths {
             .iter()
             .filter_map(|(&track, points)| Some((track, *points.last()?)));
         let mut ends: Vec<_> = ends.filter(|own| own.1.frame < last).collect();
-        ends.sort_by_key(|own| own.1.frame);
+        ends.order_by_key(|own| own.1.frame);
         // An object that was lost in the parent or near the place has come out again.
         let has_come_back = |branch: &Branch| {
             let start = self.0[&branch.child][0];
@@ -240,7 +241,7 @@ impl<'a> FromIterator<&'a Estimate> for Paths {
         paths
             .0
             .values_mut()
-            .for_each(|points| points.sort_by_key(|own| own.frame));
+            .for_each(|points| points.order_by_key(|own| own.frame));
         paths
     }
 }

@@ -5,6 +5,7 @@ use std::collections::{HashMap, VecDeque};
 use ndarray::Array2;
 use rayon::prelude::*;
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_image::{PointGrid, distance};
 use tbd_io::Recording;
 
@@ -113,7 +114,7 @@ impl Channel {
                 (0..2).all(|axis| (other.place[axis] - spot.place[axis]).abs() < most)
             };
             let mut others: Vec<Spot> = near.map(|at| spots[at]).filter(lights_window).collect();
-            others.sort_by(|a, b| {
+            others.order_by(|a, b| {
                 distance(a.place, spot.place).total_cmp(&distance(b.place, spot.place))
             });
             others.truncate(NEIGHBOURS);

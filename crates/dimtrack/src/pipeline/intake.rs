@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use ndarray::Array2;
+use rfs_core::order::Sort;
 use tbd_model::Grid;
 use tbd_prep::Preparer;
 
@@ -242,7 +243,7 @@ impl Intake {
             .windows(2)
             .filter_map(|pair| Some(pair[1]? - pair[0]?))
             .collect();
-        gaps.sort_by(f64::total_cmp);
+        gaps.order_by(f64::total_cmp);
         self.interval = gaps
             .get(gaps.len().saturating_sub(1) / 2)
             .copied()

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_vet::Verdict;
 
 use super::front::Prepared;
@@ -81,7 +82,7 @@ impl Trackers {
         let decoys = found.pop_if(|_| self.plan.has_decoys()).unwrap_or_default();
         let decoys = score(decoys.into_iter().map(|row| (1, row)).collect());
         let mut rows = score(keyed(found).collect());
-        rows.sort_by_key(|own| own.row.frame);
+        rows.order_by_key(|own| own.row.frame);
         let end = self
             .frames
             .saturating_sub(if is_last { 0 } else { self.plan.lag });
@@ -187,7 +188,7 @@ impl Trackers {
     /// For each label with detections, the signal-to-noise ratio of them all together.
     pub(super) fn detected_snr(&self) -> HashMap<u64, f64> {
         let mut keys: Vec<_> = self.scores.keys().copied().collect();
-        keys.sort_unstable();
+        keys.order_by(Ord::cmp);
         let mut all = HashMap::new();
         for key in keys {
             if let Some(label) = self.relay.as_ref().and_then(|relay| relay.label(key)) {

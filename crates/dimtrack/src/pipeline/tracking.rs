@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap, VecDeque};
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_io::Selection;
 use tbd_model::Warp;
 use tbd_vet::{Fault, Verdict};
@@ -162,7 +163,7 @@ impl Tracking {
             row.track = *self.numbers.entry(row.track).or_insert(next);
         }
         self.tallies.resize_with(self.numbers.len(), Tally::default);
-        rows.sort_by_cached_key(|row| (row.frame, row.track));
+        rows.order_by_key(|row| (row.frame, row.track));
         if let Some(photometer) = &mut self.photometer {
             photometer.measure(&mut rows)?;
         }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::mpsc;
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_model::Frame;
 use tbd_plot::{Film, Html, Page, Stacks};
 
@@ -72,7 +73,7 @@ impl Job {
         } = self;
         let &Description { height, width, .. } = source.description();
         let mut rows = rows.to_vec();
-        rows.sort_by_key(|row| (row.frame, row.track));
+        rows.order_by_key(|row| (row.frame, row.track));
 
         let links = match links {
             Some(links) => links,

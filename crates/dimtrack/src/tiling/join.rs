@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 
 use super::{TileTracks, Tiling};
 use crate::{TrackSummary, Warning};
@@ -65,7 +66,7 @@ fn pieces_of(tiles: Vec<TileTracks>) -> Vec<Piece> {
     {
         let summaries: HashMap<u64, TrackSummary> =
             summaries.into_iter().map(|own| (own.track, own)).collect();
-        rows.sort_by_key(|row| (row.track, row.frame));
+        rows.order_by_key(|row| (row.track, row.frame));
         for rows in rows.chunk_by(|a, b| a.track == b.track) {
             let summary = summaries.get(&rows[0].track).copied().unwrap_or_default();
             pieces.push(Piece {
@@ -85,7 +86,7 @@ fn find_twins(tiling: &Tiling, pieces: &[Piece], entries: &[Entry<'_>]) -> Twins
         .copied()
         .filter(|(_, row)| tiling.is_shared(row))
         .collect();
-    shared.sort_by(|a, b| a.1.x.total_cmp(&b.1.x));
+    shared.order_by(|a, b| a.1.x.total_cmp(&b.1.x));
     let mut pairs = Vec::new();
     for (place, &(own, row)) in shared.iter().enumerate() {
         let reach = pieces[own].reach();
@@ -100,7 +101,7 @@ fn find_twins(tiling: &Tiling, pieces: &[Piece], entries: &[Entry<'_>]) -> Twins
             }
         }
     }
-    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    pairs.order_by(|a, b| a.0.total_cmp(&b.0));
     let mut twins = Twins::new();
     for (_, first, second) in pairs {
         let is_free = |own: usize, other: usize| {
@@ -184,7 +185,7 @@ pub(super) fn join(tiling: &Tiling, tiles: Vec<TileTracks>) -> TileTracks {
     for (number, piece) in pieces.iter().enumerate() {
         entries.extend(piece.rows.iter().map(|row| (number, row)));
     }
-    entries.sort_by_key(|(_, row)| row.frame);
+    entries.order_by_key(|(_, row)| row.frame);
 
     let mut relay = Relay::default();
     let mut earlier = Twins::new();
@@ -221,7 +222,7 @@ pub(super) fn join(tiling: &Tiling, tiles: Vec<TileTracks>) -> TileTracks {
         }
         summaries.push(summarise(track, entries, &pieces, count));
     }
-    rows.sort_unstable_by_key(|row| (row.frame, row.track));
+    rows.order_by_key(|row| (row.frame, row.track));
     warnings.extend(rows.is_empty().then_some(Warning::NothingFound));
     TileTracks {
         rows,

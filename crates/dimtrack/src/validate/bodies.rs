@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 
 use super::{Validator, parts};
 
@@ -66,7 +67,7 @@ impl Validator {
                 .filter(|row| members.contains(&row.track))
                 .copied(),
         );
-        rows.sort_by_key(|row| (body(row), row.track));
+        rows.order_by_key(|row| (body(row), row.track));
         let mut leaving = BTreeSet::new();
         for parts in rows.chunk_by_mut(|a, b| body(a) == body(b)) {
             let staying = parts::gather(parts);

@@ -13,6 +13,7 @@ use std::cell::LazyCell;
 use std::collections::{BTreeMap, VecDeque};
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_model::Warp;
 
 use crate::decoys::{self, Claim, Null};
@@ -370,7 +371,7 @@ impl Validator {
             .for_each(|row| row.track = self.whole(row.track));
         let mut joined = Vec::with_capacity(rows.len());
         for rows in rows.chunk_by_mut(|a, b| a.frame == b.frame) {
-            rows.sort_by_cached_key(|row| row.track);
+            rows.order_by_key(|row| row.track);
             joined.extend(rows.chunk_by(|a, b| a.track == b.track).map(parts::joined));
         }
         joined

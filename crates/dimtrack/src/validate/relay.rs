@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 use tbd_image::PointGrid;
 
 /// The most frames between two pieces. Rows wait this long, so that the gap can be filled.
@@ -88,7 +89,7 @@ impl Relay {
     fn take(&mut self, mut rows: Vec<Estimate>) {
         let frame = self.next;
         self.latest.retain(|_, last| last.frame + GAP >= frame);
-        rows.sort_by_key(|row| (!is_detected(row), row.track));
+        rows.order_by_key(|row| (!is_detected(row), row.track));
         let detected = rows.partition_point(is_detected);
         let place = |row: &Estimate| [row.x as f32, row.y as f32];
         let hosts = PointGrid::new(rows[..detected].iter().map(place), 32.0);

@@ -1,5 +1,6 @@
 //! Time stamps, over midnight and through rounding.
 
+use rfs_core::order::Sort;
 mod spelling;
 
 pub(crate) use spelling::iso;
@@ -76,7 +77,7 @@ pub(crate) fn seconds(stamps: &[Stamp]) -> Vec<f64> {
 pub(crate) fn unrounded(times: &[f64]) -> Option<Vec<f64>> {
     let gaps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
     let mut sorted = gaps.clone();
-    sorted.sort_by(f64::total_cmp);
+    sorted.order_by(f64::total_cmp);
     let median = *sorted.get(sorted.len() / 2)?;
     sorted.retain(|gap| (gap - median).abs() <= 1.0);
     let beat = sorted.iter().sum::<f64>() / sorted.len() as f64;

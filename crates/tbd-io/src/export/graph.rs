@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 
 use super::Tracks;
 use crate::Fault;
@@ -72,7 +73,7 @@ impl<'a> Graph<'a> {
                 edges.push([last, target]);
             }
         }
-        edges.sort_unstable();
+        edges.order_by(Ord::cmp);
         edges.dedup();
         Ok(Self {
             rows,

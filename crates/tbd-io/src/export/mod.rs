@@ -14,6 +14,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 
 use crate::error::{At, invalid};
 use crate::{Description, Error, Fault, OutputFile};
@@ -98,7 +99,7 @@ impl Export {
         inputs: &[P],
     ) -> Result<(), Error> {
         let mut rows = rows.to_vec();
-        rows.sort_by_key(|row| (row.frame, row.track));
+        rows.order_by_key(|row| (row.frame, row.track));
         self.check(&rows).at(path)?;
         let frames = self.recording.iter().flat_map(|recording| &recording.files);
         let inputs: Vec<&Path> = inputs

@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
+use rfs_core::order::Sort;
+
 use super::Listing;
 use super::names::{Name, Number};
 use crate::error::invalid;
@@ -49,7 +51,7 @@ pub(super) fn arrange(
     options: &ReadOptions,
     listing: &mut Listing,
 ) -> Result<(), Fault> {
-    files.sort_by_cached_key(|file| (file.name.key(), file.path.clone()));
+    files.order_by_key(|file| (file.name.key(), file.path.clone()));
     let mut patterns: BTreeMap<&[String], Vec<&File>> = BTreeMap::new();
     files
         .iter()
@@ -159,7 +161,7 @@ fn order_by_fields(
                 .map(|&field| file.name.numbers[field])
                 .collect::<Vec<_>>()
         };
-        files.sort_by_cached_key(moment);
+        files.order_by_key(moment);
         let mut moments = files.chunk_by(|a, b| moment(a) == moment(b));
         if let Some(short) = moments.find(|planes| planes.len() != listing.depth) {
             invalid!(
@@ -186,7 +188,7 @@ fn order_by_fields(
                 || (counts_up && !is_clock(files, field)))
     };
     if let Some(field) = fields.iter().copied().find(is_counter) {
-        files.sort_by_key(|file| file.name.numbers[field]);
+        files.order_by_key(|file| file.name.numbers[field]);
     } else if fields.len() > 1 && grid_size(files, &fields) == files.len() {
         listing.doubt = Some(format!(
             "two numbers in names such as {} and {} run through all pairs, as time with a \

@@ -6,6 +6,8 @@ pub(crate) mod names;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use rfs_core::order::Sort;
+
 use crate::error::{At, invalid};
 use crate::{Error, Fault, ReadOptions, formats};
 use arrange::File;
@@ -140,7 +142,7 @@ pub(crate) fn list(inputs: &[PathBuf], options: &ReadOptions) -> Result<Listing,
         .collect();
     set_aside(&mut files, scanned, &mut listing);
     arrange::arrange(files, options, &mut listing).at(first)?;
-    listing.skipped.sort();
+    listing.skipped.order_by(Ord::cmp);
     Ok(listing)
 }
 
@@ -155,7 +157,7 @@ fn scan(folder: &Path, skipped: &mut Vec<PathBuf>) -> Result<Vec<PathBuf>, Fault
         }
     }
     let mut groups: Vec<_> = by_kind.into_iter().collect();
-    groups.sort_by_key(|group| group.1.len());
+    groups.order_by_key(|group| group.1.len());
     let Some((kind, files)) = groups.pop() else {
         invalid!(
             "the folder has no frames: no file ends in .png, .tif, .fits, .npy or another \

@@ -6,6 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 
+use rfs_core::order::Sort;
+
 use super::bytes::{self, Fields, read_at};
 use crate::array::{self, Array};
 use crate::error::invalid;
@@ -238,7 +240,7 @@ pub(super) fn open(file: File, variable: Option<&str>) -> Result<Array, Fault> {
     limits::check_unpacked((height * width * colours) as u64, file.metadata()?.len())?;
     let [times, depths, channels] = ['T', 'Z', 'C'].map(|name| starts(&blocks, name).len());
     // Of tiles that overlap, the one with the higher index lies on top.
-    blocks.sort_by_key(|block| ['T', 'Z', 'C', 'M'].map(|name| block.start(name)));
+    blocks.order_by_key(|block| ['T', 'Z', 'C', 'M'].map(|name| block.start(name)));
     let mut planes: BTreeMap<[i64; 3], Vec<Block>> = BTreeMap::new();
     blocks.into_iter().for_each(|block| {
         planes

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use rfs_core::order::Sort;
+
 use super::read_text;
 use super::table::{self, Header, Top};
 use crate::clock::{self, Stamp};
@@ -106,7 +108,7 @@ fn parse(text: &str) -> Result<Vec<f64>, Fault> {
         let frame = frames.map_or(Ok(rows.len() as u64), |frames| table.whole(&row, frames))?;
         rows.push((frame, stamp, row.line));
     }
-    rows.sort_by_key(|row| row.0);
+    rows.order_by_key(|row| row.0);
     let times = clock::seconds(&rows.iter().map(|row| row.1).collect::<Vec<_>>());
     for (pair, times) in rows.windows(2).zip(times.windows(2)) {
         let [(frame, before, _), (next, stamp, line)] = [pair[0], pair[1]];

@@ -6,6 +6,7 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use rfs_core::Estimate;
+use rfs_core::order::Sort;
 
 use super::decode::Text;
 use super::table::{self, Header, Top};
@@ -328,14 +329,14 @@ fn parse(text: impl Read) -> Result<Vec<Estimate>, Fault> {
         }
         rows.push(row);
     }
-    places.sort_unstable();
+    places.order_by(Ord::cmp);
     if let Some(&[(frame, track, earlier), (.., later)]) = places
         .windows(2)
         .find(|pair| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1))
     {
         invalid!("lines {earlier} and {later} both place track {track} in frame {frame}");
     }
-    rows.sort_unstable_by_key(|row| (row.frame, row.track));
+    rows.order_by_key(|row| (row.frame, row.track));
     Ok(rows)
 }
 

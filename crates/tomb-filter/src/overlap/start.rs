@@ -1,6 +1,7 @@
 //! Turning peaks of the Poisson part into tracks.
 
 use rayon::prelude::*;
+use rfs_core::order::Sort;
 use rfs_core::{Particles, Stream};
 use tbd_model::{Model, Region};
 
@@ -34,7 +35,7 @@ impl OverlapFilter {
         birth_density: f64,
         scratch: &mut Scratch,
     ) {
-        peaks.sort_by(|a, b| b.plain.cmp(&a.plain).then(b.height.total_cmp(&a.height)));
+        peaks.order_by(|a, b| b.plain.cmp(&a.plain).then(b.height.total_cmp(&a.height)));
         let mut index = RegionIndex::new(
             self.model.grid(),
             self.footprints.iter().map(|print| print.region()),

@@ -1,6 +1,7 @@
 //! Updating all tracks, in an order that lets each take its neighbours as known.
 
 use rayon::prelude::*;
+use rfs_core::order::Sort;
 
 use super::track::Company;
 use super::{CHUNK, CONFIRMED, OverlapFilter, Track};
@@ -28,7 +29,7 @@ impl OverlapFilter {
             track.existence.min(CONFIRMED) * if lit > 0.5 { 1.0 } else { lit }
         };
         let mut order: Vec<usize> = (0..tracks.len()).collect();
-        order.sort_by(|&a, &b| {
+        order.order_by(|&a, &b| {
             let a = &tracks[a];
             let b = &tracks[b];
             sureness(b)
@@ -95,7 +96,7 @@ impl OverlapFilter {
         }
         for level in &mut by_level {
             // Tracks that follow each other then find their cells in the cache.
-            level.sort_by_cached_key(|(_, track)| {
+            level.order_by_key(|(_, track)| {
                 (
                     track.window.rows().start / BAND,
                     track.window.columns().start,

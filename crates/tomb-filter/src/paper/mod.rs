@@ -6,6 +6,7 @@ mod worker;
 use std::collections::HashMap;
 
 use rayon::prelude::*;
+use rfs_core::order::Sort;
 use rfs_core::{Bernoulli, Error, Estimate, Particles, PoissonMultiBernoulli, Resampler, Tracker};
 use spa_assoc::{Solver, Weights};
 use tbd_model::{Frame, MatchedFilter, Model, Patch};
@@ -344,7 +345,7 @@ impl TombFilter {
             .enumerate()
             .filter(|entry| entry.1 >= settings.recycle_threshold)
             .collect();
-        likely.sort_by(|a, b| b.1.total_cmp(&a.1));
+        likely.order_by(|a, b| b.1.total_cmp(&a.1));
         let room = settings
             .max_tracks
             .saturating_sub(belief.tracks.components.len());

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 use rfs_core::Stream;
+use rfs_core::order::Sort;
 use tbd_model::{Model, Region};
 
 use super::CROWD;
@@ -85,7 +86,7 @@ pub(super) fn join_pieces(
                 break;
             }
             near.extend(index.overlapping(cloud.window(model)));
-            near.sort_unstable();
+            near.order_by(Ord::cmp);
             near.dedup();
             for (next_label, next, next_life) in near.iter().map(|&at| starting[at]) {
                 let follows = next_life.start + OVERLAP >= life.end
@@ -116,7 +117,7 @@ pub(super) fn join_pieces(
     };
     let each = ending.into_par_iter().with_min_len(FEW_ENDS);
     let mut pairs = each.map(sequels).collect::<Vec<_>>().concat();
-    pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
+    pairs.order_by(|a, b| b.0.total_cmp(&a.0));
     let mut continued = HashSet::new();
     for (odds, label, end, next_label, start) in pairs {
         let free = !continued.contains(&next_label)

@@ -8,6 +8,7 @@ mod trajectory;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use rayon::prelude::*;
+use rfs_core::order::Sort;
 use rfs_core::{Error, Estimate, Tracker};
 use tbd_model::{Frame, Model};
 
@@ -213,7 +214,7 @@ impl Smoother {
             .collect();
         self.history.first += 1;
         self.history.records.pop_front();
-        rows.sort_by_key(|row| row.track);
+        rows.order_by_key(|row| row.track);
         rows
     }
 }

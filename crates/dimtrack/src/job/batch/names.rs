@@ -3,6 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Component, Path, PathBuf};
 
+use rfs_core::order::Sort;
+
 use super::index::FILE;
 
 /// FNV-1a, which unlike the standard library's hashes is the same in every build.
@@ -23,7 +25,7 @@ pub(super) fn file_state(path: &Path) -> String {
     let is_link = |entry: &std::fs::DirEntry| entry.file_type().is_ok_and(|own| own.is_symlink());
     let inner = entries.filter(|entry| !(is_link(entry) && entry.path().is_dir()));
     let mut states: Vec<String> = inner.map(|entry| file_state(&entry.path())).collect();
-    states.sort();
+    states.order_by(Ord::cmp);
     let own = path.metadata().ok().filter(|own| own.is_file());
     let own = own.map(|own| (own.len(), own.modified().ok()));
     format!("{:?} {own:?} {}", path.file_name(), hash(&states.concat()))

@@ -7,6 +7,8 @@ mod time;
 
 use std::collections::{HashMap, HashSet};
 
+use rfs_core::order::Sort;
+
 use crate::array::Array;
 use crate::sample::Sample;
 use crate::{Fault, axes, choice, limits};
@@ -116,7 +118,7 @@ impl Catalogue {
     /// The variables along a dimension, with its coordinate variable first.
     fn along(&self, dimension: &Dimension) -> impl Iterator<Item = (usize, &Variable)> {
         let mut found = self.along.get(&dimension.path).cloned().unwrap_or_default();
-        found.sort_by_key(|&index| self.variables[index].path != dimension.path);
+        found.order_by_key(|&index| self.variables[index].path != dimension.path);
         found
             .into_iter()
             .map(|index| (index, &self.variables[index]))
@@ -214,7 +216,7 @@ impl Catalogue {
             .filter(|own| is_clock(own.1))
             .collect();
         clocks.retain(|own| time::unit(own.1).is_some());
-        clocks.sort_by_key(|own| (own.1.path != dimension.path, own.1.name() != "time"));
+        clocks.order_by_key(|own| (own.1.path != dimension.path, own.1.name() != "time"));
         let Some(&(index, clock)) = clocks.first() else {
             return;
         };

@@ -1,5 +1,6 @@
 //! What ImageJ, ScanImage and tifffile write about the axes of a stack.
 
+use rfs_core::order::Sort;
 use serde_json::Value;
 
 use crate::axes;
@@ -62,7 +63,7 @@ pub(super) fn imagej(
             let mut axes = vec![('t', frames), ('z', slices), ('c', channels)];
             // The order names the fastest first.
             let order = value(text, "order").unwrap_or("czt").to_lowercase();
-            axes.sort_by_key(|axis| std::cmp::Reverse(order.find(axis.0)));
+            axes.order_by_key(|axis| std::cmp::Reverse(order.find(axis.0)));
             Claim::Pages(axes)
         }
     }

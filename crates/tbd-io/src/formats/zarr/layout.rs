@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rfs_core::order::Sort;
 use serde_json::Value;
 
 use super::codec::Codec;
@@ -148,7 +149,7 @@ impl Layout {
         }
         layout.add_codecs(&json["codecs"])?;
         let mut axes = layout.order.clone();
-        axes.sort_unstable();
+        axes.order_by(Ord::cmp);
         if layout.chunk.len() != layout.shape.len()
             || layout.chunk.contains(&0)
             || !axes.into_iter().eq(0..layout.shape.len())
