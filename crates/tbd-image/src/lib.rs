@@ -11,7 +11,7 @@ mod warp;
 
 pub use filter::RowFilter;
 pub use grid::{PointGrid, distance};
-pub use plane::{Plane, known, known_or};
+pub use plane::{Plane, Rows, known, known_or};
 pub use quantile::{median, quantile};
 pub use robust::{LeastSquares, Sortable, scatter, sort_eight, sort_sixteen};
 pub use taps::Taps;

@@ -1,10 +1,20 @@
 //! Images, and separable filters on them.
 
+use std::iter::Zip;
+use std::ops::RangeFrom;
+use std::slice::ChunksMut;
+
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use rayon::prelude::*;
 use tbd_simd::{kernel, vectorised};
 
 use crate::{RowFilter, Taps};
+
+/// Pixels per unit of parallel work.
+const BAND: usize = 1 << 15;
+
+/// Some rows of an image, each with its number.
+pub type Rows<'a> = Zip<RangeFrom<usize>, ChunksMut<'a, f32>>;
 
 /// A row-major image. NaN marks an unknown pixel.
 #[derive(Clone, Debug, Default)]
@@ -30,16 +40,36 @@ impl Plane {
     /// An image of the same size, whose rows `fill` writes in parallel. It gets each row's number.
     pub fn build(&self, fill: impl Fn(usize, &mut [f32]) + Sync) -> Self {
         let mut plane = Self::filled(self.width, self.height, 0.0);
-        plane.rows_mut().for_each(|(y, row)| fill(y, row));
+        plane.change_rows(&fill);
         plane
     }
 
-    /// The numbered rows, in parallel, in parts large enough to be worth a thread.
-    pub fn rows_mut(&mut self) -> impl IndexedParallelIterator<Item = (usize, &mut [f32])> {
-        self.pixels
-            .par_chunks_mut(self.width)
-            .enumerate()
-            .with_min_len((1 << 15) / self.width)
+    /// Calls `change` with each row and its number, in parallel.
+    pub fn change_rows(&mut self, change: &(dyn Fn(usize, &mut [f32]) + Sync)) {
+        self.change_bands(&|rows| rows.for_each(|(y, row)| change(y, row)));
+    }
+
+    /// Calls `change` with bands of numbered rows, in parallel. The rows of a band can share buffers.
+    ///
+    /// It is not generic, since rayon's loops are slow to compile for each closure anew.
+    pub fn change_bands(&mut self, change: &(dyn Fn(Rows<'_>) + Sync)) {
+        let width = self.width;
+        let rows = BAND.div_ceil(width);
+        let bands = self.pixels.par_chunks_mut(rows * width).enumerate();
+        bands.for_each(|(band, pixels)| change((band * rows..).zip(pixels.chunks_mut(width))));
+    }
+
+    /// Two images of the same size, whose rows `fill` writes in parallel.
+    pub fn build_pair(&self, fill: &(dyn Fn(usize, [&mut [f32]; 2]) + Sync)) -> [Self; 2] {
+        let width = self.width;
+        let [mut first, mut second] = [(); 2].map(|()| Self::filled(width, self.height, 0.0));
+        let rows = first
+            .pixels
+            .par_chunks_mut(width)
+            .zip(second.pixels.par_chunks_mut(width));
+        let rows = rows.enumerate().with_min_len(BAND / width);
+        rows.for_each(|(y, (first, second))| fill(y, [first, second]));
+        [first, second]
     }
 
     /// The pixels of one row.
@@ -82,7 +112,7 @@ impl Plane {
 
     /// Replaces each pixel by a function of itself and of the same pixel of `other`.
     pub fn combine(&mut self, other: &Self, change: impl Fn(f32, f32) -> f32 + Sync) {
-        self.rows_mut().for_each(|(y, row)| {
+        self.change_rows(&|y, row| {
             let other = other.row(y);
             vectorised(
                 #[inline(always)]
@@ -214,10 +244,10 @@ impl Plane {
 
     fn filtered(&self, filter: &RowFilter) -> Self {
         let mut plane = Self::filled(self.width, self.height, 0.0);
-        plane.rows_mut().for_each_init(
-            || filter.clone(),
-            |filter, (y, out)| filter.write(self, y, out),
-        );
+        plane.change_bands(&|rows| {
+            let mut filter = filter.clone();
+            rows.for_each(|(y, out)| filter.write(self, y, out));
+        });
         plane
     }
 

@@ -1,6 +1,5 @@
 //! Coarser images, reading between pixels, and filling holes.
 
-use rayon::prelude::*;
 use tbd_simd::vector::*;
 use tbd_simd::{kernel, larger, select, smaller};
 
@@ -62,7 +61,7 @@ impl Plane {
         });
         let coarse = means.inpainted();
         let mut filled = self.clone();
-        filled.rows_mut().for_each(|(y, row)| {
+        filled.change_rows(&|y, row| {
             for_unknown(row, |x| {
                 coarse.bilinear(0.5 * x as f32 - 0.25, 0.5 * y as f32 - 0.25)
             });

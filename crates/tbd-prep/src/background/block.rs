@@ -80,13 +80,15 @@ impl Block {
             .collect();
         let width = reference.width;
         let mut scene = Plane::filled(width, reference.height, 0.0);
-        let spare = || vec![0.0; relit.len() * width];
-        scene.rows_mut().for_each_init(spare, |rows, (y, out)| {
-            for (own, row) in relit.iter().zip(rows.chunks_mut(width)) {
-                own.write_row(y, row);
+        scene.change_bands(&|band| {
+            let mut rows = vec![0.0; relit.len() * width];
+            for (y, out) in band {
+                for (own, row) in relit.iter().zip(rows.chunks_mut(width)) {
+                    own.write_row(y, row);
+                }
+                let rows = rows.chunks(width).chain([reference.row(y)]);
+                trimmed_mean(&rows.collect::<Vec<_>>(), out);
             }
-            let rows = rows.chunks(width).chain([reference.row(y)]);
-            trimmed_mean(&rows.collect::<Vec<_>>(), out);
         });
         let apart = median(relit.iter().map(|own| own.noise)) * std::f32::consts::FRAC_1_SQRT_2;
         Self {

@@ -1,6 +1,5 @@
 //! What is left of a frame, in noise units, and how far each pixel can be trusted.
 
-use rayon::prelude::*;
 use tbd_image::{Plane, quantile};
 use tbd_model::Warp;
 use tbd_simd::{gather_columns, kernel, larger, multiply, nearest, smaller};
@@ -41,14 +40,15 @@ fn standardise(values: &mut Plane, image: &Plane, least: f32) -> (Field, f32) {
         *sigma = sigma.max(QUIETEST * typical).max(least);
     }
     let width = values.width;
-    values.rows_mut().for_each_init(
-        || [vec![0.0; width], vec![0.0; width]],
-        |[levels, sigmas], (y, values)| {
-            level.row(y, true, levels);
-            noise.row(y, false, sigmas);
-            to_scores(values, levels, sigmas);
-        },
-    );
+    values.change_bands(&|rows| {
+        let mut levels = vec![0.0; width];
+        let mut sigmas = vec![0.0; width];
+        for (y, values) in rows {
+            level.row(y, true, &mut levels);
+            noise.row(y, false, &mut sigmas);
+            to_scores(values, &levels, &sigmas);
+        }
+    });
     (noise, typical)
 }
 
@@ -169,15 +169,16 @@ pub(super) fn residual(template: &Template, frame: &Sheet) -> Sheet {
     let fading = gain.min(1.0).powi(2);
     let error = quantile(&mut rough.collect(), 0.8).max(fading * LEAST_ERROR * LEAST_ERROR);
     let mut variances = Plane::filled(values.width, values.height, 0.0);
-    variances
-        .rows_mut()
-        .for_each_init(Default::default, |(cells, spare), (y, out)| {
+    variances.change_bands(&|rows| {
+        let (mut cells, mut spare) = Default::default();
+        for (y, out) in rows {
             noise.row(y, false, out);
             if let Some(relative) = &relative {
                 multiply(out, relative.row(y));
             }
-            to_variances(out, doubts.row(y, cells, spare), [error, fading]);
-        });
+            to_variances(out, doubts.row(y, &mut cells, &mut spare), [error, fading]);
+        }
+    });
     let variances = (tbd_simd::max(&variances.pixels) > BARE).then_some(variances);
     Sheet {
         is_coarse: is_coarse(&frame.image),

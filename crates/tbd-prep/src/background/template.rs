@@ -133,10 +133,7 @@ impl Consensus {
             [&details, &spots].map(|all| std::array::from_fn(|block| &all[block % all.len()]));
         let noise = spot_noise(spots, frozen);
         let wanderers = wanderers::signs(spots, if are_enough { noise } else { f32::INFINITY });
-        let [mut detail, mut spread] =
-            [(); 2].map(|()| Plane::filled(wanderers.width, wanderers.height, 0.0));
-        let rows = detail.rows_mut().zip(spread.rows_mut());
-        rows.for_each(|((y, detail), (_, spread))| {
+        let [detail, spread] = wanderers.build_pair(&|y, [detail, spread]| {
             let [spots, details] = [spots, details].map(|all| all.map(|own: &Plane| own.row(y)));
             agreeing_blocks(spots, details, (noise, wanderers.row(y)), detail, spread);
         });
@@ -202,7 +199,7 @@ fn roughness(detail: &Plane, frame_noise: f32, moves: bool) -> Plane {
     let by_noise = 3.0 * low(&roughness).min(frame_noise * frame_noise);
     // The wings of a bright source reach further than its slopes show, and change with the seeing.
     let wings = slopes.filter(&Taps::wings(), &Taps::wings());
-    roughness.rows_mut().for_each(|(y, row)| {
+    roughness.change_rows(&|y, row| {
         add_scaled(row, wings.row(y), 0.03);
         for (own, (pixel, smooth)) in row.iter_mut().zip(detail.row(y).iter().zip(smooth.row(y))) {
             *own = larger(*own - by_noise, 0.0) + (pixel - smooth) * (pixel - smooth);

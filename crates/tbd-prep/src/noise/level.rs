@@ -1,6 +1,5 @@
 //! The noise of one frame at the size of a spot.
 
-use rayon::prelude::*;
 use tbd_image::{Plane, quantile, scatter};
 
 use crate::Sheet;
@@ -26,8 +25,7 @@ pub(crate) fn scale_to_spots(frame: &mut Sheet) {
     if excess > 1.0 + 6.0 / (sums.len() as f32).sqrt() {
         frame
             .image
-            .rows_mut()
-            .for_each(|(_, row)| tbd_simd::scale(row, 1.0 / excess));
+            .change_rows(&|_, row| tbd_simd::scale(row, 1.0 / excess));
         frame.noise *= excess;
         frame.findings.spot_excess = excess;
     }

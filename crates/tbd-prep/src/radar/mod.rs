@@ -8,7 +8,6 @@ mod texture;
 
 use std::collections::VecDeque;
 
-use rayon::prelude::*;
 use tbd_image::{Plane, median, scatter};
 use tbd_simd::vector::*;
 use tbd_simd::{LANES, smaller, vector_kernel};
@@ -95,10 +94,8 @@ impl Background for Radar {
 
     fn learn(&mut self, frames: &[&Sheet]) {
         let shape = &frames[0].image;
-        let [mut power, mut spikiness] =
-            [(); 2].map(|()| Plane::filled(shape.width, shape.height, 0.0));
-        let rows = power.rows_mut().zip(spikiness.rows_mut());
-        rows.for_each(|((y, power), (_, spikiness))| measure_row(frames, y, power, spikiness));
+        let [power, spikiness] =
+            shape.build_pair(&|y, [power, spikiness]| measure_row(frames, y, power, spikiness));
         if self.blocks.len() == BLOCKS {
             self.blocks.pop_front();
         }

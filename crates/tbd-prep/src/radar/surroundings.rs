@@ -2,7 +2,6 @@
 //! waves. It is told from an object by being longer than a lobe, as in ordered-statistic CFAR (Rohling,
 //! 1983).
 
-use rayon::prelude::*;
 use tbd_image::{Plane, known, median};
 use tbd_simd::{dot, kernel, larger, select};
 
@@ -49,7 +48,7 @@ pub(super) fn levels(powers: &Plane, lobe: [f32; 2], speckle: f32) -> Plane {
         select(level > least, level, 1.0)
     });
     // So few neighbours often miss a level that a whole row shows.
-    across.rows_mut().for_each(|(y, levels)| {
+    across.change_rows(&|y, levels| {
         if are_mostly_above(powers.row(y), WHOLE_ROW * MEDIAN) {
             let level = median(powers.row(y).iter().copied()) / MEDIAN;
             levels.iter_mut().for_each(|own| *own = own.max(level));
