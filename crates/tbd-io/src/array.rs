@@ -102,11 +102,16 @@ impl Array {
     }
 }
 
-/// The samples of a stream of bytes, each passed through `finish`.
-pub(crate) fn stream(
+/// The samples of a stream of bytes.
+pub(crate) fn stream(reader: impl Read + Send + 'static, sample: Sample) -> Samples {
+    stream_with(reader, sample, move |bytes, out| sample.decode(bytes, out))
+}
+
+/// Like [`stream`], where `decode` appends the values of whole samples.
+pub(crate) fn stream_with(
     mut reader: impl Read + Send + 'static,
     sample: Sample,
-    finish: impl Fn(f64) -> f32 + Send + 'static,
+    decode: impl Fn(&[u8], &mut Vec<f32>) + Send + 'static,
 ) -> Samples {
     let mut bytes = Vec::new();
     Box::new(move |wanted: usize, out: &mut Vec<f32>| {
@@ -117,7 +122,7 @@ pub(crate) fn stream(
         if bytes.len() % sample.bytes != 0 {
             return Err(Fault::Truncated("it ends in the middle of a value".into()));
         }
-        sample.decode_with(&bytes, out, &finish);
+        decode(&bytes, out);
         Ok(())
     })
 }

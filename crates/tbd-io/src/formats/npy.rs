@@ -43,7 +43,7 @@ pub(super) fn open(mut reader: impl Read + Send + 'static, length: u64) -> Resul
     )?;
     let shape: Vec<usize> = header.shape().iter().map(|&side| side as usize).collect();
     array::check_length(&shape, sample, length.saturating_sub(bytes.len() as u64))?;
-    let samples = array::stream(reader, sample, |value| value as f32);
+    let samples = array::stream(reader, sample);
     Ok(Array {
         column_major: header.order() == Order::Fortran,
         ..Array::new("npy", shape, sample, samples)

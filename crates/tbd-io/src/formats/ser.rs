@@ -89,7 +89,7 @@ pub(super) fn open(mut file: File, length: u64) -> Result<Array, Fault> {
     let stamps = trailer.and_then(|trailer| stamps(&trailer, &header[HEADER as usize - 16..]));
 
     file.seek(SeekFrom::Start(HEADER))?;
-    let mut stored = array::stream(file.take(size), sample, |value| value as f32);
+    let mut stored = array::stream(file.take(size), sample);
     let samples = Box::new(move |wanted: usize, out: &mut Vec<f32>| {
         let start = out.len();
         // Whole pixels, so that their colours can be turned round.

@@ -215,12 +215,7 @@ pub(super) fn open(path: &Path) -> Result<Array, Fault> {
         ('x', width),
         ('s', colours),
     ];
-    let mut array = Array::stated(
-        "video",
-        &axes,
-        sample,
-        array::stream(pipe, sample, |value| value as f32),
-    );
+    let mut array = Array::stated("video", &axes, sample, array::stream(pipe, sample));
     array.metadata.stamps = Some(evened(times).into_iter().map(Stamp::own).collect());
     Ok(array)
 }

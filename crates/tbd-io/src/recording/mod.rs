@@ -98,7 +98,7 @@ impl Recording {
                 "raw",
                 vec![height, width],
                 sample,
-                array::stream(reader, sample, |value| value as f32),
+                array::stream(reader, sample),
             );
             Stack::new(array, &ReadOptions::default(), Place::Alone)
         };

@@ -164,7 +164,7 @@ fn open_pages(
             array::check_length(&[promised], page.sample, end.saturating_sub(start))?;
             reader.file.seek(SeekFrom::Start(start))?;
             let position = Some(reader.file.try_clone()?);
-            let samples = array::stream(reader.file, page.sample, |value| value as f32);
+            let samples = array::stream(reader.file, page.sample);
             return Ok(Array {
                 position,
                 ..stack(&axes, &page, samples, metadata)
