@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
-use tbd_image::{Plane, known, median, quantile, scatter, sort_sixteen};
+use tbd_image::{Plane, in_parallel, known, median, quantile, scatter, sort_sixteen};
 use tbd_model::Warp;
 use tbd_simd::{kernel, larger, nearest, select};
 
@@ -114,18 +113,16 @@ impl Scenery {
     /// warp that leads to it from `frame`.
     pub fn new(frame: &Plane, neighbours: &[(&Plane, Warp)]) -> Self {
         let likeness = Likeness::new(frame);
-        let each = neighbours.par_iter().take(NEIGHBOURS);
-        let mut laid: Vec<_> = each
-            .map(|(image, warp)| {
-                let image = seen_through(image, warp);
-                let Compared {
-                    gain,
-                    offset,
-                    misfit,
-                } = likeness.compare(&image);
-                (image, [gain, offset], misfit)
-            })
-            .collect();
+        let each = neighbours.iter().take(NEIGHBOURS);
+        let mut laid = in_parallel(each, |(image, warp)| {
+            let image = seen_through(image, warp);
+            let Compared {
+                gain,
+                offset,
+                misfit,
+            } = likeness.compare(&image);
+            (image, [gain, offset], misfit)
+        });
         // The frame itself may be among them, and has no misfit.
         let mut misfits = laid
             .iter()

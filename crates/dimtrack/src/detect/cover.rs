@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
 use tbd_detect::Profile;
-use tbd_image::Plane;
+use tbd_image::{Plane, in_parallel};
 
 use super::background::{Group, Scenes};
 use super::place::Placed;
@@ -67,11 +66,11 @@ impl Cover {
         window: usize,
     ) -> Group {
         let picks = Scenes::new(shots, window).neighbours(run.clone()).1;
-        let each = shots.par_iter_mut().zip(by_frame).enumerate();
-        let hidden: Vec<_> = each
-            .filter(|(frame, _)| picks.contains(frame))
-            .map(|(_, (shot, placed))| self.apply(&mut shot.image, placed))
-            .collect();
+        let each = shots.iter_mut().zip(by_frame).enumerate();
+        let picked = each.filter(|(frame, _)| picks.contains(frame));
+        let hidden = in_parallel(picked, |(_, (shot, placed))| {
+            self.apply(&mut shot.image, placed)
+        });
         let group = Scenes::new(shots, window).group(run);
         for (frame, hidden) in picks.into_iter().zip(hidden) {
             hidden.restore(&mut shots[frame].image);

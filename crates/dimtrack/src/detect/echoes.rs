@@ -1,9 +1,8 @@
 //! What differs for a radar: its strong echoes are found against a clutter map, and are too speckled
 //! to be subtracted. So their cells give no evidence.
 
-use rayon::prelude::*;
 use tbd_detect::ClutterMap;
-use tbd_image::{Plane, known};
+use tbd_image::{Plane, in_parallel, known};
 use tbd_link::Scan;
 
 use super::object::{Object, own_detections};
@@ -56,12 +55,12 @@ pub(super) fn search(shots: &mut [Shot], first: usize, storage: Storage) {
             .any(|&own| known(own) && own > 0.0)
             .then(|| ClutterMap::blur(&powers))
     };
-    let frames: Vec<Option<Plane>> = shots.par_iter().map(blurred).collect();
+    let frames: Vec<Option<Plane>> = in_parallel(&*shots, blurred);
     let Some(map) = ClutterMap::new(&frames.iter().flatten().collect::<Vec<_>>()) else {
         return;
     };
-    let each = shots.par_iter_mut().zip(&frames).skip(first);
-    each.for_each(|(shot, frame)| {
+    let each = shots.iter_mut().zip(&frames).skip(first);
+    in_parallel(each, |(shot, frame)| {
         if let Some(frame) = frame {
             shot.noise = 1.0;
             shot.plain = map.echoes(frame).into_iter().map(Found::new).collect();

@@ -1,8 +1,7 @@
 //! Fitting the objects of some frames in a row, each by its own shape and picture.
 
-use rayon::prelude::*;
 use tbd_detect::{Profile, Shape, Spot};
-use tbd_image::{Plane, median};
+use tbd_image::{Plane, in_parallel, median};
 
 use super::choose::Objects;
 use super::place::Placed;
@@ -102,48 +101,44 @@ fn mean_shape(shapes: &[(usize, Shape)], weight: impl Fn(usize) -> f32) -> Shape
 
 /// Gives each object the shape that its frames show, with the others taken as known.
 fn reshape(pieces: &mut [Workpiece], gaussians: &[Profile]) {
-    let fitted: Vec<Vec<_>> = (pieces.par_iter_mut())
-        .map(
-            |Workpiece {
-                 leftover, placed, ..
-             }| {
-                let fit = |own: &Placed| {
-                    gaussians[own.object].add(leftover, &own.belief.spot, 1.0);
-                    let shape = own.belief.spot.fit_shape(leftover);
-                    gaussians[own.object].add(leftover, &own.belief.spot, -1.0);
-                    (own.object, shape)
-                };
-                placed
-                    .iter()
-                    .filter(|own| own.is_clear())
-                    .map(fit)
-                    .collect()
-            },
-        )
-        .collect();
+    let fitted: Vec<Vec<_>> = in_parallel(
+        &mut *pieces,
+        |Workpiece {
+             leftover, placed, ..
+         }| {
+            let fit = |own: &Placed| {
+                gaussians[own.object].add(leftover, &own.belief.spot, 1.0);
+                let shape = own.belief.spot.fit_shape(leftover);
+                gaussians[own.object].add(leftover, &own.belief.spot, -1.0);
+                (own.object, shape)
+            };
+            placed
+                .iter()
+                .filter(|own| own.is_clear())
+                .map(fit)
+                .collect()
+        },
+    );
     let mut shapes = vec![Vec::new(); gaussians.len()];
     for (frame, fitted) in fitted.into_iter().enumerate() {
         fitted
             .into_iter()
             .for_each(|(object, shape)| shapes[object].push((frame, shape)));
     }
-    pieces
-        .par_iter_mut()
-        .enumerate()
-        .for_each(|(frame, piece)| {
-            piece.add_all(gaussians, 1.0);
-            for own in piece
-                .placed
-                .iter_mut()
-                .filter(|own| !shapes[own.object].is_empty())
-            {
-                let weight = |other: usize| (1.0 + other.abs_diff(frame) as f32).powi(-2);
-                own.belief.spot.shape = mean_shape(&shapes[own.object], weight);
-                own.prior.spot.shape = own.belief.spot.shape;
-            }
-            piece.add_all(gaussians, -1.0);
-            piece.fit(gaussians, |own| own.detection.is_some());
-        });
+    in_parallel(pieces.iter_mut().enumerate(), |(frame, piece)| {
+        piece.add_all(gaussians, 1.0);
+        for own in piece
+            .placed
+            .iter_mut()
+            .filter(|own| !shapes[own.object].is_empty())
+        {
+            let weight = |other: usize| (1.0 + other.abs_diff(frame) as f32).powi(-2);
+            own.belief.spot.shape = mean_shape(&shapes[own.object], weight);
+            own.prior.spot.shape = own.belief.spot.shape;
+        }
+        piece.add_all(gaussians, -1.0);
+        piece.fit(gaussians, |own| own.detection.is_some());
+    });
 }
 
 /// The σ of a pixel around a spot, from the differences of neighbours in `leftover`.
@@ -183,7 +178,7 @@ pub(super) fn fit_all(pieces: &mut [Workpiece], objects: &Objects) -> Vec<Profil
     let gaussians: Vec<_> = (objects.all.iter())
         .map(|object| Profile::gaussian(object.contrast / noise))
         .collect();
-    pieces.par_iter_mut().for_each(|piece| {
+    in_parallel(&mut *pieces, |piece| {
         piece.add_all(&gaussians, -1.0);
         piece.fit(&gaussians, |own| own.detection.is_some());
         piece.fit(&gaussians, |own| own.touches);
@@ -196,13 +191,14 @@ pub(super) fn fit_all(pieces: &mut [Workpiece], objects: &Objects) -> Vec<Profil
             views[own.object].push((&piece.leftover, own.belief.spot));
         }
     }
-    let profiles: Vec<_> = (gaussians.par_iter().zip(views))
-        .map(|(gaussian, views)| match views.is_empty() {
+    let profiles: Vec<_> = in_parallel(
+        gaussians.iter().zip(views),
+        |(gaussian, views)| match views.is_empty() {
             true => gaussian.clone(),
             false => gaussian.learn(&views, noise),
-        })
-        .collect();
-    pieces.par_iter_mut().for_each(|piece| {
+        },
+    );
+    in_parallel(&mut *pieces, |piece| {
         piece.add_all(&gaussians, 1.0);
         piece.add_all(&profiles, -1.0);
         piece.fit(&profiles, |_| true);

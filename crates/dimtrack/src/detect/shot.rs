@@ -2,9 +2,8 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use rayon::prelude::*;
 use tbd_detect::{Activity, Bands, Detection, THRESHOLD};
-use tbd_image::{Plane, known};
+use tbd_image::{Plane, in_parallel, known};
 use tbd_model::Warp;
 use tbd_prep::{Findings, Landmarks, Prepared, least_noise, register};
 
@@ -137,8 +136,9 @@ impl Spares {
 /// Registers and searches the `shots` from `first` on. Those before have been searched already.
 pub(super) fn search(shots: &mut [Shot], first: usize, rules: &Rules) {
     let spares = Spares::default();
-    let each = shots[first..].par_iter_mut();
-    each.for_each(|shot| spares.lend(|bands| shot.search_plain(bands, rules)));
+    in_parallel(&mut shots[first..], |shot| {
+        spares.lend(|bands| shot.search_plain(bands, rules))
+    });
     if rules.register {
         let landmarks: Vec<_> = shots.iter().map(|shot| &shot.landmarks).collect();
         let registration = register(&landmarks, rules.shape);
@@ -168,26 +168,23 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules, spares: 
     let mut searched = Vec::new();
     for run in scenes.runs(first..shots.len()) {
         let group = scenes.group(run);
-        let each = group.frames.clone().into_par_iter();
-        let mut of_run: Vec<_> = each
-            .map(|frame| {
-                let shot = &shots[frame];
-                if shot.is_blank() {
-                    return Searched::default();
+        let mut of_run = in_parallel(group.frames.clone(), |frame| {
+            let shot = &shots[frame];
+            if shot.is_blank() {
+                return Searched::default();
+            }
+            let residual = scenes.residual(&group, frame);
+            spares.lend(|bands| {
+                bands.load(&residual, shot.rounding);
+                drop(residual);
+                Searched {
+                    plain: shot.plain.clone(),
+                    beyond: bands.objects().into_iter().map(Found::new).collect(),
+                    activity: frame.is_multiple_of(stride).then(|| bands.activity()),
+                    noise: Some(bands.noise()).filter(|own| own.is_finite()),
                 }
-                let residual = scenes.residual(&group, frame);
-                spares.lend(|bands| {
-                    bands.load(&residual, shot.rounding);
-                    drop(residual);
-                    Searched {
-                        plain: shot.plain.clone(),
-                        beyond: bands.objects().into_iter().map(Found::new).collect(),
-                        activity: frame.is_multiple_of(stride).then(|| bands.activity()),
-                        noise: Some(bands.noise()).filter(|own| own.is_finite()),
-                    }
-                })
             })
-            .collect();
+        });
         spares.lend(|scene| {
             scene.load(group.scenery.image(), 0.0);
             for (frame, own) in group.frames.clone().zip(&mut of_run) {
@@ -207,17 +204,14 @@ fn search_beyond_scene(shots: &mut [Shot], first: usize, rules: &Rules, spares: 
         shot.noise = own.noise.unwrap_or(shot.noise);
         lists.push([own.plain, own.beyond]);
     }
-    lists
-        .par_iter_mut()
-        .enumerate()
-        .for_each(|(offset, [plain, beyond])| {
-            judge_against_other_frames(
-                plain.iter_mut().chain(beyond),
-                first + offset,
-                shots,
-                &poses,
-            );
-        });
+    in_parallel(lists.iter_mut().enumerate(), |(offset, [plain, beyond])| {
+        judge_against_other_frames(
+            plain.iter_mut().chain(beyond),
+            first + offset,
+            shots,
+            &poses,
+        );
+    });
     for (shot, [plain, mut beyond]) in shots[first..].iter_mut().zip(lists) {
         // A slow object stirs its own place, so only its track can tell whether a plain one is in clutter.
         beyond.retain_mut(|own| {

@@ -3,10 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rfs_core::Estimate;
 use tbd_detect::Profile;
-use tbd_image::{Plane, median};
+use tbd_image::{Plane, in_parallel, median};
 use tbd_link::{Fix, State};
 
 use super::background::{Group, Scenes};
@@ -161,11 +160,11 @@ fn fit_run(
             .collect(),
         noise: held[frame].noise,
     };
-    let mut pieces: Vec<_> = run.clone().into_par_iter().map(workpiece).collect();
+    let mut pieces = in_parallel(run.clone(), workpiece);
     let profiles: Arc<[Profile]> = fit_all(&mut pieces, objects).into();
     let irregular = irregular(&pieces, profiles.len());
     let looks: Vec<_> = profiles.iter().map(Look::of).collect();
-    let fitted = pieces.into_par_iter().zip(run).map(|(piece, frame)| {
+    in_parallel(pieces.into_iter().zip(run), |(piece, frame)| {
         let placed = if held[frame].is_blank() {
             &by_frame[frame]
         } else {
@@ -176,8 +175,7 @@ fn fit_run(
             unexplained: piece.unexplained(&irregular),
             objects: placed.iter().map(|own| (*own, looks[own.object])).collect(),
         }
-    });
-    fitted.collect()
+    })
 }
 
 /// Takes the objects out of these `frames` of the shots, which then give up their images.
@@ -187,8 +185,7 @@ pub(super) fn subtract(
     objects: &Objects,
     rules: &Rules,
 ) -> Vec<Cleaned> {
-    let numbers = (0..objects.all.len()).into_par_iter();
-    let mut paths: Vec<Vec<Placed>> = numbers.map(|number| place(number, objects)).collect();
+    let mut paths = in_parallel(0..objects.all.len(), |number| place(number, objects));
     let held = &mut shots[frames.start..];
     let mut by_frame = vec![Vec::new(); held.len()];
     for (object, path) in objects.all.iter().zip(&paths) {
@@ -197,9 +194,7 @@ pub(super) fn subtract(
             by_frame[frame - frames.start].push(*placed);
         }
     }
-    by_frame
-        .par_iter_mut()
-        .for_each(|placed| mark_touching(placed));
+    in_parallel(&mut by_frame, |placed| mark_touching(placed));
     let runs = Scenes::new(held, rules.window)
         .runs(0..frames.len())
         .into_iter();
@@ -207,9 +202,9 @@ pub(super) fn subtract(
         .flat_map(|run| fit_run(held, run, &by_frame, objects, rules))
         .collect();
     // Until here, each frame has served the scenes of the others as it came.
-    let each = shots[frames.clone()].par_iter_mut().zip(&fitted);
-    each.filter(|own| !own.0.is_blank())
-        .for_each(|(shot, fitted)| fitted.clean(&mut shot.image));
+    let each = shots[frames.clone()].iter_mut().zip(&fitted);
+    let shown = each.filter(|own| !own.0.is_blank());
+    in_parallel(shown, |(shot, fitted)| fitted.clean(&mut shot.image));
 
     let age = |own: &Placed, frame: usize| frame - objects.all[own.object].track.first();
     for (frame, fitted) in frames.clone().zip(&fitted) {
@@ -217,10 +212,8 @@ pub(super) fn subtract(
             paths[own.object][age(own, frame)] = *own;
         }
     }
-    let each = objects.all.par_iter().zip(&paths);
-    let states: Vec<_> = each
-        .map(|(object, path)| smooth(object, path, objects))
-        .collect();
+    let each = objects.all.iter().zip(&paths);
+    let states = in_parallel(each, |(object, path)| smooth(object, path, objects));
 
     let usual_noise = median(shots.iter().map(|shot| shot.noise));
     let cleaned = frames.zip(fitted).map(|(frame, fitted)| {

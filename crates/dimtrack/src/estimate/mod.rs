@@ -14,7 +14,7 @@ mod sight;
 mod width;
 
 use ndarray::ArrayView2;
-use rayon::prelude::*;
+use tbd_image::in_parallel;
 use tbd_model::Patch;
 
 use crate::detect::Cleaned;
@@ -263,11 +263,9 @@ fn explore(
                 tried.push(trial);
             }
         }
-        let outcomes: Result<Vec<_>, _> = tried[first..]
-            .par_iter()
-            .map(|trial| pilot.run(trial))
-            .collect();
-        for (trial, found) in tried[first..].iter().zip(outcomes?) {
+        let outcomes = in_parallel(&tried[first..], |trial| pilot.run(trial));
+        for (trial, found) in tried[first..].iter().zip(outcomes) {
+            let found = found?;
             if found.is_telling() && found.evidence > best.1.evidence {
                 best = (trial.clone(), found);
             }
@@ -290,12 +288,12 @@ fn fit(given: &Settings, pilot: &Pilot, trial: &Plan, found: &Found) -> Result<P
     let (tracks, start) = width::narrowest(found.sample(2 * SAMPLE), trial);
     let load = |plan: &Plan| {
         let sensor = plan.sensor_type().sensor(plan)?;
-        let patches = pilot.frames.par_iter().map(|frame| {
+        let patches = in_parallel(&pilot.frames, |frame| {
             let mut patch = Patch::default();
             sensor.load(frame, &mut patch);
             patch
         });
-        Ok::<_, Error>((patches.collect::<Vec<_>>(), sensor))
+        Ok::<_, Error>((patches, sensor))
     };
     let mut trial = Plan {
         lifetime: found.lifetime.unwrap_or(trial.lifetime),

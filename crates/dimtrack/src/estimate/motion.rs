@@ -1,7 +1,7 @@
 //! The kind and scale of motion: whichever predicts the objects of a trial best.
 
-use rayon::prelude::*;
 use rfs_core::Estimate;
+use tbd_image::in_parallel;
 use tbd_model::Patch;
 use tomb_filter::predictive_evidence;
 
@@ -59,10 +59,7 @@ pub(super) fn fit(
             let rows = &rows[..rows.len().min(FRAMES)];
             predictive_evidence(&model, rows, &pilot.frames, patches, plan.seed).ok()
         };
-        tracks
-            .par_iter()
-            .map(follow)
-            .collect::<Vec<_>>()
+        in_parallel(tracks, follow)
             .into_iter()
             .sum::<Option<f64>>()
             .unwrap_or(f64::NEG_INFINITY)

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 use rfs_core::Estimate;
 use rfs_core::order::Sort;
+use tbd_image::in_parallel;
 use tbd_vet::Verdict;
 
 use super::front::Prepared;
@@ -114,15 +115,12 @@ impl Trackers {
     /// Takes the next frame, and returns the rows that are now final.
     pub(super) fn step(&mut self, prepared: &Prepared) -> Result<Vec<Estimate>, Error> {
         let frame = &prepared.frame;
-        let found = self
-            .engines
-            .par_iter_mut()
-            .enumerate()
-            .map(|(side, engine)| match side {
-                0 => engine.step(frame),
-                _ => engine.step(&frame.clone().negated()),
-            });
-        let found = found.collect::<Result<Vec<_>, _>>()?;
+        let engines = self.engines.iter_mut().enumerate();
+        let found = in_parallel(engines, |(side, engine)| match side {
+            0 => engine.step(frame),
+            _ => engine.step(&frame.clone().negated()),
+        });
+        let found = found.into_iter().collect::<Result<Vec<_>, _>>()?;
         self.frames += 1;
         if self.relay.is_none() {
             return Ok(found.concat());
@@ -140,7 +138,7 @@ impl Trackers {
     }
 
     pub(super) fn finish(&mut self) -> Vec<Estimate> {
-        let found: Vec<_> = self.engines.par_iter_mut().map(Engine::finish).collect();
+        let found = in_parallel(&mut self.engines, Engine::finish);
         if self.relay.is_none() {
             return found.concat();
         }

@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
-use tbd_image::{Plane, known, median};
+use tbd_image::{Plane, in_parallel, known, median};
 use tbd_model::Warp;
 use tbd_simd::{kernel, larger, select, smaller};
 
@@ -63,21 +62,17 @@ impl Block {
             .pose
             .as_shift()
             .map_or(frames[middle].pose, whole);
-        let lay =
-            |frame: &&Sheet| seen_through(&frame.image, &pose.towards(&frame.pose)).into_owned();
-        let laid: Vec<Cow<'_, Plane>> = match frames.iter().all(|frame| frame.pose == pose) {
-            true => frames
-                .iter()
-                .map(|frame| Cow::Borrowed(&frame.image))
-                .collect(),
-            false => frames.par_iter().map(lay).map(Cow::Owned).collect(),
-        };
+
+        let laid = in_parallel(frames, |frame| match frame.pose == pose {
+            true => Cow::Borrowed(&frame.image),
+            false => seen_through(&frame.image, &pose.towards(&frame.pose)),
+        });
         let reference = &*laid[middle];
         let likeness = Likeness::new(reference);
-        let others = laid.par_iter().enumerate().filter(|own| own.0 != middle);
-        let relit: Vec<_> = others
-            .map(|(_, image)| Relit::new(image, likeness.compare(image).gain, reference))
-            .collect();
+        let others = laid.iter().enumerate().filter(|own| own.0 != middle);
+        let relit = in_parallel(others, |(_, image)| {
+            Relit::new(image, likeness.compare(image).gain, reference)
+        });
         let width = reference.width;
         let mut scene = Plane::filled(width, reference.height, 0.0);
         scene.change_bands(&|band| {

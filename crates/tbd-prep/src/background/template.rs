@@ -5,8 +5,7 @@
 
 use std::collections::VecDeque;
 
-use rayon::prelude::*;
-use tbd_image::{Plane, Taps, known, quantile, scatter, sort_eight};
+use tbd_image::{Plane, Taps, in_parallel, known, quantile, scatter, sort_eight};
 use tbd_model::Warp;
 use tbd_simd::{add_scaled, kernel, larger, select, smaller};
 
@@ -47,10 +46,10 @@ pub(super) struct Template {
 fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> (Vec<Plane>, Vec<usize>) {
     let likeness = Likeness::new(&own.scene);
     let others = blocks
-        .par_iter()
+        .iter()
         .filter(|block| block.first != own.first && block.cuts == own.cuts)
         .filter(|block| block.exposure.is_like(own.exposure));
-    let laid = others.map(|block| {
+    let mut laid = in_parallel(others, |block| {
         let seen = seen_through(&block.scene, &own.pose.towards(&block.pose));
         let compared = likeness.compare(&seen);
         let relit = Relit::new(&seen, compared.gain, &own.scene);
@@ -60,7 +59,7 @@ fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> (Vec<Plane>
         });
         (detail, compared.misfit, block)
     });
-    let mut laid: Vec<_> = laid.collect();
+
     let usual = quantile(&mut laid.iter().map(|own| own.1).collect(), 0.15);
     let by_noise = BY_NOISE * own.frame_noise;
     laid.retain(|(_, misfit, _)| *misfit <= ESTRANGED * usual.max(by_noise));
@@ -126,7 +125,7 @@ struct Consensus {
 
 impl Consensus {
     fn new(details: Vec<Plane>, frozen: bool) -> Self {
-        let spots: Vec<Plane> = details.par_iter().map(spots_of).collect();
+        let spots: Vec<Plane> = in_parallel(&details, spots_of);
         // Fewer blocks are repeated, and so cannot show that a spot is elsewhere in several.
         let are_enough = 2 * spots.len() > BLOCKS;
         let [details, spots] =

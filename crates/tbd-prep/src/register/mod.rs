@@ -11,7 +11,7 @@ mod follow;
 mod landmark;
 mod stage;
 
-use rayon::prelude::*;
+use tbd_image::in_parallel;
 use tbd_model::Warp;
 
 use crate::{Findings, SceneMotion};
@@ -116,13 +116,13 @@ fn simplest(fixed: &[&Trail], frames: usize, fitter: &Fitter) -> Registration {
         SceneMotion::Similarity,
         SceneMotion::Homography,
     ];
-    let supported = kinds.into_par_iter().filter(|&kind| {
+    let supported = kinds.into_iter().filter(|&kind| {
         // Fewer landmarks than unknowns leave too little to check the fit by.
         5 * sightings >= fit::unknowns(kind).pow(2) * frames
     });
-    let fits: Vec<_> = supported
-        .map(|motion| (motion, chain(fixed, frames, motion, 0.0, fitter)))
-        .collect();
+    let fits = in_parallel(supported, |motion| {
+        (motion, chain(fixed, frames, motion, 0.0, fitter))
+    });
     let fitted = |motion: SceneMotion| (fit::unknowns(motion) * frames) as f32;
     // The peaks of a changing haze wander by more than their noise, and any warp takes up a share of
     // that. So a parameter's worth is measured by what the richest fit leaves, as in an F-test.

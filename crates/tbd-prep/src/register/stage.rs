@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use rayon::prelude::*;
 use tbd_detect::Bands;
+use tbd_image::in_parallel;
 
 use super::{Landmarks, register};
 use crate::grain::least_noise;
@@ -40,7 +40,7 @@ impl Registrar {
 
     fn register(&mut self, mut frames: Vec<Sheet>) {
         let known = self.landmarks.len();
-        self.landmarks.par_extend(frames.par_iter().map(|frame| {
+        self.landmarks.extend(in_parallel(&frames, |frame| {
             if frame.blank {
                 return Landmarks::default();
             }
