@@ -91,6 +91,11 @@ impl Packing {
 
     /// Appends the physical values of the whole samples in `bytes`.
     pub(in crate::formats) fn decode(&self, bytes: &[u8], out: &mut Vec<f32>) {
-        (self.sample).decode_with(bytes, out, |stored| self.exact(stored) as f32);
+        let is_scaled = self.scale != 1.0 || self.offset != 0.0;
+        let has_gaps = !self.missing.is_empty() || self.valid != (f64::MIN..=f64::MAX);
+        match is_scaled || has_gaps {
+            true => (self.sample).decode_with(bytes, out, |stored| self.exact(stored) as f32),
+            false => self.sample.decode(bytes, out),
+        }
     }
 }
