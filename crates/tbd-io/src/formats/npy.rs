@@ -4,12 +4,11 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 
 use ndarray::ArrayView2;
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
+use crate::Fault;
 use crate::array::{self, Array};
 use crate::error::invalid;
 use crate::sample::{Kind, Sample};
-use crate::{Fault, limits};
 
 /// The header of a plain array is far shorter.
 const LONGEST_HEADER: usize = 1 << 16;
@@ -24,68 +23,115 @@ pub(super) fn open_file(file: File, length: u64) -> Result<Array, Fault> {
 
 /// Reads the header of `length` bytes of `.npy` data.
 pub(super) fn open(mut reader: impl Read + Send + 'static, length: u64) -> Result<Array, Fault> {
-    let bytes = read_header(&mut reader)?;
-    let header = NpyHeader::from_reader(&bytes[..])?;
-    let DType::Plain(stored) = header.dtype() else {
-        invalid!("the array holds records, not plain numbers")
-    };
-    let kind = match stored.type_char() {
-        TypeChar::Bool | TypeChar::Uint => Kind::Unsigned,
-        TypeChar::Int => Kind::Signed,
-        TypeChar::Float => Kind::Float,
-        TypeChar::Complex => Kind::Complex,
-        _ => invalid!("the array is not numeric: its type is `{stored}`"),
-    };
-    let sample = Sample::new(
-        kind,
-        stored.size_field() as usize,
-        stored.endianness() == Endianness::Big,
-    )?;
-    let shape: Vec<usize> = header.shape().iter().map(|&side| side as usize).collect();
-    array::check_length(&shape, sample, length.saturating_sub(bytes.len() as u64))?;
+    let (text, start) = read_header(&mut reader)?;
+    let Header {
+        sample,
+        shape,
+        column_major,
+    } = Header::parse(&text)?;
+    array::check_length(&shape, sample, length.saturating_sub(start))?;
     let samples = array::stream(reader, sample);
     Ok(Array {
-        column_major: header.order() == Order::Fortran,
+        column_major,
         ..Array::new("npy", shape, sample, samples)
     })
 }
 
-/// The bytes up to the data, checked for what the parser trusts: their length, nesting and shape.
-fn read_header(reader: &mut impl Read) -> Result<Vec<u8>, Fault> {
+/// The text of the header, and the number of bytes before the data.
+fn read_header(reader: &mut impl Read) -> Result<(String, u64), Fault> {
     let mut bytes = vec![0; 12];
     reader.read_exact(&mut bytes)?;
-    let end = match bytes[6..] {
-        [1, _, a, b, ..] => 10 + usize::from(u16::from_le_bytes([a, b])),
-        [_, _, a, b, c, d] => 12 + u32::from_le_bytes([a, b, c, d]) as usize,
-        _ => 0,
+    let (start, length) = match *bytes.strip_prefix(b"\x93NUMPY").unwrap_or_default() {
+        [1, 0, a, b, ..] => (10, usize::from(u16::from_le_bytes([a, b]))),
+        [2 | 3, 0, a, b, c, d] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
+        [major, minor, ..] => invalid!("version {major}.{minor} of the .npy format cannot be read"),
+        _ => invalid!("the data do not begin as those of an .npy file do"),
     };
+    let end = length.saturating_add(start);
     if !(12..=LONGEST_HEADER).contains(&end) {
         invalid!("the file is damaged: its header claims a length of {end} bytes");
     }
     bytes.resize(end, 0);
     reader.read_exact(&mut bytes[12..])?;
-    let text = String::from_utf8_lossy(&bytes[10..]);
-    if text.matches(['(', '[', '{']).count() > 4 {
-        invalid!("the array holds records, not plain numbers");
+    Ok((String::from_utf8_lossy(&bytes[start..]).into(), end as u64))
+}
+
+#[derive(Debug, PartialEq)]
+struct Header {
+    sample: Sample,
+    shape: Vec<usize>,
+    column_major: bool,
+}
+
+impl Header {
+    /// The text is a Python dictionary of three plain values. A parser of all Python literals would take a
+    /// twentieth of the program's build.
+    fn parse(text: &str) -> Result<Self, Fault> {
+        let text = text.replace('"', "'");
+        let sample = sample(value(&text, "descr")?)?;
+        let shape = shape(value(&text, "shape")?)?;
+        let order = value(&text, "fortran_order")?.split([',', '}']).next();
+        let column_major = match order.unwrap_or_default().trim() {
+            "True" => true,
+            "False" => false,
+            other => invalid!("the file is damaged: its fortran_order is `{other}`"),
+        };
+        Ok(Self {
+            sample,
+            shape,
+            column_major,
+        })
     }
-    let shape = text
-        .split_once("shape")
-        .map_or("", |parts| parts.1)
-        .split([')', ']'])
-        .next()
-        .unwrap_or_default();
-    if shape.contains(|c: char| c.is_ascii_alphabetic() || c == '_') {
-        invalid!("the file is damaged: its shape is not a list of whole numbers");
+}
+
+/// The text from the value of a `key` on.
+fn value<'a>(text: &'a str, key: &str) -> Result<&'a str, Fault> {
+    let quoted = format!("'{key}'");
+    let rest = text
+        .split_once(&quoted)
+        .map(|parts| parts.1)
+        .filter(|rest| !rest.contains(&quoted));
+    match rest.and_then(|rest| rest.trim_start().strip_prefix(':')) {
+        Some(value) => Ok(value.trim_start()),
+        None => invalid!("the file is damaged: its header does not have one `{key}`"),
     }
-    let sides = shape
-        .split(|c: char| !c.is_ascii_digit())
-        .filter(|digits| !digits.is_empty());
-    limits::count(
-        &sides
-            .map(|digits| digits.parse().unwrap_or(usize::MAX))
-            .collect::<Vec<_>>(),
-    )?;
-    Ok(bytes)
+}
+
+/// From a type such as `'<f4'`.
+fn sample(value: &str) -> Result<Sample, Fault> {
+    let Some((name, _)) = value
+        .strip_prefix('\'')
+        .and_then(|rest| rest.split_once('\''))
+    else {
+        invalid!("the array holds records, not plain numbers")
+    };
+    let kind = match name.as_bytes().get(1) {
+        Some(b'b' | b'u') => Kind::Unsigned,
+        Some(b'i') => Kind::Signed,
+        Some(b'f') => Kind::Float,
+        Some(b'c') => Kind::Complex,
+        _ => invalid!("the array is not numeric: its type is `{name}`"),
+    };
+    match (name.as_bytes()[0], name[2..].parse()) {
+        (b'<', Ok(bytes)) | (b'|', Ok(bytes @ 1)) => Sample::new(kind, bytes, false),
+        (b'>', Ok(bytes)) => Sample::new(kind, bytes, true),
+        _ => invalid!("the type `{name}` does not give its byte order and size"),
+    }
+}
+
+/// From a tuple such as `(3, 4)` or `(3,)`. Some writers give a list.
+fn shape(value: &str) -> Result<Vec<usize>, Fault> {
+    let inner = value
+        .strip_prefix(['(', '['])
+        .and_then(|rest| rest.split_once([')', ']']));
+    let sides = inner.and_then(|(sides, _)| {
+        let each = sides.trim().split_terminator(',');
+        each.map(|side| side.trim().parse().ok()).collect()
+    });
+    match sides {
+        Some(sides) => Ok(sides),
+        None => invalid!("the file is damaged: its shape is not a list of whole numbers"),
+    }
 }
 
 /// Writes a (time, row, column) stack of `f32` as `.npy`, frame by frame.
@@ -113,5 +159,44 @@ impl<W: Write> NpyWriter<W> {
                 .flat_map(|value| value.to_le_bytes())
                 .collect::<Vec<_>>(),
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_header_may_have_any_order_spacing_and_quotes() {
+        let header = Header::parse(r#"{ "shape" :(2 ,3, ),"fortran_order":True,"descr":">i2"}"#);
+        let expected = Header {
+            sample: Sample::new(Kind::Signed, 2, true).unwrap(),
+            shape: vec![2, 3],
+            column_major: true,
+        };
+        assert_eq!(header.unwrap(), expected);
+    }
+
+    #[test]
+    fn a_header_that_leaves_any_doubt_is_refused() {
+        let good = "{'descr': '<f4', 'fortran_order': False, 'shape': (2, 3), }";
+        assert!(Header::parse(good).is_ok());
+        for (right, wrong, cause) in [
+            ("<f4", "=f4", "byte order"),
+            ("<f4", "|f4", "byte order"),
+            ("<f4", "<f", "size"),
+            ("<f4", "<M8[s]", "not numeric"),
+            ("<f4", "é", "not numeric"),
+            ("'<f4'", "[('a', '<f4')]", "records"),
+            ("False", "Falsey", "Falsey"),
+            ("2, 3", "2,, 3", "whole numbers"),
+            ("2, 3", "2, -3", "whole numbers"),
+            ("2, 3", "2 3", "whole numbers"),
+            ("}", "'shape': (6,)}", "one `shape`"),
+            ("descr", "desc", "one `descr`"),
+        ] {
+            let fault = Header::parse(&good.replace(right, wrong)).unwrap_err();
+            assert!(fault.to_string().contains(cause), "{wrong}: {fault}");
+        }
     }
 }
