@@ -38,6 +38,8 @@ const CORE: Cover = Cover {
 };
 /// Without a scene, the level under an object is its surroundings, blurred by this many pixels.
 const SURROUNDINGS: f32 = 4.0;
+/// A run with more pixels is fitted in halves, since each of its frames is copied for that.
+const FITTED_CELLS: usize = 1 << 23;
 
 /// What a picture says of its object, in units of the object's spot.
 #[derive(Clone, Copy)]
@@ -138,8 +140,34 @@ fn fit_run(
     let group = rules
         .has_scene
         .then(|| bare_scene(held, run.clone(), by_frame, rules.window));
-    let held = &*held;
-    let scenes = Scenes::new(held, rules.window);
+    let cells = rules.shape.0 * rules.shape.1;
+    let parts = if run.len() * cells > FITTED_CELLS {
+        2
+    } else {
+        1
+    };
+    let size = run.len().div_ceil(parts);
+    let fit = |start: usize| {
+        fit_frames(
+            held,
+            start..run.end.min(start + size),
+            group.as_ref(),
+            by_frame,
+            (objects, rules.window),
+        )
+    };
+    run.clone().step_by(size).flat_map(fit).collect()
+}
+
+/// Fits the objects of a `run` of frames that share a picture of each, over the scene of their `group`.
+fn fit_frames(
+    held: &[Shot],
+    run: Range<usize>,
+    group: Option<&Group>,
+    by_frame: &[Vec<Placed>],
+    (objects, window): (&Objects, usize),
+) -> Vec<Fitted> {
+    let scenes = Scenes::new(held, window);
     let less_surroundings = |frame: usize| {
         let mut covered = held[frame].image.clone();
         BODY.apply(&mut covered, &by_frame[frame]);
@@ -148,7 +176,7 @@ fn fit_run(
         level
     };
     let workpiece = |frame: usize| Workpiece {
-        leftover: match &group {
+        leftover: match group {
             _ if by_frame[frame].is_empty() => Plane::default(),
             Some(group) => scenes.residual(group, frame),
             None => less_surroundings(frame),
