@@ -28,7 +28,7 @@ pub(super) struct Block {
 /// An image with the gain and the sky level of a reference. On a textured scene, their difference gives that
 /// level far more steadily than either would on its own.
 pub(super) struct Relit<'a> {
-    image: &'a Plane,
+    image: Cow<'a, Plane>,
     gain: f32,
     sky: Field,
     /// The noise of that difference.
@@ -36,8 +36,8 @@ pub(super) struct Relit<'a> {
 }
 
 impl<'a> Relit<'a> {
-    pub(super) fn new(image: &'a Plane, gain: f32, reference: &Plane) -> Self {
-        let (sky, noise) = Field::measure_against(reference, image, gain);
+    pub(super) fn new(image: Cow<'a, Plane>, gain: f32, reference: &Plane) -> Self {
+        let (sky, noise) = Field::measure_against(reference, &image, gain);
         Self {
             image,
             gain,
@@ -71,7 +71,11 @@ impl Block {
         let likeness = Likeness::new(reference);
         let others = laid.iter().enumerate().filter(|own| own.0 != middle);
         let relit = in_parallel(others, |(_, image)| {
-            Relit::new(image, likeness.compare(image).gain, reference)
+            Relit::new(
+                Cow::Borrowed(image),
+                likeness.compare(image).gain,
+                reference,
+            )
         });
         let width = reference.width;
         let mut scene = Plane::filled(width, reference.height, 0.0);

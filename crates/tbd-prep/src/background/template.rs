@@ -3,6 +3,7 @@
 //! A temporal median swallows an object that stays in one place for half the window. So each pixel
 //! comes from the blocks that agree there, and where some show only the smooth level, from those.
 
+use std::array::from_fn;
 use std::collections::VecDeque;
 
 use tbd_image::{Plane, Taps, in_parallel, known, quantile, scatter, sort_eight};
@@ -41,9 +42,35 @@ pub(super) struct Template {
     pub(super) serves: Vec<usize>,
 }
 
-/// The blocks that show the same scene as `own`, as it sees them, less its smooth level. And the first frames of
-/// those that are the same but for noise.
-fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> (Vec<Plane>, Vec<usize>) {
+/// The blocks that show the same scene as one of them, as that sees them, less its smooth level. Their rows are
+/// worked out on demand, which spares eight images.
+struct Details<'a> {
+    others: Vec<Relit<'a>>,
+    own: &'a Plane,
+    level: &'a Plane,
+}
+
+impl Details<'_> {
+    fn count(&self) -> usize {
+        self.others.len() + 1
+    }
+
+    /// The own block is the last.
+    fn write_row(&self, block: usize, y: usize, out: &mut [f32]) {
+        match self.others.get(block) {
+            Some(other) => other.write_row(y, out),
+            None => out.copy_from_slice(self.own.row(y)),
+        }
+        add_scaled(out, self.level.row(y), -1.0);
+    }
+}
+
+/// The details as `own` sees them, and the first frames of the blocks that are the same but for noise.
+fn lay_over<'a>(
+    own: &'a Block,
+    blocks: &'a VecDeque<Block>,
+    level: &'a Plane,
+) -> (Details<'a>, Vec<usize>) {
     let likeness = Likeness::new(&own.scene);
     let others = blocks
         .iter()
@@ -52,12 +79,11 @@ fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> (Vec<Plane>
     let mut laid = in_parallel(others, |block| {
         let seen = seen_through(&block.scene, &own.pose.towards(&block.pose));
         let compared = likeness.compare(&seen);
-        let relit = Relit::new(&seen, compared.gain, &own.scene);
-        let detail = level.build(|y, row| {
-            relit.write_row(y, row);
-            add_scaled(row, level.row(y), -1.0);
-        });
-        (detail, compared.misfit, block)
+        (
+            Relit::new(seen, compared.gain, &own.scene),
+            compared.misfit,
+            block,
+        )
     });
 
     let usual = quantile(&mut laid.iter().map(|own| own.1).collect(), 0.15);
@@ -66,10 +92,11 @@ fn lay_over(own: &Block, blocks: &VecDeque<Block>, level: &Plane) -> (Vec<Plane>
     let same =
         (laid.iter()).filter(|(_, misfit, block)| *misfit <= by_noise && block.pose == own.pose);
     let serves = same.map(|own| own.2.first).collect();
-    let mut details: Vec<Plane> = laid.into_iter().map(|block| block.0).collect();
-    let mut detail = own.scene.clone();
-    detail.combine(level, |pixel, level| pixel - level);
-    details.push(detail);
+    let details = Details {
+        others: laid.into_iter().map(|block| block.0).collect(),
+        own: &own.scene,
+        level,
+    };
     (details, serves)
 }
 
@@ -124,16 +151,26 @@ struct Consensus {
 }
 
 impl Consensus {
-    fn new(details: Vec<Plane>, frozen: bool) -> Self {
-        let spots: Vec<Plane> = in_parallel(&details, spots_of);
+    fn new(details: Details<'_>, frozen: bool) -> Self {
+        let whole = |block| {
+            details
+                .level
+                .build(|y, row| details.write_row(block, y, row))
+        };
+        let spots = in_parallel(0..details.count(), |block| spots_of(&whole(block)));
         // Fewer blocks are repeated, and so cannot show that a spot is elsewhere in several.
         let are_enough = 2 * spots.len() > BLOCKS;
-        let [details, spots] =
-            [&details, &spots].map(|all| std::array::from_fn(|block| &all[block % all.len()]));
+        let spots = from_fn(|block| &spots[block % spots.len()]);
         let noise = spot_noise(spots, frozen);
         let wanderers = wanderers::signs(spots, if are_enough { noise } else { f32::INFINITY });
         let [detail, spread] = wanderers.build_pair(&|y, [detail, spread]| {
-            let [spots, details] = [spots, details].map(|all| all.map(|own: &Plane| own.row(y)));
+            let width = detail.len();
+            let mut rows = vec![0.0; details.count() * width];
+            for (block, row) in rows.chunks_mut(width).enumerate() {
+                details.write_row(block, y, row);
+            }
+            let details = from_fn(|block| &rows[block % details.count() * width..][..width]);
+            let spots = spots.map(|own| own.row(y));
             agreeing_blocks(spots, details, (noise, wanderers.row(y)), detail, spread);
         });
         Self {
