@@ -10,6 +10,19 @@ pub trait Likelihood: Send + Sync {
     /// Adds ln f(value | signal) − ln f(value | 0) to `out`.
     fn add_log_ratios(&self, values: &[f32], variances: &[f32], signals: &[f32], out: &mut [f32]);
 
+    /// Like [`Self::add_log_ratios`], but a factor of the ratio that is at most 1 may go into `weights` in place of
+    /// its logarithm into `out`. That can spare a logarithm.
+    fn apply_ratios(
+        &self,
+        values: &[f32],
+        variances: &[f32],
+        signals: &[f32],
+        _weights: &mut [f32],
+        out: &mut [f32],
+    ) {
+        self.add_log_ratios(values, variances, signals, out);
+    }
+
     /// Makes another object part of the background. Its signal has the given means and variances.
     fn absorb(&self, values: &mut [f32], variances: &mut [f32], means: &[f32], spreads: &[f32]);
 
@@ -110,6 +123,17 @@ impl Likelihood for Swerling1 {
         rayleigh_log_ratios(values, variances, signals, out);
     }
 
+    fn apply_ratios(
+        &self,
+        values: &[f32],
+        variances: &[f32],
+        signals: &[f32],
+        weights: &mut [f32],
+        out: &mut [f32],
+    ) {
+        rayleigh_ratios([values, variances, signals], weights, out);
+    }
+
     fn absorb(&self, _values: &mut [f32], variances: &mut [f32], means: &[f32], _spreads: &[f32]) {
         variances
             .iter_mut()
@@ -165,6 +189,17 @@ kernel! {
         }
     }
 
+    fn rayleigh_ratios(cells: [&[f32]; 3], weights: &mut [f32], out: &mut [f32]) {
+        let [values, variances, signals] = cells;
+        let cells = values.iter().zip(variances).zip(signals);
+        for ((out, weight), ((value, variance), &signal)) in out.iter_mut().zip(weights).zip(cells) {
+            let signal = larger(signal, 0.0);
+            let inverse = 1.0 / (variance * (variance + signal));
+            *out += 0.5 * value * value * (signal * inverse);
+            *weight *= variance * (variance * inverse);
+        }
+    }
+
     fn rayleigh_slopes(
         values: &[f32],
         variances: &[f32],
@@ -179,6 +214,23 @@ kernel! {
         {
             *weight = 1.0 / (variance * variance);
             *slope = (0.5 * value * value - variance) * *weight;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_two_parts_of_a_ratio_give_that_of_the_rayleigh_densities() {
+        let density = |z: f32, square: f32| z / square * (-0.5 * z * z / square).exp();
+        for (value, variance, signal) in [(0.3, 1.0, 9.0), (4.0, 2.5, 20.0), (1.0, 0.2, 0.0)] {
+            let mut weight = [0.5];
+            let mut rest = [0.0];
+            Swerling1.apply_ratios(&[value], &[variance], &[signal], &mut weight, &mut rest);
+            let expected = 0.5 * density(value, variance + signal) / density(value, variance);
+            assert!((weight[0] * rest[0].exp() / expected - 1.0).abs() < 1e-5);
         }
     }
 }

@@ -220,7 +220,7 @@ fn scatter<S: Simd>(simd: S, values: &[f32], indices: &[u32], sums: &mut [f32]) 
     let (values, value_rest) = values[..count].as_chunks::<LANES>();
     let (indices, index_rest) = indices[..count].as_chunks::<LANES>();
     let zero = f32x16::splat(simd, 0.0);
-    let steps = u32x16::from_fn(simd, |lane| lane as u32);
+
     if sums.len() <= FEW {
         for (first, sums) in (0..).step_by(4).zip(sums.chunks_mut(4)) {
             let mut totals = [zero; 4];
@@ -236,42 +236,26 @@ fn scatter<S: Simd>(simd: S, values: &[f32], indices: &[u32], sums: &mut [f32]) 
                 .for_each(|(sum, total)| *sum += crate::sum_lanes(total.into()));
         }
     } else {
-        // Neighbours often share an index, so two chunks take turns and no addition waits for the
-        // last.
-        let mut waiting = None::<usize>;
-        for place in 0..values.len() {
-            let own = &indices[place];
-            let first = indices[place][0];
-            let in_a_row = u32x16::from_slice(simd, own)
-                .simd_eq(steps + first)
-                .all_true();
-            if let Some(run) = sums
-                .get_mut(first as usize..first as usize + LANES)
-                .filter(|_| in_a_row)
-            {
-                (f32x16::from_slice(simd, run) + f32x16::from_slice(simd, &values[place]))
-                    .store_slice(run);
-            } else if let Some(other) = waiting.take() {
-                for lane in 0..LANES {
-                    add_each(
-                        &[values[other][lane], values[place][lane]],
-                        &[indices[other][lane], own[lane]],
-                        sums,
-                    );
+        // Neighbours often share an index, so distant parts take turns and no addition waits for the last.
+        let (values, indices) = (values.as_flattened(), indices.as_flattened());
+        let part = values.len() / TURNS;
+        let values: [_; TURNS] = std::array::from_fn(|turn| &values[turn * part..][..part]);
+        let indices: [_; TURNS] = std::array::from_fn(|turn| &indices[turn * part..][..part]);
+        for at in 0..part {
+            for turn in 0..TURNS {
+                if let Some(sum) = sums.get_mut(indices[turn][at] as usize) {
+                    *sum += values[turn][at];
                 }
-            } else {
-                waiting = Some(place);
             }
         }
-        waiting
-            .into_iter()
-            .for_each(|place| add_each(&values[place], &indices[place], sums));
     }
     add_each(value_rest, index_rest, sums);
 }
 
 /// Up to this many sums, a vector pass for each is faster than additions that wait for each other.
 const FEW: usize = 36;
+/// It divides the lanes of a vector.
+const TURNS: usize = 4;
 
 #[inline(always)]
 fn add_each(values: &[f32], indices: &[u32], sums: &mut [f32]) {

@@ -18,8 +18,9 @@ use worker::Worker;
 
 /// Poisson particles per unit of parallel work.
 const BLOCK: usize = 2048;
-/// On the paper's scenes, resampling keeps about one in so many uniform births. Only those are drawn.
-const BIRTHS_PER_KEPT: usize = 8;
+/// The uniform births that one stands for, if it is drawn where the frame favours it. Up to twice this, the study
+/// on the paper's scenes is no less accurate.
+const BIRTHS_PER_DRAW: usize = 8;
 
 /// The T-TOMB/P filter of Kropfreiter, Williams and Meyer, for objects that light one cell each.
 #[derive(Clone, Debug)]
@@ -152,7 +153,7 @@ impl TombFilter {
         matched.update(model.sensor(), patch);
         matched.scores(region, scores);
         proposal.load(model, region, scores);
-        let births = settings.birth_particles.div_ceil(BIRTHS_PER_KEPT);
+        let births = settings.birth_particles.div_ceil(BIRTHS_PER_DRAW);
         let cells = sampler.draw(
             &proposal.weights,
             births,

@@ -23,8 +23,8 @@ pub struct TombSettings {
     pub track_particles: usize,
     /// Particles of the Poisson part, between frames.
     pub poisson_particles: usize,
-    /// The uniform particles that each frame's births stand for. Only the quarter that resampling would keep is
-    /// drawn, where the frame favours them.
+    /// The uniform particles that each frame's births stand for. An eighth as many are drawn, where the frame
+    /// favours them, since resampling would drop the rest.
     pub birth_particles: usize,
     /// Components less likely than this leave the multi-Bernoulli part.
     pub recycle_threshold: f64,
