@@ -283,7 +283,7 @@ settings! {
         /// The Poisson/multi-Bernoulli filter, or the multi-Bernoulli comparator. Default: tomb.
         filter: Filter, "NAME";
         /// The usual number of particles of a track. Default: 800, or 1600 for objects of one cell.
-        /// It is more for objects that jump, and fewer in a crowd.
+        /// It is more for objects that jump, and fewer for clear ones and in a crowd.
         particles: usize, "N", 16.0..=1_000_000.0;
         /// The most tracks to hold at once, which bounds the work per frame. Default: one per 40
         /// pixels.
