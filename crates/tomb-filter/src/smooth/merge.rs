@@ -86,14 +86,15 @@ impl<'a> Hosts<'a> {
         }
     }
 
-    /// Whether `piece` has no life of its own beside them. It may be one of them.
+    /// Whether `piece`, which has not been reported, has no life of its own beside them. It may be one of them.
     pub(super) fn have(&self, piece: &Trajectory) -> bool {
         let Some((middle, node)) = living(piece).nth(living(piece).count() / 2) else {
             return false;
         };
         let hosts = |other: &Trajectory| {
+            // A reported track has given up its first frames, so by light alone each of two could beat the other.
             other.node(middle).is_some_and(|host| is_on(node, host))
-                && light(other) > light(piece)
+                && (other.number.is_some() || light(other) > light(piece))
                 && share(piece, |frame, node| {
                     other.node(frame).is_some_and(|host| is_on(node, host))
                 }) > TOGETHER
