@@ -26,9 +26,9 @@ const POINTS: [[f32; 3]; 12] = {
         [0.0, -OUTER, -1.0],
     ]
 };
-/// The σ of a position, in widths of the spot, up to which four and eight points give the mean signal to a few
+/// The σ of a position, in widths of the spot, up to which four and eight points give the mean signal to three
 /// hundredths of its height.
-const TIGHT: [f32; 2] = [0.5, 1.0];
+const TIGHT: [f32; 2] = [0.5, 0.95];
 
 /// The means of x, y and the intensity, and the covariances `[xx, xy, yy]` and that of the intensity.
 struct Moments {
