@@ -92,6 +92,7 @@ pub(crate) struct Standard {
     /// Whether most tracks of the recording have proved to be clutter.
     pub(crate) cluttered: bool,
     pub(crate) scene_removed: bool,
+    pub(crate) scene_frames: f32,
     /// Whether clutter can only add to the frames, as with powers.
     one_sided: bool,
     /// Whether a track is judged with its later rows too, and so has had the time to move.
@@ -113,6 +114,7 @@ impl Standard {
             least_snr,
             cluttered,
             scene_removed: settings.scene_removed,
+            scene_frames: settings.scene_frames as f32,
             // Clutter that lasts all over the scene has a margin of its own.
             one_sided: !sensor.likelihood().is_additive_gaussian() && !settings.lasting_clutter,
             sees_ahead: settings.lag >= SETTLED,
@@ -205,10 +207,11 @@ pub(crate) fn judge(track: u64, stack: &Stack, expected: f32, standard: Standard
     };
     // Lasting noise is new only where the spot has left its old place.
     let draws = 1.0 + stack.extent() / (FOOT * width);
-    let known = if stack.lasting_noise {
-        (stack.rows as f32 / draws).sqrt().max(1.0)
-    } else {
-        1.0
+    let dwell = stack.rows as f32 / draws;
+    let known = match stack.lasting_noise {
+        true => dwell.sqrt().max(1.0),
+        false if stays => (1.0 + dwell / standard.scene_frames).sqrt(),
+        false => 1.0,
     };
     let height = peak - level;
     let clutter = (spread / CHANCE_SPREAD).max(known);

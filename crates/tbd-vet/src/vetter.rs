@@ -43,6 +43,8 @@ pub struct VetSettings {
     /// Whether the fixed scene has been taken from the frames, so that what rests at their edge is
     /// a remnant of it.
     pub scene_removed: bool,
+    /// The earlier frames whose mean that scene is, or infinity. Their noise is then the same in each later frame.
+    pub scene_frames: f64,
     /// Whether clutter lasts for some frames all over the scene, as waves do.
     pub lasting_clutter: bool,
     /// Whether a track must also stand out from the clutter around it. Turn it off if the clutter is
@@ -59,10 +61,18 @@ impl Default for VetSettings {
             false_tracks: 1e-4,
             reject: true,
             scene_removed: false,
+            scene_frames: f64::INFINITY,
             lasting_clutter: false,
             judges_clutter: true,
             measures: true,
         }
+    }
+}
+
+impl VetSettings {
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        Error::check("false_tracks", self.false_tracks, 1e-12..=1e6)?;
+        Error::check("scene_frames", self.scene_frames, 1.0..=f64::INFINITY).map(drop)
     }
 }
 
@@ -107,7 +117,7 @@ impl Vetter {
     /// A check for the frames of this sensor, from frame 0 on.
     pub fn new(sensor: Sensor, settings: VetSettings) -> Result<Self, Error> {
         Error::check_count("lag", settings.lag, 0..=10_000)?;
-        Error::check("false_tracks", settings.false_tracks, 1e-12..=1e6)?;
+        settings.check()?;
         Ok(Self {
             sensor,
             settings,
@@ -258,7 +268,13 @@ impl Vetter {
     fn standard(&self) -> Standard {
         let cluttered =
             self.settings.judges_clutter && self.rejected >= MANY && 2 * self.rejected > self.heard;
-        Standard::new(&self.sensor, &self.settings, self.cells, cluttered)
+        let mut standard = Standard::new(&self.sensor, &self.settings, self.cells, cluttered);
+        if standard.scene_frames.is_finite() {
+            // At first, fewer have come before the rows that are being heard.
+            let before = self.frames.saturating_sub(self.settings.lag).max(SETTLED);
+            standard.scene_frames = standard.scene_frames.min(before as f32);
+        }
+        standard
     }
 
     /// Judges a track on its past and all its coming rows, if a hearing is due.

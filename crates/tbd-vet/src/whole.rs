@@ -32,7 +32,7 @@ impl WholeCheck {
         settings: &VetSettings,
         tracks: Vec<Vec<Estimate>>,
     ) -> Result<Self, Error> {
-        Error::check("false_tracks", settings.false_tracks, 1e-12..=1e6)?;
+        settings.check()?;
         Ok(Self {
             sensor: sensor.clone(),
             settings: settings.clone(),

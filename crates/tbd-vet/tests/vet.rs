@@ -155,3 +155,22 @@ fn a_row_has_the_score_of_a_matched_filter_in_the_noise_of_its_place() {
     }
     assert_eq!(vetter.read(&Estimate::new(1, 0, 30.3, 40.6)), None);
 }
+
+#[test]
+fn a_track_that_stays_has_the_noise_of_a_past_scene_against_it() {
+    const FRAMES: usize = 32;
+    let clutter = |scene_frames: f64, speed: f64| {
+        let mut settings = VetSettings::default();
+        settings.scene_frames = scene_frames;
+        let sensor = Sensor::new(GaussianSpot::new(1.3, 1.3).unwrap(), AdditiveGaussian);
+        let frames = (0..FRAMES).map(|_| Ok(Frame::new(Array2::zeros((SIDE, SIDE)))));
+        let row = |frame| Estimate::new(frame, 0, 20.0 + speed * frame as f64, 40.0);
+        let track = Vec::from_iter((0..FRAMES).map(row));
+        tbd_vet::judge_whole(&sensor, &settings, frames, &[track]).unwrap()[0].clutter
+    };
+    // The mean of n frames less that of m others has the variance 1 / n + 1 / m.
+    let expected = (1.0 + FRAMES as f64 / 16.0).sqrt();
+    assert!((clutter(16.0, 0.0) - expected).abs() < 1e-3);
+    assert_eq!(clutter(16.0, 1.0), 1.0);
+    assert_eq!(clutter(f64::INFINITY, 0.0), 1.0);
+}

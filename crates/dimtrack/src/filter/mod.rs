@@ -102,6 +102,9 @@ impl Plan {
         settings.reject = self.vet;
         settings.lasting_clutter = self.shared_frames > 1.0;
         settings.scene_removed = self.background == Background::Estimate;
+        if self.causal && settings.scene_removed {
+            settings.scene_frames = self.window as f64;
+        }
         settings
     }
 }
