@@ -213,7 +213,7 @@ impl Validator {
         hosts.map(|own| *own.0)
     }
 
-    /// Whether a track is only the halo of another, or the leftover of the `detected` objects.
+    /// Whether a track is only the halo or the brief twin of another, or the leftover of the `detected` objects.
     fn is_faint_part(&self, record: &Record, [detected, decoys]: &[Vec<Looked<'_>>; 2]) -> bool {
         if !self.is_radar && record.is_afterimage(detected) {
             return true;
@@ -223,14 +223,17 @@ impl Validator {
         {
             return true;
         }
-        Self::hosts(record).any(|host| {
-            let share = if self.detected.contains_key(&host) {
+        Self::hosts(record).any(|key| {
+            let share = if self.detected.contains_key(&key) {
                 LEFTOVER
             } else {
                 FAINT_PART
             };
-            let host = self.detected.get(&host).or(self.tracks.get(&host));
-            host.is_some_and(|host| record.height() < share * host.height() && !record.rivals(host))
+            let host = self.detected.get(&key).or(self.tracks.get(&key));
+            host.is_some_and(|host| {
+                let is_faint = record.height() < share * host.height() && !record.rivals(host);
+                is_faint || record.is_episode_of(key, host)
+            })
         })
     }
 

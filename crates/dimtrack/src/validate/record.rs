@@ -287,6 +287,13 @@ impl Record {
             && (self.height() / other.height()).ln().abs() < ALIKE.ln()
     }
 
+    /// Whether all of its brief life is spent beside `host`, which has this `key` and is there before and after. Two
+    /// tracks that share the light of one object are far likelier than such a birth and such a death.
+    pub(super) fn is_episode_of(&self, key: u64, host: &Self) -> bool {
+        let is_within = host.first_frame < self.first_frame && self.last_frame < host.last_frame;
+        is_within && self.rows < RIVAL_ROWS && self.beside.get(&key) == Some(&self.rows)
+    }
+
     /// Whether it begins or ends about as high as `host` is then, as the half of a spot that divides does.
     pub(super) fn rivals(&self, host: &Self) -> bool {
         let Some(last_run) = self.samples.len().checked_sub(RIVAL_ROWS) else {
@@ -411,6 +418,26 @@ mod tests {
     fn with_variance(mut record: Record, variance: f32) -> Record {
         (record.samples.iter_mut()).for_each(|own| own.variance = variance);
         record
+    }
+
+    #[test]
+    fn only_a_brief_track_that_never_leaves_a_longer_one_is_an_episode_of_it() {
+        const KEY: u64 = 5;
+        let host = record(50.0, 1.0, 1.5);
+        let is_episode = |frames: std::ops::Range<usize>, beside: usize| {
+            let own = Record {
+                first_frame: frames.start,
+                last_frame: frames.end - 1,
+                rows: frames.len(),
+                beside: [(KEY, beside)].into(),
+                ..Record::default()
+            };
+            own.is_episode_of(KEY, &host)
+        };
+        assert!(is_episode(10..20, 10));
+        assert!(!is_episode(10..20, 9));
+        assert!(!is_episode(5..35, 30));
+        assert!(!is_episode(35..45, 10));
     }
 
     #[test]
