@@ -76,20 +76,17 @@ impl Pipeline {
         from: impl Fn(usize) -> Result<I, Error>,
     ) -> Result<Option<Settings>, Error> {
         let given = &self.intake.given;
-        let mut sight = first.sight;
         let mut better = None;
-        for start in starts(count).filter(|_| !first.plan.causal) {
-            if sight != Sight::Nothing {
-                break;
-            }
+        for start in starts(count).filter(|_| first.sight == Sight::Nothing && !first.plan.causal) {
             let later = self.probe(start, from(start)?.take(TRIAL_FRAMES))?;
             if let Some(later) = later.filter(|own| own.sight != Sight::Nothing) {
-                sight = later.sight;
                 better = Some(later.settings);
+                break;
             }
         }
-        // A background takes in what is slow for its window, in part or in whole.
-        if sight != Sight::Clear
+        // A background takes in what is slow for its window, in part or in whole. So what shows only later
+        // may have been there all along.
+        if first.sight != Sight::Clear
             && given.window.is_none()
             && let Some(window) = first.plan.longer_window(count)
         {
