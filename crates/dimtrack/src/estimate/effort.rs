@@ -23,13 +23,20 @@ fn scatter(plan: &Plan) -> f64 {
     }
 }
 
+/// The spots over which the first step of a new object may end. However clear it is, some particle must land there.
+fn headings(plan: &Plan) -> f64 {
+    (plan.speed / plan.psf_sigma.max(1.0)).powi(2).max(1.0)
+}
+
 /// The share of the usual particles that `plan` needs, if the intensity of its `faint` objects is known.
 pub(super) fn share(plan: &Plan, faint: Option<f64>) -> f64 {
     // A spot covers a disc of two widths.
     let cover = plan.objects * 4.0 * plan.spot_energy() / plan.grid.cells() as f64;
     // However strong an echo is, it fades in some frames.
     let steady = faint.filter(|_| plan.noise == Noise::Gaussian);
-    let by_evidence = steady.map_or(1.0, |own| (CLEAR * plan.min_intensity / own).powi(2));
+    let by_evidence = steady.map_or(1.0, |own| {
+        (CLEAR * plan.min_intensity / own).powi(2) * headings(plan)
+    });
     (CROWDED / cover).min(by_evidence).clamp(FEWEST, 1.0) * scatter(plan)
 }
 
@@ -57,5 +64,10 @@ mod tests {
         assert!(share(&camera, Some(3.0)) < 0.5);
         assert_eq!(share(&camera, Some(100.0)), FEWEST);
         assert_eq!(share(&radar, Some(100.0)), 1.0);
+        let fast = Plan {
+            speed: 3.0,
+            ..camera
+        };
+        assert_eq!(share(&fast, Some(3.0)), 1.0);
     }
 }
