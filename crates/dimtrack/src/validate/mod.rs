@@ -4,6 +4,7 @@
 //! tracks beside it.
 
 mod bodies;
+mod crowd;
 mod doubts;
 mod parts;
 mod record;
@@ -50,10 +51,6 @@ const ONE_SIDED_DETECTED: [f32; 2] = [3.5, 9.0];
 const SECOND_TEST: f32 = 4.0;
 /// Of the tracks beyond a few, this many times `false_tracks` may be false: 3 in 100 by default.
 const CROWD_SHARE: f32 = 300.0;
-const FEW: f32 = 2.0;
-/// Each track that fails adds this to those few. The two signs of much clutter differ by chance, and the strongest
-/// of one then pass for a crowd.
-const FOR_EACH_FAILURE: f32 = 0.1;
 /// The frames over which [`ONE_SIDED`] follows the noise.
 const NOISE_MEMORY: usize = 64;
 
@@ -321,9 +318,7 @@ impl Validator {
         let rated: Vec<_> = rated.collect();
         let share = CROWD_SHARE * self.false_tracks / self.span();
         let crowd = rated.iter().filter(|own| own.3).map(|own| own.2);
-        let limit = decoys::limit(crowd.clone().collect(), share);
-        let failing = (rated.len() - crowd.filter(|&rate| rate <= limit).count()) as f32;
-        let crowd_limit = limit - (FEW + FOR_EACH_FAILURE * failing) * share;
+        let crowd_limit = crowd::limit(crowd.collect(), rated.len(), share);
         let surroundings = LazyCell::new(|| [&self.detected, &self.decoys].map(looks));
         let passing = rated.into_iter().filter(|&(_, record, rate, is_in_crowd)| {
             let is_rare = rate <= self.false_tracks || (is_in_crowd && rate <= crowd_limit);
