@@ -43,10 +43,10 @@ fn gaussian(distance: f32) -> f32 {
 impl Profile {
     /// A Gaussian, out to where that is negligible for a spot of `peak` times the noise.
     pub fn gaussian(peak: f32) -> Self {
-        let fading = (2.0 * (peak.abs() / NEGLIGIBLE).ln()).sqrt();
+        let fading = (2.0 * (peak.abs() / NEGLIGIBLE).ln()).max(0.0).sqrt();
         Self {
             corrections: Vec::new(),
-            reach: fading.max(CORE).min(NEAR),
+            reach: fading.clamp(CORE, NEAR),
         }
     }
 

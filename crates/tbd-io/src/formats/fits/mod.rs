@@ -43,7 +43,7 @@ fn samples(file: &File, header: &Header) -> Result<Samples, Fault> {
     file.seek(SeekFrom::Start(header.start))?;
     let sample = header.sample("")?;
     let scaling = header.scaling(sample)?;
-    let decode = move |bytes: &[u8], out: &mut Vec<f32>| sample.decode_with(bytes, out, &scaling);
+    let decode = move |bytes: &[u8], out: &mut Vec<f32>| sample.decode_with(bytes, out, scaling);
     Ok(array::stream_with(file.take(header.size), sample, decode))
 }
 
