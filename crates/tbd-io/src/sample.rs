@@ -87,12 +87,7 @@ impl Sample {
 
     /// Appends the whole samples in `bytes` to `out`.
     pub(crate) fn decode(&self, bytes: &[u8], out: &mut Vec<f32>) {
-        match (self.kind, self.bytes, self.big_endian) {
-            (Kind::Unsigned, 1, _) => tbd_simd::decode_u8(bytes, out),
-            (Kind::Unsigned, 2, false) => tbd_simd::decode_u16(bytes, out),
-            (Kind::Float, 4, false) => tbd_simd::decode_f32(bytes, out),
-            _ => self.decode_with(bytes, out, |value| value as f32),
-        }
+        self.decode_with(bytes, out, |value| value as f32);
     }
 
     /// The whole samples in `bytes`, at full precision.

@@ -1,7 +1,6 @@
 #![doc = include_str!("../README.md")]
 
 mod convolve;
-mod decode;
 mod dispatch;
 mod dots;
 mod indexed;
@@ -13,7 +12,6 @@ mod systematic;
 pub mod vector;
 
 pub use convolve::convolve;
-pub use decode::{decode_f32, decode_u8, decode_u16};
 pub use dispatch::{at_each_level, vectorised};
 pub use dots::dots;
 pub use indexed::{gather, gather_columns, scatter_add};
