@@ -15,22 +15,19 @@ pub trait Sort<T> {
 
 impl<T> Sort<T> for [T] {
     fn order_by(&mut self, compare: impl Fn(&T, &T) -> Ordering) {
-        for (place, source) in swaps(self.len(), &|a, b| compare(&self[a], &self[b]))
-            .into_iter()
-            .enumerate()
-        {
-            self.swap(place, source);
-        }
+        let sources = swaps(self.len(), &|a, b| compare(&self[a], &self[b]));
+        swap_all(self, sources);
     }
 
     fn order_by_key<K: Ord>(&mut self, key: impl Fn(&T) -> K) {
         let keys: Vec<K> = self.iter().map(key).collect();
-        for (place, source) in swaps(keys.len(), &|a, b| keys[a].cmp(&keys[b]))
-            .into_iter()
-            .enumerate()
-        {
-            self.swap(place, source);
-        }
+        swap_all(self, swaps(keys.len(), &|a, b| keys[a].cmp(&keys[b])));
+    }
+}
+
+fn swap_all<T>(items: &mut [T], sources: Vec<usize>) {
+    for (place, source) in sources.into_iter().enumerate() {
+        items.swap(place, source);
     }
 }
 

@@ -1,6 +1,5 @@
 //! Finding the rectangles near a place, in time that does not grow with their number.
 
-use rfs_core::order::Sort;
 use tbd_model::{Grid, Region};
 
 const BUCKET: usize = 32;
@@ -45,7 +44,7 @@ impl RegionIndex {
         let mut found: Vec<usize> = near
             .filter(|&number| self.regions[number].intersect(&region).cells() > 0)
             .collect();
-        found.order_by(Ord::cmp);
+        found.sort_unstable();
         found.dedup();
         found
     }

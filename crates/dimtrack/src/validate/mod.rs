@@ -372,12 +372,9 @@ impl Validator {
         self.part_ways(&rows);
         rows.iter_mut()
             .for_each(|row| row.track = self.whole(row.track));
-        let mut joined = Vec::with_capacity(rows.len());
-        for rows in rows.chunk_by_mut(|a, b| a.frame == b.frame) {
-            rows.order_by_key(|row| row.track);
-            joined.extend(rows.chunk_by(|a, b| a.track == b.track).map(parts::joined));
-        }
-        joined
+        rows.order_by_key(|row| (row.frame, row.track));
+        let bodies = rows.chunk_by(|a, b| (a.frame, a.track) == (b.frame, b.track));
+        bodies.map(parts::joined).collect()
     }
 
     /// Forgets the tracks whose last row is before this frame.

@@ -86,7 +86,7 @@ pub(super) fn join_pieces(
                 break;
             }
             near.extend(index.overlapping(cloud.window(model)));
-            near.order_by(Ord::cmp);
+            near.sort_unstable();
             near.dedup();
             for (next_label, next, next_life) in near.iter().map(|&at| starting[at]) {
                 let follows = next_life.start + OVERLAP >= life.end
