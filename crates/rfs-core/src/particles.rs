@@ -295,24 +295,23 @@ impl Particles {
 }
 
 kernel! {
-fn hide_weightless(weights: &[f32], log_ratios: &[f32], out: &mut [f32]) {
-    for ((out, &weight), &log_ratio) in out.iter_mut().zip(weights).zip(log_ratios) {
-        *out = if weight > 0.0 {
-            log_ratio
-        } else {
-            f32::NEG_INFINITY
-        };
+    fn hide_weightless(weights: &[f32], log_ratios: &[f32], out: &mut [f32]) {
+        for ((out, &weight), &log_ratio) in out.iter_mut().zip(weights).zip(log_ratios) {
+            *out = if weight > 0.0 {
+                log_ratio
+            } else {
+                f32::NEG_INFINITY
+            };
+        }
     }
-}
 
-fn multiply_exp(weights: &mut [f32], log_ratios: &[f32], top: f32) {
-    for (weight, &log_ratio) in weights.iter_mut().zip(log_ratios) {
-        // Products below e⁻⁶⁰ count for nothing, and would be slow subnormal numbers.
-        let offset = log_ratio - top;
-        *weight *= exp(if offset > -60.0 { offset } else { -100.0 });
+    fn multiply_exp(weights: &mut [f32], log_ratios: &[f32], top: f32) {
+        for (weight, &log_ratio) in weights.iter_mut().zip(log_ratios) {
+            // Products below e⁻⁶⁰ count for nothing, and would be slow subnormal numbers.
+            let offset = log_ratio - top;
+            *weight *= exp(if offset > -60.0 { offset } else { -100.0 });
+        }
     }
-}
-
 }
 
 vector_kernel! {

@@ -1,7 +1,8 @@
 //! Optimal assignment when most pairs are beyond the cut-off.
 
-use rfs_core::order::Sort;
 use std::collections::{BTreeMap, HashMap};
+
+use rfs_core::order::Sort;
 
 /// A member of the first set, a member of the second, and their cost, from 0 to below 1.
 pub(crate) type Pair = (usize, usize, f64);

@@ -1,7 +1,8 @@
 //! Time stamps, over midnight and through rounding.
 
-use rfs_core::order::Sort;
 mod spelling;
+
+use rfs_core::order::Sort;
 
 pub(crate) use spelling::iso;
 
