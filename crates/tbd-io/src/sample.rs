@@ -13,6 +13,19 @@ pub(crate) enum Kind {
     Complex,
 }
 
+impl Kind {
+    /// That of a type as NumPy writes it, such as `<u2`.
+    pub(crate) fn of_numpy(name: &str) -> Result<Self, Fault> {
+        match name.get(1..2) {
+            Some("u" | "b") => Ok(Self::Unsigned),
+            Some("i") => Ok(Self::Signed),
+            Some("f") => Ok(Self::Float),
+            Some("c") => Ok(Self::Complex),
+            _ => invalid!("the array is not numeric: its type is `{name}`"),
+        }
+    }
+}
+
 /// The type of one stored number. Complex numbers are read as their magnitude.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Sample {

@@ -105,13 +105,7 @@ fn sample(value: &str) -> Result<Sample, Fault> {
     else {
         invalid!("the array holds records, not plain numbers")
     };
-    let kind = match name.as_bytes().get(1) {
-        Some(b'b' | b'u') => Kind::Unsigned,
-        Some(b'i') => Kind::Signed,
-        Some(b'f') => Kind::Float,
-        Some(b'c') => Kind::Complex,
-        _ => invalid!("the array is not numeric: its type is `{name}`"),
-    };
+    let kind = Kind::of_numpy(name)?;
     match (name.as_bytes()[0], name[2..].parse()) {
         (b'<', Ok(bytes)) | (b'|', Ok(bytes @ 1)) => Sample::new(kind, bytes, false),
         (b'>', Ok(bytes)) => Sample::new(kind, bytes, true),

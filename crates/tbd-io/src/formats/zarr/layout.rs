@@ -51,13 +51,7 @@ pub(super) fn sizes(list: &Value) -> Result<Vec<usize>, Fault> {
 
 /// The type that Zarr 2 writes as `<u2`.
 fn numpy_type(name: &str) -> Result<Sample, Fault> {
-    let kind = match name.get(1..2) {
-        Some("u" | "b") => Kind::Unsigned,
-        Some("i") => Kind::Signed,
-        Some("f") => Kind::Float,
-        Some("c") => Kind::Complex,
-        _ => invalid!("the array is not numeric: its type is `{name}`"),
-    };
+    let kind = Kind::of_numpy(name)?;
     Sample::new(kind, name[2..].parse().unwrap_or(0), name.starts_with('>'))
 }
 
