@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod birth;
+mod boxes;
 mod echo;
 mod fit;
 mod footprint;

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use rfs_core::States;
 use tbd_simd::{LANES, add_scaled, convolve, kernel, larger, nearest, smaller};
 
+use crate::boxes::Extent;
 use crate::{Patch, Region, Sensor};
 
 /// Rows per unit of parallel work.
@@ -77,7 +78,7 @@ impl MatchedFilter {
     ///
     /// The result is then the exact ratio for a blend of the spots at the four nearest cell
     /// centres. That is as good as the true spot for faint objects, and too coarse for locating
-    /// bright ones.
+    /// bright ones. In other noise, a Gaussian spot leaves out the cells in which it is lost.
     pub fn log_ratios(
         &self,
         sensor: &Sensor,
@@ -88,7 +89,7 @@ impl MatchedFilter {
         let size = [self.region.columns().len(), self.region.rows().len()];
         let usable = sensor.likelihood.is_additive_gaussian() && size.iter().all(|&side| side > 1);
         let Some(losses) = blend_losses(sensor).filter(|_| usable) else {
-            return sensor.log_ratios(patch, states, out);
+            return sensor.log_ratios_over(Extent::Telling, patch, states, out);
         };
         let origin = [
             self.region.columns().start as f32,

@@ -3,6 +3,7 @@
 use rfs_core::States;
 use tbd_simd::{add_scaled, gather_columns, kernel, multiply, nearest, range};
 
+use crate::boxes::Extent;
 use crate::patch::MASKED;
 use crate::psf::bell;
 use crate::{Patch, Region, Sensor};
@@ -30,6 +31,17 @@ impl Sensor {
     ///
     /// Cells outside the patch give no evidence.
     pub fn log_ratios(&self, patch: &Patch, states: States<'_>, out: &mut Vec<f32>) {
+        self.log_ratios_over(Extent::Whole, patch, states, out);
+    }
+
+    /// Like [`Self::log_ratios`], from at least this `extent` of each spot.
+    pub(crate) fn log_ratios_over(
+        &self,
+        extent: Extent,
+        patch: &Patch,
+        states: States<'_>,
+        out: &mut Vec<f32>,
+    ) {
         out.clear();
         out.resize(states.x.len(), 0.0);
         if patch.values.is_empty() {
@@ -41,7 +53,10 @@ impl Sensor {
         let window = self.region_lit(states).intersect(&patch.region);
         let narrow = window.columns().len().max(window.rows().len()) <= WIDEST;
         let fast = narrow && self.likelihood.is_additive_gaussian();
-        let widths = self.psf.gaussian_widths().filter(|_| fast);
+        let widths = self.psf.gaussian_widths();
+        if let Some(widths) = widths.filter(|_| !fast) {
+            return self.by_box((patch, window), states, (widths, extent), out);
+        }
         let terms = self.psf.gaussian_terms().filter(|_| fast);
         let mut linear = Patch::default();
         if widths.is_some() || terms.is_some() {

@@ -11,6 +11,7 @@ mod tilted;
 use rfs_core::States;
 use tbd_simd::{LANES, kernel, larger, nearest, smaller};
 
+use crate::boxes::Extent;
 use crate::weigh::WIDEST;
 use crate::{Patch, Sensor};
 use axis::Axis;
@@ -53,11 +54,12 @@ impl Lattice {
         states: States<'_>,
         out: &mut Vec<f32>,
     ) {
-        self.weigh(sensor, patch, states, usize::MAX, out);
+        self.weigh(sensor, patch, states, (usize::MAX, Extent::Whole), out);
     }
 
     /// Like [`Self::log_ratios`], but a cloud that is several spots wide is weighed to a few hundredths. Its
-    /// particles are too far apart to tell more.
+    /// particles are too far apart to tell more. In other noise, a Gaussian spot leaves out the cells in which it
+    /// is lost.
     pub fn rough_log_ratios(
         &mut self,
         sensor: &Sensor,
@@ -65,22 +67,22 @@ impl Lattice {
         states: States<'_>,
         out: &mut Vec<f32>,
     ) {
-        self.weigh(sensor, patch, states, ROUGH_NODES, out);
+        self.weigh(sensor, patch, states, (ROUGH_NODES, Extent::Telling), out);
     }
 
-    /// The nodes are thinned out to about `most_nodes` along an axis.
+    /// The nodes are thinned out to about `most_nodes` along an axis. Without nodes, the `extent` counts.
     fn weigh(
         &mut self,
         sensor: &Sensor,
         patch: &Patch,
         states: States<'_>,
-        most_nodes: usize,
+        (most_nodes, extent): (usize, Extent),
         out: &mut Vec<f32>,
     ) {
         let window = sensor.region_lit(states).intersect(&patch.region);
         let is_usable = sensor.likelihood.is_additive_gaussian() && window.cells() > 0;
         let Some(sharpest) = sensor.sharpest.filter(|_| is_usable) else {
-            return sensor.log_ratios(patch, states, out);
+            return sensor.log_ratios_over(extent, patch, states, out);
         };
         let axes = [
             Axis::new(states.x, sharpest[0], window.columns(), most_nodes),
@@ -92,7 +94,7 @@ impl Lattice {
         if (vectors * LANES).saturating_mul(rows)
             > NODES_PER_PARTICLE[usize::from(is_wide)] * states.x.len()
         {
-            return sensor.log_ratios(patch, states, out);
+            return sensor.log_ratios_over(extent, patch, states, out);
         }
 
         self.cells.copy_from(patch, window);
