@@ -83,7 +83,7 @@ fn past_the_end() {
 mod x86 {
     use std::arch::x86_64::*;
 
-    use super::gather_each;
+    use super::{gather_each, past_the_end};
 
     /// The values that one step can reach. The source must have at least as many.
     pub(super) const WINDOW: usize = 64;
@@ -174,23 +174,32 @@ mod x86 {
             for (place, chunk) in chunks.iter().enumerate() {
                 let start = (chunk[0] as usize).min(length - WINDOW);
                 // SAFETY: a chunk holds 8 indices, each window ends before `start + WINDOW <=
-                // length`, and each output is as long as the indices.
+                // length`, single indices are held below `length`, and each output is as long as the indices.
                 unsafe {
-                    let offsets = _mm256_sub_epi32(
-                        _mm256_loadu_si256(chunk.as_ptr().cast()),
-                        _mm256_set1_epi32(start as i32),
-                    );
-                    let beyond = _mm256_testz_si256(offsets, _mm256_set1_epi32(!15)) == 0;
+                    let own = _mm256_loadu_si256(chunk.as_ptr().cast());
+                    let offsets = _mm256_sub_epi32(own, _mm256_set1_epi32(start as i32));
+                    // For one column, a branch that is hard to foresee costs more than a window saves.
+                    if N == 1 || _mm256_testz_si256(offsets, _mm256_set1_epi32(!15)) == 0 {
+                        let held = _mm256_min_epu32(own, _mm256_set1_epi32(length as i32 - 1));
+                        let spare: [u32; 8];
+                        let held = if _mm256_movemask_epi8(_mm256_cmpeq_epi32(held, own)) == -1 {
+                            chunk
+                        } else {
+                            past_the_end();
+                            spare = std::mem::transmute::<__m256i, [u32; 8]>(held);
+                            &spare
+                        };
+                        let held = held.map(|index| index as usize);
+                        for column in 0..N {
+                            let out = outs[column].as_mut_ptr().add(8 * place);
+                            for (lane, &index) in held.iter().enumerate() {
+                                *out.add(lane) = *sources[column].get_unchecked(index);
+                            }
+                        }
+                        continue;
+                    }
                     let far = _mm256_castsi256_ps(_mm256_slli_epi32::<28>(offsets));
                     for column in 0..N {
-                        if beyond {
-                            gather_each(
-                                sources[column],
-                                chunk,
-                                &mut outs[column][8 * place..][..8],
-                            );
-                            continue;
-                        }
                         let window = sources[column].as_ptr().add(start);
                         let first = _mm256_permutevar8x32_ps(_mm256_loadu_ps(window), offsets);
                         let second =

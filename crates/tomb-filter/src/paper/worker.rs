@@ -62,10 +62,11 @@ impl Worker {
             let count = cells.len();
             let mut ratios = [0.0; BATCH];
             let ratios = &mut ratios[..count];
-            model.sensor().likelihood().add_log_ratios(
+            model.sensor().likelihood().apply_ratios(
                 &values[..count],
                 &variances[..count],
                 intensities,
+                weights,
                 ratios,
             );
             if printed_factor {
