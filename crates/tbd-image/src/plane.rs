@@ -80,10 +80,19 @@ impl Plane {
 
     /// A copy of the middle part, with at most `side` rows and columns.
     pub fn middle(&self, side: usize) -> Self {
-        let width = self.width.min(side);
-        let height = self.height.min(side);
-        let left = (self.width - width) / 2;
-        let top = (self.height - height) / 2;
+        let size = [self.width.min(side), self.height.min(side)];
+        self.part(
+            [(self.width - size[0]) / 2, (self.height - size[1]) / 2],
+            size,
+        )
+    }
+
+    /// A copy of so many columns and rows from a corner on, as far as the image has them.
+    pub fn part(&self, corner: [usize; 2], size: [usize; 2]) -> Self {
+        let left = corner[0].min(self.width);
+        let top = corner[1].min(self.height);
+        let width = size[0].min(self.width - left);
+        let height = size[1].min(self.height - top);
         let rows: Vec<_> = (top..top + height)
             .map(|y| &self.row(y)[left..left + width])
             .collect();

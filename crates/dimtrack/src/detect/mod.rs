@@ -5,6 +5,7 @@
 mod background;
 mod choose;
 mod cover;
+mod cutout;
 mod echoes;
 mod fit;
 mod label;

@@ -32,6 +32,21 @@ pub(super) struct Placed {
 }
 
 impl Placed {
+    /// The same in pixels whose numbers are higher by `offset`.
+    pub(super) fn shifted(mut self, offset: [f32; 2]) -> Self {
+        let detected = self.detection.as_mut().map(|own| &mut own.position);
+        for position in [
+            &mut self.prior.spot.position,
+            &mut self.belief.spot.position,
+        ]
+        .into_iter()
+        .chain(detected)
+        {
+            *position = [0, 1].map(|axis| position[axis] + offset[axis]);
+        }
+        self
+    }
+
     /// The log-likelihood ratio of the object's usual height against none.
     fn light(&self) -> f32 {
         let usual = self.prior.spot.height;

@@ -70,9 +70,22 @@ pub(super) struct Shot {
 
 impl Shot {
     pub(super) fn new(repaired: Prepared, step: f64) -> Self {
+        Self::unsearched(Plane::from_array(repaired.values), repaired.findings, step)
+    }
+
+    /// A shot of another part of the same frame, without any detections.
+    pub(super) fn showing(&self, image: Plane, warp: Warp) -> Self {
         Self {
-            image: Plane::from_array(repaired.values),
-            findings: repaired.findings,
+            warp,
+            noise: self.noise,
+            ..Self::unsearched(image, self.findings, self.step)
+        }
+    }
+
+    fn unsearched(image: Plane, findings: Findings, step: f64) -> Self {
+        Self {
+            image,
+            findings,
             step,
             warp: Warp::default(),
             noise: f32::NAN,

@@ -11,6 +11,7 @@ use tbd_link::{Fix, State};
 use super::background::{Group, Scenes};
 use super::choose::Objects;
 use super::cover::Cover;
+use super::cutout::Cutout;
 use super::fit::{Workpiece, fit_all};
 use super::mask::irregular;
 use super::object::Object;
@@ -137,10 +138,33 @@ fn fit_run(
         });
         return fitted.collect();
     }
+    let Some(mut part) = Cutout::around(held, by_frame, run.clone(), rules.window) else {
+        return fit_pictures(held, run, by_frame, objects, rules);
+    };
+    let mut fitted = fit_pictures(&mut part.shots, run.clone(), &part.by_frame, objects, rules);
+    for (frame, own) in run.zip(&mut fitted) {
+        for (placed, _) in &mut own.objects {
+            *placed = part.places.placed(frame, placed);
+        }
+        for index in &mut own.unexplained {
+            *index = part.places.index(frame, *index);
+        }
+    }
+    fitted
+}
+
+/// The same for a camera, on all that the shots show.
+fn fit_pictures(
+    held: &mut [Shot],
+    run: Range<usize>,
+    by_frame: &[Vec<Placed>],
+    objects: &Objects,
+    rules: &Rules,
+) -> Vec<Fitted> {
     let group = rules
         .has_scene
         .then(|| bare_scene(held, run.clone(), by_frame, rules.window));
-    let cells = rules.shape.0 * rules.shape.1;
+    let cells = held[run.start].image.pixels.len();
     let parts = if run.len() * cells > FITTED_CELLS {
         2
     } else {

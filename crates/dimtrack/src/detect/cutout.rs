@@ -1,0 +1,114 @@
+//! The part of the frames that a few objects are fitted on. It follows the scene, so each frame has its own corner.
+
+use std::ops::Range;
+
+use tbd_image::Plane;
+use tbd_model::Warp;
+
+use super::background::{Scenes, between};
+use super::place::Placed;
+use super::shot::Shot;
+
+/// The lengths out to which a picture may have a halo.
+const REACH: f32 = 18.0;
+/// The pixels beyond that, which leave enough of the scene to fit its gain and its offset on.
+const MARGIN: f32 = 16.0;
+/// A larger share of the frame saves less than the copies cost.
+const WORTHWHILE: f32 = 0.5;
+
+/// Some shots and their objects, in the pixels of the part.
+pub(super) struct Cutout {
+    /// Only those that a run and its scene are taken from have images and objects.
+    pub(super) shots: Vec<Shot>,
+    pub(super) by_frame: Vec<Vec<Placed>>,
+    pub(super) places: Places,
+}
+
+/// Where the part lies in the frames.
+pub(super) struct Places {
+    /// Its first column and row in each.
+    corners: Vec<[usize; 2]>,
+    /// The columns of the part, and of a frame.
+    widths: [usize; 2],
+}
+
+impl Cutout {
+    /// The part around the objects of a `run` of the `shots`, if that is much smaller than a frame.
+    pub(super) fn around(
+        shots: &[Shot],
+        by_frame: &[Vec<Placed>],
+        run: Range<usize>,
+        window: usize,
+    ) -> Option<Self> {
+        let scenes = Scenes::new(shots, window);
+        let (viewpoint, picks) = scenes.neighbours(run.clone());
+        let mut low = [f32::MAX; 2];
+        let mut high = [f32::MIN; 2];
+        for frame in run.clone() {
+            let to_scene = between(&scenes.poses, frame, viewpoint);
+            for spot in by_frame[frame].iter().map(|own| own.prior.spot) {
+                let place = to_scene.moved(spot.position);
+                let reach = REACH * spot.shape.length + MARGIN;
+                low = [0, 1].map(|axis| low[axis].min(place[axis] - reach));
+                high = [0, 1].map(|axis| high[axis].max(place[axis] + reach));
+            }
+        }
+        let whole = [shots[viewpoint].image.width, shots[viewpoint].image.height];
+        let size = [0, 1].map(|axis| ((high[axis] - low[axis]) as usize).clamp(1, whole[axis]));
+        if (size[0] * size[1]) as f32 > WORTHWHILE * (whole[0] * whole[1]) as f32 {
+            return None;
+        }
+        let middle = [0, 1].map(|axis| 0.5 * (low[axis] + high[axis]));
+        let corner = |frame: usize| {
+            let middle = between(&scenes.poses, viewpoint, frame).moved(middle);
+            [0, 1].map(|axis| {
+                (middle[axis] as usize)
+                    .saturating_sub(size[axis] / 2)
+                    .min(whole[axis] - size[axis])
+            })
+        };
+        let mut cutout = Self {
+            shots: Vec::new(),
+            by_frame: vec![Vec::new(); shots.len()],
+            places: Places {
+                corners: (0..shots.len()).map(corner).collect(),
+                widths: [size[0], whole[0]],
+            },
+        };
+        for (frame, shot) in shots.iter().enumerate() {
+            let mut image = Plane::default();
+            if run.contains(&frame) || picks.contains(&frame) {
+                let corner = cutout.places.corners[frame];
+                image = shot.image.part(corner, size);
+                let inwards = corner.map(|at| -(at as f32));
+                cutout.by_frame[frame]
+                    .extend(by_frame[frame].iter().map(|own| own.shifted(inwards)));
+            }
+            let [before, now] =
+                [frame.saturating_sub(1), frame].map(|own| cutout.places.outwards(own));
+            let warp = before.then(&shot.warp).then(&now.inverse());
+            cutout.shots.push(shot.showing(image, warp));
+        }
+        Some(cutout)
+    }
+}
+
+impl Places {
+    /// The map from the part of a frame to the whole.
+    fn outwards(&self, frame: usize) -> Warp {
+        let [left, top] = self.corners[frame];
+        Warp::shift(left as f64, top as f64)
+    }
+
+    /// An object of the part of a frame, in the whole.
+    pub(super) fn placed(&self, frame: usize, own: &Placed) -> Placed {
+        own.shifted(self.corners[frame].map(|at| at as f32))
+    }
+
+    /// The index in the whole frame of a pixel of its part.
+    pub(super) fn index(&self, frame: usize, index: usize) -> usize {
+        let [left, top] = self.corners[frame];
+        let [part, whole] = self.widths;
+        (top + index / part) * whole + left + index % part
+    }
+}
