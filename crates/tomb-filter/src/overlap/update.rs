@@ -17,6 +17,8 @@ struct Turn {
     level: Option<usize>,
     /// The neighbours whose signal it takes as known.
     known: Vec<usize>,
+    /// Whether a close one of those is updated after it.
+    is_premature: bool,
 }
 
 impl OverlapFilter {
@@ -66,17 +68,20 @@ impl OverlapFilter {
                 .filter_map(|other| turns[other].level)
                 .max()
                 .map_or(0, |level| level + 1);
+            let is_later = |other: &&usize| turns[**other].level.is_none();
+            let is_premature = known.iter().filter(is_later).any(close);
             turns[own] = Turn {
                 level: Some(level),
                 known,
+                is_premature,
             };
             tracks[own].company = company;
         }
         turns
     }
 
-    /// Updates the tracks, surest first. Tracks with close neighbours are updated twice, so that
-    /// the first also sees where the others turned out to be.
+    /// Updates the tracks, surest first. One that comes before a close neighbour is updated twice, so that
+    /// it also sees where that turned out to be.
     pub(super) fn update_tracks(&mut self, neighbours: &[Vec<usize>]) {
         let turns = self.arrange(neighbours);
         let Self {
@@ -109,7 +114,7 @@ impl OverlapFilter {
                 let updated = each.map_init(Scratch::lend, |scratch, (own, track)| {
                     let others = turns[*own].known.iter().map(|&other| &footprints[other]);
                     let footprint = track.update((model, settings), patch, others, scratch);
-                    if is_last_sweep || !track.company.crowded {
+                    if is_last_sweep || !turns[*own].is_premature {
                         track.settle(model, settings, scratch);
                     }
                     (*own, footprint)
@@ -117,7 +122,7 @@ impl OverlapFilter {
                 for (own, footprint) in updated.collect::<Vec<_>>() {
                     footprints[own] = footprint;
                 }
-                level.retain(|(_, track)| track.company.crowded);
+                level.retain(|(own, _)| turns[*own].is_premature);
             }
         }
         habit.learn(
