@@ -97,10 +97,12 @@ impl Bands {
                         .next()
                         .is_some()
                 };
-                let of_rod = spokes.as_ref().filter(may_be_rod);
+                let is_calm = |_: &&Spokes| around.is_calmer_than(CALM * noise);
+                let of_rod = spokes.as_ref().filter(is_calm).filter(may_be_rod);
+                let most_scatter = BETWEEN * value / THRESHOLD;
                 let may_count = spokes.is_none()
                     || of_rod.is_some()
-                    || BETWEEN * value > THRESHOLD * band.quiet;
+                    || (most_scatter > band.quiet && around.is_calmer_than(most_scatter));
                 if may_count {
                     let scatter = around.scatter().max(band.quiet);
                     let found = self.object_at(scale, at, [noise, scatter], of_rod);

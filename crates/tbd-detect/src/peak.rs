@@ -1,7 +1,6 @@
 //! The peaks of a band, and the Gaussian spot that would give each.
 
-use std::ops::Range;
-
+use tbd_image::Plane;
 use tbd_simd::vector::*;
 use tbd_simd::{LANES, hypot, larger, smaller, vector_kernel};
 
@@ -99,12 +98,8 @@ impl Detection {
 
 /// The columns and rows of the band's maxima above `least` and of its minima below −`least`.
 pub(crate) fn extrema(band: &Band, least: f32) -> Vec<[usize; 2]> {
-    let values = &band.values;
     let mut found = Vec::new();
-    for y in 0..values.height {
-        let rows = [-1, 0, 1].map(|dy| values.row_near(y as isize + dy));
-        add_extrema(rows, y, least, &mut found);
-    }
+    add_extrema(&band.values, least, &mut found);
     found
 }
 
@@ -123,41 +118,50 @@ fn is_extremum(rows: [&[f32]; 3], columns: [usize; 3], least: f32) -> bool {
     (own <= low) | (own >= high)
 }
 
+/// Adds column `x` of the middle row, which is row `y`, if that is an extremum.
+#[inline(always)]
+fn add_single(rows: [&[f32]; 3], [x, y]: [usize; 2], least: f32, found: &mut Vec<[usize; 2]>) {
+    let columns = [x.saturating_sub(1), x, (x + 1).min(rows[1].len() - 1)];
+    if rows[1][x].abs() >= least && is_extremum(rows, columns, least) {
+        found.push([x, y]);
+    }
+}
+
 vector_kernel! {
-    /// Adds the extrema of the middle row, which is row `y`. Most of a row is far below `least`, and costs one
-    /// comparison.
-    fn add_extrema(simd, rows: [&[f32]; 3], y: usize, least: f32, found: &mut Vec<[usize; 2]>) {
-        let last = rows[1].len() - 1;
-        let one_by_one = |columns: Range<usize>, found: &mut Vec<_>| {
-            let is_own = |&x: &usize| is_extremum(rows, [x.saturating_sub(1), x, (x + 1).min(last)], least);
-            found.extend(columns.filter(is_own).map(|x| [x, y]));
-        };
-        if last <= LANES {
-            return one_by_one(0..last + 1, found);
-        }
-        one_by_one(0..1, found);
-        for due in (1..last).step_by(LANES) {
-            // The last vector reaches back, so that it is whole.
-            let first = due.min(last - LANES);
-            let own = f32x16::from_slice(simd, &rows[1][first..][..LANES]);
-            if own.abs().simd_ge(least).any_true() {
-                let mut low = f32x16::splat(simd, -least);
-                let mut high = f32x16::splat(simd, least);
-                for row in rows {
-                    for column in first - 1..=first + 1 {
-                        let other = f32x16::from_slice(simd, &row[column..][..LANES]);
-                        low = low.min(other);
-                        high = high.max(other);
+    /// Most of a row is far below `least`, and costs one comparison.
+    fn add_extrema(simd, values: &Plane, least: f32, found: &mut Vec<[usize; 2]>) {
+        let last = values.width - 1;
+        for y in 0..values.height {
+            let rows = [values.row(y.saturating_sub(1)), values.row(y), values.row_near(y as isize + 1)];
+            if last <= LANES {
+                (0..last + 1).for_each(|x| add_single(rows, [x, y], least, found));
+                continue;
+            }
+            add_single(rows, [0, y], least, found);
+            for due in (1..last).step_by(LANES) {
+                // The last vector reaches back, so that it is whole.
+                let first = due.min(last - LANES);
+                let own = f32x16::from_slice(simd, &rows[1][first..][..LANES]);
+                if own.abs().simd_ge(least).any_true() {
+                    let mut low = f32x16::splat(simd, -least);
+                    let mut high = f32x16::splat(simd, least);
+                    for row in rows {
+                        let row = &row[first - 1..][..LANES + 2];
+                        for column in 0..3 {
+                            let other = f32x16::from_slice(simd, &row[column..][..LANES]);
+                            low = low.min(other);
+                            high = high.max(other);
+                        }
+                    }
+                    let mut flags = (own.simd_le(low) | own.simd_ge(high)).to_bitmask() >> (due - first);
+                    while flags != 0 {
+                        found.push([due + flags.trailing_zeros() as usize, y]);
+                        flags &= flags - 1;
                     }
                 }
-                let mut flags = (own.simd_le(low) | own.simd_ge(high)).to_bitmask() >> (due - first);
-                while flags != 0 {
-                    found.push([due + flags.trailing_zeros() as usize, y]);
-                    flags &= flags - 1;
-                }
             }
+            add_single(rows, [last, y], least, found);
         }
-        one_by_one(last..last + 1, found);
     }
 }
 
