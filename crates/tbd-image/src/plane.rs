@@ -121,15 +121,17 @@ impl Plane {
 
     /// Replaces each pixel by a function of itself and of the same pixel of `other`.
     pub fn combine(&mut self, other: &Self, change: impl Fn(f32, f32) -> f32 + Sync) {
+        /// As an argument, the row is known to be apart from all that `change` reads.
+        #[inline(always)]
+        fn combine_row(row: &mut [f32], other: &[f32], change: impl Fn(f32, f32) -> f32) {
+            for (own, &other) in row.iter_mut().zip(other) {
+                *own = change(*own, other);
+            }
+        }
         self.change_rows(&|y, row| {
-            let other = other.row(y);
             vectorised(
                 #[inline(always)]
-                || {
-                    for (own, &other) in row.iter_mut().zip(other) {
-                        *own = change(*own, other);
-                    }
-                },
+                || combine_row(row, other.row(y), &change),
             );
         });
     }

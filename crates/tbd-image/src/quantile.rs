@@ -8,7 +8,8 @@ use crate::resample::are_known;
 /// Among up to this many values, it is quicker to count those below each than to partition them.
 const FEW: usize = 4 * LANES;
 
-/// The value below which the share `share` of the finite values lies; NaN if there are none.
+/// The value below which the share `share` of the finite values lies; NaN if there are none. The others are
+/// removed from `values`, which keep their order.
 pub fn quantile(values: &mut Vec<f32>, share: f32) -> f32 {
     if !are_known(values) {
         values.retain(|value| value.is_finite());

@@ -2,7 +2,7 @@
 
 use tbd_image::{Plane, known, quantile};
 
-use super::FEWEST;
+use super::{FEWEST, enough_of};
 use crate::Sheet;
 use crate::measured::Correction;
 
@@ -21,11 +21,11 @@ const KNOTS: [(f32, f32); 12] = [
     (0.9974, 2.8),
     (0.999, 3.1),
 ];
+/// The map bends at the knots from the middle on, but for the last.
+const BENDS: usize = KNOTS.len() - 3;
 /// The map is used if the bright tail is this much longer than a normal one with the same dark
 /// side. On the fewest values, chance gives half as much.
 const LONGER: f32 = 1.12;
-/// So many pixels give the highest knot to about 1%.
-const ENOUGH: usize = 1 << 18;
 
 /// A piecewise linear map to a normal law. It goes on straight beyond the last knot, so bright
 /// stays bright.
@@ -34,35 +34,40 @@ pub(crate) struct Law {
     /// The result is `offset + slope · value + Σ bend · max(value − knot, 0)`.
     offset: f32,
     slope: f32,
-    bends: Vec<(f32, f32)>,
+    bends: [(f32, f32); BENDS],
 }
 
 /// The pixels whose neighbours are not bright. Independent noise has its own law there, and objects
 /// are absent.
 fn lonely_pixels(image: &Plane) -> Vec<f32> {
-    let pixels = (1..image.height.saturating_sub(1)).flat_map(|y| {
-        let rows = [y - 1, y, y + 1].map(|y| image.row(y).windows(3));
-        let [above, own, below] = rows;
-        above.zip(own).zip(below).map(|((above, own), below)| {
-            (
-                own[1],
-                above.iter().chain(below).sum::<f32>() + own[0] + own[2],
-            )
-        })
-    });
-    let pixels: Vec<_> = pixels
-        .step_by(2)
-        .filter(|pixel| known(pixel.0 + pixel.1))
-        .collect();
-    let calm = quantile(&mut pixels.iter().map(|pixel| pixel.1).collect(), 0.6);
-    pixels
-        .into_iter()
-        .filter(|pixel| pixel.1 <= calm)
-        .map(|pixel| pixel.0)
-        .collect()
+    let mut values = Vec::new();
+    let mut surroundings = Vec::new();
+    let mut columns = vec![0.0; image.width];
+    for y in 1..image.height.saturating_sub(1) {
+        let row = image.row(y);
+        columns.copy_from_slice(image.row(y - 1));
+        tbd_simd::add_scaled(&mut columns, image.row(y + 1), 1.0);
+        for x in (1..image.width.saturating_sub(1)).step_by(2) {
+            let around = columns[x - 1] + columns[x] + columns[x + 1] + row[x - 1] + row[x + 1];
+            if known(row[x] + around) {
+                values.push(row[x]);
+                surroundings.push(around);
+            }
+        }
+    }
+    let calm = quantile(&mut surroundings, 0.6);
+    // No branch, since it could not be foreseen.
+    let mut kept = 0;
+    for (at, around) in surroundings.into_iter().enumerate() {
+        values[kept] = values[at];
+        kept += usize::from(around <= calm);
+    }
+    values.truncate(kept);
+    values
 }
 
 impl Law {
+    #[inline(always)]
     fn map(&self, value: f32) -> f32 {
         let bent =
             |sum: f32, &(knot, bend): &(f32, f32)| sum + bend * tbd_simd::larger(value - knot, 0.0);
@@ -74,14 +79,8 @@ impl Law {
 
 impl Correction for Law {
     fn measure(frames: &[&Sheet]) -> Option<Self> {
-        let mut values: Vec<f32> = frames
-            .iter()
-            .step_by(
-                frames
-                    .len()
-                    .div_ceil(ENOUGH.div_ceil(frames[0].sample().pixels.len())),
-            )
-            .flat_map(|frame| lonely_pixels(&frame.sample()))
+        let mut values: Vec<f32> = enough_of(frames)
+            .flat_map(|sample| lonely_pixels(&sample))
             .collect();
         if values.len() < FEWEST || frames[0].findings.frozen {
             return None;
@@ -104,12 +103,12 @@ impl Correction for Law {
         let mut law = Self {
             offset: 0.0,
             slope: first,
-            bends: Vec::new(),
+            bends: [(0.0, 0.0); BENDS],
         };
         let mut slope = first;
         for (knot, &level) in levels.iter().enumerate().take(KNOTS.len() - 1).skip(2) {
             let next = slope_from(knot).min(first);
-            law.bends.push((level, next - slope));
+            law.bends[knot - 2] = (level, next - slope);
             slope = next;
         }
         let mapped: Vec<f64> = values

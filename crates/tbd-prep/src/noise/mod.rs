@@ -26,6 +26,17 @@ const SPOT: f32 = 1.2;
 /// Fewer values than this say too little about the tails of a law.
 const FEWEST: usize = 5000;
 
+/// The samples of some of the `frames`, evenly spread.
+fn enough_of(frames: &[&Sheet]) -> impl Iterator<Item = Plane> {
+    /// So many pixels give the rarest quantile that is asked for, one in a thousand, to about 1%.
+    const ENOUGH: usize = 1 << 18;
+    let wanted = ENOUGH.div_ceil(frames[0].sample().pixels.len());
+    frames
+        .iter()
+        .step_by(frames.len().div_ceil(wanted))
+        .map(|frame| frame.sample())
+}
+
 /// Spot-sized sums of `scores`, whose σ on white noise is 1. Unknown pixels stay unknown.
 fn spot_sums(scores: &Plane) -> Plane {
     let gain = Taps::gaussian(SPOT).noise_gain();
@@ -55,9 +66,8 @@ struct Sums(Vec<f32>);
 
 impl Sums {
     fn of(frames: &[&Sheet]) -> Option<Self> {
-        let values =
-            |frame: &&Sheet| inner_values(&spot_sums(&frame.sample()), 2).collect::<Vec<_>>();
-        let all: Vec<f32> = frames.iter().flat_map(values).collect();
+        let values = |sample: Plane| inner_values(&spot_sums(&sample), 2).collect::<Vec<_>>();
+        let all: Vec<f32> = enough_of(frames).flat_map(values).collect();
         (all.len() >= FEWEST).then_some(Self(all))
     }
 
