@@ -3,9 +3,8 @@
 //! It is measured on the recording itself, for each sign, score and place. So cosmic rays, single
 //! photons and a restless corner each raise the bar for their own kind alone.
 
-use std::collections::HashMap;
-
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 use tbd_detect::Detection;
 
 use crate::{Scan, Track};
@@ -79,7 +78,7 @@ impl Clutter {
             .collect();
         let mut scores: Vec<f32> = loose.iter().map(|own| signed_score(own)).collect();
         scores.sort_unstable_by(f32::total_cmp);
-        let mut squares: HashMap<[i32; 2], Vec<f32>> = HashMap::new();
+        let mut squares: FxHashMap<[i32; 2], Vec<f32>> = FxHashMap::default();
         for own in loose {
             squares
                 .entry(square(own))

@@ -70,6 +70,21 @@ fn bright_squares(image: &Plane) -> [Vec<Corner>; 2] {
     })
 }
 
+/// The shift that takes the most squares of one frame to those of another.
+fn commonest_shift(from: &[Corner], to: &[Corner]) -> Option<Corner> {
+    const SIDE: isize = 2 * FARTHEST + 1;
+    let mut votes = vec![0; (SIDE * SIDE) as usize];
+    for (x, y) in from {
+        for (dx, dy) in to.iter().map(|other| (other.0 - x, other.1 - y)) {
+            if dx.abs().max(dy.abs()) <= FARTHEST {
+                votes[((dy + FARTHEST) * SIDE + dx + FARTHEST) as usize] += 1;
+            }
+        }
+    }
+    let best = (0..SIDE * SIDE).max_by_key(|&at| votes[at as usize])?;
+    Some((best % SIDE - FARTHEST, best / SIDE - FARTHEST))
+}
+
 impl Correction for Smeared {
     fn measure(frames: &[&Sheet]) -> Option<Self> {
         let [before, soft] = bright_squares(&frames[0].image.middle(512));
@@ -82,10 +97,8 @@ impl Correction for Smeared {
                 .filter(|(x, y)| to.binary_search(&(x + shift.0, y + shift.1)).is_ok())
                 .count()
         };
-        let shifts =
-            (-FARTHEST..=FARTHEST).flat_map(|dy| (-FARTHEST..=FARTHEST).map(move |dx| (dx, dy)));
         let some = &before[..before.len().min(64)];
-        let best = shifts.max_by_key(|&shift| agreeing(some, &after, shift))?;
+        let best = commonest_shift(some, &after)?;
         let aligned = 2 * agreeing(&soft, &soft_after, (0, 0)) > soft.len();
         // A shift between whole pixels splits the squares over its neighbours.
         (aligned && best != (0, 0) && 4 * agreeing(some, &after, best) > some.len()).then_some(Self)

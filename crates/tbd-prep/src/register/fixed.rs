@@ -49,9 +49,10 @@ pub(super) fn rigid<'a>(
             false => SceneMotion::Similarity,
         };
         let poses = Warp::accumulated(chain(&fixed, frames, kind, least_variance, fitter).0);
+        let inverses: Vec<Warp> = poses.iter().map(Warp::inverse).collect();
         unrest = long
             .iter()
-            .map(|trail| restlessness(trail, &poses))
+            .map(|trail| restlessness(trail, &poses, &inverses))
             .collect();
         let calm = long.iter().zip(&unrest).filter(|own| *own.1 < allowance);
         fixed = calm.map(|own| *own.0).collect();
@@ -146,15 +147,13 @@ fn is_spot(trail: &Trail) -> bool {
     2 * trail.iter().filter(|seen| seen.landmark.is_alone).count() >= trail.len()
 }
 
-/// How much a landmark moves against the scene, over what a fixed one may.
-fn restlessness(trail: &Trail, poses: &[Warp]) -> f32 {
+/// How much a landmark moves against the scene, over what a fixed one may. The `poses` lead from the first frame to
+/// each, and their `inverses` back.
+fn restlessness(trail: &Trail, poses: &[Warp], inverses: &[Warp]) -> f32 {
     let middle = poses[trail[trail.len() / 2].frame];
     let places: Vec<[f64; 2]> = trail
         .iter()
-        .map(|seen| {
-            let to_middle = poses[seen.frame].towards(&middle);
-            to_middle.apply(seen.landmark.position.map(f64::from))
-        })
+        .map(|seen| middle.apply(inverses[seen.frame].apply(seen.landmark.position.map(f64::from))))
         .collect();
     // Half the mean squared step along an axis over a span, which for a fixed point is its variance.
     let semivariance = |span: usize| {

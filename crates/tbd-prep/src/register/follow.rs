@@ -1,6 +1,6 @@
 //! Following landmarks from frame to frame, however far the scene has jumped.
 
-use std::collections::BTreeMap;
+use rustc_hash::FxHashMap;
 
 use tbd_image::PointGrid;
 use tbd_model::Warp;
@@ -101,16 +101,15 @@ impl Matcher<'_> {
         let mut voters: Vec<&Landmark> = self.live.iter().map(|own| &own.latest).collect();
         voters.retain(|own| own.octave == octave);
         let next = self.next.iter().filter(|own| own.octave == octave);
+        let next: Vec<&Landmark> = next.take(VOTERS).collect();
         voters.sort_by(|a, b| a.variance.total_cmp(&b.variance));
-        let mut bins: BTreeMap<[i32; 2], (f32, [f32; 2])> = BTreeMap::new();
+        let mut bins: FxHashMap<[i32; 2], (f32, [f32; 2])> = FxHashMap::default();
+        bins.reserve(2 * VOTERS * voters.len().min(VOTERS / 2));
         for before in voters.into_iter().take(VOTERS / 2) {
-            for after in next
-                .clone()
-                .take(VOTERS)
-                .filter(|own| are_alike(before, own))
-            {
+            for after in next.iter().filter(|own| are_alike(before, own)) {
                 let shift = [0, 1].map(|axis| after.position[axis] - before.position[axis]);
-                let weight = (-(after.contrast / before.contrast).ln().abs()).exp();
+                let ratio = after.contrast / before.contrast;
+                let weight = ratio.min(ratio.recip());
                 // Bins overlap by half, so that no cluster of votes is cut in two.
                 let [column, row] = shift.map(|at| (2.0 * at / BIN).floor() as i32);
                 for bin in [[0, 0], [0, 1], [1, 0], [1, 1]].map(|[x, y]| [column + x, row + y]) {
@@ -120,7 +119,10 @@ impl Matcher<'_> {
                 }
             }
         }
-        let (votes, sums) = bins.into_values().max_by(|a, b| a.0.total_cmp(&b.0))?;
+        // The order of the map must not decide a tie.
+        let (_, (votes, sums)) = bins
+            .into_iter()
+            .max_by_key(|&(bin, (votes, _))| (votes.to_bits(), bin))?;
         Some(Warp::shift(
             (sums[0] / votes).into(),
             (sums[1] / votes).into(),
@@ -174,7 +176,7 @@ pub(super) fn trails(frames: &[&Landmarks], fitter: &Fitter) -> Vec<Trail> {
             .map(|own| matcher.partner(own, &warp, GATES[1]))
             .collect();
         let mut taken = vec![false; next.len()];
-        let mut crowding: BTreeMap<_, usize> = BTreeMap::new();
+        let mut crowding: FxHashMap<_, usize> = FxHashMap::default();
         for (own, partner) in live.iter_mut().zip(partners) {
             own.latest.position = warp.moved(own.latest.position);
             own.missed += 1;
