@@ -3,7 +3,7 @@
 
 use rayon::prelude::*;
 use spa_assoc::{Method, Solver, Weights};
-use tbd_image::PointGrid;
+use tbd_image::{PointGrid, in_parallel};
 
 use crate::clutter::Clutter;
 use crate::component::{Component, Context};
@@ -77,7 +77,8 @@ fn assign(components: &[Component], context: &Context<'_>) -> Vec<Option<usize>>
     owners
 }
 
-fn update(components: &mut Vec<Component>, context: &Context<'_>) {
+/// The `components` are all `bright`, or all dark, and so are those that it starts.
+fn update(components: &mut Vec<Component>, bright: bool, context: &Context<'_>) {
     let owners = assign(components, context);
     let mut taken = vec![None; components.len()];
     for (index, owner) in owners.iter().enumerate() {
@@ -116,38 +117,48 @@ fn update(components: &mut Vec<Component>, context: &Context<'_>) {
                 components[owner].take(context, index)
             }
             Some(owner) => components[owner].share(context, index, true),
-            None if claims[index] > 1 => {}
+            None if claims[index] > 1
+                || (context.scan.detections[index].height > 0.0) != bright => {}
             None => components.push(Component::new(context, index)),
         }
     }
 }
 
-/// The pieces of tracks that have at least two detections.
+/// The pieces of tracks that have at least two detections. Each scan comes with the grid of its detections.
 pub(crate) fn follow(
-    scans: &[Scan],
+    (scans, grids): (&[Scan], &[PointGrid]),
     clutter: &Clutter,
     population: &Population,
     shape: (usize, usize),
     max_speed: f32,
 ) -> Vec<Track> {
+    let context = |frame: usize| Context {
+        frame,
+        scan: &scans[frame],
+        grid: &grids[frame],
+        clutter: &clutter.0[frame],
+        sparsest: clutter.0[frame].iter().copied().fold(1.0, f32::min),
+        population,
+        max_speed,
+    };
+    let contexts: Vec<_> = (0..scans.len()).map(context).collect();
+    // No track changes its sign, so the two have nothing to do with each other.
+    let pieces = in_parallel([true, false], |bright| {
+        follow_sign(&contexts, bright, shape)
+    });
+    pieces.into_iter().flatten().collect()
+}
+
+fn follow_sign(contexts: &[Context<'_>], bright: bool, shape: (usize, usize)) -> Vec<Track> {
     let mut components: Vec<Component> = Vec::new();
     let mut tracks = Vec::new();
-    for (frame, (scan, clutter)) in scans.iter().zip(&clutter.0).enumerate() {
+    for context in contexts {
         let each = components.par_iter_mut().with_min_len(64);
-        each.for_each(|own| own.predict(scan, population));
-        if scan.blank {
+        each.for_each(|own| own.predict(context.scan, context.population));
+        if context.scan.blank {
             continue;
         }
-        let context = Context {
-            frame,
-            scan,
-            grid: PointGrid::new(scan.detections.iter().map(|own| own.position), 16.0),
-            clutter,
-            sparsest: clutter.iter().copied().fold(1.0, f32::min),
-            population,
-            max_speed,
-        };
-        update(&mut components, &context);
+        update(&mut components, bright, context);
         let over = components.extract_if(.., |own| own.is_over(shape));
         tracks.extend(over.filter_map(|own| own.finish(false)));
     }

@@ -21,7 +21,7 @@ const GATE: f32 = 4.5;
 
 struct Bridger<'a> {
     scans: &'a [Scan],
-    grids: Vec<PointGrid>,
+    grids: &'a [PointGrid],
     clutter: &'a Clutter,
     population: &'a Population,
     /// For each frame and detection, whether a telling track has it.
@@ -101,6 +101,7 @@ impl Bridger<'_> {
 pub(crate) fn bridge_gaps(
     tracks: &mut Vec<Track>,
     scans: &[Scan],
+    grids: &[PointGrid],
     clutter: &Clutter,
     population: &Population,
 ) {
@@ -116,10 +117,9 @@ pub(crate) fn bridge_gaps(
     {
         before[seen.frame][seen.detection] = true;
     }
-    let grid = |scan: &Scan| PointGrid::new(scan.detections.iter().map(|own| own.position), 16.0);
     let mut bridger = Bridger {
         scans,
-        grids: scans.iter().map(grid).collect(),
+        grids,
         clutter,
         population,
         taken: before.clone(),

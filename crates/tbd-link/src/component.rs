@@ -58,7 +58,7 @@ pub(crate) struct Component {
 pub(crate) struct Context<'a> {
     pub(crate) frame: usize,
     pub(crate) scan: &'a Scan,
-    pub(crate) grid: PointGrid,
+    pub(crate) grid: &'a PointGrid,
     pub(crate) clutter: &'a [f32],
     /// The lowest of `clutter`.
     pub(crate) sparsest: f32,
@@ -139,7 +139,9 @@ impl Component {
             .grid
             .near(self.expected, reach)
             .filter(|&index| {
-                distance(context.scan.detections[index].position, self.expected) <= reach
+                let own = &context.scan.detections[index];
+                ((own.height > 0.0) == self.bright)
+                    & (distance(own.position, self.expected) <= reach)
             })
             .map(|index| (index, chance * self.ratio(context, index) / (1.0 - chance)));
         weighed
@@ -216,7 +218,7 @@ impl Component {
         }
         hiding_place(
             context.scan,
-            &context.grid,
+            context.grid,
             self.expected,
             self.look,
             self.bright,

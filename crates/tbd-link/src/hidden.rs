@@ -48,10 +48,12 @@ pub(crate) fn hiding_place(
 
 /// Follows back the tracks that come out of another's detection. If they can have been in it from the
 /// first frame on, they were.
-pub(crate) fn trace_back(tracks: &mut [Track], scans: &[Scan], population: &Population) {
-    let grids: Vec<_> = (scans.iter())
-        .map(|scan| PointGrid::new(scan.detections.iter().map(|own| own.position), 16.0))
-        .collect();
+pub(crate) fn trace_back(
+    tracks: &mut [Track],
+    scans: &[Scan],
+    grids: &[PointGrid],
+    population: &Population,
+) {
     let detection = |seen: &Sighting| &scans[seen.frame].detections[seen.detection];
     let hidden_past = |track: &Track| {
         let prior = population.modes_of(track);

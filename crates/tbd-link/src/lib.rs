@@ -15,6 +15,7 @@ mod smooth;
 mod track;
 
 use tbd_detect::Detection;
+use tbd_image::PointGrid;
 use tbd_model::Warp;
 
 use passes::Passes;
@@ -59,15 +60,17 @@ pub struct Linked {
 /// Links the detections of frames with this many rows and columns. No object is faster than
 /// `max_speed` pixels a frame, which may be infinite.
 pub fn link(scans: &[Scan], shape: (usize, usize), max_speed: f32) -> Linked {
+    let grid = |scan: &Scan| PointGrid::new(scan.detections.iter().map(|own| own.position), 16.0);
+    let grids: Vec<_> = scans.iter().map(grid).collect();
     let Passes {
         tracks,
         population,
         clutter,
         ..
-    } = Passes::settle(scans, shape, max_speed);
+    } = Passes::settle(scans, &grids, shape, max_speed);
     let mut tracks = join::close_gaps(tracks, scans, &population, shape, max_speed);
-    bridge::bridge_gaps(&mut tracks, scans, &clutter, &population);
-    hidden::trace_back(&mut tracks, scans, &population);
+    bridge::bridge_gaps(&mut tracks, scans, &grids, &clutter, &population);
+    hidden::trace_back(&mut tracks, scans, &grids, &population);
     hidden::mark_shared(&mut tracks, scans);
     tracks.sort_by_key(|track| (track.first(), track.sightings[0].detection));
     Linked { tracks, population }

@@ -1,5 +1,7 @@
 //! Linking the detections again and again, each time by what the pass before has learnt.
 
+use tbd_image::PointGrid;
+
 use crate::clutter::{self, Clutter};
 use crate::population::Population;
 use crate::{Scan, Track, association};
@@ -20,11 +22,16 @@ pub(crate) struct Passes {
 }
 
 impl Passes {
-    pub(crate) fn settle(scans: &[Scan], shape: (usize, usize), max_speed: f32) -> Self {
-        let mut found = Self::run(scans, shape, max_speed, 1.0);
+    pub(crate) fn settle(
+        scans: &[Scan],
+        grids: &[PointGrid],
+        shape: (usize, usize),
+        max_speed: f32,
+    ) -> Self {
+        let mut found = Self::run(scans, grids, shape, max_speed, 1.0);
         // Objects that leap look like clutter for as long as their own detections count as that.
         if clutter::are_mostly_loose(scans, &found.tracks) {
-            let bolder = Self::run(scans, shape, max_speed, BOLD_START);
+            let bolder = Self::run(scans, grids, shape, max_speed, BOLD_START);
             if bolder.evidence > (1.0 + SETTLED) * found.evidence {
                 found = bolder;
             }
@@ -33,7 +40,13 @@ impl Passes {
     }
 
     /// The first pass takes the share `start` of the detections for clutter.
-    fn run(scans: &[Scan], shape: (usize, usize), max_speed: f32, start: f32) -> Self {
+    fn run(
+        scans: &[Scan],
+        grids: &[PointGrid],
+        shape: (usize, usize),
+        max_speed: f32,
+        start: f32,
+    ) -> Self {
         let mut found = Self {
             tracks: Vec::new(),
             population: Population::learn(&[], scans),
@@ -45,8 +58,13 @@ impl Passes {
             if pass > 1 {
                 found.clutter = Clutter::new(scans, &found.tracks, shape);
             }
-            found.tracks =
-                association::follow(scans, &found.clutter, &found.population, shape, max_speed);
+            found.tracks = association::follow(
+                (scans, grids),
+                &found.clutter,
+                &found.population,
+                shape,
+                max_speed,
+            );
             found.population = Population::learn(&found.tracks, scans);
             let telling = found
                 .tracks
