@@ -2,7 +2,7 @@
 
 use tbd_image::{Plane, known, quantile};
 
-use super::{FEWEST, enough_of};
+use super::{FEWEST, from_enough};
 use crate::Sheet;
 use crate::measured::Correction;
 
@@ -79,9 +79,7 @@ impl Law {
 
 impl Correction for Law {
     fn measure(frames: &[&Sheet]) -> Option<Self> {
-        let mut values: Vec<f32> = enough_of(frames)
-            .flat_map(|sample| lonely_pixels(&sample))
-            .collect();
+        let mut values = from_enough(frames, lonely_pixels);
         if values.len() < FEWEST || frames[0].findings.frozen {
             return None;
         }

@@ -10,7 +10,7 @@ mod space;
 mod stripes;
 mod time;
 
-use tbd_image::{Plane, Taps, known, quantile};
+use tbd_image::{Plane, Taps, in_parallel, known, quantile};
 
 use crate::Sheet;
 pub(crate) use law::Law;
@@ -26,15 +26,13 @@ const SPOT: f32 = 1.2;
 /// Fewer values than this say too little about the tails of a law.
 const FEWEST: usize = 5000;
 
-/// The samples of some of the `frames`, evenly spread.
-fn enough_of(frames: &[&Sheet]) -> impl Iterator<Item = Plane> {
+/// The `values` in the samples of some of the `frames`, evenly spread.
+fn from_enough(frames: &[&Sheet], values: fn(&Plane) -> Vec<f32>) -> Vec<f32> {
     /// So many pixels give the rarest quantile that is asked for, one in a thousand, to about 1%.
     const ENOUGH: usize = 1 << 18;
     let wanted = ENOUGH.div_ceil(frames[0].sample().pixels.len());
-    frames
-        .iter()
-        .step_by(frames.len().div_ceil(wanted))
-        .map(|frame| frame.sample())
+    let some = frames.iter().step_by(frames.len().div_ceil(wanted));
+    in_parallel(some, |frame| values(&frame.sample())).concat()
 }
 
 /// Spot-sized sums of `scores`, whose σ on white noise is 1. Unknown pixels stay unknown.
@@ -66,8 +64,9 @@ struct Sums(Vec<f32>);
 
 impl Sums {
     fn of(frames: &[&Sheet]) -> Option<Self> {
-        let values = |sample: Plane| inner_values(&spot_sums(&sample), 2).collect::<Vec<_>>();
-        let all: Vec<f32> = enough_of(frames).flat_map(values).collect();
+        let all = from_enough(frames, |sample| {
+            inner_values(&spot_sums(sample), 2).collect()
+        });
         (all.len() >= FEWEST).then_some(Self(all))
     }
 

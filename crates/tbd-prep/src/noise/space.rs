@@ -1,6 +1,6 @@
 //! Noise that neighbouring pixels share, as after resampling or under passing cloud.
 
-use tbd_image::{Plane, known, quantile};
+use tbd_image::{Plane, in_parallel, known, quantile};
 
 use super::{Sums, inner_values};
 use crate::Sheet;
@@ -33,22 +33,23 @@ fn bands(image: &Plane) -> Vec<Plane> {
 
 /// The σ of each band, over the σ that it has in white noise.
 fn band_levels(images: &[Plane]) -> [f32; BANDS] {
-    let mut sizes: [Vec<f32>; BANDS] = Default::default();
-    for image in images {
-        for (sizes, mut band) in sizes.iter_mut().zip(bands(&image.zero_filled())) {
+    let of_image = |image: &Plane| {
+        let sizes = |mut band: Plane| {
             band.combine(
                 image,
                 |value, pixel| if known(pixel) { value.abs() } else { f32::NAN },
             );
-            sizes.extend(inner_values(&band, 3));
-        }
-    }
+            inner_values(&band, 3).collect::<Vec<_>>()
+        };
+        Vec::from_iter(bands(&image.zero_filled()).into_iter().map(sizes))
+    };
+    let sizes = in_parallel(images, of_image);
     let mut impulse = Plane::filled(25, 25, 0.0);
     impulse.pixels[25 * 25 / 2] = 1.0;
     let white = bands(&impulse);
     std::array::from_fn(|band| {
-        quantile(&mut sizes[band], 0.6827)
-            / tbd_simd::dot(&white[band].pixels, &white[band].pixels).sqrt()
+        let mut all = sizes.iter().flat_map(|own| &own[band]).copied().collect();
+        quantile(&mut all, 0.6827) / tbd_simd::dot(&white[band].pixels, &white[band].pixels).sqrt()
     })
 }
 
@@ -97,12 +98,7 @@ impl Correction for Equaliser {
                 .gains
                 .iter_mut()
                 .for_each(|gain| *gain = gain.min(most));
-            levels = band_levels(
-                &images
-                    .iter()
-                    .map(|image| equaliser.filter(image))
-                    .collect::<Vec<_>>(),
-            );
+            levels = band_levels(&in_parallel(&images, |image| equaliser.filter(image)));
         }
         equaliser
             .gains

@@ -1,7 +1,9 @@
 //! Noise that carries over from frame to frame, as behind a camera's temporal filter or a slow
 //! detector.
 
-use tbd_image::{Plane, known};
+use tbd_image::{Plane, in_parallel, known};
+use tbd_simd::vector::*;
+use tbd_simd::{LANES, vector_kernel};
 
 use super::FEWEST;
 use crate::Sheet;
@@ -30,23 +32,34 @@ fn fine_grain(frame: &Sheet) -> Vec<f32> {
         .collect()
 }
 
+vector_kernel! {
+    /// The sums of the products and of the mean squares of the pairs that are known, and their number.
+    fn sum_pairs(simd, first: &[f32], second: &[f32]) -> [f32; 3] {
+        let zero = f32x16::splat(simd, 0.0);
+        let mut sums = [zero; 3];
+        for (a, b) in first.chunks_exact(LANES).zip(second.chunks_exact(LANES)) {
+            let a = f32x16::from_slice(simd, a);
+            let b = f32x16::from_slice(simd, b);
+            let is_known = (a + b).is_finite();
+            for (sum, term) in sums.iter_mut().zip([a * b, (a * a + b * b) * 0.5, zero + 1.0]) {
+                *sum += is_known.select(term, zero);
+            }
+        }
+        [lane_sum(sums[0]), lane_sum(sums[1]), lane_sum(sums[2])]
+    }
+}
+
 impl Correction for CarryOver {
     fn measure(frames: &[&Sheet]) -> Option<Self> {
-        let grains: Vec<_> = frames.iter().map(|frame| fine_grain(frame)).collect();
+        let grains = in_parallel(frames, |frame| fine_grain(frame));
         let correlation = |lag: usize| {
-            let pairs = grains
-                .iter()
-                .zip(grains.iter().skip(lag))
-                .flat_map(|(a, b)| a.iter().zip(b));
-            let mut product = 0.0;
-            let mut square = 0.0;
-            let mut count = 0;
-            for (&a, &b) in pairs.filter(|pair| known(pair.0 + pair.1)) {
-                product += f64::from(a * b);
-                square += f64::from(0.5 * (a * a + b * b));
-                count += 1;
+            let pairs = grains.iter().zip(grains.iter().skip(lag));
+            let mut totals = [0.0; 3];
+            for sums in pairs.map(|(a, b)| sum_pairs(a, b)) {
+                totals = std::array::from_fn(|part| totals[part] + f64::from(sums[part]));
             }
-            if count < FEWEST {
+            let [product, square, count] = totals;
+            if count < FEWEST as f64 {
                 0.0
             } else {
                 (product / square) as f32

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tbd_image::distance;
+use tbd_image::{distance, in_parallel};
 use tbd_model::Warp;
 
 use super::chain::chain;
@@ -50,10 +50,7 @@ pub(super) fn rigid<'a>(
         };
         let poses = Warp::accumulated(chain(&fixed, frames, kind, least_variance, fitter).0);
         let inverses: Vec<Warp> = poses.iter().map(Warp::inverse).collect();
-        unrest = long
-            .iter()
-            .map(|trail| restlessness(trail, &poses, &inverses))
-            .collect();
+        unrest = in_parallel(long, |trail| restlessness(trail, &poses, &inverses));
         let calm = long.iter().zip(&unrest).filter(|own| *own.1 < allowance);
         fixed = calm.map(|own| *own.0).collect();
     }
