@@ -30,7 +30,9 @@ fn trails(image: &Plane, level: f32) -> Vec<(isize, isize)> {
             .take_while(|&(x, y)| image.at(x, y) >= level)
     };
     let mut found = Vec::new();
-    for index in (0..image.pixels.len()).filter(|&index| image.pixels[index] >= level) {
+    let rows = (0..image.height).filter(|&y| tbd_simd::max(image.row(y)) >= level);
+    let pixels = rows.flat_map(|y| y * image.width..(y + 1) * image.width);
+    for index in pixels.filter(|&index| image.pixels[index] >= level) {
         let (x, y) = image.position(index);
         for (dx, dy) in [(0, 1), (1, 0)] {
             if image.at(x - dx, y - dy) >= level {
