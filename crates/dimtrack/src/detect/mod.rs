@@ -19,7 +19,7 @@ mod subtract;
 
 use std::collections::VecDeque;
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2};
 use rfs_core::Estimate;
 use tbd_model::Warp;
 use tbd_prep::{Findings, Preparer};
@@ -92,10 +92,19 @@ pub(crate) struct Cleaned {
 }
 
 impl Cleaned {
-    /// A frame that the detector has not seen.
-    pub(crate) fn raw(values: Array2<f32>, step: f64) -> Self {
+    /// The same frame without its pixels.
+    pub(crate) fn outline(&self) -> Self {
         Self {
-            values,
+            values: Array2::default((0, 0)),
+            objects: self.objects.clone(),
+            ..*self
+        }
+    }
+
+    /// The outline of a frame that the detector has not seen.
+    pub(crate) fn unseen(step: f64) -> Self {
+        Self {
+            values: Array2::default((0, 0)),
             findings: Findings::default(),
             step,
             warp: Warp::default(),
@@ -208,14 +217,16 @@ impl Detector {
             .polarity()
     }
 
-    /// The first `count` frames of the first round, registered and with nothing taken out.
-    pub(crate) fn untouched(&self, count: usize) -> Vec<Cleaned> {
-        let copy = |shot: &Shot| Cleaned {
-            findings: shot.findings,
-            warp: shot.warp,
-            ..Cleaned::raw(shot.image.view().to_owned(), shot.step)
-        };
-        self.shots.iter().take(count).map(copy).collect()
+    /// The frames of the first round, registered and with nothing taken out: the pixels and the outline of each.
+    pub(crate) fn untouched(&self) -> impl Iterator<Item = (ArrayView2<'_, f32>, Cleaned)> {
+        self.shots.iter().map(|shot| {
+            let outline = Cleaned {
+                findings: shot.findings,
+                warp: shot.warp,
+                ..Cleaned::unseen(shot.step)
+            };
+            (shot.image.view(), outline)
+        })
     }
 
     /// The frames of the next round, which stay to be popped.

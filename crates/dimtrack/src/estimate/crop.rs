@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, Axis, s};
 
+use crate::detect::Cleaned;
+
 /// Frames up to this many pixels are used whole. Of larger ones, a square of this side is used.
 const WHOLE: usize = 110_000;
 const SIDE: usize = 224;
@@ -13,7 +15,29 @@ const BIN: usize = 4;
 const SQUARE: usize = 32;
 
 /// Rows and columns.
-pub(super) type Crop = [Range<usize>; 2];
+type Crop = [Range<usize>; 2];
+
+/// The first frames, with the pixels of that part alone.
+pub(crate) struct Excerpt {
+    /// Their objects and warps are still those of the whole.
+    pub(super) frames: Vec<Cleaned>,
+    pub(super) crop: Crop,
+}
+
+impl Excerpt {
+    /// Takes the pixels and the [outline](Cleaned::outline) of each frame.
+    pub(crate) fn new<'a>(frames: impl Iterator<Item = (ArrayView2<'a, f32>, Cleaned)>) -> Self {
+        let (views, mut frames): (Vec<_>, Vec<_>) = frames.unzip();
+        let [rows, columns] = busiest(&views);
+        for (frame, view) in frames.iter_mut().zip(views) {
+            frame.values = view.slice(s![rows.clone(), columns.clone()]).to_owned();
+        }
+        Self {
+            frames,
+            crop: [rows, columns],
+        }
+    }
+}
 
 /// How much stands out of the changes between a few frames, square by square.
 #[derive(Debug, Default)]
@@ -63,7 +87,7 @@ impl Activity {
 }
 
 /// The rows and columns of the part where most changes.
-pub(super) fn busiest(frames: &[ArrayView2<'_, f32>]) -> Crop {
+fn busiest(frames: &[ArrayView2<'_, f32>]) -> Crop {
     let (height, width) = frames.first().map_or((0, 0), ArrayView2::dim);
     if height * width <= WHOLE {
         return [0..height, 0..width];

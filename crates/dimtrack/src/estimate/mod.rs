@@ -17,11 +17,10 @@ use ndarray::ArrayView2;
 use tbd_image::in_parallel;
 use tbd_model::Patch;
 
-use crate::detect::Cleaned;
 use crate::plan::{ONE_CELL_PARTICLES, Plan, three_digits};
 use crate::sensor::{self, Pace};
 use crate::{Error, Filter, Motion, Settings};
-pub(crate) use crop::Activity;
+pub(crate) use crop::{Activity, Excerpt};
 pub(crate) use pilot::FRAMES as TRIAL_FRAMES;
 use pilot::{Found, Pilot};
 pub(crate) use sight::Sight;
@@ -70,16 +69,17 @@ pub(crate) enum Known {
     Kind,
 }
 
-/// `plan`, completed for a recording that starts with `frames`, and what those show.
+/// `plan`, completed for a recording that starts with the `excerpt`, and what that shows.
 pub(crate) fn complete(
     given: &Settings,
     mut plan: Plan,
-    frames: &[Cleaned],
+    mut excerpt: Excerpt,
     known: Known,
 ) -> Result<(Plan, Sight), Error> {
     let mut sight = Sight::Clear;
     if !plan.paper && leaves_open(given, &plan) {
-        let pilot = Pilot::new(given, &plan, frames)?;
+        let pilot = Pilot::new(given, &plan, &mut excerpt)?;
+        let frames = &excerpt.frames;
         plan.sensor_type().measure_noise(&mut plan, &pilot.frames);
         plan = plan.overruled_by(given);
         let attempt = |pilot: Pilot, start: &Plan, rounds| {

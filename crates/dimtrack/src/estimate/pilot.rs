@@ -2,15 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ndarray::s;
 use rfs_core::Estimate;
 use rfs_core::order::Sort;
 use tbd_model::{Frame, Grid, Model, Warp};
 
 use tbd_vet::Verdict;
 
-use super::crop;
-use crate::detect::Cleaned;
+use super::Excerpt;
 use crate::filter::{Engine, Role};
 use crate::plan::Geometry;
 use crate::plan::Plan;
@@ -51,20 +49,20 @@ pub(super) struct Found {
 }
 
 impl Pilot {
-    pub(super) fn new(given: &Settings, plan: &Plan, frames: &[Cleaned]) -> Result<Self, Error> {
+    /// It takes the pixels out of the `excerpt`.
+    pub(super) fn new(given: &Settings, plan: &Plan, excerpt: &mut Excerpt) -> Result<Self, Error> {
+        let Excerpt {
+            frames,
+            crop: [rows, columns],
+        } = excerpt;
         let has_objects = frames.iter().any(|own| !own.objects.is_empty());
-        let views: Vec<_> = frames.iter().map(|frame| frame.values.view()).collect();
-        let [rows, columns] = crop::busiest(&views);
         let mut stage = match plan.detects() {
             true => Preparation::after_detector(plan)?,
             false => Preparation::new(plan)?,
         };
         let outwards = Warp::shift(columns.start as f64, rows.start as f64);
         for frame in frames {
-            let part = frame
-                .values
-                .slice(s![rows.clone(), columns.clone()])
-                .to_owned();
+            let part = std::mem::take(&mut frame.values);
             let warp = match frame.warp.as_shift() {
                 Some(_) => frame.warp,
                 None => outwards.then(&frame.warp).then(&outwards.inverse()),

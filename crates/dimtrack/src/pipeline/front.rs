@@ -5,11 +5,12 @@ use std::collections::VecDeque;
 use ndarray::Array2;
 use tbd_model::Frame;
 
+use super::batch_size;
 use crate::detect::{Cleaned, Detector, Sighted};
-use crate::estimate::{Known, Sight};
+use crate::estimate::{Excerpt, Known, Sight};
 use crate::plan::Plan;
 use crate::prepare::Preparation;
-use crate::{Error, Polarity, Settings, estimate};
+use crate::{Error, Noise, Polarity, Settings, estimate};
 
 /// A frame in noise units for the filter, and the objects that were taken out of it.
 #[derive(Debug)]
@@ -35,6 +36,8 @@ pub(super) struct Front {
     pub(super) preparation: Preparation,
     /// The objects of the frames that are being prepared.
     objects: VecDeque<Vec<Sighted>>,
+    /// The frames that were prepared during the estimates.
+    ahead: VecDeque<Prepared>,
     closed: bool,
 }
 
@@ -62,16 +65,13 @@ impl Front {
         } = opening;
         let count = frames.len().min(plan.prep_settings().warm_up());
         let mut detector = plan.detects().then(|| Detector::new(&plan));
-        let (plan, sight) = match &mut detector {
+        let (excerpt, known) = match &mut detector {
             None => {
-                let first = frames[..count].iter().zip(&steps);
-                let first = first.map(|(frame, &step)| Cleaned::raw(frame.clone(), step));
-                estimate::complete(
-                    given,
-                    plan,
-                    &first.collect::<Vec<_>>(),
+                let first = frames.iter().zip(steps.iter().copied()).take(count);
+                (
+                    Excerpt::new(first.map(|(frame, step)| (frame.view(), Cleaned::unseen(step)))),
                     given.polarity.map_or(Known::Nothing, |_| Known::Polarity),
-                )?
+                )
             }
             Some(detector) => {
                 let copies = if keeps_objects {
@@ -94,16 +94,38 @@ impl Front {
                         } else {
                             Known::Polarity
                         };
-                        let first = detector.preview(polarity);
-                        estimate::complete(given, plan, &first[..count.min(first.len())], known)?
+                        let first = detector.preview(polarity).iter().take(count);
+                        (
+                            Excerpt::new(first.map(|own| (own.values.view(), own.outline()))),
+                            known,
+                        )
                     }
-                    None => {
-                        estimate::complete(given, plan, &detector.untouched(count), Known::Nothing)?
-                    }
+                    None => (
+                        Excerpt::new(detector.untouched().take(count)),
+                        Known::Nothing,
+                    ),
                 }
             }
         };
-        let mut front = Self::new(&plan, detector.filter(|_| !keeps_objects))?;
+        let detector = detector.filter(|_| !keeps_objects);
+        // Once its polarity is known, a camera's frames are prepared alike whatever else is estimated.
+        if detector.is_some() && known != Known::Nothing && plan.noise == Noise::Gaussian {
+            let mut front = Self::new(&plan, detector)?;
+            let count = if rayon::current_num_threads() > 1 {
+                batch_size(&plan)
+            } else {
+                0
+            };
+            let (completed, prepared) = rayon::join(
+                || estimate::complete(given, plan, excerpt, known),
+                || front.prepare_ahead(count),
+            );
+            let (plan, sight) = completed?;
+            prepared?;
+            return Ok((plan, front, sight));
+        }
+        let (plan, sight) = estimate::complete(given, plan, excerpt, known)?;
+        let mut front = Self::new(&plan, detector)?;
         if front.detector.is_none() {
             for (frame, step) in frames.into_iter().zip(steps) {
                 front.push(frame, step)?;
@@ -121,6 +143,7 @@ impl Front {
             detector,
             polarity: plan.polarity,
             objects: VecDeque::new(),
+            ahead: VecDeque::new(),
             closed: false,
         })
     }
@@ -140,6 +163,23 @@ impl Front {
 
     /// The next frame, if enough later ones have come.
     pub(super) fn pop(&mut self) -> Result<Option<Prepared>, Error> {
+        match self.ahead.pop_front() {
+            Some(prepared) => Ok(Some(prepared)),
+            None => self.prepare_next(),
+        }
+    }
+
+    /// Prepares up to `count` frames before they are asked for.
+    fn prepare_ahead(&mut self, count: usize) -> Result<(), Error> {
+        while self.ahead.len() < count
+            && let Some(prepared) = self.prepare_next()?
+        {
+            self.ahead.push_back(prepared);
+        }
+        Ok(())
+    }
+
+    fn prepare_next(&mut self) -> Result<Option<Prepared>, Error> {
         let mut prepared = self.preparation.pop()?;
         while prepared.is_none() {
             let Some(own) = self
