@@ -21,6 +21,9 @@ use crate::tiles::Field;
 const ESTRANGED: f32 = 3.0;
 /// Noise alone makes two blocks miss each other by 0.23 times the noise of a frame, and seldom by this many.
 const BY_NOISE: f32 = 0.3;
+/// A template serves the next block too, if it lacks less than this share of its view. Nearly all of their
+/// blocks would be the same.
+const MOST_LOST: f32 = 0.03;
 /// The share of the variance between blocks that the structure under it can account for. The rest is
 /// from passing objects.
 const TWINKLE: f32 = 0.5;
@@ -38,7 +41,7 @@ pub(super) struct Template {
     pub(super) unrest: Plane,
     /// The σ of the white noise whose spots would differ as much as those of the blocks do.
     pub(super) block_noise: f32,
-    /// The first frames of the blocks that differ from its own by noise alone, so that it serves them as well.
+    /// The first frames of the other blocks that it serves: the next, and those that differ from its own by noise alone.
     pub(super) serves: Vec<usize>,
 }
 
@@ -65,7 +68,20 @@ impl Details<'_> {
     }
 }
 
-/// The details as `own` sees them, and the first frames of the blocks that are the same but for noise.
+/// About the share of the view of `other` that `own` does not see.
+fn lost_share(own: &Block, other: &Block) -> f32 {
+    let size = [own.scene.width, own.scene.height].map(|side| side as f32);
+    let warp = own.pose.towards(&other.pose);
+    let lost = |corner: [f32; 2]| {
+        let moved = warp.moved(corner);
+        (0..2)
+            .map(|axis| (moved[axis] - corner[axis]).abs() / size[axis])
+            .sum::<f32>()
+    };
+    0.5 * (lost([0.0; 2]) + lost(size))
+}
+
+/// The details as `own` sees them, and the first frames of the other blocks that its template serves.
 fn lay_over<'a>(
     own: &'a Block,
     blocks: &'a VecDeque<Block>,
@@ -89,8 +105,12 @@ fn lay_over<'a>(
     let usual = quantile(&mut laid.iter().map(|own| own.1).collect(), 0.15);
     let by_noise = BY_NOISE * own.frame_noise;
     laid.retain(|(_, misfit, _)| *misfit <= ESTRANGED * usual.max(by_noise));
-    let same =
-        (laid.iter()).filter(|(_, misfit, block)| *misfit <= by_noise && block.pose == own.pose);
+    let next = blocks.iter().find(|block| block.first > own.first);
+    let next = next.filter(|block| lost_share(own, block) < MOST_LOST);
+    let same = laid.iter().filter(|(_, misfit, block)| {
+        let is_next = next.is_some_and(|next| next.first == block.first);
+        is_next || (*misfit <= by_noise && block.pose == own.pose)
+    });
     let serves = same.map(|own| own.2.first).collect();
     let details = Details {
         others: laid.into_iter().map(|block| block.0).collect(),
