@@ -17,6 +17,8 @@ pub(crate) const CONFIRMED: f64 = 0.9;
 /// A confirmed track is kept down to this probability, so that its label outlasts a few dark
 /// frames.
 const FORGOTTEN: f64 = 1e-4;
+/// A spot that is less likely than this adds nothing to speak of to the frame, and gets no footprint.
+const ABSENT: f64 = 0.002;
 /// A track whose position has a larger standard deviation, in spot widths plus 1.5 cells, has lost
 /// its object.
 const LOST: f64 = 3.0;
@@ -228,6 +230,9 @@ impl Track {
         self.fit = worth_a_fit
             .then(|| self.cloud.fit(model, !self.company.crowded, scratch))
             .flatten();
+        if self.presence < ABSENT {
+            return Footprint::default();
+        }
         let mut footprint = self.cloud.footprint(model, scratch);
         footprint.weaken(self.presence);
         footprint
