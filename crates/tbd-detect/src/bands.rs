@@ -77,13 +77,19 @@ impl Bands {
 
     /// The objects, the highest first.
     pub fn objects(&self) -> Vec<Detection> {
+        self.objects_above(THRESHOLD)
+    }
+
+    /// Like [`Self::objects`], but it may leave out those below this [`snr`](Detection::snr), and so costs less.
+    pub fn objects_above(&self, snr: f32) -> Vec<Detection> {
+        let snr = snr.max(THRESHOLD);
         let mut candidates = Vec::new();
         for (scale, band) in self.bands.iter().enumerate() {
             let noise = self.noise() * noise_gain(band.scale);
             let spokes = (scale < FIRST_LARGE).then(|| Spokes::new(band));
             let [seed, least] = match spokes {
                 Some(_) => [BEAD, BEAD],
-                None => [THRESHOLD, LEAST_IN_CROWD],
+                None => [THRESHOLD.max(snr / BETWEEN), LEAST_IN_CROWD],
             };
             for at in peak::extrema(band, seed * noise.min(band.quiet)) {
                 let value = band.values.row(at[1])[at[0]].abs();
@@ -92,20 +98,20 @@ impl Bands {
                     continue;
                 }
                 // No scatter is below the quiet one, and a peak lies little above its highest sample.
-                let may_be_rod = |own: &&Spokes| {
-                    own.promising(band, at, band.quiet, THRESHOLD)
-                        .next()
-                        .is_some()
-                };
+                let may_be_rod =
+                    |own: &&Spokes| own.promising(band, at, band.quiet, snr).next().is_some();
                 let is_calm = |_: &&Spokes| around.is_calmer_than(CALM * noise);
                 let of_rod = spokes.as_ref().filter(is_calm).filter(may_be_rod);
                 let most_scatter = BETWEEN * value / THRESHOLD;
                 let may_count = spokes.is_none()
                     || of_rod.is_some()
-                    || (most_scatter > band.quiet && around.is_calmer_than(most_scatter));
+                    || (BETWEEN * value > snr * band.quiet.min(noise)
+                        && most_scatter > band.quiet
+                        && around.is_calmer_than(most_scatter));
                 if may_count {
                     let scatter = around.scatter().max(band.quiet);
-                    let found = self.object_at(scale, at, [noise, scatter], of_rod);
+                    let found =
+                        self.object_at(scale, at, [noise, scatter], of_rod.map(|own| (own, snr)));
                     candidates.extend(found.filter(|own| self.is_known(own)));
                 }
             }
@@ -113,21 +119,21 @@ impl Bands {
         select::wholes(self, candidates)
     }
 
-    /// What gives a peak of a band, whose white noise and scatter are known, if it passes the threshold. With `spokes`,
-    /// it may be a rod.
+    /// What gives a peak of a band, whose white noise and scatter are known, if it passes the threshold. With `spokes`
+    /// and the least score of one, it may be a rod.
     fn object_at(
         &self,
         scale: usize,
         at: [usize; 2],
         [noise, scatter]: [f32; 2],
-        spokes: Option<&Spokes>,
+        spokes: Option<(&Spokes, f32)>,
     ) -> Option<Detection> {
         let band = &self.bands[scale];
         if scale < FIRST_LARGE {
             // Clutter is full of ridges, along which it does not average out as noise does.
             let is_calm = scatter < CALM * noise;
             let is_faint = rod::GAIN * band.values.row(at[1])[at[0]].abs() < PLAIN_ROD * scatter;
-            let through = |spokes| rod::through((band, spokes), scale, at, scatter, THRESHOLD);
+            let through = |(spokes, least)| rod::through((band, spokes), scale, at, scatter, least);
             let rod = spokes.filter(|_| is_calm && is_faint).and_then(through);
             let rod = rod.filter(|own| own.score < PLAIN_ROD);
             let blob = || peak::measure(self, scale, at, scatter);

@@ -15,10 +15,8 @@ use super::echoes::is_swell;
 use super::label::recognise;
 use super::object::{Object, Series};
 use super::resting;
-use super::shot::{Found, Shot};
+use super::shot::{ABOVE_NOISE, Found, Shot};
 
-/// Noise gives 99% of its detections less than this signal-to-noise ratio, and a plain object few of its own.
-const ABOVE_NOISE: f32 = 5.0;
 /// A fixed spot with this score is a star, and this many of them show the width of the optics.
 const STAR: f32 = 20.0;
 const STARS: usize = 5;

@@ -14,6 +14,9 @@ use super::background::{Scenes, between};
 const WITNESSES: usize = 24;
 /// The σ of rounding is counted this many times, since its errors are alike over flat areas.
 const ROUNDING: f32 = 1.7;
+/// Noise gives 99% of its detections less than this signal-to-noise ratio, and a plain object few of its own. Where
+/// there is a scene, fainter ones are left to the search beyond it.
+pub(super) const ABOVE_NOISE: f32 = 5.0;
 
 /// A detection, and what the fixed scene has at its place and scale, as a share of its own height.
 #[derive(Clone, Copy, Debug)]
@@ -117,7 +120,11 @@ impl Shot {
         self.rounding = ROUNDING * least_noise(&self.image);
         bands.load(&self.image, self.rounding);
         self.noise = bands.noise();
-        let objects = bands.objects();
+        let objects = bands.objects_above(if rules.has_scene {
+            ABOVE_NOISE
+        } else {
+            THRESHOLD
+        });
         if rules.register {
             self.landmarks = Landmarks::new(bands, &objects);
         }
