@@ -129,43 +129,52 @@ fn log_ratios_match_the_densities_on_every_path() {
 }
 
 #[test]
-fn rough_ratios_of_an_echo_lack_only_its_faint_rim_and_a_taper_weighs_each_cell() {
+fn rough_ratios_of_an_echo_are_those_of_its_nearest_cells() {
     let frame = frame();
+    let variances = frame.variances().unwrap();
     let widths = Some([1.3, 0.9]);
-    // Some lie so far beyond the edge that they light nothing.
-    let particles = cloud(200, [-8.0, 77.0], 3.0);
+    // Some lie so far beyond the edge that they light nothing. So faint a spot counts out to two widths.
+    let particles = cloud(200, [-8.0, 77.0], 2.0);
+    let halves = [3.0, 2.0];
     let states = particles.states();
-    let state = |at: usize| [states.x[at], states.y[at], states.intensity[at]].map(f64::from);
-    let tapered = |[x, y, intensity]: [f64; 3]| -> f64 {
-        let known = frame.values().into_iter().zip(frame.variances().unwrap());
-        let terms = known.enumerate().filter(|own| own.1.0.is_finite()).map(
-            |(cell, (&value, &variance))| {
-                let height = response(widths, (cell % 70) as f64 - x, (cell / 70) as f64 - y);
-                let [value, variance] = [value, variance].map(f64::from);
-                let total = variance + intensity * height;
-                height
-                    * (0.5 * value * value * (1.0 / variance - 1.0 / total)
-                        - (total / variance).ln())
-            },
-        );
-        1.5 * terms.sum::<f64>()
-    };
-    let plain = sensor(widths, true);
-    let patch = load(&plain, &frame);
-    let cases: [(Sensor, &dyn Fn([f64; 3]) -> f64, f64); 2] = [
-        (
-            plain.clone(),
-            &|own| exact_ratio(&frame, widths, true, own),
-            0.1,
-        ),
-        (plain.with_taper(1.5).unwrap(), &tapered, 0.03),
-    ];
-    for (sensor, exact, allowed) in cases {
-        let mut ratios = Vec::new();
-        tbd_model::Lattice::default().rough_log_ratios(&sensor, &patch, states, &mut ratios);
-        let errors = (0..200).map(|at| (f64::from(ratios[at]) - exact(state(at))).powi(2));
-        let error = (errors.sum::<f64>() / 200.0).sqrt();
-        assert!(error < allowed, "{error}");
+    for taper in [None, Some(1.5)] {
+        let exact = |at: usize| -> f64 {
+            let [x, y, _, _, intensity] = states.columns().map(|own| f64::from(own[at]));
+            let term = |((row, column), &value): ((usize, usize), &f32)| {
+                let [dx, dy] = [column as f64 - x, row as f64 - y];
+                let height = response(widths, dx, dy);
+                let variance = f64::from(variances[(row, column)]);
+                let density = |signal: f64| {
+                    Weibull::new(2.0, (2.0 * (variance + signal)).sqrt())
+                        .unwrap()
+                        .ln_pdf(value.into())
+                };
+                let counts = dx.abs() < halves[0] && dy.abs() < halves[1] && value.is_finite();
+                counts.then(|| {
+                    taper.map_or(1.0, |own| own * height)
+                        * (density(intensity * height) - density(0.0))
+                })
+            };
+            frame.values().indexed_iter().filter_map(term).sum()
+        };
+        let exact: Vec<f64> = (0..particles.len()).map(exact).collect();
+        let plain = sensor(widths, true);
+        let sensor = taper.map_or(plain.clone(), |own| plain.with_taper(own).unwrap());
+        at_each_level(|level| {
+            let mut ratios = Vec::new();
+            Lattice::default().rough_log_ratios(
+                &sensor,
+                &load(&sensor, &frame),
+                states,
+                &mut ratios,
+            );
+            for (&found, exact) in ratios.iter().zip(&exact) {
+                assert!(
+                    (f64::from(found) - exact).abs() < 1e-3,
+                    "{level}, {taper:?}: {found}, {exact}"
+                );
+            }
+        });
     }
 }
 
