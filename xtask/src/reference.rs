@@ -12,7 +12,8 @@ use tbd_model::{Frame, Grid};
 const TRACK_PARTICLES: usize = 3000;
 const POISSON_PARTICLES: usize = 50_000;
 const BIRTH_PARTICLES: usize = 50_000;
-const BIRTH_RATE: f64 = 4.0 / 4096.0;
+/// The new objects in a cell and a frame.
+const BIRTH_RATE: f64 = 4.0 / 4096.0 / 4096.0;
 const SURVIVAL: f64 = 0.999;
 const RECYCLE_BELOW: f64 = 0.1;
 
@@ -125,7 +126,7 @@ impl ScalarFilter {
                 position,
                 velocity: [normal(random, 0.1), normal(random, 0.1)],
                 intensity: 30.0 * random.random::<f64>(),
-                weight: BIRTH_RATE / BIRTH_PARTICLES as f64,
+                weight: BIRTH_RATE * grid.cells() as f64 / BIRTH_PARTICLES as f64,
                 cell: grid.cell(position[0], position[1]).unwrap_or(0),
             });
         }
