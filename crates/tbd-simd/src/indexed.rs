@@ -242,7 +242,7 @@ fn scatter<S: Simd>(simd: S, values: &[f32], indices: &[u32], sums: &mut [f32]) 
             }
             sums.iter_mut()
                 .zip(totals)
-                .for_each(|(sum, total)| *sum += crate::sum_lanes(total.into()));
+                .for_each(|(sum, total)| *sum += crate::vector::lane_sum(total));
         }
     } else {
         // Neighbours often share an index, so distant parts take turns and no addition waits for the last.
