@@ -7,6 +7,9 @@ pub(crate) const ROUNDER: f32 = 12_582_912.0;
 /// ln 2 in two parts, the first short enough that its products are exact.
 pub(crate) const LN_2_PARTS: [f32; 2] = [355.0 / 512.0, -2.121_944_4e-4];
 
+/// The factors of r² to r⁵ that give eʳ with the least relative error, 10⁻⁷, up to half of ln 2.
+pub(crate) const EXP_TERMS: [f32; 4] = [0.499_992_28, 0.166_671_16, 0.041_890_55, 0.008_312_478];
+
 /// The larger argument, or `bound` if `value` is NaN. One instruction, unlike [`f32::max`].
 #[inline(always)]
 pub fn larger(value: f32, bound: f32) -> f32 {
@@ -48,8 +51,10 @@ pub fn exp(x: f32) -> f32 {
     let shifted = held * LOG2_E + ROUNDER;
     let twos = shifted - ROUNDER;
     let r = held - twos * LN_2_PARTS[0] - twos * LN_2_PARTS[1];
-    let series = 1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0 + r * (1.0 / 720.0)));
-    let series = 1.0 + r * (1.0 + r * (0.5 + r * series));
+    let [second, third, fourth, fifth] = EXP_TERMS;
+    let square = r * r;
+    // In pairs of terms, which do not wait for each other (Estrin's scheme).
+    let series = (r + 1.0) + square * ((r * third + second) + square * (r * fifth + fourth));
     let power = f32::from_bits(shifted.to_bits().wrapping_add(127) << 23);
     if x > -80.0 { series * power } else { 0.0 }
 }

@@ -6,7 +6,7 @@ pub use fearless_simd::prelude::*;
 pub use fearless_simd::{Simd, f32x4, f32x8, f32x16, i32x16, mask32x16};
 
 use crate::LANES;
-use crate::math::{LN_2_PARTS, ROUNDER};
+use crate::math::{EXP_TERMS, LN_2_PARTS, ROUNDER};
 
 /// The numbers of the lanes, from 0.
 #[inline(always)]
@@ -52,8 +52,9 @@ pub fn exps<S: Simd>(x: f32x16<S>) -> f32x16<S> {
     let shifted = held * LOG2_E + ROUNDER;
     let twos = shifted - ROUNDER;
     let r = held - twos * LN_2_PARTS[0] - twos * LN_2_PARTS[1];
-    let series = r * (r * (r * (1.0 / 720.0) + 1.0 / 120.0) + 1.0 / 24.0) + 1.0 / 6.0;
-    let series = r * (r * (r * series + 0.5) + 1.0) + 1.0;
+    let [second, third, fourth, fifth] = EXP_TERMS;
+    let square = r * r;
+    let series = (r + 1.0) + square * ((r * third + second) + square * (r * fifth + fourth));
     let bits: i32x16<S> = shifted.bitcast();
     let power: f32x16<S> = ((bits + 127) << 23).bitcast();
     x.simd_gt(-80.0)
