@@ -150,7 +150,12 @@ impl Around {
     }
 
     pub(crate) fn scatter(&self) -> f32 {
-        quantile(&mut self.0.as_flattened().to_vec(), RANK)
+        // Without the spare ones, there is seldom any to sort out.
+        let mut cells = Vec::with_capacity(SIDE * SIDE);
+        self.0[..SIDE]
+            .iter()
+            .for_each(|row| cells.extend_from_slice(&row[..SIDE]));
+        quantile(&mut cells, RANK)
     }
 }
 

@@ -4,6 +4,7 @@
 //! few pixels.
 
 use tbd_image::{Plane, known, median, scatter};
+use tbd_simd::larger;
 
 /// The law is used if the noise differs by this factor between the dimmest and the brightest fifth.
 const PLAINLY: f32 = 1.6;
@@ -38,10 +39,12 @@ pub(super) fn relative_noise(image: &Plane, residual: &Plane) -> Option<Plane> {
     let most = low.max(high);
     (most < WIDEST * WIDEST * least && most > PLAINLY * PLAINLY * least && bright > dim).then(
         || {
+            let unit = 2.0 / (low + high);
+            let slope = unit * (high - low) / (bright - dim);
+            let [at_dim, floor] = [low, least].map(|own| unit * own);
             let mut sigmas = image.clone();
             sigmas.combine(residual, |pixel, left| {
-                let variance = low + (high - low) * (pixel - left - dim) / (bright - dim);
-                (2.0 * variance.max(least) / (low + high)).sqrt()
+                larger(at_dim + slope * (pixel - left - dim), floor).sqrt()
             });
             sigmas
         },
