@@ -23,9 +23,12 @@ fn scatter(plan: &Plan) -> f64 {
     }
 }
 
-/// The spots over which the first step of a new object may end. However clear it is, some particle must land there.
+/// The spots over which the first two steps of a new object may end. However clear it is, those alone tell its
+/// velocity, so some particle must land there.
 fn headings(plan: &Plan) -> f64 {
-    (plan.speed / plan.psf_sigma.max(1.0)).powi(2).max(1.0)
+    (2.0 * plan.speed / plan.psf_sigma.max(1.0))
+        .powi(2)
+        .max(1.0)
 }
 
 /// The share of the usual particles that `plan` needs, if the intensity of its `faint` objects is known.
