@@ -80,7 +80,7 @@ impl Bands {
         self.objects_above(THRESHOLD)
     }
 
-    /// Like [`Self::objects`], but it may leave out those below this [`snr`](Detection::snr), and so costs less.
+    /// The objects with at least this [`snr`](Detection::snr). The higher that is, the less the search costs.
     pub fn objects_above(&self, snr: f32) -> Vec<Detection> {
         let snr = snr.max(THRESHOLD);
         let mut candidates = Vec::new();
@@ -102,17 +102,21 @@ impl Bands {
                     |own: &&Spokes| own.promising(band, at, band.quiet, snr).next().is_some();
                 let is_calm = |_: &&Spokes| around.is_calmer_than(CALM * noise);
                 let of_rod = spokes.as_ref().filter(is_calm).filter(may_be_rod);
-                let most_scatter = BETWEEN * value / THRESHOLD;
+                // A blob has the ratio against the white noise, or else needs it as its score.
+                let score = if BETWEEN * value > snr * noise {
+                    THRESHOLD
+                } else {
+                    snr
+                };
+                let most_scatter = BETWEEN * value / score;
                 let may_count = spokes.is_none()
                     || of_rod.is_some()
-                    || (BETWEEN * value > snr * band.quiet.min(noise)
-                        && most_scatter > band.quiet
-                        && around.is_calmer_than(most_scatter));
+                    || (most_scatter > band.quiet && around.is_calmer_than(most_scatter));
                 if may_count {
                     let scatter = around.scatter().max(band.quiet);
                     let found =
                         self.object_at(scale, at, [noise, scatter], of_rod.map(|own| (own, snr)));
-                    candidates.extend(found.filter(|own| self.is_known(own)));
+                    candidates.extend(found.filter(|own| own.snr >= snr && self.is_known(own)));
                 }
             }
         }

@@ -165,3 +165,22 @@ fn a_sharp_and_bright_spot_is_no_pair_wherever_it_lies_on_its_pixels() {
         .collect();
     assert!(split.is_empty(), "{split:?} at {width}");
 }
+
+#[test]
+fn a_search_above_a_ratio_finds_the_same_plain_objects_and_none_below() {
+    let spots = |x: f32, y: f32| 6.0 * bell(x.hypot(y), 1.3) - 3.0 * bell((x - 40.0).hypot(y), 4.0);
+    let plain =
+        |found: &[Detection]| Vec::from_iter(found.iter().filter(|own| own.snr > 6.0).copied());
+    let mut weak = 0;
+    for seed in 0..20 {
+        let bands = Bands::new(&Plane::from_array(frame(seed, spots)), 0.0);
+        let [all, above] = [bands.objects(), bands.objects_above(5.0)];
+        assert!(
+            plain(&all).len() == 2 && plain(&all) == plain(&above),
+            "{all:?}, {above:?}"
+        );
+        assert!(above.iter().all(|own| own.snr >= 5.0), "{above:?}");
+        weak += all.iter().filter(|own| own.snr < 5.0).count();
+    }
+    assert!(weak > 20, "{weak}");
+}
