@@ -152,6 +152,19 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_scatter_has_one_index_in_each_stretch() {
+        for (length, count) in [(0, 5), (7, 20), (1000, 999), (65_536, 500), (1 << 30, 1000)] {
+            let indices: Vec<usize> = scatter(length, count).collect();
+            let count = count.min(length);
+            assert_eq!(indices.len(), count);
+            assert!(indices.is_sorted_by(|a, b| a < b));
+            for (at, index) in indices.into_iter().enumerate() {
+                assert!(index + 1 >= at * length / count && index < (at + 1) * length / count);
+            }
+        }
+    }
+
+    #[test]
     fn the_network_sorts_every_pattern_of_zeros_and_ones() {
         for pattern in 0..1 << 16 {
             let digit = |bit: usize| (pattern >> bit & 1) as f32;

@@ -112,3 +112,79 @@ impl Places {
         (top + index / part) * whole + left + index % part
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array2;
+    use tbd_detect::{Belief, Shape};
+    use tbd_prep::Preparer;
+
+    use super::*;
+
+    const SIDE: usize = 200;
+    const FRAMES: usize = 6;
+
+    /// The shots of a camera that pans by 5 pixels a frame. Each pixel holds its own index.
+    fn panning() -> Vec<Shot> {
+        let shot = |_| {
+            let mut preparer = Preparer::plain();
+            preparer
+                .push(Array2::from_shape_fn((SIDE, SIDE), |(y, x)| {
+                    (y * SIDE + x) as f32
+                }))
+                .unwrap();
+            let mut shot = Shot::new(preparer.pop().unwrap(), 1.0);
+            shot.noise = 1.0;
+            shot.warp = Warp::shift(5.0, 0.0);
+            shot
+        };
+        (0..FRAMES).map(shot).collect()
+    }
+
+    fn object(position: [f32; 2]) -> Placed {
+        let belief = Belief::new(position, 1.0, Shape::round(1.0), [1.0; 2]);
+        Placed {
+            object: 0,
+            prior: belief,
+            belief,
+            detection: None,
+            shared: false,
+            touches: false,
+            noisiness: 1.0,
+        }
+    }
+
+    #[test]
+    fn the_part_follows_the_scene_up_to_the_edge_and_leads_back_to_the_whole() {
+        let shots = panning();
+        let place = |frame: usize| [155.0 + 5.0 * frame as f32, 70.0];
+        let by_frame: Vec<_> = (0..FRAMES)
+            .map(|frame| vec![object(place(frame))])
+            .collect();
+        let part = Cutout::around(&shots, &by_frame, 0..FRAMES, 64).unwrap();
+        let mut before: Option<[f32; 2]> = None;
+        for (frame, shot) in part.shots.iter().enumerate() {
+            let own = &part.by_frame[frame][0];
+            let [x, y] = own.prior.spot.position;
+            let index = y as usize * shot.image.width + x as usize;
+            let whole = 70 * SIDE + place(frame)[0] as usize;
+            assert_eq!(shot.image.pixels[index], whole as f32);
+            assert_eq!(part.places.index(frame, index), whole);
+            assert_eq!(
+                part.places.placed(frame, own).belief.spot.position,
+                place(frame)
+            );
+            assert!(
+                before
+                    .replace([x, y])
+                    .is_none_or(|own| shot.warp.moved(own) == [x, y])
+            );
+        }
+    }
+
+    #[test]
+    fn objects_all_over_the_frame_get_no_part() {
+        let by_frame = vec![vec![object([20.0, 20.0]), object([150.0, 180.0])]; FRAMES];
+        assert!(Cutout::around(&panning(), &by_frame, 0..FRAMES, 64).is_none());
+    }
+}

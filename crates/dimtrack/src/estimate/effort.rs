@@ -68,7 +68,7 @@ mod tests {
         assert_eq!(share(&camera, Some(100.0)), FEWEST);
         assert_eq!(share(&radar, Some(100.0)), 1.0);
         let fast = Plan {
-            speed: 3.0,
+            speed: 1.3,
             ..camera
         };
         assert_eq!(share(&fast, Some(3.0)), 1.0);

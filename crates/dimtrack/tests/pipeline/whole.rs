@@ -38,6 +38,8 @@ fn faint_dark_objects_that_come_late_give_the_settings() {
     assert_tracked(&rows, &truth);
     let estimated = job().estimate().unwrap();
     assert_eq!(estimated.polarity, Some(Polarity::Dark));
+    // They may have been there all along, and too slow for the usual window.
+    assert_eq!(estimated.window, Some(3 * FRAMES));
     assert_eq!(pipeline.settings(), Some(&estimated));
     assert_eq!(
         dimtrack::track(frames.view(), &Settings::default()).unwrap(),
