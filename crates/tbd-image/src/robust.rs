@@ -6,12 +6,9 @@ use tbd_simd::{dot, dots, larger, multiply, smaller};
 /// About `count` indices below `length`, spread evenly without following rows or columns.
 pub fn scatter(length: usize, count: usize) -> impl Iterator<Item = usize> + Clone {
     let count = count.min(length);
-    let stride = (length / count.max(1)) as u64;
-    // In units of 2⁻³², which spares two divisions for each index.
-    let pace = ((length as u128) << 32) / count.max(1) as u128;
+    let stride = length / count.max(1);
     (0..count).map(move |index| {
-        let jitter = u64::from((index as u32).wrapping_mul(2_654_435_761));
-        ((index as u128 * pace) >> 32) as usize + (jitter.wrapping_mul(stride) >> 32) as usize
+        index * length / count + (index.wrapping_mul(2_654_435_761) >> 7) % stride
     })
 }
 
