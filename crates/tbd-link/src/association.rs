@@ -111,14 +111,14 @@ fn update(components: &mut Vec<Component>, bright: bool, context: &Context<'_>) 
         let all = expected_light[index].max(light(look(&context.scan.detections[index])));
         dominates(all - others, all)
     };
+    let has_sign = |index: usize| (context.scan.detections[index].height > 0.0) == bright;
     for (index, owner) in owners.into_iter().enumerate() {
         match owner {
             Some(owner) if is_own(&components[owner], index) => {
                 components[owner].take(context, index)
             }
             Some(owner) => components[owner].share(context, index, true),
-            None if claims[index] > 1
-                || (context.scan.detections[index].height > 0.0) != bright => {}
+            None if claims[index] > 1 || !has_sign(index) => {}
             None => components.push(Component::new(context, index)),
         }
     }

@@ -35,13 +35,8 @@ impl Placed {
     /// The same in pixels whose numbers are higher by `offset`.
     pub(super) fn shifted(mut self, offset: [f32; 2]) -> Self {
         let detected = self.detection.as_mut().map(|own| &mut own.position);
-        for position in [
-            &mut self.prior.spot.position,
-            &mut self.belief.spot.position,
-        ]
-        .into_iter()
-        .chain(detected)
-        {
+        let fitted = [&mut self.prior, &mut self.belief].map(|own| &mut own.spot.position);
+        for position in fitted.into_iter().chain(detected) {
             *position = [0, 1].map(|axis| position[axis] + offset[axis]);
         }
         self

@@ -17,7 +17,7 @@ const SQUARE: usize = 32;
 /// Rows and columns.
 type Crop = [Range<usize>; 2];
 
-/// The first frames, with the pixels of that part alone.
+/// The first frames, with the pixels of their busiest part alone.
 pub(crate) struct Excerpt {
     /// Their objects and warps are still those of the whole.
     pub(super) frames: Vec<Cleaned>,

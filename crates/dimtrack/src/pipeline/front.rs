@@ -41,6 +41,29 @@ pub(super) struct Front {
     closed: bool,
 }
 
+/// The first `count` frames as the `detector` leaves them, and what it knows of the objects. Their polarity goes into
+/// the `plan`.
+fn first_round(
+    detector: &mut Detector,
+    given: &Settings,
+    plan: &mut Plan,
+    count: usize,
+) -> (Excerpt, Known) {
+    let Some(polarity) = given.polarity.or_else(|| detector.polarity()) else {
+        return (
+            Excerpt::new(detector.untouched().take(count)),
+            Known::Nothing,
+        );
+    };
+    plan.polarity = polarity;
+    let first = detector.preview(polarity).iter().take(count);
+    let excerpt = Excerpt::new(first.map(|own| (own.values.view(), own.outline())));
+    match detector.has_most {
+        true => (excerpt, Known::Kind),
+        false => (excerpt, Known::Polarity),
+    }
+}
+
 impl Front {
     /// How many frames the plan is made from.
     pub(super) fn warm_up(plan: &Plan) -> usize {
@@ -85,32 +108,14 @@ impl Front {
                 if are_all {
                     detector.close();
                 }
-                match given.polarity.or_else(|| detector.polarity()) {
-                    Some(polarity) => {
-                        plan.polarity = polarity;
-                        detector.preview(polarity);
-                        let known = if detector.has_most {
-                            Known::Kind
-                        } else {
-                            Known::Polarity
-                        };
-                        let first = detector.preview(polarity).iter().take(count);
-                        (
-                            Excerpt::new(first.map(|own| (own.values.view(), own.outline()))),
-                            known,
-                        )
-                    }
-                    None => (
-                        Excerpt::new(detector.untouched().take(count)),
-                        Known::Nothing,
-                    ),
-                }
+                first_round(detector, given, &mut plan, count)
             }
         };
         let detector = detector.filter(|_| !keeps_objects);
         // Once its polarity is known, a camera's frames are prepared alike whatever else is estimated.
         if detector.is_some() && known != Known::Nothing && plan.noise == Noise::Gaussian {
             let mut front = Self::new(&plan, detector)?;
+            // One thread would gain nothing, and lose the work if the recording is opened again.
             let count = if rayon::current_num_threads() > 1 {
                 batch_size(&plan)
             } else {

@@ -58,8 +58,8 @@ impl Lattice {
     }
 
     /// Like [`Self::log_ratios`], but a cloud that is several spots wide is weighed to a few hundredths. Its
-    /// particles are too far apart to tell more. In other noise, a Gaussian spot leaves out the cells in which it
-    /// is lost.
+    /// particles are too far apart to tell more. Where it falls back, a Gaussian spot may leave out the cells in
+    /// which it is lost in the noise.
     pub fn rough_log_ratios(
         &mut self,
         sensor: &Sensor,

@@ -1,7 +1,6 @@
 //! Following landmarks from frame to frame, however far the scene has jumped.
 
 use rustc_hash::FxHashMap;
-
 use tbd_image::PointGrid;
 use tbd_model::Warp;
 
