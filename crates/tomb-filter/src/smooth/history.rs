@@ -14,6 +14,10 @@ use crate::scratch::Scratch;
 
 /// The search for a birth stops once the evidence has fallen this far below its peak.
 const HOPELESS: f64 = 9.0;
+/// It also stops after so many frames in a row with less than this log-likelihood ratio to either side, as under a
+/// mask. Rows before those would be mere extrapolation.
+const LONGEST_BLIND: usize = 16;
+const UNTELLING: f64 = 0.1;
 
 /// A frame, and what the filter's tracks explained of it.
 #[derive(Debug)]
@@ -72,6 +76,7 @@ impl History {
         let mut births = Vec::new();
         let mut total = 0.0;
         let mut peak = 0.0f64;
+        let mut blind = 0;
         for frame in (self.first..=anchor).rev() {
             let Some(record) = self.record(frame) else {
                 break;
@@ -90,7 +95,7 @@ impl History {
             let Some(earlier) = frame.checked_sub(1).and_then(|frame| self.record(frame)) else {
                 break;
             };
-            if staying <= 0.0 || total < peak - HOPELESS {
+            if staying <= 0.0 || total < peak - HOPELESS || blind >= LONGEST_BLIND {
                 break;
             }
             let sensor = filter.model.sensor();
@@ -111,6 +116,11 @@ impl History {
             let dark = blinking.darkness();
             let support = cloud.weigh_alone(model, dark, scratch);
             blinking = blinking.given(support.mean);
+            blind = if support.mean.abs() < UNTELLING {
+                blind + 1
+            } else {
+                0
+            };
             if blinking.darkness() < 0.5 {
                 cloud.fit(model, rivals.is_empty(), scratch);
             }
