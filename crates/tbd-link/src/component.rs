@@ -111,14 +111,12 @@ impl Component {
         real * self.gaps.hazard(self.gap)
     }
 
-    /// How much likelier a detection is from this object than from clutter, if the object is seen.
+    /// How much likelier a detection of its own sign is from this object than from clutter, if it is seen.
     fn ratio(&self, context: &Context<'_>, index: usize) -> f32 {
         let detection = &context.scan.detections[index];
         let travel = distance(detection.position, self.latest);
         let slack = 3.0 * variance(detection).sqrt() + 1.0;
-        if (detection.height > 0.0) != self.bright
-            || travel > context.max_speed * self.elapsed + slack
-        {
+        if travel > context.max_speed * self.elapsed + slack {
             return 0.0;
         }
         let density = self.filter.density(detection.position, variance(detection));

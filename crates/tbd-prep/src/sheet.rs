@@ -110,6 +110,11 @@ impl Sheet {
         scores
     }
 
+    /// How many pixels its [`sample`](Self::sample) has.
+    pub(crate) fn sample_size(&self) -> usize {
+        self.image.width.min(SAMPLE_SIDE) * self.image.height.min(SAMPLE_SIDE)
+    }
+
     /// Whether all known pixels have one value.
     pub(crate) fn is_constant(&self) -> bool {
         let mut known = self.image.pixels.iter().filter(|pixel| pixel.is_finite());

@@ -92,23 +92,13 @@ impl Hidden {
 
 #[cfg(test)]
 mod tests {
-    use tbd_detect::{Belief, Shape};
-
     use super::*;
 
     #[test]
     fn an_image_with_overlapping_objects_is_restored_to_the_bit() {
-        let object = |position| {
-            let belief = Belief::new(position, 30.0, Shape::round(2.0), [1.0; 2]);
-            Placed {
-                object: 0,
-                prior: belief,
-                belief,
-                detection: None,
-                shared: false,
-                touches: true,
-                noisiness: 1.0,
-            }
+        let object = |position| Placed {
+            touches: true,
+            ..Placed::round(position, 30.0, 2.0)
         };
         let mut image = Plane::filled(30, 20, 0.0);
         tbd_simd::Stream::new(0, 0).fill_normal(&mut image.pixels, 1.0);

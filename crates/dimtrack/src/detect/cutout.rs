@@ -116,7 +116,6 @@ impl Places {
 #[cfg(test)]
 mod tests {
     use ndarray::Array2;
-    use tbd_detect::{Belief, Shape};
     use tbd_prep::Preparer;
 
     use super::*;
@@ -141,25 +140,12 @@ mod tests {
         (0..FRAMES).map(shot).collect()
     }
 
-    fn object(position: [f32; 2]) -> Placed {
-        let belief = Belief::new(position, 1.0, Shape::round(1.0), [1.0; 2]);
-        Placed {
-            object: 0,
-            prior: belief,
-            belief,
-            detection: None,
-            shared: false,
-            touches: false,
-            noisiness: 1.0,
-        }
-    }
-
     #[test]
     fn the_part_follows_the_scene_up_to_the_edge_and_leads_back_to_the_whole() {
         let shots = panning();
         let place = |frame: usize| [155.0 + 5.0 * frame as f32, 70.0];
         let by_frame: Vec<_> = (0..FRAMES)
-            .map(|frame| vec![object(place(frame))])
+            .map(|frame| vec![Placed::round(place(frame), 1.0, 1.0)])
             .collect();
         let part = Cutout::around(&shots, &by_frame, 0..FRAMES, 64).unwrap();
         let mut before: Option<[f32; 2]> = None;
@@ -184,7 +170,8 @@ mod tests {
 
     #[test]
     fn objects_all_over_the_frame_get_no_part() {
-        let by_frame = vec![vec![object([20.0, 20.0]), object([150.0, 180.0])]; FRAMES];
+        let objects = [[20.0, 20.0], [150.0, 180.0]].map(|place| Placed::round(place, 1.0, 1.0));
+        let by_frame = vec![objects.to_vec(); FRAMES];
         assert!(Cutout::around(&panning(), &by_frame, 0..FRAMES, 64).is_none());
     }
 }

@@ -32,6 +32,21 @@ pub(super) struct Placed {
 }
 
 impl Placed {
+    /// A lone round object without a detection.
+    #[cfg(test)]
+    pub(super) fn round(position: [f32; 2], height: f32, width: f32) -> Self {
+        let belief = Belief::new(position, height, Shape::round(width), [1.0; 2]);
+        Self {
+            object: 0,
+            prior: belief,
+            belief,
+            detection: None,
+            shared: false,
+            touches: false,
+            noisiness: 1.0,
+        }
+    }
+
     /// The same in pixels whose numbers are higher by `offset`.
     pub(super) fn shifted(mut self, offset: [f32; 2]) -> Self {
         let detected = self.detection.as_mut().map(|own| &mut own.position);

@@ -30,7 +30,7 @@ const FEWEST: usize = 5000;
 fn from_enough(frames: &[&Sheet], values: fn(&Plane) -> Vec<f32>) -> Vec<f32> {
     /// So many pixels give the rarest quantile that is asked for, one in a thousand, to about 1%.
     const ENOUGH: usize = 1 << 18;
-    let wanted = ENOUGH.div_ceil(frames[0].sample().pixels.len());
+    let wanted = ENOUGH.div_ceil(frames[0].sample_size());
     let some = frames.iter().step_by(frames.len().div_ceil(wanted));
     in_parallel(some, |frame| values(&frame.sample())).concat()
 }
